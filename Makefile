@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+FOLDERS = signals chain analysis instruments compensation validation report cli
+
+.PHONY: demo test lint types bench
+
+demo: $(VENV)/.has-test
+	$(BIN)/holterbench demo -o out --force
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/.has-lint types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd build/types && PYTHONPATH=. $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+
+# mypy does not follow pyproject's package-dir, and would pass while checking nothing.
+types: $(VENV)/.has-lint
+	mkdir -p build/types/holterbench
+	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/types/holterbench/$$folder; done
+	MYPYPATH=build/types $(BIN)/mypy -p holterbench
+
+bench: $(VENV)/.has-test
+	$(BIN)/python -m benchmarks
+
+$(VENV)/.has-%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""The analysis core. It knows nothing of recorders."""

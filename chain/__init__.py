@@ -1,0 +1,1 @@
+"""Recorder models: stages, their composition, presets and simulation."""

@@ -1,0 +1,5 @@
+import sys
+
+from holterbench.cli.main import main
+
+sys.exit(main())

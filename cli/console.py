@@ -1,0 +1,58 @@
+"""Results go to standard output, progress to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+
+def show(result: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Print a command's result: one JSON object if asked for, or else ``text``."""
+    print(json.dumps(_plain(result), indent=2, allow_nan=False) if as_json else text)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN: what could not be measured is null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[str, float], None]]:
+    """Yield a progress listener: bars on a terminal, a line for each step in a log."""
+    if not sys.stderr.isatty():
+        yield _log_steps()
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TaskID
+
+    tasks: dict[str, TaskID] = {}
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bars:
+
+        def draw(step: str, fraction: float) -> None:
+            if step not in tasks:
+                tasks[step] = bars.add_task(escape(step), total=1.0)
+            bars.update(tasks[step], completed=fraction)
+
+        yield draw
+
+
+def _log_steps() -> Callable[[str, float], None]:
+    seen: set[str] = set()
+
+    def log(step: str, fraction: float) -> None:
+        if step not in seen:
+            seen.add(step)
+            print(f"{step} ...", file=sys.stderr, flush=True)
+
+    return log

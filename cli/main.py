@@ -1,0 +1,82 @@
+"""The entry point: commands, exit statuses, and how errors and warnings are shown.
+
+Command modules import the library inside their functions, so that ``--help`` stays quick.
+"""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+BAD_INPUT = 2
+INSTRUMENT_FAULT = 3
+
+COMMANDS = ("demo", "models", "response", "simulate", "sweep", "bench", "fit", "correct", "validate")
+"""Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            _application(arguments)(arguments, prog_name="holterbench")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except Exception as error:
+            return _report(error)
+    return 0
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    application.callback()(_root)
+    for name in [name for name in COMMANDS if name in arguments[:1]] or COMMANDS:
+        command = import_module(f"holterbench.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            application.add_typer(command, name=name)
+        else:
+            application.command(name)(command)
+    return application
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"holterbench {version('holterbench')}")
+        raise typer.Exit
+
+
+def _root(
+    show_version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Measure, model and correct the ST distortion of ambulatory ECG recorders."""
+
+
+def _show_warning(message: Warning | str, *origin: object, **more: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _report(error: Exception) -> int:
+    from holterbench.signals.errors import HolterbenchError, InstrumentError
+
+    if isinstance(error, HolterbenchError):
+        message = str(error)
+    elif isinstance(error, OSError):
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    else:
+        raise error
+    print(f"error: {message}", file=sys.stderr)
+    return INSTRUMENT_FAULT if isinstance(error, InstrumentError) else BAD_INPUT

@@ -1,0 +1,34 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from holterbench.signals.recording import Recording
+
+_MODEL_HELP = "A preset's name (see `models`) or a model file."
+
+RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="The recording.")]
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP)]
+ModelOption = Annotated[str, typer.Option("--model", metavar="MODEL", help=_MODEL_HELP)]
+OutputFile = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+OutputFolder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace existing outputs.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the simulated noise.")]
+Speed = Annotated[
+    float | None, typer.Option("--speed", help="Replay speed, if not the model's own.")
+]
+Reverse = Annotated[bool, typer.Option("--reverse", help="The tape is replayed backwards.")]
+Gain = Annotated[
+    float | None, typer.Option("--gain", help="Scale of uncalibrated channels, in mV per unit.")
+]
+
+
+def open_recording(path: Path, gain: float | None) -> "Recording":
+    from holterbench.signals.formats import read_recording
+
+    recording = read_recording(path)
+    return recording if gain is None else recording.calibrated(gain)

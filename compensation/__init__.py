@@ -1,0 +1,1 @@
+"""Fitting a recorder model and removing its distortion."""

@@ -1,0 +1,1 @@
+"""Measuring a recorder over VISA: drivers, procedures and the virtual bench."""

@@ -1,0 +1,1 @@
+"""Figures and single-file HTML reports. They show results and compute none."""

@@ -1,0 +1,75 @@
+"""Outputs that appear whole or not at all, and never replace an input."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from holterbench.signals.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a path that must not be written. Call it before long work, so as to fail early."""
+    target = Path(path)
+    if not target.exists():
+        return
+    if any(Path(source).exists() and target.samefile(source) for source in inputs):
+        raise InputError(f"{target}: this is an input, and an output never replaces one")
+    if not target.is_file():
+        raise InputError(f"{target}: exists and is not a plain file")
+    if not force:
+        raise InputError(f"{target}: already exists; use --force to replace it")
+
+
+@contextmanager
+def output_folder(
+    folder: PathLike, names: Iterable[str], *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into ``folder`` if the block ends without error.
+
+    ``names`` are checked on entry and moved last, so a header never precedes its data.
+    """
+    folder, names, inputs = Path(folder), tuple(names), tuple(inputs)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: exists and is not a folder")
+    for name in names:
+        check_output(folder / name, force=force, inputs=inputs)
+    with _scratch_in(folder) as scratch:
+        yield scratch
+        written = sorted(scratch.iterdir(), key=lambda file: file.name in names)
+        for file in written:
+            check_output(folder / file.name, force=force, inputs=inputs)
+        for file in written:
+            file.replace(folder / file.name)
+
+
+@contextmanager
+def output_file(
+    path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> Iterator[Path]:
+    """Yield a scratch path for one file. Companions written beside it move with it."""
+    target = Path(path)
+    with output_folder(target.parent, [target.name], force=force, inputs=inputs) as scratch:
+        yield scratch / target.name
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """A scratch folder on the target's own file system, where a rename is atomic."""
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".holterbench-", dir=folder))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from error
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):  # rmdir refuses a folder that did get its outputs
+            for path in created:
+                path.rmdir()

@@ -1,0 +1,23 @@
+"""Units as files spell them."""
+
+UNCALIBRATED = ""
+"""The unit of a signal whose scale is not known, such as raw converter codes."""
+
+_SPELLINGS = {
+    "V": ("v", "volt", "volts"),
+    "mV": ("mv", "millivolt", "millivolts"),
+    "uV": ("uv", "μv", "microvolt", "microvolts"),
+    "nV": ("nv", "nanovolt", "nanovolts"),
+    "mmHg": ("mmhg",),
+    "pH": ("ph",),
+    UNCALIBRATED: ("", "adu", "au", "a.u.", "counts", "lsb", "nu", "none", "n/a"),
+}
+_CANONICAL = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+
+MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
+
+
+def canonical_unit(unit: str) -> str:
+    """The project's spelling of a unit that it knows; any other unit as it was written."""
+    # casefold() maps the micro sign to Greek mu, so one spelling covers both.
+    return _CANONICAL.get(unit.replace(" ", "").casefold(), unit.strip())
