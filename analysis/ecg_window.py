@@ -1,0 +1,110 @@
+"""A stretch of all leads on one time grid: what detection, labelling and delineation work on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from holterbench.signals.arrays import Bools, Floats, Ints, runs
+from holterbench.signals.errors import InputError
+from holterbench.signals.signal import Signal
+
+RATE_HZ = 250.0
+"""Every lead is brought to this rate, so that one set of rules serves all recorders."""
+
+LOWEST_RATE_HZ = 60.0
+_STUCK_S = 2.0
+
+
+def samples_in(seconds: float) -> int:
+    return round(seconds * RATE_HZ)
+
+
+@dataclass(frozen=True, eq=False)
+class EcgWindow:
+    """A row of mV at `RATE_HZ` for each lead. Where ``live`` is false, ``mv`` is only a bridge."""
+
+    mv: Floats
+    live: Bools
+
+    @classmethod
+    def from_array(cls, leads_mv: Floats, rate_hz: float) -> "EcgWindow":
+        """From samples in memory, a row for each lead, NaN where missing."""
+        leads = [Signal.from_array(row, rate_hz) for row in np.atleast_2d(leads_mv)]
+        return cls.read(leads, 0, samples_in(leads[0].duration_s))
+
+    @classmethod
+    def read(cls, leads: Sequence[Signal], start: int, stop: int) -> "EcgWindow":
+        """From signals in mV of any rates; ``start`` and ``stop`` count samples at `RATE_HZ`."""
+        rows = [_on_grid(lead, start, stop) for lead in leads]
+        return cls(np.array([mv for mv, _ in rows]), np.array([live for _, live in rows]))
+
+    def __len__(self) -> int:
+        return int(self.mv.shape[1])
+
+    @cached_property
+    def shape_mv(self) -> Floats:
+        """The leads without wander, hum or muscle noise, for comparing beats; not for ST."""
+        return zero_phase(self.mv, RATE_HZ, 3.0, 30.0)
+
+
+def around(rows: Floats, centres: Ints, before: int, after: int) -> Floats:
+    """The samples about each centre, indexed by centre, lead and time. The ends are held."""
+    index = centres[:, None] + np.arange(-before, after + 1)
+    return np.take(rows, index, axis=1, mode="clip").transpose(1, 0, 2)
+
+
+def zero_phase(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
+    """A Butterworth band-pass run both ways along the last axis; a low-pass if ``low_hz`` is 0."""
+    from scipy.signal import sosfiltfilt
+
+    padding = min(round(0.3 * rate_hz), rows.shape[-1] - 1)
+    sections = _sections(rate_hz, low_hz, high_hz)
+    return np.ascontiguousarray(sosfiltfilt(sections, rows, padtype="even", padlen=padding))
+
+
+@lru_cache(maxsize=32)
+def _sections(rate_hz: float, low_hz: float, high_hz: float) -> Floats:
+    from scipy.signal import butter
+
+    if low_hz:
+        return np.asarray(butter(2, (low_hz, high_hz), "bandpass", fs=rate_hz, output="sos"))
+    return np.asarray(butter(4, high_hz, fs=rate_hz, output="sos"))
+
+
+def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
+    if lead.rate_hz < LOWEST_RATE_HZ:
+        raise InputError(
+            f"channel {lead.name!r} is sampled at {lead.rate_hz:g} Hz: "
+            f"finding beats needs at least {LOWEST_RATE_HZ:g} Hz"
+        )
+    if lead.rate_hz == RATE_HZ:
+        return _bridged(lead.read(start, stop), RATE_HZ)
+    step = lead.rate_hz / RATE_HZ
+    first = math.floor(start * step) - 2
+    mv, live = _bridged(lead.read(first, math.ceil(stop * step) + 3), lead.rate_hz)
+    if step > 1:
+        mv = zero_phase(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ)
+    position = np.arange(start, stop) * step - first
+    index = position.astype(np.int64)
+    part = position - index
+    # Catmull-Rom: straight lines would put corners into a slowly sampled QRS.
+    a, b, c, d = (mv[index + offset] for offset in (-1, 0, 1, 2))
+    curve = c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a))
+    return b + 0.5 * part * curve, live[index]
+
+
+def _bridged(samples: Floats, rate_hz: float) -> tuple[Floats, Bools]:
+    """Replace missing and stuck stretches by straight lines, which no filter rings on."""
+    live = np.isfinite(samples)
+    still = runs(samples[1:] == samples[:-1])
+    for first, last in still[still[:, 1] - still[:, 0] > _STUCK_S * rate_hz]:
+        live[first : last + 1] = False
+    if live.all():
+        return samples, live
+    if not live.any():
+        return np.zeros(len(samples)), live
+    known = np.flatnonzero(live)
+    return np.interp(np.arange(len(samples)), known, samples[known]), live
