@@ -1,0 +1,95 @@
+"""Ranges of bytes from disk, and the integer codes in them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError
+from holterbench.signals.signal import Reader
+
+Codes = NDArray[np.integer[Any]]
+
+_SAMPLES_PER_READ = 1 << 21
+
+
+@contextmanager
+def os_errors(path: Path, action: str = "read") -> Iterator[None]:
+    """Report a fault of the file system as bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot {action} it: {error.strerror or error}") from error
+
+
+def read_bytes(path: Path, offset: int, count: int) -> bytes:
+    """Up to ``count`` bytes. No handle stays open, so readers are safe in threads and forks."""
+    with os_errors(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a plain file")
+        with path.open("rb") as file:
+            file.seek(offset)
+            return file.read(count)
+
+
+def read_exactly(path: Path, offset: int, count: int) -> bytes:
+    raw = read_bytes(path, offset, count)
+    if len(raw) < count:
+        raise InputError(f"{path}: ends early, at byte {offset + len(raw)}")
+    return raw
+
+
+def decode_integers(raw: bytes, width: int) -> Codes:
+    """Signed little-endian integers of 2, 3 or 4 bytes."""
+    if width != 3:
+        return np.frombuffer(raw, f"<i{width}")
+    # Each word takes the byte before it along, and the shift drops that byte and keeps the sign.
+    words: Codes = np.ndarray(len(raw) // 3, "<i4", b"\0" + raw, strides=(3,))
+    return words >> 8
+
+
+def encode_integers(codes: Codes, width: int) -> bytes:
+    if width != 3:
+        return codes.astype(f"<i{width}").tobytes()
+    return codes.astype("<i4").reshape(-1, 1).view(np.uint8)[:, :3].tobytes()
+
+
+def framed_reader(read_frames: Reader, per_frame: int, frame_samples: int) -> Reader:
+    """Samples of one channel, from a function that gives them for a range of whole frames.
+
+    A frame holds ``frame_samples`` of all channels, so a long range is fetched in pieces.
+    """
+    step = max(_SAMPLES_PER_READ // frame_samples, 1)
+
+    def read(start: int, stop: int) -> Floats:
+        first, last = start // per_frame, -(-stop // per_frame)
+        pieces = [read_frames(at, min(at + step, last)) for at in range(first, last, step)]
+        joined = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return joined[start - first * per_frame : stop - first * per_frame]
+
+    return read
+
+
+def gapped_reader(packed: Reader, stretches: Sequence[tuple[int, int, int]] | Codes) -> Reader:
+    """Spread samples over time, with NaN between.
+
+    Each stretch is ``(position in time, position in packed, length)``, in rising order.
+    """
+    table = np.array(stretches, dtype=np.int64).reshape(-1, 3)
+    starts, stops = table[:, 0].copy(), table[:, 0] + table[:, 2]
+
+    def read(start: int, stop: int) -> Floats:
+        samples = np.full(stop - start, np.nan)
+        touched = table[np.searchsorted(stops, start, "right") : np.searchsorted(starts, stop)]
+        for position, origin, length in touched.tolist():
+            first, last = max(start, position), min(stop, position + length)
+            if first < last:
+                shift = origin - position
+                samples[first - start : last - start] = packed(first + shift, last + shift)
+        return samples
+
+    return read

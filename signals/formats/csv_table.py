@@ -1,0 +1,66 @@
+"""Writes columns as CSV that any tool reads and no spreadsheet runs."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.binary import os_errors
+from holterbench.signals.formats.delimited import FORMULA_SIGNS
+from holterbench.signals.output import PathLike
+
+Column = Sequence[Any] | NDArray[Any]
+
+_ROWS_PER_WRITE = 1 << 15
+_NUMBER = "%.12g"
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def write_table(path: PathLike, columns: Mapping[str, Column]) -> None:
+    """Write to a path that is already staged. NaN and None become empty cells."""
+    target = Path(path)
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) > 1:
+        raise InputError(f"{target.name}: its columns differ in length: {sorted(lengths)}")
+    delimiter = delimiter_for(target)
+    with os_errors(target, "write"), target.open("w", encoding="utf-8", newline="") as file:
+        file.write(header_line(columns, delimiter))
+        for start in range(0, max(lengths, default=0), _ROWS_PER_WRITE):
+            cells = [_cells(column[start : start + _ROWS_PER_WRITE]) for column in columns.values()]
+            rows = zip(*cells, strict=True)
+            file.write("".join([(delimiter.join(row) or '""') + "\n" for row in rows]))
+
+
+def delimiter_for(path: Path) -> str:
+    return "\t" if path.suffix.lower() == ".tsv" else ","
+
+
+def header_line(names: Iterable[str], delimiter: str) -> str:
+    return delimiter.join(map(_text_cell, names)) + "\n"
+
+
+def _cells(column: Column) -> list[str]:
+    values = column.tolist() if isinstance(column, np.ndarray) else column
+    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+        return [_NUMBER % value if math.isfinite(value) else "" for value in values]
+    return [_cell(value) for value in values]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return _NUMBER % value if math.isfinite(value) else ""
+    if isinstance(value, int | np.integer):
+        return str(value)
+    return "" if value is None else _text_cell(str(value))
+
+
+def _text_cell(text: str) -> str:
+    # A sign on its own is no formula, and tables of episodes hold it as a value.
+    if text.lstrip(" ").startswith(FORMULA_SIGNS) and text not in ("+", "-"):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

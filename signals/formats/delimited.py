@@ -1,0 +1,158 @@
+"""Splits delimited text into cells, whatever its separator and decimal mark."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.text import read_text
+from holterbench.signals.output import PathLike
+
+_DELIMITERS = "\t;|, "
+_SNIFFED_LINES = 600
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "#num!"}
+_MISSING |= {"inf", "+inf", "-inf"}
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{groups} '’\xa0\u202f]\d{{3}})+(\{mark}\d*)?")
+    for mark, groups in ((".", ","), (",", "."))
+}
+_LABEL = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+"""A spreadsheet runs a cell that begins with one of these."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """Trimmed cells, without empty ones at the end, and their line in the file (from 1)."""
+
+    line: int
+    cells: tuple[str, ...]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """``decimal`` is "." or ",", or empty where the opening lines show neither."""
+
+    delimiter: str
+    decimal: str
+
+    def rows(self, lines: Sequence[str], path: Path, first_line: int = 1) -> Iterator[Row]:
+        """The rows that are not blank."""
+        spaced = self.delimiter == " "
+        ended = ((line.strip() if spaced else line) + "\n" for line in lines)
+        reader = csv.reader(ended, delimiter=self.delimiter, skipinitialspace=True)
+        line = first_line
+        try:
+            for raw in reader:
+                if any(cell.count("\n") > 20 for cell in raw) or (
+                    raw
+                    and raw[-1][-1:] == "\n"
+                    and reader.line_num == len(lines)
+                    and '"' not in lines[-1]
+                ):
+                    raise InputError(f"{path}: line {line}: a quotation mark is never closed")
+                cells = [_unguarded(cell.strip()) for cell in raw]
+                while cells and not cells[-1]:
+                    cells.pop()
+                if cells:
+                    yield Row(line, tuple(cells))
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            raise InputError(f"{path}: line {line}: {error}") from error
+
+    def number(self, cell: str) -> float | None:
+        """The value of a cell: NaN if it marks a missing one, None if it is text."""
+        if cell.lower() in _MISSING:
+            return math.nan
+        cell = cell.replace("−", "-")
+        mark = self.decimal or ("," if "," in cell else ".")
+        other = "." if mark == "," else ","
+        if _GROUPED[mark].fullmatch(cell):
+            cell = re.sub(rf"[^-+\d{mark}]", "", cell)
+        if other in cell or not _PLAIN.fullmatch(cell := cell.replace(mark, ".")):
+            return None
+        return float(cell)
+
+    def holds_value(self, cell: str) -> bool:
+        value = self.number(cell)
+        return value is not None and not math.isnan(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    dialect: Dialect
+    rows: tuple[Row, ...]
+
+
+def read_table(path: PathLike) -> Table:
+    """Every row of a small file that is not blank, title rows and header included."""
+    source, lines = Path(path), read_text(path).split("\n")
+    dialect = sniff(lines, source)
+    rows = tuple(dialect.rows(lines, source))
+    if rows and rows[0].cells[0].lower().startswith("sep="):
+        rows = rows[1:]
+    return Table(source, dialect, rows)
+
+
+def sniff(lines: Sequence[str], path: Path) -> Dialect:
+    """The separator that makes most rows of numbers or, failing that, splits most lines."""
+    opening = [line for line in lines[:_SNIFFED_LINES] if line.strip()]
+    stated = re.fullmatch(r'"?sep=([\t;|,])"?', opening[0], re.IGNORECASE) if opening else None
+    delimiter = stated[1] if stated else max(_DELIMITERS, key=lambda d: _merit(opening, d))
+    marks: Counter[str] = Counter()
+    doubtful = None
+    for line in opening:
+        for cell in _cells(line, delimiter):
+            dot, comma = (Dialect(delimiter, mark).number(cell) for mark in ".,")
+            if (dot is None) != (comma is None):
+                marks["," if dot is None else "."] += 1
+            elif dot is not None and "," in cell:
+                doubtful = cell
+            elif dot is not None and "." in cell:
+                marks["."] += 0
+    if marks.total():
+        return Dialect(delimiter, marks.most_common(1)[0][0])
+    if doubtful and (delimiter != ";" or marks):
+        raise InputError(
+            f"{path}: the comma in {doubtful!r} may mark decimals or thousands; "
+            "save the file with decimal points and no thousands separator"
+        )
+    return Dialect(delimiter, "," if doubtful else "." if marks or delimiter == "," else "")
+
+
+def split_label(label: str) -> tuple[str, str | None]:
+    """``"V5 (mV)"`` gives ``("V5", "mV")``; the unit is None without brackets."""
+    bracketed = _LABEL.fullmatch(label)
+    return (bracketed[1], bracketed[2].strip()) if bracketed else (label, None)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = line.split(delimiter)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells if delimiter != " " or cell]
+
+
+def _merit(lines: Sequence[str], delimiter: str) -> tuple[int, int]:
+    dot, comma = Dialect(delimiter, "."), Dialect(delimiter, ",")
+    split = [cells for line in lines if len(cells := _cells(line, delimiter)) > 1]
+    numeric = sum(
+        any(cells) and all(dot.number(c) is not None or comma.number(c) is not None for c in cells)
+        for cells in split
+    )
+    # A few stray lines of numbers say nothing, and any prose has spaces.
+    return numeric * (4 * numeric >= len(split)), len(split) * (delimiter != " ")
+
+
+def _unguarded(cell: str) -> str:
+    """Undo the apostrophe that keeps text from being run as a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_SIGNS) else cell

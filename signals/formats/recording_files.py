@@ -1,0 +1,84 @@
+"""Picks the reader by a file's content and the writer by its extension."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.binary import os_errors, read_bytes
+from holterbench.signals.formats.csv_reader import read_csv
+from holterbench.signals.formats.csv_writer import write_csv
+from holterbench.signals.formats.limits import check_recording
+from holterbench.signals.formats.wfdb_reader import read_wfdb
+from holterbench.signals.formats.wfdb_writer import data_file_name, write_wfdb
+from holterbench.signals.output import PathLike, check_output, output_file
+from holterbench.signals.recording import Recording
+
+_READERS: dict[bytes, Callable[[Path], Recording]] = {}
+_WRITERS: dict[str, Callable[[Recording, Path], None]] = {
+    ".hea": write_wfdb,
+    ".csv": write_csv,
+    ".tsv": write_csv,
+}
+_BINARY_KINDS = {".edf": "EDF", ".bdf": "BDF", ".ecg": "ISHNE", ".wav": "WAV", ".flac": "FLAC"}
+
+
+def read_recording(path: PathLike) -> Recording:
+    """Open a WFDB, EDF, BDF, ISHNE, WAV, FLAC, CSV or TSV recording. Samples stay on disk."""
+    source = Path(path)
+    with os_errors(source):
+        header = _wfdb_header(source)
+        recording = read_wfdb(header) if header else _reader_for(source)(source)
+    check_recording(recording, source)
+    return recording
+
+
+def write_recording(
+    recording: Recording, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> None:
+    """Write in the format that the extension names, reading each signal once, block by block."""
+    target, protected = Path(path), (*recording.files, *inputs)
+    check_recording_output(target, force=force, inputs=protected)
+    check_recording(recording, target)
+    with os_errors(target, "write"), output_file(target, force=force, inputs=protected) as staged:
+        _WRITERS[target.suffix.lower()](recording, staged)
+
+
+def check_recording_output(
+    path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> None:
+    """Refuse a path that `write_recording` would refuse. Call it before long work."""
+    target, inputs = Path(path), tuple(inputs)
+    if target.suffix.lower() not in _WRITERS:
+        raise InputError(
+            f"{target}: the extension picks the format; use one of {', '.join(_WRITERS)} "
+            "(.hea is WFDB)"
+        )
+    check_output(target, force=force, inputs=inputs)
+    if target.suffix.lower() == ".hea":
+        check_output(target.parent / data_file_name(target), force=force, inputs=inputs)
+
+
+def _wfdb_header(source: Path) -> Path | None:
+    if source.suffix.lower() == ".hea":
+        return source
+    if source.is_file() and source.suffix.lower() not in (".dat", ".mat", ""):
+        return None
+    stem = source.with_suffix("") if source.is_file() else source
+    headers = (Path(f"{stem}{suffix}") for suffix in (".hea", ".HEA"))
+    return next((header for header in headers if header.is_file()), None)
+
+
+def _reader_for(source: Path) -> Callable[[Path], Recording]:
+    if not source.exists():
+        raise InputError(f"{source}: no such file, nor a WFDB header {source.name}.hea")
+    opening = read_bytes(source, 0, 256)
+    if not opening:
+        raise InputError(f"{source}: the file is empty")
+    # An EDF header has no line break; a table that opens with "0" and spaces has.
+    is_table = opening.startswith(b"0") and b"\n" in opening
+    for signature, reader in _READERS.items():
+        if opening.startswith(signature) and not is_table:
+            return reader
+    if kind := _BINARY_KINDS.get(source.suffix.lower()):
+        raise InputError(f"{source}: does not begin as {kind} files do")
+    return read_csv

@@ -1,0 +1,75 @@
+"""Checks for documents that people edit by hand, with messages that say where and what."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import Any
+
+from holterbench.signals.errors import InputError
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put ``place`` before the message of any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from error
+
+
+def check_version(document: Mapping[str, Any], newest: int) -> int:
+    """The document's format version; one that states none is taken for the first."""
+    version = document.get("format_version", 1)
+    if type(version) is not int or version < 1:
+        raise InputError(f"format_version must be a whole number from 1 up, not {version!r}")
+    if version > newest:
+        raise InputError(
+            f"format version {version} is newer than this holterbench reads ({newest}): upgrade"
+        )
+    return version
+
+
+def check_keys(
+    table: Mapping[str, Any], allowed: Iterable[str], required: Iterable[str] = ()
+) -> None:
+    """A misspelt key would otherwise be dropped in silence."""
+    allowed = list(allowed)
+    for key in table:
+        if key not in allowed:
+            raise InputError(
+                f"unknown key {key!r}{suggestion(key, allowed)}; the keys are {', '.join(allowed)}"
+            )
+    for key in required:
+        if key not in table:
+            raise InputError(f"{key} is missing")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    close = get_close_matches(word.lower(), list(choices), n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def as_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def as_numbers(name: str, value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list):
+        raise InputError(f"{name} must be a list of numbers, not {value!r}")
+    return tuple(as_number(f"each of {name}", item) for item in value)
+
+
+def as_text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text in quotes, not {value!r}")
+    return value

@@ -1,0 +1,129 @@
+"""The text header of a WFDB record, after header(5) of the WFDB Applications Guide."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from pathlib import Path
+
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.limits import check_channels, check_frame, check_length, check_rate
+from holterbench.signals.formats.text import read_text
+from holterbench.signals.units import UNCALIBRATED
+
+ABSENT = "~"
+"""Stands for a signal file or a segment that holds nothing."""
+EVENT_NOTE = "holterbench event:"
+LENGTHS_NOTE = "holterbench samples:"
+
+_DEFAULT_RATE_HZ = 250.0
+_FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d{1,15}))?")
+_GAIN = re.compile(r"([^(/]+)(?:\(([-+]?\d{1,18})\))?(?:/(.*))?")
+
+
+@dataclass(frozen=True)
+class SignalLine:
+    file_name: str
+    sample_format: int
+    per_frame: int
+    skew_frames: int
+    byte_offset: int
+    gain: float
+    baseline: int
+    unit: str
+    first_code: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """A record has either ``signals`` or ``segments``. ``frames`` is 0 where it is not stated."""
+
+    path: Path
+    frame_rate_hz: float
+    frames: int
+    start_time: time | None
+    start_date: date | None
+    signals: tuple[SignalLine, ...]
+    segments: tuple[tuple[str, int], ...]
+    comments: tuple[str, ...]
+
+
+def read_header(path: Path) -> Header:
+    lines = [(n, line.strip()) for n, line in enumerate(read_text(path).split("\n"), start=1)]
+    comments = tuple(line[1:].strip() for _, line in lines if line.startswith("#"))
+    lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
+    if not lines:
+        raise InputError(f"{path}: has no record line")
+    number, line = lines[0]
+    signals, segments = [], []
+    try:
+        record, channels, rate, frames, clock, day = [*line.split(), *[""] * 5][:6]
+        check_channels(int(channels), path)
+        rate_hz = float(rate.split("/")[0]) if rate else _DEFAULT_RATE_HZ
+        check_rate(rate_hz, path)
+        frame_count = _count(frames or "0", path)
+        expected = _count(record.partition("/")[2] or channels, path)
+        if len(lines) <= expected:
+            raise InputError(f"{path}: promises {expected} lines but has {len(lines) - 1}")
+        for index in range(expected):
+            number, line = lines[index + 1]
+            if "/" in record:
+                name, length = line.split()
+                segments.append((name, _count(length, path)))
+            else:
+                signals.append(_signal_line(line, index))
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path}: line {number}: not a WFDB header line: {line[:80]!r}") from error
+    check_frame(sum(signal.per_frame for signal in signals), path)
+    start = _parse_time(clock), _parse_date(day)
+    return Header(path, rate_hz, frame_count, *start, tuple(signals), tuple(segments), comments)
+
+
+def _count(text: str, path: Path) -> int:
+    if int(text) < 0:
+        raise ValueError(text)
+    check_length(int(text), path)
+    return int(text)
+
+
+def _signal_line(line: str, index: int) -> SignalLine:
+    file_name, layout, *rest = line.split(maxsplit=8)
+    scale = rest.pop(0) if rest else "0"
+    integers = []
+    while rest and len(integers) < 5 and re.fullmatch(r"[-+]?\d{1,18}", rest[0]):
+        integers.append(int(rest.pop(0)))
+    stored, scaled = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale)
+    if not stored or not scaled or not math.isfinite(gain := float(scaled[1])):
+        raise ValueError(line)
+    if 0 < abs(gain) < 1e-100:
+        raise ValueError(line)
+    zero = integers[1] if len(integers) > 1 else 0
+    return SignalLine(
+        file_name=file_name,
+        sample_format=int(stored[1]),
+        per_frame=max(int(stored[2] or 1), 1),
+        skew_frames=int(stored[3] or 0),
+        byte_offset=int(stored[4] or 0),
+        gain=gain or 1.0,
+        baseline=int(scaled[2] or zero),
+        unit=(scaled[3] or "mV") if gain else UNCALIBRATED,
+        first_code=integers[2] if len(integers) > 2 else zero,
+        name=" ".join(rest) or f"signal {index}",
+    )
+
+
+def _parse_time(text: str) -> time | None:
+    for layout in ("%H:%M:%S.%f", "%H:%M:%S", "%M:%S.%f", "%M:%S"):
+        with suppress(ValueError):
+            return datetime.strptime(text, layout).time()
+    return None
+
+
+def _parse_date(text: str) -> date | None:
+    with suppress(ValueError):
+        return datetime.strptime(text, "%d/%m/%Y").date()
+    return None

@@ -1,0 +1,139 @@
+"""Reads a WFDB record of one segment or many."""
+
+import json
+from bisect import bisect_right
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError, warn
+from holterbench.signals.formats.wfdb_header import (
+    ABSENT,
+    EVENT_NOTE,
+    LENGTHS_NOTE,
+    Header,
+    read_header,
+)
+from holterbench.signals.formats.wfdb_samples import frames_held, signal_reader
+from holterbench.signals.recording import Event, Recording
+from holterbench.signals.signal import Signal
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT
+
+
+def read_wfdb(path: Path) -> Recording:
+    header = read_header(path)
+    signals, files = _join_segments(header) if header.segments else _open_segment(header)
+    events, comments = [], []
+    for comment in header.comments:
+        # A note that someone has edited beyond use stays a comment.
+        with suppress(ValueError, TypeError):
+            if comment.startswith(EVENT_NOTE):
+                time_s, duration_s, text = json.loads(comment.removeprefix(EVENT_NOTE))
+                events.append(Event(float(time_s), str(text), float(duration_s)))
+                continue
+            if comment.startswith(LENGTHS_NOTE):
+                lengths = map(int, comment.removeprefix(LENGTHS_NOTE).split())
+                signals = [
+                    replace(signal, length=min(abs(length), signal.length))
+                    for signal, length in zip(signals, lengths, strict=True)
+                ]
+                continue
+        comments.append(comment)
+    return Recording(
+        tuple(signals),
+        path.stem,
+        header.start_time,
+        header.start_date,
+        tuple(events),
+        tuple(comments),
+        tuple(dict.fromkeys(files)),
+    )
+
+
+def _open_segment(header: Header) -> tuple[list[Signal], list[Path]]:
+    signals, files = [], [header.path]
+    lost: dict[str, list[str]] = {}
+    short: dict[Path, int] = {}
+    for index, line in enumerate(header.signals):
+        file = header.path.parent / line.file_name
+        if line.file_name == ABSENT or line.sample_format == 0:
+            continue
+        if not file.is_file():
+            lost.setdefault(line.file_name, []).append(line.name)
+            continue
+        held = frames_held(header, index)
+        if held < header.frames:
+            short[file] = held
+        frames = min(header.frames or held, held)
+        stored = Signal(
+            signal_reader(header, index, held),
+            max(min(frames, held - line.skew_frames), 0) * line.per_frame,
+            header.frame_rate_hz * line.per_frame,
+            line.unit,
+            line.name,
+        )
+        signals.append(replace(stored, reader=stored.read, length=frames * line.per_frame))
+        files.append(file)
+    if lost and not signals:
+        raise InputError(f"{header.path}: its signal file {next(iter(lost))} is missing")
+    for name, channels in lost.items():
+        warn(f"{header.path}: {name} is missing, so {', '.join(channels)} are left out")
+    for file, held in short.items():
+        if held:
+            warn(f"{file}: cut short: holds {held} of the {header.frames} frames in its header")
+    return signals, files
+
+
+def _join_segments(header: Header) -> tuple[list[Signal], list[Path]]:
+    """Signals are matched by name where a layout segment leads, and otherwise by position."""
+    by_name = header.segments[0][1] == 0
+    parts: dict[tuple[str, int], list[tuple[int, Signal]]] = {}
+    files, frame = [header.path], 0
+    for name, frames in header.segments:
+        if name != ABSENT:
+            segment = read_header(header.path.parent / f"{name}.hea")
+            if segment.segments:
+                raise InputError(f"{segment.path}: a segment cannot have segments of its own")
+            if frames:
+                signals, opened = _open_segment(replace(segment, frames=frames))
+                names = [signal.name for signal in signals]
+            else:
+                signals, opened, names = [], [segment.path], [s.name for s in segment.signals]
+            if not by_name and len(signals) != len(segment.signals):
+                raise InputError(f"{segment.path}: a signal of this segment is missing")
+            labels = names if by_name else [""] * len(names)
+            for index, label in enumerate(labels):
+                found = parts.setdefault((label, labels[:index].count(label)), [])
+                found += [(frame, signal) for signal in signals[index : index + 1]]
+            files += opened
+        frame += frames
+    return [_join(found, frame, header) for found in parts.values() if found], files
+
+
+def _join(parts: list[tuple[int, Signal]], frames: int, header: Header) -> Signal:
+    lead = parts[0][1]
+    per_frame = round(lead.rate_hz / header.frame_rate_hz)
+    starts = [frame * per_frame for frame, _ in parts]
+    factors = []
+    for _, part in parts:
+        voltages = part.is_voltage and lead.is_voltage
+        if part.rate_hz != lead.rate_hz or not (voltages or part.unit == lead.unit):
+            raise InputError(f"{header.path}: {lead.name!r} changes rate or unit between segments")
+        factors.append(
+            MILLIVOLTS_PER_UNIT[part.unit] / MILLIVOLTS_PER_UNIT[lead.unit] if voltages else 1.0
+        )
+
+    def read(start: int, stop: int) -> Floats:
+        samples = np.full(stop - start, np.nan)
+        for index in range(max(bisect_right(starts, start) - 1, 0), bisect_right(starts, stop)):
+            at, part = starts[index], parts[index][1]
+            first, last = max(start, at), min(stop, at + part.length)
+            if first < last:
+                piece = part.read(first - at, last - at)
+                samples[first - start : last - start] = piece * factors[index]
+        return samples
+
+    return replace(lead, reader=read, length=frames * per_frame)
