@@ -1,0 +1,133 @@
+"""A measured response made ready for fitting: logarithms, weights and a first guess of delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.errors import InputError
+from holterbench.signals.response import FrequencyResponse
+
+FEWEST_POINTS = 8
+FINEST_SD = 5e-4
+"""0.05% and 0.03°. Closer agreement would add stages and change no ECG."""
+
+_LONGEST_DELAY_S = 2.0
+_MOST_POINTS = 130
+_BINS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """``log`` and ``sd`` have two rows: ln(gain), and phase in radians.
+
+    A row's noise is ``sd`` times a scale that the fit finds, no lower than ``least_scale``.
+    """
+
+    frequency_hz: Floats
+    log: Floats
+    sd: Floats
+    least_scale: Floats
+
+    def __len__(self) -> int:
+        return len(self.frequency_hz)
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return float(self.frequency_hz[0]), float(self.frequency_hz[-1])
+
+
+def wrap(angle: Floats) -> Floats:
+    return np.asarray(angle - 2 * np.pi * np.rint(angle / (2 * np.pi)))
+
+
+def audible(response: FrequencyResponse) -> Bools:
+    """The points with any output. At the bottom of a notch there is no phase to fit."""
+    return response.gain > 1e-9 * np.median(response.gain)
+
+
+def stated_sd(response: FrequencyResponse) -> list[Floats | None]:
+    """Each row's uncertainty at the audible points, or None if the response gives none."""
+    keep = audible(response)
+    units = (response.gain[keep], np.degrees(1.0))
+    rows: list[Floats | None] = []
+    for column, unit in zip((response.gain_sd, response.phase_sd_deg), units, strict=True):
+        if column is None or not column[keep].any():
+            rows.append(None)
+            continue
+        sd = column[keep] / unit
+        # The point that the others are divided by may claim 0, but was measured like them.
+        rows.append(np.hypot(np.where(sd > 0, sd, np.median(sd[sd > 0])), FINEST_SD))
+    return rows
+
+
+def points_of(response: FrequencyResponse) -> Points:
+    keep = audible(response)
+    frequency_hz = response.frequency_hz[keep]
+    if len(frequency_hz) < FEWEST_POINTS:
+        raise InputError(
+            f"too few points to fit: {len(frequency_hz)} with a gain above 0, "
+            f"and at least {FEWEST_POINTS} are needed"
+        )
+    if frequency_hz[-1] < 10 * frequency_hz[0]:
+        raise InputError(
+            f"too narrow a band to fit: {frequency_hz[0]:g}-{frequency_hz[-1]:g} Hz, "
+            "and at least a decade is needed"
+        )
+    stated = stated_sd(response)
+    return Points(
+        frequency_hz,
+        np.array([np.log(response.gain[keep]), wrap(np.radians(response.phase_deg[keep]))]),
+        np.array([np.ones(len(frequency_hz)) if sd is None else sd for sd in stated]),
+        np.array([[FINEST_SD if sd is None else 1.0] for sd in stated]),
+    )
+
+
+def likely_delays_s(points: Points) -> list[float]:
+    """The delays whose removal leaves the smoothest phase, best first.
+
+    Steps between neighbours are compared on the circle, so wraps do not matter, even where there
+    are several between two points. Of delays that an even grid cannot tell apart, the shortest
+    comes first.
+    """
+    chosen = np.unique(np.linspace(0, len(points) - 1, 300).astype(int))
+    step_hz, step = np.diff(points.frequency_hz[chosen]), np.diff(points.log[1, chosen])
+    count = int(min(16 * _LONGEST_DELAY_S * step_hz.max(), 4000)) + 50
+    delays_s = np.linspace(-_LONGEST_DELAY_S, _LONGEST_DELAY_S, 2 * count + 1)
+    smoothness = np.cos(step + 2 * np.pi * np.outer(delays_s, step_hz)).sum(axis=1)
+    smoothness -= 2 * np.abs(delays_s)
+    padded = np.pad(smoothness, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((smoothness >= padded[:-2]) & (smoothness > padded[2:]))
+    best = peaks[np.argsort(-smoothness[peaks])][:4]
+    return [float(delays_s[peak]) for peak in best if smoothness[peak] > smoothness[best[0]] - 2.5]
+
+
+def condensed(points: Points) -> Points:
+    """A dense response averaged in narrow bins, so that the time of a fit has a bound."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    turn = 2 * np.pi * likely_delays_s(points)[0]
+    log_hz = np.log(points.frequency_hz)
+    edges = np.searchsorted(log_hz, np.linspace(log_hz[0], log_hz[-1], _BINS + 1)[1:-1])
+    ends = [1, len(points) - 1]  # kept alone, so that the band stays the same
+    groups = np.split(np.arange(len(points)), np.union1d(edges, ends))
+    undelayed = points.log + np.outer([0, turn], points.frequency_hz)
+    roughness = np.median(np.abs(wrap(np.diff(undelayed))), axis=1, keepdims=True)
+    rows: list[tuple[float, Floats, Floats]] = []
+    while groups:
+        group = groups.pop()
+        offset = undelayed[:, group] - undelayed[:, group[:1]]
+        offset[1] = wrap(offset[1])
+        if len(group) > 1 and (np.abs(offset) > 0.12 + 7 * roughness).any():
+            if len(rows) + len(groups) < 2 * _BINS:  # a notch or an outlier: do not smear it
+                groups.extend(np.array_split(group, 2))
+                continue
+        weight = points.sd[:, group] ** -2
+        share = (weight / weight.sum(axis=1, keepdims=True)).mean(axis=0)
+        centre_hz = float(np.exp(log_hz[group] @ share))
+        mean = undelayed[:, group[0]] + offset @ share - [0, turn * centre_hz]
+        sd = np.sqrt(points.sd[:, group] ** 2 @ share**2)
+        # Averaging a curve leaves a bias, which more points do not shrink.
+        rows.append((centre_hz, mean, np.maximum(sd, points.sd[:, group].min(axis=1) / 5)))
+    frequency_hz, log, sds = (np.array(part) for part in zip(*reversed(rows), strict=True))
+    return Points(frequency_hz, log.T, sds.T, points.least_scale)

@@ -1,0 +1,126 @@
+"""A recorder model from a measured response."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from holterbench.chain.chain import Chain
+from holterbench.chain.provenance import Provenance
+from holterbench.chain.rational import HighPass
+from holterbench.compensation.fit_model import SIDES_NOTE, Parameter, assemble
+from holterbench.compensation.fit_points import (
+    Points,
+    audible,
+    condensed,
+    points_of,
+    stated_sd,
+    wrap,
+)
+from holterbench.compensation.fit_quality import judge
+from holterbench.compensation.fit_refinement import refine
+from holterbench.compensation.fit_search import best_structure
+from holterbench.signals.arrays import Bools, Floats, frozen
+from holterbench.signals.errors import require_positive, warn
+from holterbench.signals.response import FrequencyResponse
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    """A fitted model and how far to trust it.
+
+    The measured gain is ``overall_gain`` times the model's, which is 1 at 10 Hz. Residuals are
+    measured against model at each point of ``measured``, and NaN where it has no output. The rms
+    figures leave outliers out; ``reduced_chi_square`` is NaN unless uncertainties were stated.
+
+    Row i of ``covariance`` belongs to ``parameters[i]``, in that value's own unit. It holds for
+    the chosen stages, and does not cover the chance that others were the right ones.
+    """
+
+    model: Chain
+    measured: FrequencyResponse
+    overall_gain: float
+    gain_residual_pct: Floats
+    phase_residual_deg: Floats
+    outlier: Bools
+    gain_rms_pct: float
+    phase_rms_deg: float
+    reduced_chi_square: float
+    poor: bool
+    warnings: tuple[str, ...]
+    parameters: tuple[Parameter, ...]
+    covariance: Floats
+
+
+def fit(
+    response: FrequencyResponse,
+    *,
+    name: str = "fitted",
+    speed: float = 1.0,
+    replay_corner_hz: float | None = None,
+) -> FitResult:
+    """Find the simplest chain of stages that explains a response, and warn if none does.
+
+    ``speed`` is the replay speed at which it was measured. ``replay_corner_hz`` is the replay
+    amplifier's first-order high-pass corner in replay time, if known. Without it, the highest of
+    two or more first-order high-passes is taken for the replay amplifier's.
+    """
+    require_positive("the replay speed", speed)
+    points = points_of(response)
+    unknown = points
+    if replay_corner_hz is not None:
+        require_positive("the replay corner", replay_corner_hz)
+        known = HighPass(replay_corner_hz / speed).response(points.frequency_hz)
+        unknown = replace(points, log=points.log - [np.log(np.abs(known)), np.angle(known)])
+    unknown = condensed(unknown)
+    refined = refine(unknown, best_structure(unknown))
+    source = f"fit to {response.source or 'a measured response'}"
+    model, parameters, covariance = assemble(refined, source, speed, replay_corner_hz)
+
+    overall_gain = float(np.exp(refined.log_gain)) * model.reference_gain
+    residual = _residual(points, model, overall_gain)
+    noise = points.sd * refined.scale
+    stated = stated_sd(response)
+    fitted = 1 + sum(len(term.values) for term in refined.terms)
+    quality = judge(points.frequency_hz, residual, noise, stated, fitted)
+    verdict = ("poor fit: " + "; ".join(quality.faults),) if quality.faults else ()
+    for message in (*verdict, *quality.cautions):
+        warn(message)
+    gain_rms_pct, phase_rms_deg = 100 * float(quality.rms[0]), float(np.degrees(quality.rms[1]))
+    summary = (
+        f"Fitted to {len(points)} points, within {gain_rms_pct:.2f}% and {phase_rms_deg:.2f}° rms. "
+        f"Each stage's side is assumed: {SIDES_NOTE}."
+    )
+    return FitResult(
+        model=replace(
+            model,
+            name=name,
+            description=" ".join([summary, *(f"Warning: {message}." for message in verdict)]),
+            speed_provenance=Provenance("assumed", "stated for the fit, which cannot measure it"),
+            valid_band_hz=points.band_hz,
+        ),
+        measured=response,
+        overall_gain=overall_gain,
+        gain_residual_pct=frozen(_at_every_point(response, 100 * np.expm1(residual[0]))),
+        phase_residual_deg=frozen(_at_every_point(response, np.degrees(residual[1]))),
+        outlier=frozen(_at_every_point(response, quality.outlier) == 1, bool),
+        gain_rms_pct=gain_rms_pct,
+        phase_rms_deg=phase_rms_deg,
+        reduced_chi_square=quality.reduced_chi_square,
+        poor=bool(verdict),
+        warnings=(*verdict, *quality.cautions),
+        parameters=parameters,
+        covariance=covariance,
+    )
+
+
+def _residual(points: Points, model: Chain, overall_gain: float) -> Floats:
+    """From the finished model, so that what is reported is what the user gets."""
+    value = overall_gain * model.response(points.frequency_hz)
+    log_gain = np.log(np.maximum(np.abs(value), 1e-12 * overall_gain))
+    return np.array([points.log[0] - log_gain, wrap(points.log[1] - np.angle(value))])
+
+
+def _at_every_point(response: FrequencyResponse, values: Floats | Bools) -> Floats:
+    spread = np.full(len(response), np.nan)
+    spread[audible(response)] = values
+    return spread
