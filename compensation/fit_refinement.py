@@ -128,8 +128,6 @@ def _ripple(points: Points, found: Candidate, row: int, inlier: Bools) -> _Rippl
     scatter is never mistaken for shape.
     """
     log_hz, sd = np.log(points.frequency_hz)[inlier], points.sd[row, inlier]
-    if len(log_hz) < 12:
-        return _NO_RIPPLE
     z = found.residual[row, inlier] / sd
     # The overall gain and the terms have had their share: judge only what they cannot reach.
     reach = found.jacobian.reshape(-1, 2, len(points)) / (points.sd * found.scale)
@@ -137,8 +135,10 @@ def _ripple(points: Points, found: Candidate, row: int, inlier: Bools) -> _Rippl
     curvature = other @ other.T + np.diag(all_limits(found.terms, points)[3] ** -2)
     own = reach[:, row, inlier]
     spread, axes = np.linalg.eigh(own.T @ np.linalg.solve(curvature, own))
-    whiten = axes.T / np.sqrt(1 + np.maximum(spread, 0))[:, None]
-    z, freedom = whiten @ z, len(z)
+    unreached = axes.T[spread < 1]
+    z, freedom = unreached @ z, len(unreached)
+    if freedom < 8:
+        return _NO_RIPPLE
     least = float(points.least_scale[row, 0])
     noise = np.maximum(least, np.sqrt(np.mean(z**2)) * np.geomspace(0.03, 1.3, 30))[:, None, None]
     heights = np.geomspace(2e-4, _LARGEST_TABLE_SD, 25)
@@ -149,7 +149,7 @@ def _ripple(points: Points, found: Candidate, row: int, inlier: Bools) -> _Rippl
             continue
         centres = np.linspace(log_hz[0], log_hz[-1], 2 + int(np.ptp(log_hz) / (1.2 * width)))
         ripple = _Ripple(centres, width, 1.0)
-        bells = whiten @ (ripple.basis(log_hz) / sd).T
+        bells = unreached @ (ripple.basis(log_hz) / sd).T
         strength, directions = np.linalg.eigh(bells @ bells.T)
         variance = noise**2 + heights[:, None] ** 2 * np.maximum(strength, 0)
         cost = ((z @ directions) ** 2 / variance + np.log(variance)).sum(axis=2).min(axis=0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.irrational import Delay
 from holterbench.chain.provenance import Provenance
 from holterbench.chain.rational import HighPass
 from holterbench.compensation.fit_model import SIDES_NOTE, Parameter, assemble
@@ -49,6 +50,20 @@ class FitResult:
     warnings: tuple[str, ...]
     parameters: tuple[Parameter, ...]
     covariance: Floats
+
+    def for_plot(self) -> tuple[FrequencyResponse, FrequencyResponse]:
+        """The model's curve and the measured points on one scale: gain 1 at 10 Hz, no delay,
+        and each point on the model's turn of phase."""
+        record = tuple(stage for stage in self.model.record if not isinstance(stage, Delay))
+        model, measured = replace(self.model, record=record), self.measured
+        phase_deg = model.phase_deg(measured.frequency_hz) + np.nan_to_num(self.phase_residual_deg)
+        points = replace(
+            measured,
+            gain=measured.gain / self.overall_gain,
+            gain_sd=None if measured.gain_sd is None else measured.gain_sd / self.overall_gain,
+            phase_deg=phase_deg,
+        )
+        return model.sampled(np.geomspace(*measured.band_hz, 600)), points
 
 
 def fit(
