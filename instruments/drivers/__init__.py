@@ -1,0 +1,1 @@
+"""Instrument drivers: one file for each family, chosen by `registry` from ``*IDN?``."""

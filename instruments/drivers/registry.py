@@ -1,0 +1,54 @@
+"""Open an instrument with the driver that its ``*IDN?`` calls for."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from holterbench.instruments.drivers.driver import Driver
+from holterbench.instruments.drivers.generator import Generator
+from holterbench.instruments.drivers.rigol_dg1000z import RigolDG1000Z
+from holterbench.instruments.drivers.rigol_ds1000z import RigolDS1000Z
+from holterbench.instruments.drivers.scope import Scope
+from holterbench.instruments.link import DEFAULT_BACKEND, Link
+from holterbench.signals.errors import InstrumentError, warn
+
+GENERATORS: tuple[type[Generator], ...] = (RigolDG1000Z,)
+SCOPES: tuple[type[Scope], ...] = (RigolDS1000Z,)
+
+_D = TypeVar("_D", bound=Driver)
+
+
+@contextmanager
+def open_generator(resource: str, backend: str = DEFAULT_BACKEND) -> Iterator[Generator]:
+    """A prepared generator, whose output goes off however the block ends."""
+    with Link(resource, backend) as link:
+        generator = _identify(link, GENERATORS, "generator")
+        generator.prepare()
+        try:
+            yield generator
+        finally:
+            try:
+                generator.set_output(False)
+            except InstrumentError:
+                warn(f"{resource}: could not confirm that the output is off; check the generator")
+
+
+@contextmanager
+def open_scope(resource: str, backend: str = DEFAULT_BACKEND) -> Iterator[Scope]:
+    """A prepared scope."""
+    with Link(resource, backend) as link:
+        scope = _identify(link, SCOPES, "scope")
+        scope.prepare()
+        yield scope
+
+
+def _identify(link: Link, drivers: Sequence[type[_D]], role: str) -> _D:
+    identity = link.query("*IDN?")
+    for driver in drivers:
+        if driver.drives(identity):
+            return driver(link, identity)
+    for other in (*GENERATORS, *SCOPES):
+        if other.drives(identity):
+            raise link.fault(f"this is a {other.family}, not a {role}: are the addresses swapped?")
+    known = ", ".join(driver.family for driver in drivers)
+    raise link.fault(f"no {role} driver for {identity[:120]!r}; there are drivers for: {known}")

@@ -1,0 +1,150 @@
+"""One VISA session: text commands, exactly framed blocks, and faults that name their cause."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self, cast
+
+import pyvisa
+from pyvisa.constants import StatusCode
+from pyvisa.resources import MessageBasedResource
+
+from holterbench.signals.errors import InputError, InstrumentError
+
+DEFAULT_BACKEND = "@py"
+_LONGEST_ERROR_QUEUE = 64
+
+
+class Link:
+    """A connection to the instrument at ``resource``, a VISA resource string.
+
+    After a fault in transit the link refuses further queries, since a late reply would be taken
+    for the answer to the next one. Open a new link to go on.
+    """
+
+    def __init__(self, resource: str, backend: str = DEFAULT_BACKEND, timeout_s: float = 10.0):
+        self.resource = resource
+        self._in_step = True
+        self._session = _open_session(resource, backend, round(timeout_s * 1000))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with suppress(pyvisa.Error, OSError):
+            self._session.close()
+
+    def fault(self, cause: str) -> InstrumentError:
+        return InstrumentError(f"{self.resource}: {cause}")
+
+    def write(self, command: str) -> None:
+        with self._transit(command):
+            self._session.write(command)
+
+    def write_block(self, command: str, payload: bytes) -> None:
+        length = str(len(payload))
+        with self._transit(command):
+            self._session.write_raw(f"{command}#{len(length)}{length}".encode() + payload + b"\n")
+
+    def query(self, command: str) -> str:
+        self._ask(command)
+        with self._transit(command):
+            return self._session.read().strip()
+
+    def query_number(self, command: str) -> float:
+        return self.numbers(self.query(command), 1, command)[0]
+
+    def numbers(self, reply: str, count: int, command: str) -> list[float]:
+        """The ``count`` comma-separated numbers in a reply to ``command``."""
+        with suppress(ValueError):
+            values = [float(field) for field in reply.split(",")]
+            if len(values) == count and all(map(math.isfinite, values)):
+                return values
+        raise self.fault(f"cannot read the reply to {command}: {reply[:80]!r}")
+
+    def query_block(self, command: str, trailer: bytes = b"\n") -> bytes:
+        """The payload of an IEEE 488.2 definite-length block, which may hold any byte."""
+        self._ask(command)
+        with self._transit(command):
+            self._session.read_termination = None
+            try:
+                mark = self._session.read_bytes(2)
+                digits = mark[:1] == b"#" and mark[1:] in b"123456789" and int(mark[1:])
+                length = self._session.read_bytes(digits) if digits else b""
+                if not length.isdigit():
+                    raise self.fault(f"the reply to {command} is not a data block")
+                body = self._session.read_bytes(int(length) + len(trailer))
+            finally:
+                self._session.read_termination = "\n"
+            if not body.endswith(trailer):
+                raise self.fault(f"the reply to {command} is longer than its header says")
+        return body[: int(length)]
+
+    def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
+        """Send a setting and read it back, since instruments clamp values without a word."""
+        self.write(f"{header} {value:.9g}")
+        return self.confirm(header, value, self.query_number(f"{header}?"), tolerance)
+
+    def confirm(self, setting: str, wanted: float, taken: float, tolerance: float = 0.0) -> float:
+        if not math.isclose(taken, wanted, rel_tol=1e-5, abs_tol=tolerance):
+            raise self.fault(f"{setting} was set to {wanted:g} but reads back as {taken:g}")
+        return taken
+
+    def set_word(self, header: str, word: str, reads_as: str | None = None) -> None:
+        self.write(f"{header} {word}")
+        taken = self.query(f"{header}?")
+        if taken.upper() != (reads_as or word):
+            raise self.fault(f"{header} was set to {word} but reads back as {taken[:40]!r}")
+
+    def check_errors(self) -> None:
+        """Drain the error queue, and raise what it held."""
+        errors = []
+        for _ in range(_LONGEST_ERROR_QUEUE):
+            reply = self.query(":SYST:ERR?")
+            if self.numbers(reply.partition(",")[0], 1, ":SYST:ERR?") == [0]:
+                break
+            errors.append(reply)
+        if errors:
+            raise self.fault("the instrument reports " + "; ".join(dict.fromkeys(errors)))
+
+    def _ask(self, command: str) -> None:
+        if not self._in_step:
+            raise self.fault(f"cannot ask {command}, as an earlier exchange did not finish")
+        self.write(command)
+
+    @contextmanager
+    def _transit(self, command: str) -> Iterator[None]:
+        was_in_step, self._in_step = self._in_step, False
+        try:
+            yield
+        except pyvisa.VisaIOError as error:
+            late = error.error_code == StatusCode.error_timeout
+            cause = f"no full reply in {self._session.timeout / 1000:g} s" if late else error
+            raise self.fault(f"{command} failed: {cause}") from error
+        except ConnectionRefusedError as error:
+            raise self.fault("no instrument at this address: connection refused") from error
+        except (OSError, pyvisa.Error) as error:
+            raise self.fault(f"the connection failed during {command}: {error}") from error
+        self._in_step = was_in_step
+
+
+def _open_session(resource: str, backend: str, timeout_ms: int) -> MessageBasedResource:
+    try:
+        manager = pyvisa.ResourceManager(backend)
+    except (ValueError, OSError) as error:
+        raise InputError(f"cannot load the VISA backend {backend!r}: {error}") from error
+    try:
+        session = cast(
+            MessageBasedResource, manager.open_resource(resource, open_timeout=timeout_ms)
+        )
+    except Exception as error:  # pyvisa-py raises plain Exception when it cannot connect
+        if getattr(error, "error_code", None) == StatusCode.error_invalid_resource_name:
+            raise InputError(
+                f"{resource!r} is not a VISA resource, such as TCPIP::192.0.2.7::5555::SOCKET"
+            ) from error
+        cause = " ".join(str(error).split())
+        raise InstrumentError(f"{resource}: no instrument at this address: {cause}") from error
+    session.timeout = timeout_ms
+    session.encoding = "latin-1"
+    session.read_termination = session.write_termination = "\n"
+    return session

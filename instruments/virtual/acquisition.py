@@ -1,0 +1,51 @@
+"""A scope's single shot, in no dialect: fill half the memory, await a trigger, fill the rest."""
+
+from typing import Literal
+
+import numpy as np
+
+from holterbench.instruments.virtual.circuit import Circuit
+
+Phase = Literal["filling", "waiting", "triggered", "done"]
+
+_EDGE_SEARCH_POINTS = 4096
+
+
+class SingleShot:
+    """A record of ``duration_s``, triggered when ``channel`` rises through ``level_v``."""
+
+    def __init__(self, circuit: Circuit, duration_s: float, channel: int, level_v: float) -> None:
+        self._circuit = circuit
+        self._half_s = duration_s / 2
+        self._edge = channel, level_v
+        self._phase: Phase = "filling"
+        self._is_over = circuit.clock.wait(self._half_s)
+        self.start_s = circuit.clock.now_s
+
+    def poll(self) -> Phase:
+        """The phase now. It moves on by one at most, so that a client sees each of them."""
+        seen = self._phase
+        if seen == "filling" and self._is_over():
+            self._phase = "waiting"
+        elif seen == "waiting" and (delay_s := self._next_edge_s()) is not None:
+            self._trigger(delay_s)
+        elif seen == "triggered" and self._is_over():
+            self._phase = "done"
+        return seen
+
+    def force(self) -> None:
+        """Trigger now. This is ignored until the first half of the memory is full."""
+        if self._phase == "waiting":
+            self._trigger(0.0)
+
+    def _trigger(self, delay_s: float) -> None:
+        self.start_s = self._circuit.clock.now_s + delay_s - self._half_s
+        self._phase = "triggered"
+        self._is_over = self._circuit.clock.wait(delay_s + self._half_s)
+
+    def _next_edge_s(self) -> float | None:
+        channel, level_v = self._edge
+        delay_s = np.linspace(0, 1.01 * self._circuit.period_s, _EDGE_SEARCH_POINTS)
+        above = self._circuit.volts(channel, self._circuit.clock.now_s + delay_s) > level_v
+        edges = np.flatnonzero(above[1:] & ~above[:-1])
+        return float(delay_s[edges[0] + 1]) if len(edges) else None

@@ -1,0 +1,77 @@
+"""Put the circuit, its instruments and their servers together."""
+
+import math
+import threading
+from contextlib import ExitStack
+from typing import Self
+
+from holterbench.chain.chain import Chain
+from holterbench.chain.imperfections import Noise
+from holterbench.instruments.virtual.circuit import Circuit, Levels
+from holterbench.instruments.virtual.clock import Clock
+from holterbench.instruments.virtual.recorder import LiveRecorder
+from holterbench.instruments.virtual.rigol_dg1000z import VirtualDG1000Z
+from holterbench.instruments.virtual.rigol_ds1000z import VirtualDS1000Z
+from holterbench.instruments.virtual.server import serve
+from holterbench.signals.errors import InputError, require_positive
+
+_SIGNAL_RMS_UV = 1000 / math.sqrt(8)
+"""A sine of 1 mV peak to peak, the level that S/N refers to."""
+
+
+class VirtualBench:
+    """A generator and a scope on loopback, with ``chain`` between them. Use it with ``with``.
+
+    ``snr_db`` is a sine of 1 mV peak to peak over white noise from 0 to 100 Hz. That noise
+    replaces the chain's own, which None keeps. ``clock_speed`` limits how many times faster than
+    real time the bench runs. Port 0 takes any free one.
+    """
+
+    generator_resource: str
+    scope_resource: str
+
+    def __init__(
+        self,
+        chain: Chain,
+        *,
+        seed: int = 0,
+        snr_db: float | None = 30.0,
+        attenuation: float = 1000.0,
+        output_v_per_mv: float = 0.8,
+        output_offset_v: float = 0.15,
+        clock_speed: float = math.inf,
+        generator_port: int = 0,
+        scope_port: int = 0,
+    ) -> None:
+        require_positive("the attenuation", attenuation)
+        if snr_db is not None and not -100 <= snr_db <= 200:
+            raise InputError(f"the S/N must be from -100 to 200 dB, not {snr_db:g}")
+        noise = None if snr_db is None else Noise(_SIGNAL_RMS_UV / 10 ** (snr_db / 20))
+        levels = Levels(attenuation, output_v_per_mv, output_offset_v)
+        self._circuit = Circuit(LiveRecorder(chain, noise, seed), levels, Clock(clock_speed), seed)
+        self.generator = VirtualDG1000Z(self._circuit)
+        self.scope = VirtualDS1000Z(self._circuit)
+        self._ports = generator_port, scope_port
+
+    @property
+    def elapsed_s(self) -> float:
+        """Bench time so far: what real instruments would have spent on recording."""
+        return self._circuit.clock.now_s
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether the generator is putting out a signal."""
+        return self._circuit.is_driven
+
+    def __enter__(self) -> Self:
+        lock = threading.Lock()
+        with ExitStack() as servers:
+            self.generator_resource, self.scope_resource = (
+                servers.enter_context(serve(instrument, lock, port))
+                for instrument, port in zip((self.generator, self.scope), self._ports, strict=True)
+            )
+            self._servers = servers.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._servers.close()

@@ -1,0 +1,75 @@
+"""The bench's wiring, which knows nothing of SCPI.
+
+generator ─┬─ scope channel 1
+           └─ attenuator ─ recorder ─ scope channel 2
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from holterbench.instruments.virtual.clock import Clock
+from holterbench.instruments.virtual.recorder import LiveRecorder, Periodic, in_turn
+from holterbench.signals.arrays import Floats
+
+SINE = np.sin(2 * np.pi * np.arange(4096) / 4096)
+
+_SILENCE = np.zeros(2)
+_GENERATOR_CLOCK_ERROR = 20e-6
+"""The generator and the scope each have a crystal of their own."""
+_SCOPE_NOISE_V = 80e-6
+_SCOPE_NOISE_CODES = 0.5
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The attenuator's ratio, and the recorder's output for 1 mV at 10 Hz and for none."""
+
+    attenuation: float
+    output_v_per_mv: float
+    output_offset_v: float
+
+
+class Circuit:
+    """A generator's dialect calls `drive`, and a scope's calls `digitise`."""
+
+    def __init__(self, recorder: LiveRecorder, levels: Levels, clock: Clock, seed: int) -> None:
+        self.clock = clock
+        self._recorder = recorder
+        self._levels = levels
+        self._random = np.random.default_rng([seed, 2])
+        self._inputs_mv = [Periodic(_SILENCE, 1.0, 0.0)]
+
+    @property
+    def period_s(self) -> float:
+        return 1 / self._inputs_mv[-1].frequency_hz
+
+    @property
+    def is_driven(self) -> bool:
+        return bool(self._inputs_mv[-1].shape.any())
+
+    def drive(self, period_v: Floats | None, frequency_hz: float) -> None:
+        """From now on the generator repeats ``period_v``, or is off."""
+        shape = _SILENCE if period_v is None else period_v * 1000 / self._levels.attenuation
+        now_s = self.clock.now_s
+        if len(self._inputs_mv) > 1 and self._inputs_mv[-1].start_s == now_s:
+            self._inputs_mv.pop()
+        self._inputs_mv.append(Periodic(shape, frequency_hz * (1 + _GENERATOR_CLOCK_ERROR), now_s))
+
+    def volts(self, channel: int, time_s: Floats) -> Floats:
+        """What reaches a scope input at rising times. Channels past 2 are not connected."""
+        levels = self._levels
+        if channel == 2:
+            output_mv = self._recorder.output_mv(self._inputs_mv, time_s)
+            return output_mv * levels.output_v_per_mv + levels.output_offset_v
+        volts = np.zeros(len(time_s))
+        if channel == 1:
+            for index, part in in_turn(self._inputs_mv, time_s):
+                volts[part] = self._inputs_mv[index].at(time_s[part]) * levels.attenuation / 1000
+        return volts
+
+    def digitise(self, volts: Floats, step_v: float, zero_code: float, bits: int) -> Floats:
+        """The codes of a noisy converter that clips at both ends."""
+        noise = np.hypot(_SCOPE_NOISE_V / step_v, _SCOPE_NOISE_CODES)
+        codes = volts / step_v + zero_code + noise * self._random.standard_normal(len(volts))
+        return np.asarray(np.clip(np.round(codes), 0, 2**bits - 1))

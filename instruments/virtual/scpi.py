@@ -1,0 +1,143 @@
+"""The instrument's side of SCPI: framing, headers, arguments and the error queue."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+Handler = Callable[["Command"], str | bytes | None]
+
+_TOKEN = re.compile(rb"#([1-9])|[,;\n]")
+_ERROR_QUEUE_LENGTH = 20
+
+
+class ScpiError(Exception):
+    """A command that the instrument refuses. Its text is the entry for the error queue."""
+
+
+UNDEFINED_HEADER = '-113,"Undefined header"'
+MISSING_PARAMETER = '-109,"Missing parameter"'
+SETTINGS_CONFLICT = '-221,"Settings conflict"'
+ILLEGAL_VALUE = '-224,"Illegal parameter value"'
+
+
+@dataclass(frozen=True)
+class Command:
+    """The arguments of one command, and the channel number in its header (1 if none)."""
+
+    arguments: Sequence[bytes]
+    channel: int = 1
+
+    def data(self, index: int) -> bytes:
+        if index >= len(self.arguments):
+            raise ScpiError(MISSING_PARAMETER)
+        return self.arguments[index]
+
+    def text(self, index: int = 0) -> str:
+        return self.data(index).decode("latin-1").upper()
+
+    def number(self, index: int = 0, default: float | None = None) -> float:
+        if default is not None and index >= len(self.arguments):
+            return default
+        try:
+            value = float(self.text(index))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise ScpiError(ILLEGAL_VALUE)
+        return value
+
+    def choice(self, *words: str, index: int = 0) -> str:
+        """The short form of whichever of ``words``, such as ``NORMal``, was sent."""
+        for word in words:
+            short = re.sub("[a-z]", "", word)
+            if self.text(index) in (short, word.upper()):
+                return short
+        raise ScpiError(ILLEGAL_VALUE)
+
+    def switch(self) -> bool:
+        return self.choice("ON", "OFF", "1", "0") in ("ON", "1")
+
+
+def take_message(received: bytes) -> tuple[list[list[bytes]], bytes] | None:
+    """The first whole message and what follows it, or None if more must arrive.
+
+    A message is a list of commands, each a header followed by its arguments.
+    """
+    commands: list[list[bytes]] = []
+    fields: list[bytes] = []
+    start = position = 0
+    block = None
+    while token := _TOKEN.search(received, position):
+        position = token.end()
+        if token[1]:
+            first = position + int(token[1])
+            if received[position:first].isdigit():
+                position = first + int(received[position:first])
+                block = (token.start(), received[first:position])
+            continue
+        text = received[start : block[0] if block else token.start()].strip()
+        fields += text.split(None, 1) if not fields else [] if block else [text]
+        fields += [block[1]] if block else []
+        start, block = position, None
+        if token[0] != b",":
+            commands += [fields] if fields else []
+            fields = []
+        if token[0] == b"\n":
+            return commands, received[position:]
+    return None
+
+
+def data_block(payload: bytes, digits: int) -> bytes:
+    return f"#{digits}{len(payload):0{digits}d}".encode() + payload
+
+
+def _header_pattern(header: str) -> re.Pattern[str]:
+    """From a manual's notation, such as ``[:SOURce<n>]:FREQuency[:FIXed]?``."""
+    pattern = re.sub(r"[*?]", r"\\\g<0>", header).replace("[", "(?:").replace("]", ")?")
+    pattern = re.sub(r"(?<=[A-Z])[a-z]+", r"(?:\g<0>)?", pattern)
+    return re.compile(pattern.replace("<n>", r"(\d)?"), re.IGNORECASE)
+
+
+class Instrument:
+    """A dialect subclasses this and adds its commands with `on`."""
+
+    def __init__(self, identity: str) -> None:
+        self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._errors: deque[str] = deque(maxlen=_ERROR_QUEUE_LENGTH)
+        self.on("*IDN?", lambda _: identity)
+        self.on("*OPC?", lambda _: "1")
+        self.on("*CLS", lambda _: self._errors.clear())
+        self.on(
+            ":SYSTem:ERRor[:NEXT]?",
+            lambda _: self._errors.popleft() if self._errors else '0,"No error"',
+        )
+
+    def on(self, header: str, handler: Handler) -> None:
+        """Answer ``header``, written as in a manual. A later handler takes precedence."""
+        self._handlers.insert(0, (_header_pattern(header), handler))
+
+    def respond(self, message: Sequence[Sequence[bytes]]) -> bytes:
+        """Carry out a message. A refused query gets no reply, as on an instrument."""
+        replies = []
+        path = ":"
+        for raw_header, *arguments in message:
+            header = raw_header.decode("latin-1")
+            if not header.startswith("*"):
+                header = header if header.startswith(":") else path + header
+                path = header[: header.rindex(":") + 1]
+            try:
+                reply = self._execute(header, arguments)
+            except ScpiError as error:
+                self._errors.append(str(error))
+                continue
+            if reply is not None:
+                replies.append(reply.encode() if isinstance(reply, str) else reply)
+        return b";".join(replies) + b"\n" if replies else b""
+
+    def _execute(self, header: str, arguments: Sequence[bytes]) -> str | bytes | None:
+        for pattern, handler in self._handlers:
+            if match := pattern.fullmatch(header):
+                return handler(Command(arguments, int(next(filter(None, match.groups()), 1))))
+        raise ScpiError(UNDEFINED_HEADER)
