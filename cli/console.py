@@ -1,7 +1,5 @@
 """Results go to standard output, progress to standard error."""
 
-import json
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,20 +8,9 @@ from typing import Any
 
 def show(result: Mapping[str, Any], text: str, as_json: bool) -> None:
     """Print a command's result: one JSON object if asked for, or else ``text``."""
-    print(json.dumps(_plain(result), indent=2, allow_nan=False) if as_json else text)
+    from holterbench.signals.formats.json_document import json_text
 
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN: what could not be measured is null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    print(json_text(result) if as_json else text)
 
 
 @contextmanager

@@ -1,0 +1,82 @@
+"""Each preset against the figures that its sources publish."""
+
+import numpy as np
+import pytest
+
+from holterbench.chain.model_file import load_model, preset_names
+from holterbench.chain.provenance import UNSTATED
+
+F = np.geomspace(0.01, 500, 20_000)
+
+
+def within_5_pct(value):
+    return pytest.approx(value, rel=0.05)
+
+
+def gain(name):
+    return np.abs(load_model(name).response(F))
+
+
+def band_hz(name, level=2**-0.5):
+    return F[gain(name) >= level][[0, -1]]
+
+
+def peak_hz(name):
+    return F[gain(name).argmax()]
+
+
+def test_medilog_mk1_pb3():
+    assert load_model("medilog-mk1-pb3").speed == 32.59
+    assert band_hz("medilog-mk1-pb3") == within_5_pct([0.14, 74])
+    assert 0.1 < peak_hz("medilog-mk1-pb3") < 1
+    assert (load_model("medilog-mk1-pb3").phase_deg([0.1, 0.5, 1, 2]) > 10).all()
+
+
+def test_medilog_mk1_pb2():
+    assert load_model("medilog-mk1-pb2").speed == 60
+    assert peak_hz("medilog-mk1-pb2") == within_5_pct(0.4)
+    assert gain("medilog-mk1-pb2").max() == within_5_pct(1.6)
+    assert band_hz("medilog-mk1-pb2", 1.0)[0] == within_5_pct(0.2)
+    assert (gain("medilog-mk1-pb2")[(F > 0.21) & (F < 1)] > 1).all()
+    assert band_hz("medilog-mk1-pb2")[1] == within_5_pct(100)
+
+
+def test_medilog_mk1_pb2_phase_is_that_of_its_published_corners():
+    # Bragg-Remschel read about 90° off square waves; docs/models.md states the difference.
+    low, high = load_model("medilog-mk1-pb2").phase_deg([0.1, 1])
+    corners = np.array([0.15, 12 / 60])
+    assert low - high == pytest.approx(
+        np.degrees(np.arctan(corners / 0.1) - np.arctan(corners)).sum(), abs=1
+    )
+
+
+@pytest.mark.parametrize("name", ["medilog-mk2", "diagnostic"])
+def test_flat_recorders(name):
+    assert band_hz(name)[0] == within_5_pct(0.05)
+    assert gain(name)[(F > 0.2) & (F < 40)] == within_5_pct(1)
+
+
+def test_tracker():
+    assert peak_hz("tracker") == within_5_pct(0.3)
+    assert abs(load_model("tracker").response([0.05])[0]) < 0.3
+    assert np.abs(load_model("tracker").phase_deg([0.5, 1, 2])).max() < 6
+
+
+def test_dms600():
+    assert abs(load_model("dms600").response([0.5])[0]) == within_5_pct(0.7)
+
+
+def test_iwao_dr():
+    assert band_hz("iwao-dr")[0] == within_5_pct(0.2)
+    assert 0.6 < peak_hz("iwao-dr") < 0.7
+    assert load_model("iwao-dr").phase_deg([0.6])[0] == within_5_pct(45)
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_every_value_says_where_it_comes_from(name):
+    chain = load_model(name)
+    assert chain.name == name
+    assert chain.speed_provenance != UNSTATED
+    for _, stage in chain.stages():
+        for key, value in stage.values.items():
+            assert value is None or stage.provenance_of(key) != UNSTATED
