@@ -85,7 +85,7 @@ class _Step:
             self._check_output(point)
         if drift.any():
             warn(
-                f"the output at {self.frequency_hz:.3g} Hz did not settle; its uncertainty is widened"
+                f"the output at {self.frequency_hz:.3g} Hz did not settle: see its uncertainty"
             )
         return replace(point, ratio=Tones(point.ratio.phasor, np.hypot(point.ratio.sd, drift)))
 
@@ -143,8 +143,8 @@ class _Step:
             worst = np.argmax(np.abs(seen_v / expected_v - 1))
             seen = "clips" if trace.input.clipped else f"shows {seen_v[worst]:.3g} V"
             raise self.scope.link.fault(
-                f"channel {INPUT_CHANNEL} {seen} where the generator plays {expected_v[worst]:.3g} V"
-                f" peak at {self.frequency_hz * self.plan.orders[worst]:.3g} Hz. It must be wired"
+                f"channel {INPUT_CHANNEL} {seen} where the generator plays {expected_v[worst]:.3g}"
+                f" V peak at {self.frequency_hz * self.plan.orders[worst]:.3g} Hz. It must be wired"
                 " ahead of the attenuator, by a ×1 lead with no 50 Ω load"
             )
 

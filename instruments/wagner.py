@@ -104,6 +104,7 @@ def _smoothest_tops(
         for terms in (from_psi, from_tops)
     )
     noise = np.linalg.norm(rough_psi * np.maximum(psi_sd_deg, 1e-6), axis=1)
+    noise[noise == 0] = np.inf  # a stretch of tops alone holds no measurement
     scale = noise
     for _ in range(_REWEIGHTINGS):
         tops = -np.linalg.pinv(rough_tops / scale[:, None]) @ (rough_psi / scale[:, None])
