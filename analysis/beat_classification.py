@@ -17,7 +17,11 @@ _ALIKE = 0.88
 """The likeness at which a beat joins a family."""
 _MOST_FAMILIES = 8
 _SEED_BEATS = 96
-_PREMATURE = 0.8
+_KIN = 0.85
+_TAKEOVER_BEATS = 31
+_CLEAR = 2.5
+_STEADILY_CLEAR = 3.5
+_QUIETEST_MV = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,11 @@ class ClassifiedBeats:
     family: Ints
     lead_weight: Floats
 
+    def select(self, which: Bools) -> "ClassifiedBeats":
+        return ClassifiedBeats(
+            self.position[which], self.label[which], self.family[which], self.lead_weight[which]
+        )
+
 
 def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
     """Sort the complexes at the samples ``qrs`` into families, align them, and label them."""
@@ -39,21 +48,35 @@ def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
         none = np.empty(0)
         return ClassifiedBeats(none, none.astype("U1"), qrs, np.empty((0, len(window.mv))))
     shapes = around(window.shape_mv, qrs, _HALF + _SHIFT, _HALF + _SHIFT)
-    weight = _lead_weights(window, qrs, shapes)
-    family, shift = _families(shapes, weight)
+    weight, clarity = _quality(window, qrs, shapes)
+    family, shift, templates = _families(shapes, weight)
     position = qrs + shift
-    return ClassifiedBeats(position, _labels(position, family, shapes, weight), family, weight)
+    label = _labels(position, family, _kinship(templates, weight.mean(axis=0)), clarity)
+    return ClassifiedBeats(position, label, family, weight)
 
 
-def _lead_weights(window: EcgWindow, qrs: Ints, shapes: Floats) -> Floats:
-    """The inverse of each lead's noise power near each beat; 0 where the lead is off."""
+def _quality(window: EcgWindow, qrs: Ints, shapes: Floats) -> tuple[Floats, Floats]:
+    """Each lead's inverse noise power at each beat, and how far the beat stands out at best.
+
+    Noise is the slope that a third of the cycle stays under, which P and T waves do not raise.
+    """
     from scipy.ndimage import median_filter
 
     slope = np.abs(np.diff(around(window.shape_mv, qrs, 90, 90)[:, :, ::3], axis=2))
     noise = np.sort(slope, axis=2)[:, :, slope.shape[2] // 3]
-    size = median_filter(shapes.std(axis=2), (15, 1), mode="reflect")
-    live = window.live[:, np.clip(qrs[:, None] + np.arange(-_HALF, _HALF), 0, len(window) - 1)]
-    return np.asarray(live.all(axis=2).T / (noise**2 + (0.04 * size) ** 2 + 0.002**2))
+    size = np.sqrt(np.einsum("blt,blt->bl", shapes, shapes) / shapes.shape[2])
+    usual = np.column_stack([median_filter(lead, 15, mode="reflect") for lead in size.T])
+    live = np.take(window.live, qrs[:, None] + np.arange(-_HALF, 2 * _HALF), axis=1, mode="clip")
+    whole = live.all(axis=2).T
+    weight = whole / (noise**2 + (0.04 * usual) ** 2 + _QUIETEST_MV**2)
+    return weight, (whole * size / (noise + _QUIETEST_MV)).max(axis=1)
+
+
+def _kinship(templates: Floats, weight: Floats) -> Floats:
+    """The likeness of every family to every other."""
+    padded = np.pad(templates, ((0, 0), (0, 0), (_SHIFT, _SHIFT)))
+    weights = np.tile(weight, (len(templates), 1))
+    return np.array([_match(padded, weights, template)[0] for template in templates])
 
 
 def _match(shapes: Floats, weight: Floats, template: Floats) -> tuple[Floats, Floats]:
@@ -78,10 +101,11 @@ def _match(shapes: Floats, weight: Floats, template: Floats) -> tuple[Floats, Fl
     return peak, best + fraction - _SHIFT
 
 
-def _families(shapes: Floats, weight: Floats) -> tuple[Ints, Floats]:
-    """Take the commonest shape among the beats left over, again and again."""
+def _families(shapes: Floats, weight: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each beat's family and shift, and the templates: the commonest shape left, in turn."""
     family = np.full(len(shapes), NO_FAMILY)
     shift = np.zeros(len(shapes))
+    templates = []
     for number in range(_MOST_FAMILIES):
         left = np.flatnonzero((family == NO_FAMILY) & weight.any(axis=1))
         if len(left) < 2:
@@ -103,10 +127,11 @@ def _families(shapes: Floats, weight: Floats) -> tuple[Ints, Floats]:
         if joins.sum() < 2:
             break
         family[left[joins]], shift[left[joins]] = number, lag[joins]
-    return family, shift
+        templates.append(template)
+    return family, shift, np.reshape(templates, (-1, shapes.shape[1], 2 * _HALF + 1))
 
 
-def _labels(position: Floats, family: Ints, shapes: Floats, weight: Floats) -> Labels:
+def _labels(position: Floats, family: Ints, kinship: Floats, clarity: Floats) -> Labels:
     from scipy.ndimage import median_filter
 
     label = np.full(len(position), "Q")
@@ -115,16 +140,31 @@ def _labels(position: Floats, family: Ints, shapes: Floats, weight: Floats) -> L
     interval = np.diff(position)
     before, after = np.r_[interval[0], interval], np.r_[interval, interval[-1]]
     usual = median_filter((before + after) / 2, 11, mode="reflect")
-    early = (before < _PREMATURE * usual) & (before < 0.9 * after)
-    normal = _dominant(family, before / after)
-    label[~normal & ((family != NO_FAMILY) | early)] = "V"
-    label[normal] = np.where(early[normal], "S", "N")
+    # In atrial fibrillation no beat is due at any time, so few count as early.
+    unrest = median_filter(np.abs(np.log(before / usual)), 31, mode="reflect")
+    early = np.log(usual / before) > np.clip(3 * unrest, 0.17, 0.4)
+    normal = _dominant(family, kinship, before / after)
+    # Noise throws up look-alikes too, but neither steadily nor standing clear of their ground.
+    steady = median_filter(clarity, 9, mode="reflect") > _STEADILY_CLEAR
+    fit = normal & steady & (clarity > _CLEAR)
+    label[~normal & (clarity > _CLEAR) & ((family != NO_FAMILY) | early)] = "V"
+    label[fit] = np.where(early[fit], "S", "N")
     return label
 
 
-def _dominant(family: Ints, timing: Floats) -> Bools:
-    score = [
-        (family == number).sum() * min(np.median(timing[family == number]), 1) ** 3
-        for number in range(family.max() + 1)
-    ]
-    return np.asarray(family == np.argmax(score))
+def _dominant(family: Ints, kinship: Floats, timing: Floats) -> Bools:
+    """The largest family that comes on time, its near kin, and any that takes over from it."""
+    from scipy.ndimage import uniform_filter1d
+
+    members = family == np.arange(len(kinship))[:, None]
+    on_time = np.array([min(np.median(timing[row]), 1) for row in members])
+    main = np.argmax(members.sum(axis=1) * on_time**4)
+    kin = (kinship[main] > _KIN) & (on_time > 0.9)
+    kin[main] = True
+    normal = members[kin].any(axis=0)
+    # A change of posture or of conduction gives the same rhythm another shape for a long while.
+    absent = uniform_filter1d(normal.astype(float), _TAKEOVER_BEATS) < 0.5
+    for row in members[~kin & (on_time > 0.9)]:
+        ruling = absent & (uniform_filter1d(row.astype(float), _TAKEOVER_BEATS) > 0.5)
+        normal |= row & ruling & (row.sum() >= _TAKEOVER_BEATS)
+    return np.asarray(normal)

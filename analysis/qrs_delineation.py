@@ -1,27 +1,59 @@
-"""Where each QRS complex begins and ends, over all leads together."""
+"""Where each QRS complex begins and ends, over all leads together.
+
+Boundaries are found on the average of neighbouring beats of one shape, where noise cannot move
+them, and carried to each beat by its alignment. A fitted network weighs every instant as a
+boundary from how fast the heart's vector moves and turns around it.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from holterbench.analysis.beat_classification import NO_FAMILY, ClassifiedBeats
 from holterbench.analysis.ecg_window import EcgWindow, around, samples_in
+from holterbench.analysis.network import Network, stored_networks
 from holterbench.signals.arrays import Floats, Ints
 
-_BEFORE, _AFTER = samples_in(0.2), samples_in(0.24)
-_GROUP_BEATS = 16
+ONSET_PLACES = np.arange(-samples_in(0.18), 1)
+END_PLACES = np.arange(0, samples_in(0.2) + 1)
+"""Where each boundary is looked for, in samples from the middle of the complex."""
+
+_HALF = samples_in(0.32)
+_GROUP_BEATS = 20
+_TAPS = np.array([-24, -17, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 17, 24])
+_VAGUEST = samples_in(0.05)
 
 
-def delineate_qrs(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Floats, Floats]:
-    """Each beat's QRS onset and J point in samples, NaN where they cannot be measured."""
-    if not len(beats.position):
-        return np.empty(0), np.empty(0)
-    group, averages = _averages(window, beats)
-    onset, end = _boundaries(averages)
-    unfit = np.where(beats.label == "Q", np.nan, beats.position - _BEFORE)
-    return unfit + onset[group], unfit + end[group]
+def delineate_qrs(
+    window: EcgWindow, beats: ClassifiedBeats, networks: Sequence[Network] | None = None
+) -> tuple[Floats, Floats]:
+    """Each beat's QRS onset and J point in samples, NaN where they cannot be measured.
+
+    ``networks`` replace the stored ones in a study.
+    """
+    onset, end = np.full((2, len(beats.position)), np.nan)
+    known = beats.label != "Q"
+    if known.any():
+        group, averages = average_beats(window, beats.select(known))
+        profiles = motion_profiles(averages)
+        for found, places, network in zip(
+            (onset, end),
+            (ONSET_PLACES, END_PLACES),
+            networks or stored_networks("qrs_delineation"),
+            strict=True,
+        ):
+            odds = network(
+                boundary_evidence(profiles, places).reshape(len(averages) * len(places), -1)
+            )
+            found[known] = (
+                beats.position[known] + _expected(odds.reshape(-1, len(places)), places)[group]
+            )
+    # A boundary beyond the recording was judged on samples that do not exist.
+    return np.where(onset >= 0, onset, np.nan), np.where(end < len(window), end, np.nan)
 
 
-def _averages(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floats]:
-    """Average runs of neighbours in a family. Gives each beat's group, and the groups' averages."""
+def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floats]:
+    """Each beat's group of neighbours in its family, and each group's average, scaled by trust."""
     group = np.empty(len(beats.position), np.int64)
     count = 0
     for number in np.unique(beats.family):
@@ -32,17 +64,39 @@ def _averages(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floats]:
     order = np.argsort(group, kind="stable")
     starts = np.searchsorted(group[order], np.arange(count))
     whole, part = np.divmod(beats.position[order, None, None], 1)
-    wide = around(window.mv, whole.ravel().astype(np.int64), _BEFORE, _AFTER + 1)
+    wide = around(window.mv, whole.ravel().astype(np.int64), _HALF, _HALF + 1)
     weight = beats.lead_weight[order, :, None]
     total = np.add.reduceat(weight * (wide[:, :, :-1] + part * np.diff(wide)), starts)
-    return group, total / (np.add.reduceat(weight, starts) + 1e-12)
+    trust = np.add.reduceat(weight, starts) + 1e-12
+    return group, total / np.sqrt(trust)
 
 
-def _boundaries(averages: Floats) -> tuple[Floats, Floats]:
-    from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+def motion_profiles(averages: Floats) -> Floats:
+    """Speed and bend of each average at two scales, and the share of its path that is done."""
+    from scipy.ndimage import gaussian_filter1d
 
-    speed = np.linalg.norm(gaussian_filter1d(averages, 1.0, order=1), axis=1)
-    calm = maximum_filter1d(speed, 5) < 0.08 * speed.max(axis=1, keepdims=True)
-    onset = _BEFORE - calm[:, _BEFORE::-1].argmax(axis=1) + 2.0
-    end = _BEFORE + calm[:, _BEFORE:].argmax(axis=1) - 2.0
-    return np.where(onset < end, onset, np.nan), np.where(onset < end, end, np.nan)
+    core = slice(_HALF - samples_in(0.08), _HALF + samples_in(0.08))
+    profiles = []
+    for sigma in (0.9, 2.2):
+        slope = gaussian_filter1d(averages, sigma, order=1, mode="nearest")
+        for motion in (slope, np.gradient(slope, axis=2)):
+            size = np.linalg.norm(motion, axis=1)
+            profiles.append(size / (size[:, core].max(axis=1, keepdims=True) + 1e-12))
+    path = np.cumsum(profiles[3] ** 2, axis=1)
+    return np.stack([*np.log(np.array(profiles) + 0.015), path / (path[:, -1:] + 1e-12)], axis=2)
+
+
+def boundary_evidence(profiles: Floats, places: Ints) -> Floats:
+    """Indexed by average, place and item: the profiles around the place, and the place itself."""
+    taps = profiles[:, _HALF + places[:, None] + _TAPS, :4].reshape(len(profiles), len(places), -1)
+    path = profiles[:, _HALF + places, 4:]
+    distance = np.broadcast_to(places[:, None] / 20, path.shape)
+    return np.concatenate([taps, path, distance, distance**2], axis=2)
+
+
+def _expected(odds: Floats, places: Ints) -> Floats:
+    """The mean place by its probability; NaN if that is spread too widely to be of use."""
+    chance = np.exp(odds - odds.max(axis=1, keepdims=True))
+    chance /= chance.sum(axis=1, keepdims=True)
+    mean = chance @ places
+    return np.where(chance @ places**2 - mean**2 < _VAGUEST**2, mean, np.nan)

@@ -1,0 +1,93 @@
+"""Every burst of energy that might be a QRS complex, and the evidence for and against it.
+
+The evidence is made of ratios and is pooled over the leads by their trust, so it depends neither
+on gain nor on polarity nor on the number of leads.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, around, zero_phase
+from holterbench.signals.arrays import Floats, Ints
+
+FRAME = 5
+"""Samples in one frame of an envelope: 20 ms."""
+
+_FLOOR_MV = 0.004
+"""An envelope this small is the converter's noise, however clean the rest of the lead is."""
+_STEP = 25
+_PROFILE_FRAMES = np.array([-16, -12, -9, -6, -4, -2, 2, 4, 6, 9, 12, 16])
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """A row for each candidate. ``shape`` is indexed by candidate, lead and time."""
+
+    sample: Ints
+    height: Floats
+    evidence: Floats
+    shape: Floats
+    trust: Floats
+
+
+def find_candidates(window: EcgWindow) -> Candidates:
+    """Peaks of the leads' joint envelope, in which a usual QRS is about 1 high."""
+    from scipy.signal import find_peaks
+
+    band = zero_phase(window.mv, RATE_HZ, 6.0, 25.0)
+    envelope = _envelope(band)
+    level, noise = _level_and_noise(envelope)
+    live = window.live[:, ::FRAME][:, : envelope.shape[1]]
+    trust = live * (level / (noise + 0.04 * level + _FLOOR_MV / 2)) ** 2 + 1e-9
+    trust /= trust.sum(axis=0)
+    joint = (trust * live * envelope / level).sum(axis=0)
+    frame = find_peaks(np.r_[0, joint, 0], height=0.12, distance=7)[0] - 1
+    sample = frame * FRAME + FRAME // 2
+
+    height, scale, weight = joint[frame], level[:, frame].T, trust[:, frame].T
+    each = envelope[:, frame].T / scale
+    wide = around(window.shape_mv, sample, 26, 26)[:, :, ::2] / scale[:, :, None]
+    raw = around(window.mv, sample, 26, 26) / scale[:, :, None]
+
+    def pooled(values: Floats) -> Floats:
+        return np.asarray((values * weight).sum(axis=1))
+
+    def size(waves: Floats) -> Floats:
+        return np.sqrt(pooled(np.einsum("clt,clt->cl", waves, waves))) / height
+
+    ratios = [
+        height,
+        pooled(noise[:, frame].T / scale),
+        pooled(each**2) / height**2,
+        np.exp(pooled(np.log(each + 0.02))) / height,
+        np.where(live[:, frame].T, each, height[:, None]).min(axis=1),
+        np.where(live[:, frame].T, each, height[:, None]).max(axis=1),
+        size(wide),
+        size(np.diff(wide)),
+        size(np.diff(wide, 2)),
+        size(np.diff(raw)),
+        size(raw[:, :, -1:] - raw[:, :, :1]),
+        size(np.ptp(raw, axis=2, keepdims=True)),
+        *np.take(joint, frame + _PROFILE_FRAMES[:, None], mode="clip") / height,
+    ]
+    return Candidates(sample, height, np.log(np.column_stack(ratios) + 0.02), wide, weight)
+
+
+def _envelope(band: Floats) -> Floats:
+    from scipy.ndimage import convolve1d
+
+    frames = band[:, : band.shape[1] // FRAME * FRAME].reshape(len(band), -1, FRAME)
+    power = np.einsum("lfs,lfs->lf", frames, frames) / FRAME
+    return np.asarray(np.sqrt(convolve1d(power, np.hanning(9) / 4)))
+
+
+def _level_and_noise(envelope: Floats) -> tuple[Floats, Floats]:
+    """The height of a usual QRS over some 20 s, and the height between beats over 1.5 s."""
+    from scipy.ndimage import maximum_filter1d, percentile_filter, uniform_filter1d
+
+    frames = np.arange(envelope.shape[1])
+    tallest = maximum_filter1d(envelope, 100)[:, ::_STEP]
+    level = [np.interp(frames, frames[::_STEP], percentile_filter(t, 40, 41)) for t in tallest]
+    noise = [uniform_filter1d(percentile_filter(row, 35, 75), 25) for row in envelope]
+    return np.maximum(level, 3 * _FLOOR_MV), np.maximum(noise, 0)
