@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
@@ -14,6 +15,7 @@ from holterbench.signals.output import PathLike
 
 _DELIMITERS = "\t;|, "
 _SNIFFED_LINES = 600
+_SNIFFED_SIZE = 50_000
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "#num!"}
 _MISSING |= {"inf", "+inf", "-inf"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -106,6 +108,8 @@ def read_table(path: PathLike) -> Table:
 def sniff(lines: Sequence[str], path: Path) -> Dialect:
     """The separator that makes most rows of numbers or, failing that, splits most lines."""
     opening = [line for line in lines[:_SNIFFED_LINES] if line.strip()]
+    sizes = accumulate(map(len, opening), initial=0)
+    opening = [line for line, size in zip(opening, sizes, strict=False) if size < _SNIFFED_SIZE]
     stated = re.fullmatch(r'"?sep=([\t;|,])"?', opening[0], re.IGNORECASE) if opening else None
     delimiter = stated[1] if stated else max(_DELIMITERS, key=lambda d: _merit(opening, d))
     marks: Counter[str] = Counter()

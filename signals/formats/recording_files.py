@@ -4,18 +4,34 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.audio_reader import read_audio
+from holterbench.signals.formats.audio_writer import write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.csv_reader import read_csv
 from holterbench.signals.formats.csv_writer import write_csv
+from holterbench.signals.formats.edf_reader import read_edf
+from holterbench.signals.formats.edf_writer import write_edf
+from holterbench.signals.formats.ishne import read_ishne
 from holterbench.signals.formats.limits import check_recording
 from holterbench.signals.formats.wfdb_reader import read_wfdb
 from holterbench.signals.formats.wfdb_writer import data_file_name, write_wfdb
 from holterbench.signals.output import PathLike, check_output, output_file
 from holterbench.signals.recording import Recording
 
-_READERS: dict[bytes, Callable[[Path], Recording]] = {}
+_READERS: dict[bytes, Callable[[Path], Recording]] = {
+    b"0       ": read_edf,
+    b"\xffBIOSEMI": read_edf,
+    b"ISHNE1.0": read_ishne,
+    b"RIFF": read_audio,
+    b"RF64": read_audio,
+    b"fLaC": read_audio,
+}
 _WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     ".hea": write_wfdb,
+    ".edf": write_edf,
+    ".bdf": write_edf,
+    ".wav": write_audio,
+    ".flac": write_audio,
     ".csv": write_csv,
     ".tsv": write_csv,
 }

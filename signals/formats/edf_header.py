@@ -1,0 +1,109 @@
+"""The header of EDF, EDF+ and BDF files (Kemp et al. 1992; Kemp and Olivan 2003)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.binary import read_exactly
+from holterbench.signals.formats.limits import check_channels, check_frame
+from holterbench.signals.formats.text import decode_field
+
+BLOCK_BYTES = 256
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+OWN_NOTE = "holterbench samples={} rate={}"
+"""Our transducer field, for what whole records and eight characters cannot state."""
+
+_FILE_FIELDS = {
+    "version": 8,
+    "patient": 80,
+    "recording": 80,
+    "date": 8,
+    "time": 8,
+    "header size": 8,
+    "kind": 44,
+    "number of records": 8,
+    "record duration": 8,
+    "number of signals": 4,
+}
+_SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical minimum": 8,
+    "physical maximum": 8,
+    "digital minimum": 8,
+    "digital maximum": 8,
+    "prefilter": 80,
+    "samples in a record": 8,
+    "reserved": 32,
+}
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The text fields of the file, or of one signal."""
+
+    place: str
+    text: Mapping[str, str]
+
+    def number(self, name: str) -> float:
+        try:
+            value = float(self.text[name].replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not abs(value) < 1e100:
+            raise InputError(f"{self.place}: the {name} is {self.text[name]!r}, not a number")
+        return value
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    sample_bytes: int
+    file: Fields
+    signals: tuple[Fields, ...]
+    per_record: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return BLOCK_BYTES * (len(self.signals) + 1)
+
+    @property
+    def record_bytes(self) -> int:
+        return sum(self.per_record) * self.sample_bytes
+
+
+def read_header(path: Path) -> Header:
+    raw = read_exactly(path, 0, BLOCK_BYTES)
+    file = Fields(str(path), _unpack(raw, _FILE_FIELDS, 1)[0])
+    count = int(file.number("number of signals"))
+    check_channels(count, path)
+    texts = _unpack(read_exactly(path, BLOCK_BYTES, BLOCK_BYTES * count), _SIGNAL_FIELDS, count)
+    signals = tuple(Fields(f"{path}: signal {text['label']!r}", text) for text in texts)
+    per_record = tuple(int(signal.number("samples in a record")) for signal in signals)
+    if min(per_record) < 1:
+        raise InputError(f"{path}: a signal has {min(per_record)} samples in a record")
+    check_frame(sum(per_record), path)
+    return Header(path, 3 if raw[0] == 0xFF else 2, file, signals, per_record)
+
+
+def pack_header(file: Mapping[str, object], signals: Sequence[Mapping[str, object]]) -> bytes:
+    """Fields that are not given stay blank."""
+    return "".join(
+        str(entry.get(name, "")).ljust(width)[:width]
+        for fields, entries in ((_FILE_FIELDS, [file]), (_SIGNAL_FIELDS, signals))
+        for name, width in fields.items()
+        for entry in entries
+    ).encode("latin-1")
+
+
+def _unpack(raw: bytes, fields: Mapping[str, int], count: int) -> list[dict[str, str]]:
+    entries: list[dict[str, str]] = [{} for _ in range(count)]
+    offset = 0
+    for name, width in fields.items():
+        for entry in entries:
+            entry[name] = decode_field(raw[offset : offset + width])
+            offset += width
+    return entries

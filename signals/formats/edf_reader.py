@@ -1,0 +1,204 @@
+"""Reads EDF, EDF+ (continuous or not) and BDF."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError, warn
+from holterbench.signals.formats.binary import (
+    decode_integers,
+    framed_reader,
+    gapped_reader,
+    read_exactly,
+)
+from holterbench.signals.formats.edf_header import OWN_NOTE, Header, read_header
+from holterbench.signals.formats.limits import check_length, check_rate
+from holterbench.signals.formats.text import decode_field
+from holterbench.signals.recording import Event, Recording
+from holterbench.signals.signal import Signal
+from holterbench.signals.units import UNCALIBRATED, canonical_unit
+
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_SECONDS = rb"\d{1,12}(?:\.\d*)?"
+_ANNOTATION_LIST = re.compile(rb"([-+]%b)(?:\x15(%b))?\x14([^\0]*)" % (_SECONDS, _SECONDS))
+_OWN_NOTE = re.compile(OWN_NOTE.format(r"(\d+)", r"(\d+\.?\d*(?:e[-+]\d+)?)"), re.ASCII)
+_BYTES_PER_READ = 1 << 22
+
+
+def read_edf(path: Path) -> Recording:
+    header = read_header(path.absolute())
+    labels = [signal.text["label"] for signal in header.signals]
+    annotated = [index for index, label in enumerate(labels) if label in _ANNOTATION_LABELS]
+    if len(annotated) == len(labels):
+        raise InputError(f"{path}: holds annotations only, and no signal")
+    if header.file.number("record duration") <= 0:
+        raise InputError(f"{path}: the record duration must be above 0")
+    records = _count_records(header)
+    onsets_s, events = _read_annotations(header, annotated, records)
+    origin_s = onsets_s.get(0, 0.0)
+    stretches = _stretches(header, onsets_s, records)
+    signals = [
+        _signal(header, index, stretches) for index in range(len(labels)) if index not in annotated
+    ]
+    events = [replace(event, time_s=round(event.time_s - origin_s, 9)) for event in events]
+    events.sort(key=lambda event: event.time_s)
+    start = _start(header, origin_s)
+    return Recording(tuple(signals), path.stem, *start, events=tuple(events), files=(path,))
+
+
+def _count_records(header: Header) -> int:
+    promised = int(header.file.number("number of records"))
+    held = (header.path.stat().st_size - header.size) // header.record_bytes
+    if held < 1:
+        raise InputError(f"{header.path}: holds no whole data record")
+    if held < promised:
+        warn(f"{header.path}: cut short: holds {held} of the {promised} records in its header")
+    elif 0 < promised < held:
+        warn(f"{header.path}: {held - promised} records beyond its header's count are left out")
+    return min(held, promised) if promised > 0 else held
+
+
+def _record_bytes(header: Header, index: int, first: int, last: int) -> NDArray[np.uint8]:
+    """One signal's part of each record, a row a record."""
+    size = header.record_bytes
+    raw = read_exactly(header.path, header.size + first * size, (last - first) * size)
+    start, stop = (sum(header.per_record[:n]) * header.sample_bytes for n in (index, index + 1))
+    return np.frombuffer(raw, np.uint8).reshape(-1, size)[:, start:stop]
+
+
+def _is_interrupted(header: Header) -> bool:
+    return header.file.text["kind"][3:5] == "+D"
+
+
+def _read_annotations(
+    header: Header, annotated: list[int], records: int
+) -> tuple[dict[int, float], list[Event]]:
+    """The onsets of those records that had to be parsed, and the events."""
+    onsets_s: dict[int, float] = {}
+    events = []
+    step = max(_BYTES_PER_READ // header.record_bytes, 1)
+    for index in annotated:
+        for first in range(0, records, step):
+            rows = _record_bytes(header, index, first, min(first + step, records))
+            # A record that only keeps time has two separators, and most records do.
+            wanted = ((rows == 0x14).sum(axis=1) > 2) | _is_interrupted(header)
+            wanted |= index != annotated[0]
+            wanted[0] = True
+            for row in np.flatnonzero(wanted).tolist():
+                for onset, duration, texts in _ANNOTATION_LIST.findall(rows[row].tobytes()):
+                    if index == annotated[0] and texts.startswith(b"\x14"):
+                        onsets_s.setdefault(first + row, float(onset))
+                    events += [
+                        Event(float(onset), decode_field(text), float(duration or 0))
+                        for text in texts.split(b"\x14")
+                        if text
+                    ]
+    return onsets_s, events
+
+
+def _stretches(
+    header: Header, onsets_s: dict[int, float], records: int
+) -> list[tuple[float, int, int]]:
+    """For each unbroken run: its onset in record lengths, its first record and its records."""
+    if not _is_interrupted(header):
+        return [(0.0, 0, records)]
+    if len(onsets_s) < records:
+        raise InputError(f"{header.path}: is discontinuous, but not every record states its time")
+    duration_s, half_sample = header.file.number("record duration"), 0.5 / max(header.per_record)
+    stretches = [(0.0, 0, 1)]
+    for record in range(1, records):
+        onset, first, count = stretches[-1]
+        position = (onsets_s[record] - onsets_s[0]) / duration_s
+        if position < onset + count - half_sample:
+            raise InputError(f"{header.path}: record {record + 1} overlaps the one before it")
+        if position > onset + count + half_sample:
+            stretches.append((position, record, 1))
+        else:
+            stretches[-1] = (onset, first, count + 1)
+    return stretches
+
+
+def _signal(header: Header, index: int, stretches: list[tuple[float, int, int]]) -> Signal:
+    fields, count = header.signals[index], header.per_record[index]
+    name, unit = fields.text["label"], canonical_unit(fields.text["unit"])
+    lowest, highest = fields.number("digital minimum"), fields.number("digital maximum")
+    low, high = fields.number("physical minimum"), fields.number("physical maximum")
+    if lowest == highest or low == high:
+        warn(f"{fields.place} has an empty range, so it is read as uncalibrated")
+        lowest, highest, low, high, unit = -(2.0**24), 2.0**24, -(2.0**24), 2.0**24, UNCALIBRATED
+    elif unit == UNCALIBRATED and name.lower() == "ph" and not _own_note(header, index):
+        unit = "pH"  # being a pure number, pH often has its unit left blank
+    step = (high - low) / (highest - lowest)
+    top = 1 << (8 * header.sample_bytes - 1)
+    invalid = [code for code in (-top, top - 1) if (code - lowest) * (code - highest) > 0]
+
+    def read_records(first: int, last: int) -> Floats:
+        raw = _record_bytes(header, index, first, last).tobytes()
+        codes = decode_integers(raw, header.sample_bytes)
+        samples = (codes - lowest) * step + low
+        for code in invalid:
+            samples[codes == code] = np.nan
+        return samples
+
+    rate_hz = count / header.file.number("record duration")
+    check_rate(rate_hz, fields.place)
+    rate_hz = float(f"{rate_hz:.15g}")
+    check_length(stretches[-1][0] * count, fields.place)
+    table = [(round(onset * count), first * count, n * count) for onset, first, n in stretches]
+    packed = framed_reader(read_records, count, sum(header.per_record))
+    reader = packed if len(table) == 1 else gapped_reader(packed, table)
+    signal = Signal(reader, table[-1][0] + table[-1][2], rate_hz, unit, name)
+
+    note = _own_note(header, index)
+    if note and math.isclose(note[1], rate_hz, rel_tol=1e-3):
+        return replace(signal, length=min(note[0], signal.length), rate_hz=note[1])
+    fillers = [low, 0.0, low - lowest * step] if unit == "pH" else [low]
+    return _without_padding(signal, count, fillers, abs(step), fields.place)
+
+
+def _own_note(header: Header, index: int) -> tuple[int, float] | None:
+    note = _OWN_NOTE.fullmatch(header.signals[index].text["transducer"])
+    return (int(note[1]), float(note[2])) if note else None
+
+
+def _without_padding(
+    signal: Signal, per_record: int, fillers: list[float], step: float, place: str
+) -> Signal:
+    """Writers fill the last record with 0 or the lowest code, which as a pH would be acid."""
+    tail = signal.read(max(signal.length - per_record - 1, 0), signal.length)
+    changes = np.flatnonzero(tail != tail[-1])
+    if not len(changes) or not any(abs(tail[-1] - filler) <= step for filler in fillers):
+        return signal
+    padding = len(tail) - 1 - int(changes[-1])
+    # A trace that merely ends at such a value comes to it gradually.
+    usual = np.nanmax(np.abs(np.diff(tail[:-padding])), initial=step)
+    is_impossible = signal.unit == "pH" and tail[-1] <= step
+    if not is_impossible and (padding < 2 or abs(tail[changes[-1]] - tail[-1]) <= 2 * usual):
+        return signal
+    warn(f"{place} ends with {padding} samples of padding, which are read as missing")
+    return replace(signal, reader=replace(signal, length=signal.length - padding).read)
+
+
+def _start(header: Header, origin_s: float) -> tuple[time | None, date | None]:
+    text = header.file.text
+    day = None
+    with suppress(ValueError):
+        number, month, year = map(int, re.findall(r"\d+", text["date"]))
+        day = date(year + (1900 if year >= 85 else 2000), month, number)
+    if re.match(r"Startdate (X|not)\b", text["recording"]):
+        day = None
+    with suppress(ValueError, OverflowError):
+        hour, minute, second = map(int, re.findall(r"\d+", text["time"]))
+        start = datetime.combine(day or date(2000, 1, 1), time(hour, minute, second))
+        start += timedelta(seconds=origin_s)
+        # Midnight on no date is how a file says that its start is unknown.
+        if day or start.time() != time():
+            return start.time(), start.date() if day else None
+    return None, day

@@ -1,0 +1,171 @@
+"""Finds the sample rate and the gaps in a column of time stamps, which may be rounded."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from holterbench.signals.arrays import Bools, Floats, Ints
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.limits import check_length, check_rate
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+
+_JUMP_STEPS = 1.6
+_PROBED_STAMPS = 1 << 14
+_MAX_SAMPLES_PER_ROW = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """``stretches`` has a row ``(sample, table row, length)`` for each run without a gap."""
+
+    rate_hz: float
+    stretches: Ints
+
+    @property
+    def length(self) -> int:
+        return int(self.stretches[-1, 0] + self.stretches[-1, 2])
+
+
+@dataclass(frozen=True)
+class _Rounding:
+    """Stamps are printed to a last decimal place, or to a number of significant digits."""
+
+    last_place: float
+    digits: int
+
+    def quantum(self, stamps: Floats) -> Floats:
+        return np.maximum(self.last_place, _leading_place(stamps) * 10.0 ** (1 - self.digits))
+
+    def blur(self, stamps: Floats, step: float) -> Floats:
+        """The quantum where it is coarse enough to disturb the spacing, and 0 elsewhere."""
+        quantum = self.quantum(stamps)
+        ratio = step / quantum
+        exact = (np.abs(ratio - np.rint(ratio)) < 1e-4) & (ratio > 0.5)
+        return np.where(exact | (ratio > 2.5), 0.0, quantum)
+
+
+def find_time_axis(stamps: Signal, seconds_per_unit: float, path: Path) -> TimeAxis:
+    if len(stamps) < 2:
+        raise InputError(f"{path}: one row gives no sample rate")
+    opening = stamps.read(0, min(len(stamps), _PROBED_STAMPS))
+    closing = stamps.read(max(len(stamps) - _PROBED_STAMPS, 0), len(stamps))
+    rounding = _find_rounding(np.concatenate([opening, closing]))
+    *first_guesses, last_guess = _likely_steps(opening, rounding, path)
+    for step in first_guesses:
+        try:
+            return _fit(stamps, step, rounding, seconds_per_unit, path)
+        except InputError:
+            continue
+    return _fit(stamps, last_guess, rounding, seconds_per_unit, path)
+
+
+def _leading_place(stamps: Floats) -> Floats:
+    return np.asarray(10.0 ** np.floor(np.log10(np.maximum(np.abs(stamps), 1e-30))))
+
+
+def _find_rounding(stamps: Floats) -> _Rounding:
+    def whole(values: Floats) -> bool:
+        return bool((np.abs(values - np.rint(values)) <= 1e-15 * np.abs(values) + 1e-9).all())
+
+    mantissas = stamps / _leading_place(stamps)
+    decimals = next((n for n in range(18) if whole(stamps * 10.0**n)), 18)
+    digits = next((n for n in range(1, 16) if whole(mantissas * 10.0 ** (n - 1))), 16)
+    # Nobody prints fewer than 5 digits: such stamps are exact, and merely round numbers.
+    return _Rounding(10.0**-decimals, max(digits, 5))
+
+
+def _likely_steps(stamps: Floats, rounding: _Rounding, path: Path) -> list[float]:
+    """Steps of 1, 1, 1, 2 ms are 800 Hz if they keep that up, and otherwise 1000 Hz with gaps."""
+    steps = np.diff(stamps)
+    _refuse_where(steps < 0, stamps[1:], 1, path, "time runs backwards")
+    typical = float(np.quantile(steps, 0.5, method="lower"))
+    quantum = float(np.median(rounding.quantum(stamps)))
+    near = steps[steps < typical + 1.5 * quantum]
+    odd = np.count_nonzero(np.abs(near - typical) > quantum / 2)
+    guesses = []
+    if typical < 2.5 * quantum and odd >= (max(10, len(steps) / 100) if typical else 1):
+        guesses.append(float(near.mean()))
+    if typical > 0:
+        guesses.append(float(steps[(steps > 0) & (steps < _JUMP_STEPS * typical)].mean()))
+    if not guesses:
+        raise InputError(f"{path}: the time column does not advance from row to row")
+    return guesses
+
+
+def _blocks(stamps: Signal) -> Iterator[tuple[Ints, Floats]]:
+    for number, block in enumerate(stamps.blocks()):
+        yield number * BLOCK_SAMPLES + np.arange(len(block)), block
+
+
+def _rows_after_jumps(stamps: Signal, step: float, rounding: _Rounding, path: Path) -> Ints:
+    found = [np.zeros(1, np.int64)]
+    for start in range(0, len(stamps) - 1, BLOCK_SAMPLES):
+        block = stamps.read(start, min(start + BLOCK_SAMPLES + 1, len(stamps)))
+        steps = np.diff(block)
+        _refuse_where(steps < 0, block[1:], start + 1, path, "time runs backwards")
+        odd = np.flatnonzero((steps == 0) | (steps > _JUMP_STEPS * step))
+        blur = rounding.blur(np.maximum(np.abs(block[odd]), np.abs(block[odd + 1])), step)
+        repeated = np.zeros(len(steps), bool)
+        repeated[odd] = (steps[odd] == 0) & (blur < step)
+        _refuse_where(repeated, block[1:], start + 1, path, "a time is repeated")
+        found.append(start + 1 + odd[steps[odd] > step + blur])
+    return np.concatenate(found)
+
+
+def _fit(
+    stamps: Signal, step: float, rounding: _Rounding, seconds_per_unit: float, path: Path
+) -> TimeAxis:
+    """One slope through all stretches, each with an intercept of its own."""
+    rows = _rows_after_jumps(stamps, step, rounding, path)
+    lengths = np.diff(rows, append=len(stamps))
+    middles = rows + (lengths - 1) / 2
+    firsts = np.concatenate(
+        [block[rows[(rows >= at[0]) & (rows <= at[-1])] - at[0]] for at, block in _blocks(stamps)]
+    )
+    sums, moment = np.zeros(len(rows)), 0.0
+    for at, block in _blocks(stamps):
+        stretch = np.searchsorted(rows, at, "right") - 1
+        excess = block - firsts[stretch] - (at - rows[stretch]) * step
+        sums += np.bincount(stretch, excess, len(rows))
+        moment += float(np.sum(excess * (at - middles[stretch])))
+    centres = firsts - firsts[0] + sums / lengths + (middles - rows) * step
+    step += moment / float(np.sum(lengths * (lengths**2.0 - 1) / 12))
+
+    worst = 0.0
+    for at, block in _blocks(stamps):
+        stretch = np.searchsorted(rows, at, "right") - 1
+        error = np.abs(block - firsts[0] - centres[stretch] - (at - middles[stretch]) * step)
+        worst = max(worst, float(error.max()))
+        if worst > 0.4 * step:
+            uneven = error > 0.4 * step + 0.6 * rounding.blur(block, step)
+            _refuse_where(uneven, block, int(at[0]), path, "samples are not evenly spaced")
+    rate_hz = 1 / step / seconds_per_unit
+    check_rate(rate_hz, path)
+    rate_hz = _roundest(rate_hz, max(worst / (step * lengths.max()), 1e-12))
+
+    positions = centres * seconds_per_unit * rate_hz - (middles - rows)
+    skipped = np.maximum.accumulate(np.rint(positions - positions[0]) - rows)
+    total = skipped[-1] + len(stamps)
+    check_length(total, path)
+    if total > _MAX_SAMPLES_PER_ROW * len(stamps) + 1e8:
+        row = rows[1 + np.argmax(np.diff(skipped))] + 1
+        raise InputError(f"{path}: data row {row}: time jumps too far for this to be a gap")
+    return TimeAxis(rate_hz, np.column_stack([rows + skipped.astype(np.int64), rows, lengths]))
+
+
+def _roundest(rate_hz: float, tolerance: float) -> float:
+    """The rate, or the interval, of fewest digits that the stamps allow."""
+    for digits in range(1, 14):
+        for candidate in (float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")):
+            if math.isclose(candidate, rate_hz, rel_tol=tolerance):
+                return candidate
+    return rate_hz
+
+
+def _refuse_where(faulty: Bools, stamps: Floats, first_row: int, path: Path, fault: str) -> None:
+    if faulty.any():
+        at = int(np.argmax(faulty))
+        raise InputError(f"{path}: data row {first_row + at + 1}, time {stamps[at]:.12g}: {fault}")
