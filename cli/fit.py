@@ -56,7 +56,9 @@ def command(
         check_output(path, force=force, inputs=[response])
     measured = read_response(response, speed=speed if replay_time else 1.0)
     try:
-        result = fit(measured, name=name or output.stem, speed=speed, replay_corner_hz=replay_corner)
+        result = fit(
+            measured, name=name or output.stem, speed=speed, replay_corner_hz=replay_corner
+        )
     except InputError as error:
         raise InputError(f"{response}: {error}") from error
     with ExitStack() as outputs:

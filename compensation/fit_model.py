@@ -78,9 +78,11 @@ class _Assembly:
         for at, value in enumerate(phase_deg):
             self.note("record", "phase_deg", value, first_row + len(gain) + at, 180 / math.pi, at)
         sd = np.sqrt(np.maximum(np.diag(self.covariance)[first_row:], 0)).reshape(table.shape)
-        source = f"{self.source}: smoothed remainder; sd is the largest of any row"
+        source = (
+            f"{self.source}: the smooth shape that no other stage has; sd is the largest of any row"
+        )
         provenance = {
-            "frequency_hz": Provenance("assumed", "an even grid, finer than the remainder"),
+            "frequency_hz": Provenance("assumed", "knots close enough to follow the shape"),
             "gain": Provenance("fitted", source, float((sd[0] * gain).max())),
             "phase_deg": Provenance("fitted", source, math.degrees(sd[1].max())),
         }
@@ -104,8 +106,9 @@ def assemble(
         replayed = max(high_passes, key=lambda term: term.values)
     first_rows = np.cumsum([1, *(len(term.values) for term in refined.terms)]).tolist()
     order = (*FAMILIES, DELAY)
+    placed = zip(refined.terms, first_rows, strict=False)
     for term, row in sorted(
-        zip(refined.terms, first_rows, strict=False),
+        (pair for pair in placed if pair[0].family.stage is not Table),
         key=lambda pair: (order.index(pair[0].family), pair[0].values),
     ):
         if term is replayed:

@@ -1,6 +1,6 @@
 """A measured response made ready for fitting: logarithms, weights and a first guess of delay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,6 +81,12 @@ def points_of(response: FrequencyResponse) -> Points:
         np.array([np.ones(len(frequency_hz)) if sd is None else sd for sd in stated]),
         np.array([[FINEST_SD if sd is None else 1.0] for sd in stated]),
     )
+
+
+def with_noise_floor(points: Points, knee: float) -> Points:
+    """Unstated uncertainty grown where ln(gain) is below ``knee``, as added noise makes it."""
+    growth = np.hypot(1, np.exp(knee - points.log[0]))
+    return replace(points, sd=points.sd * np.where(points.least_scale < 1, growth, 1.0))
 
 
 def likely_delays_s(points: Points) -> list[float]:

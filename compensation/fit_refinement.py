@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterbench.compensation.fit_points import Points
+from holterbench.chain.irrational import Table
+from holterbench.compensation.fit_points import FINEST_SD, Points
+from holterbench.compensation.fit_ripples import ripple_knots_hz
 from holterbench.compensation.fit_solver import Candidate, all_limits, evaluate, unpack
 from holterbench.compensation.fit_terms import Term
 from holterbench.signals.arrays import Bools, Floats
@@ -34,7 +36,7 @@ class Refined:
 
 
 @dataclass(frozen=True, eq=False)
-class _Ripple:
+class _Process:
     """A Gaussian process over log frequency, as a row of bells with independent heights."""
 
     centres: Floats
@@ -46,14 +48,14 @@ class _Ripple:
         return np.asarray(self.height_sd * np.exp(-0.5 * distance**2))
 
 
-_NO_RIPPLE = _Ripple(np.empty(0), 1.0, 0.0)
+_WHITE = _Process(np.empty(0), 1.0, 0.0)
 
 
 def refine(points: Points, found: Candidate) -> Refined:
     size, log_hz = len(points), np.log(points.frequency_hz)
     inlier = _inliers(points, found)
-    ripples = [_ripple(points, found, row, inlier[row]) for row in (0, 1)]
-    bells = _side_by_side([ripple.basis(log_hz) for ripple in ripples])
+    processes = [_process(points, found, row, inlier[row]) for row in (0, 1)]
+    bells = _side_by_side([process.basis(log_hz) for process in processes])
     low, high, centre, spread = all_limits(found.terms, points)
     count = len(low)
     low, high, centre, prior = (
@@ -87,20 +89,45 @@ def refine(points: Points, found: Candidate) -> Refined:
         squares = (inlier * (residual.reshape(2, size) / points.sd) ** 2).sum(axis=1)
         scale = np.maximum(np.sqrt(squares / freedom)[:, None], points.least_scale)
 
-    knots = _knots(ripples)
-    tabulate = _side_by_side([ripple.basis(knots) for ripple in ripples])
-    # The table ends at 0, so that the terms alone speak for what was not measured.
-    tabulate *= np.tile((knots > knots[:1]) & (knots < knots[-1:]), 2)
-    change = _side_by_side([np.eye(count), tabulate])
+    terms = unpack(found.terms, values[:count])
+    table_hz, table, tabulate = _tabulated(terms, processes, values[count:], points.band_hz)
+    change = np.hstack([np.eye(len(values), count), tabulate])
     return Refined(
-        unpack(found.terms, values[:count]),
+        terms,
         float(values[0]),
         found.inverted,
-        np.exp(knots),
-        (values[count:] @ tabulate).reshape(2, len(knots)),
+        table_hz,
+        table,
         change.T @ covariance @ change,
         scale,
     )
+
+
+def _tabulated(
+    terms: tuple[Term, ...],
+    processes: list[_Process],
+    heights: Floats,
+    band_hz: tuple[float, float],
+) -> tuple[Floats, Floats, Floats]:
+    """Knots, values and Jacobian of one table for the bells and the terms that have no stage."""
+    tabled = [term for term in terms if term.family.stage is Table]
+    knots = _knots(processes)
+    if tabled:
+        knots = np.union1d(knots, np.log(ripple_knots_hz(tabled, band_hz)))
+        knots = knots[np.diff(knots, prepend=-np.inf) > 1e-3]
+    total = np.zeros(len(knots), dtype=np.complex128)
+    slopes = [np.zeros_like(total)]
+    for term in terms:
+        value, own = term.family.curve(np.exp(knots), *term.values)
+        total += value * (term in tabled)
+        slopes += [slope * (term in tabled) for slope in own]
+    bells = _side_by_side([process.basis(knots) for process in processes])
+    table = np.append(total.real, total.imag) + heights @ bells
+    jacobian = np.vstack([np.hstack([np.real(slopes), np.imag(slopes)]), bells])
+    if len(knots):  # the ends hold for ever, and no real filter has a phase at 0 Hz
+        for end in (len(knots), -1):
+            table[end], jacobian[:, end] = 0.0, 0.0
+    return np.exp(knots), table.reshape(2, len(knots)), jacobian
 
 
 def _side_by_side(blocks: list[Floats]) -> Floats:
@@ -121,7 +148,7 @@ def _inliers(points: Points, found: Candidate) -> Bools:
     return np.asarray((np.abs(z) < OUTLIER_SD) | supported)
 
 
-def _ripple(points: Points, found: Candidate, row: int, inlier: Bools) -> _Ripple:
+def _process(points: Points, found: Candidate, row: int, inlier: Bools) -> _Process:
     """The process that best explains one row's residuals, if it clearly beats white noise.
 
     The noise level is free as well, and no bell is narrower than the points can resolve, so
@@ -137,32 +164,32 @@ def _ripple(points: Points, found: Candidate, row: int, inlier: Bools) -> _Rippl
     spread, axes = np.linalg.eigh(own.T @ np.linalg.solve(curvature, own))
     unreached = axes.T[spread < 1]
     z, freedom = unreached @ z, len(unreached)
-    if freedom < 8:
-        return _NO_RIPPLE
+    if freedom < 8 or np.abs(found.residual[row, inlier]).max() < 4 * FINEST_SD:
+        return _WHITE
     least = float(points.least_scale[row, 0])
     noise = np.maximum(least, np.sqrt(np.mean(z**2)) * np.geomspace(0.03, 1.3, 30))[:, None, None]
     heights = np.geomspace(2e-4, _LARGEST_TABLE_SD, 25)
     white = float((z @ z / noise**2 + 2 * freedom * np.log(noise)).min())
-    best, best_cost = _NO_RIPPLE, white - _TABLE_EVIDENCE
+    best, best_cost = _WHITE, white - _TABLE_EVIDENCE
     for width in _BELL_WIDTHS:
         if width < 0.6 * np.median(np.diff(log_hz)):
             continue
         centres = np.linspace(log_hz[0], log_hz[-1], 2 + int(np.ptp(log_hz) / (1.2 * width)))
-        ripple = _Ripple(centres, width, 1.0)
-        bells = unreached @ (ripple.basis(log_hz) / sd).T
+        process = _Process(centres, width, 1.0)
+        bells = unreached @ (process.basis(log_hz) / sd).T
         strength, directions = np.linalg.eigh(bells @ bells.T)
         variance = noise**2 + heights[:, None] ** 2 * np.maximum(strength, 0)
         cost = ((z @ directions) ** 2 / variance + np.log(variance)).sum(axis=2).min(axis=0)
         if cost.min() < best_cost:
-            best, best_cost = replace(ripple, height_sd=heights[cost.argmin()]), cost.min()
+            best, best_cost = replace(process, height_sd=heights[cost.argmin()]), cost.min()
     return best
 
 
-def _knots(ripples: list[_Ripple]) -> Floats:
-    used = [ripple for ripple in ripples if ripple is not _NO_RIPPLE]
+def _knots(processes: list[_Process]) -> Floats:
+    used = [process for process in processes if process is not _WHITE]
     if not used:
         return np.empty(0)
-    first = min(ripple.centres[0] - 3.5 * ripple.width for ripple in used)
-    last = max(ripple.centres[-1] + 3.5 * ripple.width for ripple in used)
-    step = 0.5 * min(ripple.width for ripple in used)
+    first = min(process.centres[0] - 3.5 * process.width for process in used)
+    last = max(process.centres[-1] + 3.5 * process.width for process in used)
+    step = 0.5 * min(process.width for process in used)
     return np.linspace(first, last, 2 + int((last - first) / step))

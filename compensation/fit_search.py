@@ -5,7 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from holterbench.chain.rational import LowPass
 from holterbench.compensation.fit_points import Points, likely_delays_s, wrap
+from holterbench.compensation.fit_ripples import RIPPLES
 from holterbench.compensation.fit_solver import (
     Candidate,
     misfit,
@@ -27,8 +29,10 @@ from holterbench.compensation.fit_terms import (
 )
 from holterbench.signals.arrays import Floats
 
+_LIBRARY = (*FAMILIES, *RIPPLES)
+_QRS_HZ = 15.0  # divides the terms that shape the QRS from those that shape the baseline
 _MOST_TERMS = 12
-_EFFORT = 450  # trial fits; a count and not a time, so that the result is repeatable
+_EFFORT = 400  # trial fits for each round of exchanges; a count and not a time, so that the result is repeatable
 _WORTHWHILE = 0.3  # of score
 _SHORTLIST = 12  # starts of each family that are scored in full
 
@@ -41,7 +45,7 @@ class _Search:
     def __init__(self, points: Points) -> None:
         self.points = points
         self.trials = 0
-        self.starts = {family: starting_values(family, points.band_hz) for family in FAMILIES}
+        self.starts = {family: starting_values(family, points.band_hz) for family in _LIBRARY}
         self.curves: dict[object, Floats] = {}
         for family, starts in self.starts.items():
             value, _ = family.curve(points.frequency_hz, *starts.T[:, :, None])
@@ -49,12 +53,17 @@ class _Search:
 
     def run(self) -> Candidate:
         seeds = sorted(self._seeds(), key=_score)
-        best = min((self._pruned(self._grown(seed)) for seed in seeds[:2]), key=_score)
-        best = self._exchanged(best, _EFFORT)
+        grown = sorted((self._pruned(self._grown(seed)) for seed in seeds[:3]), key=_score)
+        rivals = [other for other in grown[1:] if other.score > grown[0].score + _WORTHWHILE]
+        best = min((self._exchanged(start) for start in (grown[0], *rivals[:1])), key=_score)
         # Until here a delay was always at hand, so that no filter had to stand in for one.
-        undelayed = self._without(best, [term for term in best.terms if term.family is DELAY])
-        if undelayed.score < best.score + 4 * len(self.points):
-            undelayed = self._exchanged(self._pruned(undelayed), self.trials + _EFFORT // 5)
+        delay = [term for term in best.terms if term.family is DELAY]
+        if abs(delay[0].values[0]) * self.points.band_hz[1] > 1:
+            return best
+        starts = (self._without(best, gone) for gone in (delay, [*delay, *_top(best)]))
+        undelayed = min((self._grown(self._pruned(start)) for start in starts), key=_score)
+        if undelayed.score < best.score + len(self.points):
+            undelayed = self._exchanged(undelayed)
         return min(undelayed, best, key=_score)
 
     def _solve(
@@ -92,17 +101,16 @@ class _Search:
         """
         points, size = self.points, len(self.points)
         weight = weights(points, base.residual, base.scale)
-        stiffness = np.array(
-            [1e-6, *(1e-6 if t.family is DELAY else 4.0 for t in base.terms for _ in t.values)]
-        )
-        stiffness = np.where(stiffness > 1, stiffness * size / 10, stiffness)
+        # Gain and delay act linearly and may move freely; the others only so far.
+        linear = [True, *(term.family is DELAY for term in base.terms for _ in term.values)]
+        stiffness = np.where(linear, 1e-6, 0.4 * size)
         weighted = base.jacobian * weight
         give = np.linalg.solve(weighted @ base.jacobian.T + np.diag(stiffness), weighted).T
         half_turn = np.repeat([0.0, np.pi], size)
         turn_left = (half_turn - half_turn @ give @ base.jacobian) * weight
         wrapped = np.abs(base.residual[1]).max() > 1.5
         rows, moves, turns, owners = [], [], [], []
-        for family in FAMILIES:
+        for family in _LIBRARY:
             left = base.residual - self.curves[family]
             if wrapped:
                 left = np.concatenate([left, np.stack([left[:, 0], np.unwrap(left[:, 1])], axis=1)])
@@ -120,14 +128,14 @@ class _Search:
         left[:, 1] = wrap(left[:, 1])
         move, turn = np.concatenate(moves), np.concatenate(turns)
         families = [term.family for term in base.terms]
-        prices = {family: price([*families, family], points) for family in FAMILIES}
+        prices = {family: price([*families, family], points) for family in _LIBRARY}
         scores = misfit(points, left, noise_scale(points, left)) + move**2 @ stiffness
         # Half price: a term with more parameters has more to gain from being refined.
         scores += [prices[family] / 2 for family, _ in owners]
         additions: dict[object, tuple[list[Term], float, bool]] = {}
         for row in np.argsort(scores):
             family, index = owners[row]
-            kind = family.stage if family.sections else family
+            kind = (family.stage, family.alignment) if family.sections else family
             if kind in additions:
                 continue
             values = base.parameters + move[row]
@@ -147,7 +155,7 @@ class _Search:
 
     def _grown(self, best: Candidate) -> Candidate:
         while len(best.terms) < _MOST_TERMS:
-            larger = self._extended(best, 5, best.score)
+            larger = self._extended(best, 8, best.score)
             if larger.score > best.score - _WORTHWHILE:
                 break
             best = larger
@@ -175,22 +183,30 @@ class _Search:
                 return best
             best = smaller
 
-    def _exchanged(self, best: Candidate, effort: int) -> Candidate:
-        """Replace one term, or two neighbours, by whatever does best in their place."""
+    def _exchanged(self, best: Candidate) -> Candidate:
+        last_trial = self.trials + _EFFORT
         while True:
-            for gone in _removals(best):
-                if self.trials > effort:
-                    return best
-                smaller = self._without(best, gone, best.score)
-                trial = self._extended(smaller, 3, best.score + 10)
-                if best.score - _WORTHWHILE < trial.score and len(gone) > 1:
-                    trial = min(trial, self._extended(trial, 2, best.score), key=_score)
-                trial = min(smaller, trial, key=_score)
+            for trial in self._alternatives(best):
                 if trial.score < best.score - _WORTHWHILE:
                     best = self._grown(self._pruned(trial))
                     break
+                if self.trials > last_trial:
+                    return best
             else:
                 return best
+
+    def _alternatives(self, best: Candidate) -> Iterator[Candidate]:
+        """The structure with some terms replaced by whatever does best in their place."""
+        for gone in _removals(best):
+            trial = self._without(best, gone, best.score)
+            yield trial
+            for _ in gone[:3]:
+                trial = self._extended(trial, 5, best.score + 10)
+                yield trial
+                for term in trial.terms:
+                    if term.family.stage is LowPass and len(term.family.sections) > 1:
+                        terms = [*(t for t in trial.terms if t is not term), *term.loosened()]
+                        yield self._solve(terms, trial.log_gain, trial.inverted, best.score)
 
 
 def _score(candidate: Candidate) -> float:
@@ -201,13 +217,20 @@ def _filters(candidate: Candidate) -> list[Term]:
     return [term for term in candidate.terms if term.family is not DELAY]
 
 
+def _top(candidate: Candidate) -> list[Term]:
+    return [term for term in _filters(candidate) if term.log_hz > np.log(_QRS_HZ)]
+
+
 def _removals(candidate: Candidate) -> list[Sequence[Term]]:
-    """Each term alone, then the pairs that are near enough in frequency to overlap."""
+    """Each term alone, whole regions of the band, and pairs that are near enough to overlap."""
 
     def apart(pair: Sequence[Term]) -> float:
-        first, second = (term.values[term.family is CONTOUR] for term in pair)
-        return abs(first - second)
+        return abs(pair[0].log_hz - pair[1].log_hz)
 
     terms = _filters(candidate)
+    top = _top(candidate)
+    bottom = [term for term in terms if term not in top]
+    shaping = [term for term in bottom if term.family is not HIGH_PASS]
     pairs = sorted((pair for pair in combinations(terms, 2) if apart(pair) < 2.5), key=apart)
-    return [*([term] for term in terms), *pairs[:6]]
+    groups = [*((term,) for term in terms), top, shaping, bottom, *pairs[:6]]
+    return list(dict.fromkeys(tuple(group) for group in groups if group))

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.compensation.fit_points import Points, wrap
-from holterbench.compensation.fit_terms import Family, Term, limits
+from holterbench.chain.rational import LowPass
+from holterbench.compensation.fit_points import Points, with_noise_floor, wrap
+from holterbench.compensation.fit_terms import DELAY, Family, Term, limits
 from holterbench.signals.arrays import Floats
 
+_FLOOR_EVIDENCE = 8.0
 _TAILS = 5.0  # degrees of freedom of the Student's t noise that lets an outlier go
 
 
@@ -93,12 +95,40 @@ def weights(points: Points, residual: Floats, scale: Floats) -> Floats:
     return np.ravel((_TAILS + 1) / (_TAILS * (points.sd * scale) ** 2 + residual**2))
 
 
+def noise_floor(points: Points, residual: Floats) -> float | None:
+    """The ln(gain) below which scatter grows, if the residuals clearly show one."""
+
+    def cost(weighted: Points) -> float:
+        return float(misfit(weighted, residual, noise_scale(weighted, residual)))
+
+    knees = np.median(points.log[0]) + np.array([-5.0, -3.0, -1.5, 0.0, 2.0])
+    costs = [cost(with_noise_floor(points, knee)) for knee in knees]
+    return float(knees[np.argmin(costs)]) if min(costs) < cost(points) - _FLOOR_EVIDENCE else None
+
+
 def price(families: Sequence[Family], points: Points) -> float:
     """Schwarz's criterion, raised as the parameters use up the points."""
     count = 1 + sum(len(family.settings) for family in families)
     data = 2 * len(points)
     crowding = data / max(data - count - 1, 0.5)
     return count * math.log(data) * crowding + sum(family.penalty for family in families)
+
+
+def _price_of_hidden_lag(terms: Sequence[Term], points: Points) -> float:
+    """A low-pass above the band is nearly a delay, and noise can make the two trade a few ms.
+
+    That moves every corrected beat, so beside a delay such a filter needs strong evidence.
+    """
+    filters = [term for term in terms if term.family.stage is LowPass]
+    if not any(term.family is DELAY for term in terms):
+        return 0.0
+    total = 0.0
+    for term in filters:
+        sections = term.family.sections or ((1.0, term.values[1:]),)
+        beyond = term.log_hz + math.log(max(ratio for ratio, _ in sections) / points.band_hz[1])
+        order = sum(2 if q else 1 for _, q in sections)
+        total += float(np.clip(beyond / 0.4, 0, 1)) * 3 * (order + len(filters) - 2)
+    return total
 
 
 def solve(
@@ -143,4 +173,5 @@ def solve(
         if gained < 0.03 or (step > 1 and score - 12 * gained > to_beat):
             break
     fitted = unpack(terms, values)
+    score += _price_of_hidden_lag(fitted, points)
     return Candidate(fitted, float(values[0]), inverted, score, residual, jacobian, scale)

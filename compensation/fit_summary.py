@@ -38,7 +38,9 @@ def summary(result: FitResult) -> dict[str, Any]:
 
 def summary_text(result: FitResult) -> str:
     low_hz, high_hz = result.measured.band_hz
-    goodness = f"Residuals: {result.gain_rms_pct:.2f}% in gain, {result.phase_rms_deg:.2f}° in phase"
+    goodness = (
+        f"Residuals: {result.gain_rms_pct:.2f}% in gain, {result.phase_rms_deg:.2f}° in phase"
+    )
     if math.isfinite(result.reduced_chi_square):
         goodness += f", reduced chi-square {result.reduced_chi_square:.2f}"
     return "\n".join(
@@ -61,7 +63,7 @@ def _stated(stage: Stage) -> dict[str, Any]:
 def _values_text(stage: Stage) -> str:
     if isinstance(stage, Table):
         gain_pct = 100 * max(abs(gain - 1) for gain in stage.gain)
-        return f"remainder of up to {gain_pct:.1f}% and {max(map(abs, stage.phase_deg)):.1f}°"
+        return f"{len(stage.gain)} rows, up to {gain_pct:.1f}% and {max(map(abs, stage.phase_deg)):.1f}°"
     parts = []
     for name, value in _stated(stage).items():
         sd = stage.provenance_of(name).sd

@@ -7,7 +7,7 @@ which keeps every stage stable; a delay's is in seconds.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -135,6 +135,18 @@ def _bessel(order: int) -> Sections:
     poles = np.roots(
         [math.perm(order + k, order) * math.comb(order, k) / 2**k for k in range(order + 1)]
     )
+    return _sections(poles)
+
+
+def _chebyshev(order: int, ripple_db: float) -> Sections:
+    squeeze = math.asinh((10 ** (ripple_db / 10) - 1) ** -0.5) / order
+    angles = np.pi * (2 * np.arange(order) + 1) / (2 * order)
+    return _sections(
+        -math.sinh(squeeze) * np.sin(angles) + 1j * math.cosh(squeeze) * np.cos(angles)
+    )
+
+
+def _sections(poles: Any) -> Sections:
     poles = poles / np.exp(np.log(np.abs(poles)).mean())
     return tuple(
         (float(abs(pole)), float(abs(pole / pole.real) / 2) if pole.imag > 1e-9 else None)
@@ -151,21 +163,25 @@ def _standard(stage: type[Stage], alignment: str, sections: Sections) -> Family:
     return Family(stage, curve, (corner,), penalty, sections, alignment)
 
 
-_BOTTOM = Setting("corner_hz", 0.4, 0.3, per_decade=6)
-_TOP = Setting("corner_hz", 10, 2.5, per_decade=6)
+_BOTTOM = Setting("corner_hz", 0.4, 0.3, per_decade=6, usual=(0.2, 2))
+_TOP = Setting("corner_hz", 10, 2.5, per_decade=8, usual=(70, 1.5))
 _INSIDE = Setting("corner_hz", 0.3, 1, per_decade=5)
 _Q = Setting("q", 0.4, 10, (0.6, 1.1, 2.2), usual=(0.8, 0.7))
 
 DELAY = Family(Delay, _delay, (Setting("delay_s", -np.inf, np.inf),), 4.0)
-HIGH_PASS = Family(HighPass, _high_pass, (Setting("corner_hz", 0.01, 0.5, per_decade=5),), 0.0)
-LOW_PASS = Family(LowPass, _low_pass, (Setting("corner_hz", 3, 8, per_decade=4),), 1.0)
+HIGH_PASS = Family(
+    HighPass, _high_pass, (Setting("corner_hz", 0.01, 0.3, per_decade=5, usual=(0.15, 1.5)),), 0.0
+)
+LOW_PASS = Family(
+    LowPass, _low_pass, (Setting("corner_hz", 3, 8, per_decade=4, usual=(70, 1.5)),), 1.0
+)
 SECOND_ORDER_LOW_PASS = Family(LowPass, _low_pass, (_TOP, _Q), 1.0)
 CONTOUR = Family(
     HeadContour,
     _contour,
     (
         Setting("height", 0.2, 6, (0.7, 0.92, 1.08, 1.3, 1.9), usual=(1, 1)),
-        Setting("centre_hz", 1, 1, per_decade=6),
+        Setting("centre_hz", 1, 1, per_decade=6, usual=(0.5, 2)),
         Setting("width", 0.12, 2, (0.25, 0.55, 1.1), usual=(0.6, 0.7)),
     ),
     0.0,
@@ -179,7 +195,7 @@ FAMILIES = (
         Resonance,
         _resonance,
         (
-            Setting("centre_hz", 1, 1, per_decade=7),
+            Setting("centre_hz", 1, 1, per_decade=7, usual=(2, 2.5)),
             Setting("q", 0.3, 20, (0.8, 2.5), usual=(1.5, 1)),
             Setting("gain", 0.01, 10, (0.4, 0.85, 1.15, 1.5, 2.4), usual=(1, 1.5)),
         ),
@@ -187,7 +203,10 @@ FAMILIES = (
     Family(
         Shelf,
         _shelf,
-        (Setting("zero_hz", 0.5, 1.5, per_decade=4), Setting("pole_hz", 0.5, 1.5, per_decade=4)),
+        (
+            Setting("zero_hz", 0.5, 1, per_decade=4, usual=(2, 2.5)),
+            Setting("pole_hz", 0.5, 1, per_decade=4, usual=(2, 2.5)),
+        ),
     ),
     Family(AllPass, _all_pass, (_INSIDE,), 5.0),
     Family(AllPass, _all_pass, (_INSIDE, Setting("q", 0.2, 10, _Q.starts, usual=(0.8, 1))), 5.0),
@@ -203,6 +222,11 @@ FAMILIES = (
     SECOND_ORDER_LOW_PASS,
     *(_standard(LowPass, "Butterworth", _butterworth(order)) for order in (2, 3, 4, 5, 6, 8)),
     *(_standard(LowPass, "Bessel", _bessel(order)) for order in (3, 4, 5, 6, 8)),
+    *(
+        _standard(LowPass, f"{ripple_db} dB Chebyshev", _chebyshev(order, ripple_db))
+        for order in (3, 4, 5, 6)
+        for ripple_db in (0.5, 1)
+    ),
 )
 """In the order in which a model lists its stages."""
 
@@ -212,7 +236,23 @@ class Term:
     family: Family
     values: tuple[float, ...]
 
+    @property
+    def log_hz(self) -> float:
+        """Where it acts."""
+        named = zip(self.family.settings, self.values, strict=True)
+        return next(value for setting, value in named if setting.name.endswith("_hz"))
 
+    def loosened(self) -> list["Term"]:
+        """A textbook low-pass as sections that are free to move apart."""
+        return [
+            Term(SECOND_ORDER_LOW_PASS, (self.log_hz + math.log(ratio), math.log(q)))
+            if q
+            else Term(LOW_PASS, (self.log_hz + math.log(ratio),))
+            for ratio, q in self.family.sections
+        ]
+
+
+@lru_cache(maxsize=256)
 def limits(family: Family, band_hz: tuple[float, float]) -> Floats:
     """A row for each parameter: lowest, highest, and its prior's centre and spread."""
     if family is DELAY:

@@ -15,11 +15,13 @@ from holterbench.compensation.fit_points import (
     condensed,
     points_of,
     stated_sd,
+    with_noise_floor,
     wrap,
 )
 from holterbench.compensation.fit_quality import judge
 from holterbench.compensation.fit_refinement import refine
 from holterbench.compensation.fit_search import best_structure
+from holterbench.compensation.fit_solver import noise_floor
 from holterbench.signals.arrays import Bools, Floats, frozen
 from holterbench.signals.errors import require_positive, warn
 from holterbench.signals.response import FrequencyResponse
@@ -81,13 +83,18 @@ def fit(
     """
     require_positive("the replay speed", speed)
     points = points_of(response)
-    unknown = points
+    known = np.ones(len(points), dtype=np.complex128)
     if replay_corner_hz is not None:
         require_positive("the replay corner", replay_corner_hz)
         known = HighPass(replay_corner_hz / speed).response(points.frequency_hz)
-        unknown = replace(points, log=points.log - [np.log(np.abs(known)), np.angle(known)])
-    unknown = condensed(unknown)
-    refined = refine(unknown, best_structure(unknown))
+    known_log = np.array([np.log(np.abs(known)), np.angle(known)])
+    unknown = condensed(replace(points, log=points.log - known_log))
+    found = best_structure(unknown)
+    if (knee := noise_floor(unknown, found.residual)) is not None:
+        points = with_noise_floor(points, knee)
+        unknown = condensed(replace(points, log=points.log - known_log))
+        found = best_structure(unknown)
+    refined = refine(unknown, found)
     source = f"fit to {response.source or 'a measured response'}"
     model, parameters, covariance = assemble(refined, source, speed, replay_corner_hz)
 
