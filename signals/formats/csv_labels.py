@@ -19,6 +19,7 @@ _TIME_UNITS = {
 _SECONDS = {word: factor for factor, words in _TIME_UNITS.items() for word in words.split()}
 _TIME_WORDS = {"time", "t", "timestamp", "datetime", "elapsed", "clock", "zeit", "temps", "tiempo"}
 _FILLERS = {"in", "stamp", "date", "and", "axis", "hh", "mm", "ss", "mmm", "utc", "relative"}
+_FILLERS |= {"sequence"}
 _INDEX = re.compile(r"(samples?|index|sequence|n|no|nr|row|unnamed)?[\s_:#.]*(index|number|no|0)?")
 _LEAD = re.compile(
     r".*(ecg|ekg|lead).*|(ml|d)?i{1,3}|av[rlf]|(m?v|mcl|cm|cc|d)[1-9]r?|v[xyz]", re.IGNORECASE
@@ -90,5 +91,7 @@ def clock_seconds(cell: str, *, local: bool = False) -> float | None:
     try:
         days = date(int(year), int(month), int(day)).toordinal() if year else 0
     except ValueError:
+        return None
+    if year and hours > 23:
         return None
     return days * SECONDS_PER_DAY + seconds

@@ -43,6 +43,9 @@ def find_layout(rows: Sequence[Row], dialect: Dialect, path: Path) -> Layout:
     start = _first_data_row(rows, anchor, dialect)
     above, body = list(rows[:start]), rows[start:]
     body = [row for row in body if _is_stamp(row.cell(anchor), dialect)]
+    if dialect.delimiter == " ":  # a comment sign is then a cell of its own
+        above = [Row(row.line, row.cells[row.cells[0] == "#" :]) for row in above]
+        above = [row for row in above if row.cells]
     header = _take_header(above, anchor, body)
     beside = anchor >= 2 and not any(header[:anchor]) and bool(body[0].cell(0))
     width = max(len(header), *(len(row.cells) for row in body if not header or beside), 0)

@@ -26,6 +26,8 @@ from holterbench.signals.units import UNCALIBRATED
 
 _OPENING_LINES = 1000
 _SCPI_NOT_A_NUMBER = (9.9e37, -9.9e37, 9.91e37)
+_DATED_S = 1e9
+"""A clock time above this holds a date, and a double then resolves only 0.1 ms of it."""
 _ECG_SPAN_MV = (0.1, 20.0)
 
 
@@ -51,6 +53,8 @@ def read_csv(path: Path) -> Recording:
         _signal(channel, spool, axis, path)
         for channel, spool in zip(layout.channels, spools, strict=False)
     ]
+    if len(signals) > 1:
+        signals = [_at_its_own_rate(s, spool) for s, spool in zip(signals, spools, strict=False)]
     start = _start(parser.first_stamp)
     return Recording(tuple(signals), path.stem, *start, comments=layout.comments, files=(path,))
 
@@ -74,15 +78,19 @@ class _Parser:
 
     def tables(self, pieces: Iterator[str]) -> Iterator[Floats]:
         line, origin = self.layout.first_row.line, clock_seconds(self.first_stamp)
-        latest = 0.0
+        latest, rows = 0.0, 0
         footer: list[Row] = []
         for piece in pieces:
             table = self._plain_numbers(piece) if origin is None and not footer else None
             if table is None:
                 table = self._cell_by_cell(piece, line, footer)
+            if self.layout.time_column is None and len(table) and not footer:
+                rows += len(table)
+                self._check_unbroken(rows, line + piece.rstrip(" \t\n,;").count("\n"))
             line += piece.count("\n")
             if origin is not None and len(table):
-                table[:, -1] = np.round(table[:, -1] - origin, 4 if origin > 1e9 else 9)
+                table[:, -1] = np.round(table[:, -1] - origin, 4 if origin > _DATED_S else 9)
+            if origin is not None and origin < _DATED_S and len(table):
                 midnights = np.diff(table[:, -1], prepend=latest) / SECONDS_PER_DAY
                 table[:, -1] += SECONDS_PER_DAY * np.cumsum(np.rint(np.maximum(-midnights, 0)))
                 latest = table[-1, -1]
@@ -94,7 +102,9 @@ class _Parser:
     def _plain_numbers(self, piece: str) -> Floats | None:
         """The quick way, for rows that all look alike. None leaves the piece to the careful way."""
         delimiter, decimal = self.dialect.delimiter, self.dialect.decimal
-        if '"' in piece or not piece.strip() or (decimal == "," and "." in piece):
+        parts = piece.split('"')
+        piece, quoted = "".join(parts), "".join(parts[1::2])
+        if delimiter in quoted or not piece.strip() or (decimal == "," and "." in piece):
             return None
         if decimal != "." and delimiter != ",":
             piece = piece.replace(",", ".")
@@ -127,27 +137,35 @@ class _Parser:
         columns, table = self.columns, []
         clocked = clock_seconds(self.first_stamp) is not None
         lines = piece.removesuffix("\n").split("\n")
-        expected = line
         for row in self.dialect.rows(lines, self.path, line):
-            if self.layout.time_column is None:  # a blank line is then a missing sample
-                table += [[math.nan] * len(columns)] * (row.line - expected)
-                expected = row.line + 1
             if row.cells[0].startswith("#") and self.dialect.number(row.cells[0]) is None:
                 continue
             values = [self.dialect.number(row.cell(column)) for column in columns]
             if clocked:
                 values[-1] = clock_seconds(row.cell(columns[-1]))
-            if values[-1] is None or not any(v is not None and v == v for v in values):
+            has_value = any(value is not None and not math.isnan(value) for value in values)
+            is_all_missing = self.layout.time_column is None and None not in values
+            if values[-1] is None or not (has_value or is_all_missing):
                 footer[:] = footer or [row]
                 continue
-            self._check(footer[0] if footer else row, None if footer else values)
+            if footer:
+                text = ", ".join(footer[0].cells)[:60]
+                raise InputError(
+                    f"{self.path}: line {footer[0].line}: {text!r} is not a row of samples"
+                )
+            self._check(row, values)
             table.append([math.nan if value is None else value for value in values])
         return np.array(table, dtype=np.float64).reshape(-1, len(columns))
 
-    def _check(self, row: Row, values: list[float | None] | None) -> None:
+    def _check_unbroken(self, rows: int, last_line: int) -> None:
+        if rows != last_line - self.layout.first_row.line + 1:
+            raise InputError(
+                f"{self.path}: has no time column, so its empty rows may or may not be samples; "
+                "delete them, or write NaN in them"
+            )
+
+    def _check(self, row: Row, values: list[float | None]) -> None:
         place = f"{self.path}: line {row.line}"
-        if values is None:
-            raise InputError(f"{place}: {', '.join(row.cells)[:60]!r} is not a row of samples")
         if None in values:
             cell = row.cell(self.columns[values.index(None)])
             raise InputError(f"{place}: {cell[:60]!r} is not a number")
@@ -181,9 +199,7 @@ def _time_axis(last_column: Spool, parser: _Parser) -> TimeAxis:
 def _signal(channel: Channel, spool: Spool, axis: TimeAxis, path: Path) -> Signal:
     reader = spool.read if len(axis.stretches) == 1 else gapped_reader(spool.read, axis.stretches)
     unit = _unstated_unit(channel.name, spool, path) if channel.unit is None else channel.unit
-    signal = Signal(reader, axis.length, axis.rate_hz, unit, channel.name)
-    present = spool.length - spool.missing
-    return _at_its_own_rate(signal, present) if 3 <= present <= spool.missing + 1 else signal
+    return Signal(reader, axis.length, axis.rate_hz, unit, channel.name)
 
 
 def _unstated_unit(name: str, spool: Spool, path: Path) -> str:
@@ -202,8 +218,11 @@ def _unstated_unit(name: str, spool: Spool, path: Path) -> str:
     return "mV"
 
 
-def _at_its_own_rate(signal: Signal, present: int) -> Signal:
+def _at_its_own_rate(signal: Signal, spool: Spool) -> Signal:
     """A channel that fills only every n-th row is a slower channel, not one full of gaps."""
+    present = spool.length - spool.missing
+    if not 3 <= present <= spool.missing + 1:
+        return signal
     stride = last = 0
     for number, block in enumerate(signal.blocks()):
         filled = number * BLOCK_SAMPLES + np.flatnonzero(np.isfinite(block))
@@ -230,4 +249,4 @@ def _start(stamp: str) -> tuple[time | None, date | None]:
         return None, None
     days, seconds = divmod(seconds, SECONDS_PER_DAY)
     clock = (datetime.min + timedelta(seconds=round(seconds, 4))).time()
-    return clock, date.fromordinal(int(days)) if 1000 < days <= date.max.toordinal() else None
+    return clock, date.fromordinal(int(days)) if days * SECONDS_PER_DAY > _DATED_S else None

@@ -39,13 +39,15 @@ def text_pieces(path: Path) -> Iterator[str]:
     offset, pending = 0, ""
     while raw:
         pending += _decode(decoder, raw, path, offset)
+        offset += len(raw)
+        raw = read_bytes(path, offset, _PIECE_BYTES)
+        if not raw:
+            break
         whole, newline, pending = pending.rpartition("\n")
         if len(pending) > MAX_LINE_CHARACTERS:
             raise InputError(f"{path}: a line is longer than {MAX_LINE_CHARACTERS} characters")
         if newline:
             yield whole + newline
-        offset += len(raw)
-        raw = read_bytes(path, offset, _PIECE_BYTES)
     # DOS programs end a file with Ctrl-Z.
     if rest := (pending + _decode(decoder, b"", path, offset)).rstrip("\x1a"):
         yield rest

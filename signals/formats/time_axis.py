@@ -68,7 +68,7 @@ def _leading_place(stamps: Floats) -> Floats:
 
 def _find_rounding(stamps: Floats) -> _Rounding:
     def whole(values: Floats) -> bool:
-        return bool((np.abs(values - np.rint(values)) <= 1e-15 * np.abs(values) + 1e-9).all())
+        return bool((np.abs(values - np.rint(values)) <= 1e-15 * np.abs(values)).all())
 
     mantissas = stamps / _leading_place(stamps)
     decimals = next((n for n in range(18) if whole(stamps * 10.0**n)), 18)
@@ -81,8 +81,10 @@ def _likely_steps(stamps: Floats, rounding: _Rounding, path: Path) -> list[float
     """Steps of 1, 1, 1, 2 ms are 800 Hz if they keep that up, and otherwise 1000 Hz with gaps."""
     steps = np.diff(stamps)
     _refuse_where(steps < 0, stamps[1:], 1, path, "time runs backwards")
+    quanta = rounding.quantum(stamps[1:])
+    quantum = float(np.quantile(quanta, 0.5, method="lower"))
+    steps = steps[quanta == quantum]
     typical = float(np.quantile(steps, 0.5, method="lower"))
-    quantum = float(np.median(rounding.quantum(stamps)))
     near = steps[steps < typical + 1.5 * quantum]
     odd = np.count_nonzero(np.abs(near - typical) > quantum / 2)
     guesses = []
@@ -153,6 +155,9 @@ def _fit(
     if total > _MAX_SAMPLES_PER_ROW * len(stamps) + 1e8:
         row = rows[1 + np.argmax(np.diff(skipped))] + 1
         raise InputError(f"{path}: data row {row}: time jumps too far for this to be a gap")
+    real = np.diff(skipped, prepend=-1) > 0  # a late stamp alone is no gap
+    rows, skipped = rows[real], skipped[real]
+    lengths = np.diff(rows, append=len(stamps))
     return TimeAxis(rate_hz, np.column_stack([rows + skipped.astype(np.int64), rows, lengths]))
 
 
