@@ -7,7 +7,7 @@ import numpy as np
 
 from holterbench.instruments.drivers.generator import Generator
 from holterbench.instruments.drivers.scope import INPUT_CHANNEL, OUTPUT_CHANNEL, Scope, Trace
-from holterbench.instruments.plan import SweepPlan
+from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
 from holterbench.instruments.ranging import AutoRange
 from holterbench.instruments.tones import Tones, fit_harmonics, refine_frequency, transfer
 from holterbench.instruments.wagner import wagner_shape
@@ -21,8 +21,9 @@ _LEAST_RATE_HZ = 250.0
 _SAMPLES_PER_CYCLE = 10
 _RANGE_ATTEMPTS = 12
 _SETTLE_ATTEMPTS = 5
-_WANTED_RELATIVE_SD = 0.002
-_LONGEST_FOR_NOISE_S = 60.0
+_WANTED_RELATIVE_SD, _LONGEST_S = 0.002, 60.0
+_NEEDED_RELATIVE_SD, _LONGEST_IN_TARGET_BAND_S = 0.003, 240.0
+_RINGING_RATIO = 1.5
 _DRIFT_SDS = 4.0
 _HARMLESS_DRIFT = 0.001
 _INPUT_TOLERANCE = 0.15
@@ -72,29 +73,30 @@ class _Step:
 
     def measure(self) -> SweepPoint:
         # The scope times the wait, so the wait holds on any bench's clock.
-        self._record(self.plan.settling_s(self.frequency_hz), ranged=False)
+        self.scope.acquire(self.plan.settling_s(self.frequency_hz), rate_hz=1.0)
         duration_s = self.plan.record_s(self.frequency_hz)
         for attempt in range(1, _SETTLE_ATTEMPTS + 1):
             point = self._analyse(self._record(duration_s))
-            drift = self._drift(point)
+            drift, ringing = self._unrest(point)
             wanted_s = self._duration_for_noise_s(point)
-            if not drift.any() and wanted_s < 1.5 * point.trace.duration_s:
+            if ringing or drift.any():
+                duration_s = max(duration_s, min(duration_s * (attempt + 1), _LONGEST_S))
+            elif wanted_s > 1.5 * point.trace.duration_s:
+                duration_s = wanted_s
+            else:
                 break
-            duration_s = max(wanted_s, min(duration_s * attempt, _LONGEST_FOR_NOISE_S), duration_s)
         if self.frequency_hz == REFERENCE_HZ:
             self._check_output(point)
-        if drift.any():
-            warn(
-                f"the output at {self.frequency_hz:.3g} Hz did not settle: see its uncertainty"
-            )
+        if ringing or drift.any():
+            warn(f"the output at {self.frequency_hz:.3g} Hz did not settle: see its uncertainty")
         return replace(point, ratio=Tones(point.ratio.phasor, np.hypot(point.ratio.sd, drift)))
 
-    def _record(self, duration_s: float, ranged: bool = True) -> Trace:
+    def _record(self, duration_s: float) -> Trace:
         top_hz = self.frequency_hz * max(self.plan.orders)
         rate_hz = max(_LEAST_RATE_HZ, _SAMPLES_PER_CYCLE * top_hz)
         for _ in range(_RANGE_ATTEMPTS):
-            trace = self.scope.acquire(duration_s, rate_hz if ranged else 1.0)
-            if not ranged or not self.ranges.adjust(trace):
+            trace = self.scope.acquire(duration_s, rate_hz)
+            if not self.ranges.adjust(trace):
                 return trace
         raise self.scope.link.fault(
             f"no range holds channel {OUTPUT_CHANNEL} at {self.frequency_hz:.3g} Hz:"
@@ -119,8 +121,12 @@ class _Step:
             for channel in (trace.input, trace.output)
         ]
 
-    def _drift(self, point: SweepPoint) -> Floats:
-        """How far each ratio moves between the record's halves, or 0 if noise explains it."""
+    def _unrest(self, point: SweepPoint) -> tuple[Floats, bool]:
+        """Compare the record's halves.
+
+        Gives how far each ratio moved, or 0 if noise explains it, and whether ringing at a
+        nearby frequency, which looks like noise, is still dying away.
+        """
         half = len(point.trace.input.volts) // 2
         early, late = (
             transfer(*self._fit(point.trace, point.recorded_hz, part))
@@ -129,12 +135,18 @@ class _Step:
         change = np.abs(late.phasor - early.phasor)
         # A transient swells the first half's residual, so the second gives the noise of both.
         allowed = np.hypot(_DRIFT_SDS * np.sqrt(2) * late.sd, _HARMLESS_DRIFT * np.abs(late.phasor))
-        return np.where(change > allowed, change, 0.0)
+        loud = point.ratio.sd > _WANTED_RELATIVE_SD * np.abs(point.ratio.phasor)
+        ringing = bool((loud & (early.sd > _RINGING_RATIO * late.sd)).any())
+        return np.where(change > allowed, change, 0.0), ringing
 
     def _duration_for_noise_s(self, point: SweepPoint) -> float:
-        wanted_sd = _WANTED_RELATIVE_SD * np.maximum(np.abs(point.ratio.phasor), 1e-12)
-        excess = float(np.max(point.ratio.sd / wanted_sd))
-        return min(point.trace.duration_s * excess**2, _LONGEST_FOR_NOISE_S)
+        """Uncertainty falls as the root of the record's length."""
+        relative_sd = np.max(point.ratio.sd / np.maximum(np.abs(point.ratio.phasor), 1e-12))
+        unit_s = point.trace.duration_s * float(relative_sd) ** 2
+        duration_s = min(unit_s / _WANTED_RELATIVE_SD**2, _LONGEST_S)
+        if 0.95 * TARGET_BAND_HZ[0] <= self.frequency_hz <= TARGET_BAND_HZ[1]:
+            return max(duration_s, min(unit_s / _NEEDED_RELATIVE_SD**2, _LONGEST_IN_TARGET_BAND_S))
+        return duration_s
 
     def _check_input(self, trace: Trace, source: Tones) -> None:
         expected_v = self.plan.tone_amplitudes_v
@@ -154,5 +166,5 @@ class _Step:
             raise self.scope.link.fault(
                 f"channel {OUTPUT_CHANNEL} shows no usable signal at {REFERENCE_HZ:g} Hz"
                 f" ({size_v:.2g} V on an offset of {np.mean(point.trace.output.volts):.2g} V)."
-                " Is the recorder on, with a live output wired to it?"
+                " Is the recorder's live output wired to it, and large enough beside its offset?"
             )

@@ -8,7 +8,7 @@ import numpy as np
 from holterbench.instruments import wagner
 from holterbench.instruments.drivers.registry import open_generator, open_scope
 from holterbench.instruments.link import DEFAULT_BACKEND
-from holterbench.instruments.plan import SweepPlan
+from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
 from holterbench.instruments.points import relative_response
 from holterbench.instruments.stepping import SweepPoint, measure_points
 from holterbench.instruments.tones import Tones, fit_harmonics, mean_period
@@ -18,7 +18,6 @@ from holterbench.signals.errors import warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
-_TARGET_BAND_HZ = (0.1, 40.0)
 _LARGEST_PHASE_SD_DEG = 0.5
 _LARGEST_DISTORTION = 0.02
 
@@ -96,7 +95,7 @@ def summarise(points: Sequence[SweepPoint], plan: SweepPlan, source: str) -> Swe
 
 
 def _warn_if_noisy(response: FrequencyResponse) -> None:
-    low_hz, high_hz = _TARGET_BAND_HZ
+    low_hz, high_hz = TARGET_BAND_HZ
     in_band = (response.frequency_hz >= low_hz) & (response.frequency_hz <= high_hz)
     noisy_hz = response.frequency_hz[
         in_band & (np.asarray(response.phase_sd_deg) > _LARGEST_PHASE_SD_DEG)
@@ -134,12 +133,15 @@ def _wagner(
     wrapped, psi_sd = np.array([wagner.relative_phase(point.ratio) for point in points]).T
     guide = response.phase_deg[-count:] - 3 * response.phase_deg[:count]
     psi = wagner.unwrap_psi(frequency_hz, wrapped, guide)
+    # Each turn taken off ψ is half a turn of φ: the inversion, to which ψ is blind.
+    anchor = response.phase_deg[count:] - 180 * np.round(np.median(psi - guide) / 360)
+    anchor_sd = np.asarray(response.phase_sd_deg)[count:]
     periods = np.array([_periods_v(point) for point in points])
     return WagnerAnalysis(
         frequency_hz,
         psi,
         psi_sd,
-        *wagner.chain_phase(frequency_hz, psi, psi_sd),
+        *wagner.chain_phase(frequency_hz, psi, psi_sd, anchor, anchor_sd),
         hump_difference_pct=np.array([wagner.hump_difference_pct(p.output.phasor) for p in points]),
         input_mv=periods[:, 0] * 1000 / plan.attenuation,
         output_mv=periods[:, 1] / volts_per_mv,

@@ -12,22 +12,18 @@ from holterbench.instruments.points import phase_sd_deg
 from holterbench.instruments.tones import Tones
 from holterbench.signals.arrays import Complexes, Floats, frozen, wrap_deg
 from holterbench.signals.errors import InputError
+from holterbench.signals.response import REFERENCE_HZ
 
 ORDERS = (1, 3)
 HARMONIC_RATIO = 1 / 3
 PERIOD_POINTS = 120
-
-_QUIET_HZ = 5.0
-"""Between a recorder's two corners, where ψ is least."""
-_ROUGHNESS_ORDER = 4
-_REWEIGHTINGS = 20
 
 
 @dataclass(frozen=True, eq=False)
 class WagnerAnalysis:
     """One entry, or one row, for each fundamental in ``frequency_hz``.
 
-    ``chained_phase_deg`` is the phase that follows from ψ alone, without delay or inversion.
+    ``chained_phase_deg`` is the phase chained down from the top tones through ψ, upright.
     ``hump_difference_pct`` is the output's first hump less its second, in % of peak to peak, and
     NaN where the two have merged. ``input_mv`` and ``output_mv`` hold one averaged period on the
     same time axis, the output referred to the input by the gain at 10 Hz.
@@ -61,55 +57,40 @@ def relative_phase(ratios: Tones) -> tuple[float, float]:
 
 
 def unwrap_psi(frequency_hz: Floats, psi_deg: Floats, guide_deg: Floats | None = None) -> Floats:
-    """ψ without wraps, nearest to 0° in mid-band. A wrong turn would put φ out by 120°.
+    """ψ without wraps, nearest to 0° at 10 Hz. A wrong turn would put φ out by 120°.
 
     ψ must change by less than 180° a point, or else differ that smoothly from ``guide_deg``.
     """
     guide = np.zeros(len(psi_deg)) if guide_deg is None else guide_deg
     psi = guide + np.unwrap(psi_deg - guide, period=360)
-    quiet = np.argmin(np.abs(np.log(frequency_hz / _QUIET_HZ)))
+    quiet = np.argmin(np.abs(np.log(frequency_hz / REFERENCE_HZ)))
     return np.asarray(psi - 360 * np.round(psi[quiet] / 360))
 
 
-def chain_phase(frequency_hz: Floats, psi_deg: Floats, psi_sd_deg: Floats) -> tuple[Floats, Floats]:
+def chain_phase(
+    frequency_hz: Floats,
+    psi_deg: Floats,
+    psi_sd_deg: Floats,
+    anchor_deg: Floats | float = 0.0,
+    anchor_sd_deg: Floats | float = 0.0,
+) -> tuple[Floats, Floats]:
     """φ at each fundamental, and its uncertainty, from unwrapped ψ: φ(f) = (φ(3f) - ψ(f)) / 3.
 
     The fundamentals rise by equal ratios, a whole number of steps to each tripling, and so form
-    interleaved ladders f, 3f, 9f... ψ leaves each ladder's delay open. They are set so that the
-    ladders join most smoothly, and the one delay that is left so that φ is 0° at the top tone.
+    interleaved ladders f, 3f, 9f... ``anchor_deg`` is φ at each ladder's last harmonic, rising.
+    An error in it acts as a delay on that ladder alone, and so shrinks 3 times with each step.
     """
     count = len(frequency_hz)
-    ladders = int(np.argmin(np.abs(frequency_hz / frequency_hz[0] - 3)))
-    if not ladders or not np.allclose(frequency_hz[ladders:], 3 * frequency_hz[:-ladders], 1e-3):
+    ladders = int(np.searchsorted(frequency_hz, 2.997 * frequency_hz[0]))
+    tripled = 3 * frequency_hz[: count - ladders]
+    if not np.allclose(frequency_hz[ladders:], tripled, rtol=1e-3):
         raise InputError("to chain ψ, each fundamental's third harmonic must be a later one")
-    tone_hz = np.concatenate([frequency_hz, 3 * frequency_hz[-ladders:]])
-    # φ at every tone, as a linear map of each ψ and then of φ at each ladder's top.
-    terms = np.eye(count + ladders)
+    phase, sd = np.empty((2, count + ladders))
+    phase[count:], sd[count:] = anchor_deg, anchor_sd_deg
     for index in reversed(range(count)):
-        terms[index] = (terms[index + ladders] - terms[index]) / 3
-    from_psi, from_tops = terms[:, :count], terms[:, count:-1]
-    if ladders > 1:
-        from_psi = from_psi + from_tops @ _smoothest_tops(
-            from_psi, from_tops, tone_hz, psi_deg, psi_sd_deg
-        )
-    return from_psi[:count] @ psi_deg, np.linalg.norm(from_psi[:count] * psi_sd_deg, axis=1)
-
-
-def _smoothest_tops(
-    from_psi: Floats, from_tops: Floats, tone_hz: Floats, psi_deg: Floats, psi_sd_deg: Floats
-) -> Floats:
-    """The map from ψ to the ladders' top phases. Truly rough stretches lose their weight."""
-    rough_psi, rough_tops = (
-        np.diff(terms / tone_hz[:, None], _ROUGHNESS_ORDER, axis=0)
-        for terms in (from_psi, from_tops)
-    )
-    noise = np.linalg.norm(rough_psi * np.maximum(psi_sd_deg, 1e-6), axis=1)
-    noise[noise == 0] = np.inf  # a stretch of tops alone holds no measurement
-    scale = noise
-    for _ in range(_REWEIGHTINGS):
-        tops = -np.linalg.pinv(rough_tops / scale[:, None]) @ (rough_psi / scale[:, None])
-        scale = np.hypot(noise, (rough_psi + rough_tops @ tops) @ psi_deg / 2)
-    return np.asarray(tops)
+        phase[index] = (phase[index + ladders] - psi_deg[index]) / 3
+        sd[index] = np.hypot(sd[index + ladders], psi_sd_deg[index]) / 3
+    return phase[:count], sd[:count]
 
 
 def hump_difference_pct(phasors: Complexes) -> float:

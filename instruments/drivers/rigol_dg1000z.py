@@ -9,7 +9,7 @@ from holterbench.signals.errors import InputError
 _TOP_CODE = 16383
 _POINTS = 8192
 """The table of frequency mode. A longer one would put the generator in sample-rate mode."""
-_HIGH_IMPEDANCE_OHM = 1e6
+_HIGH_Z_OHM = 1e6
 
 
 class RigolDG1000Z(Generator):
@@ -23,7 +23,11 @@ class RigolDG1000Z(Generator):
         self.link.write("*CLS")
         self.set_output(False)
         self.link.write(":OUTP1:IMP INF")
-        if self.link.query_number(":OUTP1:IMP?") < _HIGH_IMPEDANCE_OHM:
+        load = self.link.query(":OUTP1:IMP?").upper()
+        if (
+            not load.startswith("INF")
+            and self.link.numbers(load, 1, ":OUTP1:IMP?")[0] < _HIGH_Z_OHM
+        ):
             raise self.link.fault("the load setting stays at a low impedance, not High-Z")
         self.link.check_errors()
         self._loaded = b""

@@ -68,7 +68,7 @@ class RigolDS1000Z(Scope):
     def acquire(self, duration_s: float, rate_hz: float) -> Trace:
         scale_s = step_up(duration_s / _DIVISIONS_WIDE)
         record_s = scale_s * _DIVISIONS_WIDE
-        depth = next((d for d in _TWO_CHANNEL_DEPTHS if d >= record_s * rate_hz), None)
+        depth = next((d for d in _TWO_CHANNEL_DEPTHS if d >= round(record_s * rate_hz)), None)
         if scale_s > _SLOWEST_S_PER_DIV or depth is None:
             raise InputError(f"a {self.family} cannot record {duration_s:g} s at {rate_hz:g} Hz")
         self.link.write(":RUN")  # the depth can be set only while running

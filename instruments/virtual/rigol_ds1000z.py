@@ -164,7 +164,6 @@ class VirtualDS1000Z(Instrument):
 
     def _run(self, running: bool) -> None:
         self._running = running
-        self._late = False
         self._shot: SingleShot | None = None
         self._records: dict[str, _Record] = {}
 
@@ -178,17 +177,12 @@ class VirtualDS1000Z(Instrument):
             raise ScpiError(SETTINGS_CONFLICT)
         source = int(settings.trigger_source[-1])
         level_v = settings.trigger_level_v / self._channels[source].probe
-        was_stopped = not self._running
         self._run(True)
-        self._late = was_stopped
         self._shot = SingleShot(self._circuit, _DIVISIONS * settings.time_scale_s, source, level_v)
 
     def _status(self, command: Command) -> str:
         if self._shot is None:
             return "AUTO" if self._running else "STOP"
-        if self._late:  # armed from a stop, the scope at first still reports that stop
-            self._late = False
-            return "STOP"
         phase, start_s = self._shot.poll(), self._shot.start_s
         if phase == "done":
             self._run(False)
