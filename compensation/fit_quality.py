@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterbench.chain.chain import Chain
+from holterbench.chain.irrational import Delay
 from holterbench.compensation.fit_refinement import OUTLIER_SD
 from holterbench.signals.arrays import Bools, Floats, runs
+from holterbench.signals.response import FrequencyResponse
 
 ST_BAND_HZ = (0.5, 10.0)
 """Where gain and phase decide the ST level."""
@@ -39,7 +42,11 @@ def judge(
     faults = [
         fault
         for row in (0, 1)
-        if (fault := _scatter(row, frequency_hz[kept], residual[row, kept], stated[row], kept))
+        if (
+            fault := _scatter(
+                row, frequency_hz[kept], residual[row, kept], noise[row, kept], stated[row], kept
+            )
+        )
     ]
     longest = max(runs(outlier).tolist(), key=lambda run: run[1] - run[0], default=[0, 0])
     cautions = []
@@ -63,11 +70,34 @@ def judge(
     return Quality(outlier, rms, chi_square, tuple(faults), tuple(cautions))
 
 
+def doubts(response: FrequencyResponse, model: Chain) -> list[str]:
+    """What may be wrong even though the model meets the points."""
+    found = []
+    if (
+        np.abs(response.phase_deg).max() <= 2 * np.pi
+        and response.gain.max() > 2 * response.gain.min()
+    ):
+        found.append("gain varies widely but phase stays within 6.3°: check that it is in degrees")
+    delayed = any(isinstance(stage, Delay) for stage in model.record)
+    top_hz = response.band_hz[1]
+    if delayed and np.abs(model.response([top_hz]))[0] > 0.85:
+        found.append(
+            f"gain has hardly fallen by {top_hz:.3g} Hz, so a low-pass's lag cannot be told from "
+            "the delay: corrected beats may lie a few ms off; measure higher to settle it"
+        )
+    return found
+
+
 def _scatter(
-    row: int, frequency_hz: Floats, residual: Floats, stated: Floats | None, kept: Bools
+    row: int,
+    frequency_hz: Floats,
+    residual: Floats,
+    noise: Floats,
+    stated: Floats | None,
+    kept: Bools,
 ) -> str | None:
     name, factor, unit = _ROWS[row]
-    weight = np.ones(len(residual)) if stated is None else stated[kept] ** -2
+    weight = (noise if stated is None else stated[kept]) ** -2
     typical = np.sqrt(np.average(residual**2, weights=weight))
     in_st_band = (frequency_hz >= ST_BAND_HZ[0]) & (frequency_hz <= ST_BAND_HZ[1])
     excess = np.sqrt(np.mean(weight * residual**2))
@@ -80,9 +110,10 @@ def _scatter(
     else:
         return None
     worst = np.argmax(weight * residual**2)
+    miss = residual[worst] if row else np.expm1(residual[worst])
     return (
         f"{name} strays from the model by {typical * factor:.1f}{unit} rms, {why} "
-        f"(worst at {frequency_hz[worst]:.3g} Hz: {residual[worst] * factor:+.1f}{unit})"
+        f"(worst at {frequency_hz[worst]:.3g} Hz: {miss * factor:+.1f}{unit})"
     )
 
 

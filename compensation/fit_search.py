@@ -184,7 +184,7 @@ class _Search:
             best = smaller
 
     def _exchanged(self, best: Candidate) -> Candidate:
-        last_trial = self.trials + _EFFORT
+        last_trial = self.trials + _EFFORT * min(1, 60 / len(self.points))
         while True:
             for trial in self._alternatives(best):
                 if trial.score < best.score - _WORTHWHILE:

@@ -118,16 +118,17 @@ def _price_of_hidden_lag(terms: Sequence[Term], points: Points) -> float:
     """A low-pass above the band is nearly a delay, and noise can make the two trade a few ms.
 
     That moves every corrected beat, so beside a delay such a filter needs strong evidence.
+    So does having no low-pass at all, since every recorder has one.
     """
     filters = [term for term in terms if term.family.stage is LowPass]
     if not any(term.family is DELAY for term in terms):
         return 0.0
-    total = 0.0
+    total = 0.0 if filters else 5.0
     for term in filters:
         sections = term.family.sections or ((1.0, term.values[1:]),)
         beyond = term.log_hz + math.log(max(ratio for ratio, _ in sections) / points.band_hz[1])
         order = sum(2 if q else 1 for _, q in sections)
-        total += float(np.clip(beyond / 0.4, 0, 1)) * 3 * (order + len(filters) - 2)
+        total += float(np.clip(beyond / 0.4, 0, 1)) * 3 * max(order + 2 * len(filters) - 4, 0)
     return total
 
 

@@ -6,7 +6,7 @@ which keeps every stage stable; a delay's is in seconds.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -188,7 +188,9 @@ CONTOUR = Family(
 )
 FAMILIES = (
     HIGH_PASS,
-    Family(HighPass, _high_pass, (_BOTTOM, _Q)),
+    Family(
+        HighPass, _high_pass, (_BOTTOM, replace(_Q, low=0.53))
+    ),  # below that, two of first order
     *(_standard(HighPass, "Butterworth", _butterworth(order)) for order in (2, 3, 4)),
     CONTOUR,
     Family(

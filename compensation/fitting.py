@@ -18,10 +18,10 @@ from holterbench.compensation.fit_points import (
     with_noise_floor,
     wrap,
 )
-from holterbench.compensation.fit_quality import judge
+from holterbench.compensation.fit_quality import doubts, judge
 from holterbench.compensation.fit_refinement import refine
 from holterbench.compensation.fit_search import best_structure
-from holterbench.compensation.fit_solver import noise_floor
+from holterbench.compensation.fit_solver import noise_floor, noise_scale
 from holterbench.signals.arrays import Bools, Floats, frozen
 from holterbench.signals.errors import require_positive, warn
 from holterbench.signals.response import FrequencyResponse
@@ -100,12 +100,13 @@ def fit(
 
     overall_gain = float(np.exp(refined.log_gain)) * model.reference_gain
     residual = _residual(points, model, overall_gain)
-    noise = points.sd * refined.scale
+    noise = points.sd * np.maximum(refined.scale, noise_scale(points, residual))
     stated = stated_sd(response)
     fitted = 1 + sum(len(term.values) for term in refined.terms)
     quality = judge(points.frequency_hz, residual, noise, stated, fitted)
     verdict = ("poor fit: " + "; ".join(quality.faults),) if quality.faults else ()
-    for message in (*verdict, *quality.cautions):
+    warnings = (*verdict, *quality.cautions, *doubts(response, model))
+    for message in warnings:
         warn(message)
     gain_rms_pct, phase_rms_deg = 100 * float(quality.rms[0]), float(np.degrees(quality.rms[1]))
     summary = (
@@ -129,7 +130,7 @@ def fit(
         phase_rms_deg=phase_rms_deg,
         reduced_chi_square=quality.reduced_chi_square,
         poor=bool(verdict),
-        warnings=(*verdict, *quality.cautions),
+        warnings=warnings,
         parameters=parameters,
         covariance=covariance,
     )

@@ -1,0 +1,104 @@
+"""Random recorders in closed form, which share no code with the product's stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from holterbench.signals.response import FrequencyResponse
+
+
+def high_pass(corner_hz):
+    return lambda f: 1j * f / (corner_hz + 1j * f)
+
+
+def quadratic(f, centre_hz, q):
+    return 1 - (f / centre_hz) ** 2 + 1j * f / (centre_hz * q)
+
+
+def designed(design, order, corner_hz, *ripple, **options):
+    roots = design(order, *ripple, corner_hz, analog=True, output="zpk", **options)
+    return lambda f: signal.freqs_zpk(*roots, worN=f)[1]
+
+
+def bump(height, centre_hz, width):
+    return lambda f: 1 + height * np.exp(-0.5 * (np.log(f / centre_hz) / width) ** 2)
+
+
+@dataclass(frozen=True)
+class Recorder:
+    parts: tuple
+    sign: int = 1
+    delay_s: float = 0.0
+
+    def response(self, f):
+        """Without the delay, and with gain 1 at 10 Hz."""
+        both = np.append(f, 10.0)
+        value = np.prod([part(both) + 0j for part in self.parts], axis=0)
+        return self.sign * value[:-1] / abs(value[-1])
+
+    def measure(self, f, gain_sd=0.0, phase_sd_deg=0.0, *, seed=0, stated=False):
+        rng = np.random.default_rng(seed)
+        value = self.response(f) * np.exp(-2j * np.pi * f * self.delay_s)
+        gain = np.abs(value) * (1 + gain_sd * rng.normal(size=len(f)))
+        phase = np.degrees(np.angle(value)) + phase_sd_deg * rng.normal(size=len(f))
+        columns = (gain_sd * gain, np.full(len(f), phase_sd_deg)) if stated else ()
+        return FrequencyResponse(f, gain, (phase + 180) % 360 - 180, *columns)
+
+
+KINDS = (
+    "tape",
+    "other bump",
+    "second order",
+    "gain ripple",
+    "ripple with phase",
+    "resonance",
+    "all-pass",
+    "shelf",
+    "notch",
+    "steep low-pass",
+    "DC-coupled",
+)
+
+
+def random_recorder(kind, rng):
+    def between(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    low = [high_pass(between(0.05, 0.25)), high_pass(between(0.1, 0.5))]
+    top = designed(signal.butter, rng.integers(1, 3), between(45, 120))
+    centre_hz, height, q = between(0.25, 0.8), between(0.2, 0.9), between(0.6, 2)
+    other_hz, depth, turns = between(0.5, 6), between(0.04, 0.15), between(2.5, 5)
+    if kind == "tape":
+        low.append(bump(2 * height, 0.7 * centre_hz, between(0.45, 0.9)))
+    elif kind == "other bump":
+        low.append(lambda f: 1 + height / (1 + q**2 * (f / centre_hz - centre_hz / f) ** 2))
+    elif kind == "second order":
+        low[1] = lambda f: -((f / centre_hz) ** 2) / quadratic(f, centre_hz, q)
+    elif kind == "gain ripple":
+        envelope = bump(1, 2 * centre_hz, 1.3)
+        low.append(lambda f: 1 + 2 * depth * (envelope(f) - 1) * np.cos(turns * np.log(f / q)))
+    elif kind == "ripple with phase":
+        low.append(lambda f: 1 + 2 * depth * np.exp(-(2j * np.pi + q) * f / (4 * centre_hz)))
+    elif kind == "resonance":
+        low.append(lambda f: quadratic(f, other_hz, q / (1 + height)) / quadratic(f, other_hz, q))
+    elif kind == "all-pass" and rng.random() < 0.5:
+        low.append(lambda f: (1j * f - centre_hz) / (1j * f + centre_hz))
+    elif kind == "all-pass":
+        low.append(lambda f: np.conj(quadratic(f, other_hz / 2, q)) / quadratic(f, other_hz / 2, q))
+    elif kind == "shelf":
+        low.append(lambda f: (1j * f + other_hz * (0.4 + 1.5 * height)) / (1j * f + other_hz))
+    elif kind == "notch":
+        mains_hz, sharpness = rng.choice([50, 60]), between(1, 30)
+        low.append(lambda f: (1 - (f / mains_hz) ** 2) / quadratic(f, mains_hz, sharpness))
+    elif kind == "steep low-pass":
+        order, corner_hz = rng.integers(3, 7), between(60, 110)
+        top = [
+            designed(signal.butter, order, corner_hz),
+            designed(signal.bessel, order, corner_hz, norm="mag"),
+            designed(signal.cheby1, order, corner_hz, 0.5),
+        ][rng.integers(3)]
+    elif kind == "DC-coupled":
+        low = []
+    delay_s = rng.uniform(-0.3, 0.3) if rng.random() < 0.6 else 0.0
+    return Recorder((*low, top), rng.choice([1, 1, 1, -1]), delay_s)
