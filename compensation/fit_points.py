@@ -124,10 +124,10 @@ def condensed(points: Points) -> Points:
         group = groups.pop()
         offset = undelayed[:, group] - undelayed[:, group[:1]]
         offset[1] = wrap(offset[1])
-        if len(group) > 1 and (np.abs(offset) > 0.12 + 7 * roughness).any():
-            if len(rows) + len(groups) < 2 * _BINS:  # a notch or an outlier: do not smear it
-                groups.extend(np.array_split(group, 2))
-                continue
+        jagged = (np.abs(offset) > 0.12 + 7 * roughness).any()  # a notch or an outlier
+        if jagged and len(rows) + len(groups) < 2 * _BINS:
+            groups.extend(np.array_split(group, 2))
+            continue
         weight = points.sd[:, group] ** -2
         share = (weight / weight.sum(axis=1, keepdims=True)).mean(axis=0)
         centre_hz = float(np.exp(log_hz[group] @ share))

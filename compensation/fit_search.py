@@ -32,7 +32,7 @@ from holterbench.signals.arrays import Floats
 _LIBRARY = (*FAMILIES, *RIPPLES)
 _QRS_HZ = 15.0  # divides the terms that shape the QRS from those that shape the baseline
 _MOST_TERMS = 12
-_EFFORT = 400  # trial fits for each round of exchanges; a count and not a time, so that the result is repeatable
+_EFFORT = 400  # trial fits in a round of exchanges; a count, not a time, so that fits repeat
 _WORTHWHILE = 0.3  # of score
 _SHORTLIST = 12  # starts of each family that are scored in full
 
@@ -76,7 +76,7 @@ class _Search:
         """A bare delay, and a band-pass with and without a bump, in both polarities."""
         high_pass = Term(HIGH_PASS, (np.log(0.1),))
         top = np.log(self.points.band_hz[1])
-        shapes = (
+        shapes: tuple[list[Term], ...] = (
             [],
             [high_pass, Term(LOW_PASS, (top,))],
             [

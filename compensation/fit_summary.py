@@ -63,7 +63,8 @@ def _stated(stage: Stage) -> dict[str, Any]:
 def _values_text(stage: Stage) -> str:
     if isinstance(stage, Table):
         gain_pct = 100 * max(abs(gain - 1) for gain in stage.gain)
-        return f"{len(stage.gain)} rows, up to {gain_pct:.1f}% and {max(map(abs, stage.phase_deg)):.1f}°"
+        phase_deg = max(map(abs, stage.phase_deg))
+        return f"{len(stage.gain)} rows, up to {gain_pct:.1f}% and {phase_deg:.1f}°"
     parts = []
     for name, value in _stated(stage).items():
         sd = stage.provenance_of(name).sd

@@ -80,7 +80,7 @@ def _high_pass(frequency_hz: Floats, corner: Any, *q: Any) -> Curve:
 
 def _all_pass(frequency_hz: Floats, *values: Any) -> Curve:
     value, slopes = _low_pass(frequency_hz, *values)
-    return 1j * (2 * value.imag + np.pi * len(values)), [2j * slope.imag for slope in slopes]
+    return value - value.conj() + 1j * np.pi * len(values), [s - s.conj() for s in slopes]
 
 
 def _resonance(frequency_hz: Floats, centre: Any, q: Any, gain: Any) -> Curve:

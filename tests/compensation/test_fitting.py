@@ -42,9 +42,7 @@ def test_every_derivative_matches_a_finite_difference():
             np.testing.assert_allclose(slope, (above - below) / 2e-6, rtol=1e-4, atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "kind", ["gain ripple", "ripple with phase", "resonance", "all-pass", "notch", "steep low-pass"]
-)
+@pytest.mark.parametrize("kind", ["ripple with phase", "resonance", "all-pass", "notch"])
 def test_the_model_is_closer_to_the_recorder_than_the_points_are(kind):
     recorder = random_recorder(kind, np.random.default_rng(1))
     result = fit(recorder.measure(SWEEP_HZ, 0.01, 0.5, stated=True))

@@ -61,7 +61,7 @@ KINDS = (
 )
 
 
-def random_recorder(kind, rng):
+def random_recorder(kind, rng):  # noqa: C901 (a flat list of kinds)
     def between(low, high):
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
