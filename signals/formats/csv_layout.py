@@ -41,6 +41,8 @@ def find_layout(rows: Sequence[Row], dialect: Dialect, path: Path) -> Layout:
     """Work out the table from the opening rows of a file."""
     anchor = _anchor_column(rows, dialect, path)
     start = _first_data_row(rows, anchor, dialect)
+    while start > 1 and _is_faulty_data(rows[start - 2], rows[start - 1], anchor, dialect):
+        start -= 1
     above, body = list(rows[:start]), rows[start:]
     body = [row for row in body if _is_stamp(row.cell(anchor), dialect)]
     if dialect.delimiter == " ":  # a comment sign is then a cell of its own
@@ -90,6 +92,19 @@ def _first_data_row(rows: Sequence[Row], anchor: int, dialect: Dialect) -> int:
     return min(next(headed, first_run), first_run) if first_run else 0
 
 
+def _is_faulty_data(previous: Row, row: Row, anchor: int, dialect: Dialect) -> bool:
+    """A first row whose time or sample is missing or mistyped must not pass for the header."""
+    if all(dialect.number(cell) is not None for cell in row.cells):
+        return True
+    samples = row.cells[anchor + 1 :]
+    return (
+        labels.is_time_label(previous.cell(anchor))
+        and not labels.is_time_label(row.cell(anchor))
+        and bool(samples)
+        and all(map(dialect.holds_value, samples))
+    )
+
+
 def _take_header(above: list[Row], anchor: int, body: Sequence[Row]) -> list[str]:
     """Remove the headings from ``above``, and return them joined with any row of units."""
     if not above or len(above[-1].cells) <= anchor:
@@ -110,7 +125,9 @@ def _take_header(above: list[Row], anchor: int, body: Sequence[Row]) -> list[str
     size = max(len(names), len(header))
     pairs = zip([*names, *[""] * size][:size], [*header, *[""] * size], strict=False)
     return [
-        f"{split_label(name)[0]} ({unit.strip('()[]')})" if unit and n >= anchor else name
+        f"{split_label(name)[0]} ({unit.strip('()[]')})"
+        if unit.strip("-") and n >= anchor
+        else name
         for n, (name, unit) in enumerate(pairs)
     ]
 

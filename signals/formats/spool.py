@@ -20,7 +20,8 @@ class Spool:
     """One growing channel, with the range of its values and whether any is missing."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder and str(folder))  # noqa: SIM115
+        parent = str(folder) if folder else None
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=parent)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
         self._low, self._high = math.inf, -math.inf

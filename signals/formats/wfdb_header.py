@@ -93,7 +93,7 @@ def _count(text: str, path: Path) -> int:
 def _signal_line(line: str, index: int) -> SignalLine:
     file_name, layout, *rest = line.split(maxsplit=8)
     scale = rest.pop(0) if rest else "0"
-    integers = []
+    integers: list[int] = []
     while rest and len(integers) < 5 and re.fullmatch(r"[-+]?\d{1,18}", rest[0]):
         integers.append(int(rest.pop(0)))
     stored, scaled = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale)

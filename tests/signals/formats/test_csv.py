@@ -91,6 +91,11 @@ def test_jumps_become_missing_samples(read, rate_hz):
     assert_array_equal(signal.samples[kept], np.arange(len(kept)))
 
 
+def test_missing_samples_keep_their_place_without_a_time_column(read):
+    (signal,) = read("fs=250\nmv\nNaN\n1\nn/a\n2\n3\n4\n5\n6").signals
+    assert_array_equal(signal.samples, [np.nan, 1, np.nan, 2, 3, 4, 5, 6])
+
+
 def test_a_long_file_is_read_across_pieces(read):
     text = stamped(np.arange(270_000) / 250, ".3f")
     assert_array_equal(read(text).signals[0].samples, np.arange(270_000))
@@ -110,6 +115,7 @@ def test_a_long_file_is_read_across_pieces(read):
         "CH1mV,t0 = -1s, tInc = 4e-3,\n1,,\n2,,\n3,,",
         "'Elapsed time','II'\n'hh:mm:ss.mmm','mV'\n'0:00.000',1\n'0:00.004',2\n'0:00.008',3",
         "Model,MSO\nVertical Units,mV\nRecord Length,3\nTIME,CH1\n0,1\n0.004,2\n0.008,3",
+        "time_s,V5 （mV）\ns,-\n0,1\n0.004,2\n0.008,3",
         "Source,CH1\nSecond,mV\n0,1\n0.004,2\n0.008,3",
         "Record Length,3,Points,0,1\nSample Interval,4e-3,s,0.004,2\nVertical Units,mV,,0.008,3",
     ],
@@ -139,6 +145,8 @@ def test_clock_times_cross_midnight(read, before, after, day):
         ("time_s,mv\n0,1\n1,2\n2,x\n3,4", "line 4"),
         ("time_s,mv\n0,1\noops,2\n2,3\n3,4\n4,5\n5,6", "line 3"),
         ("time_s,mv\n0,1\n1,2\n,3\n3,4\n4,5", "line 4: the time is missing"),
+        ("time_s,mv\nNaN,1\n1,2\n2,3\n3,4", "line 2: the time is missing"),
+        ("time_s,mv\nzero,1\n1,2\n2,3\n3,4", "line 2"),
         ("time_s,mv\n0,1\n2,2\n1,3", "backwards"),
         ("time_s,mv\n0,1\n0.25,2\n0.25,3\n0.5,4\n0.75,5", "repeated"),
         ("time_s,mv\n0,0,1,5\n0,5,2,5", "decimal comma"),

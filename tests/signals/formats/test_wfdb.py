@@ -34,6 +34,13 @@ def test_random_bytes_decode_as_in_wfdb_python(tmp_path, sample_format):
         assert_allclose(signal.read(37, 100), column[37:100])
 
 
+def test_a_compressed_record_goes_through_the_library(tmp_path):
+    codes = np.arange(-50, 50).reshape(-1, 1)
+    scale = {"fmt": ["516"], "adc_gain": [200], "baseline": [0]}
+    wfdb.wrsamp("r", 250, ["mV"], ["I"], d_signal=codes, write_dir=str(tmp_path), **scale)
+    assert_allclose(read_recording(tmp_path / "r").signals[0].read(10, 20), codes[10:20, 0] / 200)
+
+
 def test_rates_skew_invalid_codes_and_start(tmp_path):
     header = "r 2 100 3 8:05:01.5 02/03/1999\nr.dat 16x2 10/uV 16 1\nr.dat 16:1 0\n# a note"
     recording = read_recording(record(tmp_path, header, words(11, 21, 5, -32768, 41, 6, 51, 61, 7)))
