@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from holterbench.chain.stage import Stage
-from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.arrays import Complexes, Floats, frozen
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import FrequencyResponse
 
@@ -67,7 +67,9 @@ class Table(Stage):
     phase_deg: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        points = FrequencyResponse(*(np.asarray(column) for column in self.values.values()))
+        points = FrequencyResponse(
+            frozen(self.frequency_hz), frozen(self.gain), frozen(self.phase_deg)
+        )
         if len(points) < 2:
             raise InputError("a table needs at least 2 points")
         require_positive("every gain of a table", points.gain.min())

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,8 +31,17 @@ HighHz = Annotated[float, typer.Option("--high-hz", help="The inverse restores g
 MaxGain = Annotated[float, typer.Option("--max-gain", help="The inverse's gain limit.")]
 
 
-def open_recording(path: Path, gain: float | None) -> "Recording":
+def open_recordings(paths: Sequence[Path], gain: float | None) -> list["Recording"]:
+    from holterbench.signals.errors import warn
     from holterbench.signals.formats import read_recording
 
-    recording = read_recording(path)
-    return recording if gain is None else recording.calibrated(gain)
+    recordings = [read_recording(path) for path in paths]
+    if gain is None:
+        return recordings
+    if not any(recording.uncalibrated for recording in recordings):
+        warn("--gain has no effect: every channel already has its unit")
+    return [recording.calibrated(gain) for recording in recordings]
+
+
+def open_recording(path: Path, gain: float | None) -> "Recording":
+    return open_recordings([path], gain)[0]

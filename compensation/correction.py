@@ -20,8 +20,8 @@ from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
 _NOTE = "corrected for "
-_REACH_S = 100.0
-_REACH_IN_PERIODS = 5.0  # of the band's low edge
+_REACH_S = 60.0
+_REACH_IN_PERIODS = 3.0  # of the band's low edge
 _ST_BAND_HZ = (0.5, 20.0)
 
 
@@ -57,12 +57,12 @@ class Correction:
 def design_correction(
     chain: Chain, rate_hz: float, method: Method = "inverse", limits: InverseLimits = DEFAULT_LIMITS
 ) -> Correction:
-    """The filter for ``method``. It passes no offset, since a recorder's output holds no true one."""
+    """The filter for ``method``. It passes no offset: a recorder's output holds no true one."""
     response = method_response(chain, method, limits)
     reach_s = max(_REACH_S, _REACH_IN_PERIODS / limits.low_hz)
     kernel = Kernel.from_response(response, rate_hz, reach_s)
     if method != "inverse":
-        kernel = kernel.without_offset(reach_s)
+        kernel = kernel.without_offset(_REACH_S)
     frequency_hz = np.geomspace(0.002, rate_hz / 2, 2000)
     gain = np.abs(response(frequency_hz))
     overall = gain * np.abs(chain.response(frequency_hz))

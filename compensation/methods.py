@@ -57,6 +57,7 @@ def method_response(
     polarity = 1.0 if chain.response([REFERENCE_HZ])[0].real >= 0 else -1.0
 
     def response(frequency_hz: Floats) -> Complexes:
+        frequency_hz = np.maximum(frequency_hz, 1e-9)  # a high-pass has no phase at 0 Hz itself
         if method == "inverse":
             return _inverse(chain.response(frequency_hz), frequency_hz, limits)
         if method == "phase":
@@ -70,7 +71,7 @@ def method_response(
 
 
 def _opposite_phase(values: Complexes) -> Complexes:
-    return np.exp(-1j * np.angle(values))
+    return np.asarray(np.exp(-1j * np.angle(values)))
 
 
 def _inverse(recorder: Complexes, frequency_hz: Floats, limits: InverseLimits) -> Complexes:

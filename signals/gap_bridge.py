@@ -6,6 +6,7 @@ stretch gets the values that leave least slow energy in the filter's output. Tha
 estimating the state in which the recorder entered and left the gap.
 """
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,7 @@ from holterbench.signals.kernel import Kernel
 _JOIN_S = 0.02  # from the last real sample to the local level
 _LEVEL_S = 2.0  # a local level is the mean over this long
 _SLOW_HZ = 0.5  # an ECG has next to nothing below its heart rate
+_BIN_S = 0.04  # fine enough for what is that slow
 _FIRST_STEP_S = 0.15
 _STEP_GROWTH = 2.5
 _STIFFNESS = 0.1  # how much a step's own energy counts against it
@@ -27,24 +29,38 @@ class GapBridge:
     """Fills the NaN stretches of windows that one kernel is about to filter."""
 
     def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
         self._rate_hz = kernel.rate_hz
-        self._reach = len(kernel.taps) + round(10 * kernel.rate_hz)
+        self._bin = max(round(_BIN_S * kernel.rate_hz), 1)
+        self._reach = (len(kernel.taps) + round(10 * kernel.rate_hz)) // self._bin + 1
+
+    @cached_property
+    def _correlation(self) -> Floats:
+        """The autocorrelation of the kernel's slow part, at lags of -reach to reach bins."""
         size = fft.next_fast_len(2 * self._reach + 1, real=True)
-        frequency_hz = fft.rfftfreq(size, 1 / kernel.rate_hz)
-        power = np.abs(fft.rfft(kernel.taps, size)) ** 2 / (1 + (frequency_hz / _SLOW_HZ) ** 6)
-        self._correlation = np.roll(fft.irfft(power, size), self._reach)[: 2 * self._reach + 1]
-        self._twice_summed = np.concatenate([[0, 0], np.cumsum(np.cumsum(self._correlation))])
-        self._is_slow = len(kernel.taps) > kernel.rate_hz
+        frequency_hz = fft.rfftfreq(size, self._bin / self._rate_hz)
+        power = np.abs(fft.rfft(self._binned(self._kernel.taps), size)) ** 2
+        slow = fft.irfft(power / (1 + (frequency_hz / _SLOW_HZ) ** 6), size) / self._bin
+        return np.asarray(np.roll(slow, self._reach)[: 2 * self._reach + 1])
+
+    @cached_property
+    def _twice_summed(self) -> Floats:
+        bins = np.arange(2 * self._reach * self._bin + 1) / self._bin
+        each_sample = np.interp(bins, np.arange(2 * self._reach + 1), self._correlation)
+        return np.concatenate([[0, 0], np.cumsum(np.cumsum(each_sample))])
+
+    def _binned(self, samples: Floats) -> Floats:
+        return np.add.reduceat(samples, np.arange(0, len(samples), self._bin))
 
     def fill(self, window: Floats) -> Floats:
         """A copy of ``window``, which holds at least one real sample, with no NaN left."""
         level = np.nanmean(window)
         # The window's own ends are gaps too, or they would disturb the gaps near them.
-        margin = self._reach // 2
+        margin = self._reach * self._bin // 4
         padded = np.pad(window - level, margin, constant_values=np.nan)
         gaps = runs(np.isnan(padded))
         filled = self._joined(padded, gaps)
-        if self._is_slow:
+        if len(self._kernel.taps) > self._rate_hz:  # a shorter one has no slow response
             steps = self._steps(gaps, len(padded))
             for (start, stop), height in zip(steps, self._heights(filled, steps), strict=True):
                 filled[start:stop] += height
@@ -87,18 +103,20 @@ class GapBridge:
 
     def _heights(self, filled: Floats, steps: Ints) -> Floats:
         """Least squares. Sums of the kernel's autocorrelation give every product of two steps."""
-        size = fft.next_fast_len(len(filled) + 2 * self._reach, real=True)
-        spectrum = fft.rfft(filled, size) * fft.rfft(self._correlation, size)
-        pull = np.cumsum(fft.irfft(spectrum, size))[self._reach - 1 :]
+        binned = self._binned(filled)
+        size = fft.next_fast_len(len(binned) + 2 * self._reach, real=True)
+        spectrum = fft.rfft(binned, size) * fft.rfft(self._correlation, size)
+        summed = self._bin * np.cumsum(fft.irfft(spectrum, size))[self._reach - 1 :]
+        pull = np.interp(steps / self._bin, np.arange(len(summed)), summed)
         start, stop = steps.T
         corner = self._corner
         products = corner(stop, start) + corner(start, stop)
         products -= corner(start, start) + corner(stop, stop)
         products[np.diag_indices(len(steps))] += _STIFFNESS * (stop - start)
-        return np.asarray(linalg.solve(products, pull[start] - pull[stop], assume_a="sym"))
+        return np.asarray(linalg.solve(products, pull[:, 0] - pull[:, 1], assume_a="sym"))
 
     def _corner(self, rows: Ints, columns: Ints) -> Floats:
         table = self._twice_summed
-        index = rows[:, None] - columns[None, :] + self._reach + 1
+        index = rows[:, None] - columns[None, :] + self._reach * self._bin + 1
         inside = np.clip(index, 0, len(table) - 1)
         return np.asarray(table[inside] + np.maximum(index - inside, 0) * (table[-1] - table[-2]))

@@ -92,7 +92,7 @@ def _impulse_response(response: ResponseFunction, rate_hz: float, half: int) -> 
     # A sampled filter is real at half the rate; reaching that abruptly would ring for minutes.
     top = np.clip((2 * frequency_hz / rate_hz - _TOP_OF_BAND) / (1 - _TOP_OF_BAND), 0, 1)
     values += (values[-1].real - values) * np.sin(np.pi / 2 * top) ** 2
-    return np.roll(fft.irfft(values, size), half)
+    return np.asarray(np.roll(fft.irfft(values, size), half))
 
 
 def _tail_start(side: Floats) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, time
 from pathlib import Path
 
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_positive, warn
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
 
@@ -41,19 +41,39 @@ class Recording:
     def duration_s(self) -> float:
         return max((signal.duration_s for signal in self.signals), default=0.0)
 
+    @property
+    def uncalibrated(self) -> tuple[Signal, ...]:
+        return tuple(signal for signal in self.signals if signal.unit == UNCALIBRATED)
+
     def leads(self) -> tuple[Signal, ...]:
         """The voltage channels, in mV and in their order."""
         leads = tuple(signal.in_millivolts() for signal in self.signals if signal.is_voltage)
+        unscaled = ", ".join(repr(signal.name) for signal in self.uncalibrated)
+        if leads and unscaled:
+            warn(f"{self.name}: {unscaled} is uncalibrated, so not taken for a lead; see --gain")
         if leads:
             return leads
-        unscaled = [repr(signal.name) for signal in self.signals if signal.unit == UNCALIBRATED]
         if unscaled:
             raise InputError(
-                f"{self.name}: uncalibrated signal ({', '.join(unscaled)}): "
-                "give its scale in mV per unit (--gain)"
+                f"{self.name}: uncalibrated signal ({unscaled}): "
+                "give its scale in mV per unit (--gain; WFDB's customary 200 units/mV is 0.005)"
             )
         held = ", ".join(f"{signal.name} ({signal.unit})" for signal in self.signals)
         raise InputError(f"{self.name}: no ECG lead; it holds {held or 'no signal'}")
+
+    def excerpt(self, start_s: float, end_s: float) -> "Recording":
+        """The part between two times. A later start loses the clock time."""
+        return replace(
+            self,
+            signals=tuple(signal.excerpt(start_s, end_s) for signal in self.signals),
+            start_time=None if start_s else self.start_time,
+            start_date=None if start_s else self.start_date,
+            events=tuple(
+                replace(event, time_s=event.time_s - start_s)
+                for event in self.events
+                if start_s <= event.time_s < end_s
+            ),
+        )
 
     def map_leads(self, change: Callable[[Signal, int], Signal], note: str) -> "Recording":
         """Replace each lead by ``change(lead, number)``; other channels pass through."""
@@ -64,8 +84,6 @@ class Recording:
     def calibrated(self, millivolts_per_unit: float) -> "Recording":
         """Give the uncalibrated channels a scale."""
         require_positive("the gain", millivolts_per_unit)
-        if all(signal.unit != UNCALIBRATED for signal in self.signals):
-            raise InputError(f"{self.name}: a gain was given, but every channel has its unit")
         signals = tuple(
             signal.map(lambda samples: samples * millivolts_per_unit, "mV")
             if signal.unit == UNCALIBRATED

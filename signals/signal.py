@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holterbench.signals.arrays import Floats, frozen
+from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT, UNCALIBRATED, canonical_unit
 
@@ -117,7 +117,9 @@ def tiled(compute: Reader, length: int, tile_samples: int) -> Reader:
     @lru_cache(maxsize=2)
     def tile(index: int) -> Floats:
         start = index * tile_samples
-        return frozen(compute(start, min(start + tile_samples, length)))
+        samples = compute(start, min(start + tile_samples, length))
+        samples.flags.writeable = False
+        return samples
 
     def read(start: int, stop: int) -> Floats:
         indices = range(start // tile_samples, (stop - 1) // tile_samples + 1)
