@@ -1,0 +1,33 @@
+"""False ST on every lead of the QT Database, corrected with a model fitted from a noisy sweep."""
+
+import os
+from pathlib import Path
+
+from holterbench.chain.model_file import load_model
+from holterbench.compensation.fitting import fit
+from holterbench.instruments.sweep import sweep
+from holterbench.instruments.virtual import VirtualBench
+from holterbench.signals.formats import read_recording
+from holterbench.validation.false_st import VERSIONS, validate
+from holterbench.validation.st_probe import MEASURES
+
+WFDB_CUSTOMARY_MV_PER_UNIT = 0.005  # five of the records state no gain
+
+
+def main():
+    headers = sorted((Path(os.environ["HOLTERBENCH_DATA"]) / "qtdb").glob("*.hea"))
+    records = [read_recording(path).calibrated(WFDB_CUSTOMARY_MV_PER_UNIT) for path in headers]
+    recorder = load_model("medilog-mk1-pb3")
+    with VirtualBench(recorder, seed=1, snr_db=30) as bench:
+        measured = sweep(bench.generator_resource, bench.scope_resource).response
+    study = validate(records, fit(measured, speed=recorder.speed).model, recorder=recorder)
+    print(f"{len(study.leads)} leads; 95th percentile (worst).\n")
+    print("| Method | J, µV | J+60 ms, µV | J+80 ms, µV | Slope, µV/s | Noise on one beat, µV |")
+    print("|---|---|---|---|---|---|")
+    for version in VERSIONS:
+        cells = [f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES]
+        print(f"| {version} | {' | '.join(cells)} | {study.noise_uv[version]:.0f} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterbench.cli.console import progress_display, show
+from holterbench.cli.options import (
+    Force,
+    Gain,
+    HighHz,
+    Json,
+    LowHz,
+    MaxGain,
+    ModelOption,
+    OutputFolder,
+    Speed,
+    open_recordings,
+)
+
+
+def command(
+    recordings: Annotated[list[Path], typer.Argument(metavar="REC...", help="Undistorted ECGs.")],
+    model: ModelOption,
+    output: OutputFolder,
+    recorder: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help="Distort with this model and correct with --model."),
+    ] = None,
+    speed: Speed = None,
+    low_hz: LowHz = 0.05,
+    high_hz: HighHz = 100.0,
+    max_gain: MaxGain = 20.0,
+    gain: Gain = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Measure false ST before and after each method of correction."""
+    from holterbench.chain.model_file import load_model
+    from holterbench.compensation.methods import InverseLimits
+    from holterbench.report.false_st_files import FILES, false_st_text, save_false_st
+    from holterbench.signals.output import output_folder
+    from holterbench.validation.false_st import validate
+
+    chain = load_model(model).at_speed(speed)
+    truth = load_model(recorder).at_speed(speed) if recorder else chain
+    limits = InverseLimits(low_hz, high_hz, max_gain)
+    sources = open_recordings(recordings, gain)
+    inputs = [*chain.files, *truth.files, *(file for source in sources for file in source.files)]
+    with (
+        output_folder(output, FILES, force=force, inputs=inputs) as folder,
+        progress_display() as progress,
+    ):
+        study = validate(sources, chain, recorder=truth, limits=limits, progress=progress)
+        save_false_st(study, folder)
+    report = output / "report.html"
+    show({**study.summary(), "report": report}, f"{false_st_text(study)}\n{report}", as_json)

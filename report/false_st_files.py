@@ -1,0 +1,31 @@
+"""A study of false ST as files, and as a few lines of text."""
+
+from pathlib import Path
+
+from holterbench.report.false_st_report import false_st_report
+from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.formats.json_document import json_text
+from holterbench.validation.false_st import VERSIONS, FalseStStudy
+from holterbench.validation.st_probe import MEASURES
+
+FILES = ("report.html", "false_st.csv", "summary.json")
+
+
+def save_false_st(study: FalseStStudy, folder: Path, page: str | None = None) -> None:
+    """Write `FILES`; ``page`` stands in for the study's own report."""
+    report, table, summary = (folder / name for name in FILES)
+    rows = list(study.rows())
+    write_table(table, {key: [row[key] for row in rows] for key in rows[0]})
+    summary.write_text(json_text(study.summary()) + "\n", "utf-8")
+    report.write_text(page or false_st_report(study), "utf-8")
+
+
+def false_st_text(study: FalseStStudy) -> str:
+    lines = [
+        f"Error of a lead's mean ST over {len(study.leads)} leads: 95th percentile (worst)",
+        f"{'':12}" + "".join(f"{h:>17}" for h in ("J, uV", "J+60, uV", "J+80, uV", "slope, uV/s")),
+    ]
+    for version in VERSIONS:
+        cells = (f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES)
+        lines.append(f"{version:12}" + "".join(f"{cell:>17}" for cell in cells))
+    return "\n".join(lines)

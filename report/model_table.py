@@ -1,0 +1,26 @@
+"""A model's values with their provenance."""
+
+from holterbench.chain.chain import Chain
+from holterbench.report.page import Table
+
+
+def model_table(chain: Chain) -> Table:
+    speed = chain.speed_provenance
+    rows = [["replay", "", "speed", f"×{chain.speed:g}", speed.status, speed.source]]
+    for side, stage in chain.stages():
+        values = {name: value for name, value in stage.values.items() if value is not None}
+        if not values:
+            rows.append([side, stage.kind, "", "", "", ""])
+        for name, value in values.items():
+            origin = stage.provenance_of(name)
+            shown = f"{value:.4g}" if isinstance(value, int | float) else f"{len(value)} values"
+            if origin.sd is not None:
+                shown += f" ± {origin.sd:.2g}"
+            rows.append([side, stage.kind, name, shown, origin.status, origin.source])
+    return Table(
+        f"The values of {chain.name}, and where each comes from (replay side in replay time)",
+        ["Side", "Stage", "Name", "Value", "Status", "Source"],
+        rows,
+        text_columns=6,
+        folded=True,
+    )

@@ -1,0 +1,65 @@
+"""A report as one HTML file that needs nothing else to open."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Literal
+
+import jinja2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the reader should know first. ``figures`` pairs a headline number with its meaning."""
+
+    tone: Literal["good", "bad", "neutral"]
+    headline: str
+    figures: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``uri`` holds the image itself."""
+
+    uri: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first ``text_columns`` are set left and the rest right. A folded one opens on a click."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string among ``blocks`` is a paragraph."""
+
+    title: str
+    blocks: Sequence[str | Picture | Table]
+
+
+def render_page(title: str, verdict: Verdict, sections: Sequence[Section]) -> str:
+    """Every string is escaped, so a name from a user's file stays text."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = (files("holterbench.report") / "page.html").read_text("utf-8")
+    return environment.from_string(template).render(
+        title=title, verdict=verdict, sections=sections, version=version("holterbench")
+    )
+
+
+def number(value: float, digits: int = 0, signed: bool = False) -> str:
+    """A table's cell. What could not be measured is a dash, never 0."""
+    if math.isnan(value):
+        return "–"
+    return f"{value:{'+' if signed else ''}z.{digits}f}".replace("-", "−")

@@ -1,0 +1,41 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from holterbench.chain.model_file import load_model
+from holterbench.report.ecg_paper import ecg_paper
+from holterbench.signals.formats import write_recording
+from holterbench.signals.recording import Recording
+from holterbench.signals.synthetic_ecg import synthetic_ecg
+
+
+def test_the_demo_measures_fits_and_removes_false_st(cli, tmp_path):
+    outcome = cli("demo", "-o", tmp_path, "--json")
+    versions = outcome.json["versions"]
+    assert versions["uncorrected"]["worst"]["j_uv"] > 100
+    assert versions["inverse"]["meets_target"]
+    assert "Sweeping" in outcome.err
+    page = (tmp_path / "report.html").read_text("utf-8")
+    headings = re.findall("<h2>(.*?)[:<]", page)
+    assert headings[:2] == ["Verdict", "Measured response and fit"] and len(headings) == 5
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    fitted, true = load_model(tmp_path / "model.toml"), load_model("medilog-mk1-pb3")
+    f = np.geomspace(0.1, 5, 20)
+    np.testing.assert_allclose(np.abs(fitted.response(f)), np.abs(true.response(f)), rtol=0.02)
+
+
+def test_a_users_text_stays_text(cli, tmp_path):
+    lead = replace(synthetic_ecg(20, 250).recording.signals[0], name="=<script>$\\x{$")
+    write_recording(Recording([lead]), tmp_path / "ecg.hea")
+    assert cli("validate", tmp_path / "ecg", "--model", "dms600", "-o", tmp_path / "v").status == 0
+    page = (tmp_path / "v" / "report.html").read_text("utf-8")
+    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert ",=" not in (tmp_path / "v" / "false_st.csv").read_text("utf-8")
+
+
+def test_ecg_paper_is_true_to_size():
+    with ecg_paper(4.0, [(-1, 2)], columns=2) as (figure, rows):
+        corners = rows[0][1].transData.transform([(0, 0), (1, 1)])
+        assert np.diff(corners, axis=0)[0] / figure.dpi * 25.4 == pytest.approx([25, 10])

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import load_model
+from holterbench.chain.rational import HighPass
+from holterbench.signals.errors import HolterbenchWarning, InputError
+from holterbench.signals.formats import read_recording
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+from holterbench.signals.synthetic_ecg import synthetic_ecg
+from holterbench.validation.false_st import UNCORRECTED, validate
+from holterbench.validation.st_probe import probe_st
+
+
+@pytest.fixture(scope="module")
+def ecg():
+    return synthetic_ecg(40, 250)
+
+
+def test_the_probe_reads_a_ramp_exactly():
+    ramp = Signal.from_array(5 + 0.5 * np.arange(5000) / 500, 500)  # 500 µV/s
+    measured = probe_st(ramp, np.array([1.0, 9.99]), np.array([1.1, 10.09]))
+    np.testing.assert_allclose(measured[0], [60, 90, 100, 500])
+    assert np.isnan(measured[1]).all()
+
+
+def test_a_slow_pole_shifts_j_by_qrs_area_over_its_time_constant(ecg):
+    lead = ecg.recording.signals[0]
+    study = validate([Recording([lead])], load_model("diagnostic"))
+    onset, j = (np.round(t[5:-5] * 250).astype(int) for t in (ecg.qrs_onset_s, ecg.j_point_s))
+    summed = np.cumsum(lead.samples - lead.samples.mean()) / 250
+    expected_uv = -1000 * np.mean(summed[j] - summed[onset - 5]) * 2 * np.pi * 0.05
+    assert study.errors(UNCORRECTED)[0] == pytest.approx(expected_uv, rel=0.1)
+
+
+def test_a_wrong_model_fails_where_the_right_one_passes(ecg):
+    recorder, leads = load_model("medilog-mk1-pb3"), Recording(ecg.recording.signals[:2])
+    right = validate([leads], recorder)
+    wrong = validate([leads], load_model("medilog-mk1-pb2"), recorder=recorder)
+    assert right.meets_target("inverse") and right.inverts_itself
+    assert not wrong.meets_target("inverse") and not wrong.inverts_itself
+    assert np.sign(right.errors(UNCORRECTED)).tolist() == [-1, 1]  # dominant R, dominant S
+    assert right.noise_uv["phase"] == pytest.approx(right.noise_uv[UNCORRECTED], rel=0.1)
+
+
+def test_what_cannot_be_measured_is_left_out_and_named(ecg):
+    lead = ecg.recording.signals[0]
+    flat = Signal.from_array(np.ones(len(lead)), 250, name="off")
+    raw = Recording([Signal.from_array(lead.samples, 250, "", "raw")], name="codes")
+    with pytest.warns(HolterbenchWarning, match="left out"):
+        study = validate([Recording([lead, flat]), raw], Chain([HighPass(0.5)]))
+    assert [result.lead for result in study.leads] == [lead.name]
+    assert "off" in study.left_out[0] and "uncalibrated" in study.left_out[1]
+    with pytest.raises(InputError, match="too few"):
+        validate([Recording([flat])], Chain([HighPass(0.5)]))
+
+
+def test_false_st_on_real_ecgs_is_the_phases_doing(data):
+    records = [
+        read_recording(data / "qtdb" / name).excerpt(0, 60)
+        for name in ("sel116", "sel16265", "sele0106", "sel30")
+    ]
+    study = validate(records, load_model("medilog-mk1-pb3"))
+    assert study.worst(UNCORRECTED) > 150
+    assert study.worst("phase") < study.worst(UNCORRECTED) / 4
+    assert study.meets_target("inverse")

@@ -1,0 +1,47 @@
+"""The whole job on the virtual bench: measure a recorder, fit it, correct ECGs, check them."""
+
+from dataclasses import dataclass
+
+from holterbench.chain.chain import Chain
+from holterbench.compensation.fitting import FitResult, fit
+from holterbench.instruments.sweep import SweepResult, sweep
+from holterbench.instruments.virtual import VirtualBench
+from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.recording import Recording
+from holterbench.signals.synthetic_ecg import synthetic_ecg
+from holterbench.validation.false_st import FalseStStudy, validate
+
+_BUILT_IN_S = 120.0
+_LONGEST_S = 900.0
+
+
+@dataclass(frozen=True, eq=False)
+class Demo:
+    sine: SweepResult
+    wagner: SweepResult
+    fit: FitResult
+    study: FalseStStudy
+
+
+def run_demo(
+    recorder: Chain,
+    ecg: Recording | None = None,
+    *,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Demo:
+    """The correction knows ``recorder`` only through the noisy sweep of stepped sines.
+
+    Of a long ``ecg``, the first 15 minutes are used.
+    """
+    ecg = ecg.excerpt(0, _LONGEST_S) if ecg else synthetic_ecg(_BUILT_IN_S, seed=seed).recording
+    ecg.leads()  # refuse a recording with no ECG before the sweeps, not after
+    with VirtualBench(recorder, seed=seed) as bench:
+        resources = bench.generator_resource, bench.scope_resource
+        sine = sweep(*resources, "sine", progress=progress)
+        wagner = sweep(*resources, "wagner", progress=progress)
+    progress("Fitting a model", 0.0)
+    fitted = fit(sine.response, name=f"{recorder.name}-fitted", speed=recorder.speed)
+    progress("Fitting a model", 1.0)
+    study = validate([ecg], fitted.model, recorder=recorder, progress=progress)
+    return Demo(sine, wagner, fitted, study)

@@ -1,0 +1,221 @@
+"""How much ST a recorder invents, and how much each correction leaves."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from holterbench.analysis.beats import find_beats
+from holterbench.chain.chain import Chain
+from holterbench.chain.imperfections import Saturation
+from holterbench.chain.simulation import simulate_signal
+from holterbench.compensation.correction import Correction, design_correction
+from holterbench.compensation.methods import DEFAULT_LIMITS, METHODS, InverseLimits
+from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError, warn
+from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+from holterbench.validation.st_probe import LEVELS, MEASURES, StValues, probe_st
+
+ORIGINAL = "original"
+UNCORRECTED = "uncorrected"
+VERSIONS = (UNCORRECTED, *METHODS)
+
+TARGET_P95_UV = 10.0
+TARGET_WORST_UV = 25.0
+
+_FEWEST_BEATS = 3
+_STRIP_S = 6.0
+_NOISE_TRIAL_S = 400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """A few seconds of one lead in every version, and the measuring points within them."""
+
+    start_s: float
+    traces: Mapping[str, Signal]
+    qrs_onset_s: Floats
+    j_point_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LeadResult:
+    """A lead's mean ST, and each version's mean error, over the same normal beats."""
+
+    record: str
+    lead: str
+    beats: int
+    true: StValues
+    errors: Mapping[str, StValues]
+    saturates: bool
+    strip: Strip
+
+
+@dataclass(frozen=True, eq=False)
+class FalseStStudy:
+    """ECGs passed through ``recorder`` and corrected with ``model``.
+
+    The errors are those of the frequency response alone. Noise averages out of a mean, so it is
+    given apart: ``noise_uv`` is the scatter that it adds to one beat's level at J+80 ms.
+    """
+
+    recorder: Chain
+    model: Chain
+    leads: tuple[LeadResult, ...]
+    corrections: Mapping[str, Correction]
+    noise_uv: Mapping[str, float]
+    left_out: tuple[str, ...]
+
+    @property
+    def inverts_itself(self) -> bool:
+        """True if the model made the distortion too, which tests the filter but not the model."""
+        return self.recorder == self.model
+
+    def errors(self, version: str, measure: str = "j_uv") -> Floats:
+        return np.array([getattr(lead.errors[version], measure) for lead in self.leads])
+
+    def p95(self, version: str, measure: str = "j_uv") -> float:
+        return float(np.percentile(np.abs(self.errors(version, measure)), 95))
+
+    def worst(self, version: str, measure: str = "j_uv") -> float:
+        return float(np.abs(self.errors(version, measure)).max())
+
+    def meets_target(self, version: str) -> bool:
+        return all(
+            self.p95(version, level) <= TARGET_P95_UV
+            and self.worst(version, level) <= TARGET_WORST_UV
+            for level in LEVELS
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "recorder": self.recorder.name,
+            "model": self.model.name,
+            "leads": len(self.leads),
+            "beats": sum(lead.beats for lead in self.leads),
+            "left_out": self.left_out,
+            "versions": {
+                version: {
+                    "p95": {measure: self.p95(version, measure) for measure in MEASURES},
+                    "worst": {measure: self.worst(version, measure) for measure in MEASURES},
+                    "noise_uv": self.noise_uv[version],
+                    "meets_target": self.meets_target(version),
+                }
+                for version in VERSIONS
+            },
+        }
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        for lead in self.leads:
+            for version in VERSIONS:
+                yield {
+                    "record": lead.record,
+                    "lead": lead.lead,
+                    "version": version,
+                    "beats": lead.beats,
+                    **{f"error_{k}": round(v, 2) for k, v in asdict(lead.errors[version]).items()},
+                    **{f"true_{k}": round(v, 2) for k, v in asdict(lead.true).items()},
+                }
+
+
+def validate(
+    recordings: Sequence[Recording],
+    model: Chain,
+    *,
+    recorder: Chain | None = None,
+    limits: InverseLimits = DEFAULT_LIMITS,
+    progress: Progress = no_progress,
+) -> FalseStStudy:
+    """Pass ECGs through ``recorder`` (by default the model itself), then through each correction.
+
+    Beats and QRS boundaries are found once, on the original, so all versions share instants.
+    """
+    recorder = recorder or model
+    left_out: list[str] = []
+
+    @cache
+    def corrections(rate_hz: float) -> dict[str, Correction]:
+        return {method: design_correction(model, rate_hz, method, limits) for method in METHODS}
+
+    results = []
+    for done, recording in enumerate(recordings):
+        try:
+            leads = recording.leads()
+        except InputError as error:
+            left_out.append(str(error))
+            continue
+        beats = find_beats(leads)
+        usable = beats.normal & np.isfinite(beats.qrs_onset_s + beats.j_point_s)
+        instants = beats.qrs_onset_s[usable], beats.j_point_s[usable]
+        for number, lead in enumerate(leads):
+            progress("Measuring false ST", (done + number / len(leads)) / len(recordings))
+            versions = _versions(simulate_signal(lead, recorder, linear=True), corrections)
+            result = _measure(recording.name, {ORIGINAL: lead, **versions}, *instants, recorder)
+            if result is None:
+                left_out.append(f"{recording.name}, {lead.name}: too few measurable normal beats")
+            else:
+                results.append(result)
+    progress("Measuring false ST", 1.0)
+    if not results:
+        raise InputError("; ".join(left_out[:3]) or "no recording was given")
+    for reason in left_out:
+        warn(f"left out {reason}")
+    rate_hz = results[0].strip.traces[ORIGINAL].rate_hz
+    silence = Signal.from_array(np.zeros(round(_NOISE_TRIAL_S * rate_hz)), rate_hz)
+    noise = _versions(simulate_signal(silence, recorder), corrections)
+    noise_uv = {version: _scatter_uv(signal) for version, signal in noise.items()}
+    return FalseStStudy(
+        recorder, model, tuple(results), corrections(rate_hz), noise_uv, tuple(left_out)
+    )
+
+
+def _versions(
+    replayed: Signal, corrections: Callable[[float], Mapping[str, Correction]]
+) -> dict[str, Signal]:
+    corrected = {name: c.apply(replayed) for name, c in corrections(replayed.rate_hz).items()}
+    return {UNCORRECTED: replayed, **corrected}
+
+
+def _measure(
+    record: str, traces: Mapping[str, Signal], onset_s: Floats, j_s: Floats, recorder: Chain
+) -> LeadResult | None:
+    if len(j_s) < _FEWEST_BEATS:
+        return None
+    true = probe_st(traces[ORIGINAL], onset_s, j_s)
+    # A lead that is off reads exactly 0, and would flatter the statistics.
+    kept = np.isfinite(true).all(axis=1)
+    if kept.sum() < _FEWEST_BEATS or np.abs(true[kept]).max() < 1e-6:
+        return None
+    true, onset_s, j_s = true[kept], onset_s[kept], j_s[kept]
+    errors = {
+        version: StValues(*(probe_st(traces[version], onset_s, j_s) - true).mean(axis=0).tolist())
+        for version in VERSIONS
+    }
+    strip = _strip(traces, onset_s, j_s)
+    peak_mv = np.nanmax(np.abs(strip.traces[UNCORRECTED].samples))
+    saturates = any(
+        isinstance(s, Saturation) and peak_mv > s.limit_mv for _, s in recorder.stages()
+    )
+    mean = StValues(*true.mean(axis=0).tolist())
+    return LeadResult(record, traces[ORIGINAL].name, len(true), mean, errors, saturates, strip)
+
+
+def _strip(traces: Mapping[str, Signal], onset_s: Floats, j_s: Floats) -> Strip:
+    rate_hz = traces[ORIGINAL].rate_hz
+    centre_s = min(onset_s[len(onset_s) // 2], traces[ORIGINAL].duration_s - _STRIP_S / 2)
+    start_s = round(max(centre_s - _STRIP_S / 2, 0.0) * rate_hz) / rate_hz
+    inside = (onset_s > start_s + 0.05) & (j_s < start_s + _STRIP_S - 0.1)
+    held = {
+        version: Signal.from_array(signal.excerpt(start_s, start_s + _STRIP_S).samples, rate_hz)
+        for version, signal in traces.items()
+    }
+    return Strip(start_s, held, onset_s[inside] - start_s, j_s[inside] - start_s)
+
+
+def _scatter_uv(noise: Signal) -> float:
+    onset_s = np.arange(1.0, noise.duration_s - 1, 0.25)
+    return float(probe_st(noise, onset_s, onset_s + 0.09)[:, MEASURES.index("j80_uv")].std())
