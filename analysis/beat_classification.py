@@ -17,6 +17,8 @@ _ALIKE = 0.88
 """The likeness at which a beat joins a family."""
 _MOST_FAMILIES = 8
 _SEED_BEATS = 96
+_VERY_ALIKE = 0.95
+_EVEN = 0.06
 _KIN = 0.85
 _TAKEOVER_BEATS = 31
 _CLEAR = 2.5
@@ -42,6 +44,16 @@ class ClassifiedBeats:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Families:
+    """Each beat's family, with its shift and likeness to it; and the families' mutual likeness."""
+
+    number: Ints
+    shift: Floats
+    likeness: Floats
+    kinship: Floats
+
+
 def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
     """Sort the complexes at the samples ``qrs`` into families, align them, and label them."""
     if not len(qrs):
@@ -49,10 +61,10 @@ def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
         return ClassifiedBeats(none, none.astype("U1"), qrs, np.empty((0, len(window.mv))))
     shapes = around(window.shape_mv, qrs, _HALF + _SHIFT, _HALF + _SHIFT)
     weight, clarity = _quality(window, qrs, shapes)
-    family, shift, templates = _families(shapes, weight)
-    position = qrs + shift
-    label = _labels(position, family, _kinship(templates, weight.mean(axis=0)), clarity)
-    return ClassifiedBeats(position, label, family, weight)
+    families = _families(shapes, weight)
+    position = qrs + families.shift
+    label = _labels(position, families, clarity)
+    return ClassifiedBeats(position, label, families.number, weight)
 
 
 def _quality(window: EcgWindow, qrs: Ints, shapes: Floats) -> tuple[Floats, Floats]:
@@ -101,10 +113,10 @@ def _match(shapes: Floats, weight: Floats, template: Floats) -> tuple[Floats, Fl
     return peak, best + fraction - _SHIFT
 
 
-def _families(shapes: Floats, weight: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each beat's family and shift, and the templates: the commonest shape left, in turn."""
+def _families(shapes: Floats, weight: Floats) -> _Families:
+    """Take the commonest shape among the beats left over, again and again."""
     family = np.full(len(shapes), NO_FAMILY)
-    shift = np.zeros(len(shapes))
+    shift, fidelity = np.zeros((2, len(shapes)))
     templates = []
     for number in range(_MOST_FAMILIES):
         left = np.flatnonzero((family == NO_FAMILY) & weight.any(axis=1))
@@ -127,13 +139,16 @@ def _families(shapes: Floats, weight: Floats) -> tuple[Ints, Floats, Floats]:
         if joins.sum() < 2:
             break
         family[left[joins]], shift[left[joins]] = number, lag[joins]
+        fidelity[left[joins]] = likeness[joins]
         templates.append(template)
-    return family, shift, np.reshape(templates, (-1, shapes.shape[1], 2 * _HALF + 1))
+    stacked = np.reshape(templates, (-1, shapes.shape[1], 2 * _HALF + 1))
+    return _Families(family, shift, fidelity, _kinship(stacked, weight.mean(axis=0)))
 
 
-def _labels(position: Floats, family: Ints, kinship: Floats, clarity: Floats) -> Labels:
-    from scipy.ndimage import median_filter
+def _labels(position: Floats, families: _Families, clarity: Floats) -> Labels:
+    from scipy.ndimage import median_filter, percentile_filter
 
+    family = families.number
     label = np.full(len(position), "Q")
     if (family == NO_FAMILY).all():
         return label
@@ -143,11 +158,13 @@ def _labels(position: Floats, family: Ints, kinship: Floats, clarity: Floats) ->
     # In atrial fibrillation no beat is due at any time, so few count as early.
     unrest = median_filter(np.abs(np.log(before / usual)), 31, mode="reflect")
     early = np.log(usual / before) > np.clip(3 * unrest, 0.17, 0.4)
-    normal = _dominant(family, kinship, before / after)
-    # Noise throws up look-alikes too, but neither steadily nor standing clear of their ground.
-    steady = median_filter(clarity, 9, mode="reflect") > _STEADILY_CLEAR
-    fit = normal & steady & (clarity > _CLEAR)
-    label[~normal & (clarity > _CLEAR) & ((family != NO_FAMILY) | early)] = "V"
+    normal = _dominant(family, families.kinship, before / after)
+    # Noise throws up look-alikes too, but a heart's are either very alike or evenly spaced.
+    fidelity = percentile_filter(families.likeness, 60, 21, mode="reflect")
+    heart = (fidelity > _VERY_ALIKE) | ((fidelity > _ALIKE) & (unrest < _EVEN))
+    clear = (clarity > _CLEAR) & (median_filter(clarity, 9, mode="reflect") > _STEADILY_CLEAR)
+    fit = normal & heart & clear
+    label[~normal & clear & ((family != NO_FAMILY) | early)] = "V"
     label[fit] = np.where(early[fit], "S", "N")
     return label
 

@@ -37,9 +37,11 @@ def find_candidates(window: EcgWindow) -> Candidates:
 
     band = zero_phase(window.mv, RATE_HZ, 6.0, 25.0)
     envelope = _envelope(band)
-    level, noise = _level_and_noise(envelope)
+    level, lately, noise = _levels(envelope)
     live = window.live[:, ::FRAME][:, : envelope.shape[1]]
-    trust = live * (level / (noise + 0.04 * level + _FLOOR_MV / 2)) ** 2 + 1e-9
+    # A saturated lead is very quiet too, so only a lead that still shows beats earns trust.
+    showing = np.minimum(level, 1.5 * lately)
+    trust = live * (showing / (noise + 0.04 * level + _FLOOR_MV / 2)) ** 2 + 1e-9
     trust /= trust.sum(axis=0)
     joint = (trust * live * envelope / level).sum(axis=0)
     frame = find_peaks(np.r_[0, joint, 0], height=0.12, distance=7)[0] - 1
@@ -69,6 +71,7 @@ def find_candidates(window: EcgWindow) -> Candidates:
         size(np.diff(raw)),
         size(raw[:, :, -1:] - raw[:, :, :1]),
         size(np.ptp(raw, axis=2, keepdims=True)),
+        pooled(lately[:, frame].T / scale),
         *np.take(joint, frame + _PROFILE_FRAMES[:, None], mode="clip") / height,
     ]
     return Candidates(sample, height, np.log(np.column_stack(ratios) + 0.02), wide, weight)
@@ -82,12 +85,12 @@ def _envelope(band: Floats) -> Floats:
     return np.asarray(np.sqrt(convolve1d(power, np.hanning(9) / 4)))
 
 
-def _level_and_noise(envelope: Floats) -> tuple[Floats, Floats]:
-    """The height of a usual QRS over some 20 s, and the height between beats over 1.5 s."""
+def _levels(envelope: Floats) -> tuple[Floats, Floats, Floats]:
+    """The usual QRS over some 20 s, the tallest peak nearby, and the height between beats."""
     from scipy.ndimage import maximum_filter1d, percentile_filter, uniform_filter1d
 
     frames = np.arange(envelope.shape[1])
     tallest = maximum_filter1d(envelope, 100)[:, ::_STEP]
     level = [np.interp(frames, frames[::_STEP], percentile_filter(t, 40, 41)) for t in tallest]
     noise = [uniform_filter1d(percentile_filter(row, 35, 75), 25) for row in envelope]
-    return np.maximum(level, 3 * _FLOOR_MV), np.maximum(noise, 0)
+    return np.maximum(level, 3 * _FLOOR_MV), maximum_filter1d(envelope, 41), np.maximum(noise, 0)

@@ -14,6 +14,8 @@ from holterbench.analysis.qrs_candidates import Candidates, find_candidates
 from holterbench.signals.arrays import Floats, Ints
 
 _REFRACTORY = samples_in(0.2)
+_LEAST_ODDS = -0.5
+"""A little under even, because the networks were fitted to more noise than is usual."""
 _SHORTEST_WINDOW = samples_in(1.0)
 _NEIGHBOURS = np.array([-4, -3, -2, -1, 0, 1, 2, 3])
 
@@ -91,6 +93,6 @@ def _likeness(candidates: Candidates, near: Ints) -> Floats:
 
 def _accepted(sample: Ints, odds: Floats) -> Ints:
     """The likely candidates, but for those within a refractory period of a likelier one."""
-    likely = np.flatnonzero(odds > 0)
+    likely = np.flatnonzero(odds > _LEAST_ODDS)
     close = np.flatnonzero(np.diff(sample[likely]) < _REFRACTORY)
     return np.delete(likely, close + (odds[likely[close]] >= odds[likely[close + 1]]))

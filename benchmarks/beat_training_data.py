@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
+from scipy.signal.windows import tukey
 
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, zero_phase
 from holterbench.signals.synthetic_ecg import Deflection, Morphology, synthetic_ecg
@@ -42,6 +44,11 @@ def generated(random, duration_s):
             Deflection(turn * random.uniform(0, 0.6), back + 0.2, sign * random.uniform(0.4, 2)),
             Deflection(back - 0.1, 1, -sign * random.uniform(0.1, 0.8)),
         )
+        if random.random() < 0.3:
+            waves = (
+                Deflection(0, back, sign * random.uniform(0.3, 1.2)),
+                Deflection(turn, 1, random.choice([-1, 1]) * random.uniform(0.3, 1.2)),
+            )
         p_mv, t_mv, st_uv = random.normal(0, (0.12, 0.35, 150))
         shapes.append(Morphology("", waves, p_mv, t_mv, st_uv, qrs_s))
     made = synthetic_ecg(
@@ -53,8 +60,8 @@ def generated(random, duration_s):
 
 
 def noise(random, data, length):
-    """Two channels of recorded noise, white or brown noise, hum or spikes, about 1 RMS."""
-    kind = random.choice([*NOISES, "white", "hum", "spikes"], p=[0.4, 0.25, 0.1, 0.1, 0.05, 0.1])
+    """Two channels of recorded noise, white to brown noise, hum or spikes, about 1 RMS."""
+    kind = random.choice([*NOISES, "white", "hum", "spikes"], p=[0.35, 0.25, 0.05, 0.2, 0.05, 0.1])
     if kind in NOISES:
         recorded = read_noise(data / "nstdb" / kind, RATE_HZ)[:, : round(FITTED_NOISE_S * RATE_HZ)]
         index = random.integers(recorded.shape[1] - 1.3 * length) + random.uniform(
@@ -69,7 +76,8 @@ def noise(random, data, length):
     if kind == "spikes":
         kicks = white * (random.random(length) < 0.001) * 12
         return lfilter([1], [1, -random.choice([0, 0.6, 0.95, 0.99])], kicks)
-    return white * 0.7
+    coloured = lfilter([1], [1, -random.choice([0, 0.5, 0.9, 0.99])], white)
+    return 0.7 * coloured / coloured.std()
 
 
 def noisy(random, data, ecg, lowest_snr_db):
@@ -118,6 +126,61 @@ def with_blocked_beats(random, ecg):
     return replace(ecg, mv=mv, beat_s=ecg.beat_s[~blocked], code=ecg.code[~blocked])
 
 
+def with_ectopic_beats(random, ecg):
+    """Put early beats of another width, size and axis between the beats, or in place of some."""
+    mv, beats = ecg.mv.copy(), np.rint(ecg.beat_s * RATE_HZ).astype(int)
+    source = ecg if random.random() < 0.6 else generated(random, 8)[0]
+    offsets = np.arange(-35, 115)
+    at = source.beat_s[random.integers(1, len(source.beat_s) - 1)] * RATE_HZ
+    index = at + offsets / random.uniform(1, 1.2 if source is not ecg else 1.9)
+    shape = np.array([np.interp(index, np.arange(len(row)), row) for row in source.mv])
+    shape = (shape - np.linspace(shape[:, 0], shape[:, -1], len(offsets)).T) * tukey(150, 0.2)
+    shape = random.normal(size=(len(mv), len(shape))) @ shape
+    usual_mv = np.median([np.ptp(mv[:, max(b - 15, 0) : b + 15], axis=1) for b in beats], axis=0)
+    sizes = np.exp(random.uniform(-0.9, 0.6) + random.normal(0, 0.3, len(mv)))
+    shape *= (usual_mv * sizes / (np.ptp(shape[:, :65], axis=1) + 1e-6))[:, None]
+
+    share, found = random.uniform(0.05, 0.7), list(beats)
+    for last, due, following in zip(beats[1:], beats[2:], beats[3:], strict=False):
+        if last not in found or due - last < 110 or random.random() > share:
+            continue
+        early = round(random.uniform(max(75, 0.4 * (due - last)), 0.85 * (due - last)))
+        if due - last - early < 90:
+            first, stop = due - 25, min(due + 110, following - 25)
+            mv[:, first:stop] = np.linspace(mv[:, first], mv[:, stop], stop - first).T
+            found.remove(due)
+        if last + early + offsets[-1] < mv.shape[1]:
+            mv[:, last + early + offsets] += shape
+            found.append(last + early)
+    return replace(ecg, mv=mv, beat_s=np.sort(found) / RATE_HZ, code=np.full(len(found), "Q"))
+
+
+def with_other_qrs(random, average, offsets):
+    """An average beat whose QRS is drawn out, or ends in the slur of a bundle branch block."""
+    time = np.arange(average.shape[1]) - average.shape[1] // 2
+    onset, end = offsets
+    middle = (onset + end) / 2 + random.uniform(-0.2, 0.2) * (end - onset)
+    spans = np.array([onset - middle, 0, end - middle]) * np.exp(random.normal(0.05, 0.25, 3))
+    moved = middle + random.normal(0, 2) + spans
+    slower = np.exp(random.normal(0, 0.2, 2))
+    source = np.interp(
+        time,
+        [moved[0] - 200 * slower[0], *moved, moved[2] + 200 * slower[1]],
+        [onset - 200, onset, middle, end, end + 200],
+    )
+    average = CubicSpline(time, average, axis=1)(np.clip(source, time[0], time[-1]))
+    onset, _, end = moved
+    size = np.ptp(average[:, np.abs(time) < 20], axis=1, keepdims=True)
+    if end - onset < 30 and random.random() < 0.3:
+        first, end = end - random.uniform(6, 12), end + random.uniform(5, 18)
+        slur = np.sin(np.pi * np.clip((time - first) / (end - first), 0, 1) ** 0.7) ** 1.3
+        heights = random.choice([-1, 1], size.shape) * random.uniform(0.1, 0.6, size.shape)
+        average = average + size * heights * slur
+    st_shift = np.interp(time, [end - 8, end, end + 45, end + 75], [0, 1, 1, 0])
+    average = average + size * random.normal(0, 0.04, size.shape) * st_shift
+    return average * np.exp(random.normal(0, 0.3, size.shape)), np.array([onset, end])
+
+
 def with_changing_size(random, ecg):
     """Each lead shrinks and grows, as it does with posture or a loose electrode."""
     length = ecg.mv.shape[1]
@@ -132,6 +195,8 @@ def hardened(random, data, ecg):
     if len(ecg.beat_s) < 10:
         return ecg
     ecg = other_leads(random, ecg)
+    if random.random() < 0.35:
+        ecg = with_ectopic_beats(random, ecg)
     if random.random() < 0.2:
         delay_s = random.uniform(0.24, 0.34) * np.sqrt(np.median(np.diff(ecg.beat_s)))
         ecg = with_wave(random, ecg, delay_s, random.uniform(0.028, 0.05), 1.6)
@@ -141,4 +206,4 @@ def hardened(random, data, ecg):
         ecg = with_blocked_beats(random, ecg)
     if random.random() < 0.2:
         ecg = with_changing_size(random, ecg)
-    return noisy(random, data, ecg, 2) if random.random() < 0.55 else ecg
+    return noisy(random, data, ecg, 3) if random.random() < 0.5 else ecg

@@ -90,14 +90,14 @@ def detection_examples(data, records, random):
         # The QT Database's beats are easy, and its excerpts are there for their variety.
         arrhythmic = duration_s > 1000
         yield detection_example(ecg if arrhythmic else training.excerpt(ecg, 0, 200))
-        for _ in range(40 if arrhythmic else 10):
+        for _ in range(70 if arrhythmic else 20):
             start_s, stretch = random.uniform(0, duration_s - 60), np.exp(random.normal(0, 0.15))
             part = training.excerpt(ecg, start_s, 60, stretch)
             yield detection_example(training.hardened(random, data, part))
-    for _ in range(150):
+    for _ in range(400):
         ecg, _, _ = training.generated(random, 30)
         yield detection_example(training.hardened(random, data, ecg))
-    for _ in range(40):
+    for _ in range(200):
         mv = 0.2 * training.noise(random, data, 7500)[: random.integers(1, 3)]
         yield detection_example(replace(ecg, mv=mv, beat_s=np.empty(0)))
 
@@ -115,7 +115,7 @@ def fit_detection(examples):
             ]
         rows = [rows[e[3]].astype(np.float32) for e, rows in zip(examples, evidence, strict=True)]
         networks.append(
-            fit(np.concatenate(rows), truth, expit, hidden, steps=5000, batch=512, decay=0.05)
+            fit(np.concatenate(rows), truth, expit, hidden, steps=9000, batch=512, decay=0.05)
         )
     return networks
 
@@ -135,7 +135,7 @@ def judge_detection(data, held_out):
         )
 
 
-def delineation_example(ecg, onset_s, end_s):
+def delineation_example(random, ecg, onset_s, end_s):
     """The profile of each average that holds marked beats, and where its boundaries lie."""
     window = window_of(ecg)
     beats = classify_beats(window, detect_qrs(window))
@@ -146,8 +146,11 @@ def delineation_example(ecg, onset_s, end_s):
     offsets = np.array([onset_s, end_s])[:, marked] * RATE_HZ - beats.position[found]
     for number in np.argsort(-np.bincount(group[found]))[:2]:
         if (members := group[found] == number).any():
-            profile = delineation.motion_profiles(averages[[number]])[0]
-            yield ecg.name, profile.astype(np.float32), offsets[:, members].mean(axis=1)
+            marked_beat = averages[number], offsets[:, members].mean(axis=1)
+            others = [training.with_other_qrs(random, *marked_beat) for _ in range(3)]
+            for average, offset in (marked_beat, *others):
+                profile = delineation.motion_profiles(average[None])[0]
+                yield ecg.name, profile.astype(np.float32), offset
 
 
 def delineation_examples(data, records, random):
@@ -156,7 +159,7 @@ def delineation_examples(data, records, random):
             continue
         onset_s, end_s = read_boundaries(data / "qtdb" / ecg.name)
         ecg = replace(ecg, beat_s=(onset_s + end_s) / 2, code=np.full(len(end_s), "N"))
-        for _ in range(50):
+        for _ in range(40):
             stretch, duration_s = np.exp(random.normal(0, 0.13)), random.choice([10, 25, 40])
             start_s = round(random.choice(onset_s) - duration_s / 2)
             part = training.excerpt(ecg, start_s, duration_s, stretch)
@@ -166,12 +169,12 @@ def delineation_examples(data, records, random):
                 part = training.noisy(random, data, part, 14)
             marks_s = (np.array([onset_s, end_s]) - start_s) * stretch
             inside = (marks_s[0] > 0) & (marks_s[1] < duration_s * stretch)
-            yield from delineation_example(part, *marks_s[:, inside])
-    for _ in range(500):
+            yield from delineation_example(random, part, *marks_s[:, inside])
+    for _ in range(400):
         ecg, onset_s, end_s = training.generated(random, 10)
         if random.random() < 0.5:
             ecg = training.noisy(random, data, ecg, 16)
-        yield from delineation_example(ecg, onset_s, end_s)
+        yield from delineation_example(random, ecg, onset_s, end_s)
 
 
 def fit_delineation(examples):
@@ -182,8 +185,8 @@ def fit_delineation(examples):
         offsets.T, (delineation.ONSET_PLACES, delineation.END_PLACES), strict=True
     ):
         evidence = delineation.boundary_evidence(profiles, places).astype(np.float32)
-        truth = softmax(-0.5 * ((places - offset[:, None]) / 1.2) ** 2, axis=1).astype(np.float32)
-        networks.append(fit(evidence, truth, by_place, (24, 12), steps=1500, batch=32, decay=0.5))
+        truth = softmax(-0.5 * ((places - offset[:, None]) / 1.5) ** 2, axis=1).astype(np.float32)
+        networks.append(fit(evidence, truth, by_place, (24, 12), steps=2500, batch=32, decay=0.7))
     return networks
 
 

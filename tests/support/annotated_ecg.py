@@ -67,7 +67,7 @@ def read_noise(path, rate_hz):
 
 
 def with_noise(ecg, noise, snr_db):
-    """Add noise throughout. As in WFDB's nst, signal power is the QRS's peak-to-peak squared / 8."""
+    """Add noise throughout. Signal power is the square of the QRS's peak-to-peak size, over 8."""
     half = round(0.05 * ecg.rate_hz)
     index = np.rint(ecg.beat_s[:300, None] * ecg.rate_hz).astype(int) + np.arange(-half, half + 1)
     size_mv = np.median(np.ptp(np.take(ecg.mv, index, axis=1, mode="clip"), axis=2), axis=1)
