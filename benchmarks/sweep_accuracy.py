@@ -63,11 +63,11 @@ def main() -> None:
     for row, (name, chain) in enumerate(chains.items()):
         for method in METHODS:
             runs = [measure(chain, method, row * seeds + seed) for seed in range(seeds)]
-            worst = " | ".join(f"{value:.2f}" for value in np.max([r[0] for r in runs], axis=0))
-            covered = np.mean(np.abs([r[1] for r in runs]) < 2)
-            print(
-                f"| {name} | {method} | {worst} | {covered:.0%} |".replace("nan", "-"), flush=True
+            worst = " | ".join(
+                f"{value:.2f}".replace("nan", "-") for value in np.max([r[0] for r in runs], axis=0)
             )
+            covered = np.mean(np.abs([r[1] for r in runs]) < 2)
+            print(f"| {name} | {method} | {worst} | {covered:.0%} |", flush=True)
 
 
 if __name__ == "__main__":
