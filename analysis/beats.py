@@ -6,7 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from holterbench.analysis.beat_classification import Labels, classify_beats
+from holterbench.analysis.beat_classification import (
+    NO_FAMILY,
+    ClassifiedBeats,
+    Labels,
+    classify_beats,
+)
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.qrs_delineation import delineate_qrs
 from holterbench.analysis.qrs_detection import detect_qrs
@@ -78,9 +83,21 @@ def beats_in_window(window: EcgWindow, start_s: float = 0.0) -> Beats:
     classified = classify_beats(window, detect_qrs(window))
     onset, j_point = delineate_qrs(window, classified)
     unmeasured = (classified.label == "N") & np.isnan(onset + j_point)
-    return Beats(
-        time_s=start_s + classified.position / RATE_HZ,
+    middle = _centred(classified, (onset + j_point) / 2)
+    beats = Beats(
+        time_s=start_s + middle / RATE_HZ,
         label=np.where(unmeasured, "Q", classified.label),
         qrs_onset_s=start_s + onset / RATE_HZ,
         j_point_s=start_s + j_point / RATE_HZ,
     )
+    return beats.select(np.argsort(middle))
+
+
+def _centred(beats: ClassifiedBeats, middle: Floats) -> Floats:
+    """Move each family as one to the middle of its QRS, so that its intervals stay exact."""
+    position = beats.position.copy()
+    measured = np.isfinite(middle) & (beats.family != NO_FAMILY)
+    for number in np.unique(beats.family[measured]):
+        members = beats.family == number
+        position[members] += np.median((middle - position)[members & measured])
+    return position

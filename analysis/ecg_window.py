@@ -16,6 +16,7 @@ RATE_HZ = 250.0
 
 LOWEST_RATE_HZ = 60.0
 _STUCK_S = 2.0
+_SPIKE_S = 0.002
 
 
 def samples_in(seconds: float) -> int:
@@ -85,6 +86,8 @@ def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
     step = lead.rate_hz / RATE_HZ
     first = math.floor(start * step) - 2
     mv, live = _bridged(lead.read(first, math.ceil(stop * step) + 3), lead.rate_hz)
+    if step >= 2:
+        mv = _without_spikes(mv, lead.rate_hz)
     if step > 1:
         mv = zero_phase(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ)
     position = np.arange(start, stop) * step - first
@@ -94,6 +97,13 @@ def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
     a, b, c, d = (mv[index + offset] for offset in (-1, 0, 1, 2))
     curve = c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a))
     return b + 0.5 * part * curve, live[index]
+
+
+def _without_spikes(samples: Floats, rate_hz: float) -> Floats:
+    """Take out pacing pulses while they are narrow: a low-pass would make them look like a QRS."""
+    from scipy.ndimage import median_filter
+
+    return np.asarray(median_filter(samples, 2 * round(_SPIKE_S * rate_hz) + 1, mode="nearest"))
 
 
 def _bridged(samples: Floats, rate_hz: float) -> tuple[Floats, Bools]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, around, zero_phase
-from holterbench.signals.arrays import Floats, Ints
+from holterbench.signals.arrays import Bools, Floats, Ints
 
 FRAME = 5
 """Samples in one frame of an envelope: 20 ms."""
@@ -37,8 +37,8 @@ def find_candidates(window: EcgWindow) -> Candidates:
 
     band = zero_phase(window.mv, RATE_HZ, 6.0, 25.0)
     envelope = _envelope(band)
-    level, lately, noise = _levels(envelope)
     live = window.live[:, ::FRAME][:, : envelope.shape[1]]
+    level, lately, noise = _levels(envelope, live)
     # A saturated lead is very quiet too, so only a lead that still shows beats earns trust.
     showing = np.minimum(level, 1.5 * lately)
     trust = live * (showing / (noise + 0.04 * level + _FLOOR_MV / 2)) ** 2 + 1e-9
@@ -85,12 +85,16 @@ def _envelope(band: Floats) -> Floats:
     return np.asarray(np.sqrt(convolve1d(power, np.hanning(9) / 4)))
 
 
-def _levels(envelope: Floats) -> tuple[Floats, Floats, Floats]:
+def _levels(envelope: Floats, live: Bools) -> tuple[Floats, Floats, Floats]:
     """The usual QRS over some 20 s, the tallest peak nearby, and the height between beats."""
     from scipy.ndimage import maximum_filter1d, percentile_filter, uniform_filter1d
 
     frames = np.arange(envelope.shape[1])
     tallest = maximum_filter1d(envelope, 100)[:, ::_STEP]
-    level = [np.interp(frames, frames[::_STEP], percentile_filter(t, 40, 41)) for t in tallest]
+    level = np.zeros(envelope.shape)
+    for lead, on in enumerate(live[:, ::_STEP]):
+        if on.any():
+            usual = percentile_filter(tallest[lead, on], 40, 41)
+            level[lead] = np.interp(frames, frames[::_STEP][on], usual)
     noise = [uniform_filter1d(percentile_filter(row, 35, 75), 25) for row in envelope]
     return np.maximum(level, 3 * _FLOOR_MV), maximum_filter1d(envelope, 41), np.maximum(noise, 0)

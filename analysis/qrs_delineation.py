@@ -68,7 +68,11 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
     weight = beats.lead_weight[order, :, None]
     total = np.add.reduceat(weight * (wide[:, :, :-1] + part * np.diff(wide)), starts)
     trust = np.add.reduceat(weight, starts) + 1e-12
-    return group, total / np.sqrt(trust)
+    averages = total / np.sqrt(trust)
+    # All leads now hold equal noise, so one that shows little else is better left out.
+    size = np.ptp(averages, axis=2, keepdims=True)
+    share = size / (size.max(axis=1, keepdims=True) + 1e-12)
+    return group, averages * np.minimum(share / 0.25, 1) ** 3
 
 
 def motion_profiles(averages: Floats) -> Floats:

@@ -34,7 +34,7 @@ def excerpt(ecg, start_s, duration_s, stretch=1.0):
 def generated(random, duration_s):
     """A synthetic ECG of random rate and shape, with its QRS onsets and ends."""
     rate_bpm = random.uniform(30, 200)
-    qrs_s = random.uniform(0.07, 0.19 if rate_bpm < 130 else 0.14)
+    qrs_s = random.uniform(0.07, 0.19 if rate_bpm < 130 else 0.17)
     shapes = []
     for _ in range(random.integers(1, 4)):
         turn, back = random.uniform(0.22, 0.45), random.uniform(0.5, 0.75)

@@ -170,7 +170,7 @@ def delineation_examples(data, records, random):
             marks_s = (np.array([onset_s, end_s]) - start_s) * stretch
             inside = (marks_s[0] > 0) & (marks_s[1] < duration_s * stretch)
             yield from delineation_example(random, part, *marks_s[:, inside])
-    for _ in range(400):
+    for _ in range(1000):
         ecg, onset_s, end_s = training.generated(random, 10)
         if random.random() < 0.5:
             ecg = training.noisy(random, data, ecg, 16)
