@@ -67,6 +67,18 @@ def _long_tailed_bump(frequency_hz: Floats, peak: Any, centre: Any, q: Any) -> C
     return np.log(gain), [np.exp(peak) * bell / gain, by_centre, -lean * detuning]
 
 
+def _head_loss(frequency_hz: Floats, corner: Any, power: Any) -> Curve:
+    """exp(-(f/corner)^power), with no phase: spacing loss has power 1, and gap loss about 2."""
+    exponent = np.exp(power) * (np.log(frequency_hz) - corner)
+    loss = np.exp(np.minimum(exponent, 3.0)) + 0j
+    moving = loss * (exponent < 3.0)
+    return -loss, [moving * np.exp(power), -moving * exponent]
+
+
+_LOSS = (
+    Setting("corner_hz", 10, 6, per_decade=6, usual=(100, 1.5)),
+    Setting("power", 0.8, 3, (1, 2), usual=(1.6, 0.5)),
+)
 _ECHO = (
     Setting("peak", 0.3, 1.9, (0.75, 0.92, 1.08, 1.25), usual=(1, 0.5)),
     Setting("spacing_hz", 4, 0.4, per_decade=16),
@@ -86,7 +98,12 @@ _BUMP = (
     Setting("centre_hz", 1, 1, per_decade=6, usual=(0.5, 2)),
     Setting("q", 0.2, 5, (0.6, 1.5), usual=(1, 0.8)),
 )
-RIPPLES = (*_ECHOES, *_LOBED, Family(Table, _long_tailed_bump, _BUMP, 2.0))
+RIPPLES = (
+    *_ECHOES,
+    *_LOBED,
+    Family(Table, _long_tailed_bump, _BUMP, 2.0),
+    Family(Table, _head_loss, _LOSS, 4.0),
+)
 
 
 def ripple_knots_hz(terms: list[Term], band_hz: tuple[float, float]) -> Floats:
