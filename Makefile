@@ -22,7 +22,7 @@ types: $(VENV)/.has-lint
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/types/holterbench/$$folder; done
 	MYPYPATH=build/types $(BIN)/mypy -p holterbench
 
-bench: $(VENV)/.has-test
+bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
 
 $(VENV)/.has-%: pyproject.toml

@@ -20,9 +20,10 @@ def waveform_picture(wagner: WagnerAnalysis) -> Picture:
         for axes, index in zip(panels, shown, strict=True):
             axes.plot(cycle, wagner.input_mv[index], color=GREY)
             axes.plot(cycle, wagner.output_mv[index], color=RED)
+            psi = number(wagner.psi_deg[index], signed=True)
             humps = wagner.hump_difference_pct[index]
             axes.set_title(
-                f"{wagner.frequency_hz[index]:.2g} Hz, ψ {number(wagner.psi_deg[index], 0, True)}°\n"
+                f"{wagner.frequency_hz[index]:.2g} Hz, ψ {psi}°\n"
                 + ("humps merged" if np.isnan(humps) else f"humps differ {number(humps, 0, True)}%")
             )
             axes.set(xlabel="Cycle", xticks=[0, 0.5, 1])
