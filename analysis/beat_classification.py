@@ -46,12 +46,16 @@ class ClassifiedBeats:
 
 @dataclass(frozen=True, eq=False)
 class _Families:
-    """Each beat's family, with its shift and likeness to it; and the families' mutual likeness."""
+    """Each beat's family, with its shift and likeness to it.
+
+    Then, for the families: their likeness to each other, and their slope for their size.
+    """
 
     number: Ints
     shift: Floats
     likeness: Floats
     kinship: Floats
+    sharpness: Floats
 
 
 def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
@@ -142,7 +146,9 @@ def _families(shapes: Floats, weight: Floats) -> _Families:
         fidelity[left[joins]] = likeness[joins]
         templates.append(template)
     stacked = np.reshape(templates, (-1, shapes.shape[1], 2 * _HALF + 1))
-    return _Families(family, shift, fidelity, _kinship(stacked, weight.mean(axis=0)))
+    usual = weight.mean(axis=0)
+    slope, size = ((waves**2).sum(axis=2) @ usual for waves in (np.diff(stacked), stacked))
+    return _Families(family, shift, fidelity, _kinship(stacked, usual), np.sqrt(slope / size))
 
 
 def _labels(position: Floats, families: _Families, clarity: Floats) -> Labels:
@@ -158,7 +164,7 @@ def _labels(position: Floats, families: _Families, clarity: Floats) -> Labels:
     # In atrial fibrillation no beat is due at any time, so few count as early.
     unrest = median_filter(np.abs(np.log(before / usual)), 31, mode="reflect")
     early = np.log(usual / before) > np.clip(3 * unrest, 0.17, 0.4)
-    normal = _dominant(family, families.kinship, before / after)
+    normal = _dominant(families, before, after)
     # Noise throws up look-alikes too, but a heart's are either very alike or evenly spaced.
     fidelity = percentile_filter(families.likeness, 60, 21, mode="reflect")
     heart = (fidelity > _VERY_ALIKE) | ((fidelity > _ALIKE) & (unrest < _EVEN))
@@ -169,19 +175,21 @@ def _labels(position: Floats, families: _Families, clarity: Floats) -> Labels:
     return label
 
 
-def _dominant(family: Ints, kinship: Floats, timing: Floats) -> Bools:
+def _dominant(families: _Families, before: Floats, after: Floats) -> Bools:
     """The largest family that comes on time, its near kin, and any that takes over from it."""
     from scipy.ndimage import uniform_filter1d
 
-    members = family == np.arange(len(kinship))[:, None]
-    on_time = np.array([min(np.median(timing[row]), 1) for row in members])
+    members = families.number == np.arange(len(families.kinship))[:, None]
+    on_time = np.array([min(np.median(before[row] / after[row]), 1) for row in members])
     main = np.argmax(members.sum(axis=1) * on_time**4)
-    kin = (kinship[main] > _KIN) & (on_time > 0.9)
+    kin = (families.kinship[main] > _KIN) & (on_time > 0.9)
     kin[main] = True
     normal = members[kin].any(axis=0)
-    # A change of posture or of conduction gives the same rhythm another shape for a long while.
+    # A change of posture gives the same rhythm another shape; a ventricular run is wider or faster.
+    period = np.array([np.median(before[row]) for row in members])
+    same = (families.sharpness > 0.8 * families.sharpness[main]) & (period > 0.75 * period[main])
     absent = uniform_filter1d(normal.astype(float), _TAKEOVER_BEATS) < 0.5
-    for row in members[~kin & (on_time > 0.9)]:
+    for row in members[same & ~kin & (on_time > 0.9)]:
         ruling = absent & (uniform_filter1d(row.astype(float), _TAKEOVER_BEATS) > 0.5)
         normal |= row & ruling & (row.sum() >= _TAKEOVER_BEATS)
     return np.asarray(normal)

@@ -56,7 +56,7 @@ def find_candidates(window: EcgWindow) -> Candidates:
         return np.asarray((values * weight).sum(axis=1))
 
     def size(waves: Floats) -> Floats:
-        return np.sqrt(pooled(np.einsum("clt,clt->cl", waves, waves))) / height
+        return np.asarray(np.sqrt(pooled(np.einsum("clt,clt->cl", waves, waves))) / height)
 
     ratios = [
         height,

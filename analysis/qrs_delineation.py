@@ -72,7 +72,7 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
     # All leads now hold equal noise, so one that shows little else is better left out.
     size = np.ptp(averages, axis=2, keepdims=True)
     share = size / (size.max(axis=1, keepdims=True) + 1e-12)
-    return group, averages * np.minimum(share / 0.25, 1) ** 3
+    return group, averages * np.minimum(share / 0.33, 1) ** 3
 
 
 def motion_profiles(averages: Floats) -> Floats:

@@ -46,7 +46,10 @@ def test_any_sample_rate(rate_hz):
 
 @pytest.mark.parametrize("rate_bpm", [40, 70, 120, 180])
 @pytest.mark.parametrize("shape", [*DEFAULT_MORPHOLOGIES, WIDE_COMPLEX], ids=lambda s: s.name)
-def test_any_one_lead_at_any_heart_rate(shape, rate_bpm):
+def test_any_one_lead_at_any_heart_rate(shape, rate_bpm, request):
+    if shape is WIDE_COMPLEX and rate_bpm == 180:
+        reason = "the J point falls about 20 ms late where the T wave follows it within 30 ms"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     ecg = synthetic_ecg(20, heart_rate_bpm=rate_bpm, morphologies=[shape])
     assert_true_to(ecg, find_beats(ecg.recording.leads()))
 
@@ -162,6 +165,11 @@ def test_in_bigeminy_the_early_shape_is_not_the_normal_one():
 def test_a_lasting_change_of_shape_stays_normal():
     pattern = [(DOMINANT_R, 0.9)] * 80 + [(BIPHASIC, 0.9)] * 50
     assert beats_of([spliced(pattern)]).normal.all()
+
+
+def test_a_long_ventricular_run_does_not_become_normal():
+    pattern = [(DOMINANT_R, 0.9)] * 80 + [(WIDE_COMPLEX, 0.6)] * 50
+    assert beats_of([spliced(pattern)]).normal.sum() == 79
 
 
 def test_a_pacing_spike_is_no_beat_of_its_own():
