@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterbench.chain.imperfections import Imperfection
-from holterbench.chain.irrational import Delay
+from holterbench.chain.irrational import Delay, Table
 from holterbench.chain.provenance import UNSTATED, Provenance
 from holterbench.chain.stage import RationalStage, Stage
 from holterbench.signals.arrays import Complexes, Floats
@@ -117,17 +117,17 @@ class Chain:
     def aligned(self) -> "Chain":
         """The chain without what only shifts time, so that beats keep their positions.
 
-        Delay stages go. A low-pass filter's lag of a few ms is part of the QRS's distortion and
-        stays; a lag beyond 10 ms, as a measured table can hide, is taken for a delay too.
+        Delay stages go. A low-pass filter's lag is part of the QRS's distortion and stays. In a
+        measured table the two cannot be told apart: a lag beyond 10 ms is taken for a delay.
         """
         chain = self._undelayed()
-        for side in ("record", "replay"):
-            phase = np.unwrap(np.angle(chain.side_response(side, _QRS_BAND_HZ)))
+        for side, table in [(s, stage) for s, stage in self.stages() if isinstance(stage, Table)]:
+            speed = self.speed if side == "replay" else 1.0
+            phase = np.unwrap(np.angle(table.response(_QRS_BAND_HZ * speed)))
             # The median passes over a notch's jump.
             lag_s = -float(np.median(np.diff(phase) / np.diff(_QRS_BAND_HZ))) / (2 * np.pi)
             if abs(lag_s) > _LONGEST_FILTER_LAG_S:
-                own_s = lag_s / (self.speed if side == "replay" else 1)
-                chain = chain.then(Delay(-own_s), side=side)
+                chain = chain.then(Delay(-lag_s / speed), side=side)
         return chain
 
     def to_control(self) -> "control.TransferFunction":

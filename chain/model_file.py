@@ -51,7 +51,8 @@ _KEYS = ("format_version", "name", "description", "speed", "valid_band_hz", "rec
 
 
 def preset_names() -> list[str]:
-    return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+    names = (file.name for file in _PRESETS.iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
 def load_model(model: PathLike) -> Chain:

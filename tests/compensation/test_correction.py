@@ -80,6 +80,12 @@ def test_the_inverse_reaches_its_zero_phase_target_within_its_gain_limit(chain):
     assert np.abs(np.fft.rfft(correction.kernel.taps, 1 << 18)).max() < 20.2
 
 
+def test_a_steep_low_pass_is_not_taken_for_a_delay():
+    chain = Chain([LowPass(55, q) for q in (0.518, 0.707, 1.932)])  # 11 ms of lag
+    overall = design_correction(chain, RATE).kernel.response(F) * chain.response(F)
+    np.testing.assert_allclose(overall, 1, atol=2e-3)
+
+
 def test_the_stated_band_is_the_real_one():
     correction = design_correction(TWO_POLES, RATE, limits=InverseLimits(low_hz=0.1))
     assert correction.band_hz[0] == pytest.approx(0.1, rel=0.01)
