@@ -15,7 +15,20 @@ import typer
 BAD_INPUT = 2
 INSTRUMENT_FAULT = 3
 
-COMMANDS = ("demo", "models", "response", "simulate", "sweep", "bench", "fit", "correct", "validate")
+COMMANDS = (
+    "demo",
+    "models",
+    "response",
+    "simulate",
+    "sweep",
+    "stimulus",
+    "capture",
+    "measure",
+    "bench",
+    "fit",
+    "correct",
+    "validate",
+)
 """Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
 
 

@@ -43,8 +43,11 @@ class Link:
 
     def write_block(self, command: str, payload: bytes) -> None:
         length = str(len(payload))
+        self.write_bytes(f"{command}#{len(length)}{length}", payload)
+
+    def write_bytes(self, command: str, payload: bytes) -> None:
         with self._transit(command):
-            self._session.write_raw(f"{command}#{len(length)}{length}".encode() + payload + b"\n")
+            self._session.write_raw(command.encode() + payload + b"\n")
 
     def query(self, command: str) -> str:
         self._ask(command)
@@ -62,13 +65,13 @@ class Link:
                 return values
         raise self.fault(f"cannot read the reply to {command}: {reply[:80]!r}")
 
-    def query_block(self, command: str, trailer: bytes = b"\n") -> bytes:
+    def query_block(self, command: str, trailer: bytes = b"\n", prefix: bytes = b"") -> bytes:
         """The payload of an IEEE 488.2 definite-length block, which may hold any byte."""
         self._ask(command)
         with self._transit(command):
             self._session.read_termination = None
             try:
-                mark = self._session.read_bytes(2)
+                mark = self._session.read_bytes(len(prefix) + 2).removeprefix(prefix)
                 digits = mark[:1] == b"#" and mark[1:] in b"123456789" and int(mark[1:])
                 length = self._session.read_bytes(digits) if digits else b""
                 if not length.isdigit():

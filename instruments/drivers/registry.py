@@ -6,14 +6,11 @@ from typing import TypeVar
 
 from holterbench.instruments.drivers.driver import Driver
 from holterbench.instruments.drivers.generator import Generator
-from holterbench.instruments.drivers.rigol_dg1000z import RigolDG1000Z
-from holterbench.instruments.drivers.rigol_ds1000z import RigolDS1000Z
+from holterbench.instruments.drivers.generator_families import GENERATORS
 from holterbench.instruments.drivers.scope import Scope
+from holterbench.instruments.drivers.scope_families import SCOPES
 from holterbench.instruments.link import DEFAULT_BACKEND, Link
 from holterbench.signals.errors import InstrumentError, warn
-
-GENERATORS: tuple[type[Generator], ...] = (RigolDG1000Z,)
-SCOPES: tuple[type[Scope], ...] = (RigolDS1000Z,)
 
 _D = TypeVar("_D", bound=Driver)
 

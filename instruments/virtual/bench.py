@@ -9,9 +9,9 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.imperfections import Noise
 from holterbench.instruments.virtual.circuit import Circuit, Levels
 from holterbench.instruments.virtual.clock import Clock
+from holterbench.instruments.virtual.generator_dialects import GENERATOR_DIALECTS
 from holterbench.instruments.virtual.recorder import LiveRecorder
-from holterbench.instruments.virtual.rigol_dg1000z import VirtualDG1000Z
-from holterbench.instruments.virtual.rigol_ds1000z import VirtualDS1000Z
+from holterbench.instruments.virtual.scope_dialects import SCOPE_DIALECTS
 from holterbench.instruments.virtual.server import serve
 from holterbench.signals.errors import InputError, require_positive
 
@@ -34,6 +34,8 @@ class VirtualBench:
         self,
         chain: Chain,
         *,
+        generator: str = "rigol-dg1000z",
+        scope: str = "rigol-ds1000z",
         seed: int = 0,
         snr_db: float | None = 30.0,
         attenuation: float = 1000.0,
@@ -43,14 +45,17 @@ class VirtualBench:
         generator_port: int = 0,
         scope_port: int = 0,
     ) -> None:
+        for name, dialects in ((generator, GENERATOR_DIALECTS), (scope, SCOPE_DIALECTS)):
+            if name not in dialects:
+                raise InputError(f"no virtual {name!r}; choose from {', '.join(dialects)}")
         require_positive("the attenuation", attenuation)
         if snr_db is not None and not -100 <= snr_db <= 200:
             raise InputError(f"the S/N must be from -100 to 200 dB, not {snr_db:g}")
         noise = None if snr_db is None else Noise(_SIGNAL_RMS_UV / 10 ** (snr_db / 20))
         levels = Levels(attenuation, output_v_per_mv, output_offset_v)
         self._circuit = Circuit(LiveRecorder(chain, noise, seed), levels, Clock(clock_speed), seed)
-        self.generator = VirtualDG1000Z(self._circuit)
-        self.scope = VirtualDS1000Z(self._circuit)
+        self.generator = GENERATOR_DIALECTS[generator](self._circuit)
+        self.scope = SCOPE_DIALECTS[scope](self._circuit)
         self._ports = generator_port, scope_port
 
     @property
