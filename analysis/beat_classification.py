@@ -23,6 +23,8 @@ _KIN = 0.85
 _TAKEOVER_BEATS = 31
 _CLEAR = 2.5
 _STEADILY_CLEAR = 3.5
+_VERY_CLEAR = 15.0
+_FEWEST_NORMAL = 4
 _QUIETEST_MV = 0.002
 
 
@@ -165,11 +167,12 @@ def _labels(position: Floats, families: _Families, clarity: Floats) -> Labels:
     unrest = median_filter(np.abs(np.log(before / usual)), 31, mode="reflect")
     early = np.log(usual / before) > np.clip(3 * unrest, 0.17, 0.4)
     normal = _dominant(families, before, after)
-    # Noise throws up look-alikes too, but a heart's are either very alike or evenly spaced.
+    # Noise throws up look-alikes too, but a heart's are very alike, evenly spaced or very clear.
     fidelity = percentile_filter(families.likeness, 60, 21, mode="reflect")
     heart = (fidelity > _VERY_ALIKE) | ((fidelity > _ALIKE) & (unrest < _EVEN))
-    clear = (clarity > _CLEAR) & (median_filter(clarity, 9, mode="reflect") > _STEADILY_CLEAR)
-    fit = normal & heart & clear
+    ground = median_filter(clarity, 9, mode="reflect")
+    clear = (clarity > _CLEAR) & (ground > _STEADILY_CLEAR)
+    fit = normal & clear & (heart | (ground > _VERY_CLEAR)) & (normal.sum() >= _FEWEST_NORMAL)
     label[~normal & clear & ((family != NO_FAMILY) | early)] = "V"
     label[fit] = np.where(early[fit], "S", "N")
     return label
