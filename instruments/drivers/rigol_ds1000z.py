@@ -27,6 +27,7 @@ _BYTE_FORMAT, _RAW_MODE = 0, 2
 class RigolDS1000Z(Scope):
     family = "Rigol DS1000Z"
     identifies = r"Rigol Technologies,\s*(DS|MSO)1\d\d4Z"
+    max_points = _TWO_CHANNEL_DEPTHS[-1]
 
     def prepare(self) -> None:
         link = self.link

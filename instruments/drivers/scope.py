@@ -55,6 +55,9 @@ class Trace:
 class Scope(Driver, ABC):
     """Channels 1 and 2 of a scope, DC-coupled, on plain ×1 leads."""
 
+    max_points: int
+    """The most samples that a record holds of each channel, with two on."""
+
     @abstractmethod
     def prepare(self) -> None:
         """Undo whatever an earlier user may have left set."""
