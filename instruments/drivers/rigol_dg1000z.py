@@ -9,6 +9,7 @@ from holterbench.signals.errors import InputError
 _TOP_CODE = 16383
 _POINTS = 8192
 """The table of frequency mode. A longer one would put the generator in sample-rate mode."""
+_PACKET_POINTS = 16384
 _HIGH_Z_OHM = 1e6
 
 
@@ -52,6 +53,22 @@ class RigolDG1000Z(Generator):
 
     def set_output(self, on: bool) -> None:
         self.link.set_word(":OUTP1", "ON" if on else "OFF")
+
+    @property
+    def max_points(self) -> int:
+        return 2_000_000 if "DG1022Z" in self.identity.upper() else 8_000_000
+
+    def _play(self, shape: Floats, rate_hz: float, amplitude_vpp: float, offset_v: float) -> float:
+        link = self.link
+        self._loaded = b""
+        link.write(f":SOUR1:APPL:ARB {rate_hz:.9g},{amplitude_vpp:.4g},{offset_v:.4f}")
+        codes = np.round((shape + 1) / 2 * _TOP_CODE).astype("<u2")
+        packets = np.array_split(codes, -(-len(codes) // _PACKET_POINTS))
+        for count, packet in enumerate(packets, 1):
+            flag = "END" if count == len(packets) else "CON"
+            link.write_block(f":SOUR1:TRAC:DATA:DAC16 VOLATILE,{flag},", packet.tobytes())
+        link.check_errors()
+        return link.confirm("the rate", rate_hz, link.query_number(":SOUR1:FUNC:ARB:SRAT?"))
 
     def _apply(self, function: str, frequency_hz: float, amplitude_vpp: float) -> float:
         link = self.link

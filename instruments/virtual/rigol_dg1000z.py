@@ -26,6 +26,7 @@ class _Channel:
     phase_deg: float = 0.0
     load_ohm: float = _HIGH_Z_OHM
     on: bool = False
+    rate_hz: float | None = None
     table: Floats = field(default_factory=lambda: SINE)
     packets: bytes = b""
 
@@ -42,6 +43,8 @@ class VirtualDG1000Z(Instrument):
         self.on("*RST", self._reset)
         self.on("[:SOURce<n>]:APPLy:SINusoid", partial(self._apply, "SIN"))
         self.on("[:SOURce<n>]:APPLy:USER", partial(self._apply, "USER"))
+        self.on("[:SOURce<n>]:APPLy:ARBitrary", self._apply_rate)
+        self.on("[:SOURce<n>]:FUNCtion:ARBitrary:SRATe?", lambda c: f"{self._channel(c).rate_hz:E}")
         self.on("[:SOURce<n>]:APPLy?", self._applied)
         self.on("[:SOURce<n>][:TRACe]:DATA:DAC16", self._upload)
         self.on(":OUTPut<n>[:STATe]", self._switch)
@@ -62,12 +65,17 @@ class VirtualDG1000Z(Instrument):
     def _apply(self, function: str, command: Command) -> None:
         channel = self._channel(command)
         hz, vpp, offset_v, phase = (command.number(*each) for each in enumerate((1e3, 5, 0, 0)))
-        channel.function = function
+        channel.function, channel.rate_hz = function, None
         channel.frequency_hz = round(min(max(hz, 1e-6), 60e6), 6)
         channel.amplitude_vpp = min(max(vpp / channel.shown_fraction, 0.002), 20.0)
         room_v = 10.0 - channel.amplitude_vpp / 2
         channel.offset_v = min(max(offset_v / channel.shown_fraction, -room_v), room_v)
         channel.phase_deg = min(max(phase, 0.0), 360.0)
+        self._drive(command)
+
+    def _apply_rate(self, command: Command) -> None:
+        self._apply("USER", command)
+        self._channel(command).rate_hz = command.number()
         self._drive(command)
 
     def _applied(self, command: Command) -> str:
@@ -108,4 +116,5 @@ class VirtualDG1000Z(Instrument):
         shape = SINE if channel.function == "SIN" else channel.table
         shape = np.roll(shape, -round(channel.phase_deg / 360 * len(shape)))
         period_v = channel.offset_v + shape * channel.amplitude_vpp / 2
-        self._circuit.drive(period_v if channel.on else None, channel.frequency_hz)
+        hz = channel.rate_hz / len(shape) if channel.rate_hz else channel.frequency_hz
+        self._circuit.drive(period_v if channel.on else None, hz)
