@@ -3,16 +3,38 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Self, cast
 
 import pyvisa
 from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
+from holterbench.instruments.transcript import Transcript
 from holterbench.signals.errors import InputError, InstrumentError
 
 DEFAULT_BACKEND = "@py"
 _LONGEST_ERROR_QUEUE = 64
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How to reach instruments: the VISA library, the wait for a reply, and a file for the log."""
+
+    backend: str = DEFAULT_BACKEND
+    timeout_s: float = 10.0
+    transcript: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not 0.001 <= self.timeout_s <= 3600:
+            raise InputError(f"the time-out must be from 0.001 to 3600 s, not {self.timeout_s:g}")
+
+    def open(self, resource: str) -> "Link":
+        return Link(resource, self.backend, self.timeout_s, self.transcript)
+
+
+DEFAULT_CONNECTION = Connection()
 
 
 class Link:
@@ -22,8 +44,15 @@ class Link:
     for the answer to the next one. Open a new link to go on.
     """
 
-    def __init__(self, resource: str, backend: str = DEFAULT_BACKEND, timeout_s: float = 10.0):
+    def __init__(
+        self,
+        resource: str,
+        backend: str = DEFAULT_BACKEND,
+        timeout_s: float = 10.0,
+        transcript: Path | None = None,
+    ):
         self.resource = resource
+        self._transcript = Transcript(transcript, resource)
         self._in_step = True
         self._session = _open_session(resource, backend, round(timeout_s * 1000))
 
@@ -35,9 +64,11 @@ class Link:
             self._session.close()
 
     def fault(self, cause: str) -> InstrumentError:
+        self._transcript.note("!", cause)
         return InstrumentError(f"{self.resource}: {cause}")
 
     def write(self, command: str) -> None:
+        self._transcript.note(">", command)
         with self._transit(command):
             self._session.write(command)
 
@@ -46,13 +77,16 @@ class Link:
         self.write_bytes(f"{command}#{len(length)}{length}", payload)
 
     def write_bytes(self, command: str, payload: bytes) -> None:
+        self._transcript.note(">", f"{command}[{len(payload)} bytes]")
         with self._transit(command):
             self._session.write_raw(command.encode() + payload + b"\n")
 
     def query(self, command: str) -> str:
         self._ask(command)
         with self._transit(command):
-            return self._session.read().strip()
+            reply = self._session.read().strip()
+        self._transcript.note("<", reply)
+        return reply
 
     def query_number(self, command: str) -> float:
         return self.numbers(self.query(command), 1, command)[0]
@@ -81,6 +115,9 @@ class Link:
                 self._session.read_termination = "\n"
             if not body.endswith(trailer):
                 raise self.fault(f"the reply to {command} is longer than its header says")
+        self._transcript.note(
+            "<", f"{(prefix + mark + length).decode('latin-1')}[{int(length)} bytes]"
+        )
         return body[: int(length)]
 
     def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from holterbench.instruments import wagner
 from holterbench.instruments.drivers.registry import open_generator, open_scope
-from holterbench.instruments.link import DEFAULT_BACKEND
+from holterbench.instruments.link import DEFAULT_BACKEND, Connection
 from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
 from holterbench.instruments.points import relative_response
 from holterbench.instruments.stepping import SweepPoint, measure_points
@@ -63,8 +63,8 @@ def sweep(
     step = f"Sweeping {len(frequencies_hz)} frequencies ({method})"
     points: list[SweepPoint] = []
     with (
-        open_generator(generator_resource, backend) as generator,
-        open_scope(scope_resource, backend) as scope,
+        open_generator(generator_resource, Connection(backend)) as generator,
+        open_scope(scope_resource, Connection(backend)) as scope,
     ):
         progress(step, 0.0)
         for point in measure_points(generator, scope, plan, frequencies_hz):

@@ -9,16 +9,18 @@ from holterbench.instruments.drivers.generator import Generator
 from holterbench.instruments.drivers.generator_families import GENERATORS
 from holterbench.instruments.drivers.scope import Scope
 from holterbench.instruments.drivers.scope_families import SCOPES
-from holterbench.instruments.link import DEFAULT_BACKEND, Link
+from holterbench.instruments.link import DEFAULT_CONNECTION, Connection, Link
 from holterbench.signals.errors import InstrumentError, warn
 
 _D = TypeVar("_D", bound=Driver)
 
 
 @contextmanager
-def open_generator(resource: str, backend: str = DEFAULT_BACKEND) -> Iterator[Generator]:
+def open_generator(
+    resource: str, connection: Connection = DEFAULT_CONNECTION
+) -> Iterator[Generator]:
     """A prepared generator, whose output goes off however the block ends."""
-    with Link(resource, backend) as link:
+    with connection.open(resource) as link:
         generator = _identify(link, GENERATORS, "generator")
         generator.prepare()
         try:
@@ -31,9 +33,9 @@ def open_generator(resource: str, backend: str = DEFAULT_BACKEND) -> Iterator[Ge
 
 
 @contextmanager
-def open_scope(resource: str, backend: str = DEFAULT_BACKEND) -> Iterator[Scope]:
+def open_scope(resource: str, connection: Connection = DEFAULT_CONNECTION) -> Iterator[Scope]:
     """A prepared scope."""
-    with Link(resource, backend) as link:
+    with connection.open(resource) as link:
         scope = _identify(link, SCOPES, "scope")
         scope.prepare()
         yield scope
