@@ -1,0 +1,172 @@
+"""A programme to record on tape: a sequence of segments, each a loop of one short table.
+
+Every segment but the calibration pulses carries, beside its test tones:
+
+- the pilot, in whole cycles and from phase 0, from which the replay's time base is recovered;
+- its own sync code, a faint pseudo-random multisine that says which segment this is and which
+  pilot cycle starts its table.
+
+So a segment can be found and timed alone, whatever pause a generator leaves before it, and
+wherever in the table the generator starts.
+"""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from holterbench.signals.arrays import Complexes, Floats, Ints, frozen
+from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.signal import Signal
+
+PILOT_HZ = 36.0
+"""Passes a 40 Hz recorder, and neither it nor its harmonics are near 50 or 60 Hz."""
+PILOT_GUARD_HZ = 5.5
+"""Nothing else is played this near to the pilot."""
+CODE_BAND_HZ = (4.0, 28.0)
+TABLE_POINTS = 16_000
+SIGNAL_RATE_HZ = 1008.0
+"""28 samples to a pilot cycle, so that every table is a whole number of samples."""
+PULSE_MV = 1.0
+PULSE_S = 0.1
+
+_PULSE_EDGE_S = 0.004
+_TABLE_RATE_HZ = 4000.0
+_HIGHEST_TONE_HZ = 140.0
+_SHORTEST_CYCLES, _LONGEST_CYCLES = 36, 3600
+_LONGEST_S = 6 * 3600.0
+
+
+@dataclass(frozen=True)
+class Tone:
+    """``peak_mv·cos(2π·cycles·t/T + phase)`` in a table that lasts T."""
+
+    cycles: int
+    peak_mv: float
+    phase_deg: float = -90.0
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A table of ``pilot_cycles`` periods of the pilot, played ``repeats`` times.
+
+    The last ``measured`` repeats are analysed; those before let the recorder settle. A segment
+    with no pilot is the calibration: one 1 mV pulse in each repeat.
+    """
+
+    name: str
+    pilot_cycles: int
+    repeats: int
+    measured: int = 0
+    pilot_mv: float = 0.0
+    code_rms_mv: float = 0.0
+    tones: tuple[Tone, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not _SHORTEST_CYCLES <= self.pilot_cycles <= _LONGEST_CYCLES:
+            raise InputError(
+                f"pilot_cycles must be {_SHORTEST_CYCLES} to {_LONGEST_CYCLES},"
+                f" not {self.pilot_cycles}"
+            )
+        require_positive("repeats", self.repeats)
+        if self.is_calibration:
+            return
+        require_positive("pilot_mv", self.pilot_mv)
+        require_positive("code_rms_mv", self.code_rms_mv)
+        if not 2 <= self.measured < self.repeats:
+            raise InputError(f"measured must be 2 or more and below repeats, not {self.measured}")
+        for tone, hz in zip(self.tones, self.tone_hz, strict=True):
+            require_positive("a tone's peak_mv", tone.peak_mv)
+            if not 0 < hz <= _HIGHEST_TONE_HZ or abs(hz - PILOT_HZ) < PILOT_GUARD_HZ:
+                raise InputError(f"a tone of {hz:g} Hz is out of band or too near the pilot")
+
+    @property
+    def is_calibration(self) -> bool:
+        return self.pilot_mv == 0 and not self.tones
+
+    @property
+    def period_s(self) -> float:
+        return self.pilot_cycles / PILOT_HZ
+
+    @property
+    def duration_s(self) -> float:
+        return self.repeats * self.period_s
+
+    @property
+    def tone_bins(self) -> Ints:
+        return np.array([tone.cycles for tone in self.tones], dtype=np.int64)
+
+    @property
+    def tone_hz(self) -> Floats:
+        return self.tone_bins * PILOT_HZ / self.pilot_cycles
+
+    @property
+    def code_bins(self) -> Ints:
+        low, high = (hz * self.pilot_cycles / PILOT_HZ for hz in CODE_BAND_HZ)
+        return np.setdiff1d(np.arange(math.ceil(low), math.floor(high) + 1), self.tone_bins)
+
+    @cached_property
+    def phasors_mv(self) -> Complexes:
+        """Of all that is played, indexed by cycles in a table. The name seeds the code."""
+        phasors = np.zeros(math.ceil(_HIGHEST_TONE_HZ * self.period_s) + 1, dtype=np.complex128)
+        code = self.code_bins
+        # A hash, unlike a random generator, is the same in every release of every library.
+        turns = np.frombuffer(hashlib.shake_128(self.name.encode()).digest(len(code)), np.uint8)
+        phasors[code] = self.code_rms_mv * math.sqrt(2 / len(code)) * np.exp(1j * np.pi * turns / 128)
+        phasors[self.pilot_cycles] = -1j * self.pilot_mv
+        for tone in self.tones:
+            phasors[tone.cycles] = tone.peak_mv * np.exp(1j * math.radians(tone.phase_deg))
+        return frozen(phasors, np.complex128)
+
+    @cached_property
+    def table_mv(self) -> Floats:
+        """One period for a generator, at `rate_hz`, in no more than `TABLE_POINTS` points."""
+        return frozen(self.sampled_mv(min(TABLE_POINTS, round(_TABLE_RATE_HZ * self.period_s))))
+
+    @property
+    def rate_hz(self) -> float:
+        return len(self.table_mv) / self.period_s
+
+    def sampled_mv(self, points: int) -> Floats:
+        """One period in any number of points."""
+        if not self.is_calibration:
+            return np.fft.irfft(self.phasors_mv / 2, points, norm="forward")
+        from_middle_s = np.abs(np.arange(points) / points - 0.5) * self.period_s
+        edge = np.clip((PULSE_S / 2 - from_middle_s) / _PULSE_EDGE_S, -0.5, 0.5)
+        return PULSE_MV * (1 + np.sin(np.pi * edge)) / 2
+
+
+@dataclass(frozen=True)
+class Programme:
+    """Segments in the order of play. The first with a pilot is the sync: it has no tones."""
+
+    method: str
+    segments: tuple[Segment, ...]
+
+    def __post_init__(self) -> None:
+        timed = self.timed_segments
+        if len(timed) < 2 or timed[0].tones or not all(segment.tones for segment in timed[1:]):
+            raise InputError("a programme needs a sync segment and then segments with tones")
+        if len({segment.name for segment in self.segments}) < len(self.segments):
+            raise InputError("two segments have the same name, and so the same sync code")
+        if self.duration_s > _LONGEST_S:
+            raise InputError(f"a programme can last {_LONGEST_S / 3600:g} hours at most")
+
+    @property
+    def timed_segments(self) -> tuple[Segment, ...]:
+        return tuple(segment for segment in self.segments if not segment.is_calibration)
+
+    @property
+    def duration_s(self) -> float:
+        return sum(segment.duration_s for segment in self.segments)
+
+    def signal(self, speed: float = 1.0) -> Signal:
+        """The segments end to end, in mV. A ``speed`` above 1 makes a loop-through's signal."""
+        require_positive("the speed", speed)
+        loops = [
+            np.tile(segment.sampled_mv(round(segment.period_s * SIGNAL_RATE_HZ)), segment.repeats)
+            for segment in self.segments
+        ]
+        return Signal.from_array(np.concatenate(loops), SIGNAL_RATE_HZ * speed, "mV", "mv")
