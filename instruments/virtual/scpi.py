@@ -2,13 +2,16 @@
 
 import math
 import re
+import string
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 Handler = Callable[["Command"], str | bytes | None]
+Message = list[list[bytes]]
+"""A list of commands, each a header followed by its arguments."""
 
-_TOKEN = re.compile(rb"#([1-9])|[,;\n]")
+_TOKEN = re.compile(rb"""#([1-9])|[,;\n]|("[^"\n]*"|'[^'\n]*')""")
 _ERROR_QUEUE_LENGTH = 20
 
 
@@ -19,6 +22,7 @@ class ScpiError(Exception):
 UNDEFINED_HEADER = '-113,"Undefined header"'
 MISSING_PARAMETER = '-109,"Missing parameter"'
 SETTINGS_CONFLICT = '-221,"Settings conflict"'
+OUT_OF_RANGE = '-222,"Data out of range"'
 ILLEGAL_VALUE = '-224,"Illegal parameter value"'
 
 
@@ -48,6 +52,14 @@ class Command:
             raise ScpiError(ILLEGAL_VALUE)
         return value
 
+    def quantity(self, units: Mapping[str, float]) -> float:
+        """The first argument, a number that may end in one of ``units``, each with its factor."""
+        digits = self.text().rstrip(string.ascii_uppercase)
+        unit = self.text()[len(digits) :]
+        if unit and unit not in units:
+            raise ScpiError(ILLEGAL_VALUE)
+        return Command([digits.encode("latin-1", "replace")]).number() * units.get(unit, 1.0)
+
     def choice(self, *words: str, index: int = 0) -> str:
         """The short form of whichever of ``words``, such as ``NORMal``, was sent."""
         for word in words:
@@ -60,17 +72,16 @@ class Command:
         return self.choice("ON", "OFF", "1", "0") in ("ON", "1")
 
 
-def take_message(received: bytes) -> tuple[list[list[bytes]], bytes] | None:
-    """The first whole message and what follows it, or None if more must arrive.
-
-    A message is a list of commands, each a header followed by its arguments.
-    """
-    commands: list[list[bytes]] = []
+def take_message(received: bytes) -> tuple[Message, bytes] | None:
+    """The first whole message and what follows it, or None if more must arrive."""
+    commands: Message = []
     fields: list[bytes] = []
     start = position = 0
     block = None
     while token := _TOKEN.search(received, position):
         position = token.end()
+        if token[2]:
+            continue
         if token[1]:
             first = position + int(token[1])
             if received[position:first].isdigit():
@@ -103,6 +114,8 @@ def _header_pattern(header: str) -> re.Pattern[str]:
 class Instrument:
     """A dialect subclasses this and adds its commands with `on`."""
 
+    no_error = '0,"No error"'
+
     def __init__(self, identity: str) -> None:
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
         self._errors: deque[str] = deque(maxlen=_ERROR_QUEUE_LENGTH)
@@ -111,12 +124,19 @@ class Instrument:
         self.on("*CLS", lambda _: self._errors.clear())
         self.on(
             ":SYSTem:ERRor[:NEXT]?",
-            lambda _: self._errors.popleft() if self._errors else '0,"No error"',
+            lambda _: self._errors.popleft() if self._errors else self.no_error,
         )
 
     def on(self, header: str, handler: Handler) -> None:
         """Answer ``header``, written as in a manual. A later handler takes precedence."""
         self._handlers.insert(0, (_header_pattern(header), handler))
+
+    def take_message(self, received: bytes) -> tuple[Message, bytes] | None:
+        """Frame a message as the standard does, unless a dialect differs."""
+        return take_message(received)
+
+    def report(self, error: str) -> None:
+        self._errors.append(error)
 
     def respond(self, message: Sequence[Sequence[bytes]]) -> bytes:
         """Carry out a message. A refused query gets no reply, as on an instrument."""
@@ -130,7 +150,7 @@ class Instrument:
             try:
                 reply = self._execute(header, arguments)
             except ScpiError as error:
-                self._errors.append(str(error))
+                self.report(str(error))
                 continue
             if reply is not None:
                 replies.append(reply.encode() if isinstance(reply, str) else reply)

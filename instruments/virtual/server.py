@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from holterbench.instruments.virtual.scpi import Instrument, take_message
+from holterbench.instruments.virtual.scpi import Instrument
 from holterbench.signals.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
@@ -53,7 +53,7 @@ def _converse(connection: socket.socket, instrument: Instrument, lock: threading
         if hasattr(socket, "TCP_QUICKACK"):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         received += more
-        while taken := take_message(received):
+        while taken := instrument.take_message(received):
             message, received = taken
             with lock:
                 reply = instrument.respond(message)

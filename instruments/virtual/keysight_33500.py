@@ -1,0 +1,136 @@
+"""The dialect of a Keysight 33500 generator."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from holterbench.instruments.virtual.circuit import SINE, Circuit
+from holterbench.instruments.virtual.generator import Channel, block_codes
+from holterbench.instruments.virtual.scpi import ILLEGAL_VALUE, OUT_OF_RANGE, Command, ScpiError
+from holterbench.instruments.virtual.scpi_generator import SOURCE, ScpiGenerator
+from holterbench.signals.arrays import Floats
+
+_TOP_CODE = 32767
+_POINTS = range(8, (1 << 20) + 1)
+_NAME_LENGTH = 12
+_NAME_IN_USE = '+786,"Specified arb waveform already exists"'
+_NO_SUCH_NAME = '+785,"Specified arb waveform does not exist"'
+
+
+class Virtual33500(ScpiGenerator):
+    default = Channel(amplitude_vpp=0.2, load_ohm=50.0, symmetry_pct=100.0, rate_hz=40e3)
+    top_frequency_hz = 30e6
+    functions: ClassVar = {
+        "SINusoid": "SIN",
+        "SQUare": "SQU",
+        "TRIangle": "TRI",
+        "RAMP": "RAMP",
+        "PULSe": "PULS",
+        "DC": "DC",
+        "ARBitrary": "ARB",
+    }
+    load_headers = (":OUTPut<n>:LOAD",)
+    number_format = "+.15E"
+    no_error = '+0,"No error"'
+
+    def __init__(self, circuit: Circuit) -> None:
+        super().__init__("Agilent Technologies,33522B,VIRTUAL,3.05-1.19-2.00-52-00", circuit)
+        self._memory: dict[int, dict[str, Floats]] = {1: {}, 2: {}}
+        self._words: dict[tuple[str, int], str] = {}
+        for header in (":SYSTem:BEEPer[:IMMediate]", ":DISPlay:TEXT", ":DISPlay:TEXT:CLEar"):
+            self.on(header, lambda _: None)
+        self._add_choice(":FORMat:BORDer", "NORMal", "SWAPped")
+        self._add_choice(f"{SOURCE}:FUNCtion:ARBitrary:FILTer", "STEP", "NORMal", "OFF")
+        self._add_choice(f"{SOURCE}:FUNCtion:ARBitrary:ADVance", "SRATe")
+        self.add_duty(f"{SOURCE}:FUNCtion:SQUare:DCYCle")
+        self.add_duty(f"{SOURCE}:FUNCtion:PULSe:DCYCle")
+        self.setting(
+            f"{SOURCE}:FUNCtion:RAMP:SYMMetry",
+            lambda channel, c: replace(channel, symmetry_pct=self.within(c.number(), 0, 100)),
+            lambda channel: self.show(channel.symmetry_pct),
+        )
+        self.setting(
+            f"{SOURCE}:PHASe",
+            lambda channel, c: replace(channel, phase_deg=self.within(c.number(), -360, 360)),
+            lambda channel: self.show(channel.phase_deg),
+        )
+        self.setting(
+            f"{SOURCE}:FUNCtion:ARBitrary:SRATe",
+            lambda channel, c: replace(channel, rate_hz=self.within(c.number(), 1e-6, 250e6)),
+            lambda channel: self.show(channel.rate_hz or 0.0),
+        )
+        self.setting(f"{SOURCE}:APPLy:SINusoid", self._apply_sine, None)
+        self.setting(f"{SOURCE}:DATA:VOLatile:CLEar", self._clear, None)
+        self.setting(f"{SOURCE}:FUNCtion:ARBitrary", self._select, self._show_selected)
+        self.on(f"{SOURCE}:DATA:ARBitrary", lambda c: self._store(c, self._fractions(c)))
+        self.on(f"{SOURCE}:DATA:ARBitrary:DAC", lambda c: self._store(c, self._codes(c)))
+
+    def reset(self) -> None:
+        self._memory, self._words = {1: {}, 2: {}}, {}
+        super().reset()
+
+    def within(self, value: float, low: float, high: float) -> float:
+        if not low <= value <= high:
+            self.report(OUT_OF_RANGE)
+        return super().within(value, low, high)
+
+    def _add_choice(self, header: str, *words: str) -> None:
+        """A setting whose first word is the default."""
+        default = Command([words[0].encode()]).choice(*words)
+        self.on(header, lambda c: self._words.update({(header, c.channel): c.choice(*words)}))
+        self.on(f"{header}?", lambda c: self._words.get((header, c.channel), default))
+
+    def _apply_sine(self, channel: Channel, command: Command) -> Channel:
+        channel = replace(channel, function="SIN", offset_v=0.0, on=True)
+        channel = self.with_frequency(channel, command.number(0, 1e3))
+        channel = self.with_amplitude(channel, command.number(1, 0.1))
+        return self.with_offset(channel, command.number(2, 0))
+
+    @property
+    def _byte_order(self) -> str:
+        return "<" if self._words.get((":FORMat:BORDer", 1)) == "SWAP" else ">"
+
+    def _codes(self, command: Command) -> Floats:
+        if len(command.arguments) > 2:
+            return _listed(command) / _TOP_CODE
+        codes = range(-_TOP_CODE, _TOP_CODE + 1)
+        return block_codes(command.data(1), f"{self._byte_order}i2", _POINTS, codes) / _TOP_CODE
+
+    def _fractions(self, command: Command) -> Floats:
+        if len(command.arguments) > 2:
+            return _listed(command)
+        if len(command.data(1)) % 4:
+            raise ScpiError(ILLEGAL_VALUE)
+        return np.frombuffer(command.data(1), f"{self._byte_order}f4").astype(np.float64)
+
+    def _store(self, command: Command, table: Floats) -> None:
+        self.channel(command)
+        name, memory = _name(command), self._memory[command.channel]
+        if len(name) > _NAME_LENGTH or len(table) not in _POINTS or not np.abs(table).max() <= 1:
+            raise ScpiError(OUT_OF_RANGE)
+        if name in memory:
+            raise ScpiError(_NAME_IN_USE)
+        # The amplitude is that of the data's own span, not of the converter's.
+        memory[name] = table * 2 / (np.ptp(table) or 2)
+
+    def _clear(self, channel: Channel, command: Command) -> Channel:
+        self._memory[command.channel] = {}
+        return replace(channel, table=SINE)
+
+    def _select(self, channel: Channel, command: Command) -> Channel:
+        if (table := self._memory[command.channel].get(_name(command))) is None:
+            raise ScpiError(_NO_SUCH_NAME)
+        return replace(channel, table=table)
+
+    def _show_selected(self, channel: Channel) -> str:
+        stored = (item for memory in self._memory.values() for item in memory.items())
+        return '"' + next((name for name, table in stored if table is channel.table), "") + '"'
+
+
+def _name(command: Command) -> str:
+    return command.text().strip("\"'")
+
+
+def _listed(command: Command) -> Floats:
+    return np.array([command.number(index) for index in range(1, len(command.arguments))])

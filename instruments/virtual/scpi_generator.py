@@ -1,0 +1,120 @@
+"""The commands that virtual generators of the SCPI standard have in common."""
+
+import math
+import re
+from dataclasses import replace
+from typing import ClassVar
+
+from holterbench.instruments.virtual.circuit import Circuit
+from holterbench.instruments.virtual.generator import HIGH_Z_OHM, Channel, VirtualGenerator
+from holterbench.instruments.virtual.scpi import SETTINGS_CONFLICT, Command, ScpiError
+
+SOURCE = "[:SOURce<n>]"
+
+_VOLTAGE = f"{SOURCE}:VOLTage[:LEVel][:IMMediate]"
+_HERTZ = {"UHZ": 1e-6, "HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6}
+_VOLTS = {"MV": 1e-3, "V": 1.0}
+_VPP_PER_VRMS = {"SIN": math.sqrt(8), "RAMP": math.sqrt(12), "TRI": math.sqrt(12), "SQU": 2.0}
+
+
+class ScpiGenerator(VirtualGenerator):
+    """``functions`` maps a dialect's words, as in its manual, to those of `Channel`."""
+
+    functions: ClassVar[dict[str, str]]
+    load_headers: ClassVar[tuple[str, ...]]
+    number_format: ClassVar[str]
+    switch_words: ClassVar[tuple[str, str]] = ("0", "1")
+
+    def __init__(self, identity: str, circuit: Circuit) -> None:
+        super().__init__(identity, circuit)
+        self.on("*WAI", lambda _: None)
+        self.setting(
+            ":OUTPut<n>[:STATe]",
+            lambda channel, command: replace(channel, on=command.switch()),
+            lambda channel: self.switch_words[channel.on],
+        )
+        for header in self.load_headers:
+            self.setting(header, self._set_load, lambda channel: self.show(channel.load_ohm))
+        self.setting(f"{SOURCE}:FUNCtion[:SHAPe]", self._set_function, self.show_function)
+        self.setting(
+            f"{SOURCE}:FREQuency[:FIXed]",
+            lambda channel, command: self.with_frequency(channel, command.quantity(_HERTZ)),
+            lambda channel: self.show(channel.frequency_hz),
+        )
+        self.setting(f"{_VOLTAGE}[:AMPLitude]", self._set_amplitude, self._show_amplitude)
+        self.setting(
+            f"{_VOLTAGE}:OFFSet",
+            lambda channel, command: self.with_offset(channel, command.quantity(_VOLTS)),
+            lambda channel: self.show(channel.shown_offset_v),
+        )
+        self._add_edge("HIGH", 1)
+        self._add_edge("LOW", -1)
+        self.setting(
+            f"{SOURCE}:VOLTage:UNIT",
+            lambda channel, command: replace(channel, unit=command.choice("VPP", "VRMS", "DBM")),
+            lambda channel: channel.unit,
+        )
+
+    def show(self, number: float) -> str:
+        return format(number, self.number_format)
+
+    def show_function(self, channel: Channel) -> str:
+        word = next(word for word, name in self.functions.items() if name == channel.function)
+        return re.sub("[a-z]", "", word)
+
+    def add_duty(self, header: str) -> None:
+        self.setting(
+            header,
+            lambda channel, c: replace(channel, duty_pct=self.within(c.number(), 0, 100)),
+            lambda channel: self.show(channel.duty_pct),
+        )
+
+    def _set_function(self, channel: Channel, command: Command) -> Channel:
+        by_short_form = {re.sub("[a-z]", "", word): name for word, name in self.functions.items()}
+        return replace(channel, function=by_short_form[command.choice(*self.functions)])
+
+    def _set_load(self, channel: Channel, command: Command) -> Channel:
+        if command.text() in ("INF", "INFINITY"):
+            return replace(channel, load_ohm=HIGH_Z_OHM)
+        return replace(channel, load_ohm=self.within(command.quantity({"OHM": 1.0}), 1.0, 1e4))
+
+    def _set_amplitude(self, channel: Channel, command: Command) -> Channel:
+        value = command.quantity(_VOLTS | {"MVPP": 1e-3, "VPP": 1.0, "VRMS": 1.0, "DBM": 1.0})
+        named = re.search("(VPP|VRMS|DBM)$", command.text())
+        unit = named[0] if named else channel.unit
+        if unit == "DBM":
+            value = math.sqrt(_milliwatt_v2(channel)) * 10 ** (min(value, 100) / 20)
+        return self.with_amplitude(channel, value if unit == "VPP" else value * _crest(channel))
+
+    def _show_amplitude(self, channel: Channel) -> str:
+        if channel.unit == "VPP":
+            return self.show(channel.shown_vpp)
+        vrms = channel.shown_vpp / _crest(channel)
+        if channel.unit == "VRMS":
+            return self.show(vrms)
+        return self.show(10 * math.log10(vrms**2 / _milliwatt_v2(channel)))
+
+    def _add_edge(self, name: str, side: int) -> None:
+        def move(channel: Channel, command: Command) -> Channel:
+            other_v = channel.shown_offset_v - side * channel.shown_vpp / 2
+            vpp = side * (command.quantity(_VOLTS) - other_v)
+            moved = self.with_amplitude(replace(channel, offset_v=0.0), vpp)
+            return self.with_offset(moved, other_v + side * moved.shown_vpp / 2)
+
+        self.setting(
+            f"{_VOLTAGE}:{name}",
+            move,
+            lambda channel: self.show(channel.shown_offset_v + side * channel.shown_vpp / 2),
+        )
+
+
+def _crest(channel: Channel) -> float:
+    if channel.function not in _VPP_PER_VRMS:
+        raise ScpiError(SETTINGS_CONFLICT)
+    return _VPP_PER_VRMS[channel.function]
+
+
+def _milliwatt_v2(channel: Channel) -> float:
+    if channel.load_ohm == HIGH_Z_OHM:
+        raise ScpiError(SETTINGS_CONFLICT)
+    return 1e-3 * channel.load_ohm

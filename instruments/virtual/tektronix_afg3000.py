@@ -1,0 +1,80 @@
+"""The dialect of a Tektronix AFG3000 generator."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from holterbench.instruments.virtual.circuit import Circuit
+from holterbench.instruments.virtual.generator import Channel, block_codes
+from holterbench.instruments.virtual.scpi import OUT_OF_RANGE, Command, ScpiError
+from holterbench.instruments.virtual.scpi_generator import SOURCE, ScpiGenerator
+
+_TOP_CODE = 16382
+_POINTS = range(2, 131_073)
+_SLOWEST_ARBITRARY_HZ = 1e-3
+_COMMAND_ERROR, _EXECUTION_ERROR = 32, 16
+
+
+class VirtualAFG3000(ScpiGenerator):
+    default = Channel(amplitude_vpp=2.0, frequency_hz=1e6, load_ohm=50.0)
+    top_frequency_hz = 150e6
+    least_vpp = 0.04
+    functions: ClassVar = {
+        "SINusoid": "SIN",
+        "SQUare": "SQU",
+        "PULSe": "PULS",
+        "RAMP": "RAMP",
+        "DC": "DC",
+        "EMEMory": "ARB",
+    }
+    load_headers = (":OUTPut<n>:IMPedance",)
+    number_format = ".11E"
+
+    def __init__(self, circuit: Circuit) -> None:
+        super().__init__("TEKTRONIX,AFG3152C,VIRTUAL,SCPI:99.0 FV:1.0.2", circuit)
+        self._events: list[str] = []
+        self.on("*ESR?", self._release_events)
+        self.on("*CLS", self._clear_events)
+        self.on(":SYSTem:BEEPer[:IMMediate]", lambda _: None)
+        self.add_duty(f"{SOURCE}:PULSe:DCYCle")
+        for root in (":DATA", ":TRACe"):
+            self.setting(f"{root}:DEFine", self._define, None)
+            self.setting(f"{root}[:DATA]", self._upload, None)
+
+    def report(self, error: str) -> None:
+        """An event reaches the queue only once ``*ESR?`` has been read."""
+        self._events.append(error)
+
+    def within(self, value: float, low: float, high: float) -> float:
+        if not low <= value <= high:
+            raise ScpiError(OUT_OF_RANGE)
+        return value
+
+    def with_frequency(self, channel: Channel, hz: float) -> Channel:
+        if channel.function == "ARB":
+            self.within(hz, _SLOWEST_ARBITRARY_HZ, self.top_frequency_hz)
+        return super().with_frequency(channel, hz)
+
+    def with_offset(self, channel: Channel, shown_v: float) -> Channel:
+        return super().with_offset(channel, round(shown_v, 3))
+
+    def _release_events(self, _: Command) -> str:
+        events, self._events = self._events, []
+        for event in events:
+            super().report(event)
+        return str(sum({_COMMAND_ERROR if e[:2] == "-1" else _EXECUTION_ERROR for e in events}))
+
+    def _clear_events(self, _: Command) -> None:
+        self._events.clear()
+        self._errors.clear()
+
+    def _define(self, channel: Channel, command: Command) -> Channel:
+        command.choice("EMEMory")
+        points = self.within(command.number(1, 1000), _POINTS[0], _POINTS[-1])
+        return replace(channel, table=np.zeros(round(points)))
+
+    def _upload(self, channel: Channel, command: Command) -> Channel:
+        command.choice("EMEMory")
+        codes = block_codes(command.data(1), ">u2", _POINTS, range(_TOP_CODE + 2))
+        return replace(channel, table=np.minimum(codes, _TOP_CODE) / _TOP_CODE * 2 - 1)

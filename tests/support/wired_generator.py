@@ -1,0 +1,23 @@
+"""A virtual generator whose output can be read exactly, without a scope."""
+
+import threading
+from contextlib import contextmanager
+
+import numpy as np
+
+from holterbench.instruments.virtual.generator_dialects import GENERATOR_DIALECTS
+from holterbench.instruments.virtual.recorder import Periodic
+from holterbench.instruments.virtual.server import serve
+
+
+class _Terminals:
+    def drive(self, period_v, frequency_hz):
+        self.wave = Periodic(np.zeros(2) if period_v is None else period_v, frequency_hz, 0.0)
+
+
+@contextmanager
+def wired_generator(name):
+    """Yield its VISA resource, and its volts as a function of time since the last setting."""
+    terminals = _Terminals()
+    with serve(GENERATOR_DIALECTS[name](terminals), threading.Lock()) as resource:
+        yield resource, lambda time_s: terminals.wave.at(time_s)
