@@ -9,7 +9,6 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.irrational import Delay
 from holterbench.chain.model_file import load_model
 from holterbench.chain.rational import AllPass, HighPass, Invert, LowPass, Notch, Resonance
-from holterbench.instruments.plan import METHODS
 from holterbench.instruments.sweep import sweep
 from holterbench.instruments.virtual import VirtualBench
 
@@ -61,7 +60,7 @@ def main() -> None:
     print("|---" * 8 + "|")
     chains = {name: load_model(name) for name in PRESETS} | AWKWARD
     for row, (name, chain) in enumerate(chains.items()):
-        for method in METHODS:
+        for method in ("sine", "wagner"):
             runs = [measure(chain, method, row * seeds + seed) for seed in range(seeds)]
             worst = " | ".join(
                 f"{value:.2f}".replace("nan", "-") for value in np.max([r[0] for r in runs], axis=0)

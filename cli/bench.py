@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from holterbench.cli.console import show
+from holterbench.cli import bench_options as options
+from holterbench.cli.console import progress_display, show
 from holterbench.cli.options import Json, ModelOption, Seed
 
 command = typer.Typer(help="Work with the bench's instruments.", no_args_is_help=True)
@@ -20,7 +21,12 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port
 @command.command()
 def serve(
     model: ModelOption = "medilog-mk1-pb3",
-    snr_db: Annotated[float, typer.Option(help="S/N of a sine of 1 mV peak to peak.")] = 30.0,
+    generator_dialect: options.GeneratorDialect = options.DEFAULT_GENERATOR_DIALECT,
+    scope_dialect: options.ScopeDialect = options.DEFAULT_SCOPE_DIALECT,
+    tape: Annotated[
+        bool, typer.Option("--tape", help="The recorder has no live output: record, then replay.")
+    ] = False,
+    snr_db: options.SnrDb = 30.0,
     clock_speed: Annotated[
         float, typer.Option(help="How many times faster than real time to run, at most.")
     ] = math.inf,
@@ -38,6 +44,9 @@ def serve(
 
     bench = VirtualBench(
         load_model(model),
+        generator=generator_dialect,
+        scope=scope_dialect,
+        tape=tape,
         seed=seed,
         snr_db=snr_db,
         clock_speed=clock_speed,
@@ -53,3 +62,46 @@ def serve(
         while True:
             time.sleep(1)
     print(f"Stopped after {bench.elapsed_s:.0f} s of bench time.", file=sys.stderr)
+
+
+@command.command()
+def check(
+    generator: options.GeneratorResource = None,
+    scope: options.ScopeResource = None,
+    virtual: options.Virtual = None,
+    amplitude_mv: options.AmplitudeMv = 1.0,
+    limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
+    attenuation: options.Attenuation = options.DEFAULT_ATTENUATION,
+    backend: options.Backend = options.DEFAULT_BACKEND,
+    timeout_s: options.TimeoutS = options.DEFAULT_TIMEOUT_S,
+    log: options.Log = None,
+    as_json: Json = False,
+) -> None:
+    """Test the instruments and their wiring before a long run.
+
+    Wire as for `sweep`. Exits with 1 if a check fails, and 3 if an instrument does not obey.
+    Never connect a bench to a person.
+    """
+    from holterbench.chain.model_file import load_model
+    from holterbench.instruments.check import check_bench
+    from holterbench.instruments.link import Connection
+    from holterbench.instruments.virtual import VirtualBench
+
+    bench = None if virtual is None else VirtualBench(load_model(virtual), attenuation=attenuation)
+    with (
+        options.bench_resources(generator, scope, bench) as resources,
+        progress_display() as progress,
+    ):
+        result = check_bench(
+            *resources,
+            amplitude_mv=amplitude_mv,
+            attenuation=attenuation,
+            limit_mv=limit_mv,
+            connection=Connection(backend, timeout_s, log),
+            progress=progress,
+        )
+    lines = [f"{'ok  ' if f.passed else 'FAIL'}  {f.name}: {f.detail}" for f in result.findings]
+    summary = {"passed": result.passed, "findings": [vars(each) for each in result.findings]}
+    show(summary, "\n".join(lines), as_json)
+    if not result.passed:
+        raise typer.Exit(1)

@@ -1,15 +1,19 @@
 """The `sweep` command."""
 
-from contextlib import ExitStack
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from holterbench.cli import bench_options as options
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.options import Force, Json, OutputFile, Seed
 
 if TYPE_CHECKING:
+    from holterbench.instruments.journal import Journal
     from holterbench.instruments.sweep import SweepResult
 
 _WAGNER_COLUMNS = (
@@ -23,24 +27,28 @@ _WAGNER_COLUMNS = (
 
 def command(
     output: OutputFile,
-    generator: Annotated[
-        str | None, typer.Option(metavar="RES", help="The generator's VISA resource.")
-    ] = None,
-    scope: Annotated[
-        str | None, typer.Option(metavar="RES", help="The scope's VISA resource.")
-    ] = None,
-    virtual: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="Measure this model on a virtual bench.")
-    ] = None,
-    method: Annotated[str, typer.Option(metavar="sine|wagner", help="The test signal.")] = "sine",
+    generator: options.GeneratorResource = None,
+    scope: options.ScopeResource = None,
+    virtual: options.Virtual = None,
+    method: Annotated[
+        str, typer.Option(metavar="sine|wagner|multisine", help="The test signal.")
+    ] = "sine",
     start_hz: Annotated[float, typer.Option(help="The lowest frequency.")] = 0.05,
     stop_hz: Annotated[float, typer.Option(help="The highest frequency.")] = 100.0,
     points_per_decade: Annotated[int, typer.Option(help="At least 6.")] = 10,
-    amplitude_mv: Annotated[float, typer.Option(help="Peak to peak, at the recorder.")] = 1.0,
-    attenuation: Annotated[float, typer.Option(help="The attenuator's ratio.")] = 1000.0,
+    amplitude_mv: options.AmplitudeMv = 1.0,
+    limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
+    attenuation: options.Attenuation = options.DEFAULT_ATTENUATION,
     settle_s: Annotated[float, typer.Option(help="The least wait at each frequency.")] = 2.0,
-    backend: Annotated[str, typer.Option(help="The VISA library: @py, @ivi or a path.")] = "@py",
-    snr_db: Annotated[float, typer.Option(help="S/N of the virtual bench.")] = 30.0,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the journal of a sweep that was cut short.")
+    ] = False,
+    backend: options.Backend = options.DEFAULT_BACKEND,
+    timeout_s: options.TimeoutS = options.DEFAULT_TIMEOUT_S,
+    log: options.Log = None,
+    generator_dialect: options.GeneratorDialect = options.DEFAULT_GENERATOR_DIALECT,
+    scope_dialect: options.ScopeDialect = options.DEFAULT_SCOPE_DIALECT,
+    snr_db: options.SnrDb = 30.0,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
@@ -49,31 +57,43 @@ def command(
 
     Wire the generator to scope channel 1 and, through the attenuator, to the recorder; wire the
     recorder's output to channel 2. Never connect a bench to a person.
+
+    Each point and its raw trace is kept as it arrives, in R.journal for the output R.csv.
     """
     from holterbench.chain.model_file import load_model
+    from holterbench.instruments.journal import Journal
+    from holterbench.instruments.link import Connection
     from holterbench.instruments.sweep import sweep
     from holterbench.instruments.virtual import VirtualBench
     from holterbench.signals.errors import InputError
     from holterbench.signals.formats import write_response
     from holterbench.signals.output import output_file
 
-    real = generator is not None or scope is not None
-    if real == (virtual is not None) or (real and not (generator and scope)):
-        raise InputError("give both --generator and --scope, or else --virtual MODEL")
     chain = None if virtual is None else load_model(virtual)
-    with ExitStack() as stack:
-        # Entered first, so that a path that cannot be written fails before the long run.
-        scratch = stack.enter_context(
-            output_file(output, force=force, inputs=chain.files if chain else ())
+    bench = None
+    if chain is not None:
+        bench = VirtualBench(
+            chain,
+            generator=generator_dialect,
+            scope=scope_dialect,
+            seed=seed,
+            snr_db=snr_db,
+            attenuation=attenuation,
         )
-        bench = None
-        if chain:
-            bench = VirtualBench(chain, seed=seed, snr_db=snr_db, attenuation=attenuation)
-            stack.enter_context(bench)
-            generator, scope = bench.generator_resource, bench.scope_resource
+    inputs = chain.files if chain else ()
+    with output_file(output, force=force, inputs=inputs):
+        pass  # a path that cannot be written must fail before the long run
+    folder = output.with_suffix(".journal")
+    if len({path.resolve() for path in (output, folder, log) if path}) < (3 if log else 2):
+        raise InputError(f"{output}: the output, its journal and the log each need their own name")
+    journal = Journal(folder, resume=resume, force=force, subject=virtual or "")
+    with (
+        options.bench_resources(generator, scope, bench) as resources,
+        _resume_hint(journal),
+        progress_display() as progress,
+    ):
         result = sweep(
-            str(generator),
-            str(scope),
+            *resources,
             method,
             start_hz=start_hz,
             stop_hz=stop_hz,
@@ -81,37 +101,71 @@ def command(
             amplitude_mv=amplitude_mv,
             attenuation=attenuation,
             settle_s=settle_s,
-            backend=backend,
-            progress=stack.enter_context(progress_display()),
+            limit_mv=limit_mv,
+            connection=Connection(backend, timeout_s, log),
+            journal=journal,
+            progress=progress,
         )
-        write_response(result.response, scratch, extra_columns=_wagner_columns(result))
-    _show(result, output, bench.elapsed_s if bench else None, as_json)
+    write_response(
+        result.response, output, force=force, inputs=inputs, extra_columns=_extra_columns(result)
+    )
+    _show(result, output, folder, bench.elapsed_s if bench else None, as_json)
 
 
-def _wagner_columns(result: "SweepResult") -> dict[str, Any]:
-    """The highest tones are played only as harmonics, and so have no ψ of their own."""
+@contextmanager
+def _resume_hint(journal: "Journal") -> Iterator[None]:
+    from holterbench.signals.errors import InstrumentError
+
+    try:
+        yield
+    except (InstrumentError, KeyboardInterrupt, SystemExit):
+        if len(journal):
+            print(
+                f"Stopped. Points kept in {journal.folder}: {len(journal)}."
+                " To go on, give the same command with --resume.",
+                file=sys.stderr,
+            )
+        raise
+
+
+def _extra_columns(result: "SweepResult") -> dict[str, Any]:
     import numpy as np
 
+    if result.multisine is not None:
+        return {"noise_uv_per_rt_hz": result.multisine.noise_uv_per_rt_hz}
     if result.wagner is None:
         return {}
+    # The highest tones are played only as harmonics, and so have no ψ of their own.
     blank = np.full(len(result.response) - len(result.wagner.frequency_hz), np.nan)
     return {name: np.append(getattr(result.wagner, name), blank) for name in _WAGNER_COLUMNS}
 
 
-def _show(result: "SweepResult", output: Path, bench_time_s: float | None, as_json: bool) -> None:
+def _show(
+    result: "SweepResult", output: Path, journal: Path, bench_time_s: float | None, as_json: bool
+) -> None:
     response = result.response
     low_hz, high_hz = response.band_hz
     text = (
         f"Wrote {output}: {len(response)} points from {low_hz:.3g} to {high_hz:.4g} Hz."
         f" The recorder gives {result.output_v_per_mv:.3g} V per mV at 10 Hz."
     )
-    if bench_time_s is not None:
-        text += f" Real instruments would record for {bench_time_s / 60:.0f} min."
     summary = {
         "output": output,
+        "journal": journal,
         "method": result.plan.method,
         "points": len(response),
         "output_v_per_mv": result.output_v_per_mv,
         "bench_time_s": bench_time_s,
     }
-    show(summary | vars(response) | _wagner_columns(result), text, as_json)
+    if found := result.multisine:
+        parts = vars(found.distortion)
+        summary["noise_uv_rms"] = found.noise_uv_rms
+        summary |= {f"distortion_{name}_pct": 100 * part for name, part in parts.items()}
+        even, odd = (
+            f"{parts[name]:.2%}" if parts[name] > parts["floor"] else f"under {parts['floor']:.2%}"
+            for name in ("even", "odd")
+        )
+        text += f"\nNoise is {found.noise_uv_rms:.3g} µV rms. Distortion is {even} even, {odd} odd."
+    if bench_time_s is not None:
+        text += f" Real instruments would record for {bench_time_s / 60:.0f} min."
+    show(summary | vars(response) | _extra_columns(result), text, as_json)

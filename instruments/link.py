@@ -9,13 +9,18 @@ from typing import Self, cast
 
 import pyvisa
 from pyvisa.constants import StatusCode
-from pyvisa.resources import MessageBasedResource
+from pyvisa.resources import MessageBasedResource, TCPIPSocket
 
 from holterbench.instruments.transcript import Transcript
 from holterbench.signals.errors import InputError, InstrumentError
 
 DEFAULT_BACKEND = "@py"
 _LONGEST_ERROR_QUEUE = 64
+_STRAY_REPLY_WAIT_MS = 200
+
+
+class LinkError(InstrumentError):
+    """An exchange was lost or garbled in transit, so a new link may succeed."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +65,15 @@ class Link:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         with suppress(pyvisa.Error, OSError):
             self._session.close()
 
-    def fault(self, cause: str) -> InstrumentError:
+    def fault(self, cause: str, kind: type[InstrumentError] = InstrumentError) -> InstrumentError:
         self._transcript.note("!", cause)
-        return InstrumentError(f"{self.resource}: {cause}")
+        return kind(f"{self.resource}: {cause}")
 
     def write(self, command: str) -> None:
         self._transcript.note(">", command)
@@ -85,6 +93,18 @@ class Link:
         self._ask(command)
         with self._transit(command):
             reply = self._session.read().strip()
+        self._transcript.note("<", reply)
+        return reply
+
+    def stray_reply(self) -> str | None:
+        """A line that is waiting unread, if there is one."""
+        timeout_ms, self._session.timeout = self._session.timeout, _STRAY_REPLY_WAIT_MS
+        try:
+            reply = self._session.read().strip()
+        except (OSError, pyvisa.Error):
+            return None
+        finally:
+            self._session.timeout = timeout_ms
         self._transcript.note("<", reply)
         return reply
 
@@ -109,12 +129,14 @@ class Link:
                 digits = mark[:1] == b"#" and mark[1:] in b"123456789" and int(mark[1:])
                 length = self._session.read_bytes(digits) if digits else b""
                 if not length.isdigit():
-                    raise self.fault(f"the reply to {command} is not a data block")
+                    raise self.fault(f"the reply to {command} is not a data block", LinkError)
                 body = self._session.read_bytes(int(length) + len(trailer))
             finally:
                 self._session.read_termination = "\n"
             if not body.endswith(trailer):
-                raise self.fault(f"the reply to {command} is longer than its header says")
+                raise self.fault(
+                    f"the reply to {command} is longer than its header says", LinkError
+                )
         self._transcript.note(
             "<", f"{(prefix + mark + length).decode('latin-1')}[{int(length)} bytes]"
         )
@@ -149,7 +171,9 @@ class Link:
 
     def _ask(self, command: str) -> None:
         if not self._in_step:
-            raise self.fault(f"cannot ask {command}, as an earlier exchange did not finish")
+            raise self.fault(
+                f"cannot ask {command}, as an earlier exchange did not finish", LinkError
+            )
         self.write(command)
 
     @contextmanager
@@ -160,11 +184,15 @@ class Link:
         except pyvisa.VisaIOError as error:
             late = error.error_code == StatusCode.error_timeout
             cause = f"no full reply in {self._session.timeout / 1000:g} s" if late else error
-            raise self.fault(f"{command} failed: {cause}") from error
+            raise self.fault(f"{command} failed: {cause}", LinkError) from error
         except ConnectionRefusedError as error:
-            raise self.fault("no instrument at this address: connection refused") from error
+            raise self.fault(
+                "no instrument at this address: connection refused", LinkError
+            ) from error
         except (OSError, pyvisa.Error) as error:
-            raise self.fault(f"the connection failed during {command}: {error}") from error
+            raise self.fault(
+                f"the connection failed during {command}: {error}", LinkError
+            ) from error
         self._in_step = was_in_step
 
 
@@ -183,8 +211,11 @@ def _open_session(resource: str, backend: str, timeout_ms: int) -> MessageBasedR
                 f"{resource!r} is not a VISA resource, such as TCPIP::192.0.2.7::5555::SOCKET"
             ) from error
         cause = " ".join(str(error).split())
-        raise InstrumentError(f"{resource}: no instrument at this address: {cause}") from error
+        raise LinkError(f"{resource}: no instrument at this address: {cause}") from error
     session.timeout = timeout_ms
     session.encoding = "latin-1"
     session.read_termination = session.write_termination = "\n"
+    if not isinstance(session, TCPIPSocket):  # other buses keep an earlier session's replies
+        with suppress(pyvisa.Error, OSError, NotImplementedError):
+            session.clear()
     return session

@@ -35,12 +35,16 @@ _DETECTION_SDS = 4.0
 
 @dataclass(frozen=True)
 class Multisine:
-    """Equal cosines that make ``bins`` cycles in ``period_s``, and together peak at ±1."""
+    """Cosines that make ``bins`` cycles in ``period_s``, and together peak at ±1.
+
+    Each has ``tone_amplitude``, times its own of ``weights`` if there are any.
+    """
 
     period_s: float
     bins: tuple[int, ...]
     phases_rad: tuple[float, ...]
     tone_amplitude: float
+    weights: tuple[float, ...] = ()
 
     @property
     def frequencies_hz(self) -> Floats:
@@ -48,11 +52,12 @@ class Multisine:
 
     @property
     def phasors(self) -> Complexes:
-        return np.asarray(self.tone_amplitude * np.exp(1j * np.array(self.phases_rad)))
+        sizes = self.tone_amplitude * np.array(self.weights or 1.0)
+        return np.asarray(sizes * np.exp(1j * np.array(self.phases_rad)))
 
     @property
     def crest_factor(self) -> float:
-        return 1 / (self.tone_amplitude * math.sqrt(len(self.bins) / 2))
+        return math.sqrt(2) / float(np.linalg.norm(self.phasors))
 
     def shape(self, points: int) -> Floats:
         """One period at ``points`` even steps."""
@@ -71,6 +76,10 @@ class Distortion:
     even: float
     odd: float
     floor: float
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.even, self.odd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +109,7 @@ def design_multisine(
     if not 0 < start_hz <= REFERENCE_HZ <= stop_hz < math.inf:
         raise InputError(f"the band must hold {REFERENCE_HZ:g} Hz; not {start_hz:g}-{stop_hz:g} Hz")
     reference = math.ceil(_LOWEST_BIN * REFERENCE_HZ / (start_hz * _START_SLACK)) | 1
-    period_s = max(reference, _LEAST_REFERENCE_BIN) / REFERENCE_HZ
+    period_s = max(reference, _LEAST_REFERENCE_BIN, 2 * points_per_decade - 1) / REFERENCE_HZ
     odd = np.arange(1, 1.2 * stop_hz * period_s + 4, 2).astype(np.int64)
     odd = odd[~near_mains(odd / period_s)]
     first = odd[odd <= start_hz * _START_SLACK * period_s + 1e-9][-1]
@@ -109,10 +118,18 @@ def design_multisine(
     steps = np.array([0, *range(math.ceil(low + 0.25), math.floor(high - 0.25) + 1)])
     wanted = REFERENCE_HZ * period_s * 10 ** (steps / points_per_decade)
     nearest = (odd[np.argmin(np.abs(odd - each))] for each in wanted)
-    bins = tuple(sorted({int(each) for each in (first, last, *nearest)}))
-    phases = _flattest_phases(bins)
-    peak = np.abs(_synthesise(bins, np.exp(1j * phases), _grid_points(64 * bins[-1]))).max()
-    return Multisine(period_s, bins, tuple(phases.tolist()), float(1 / peak))
+    return flattest_multisine(period_s, tuple(sorted({int(n) for n in (first, last, *nearest)})))
+
+
+@lru_cache(maxsize=16)
+def flattest_multisine(
+    period_s: float, bins: tuple[int, ...], weights: tuple[float, ...] = ()
+) -> Multisine:
+    """The rising odd ``bins``, with phases chosen for a low crest factor."""
+    sizes = np.array(weights or 1.0)
+    phases = _flattest_phases(bins, sizes)
+    wave = _synthesise(bins, sizes * np.exp(1j * phases), _grid_points(64 * bins[-1]))
+    return Multisine(period_s, bins, tuple(phases.tolist()), float(1 / np.abs(wave).max()), weights)
 
 
 def near_mains(frequency_hz: Floats) -> NDArray[np.bool_]:
@@ -216,14 +233,14 @@ def _synthesise(bins: tuple[int, ...], phasors: Complexes, points: int) -> Float
     return np.fft.irfft(spectrum, points, norm="forward")
 
 
-def _flattest_phases(bins: tuple[int, ...]) -> Floats:
+def _flattest_phases(bins: tuple[int, ...], sizes: Floats) -> Floats:
     """Minimise ever higher norms of the waveform, which tend to its peak."""
     from scipy.optimize import minimize
 
-    points = _grid_points(5 * bins[-1])
+    points = _grid_points(max(5 * bins[-1], 1000))
 
     def log_norm(phases: Floats, norm: int) -> tuple[float, Floats]:
-        phasors = np.exp(1j * phases)
+        phasors = sizes * np.exp(1j * phases)
         wave = _synthesise(bins, phasors, points)
         peak = np.abs(wave).max()
         slope = np.sign(wave) * np.maximum(np.abs(wave) / peak, 0.1) ** (norm - 1)

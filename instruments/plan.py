@@ -1,4 +1,4 @@
-"""What a stepped sweep plays: its frequencies, its level and its timing."""
+"""What a sweep plays: its frequencies, its level and its timing."""
 
 import math
 from dataclasses import dataclass
@@ -6,17 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.instruments import wagner
+from holterbench.instruments.multisine import MAINS_CLEARANCE, MAINS_HZ
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ
 
-METHODS = ("sine", "wagner")
+METHODS = ("sine", "wagner", "multisine")
 TARGET_BAND_HZ = (0.1, 40.0)
 """Where a sweep aims at 2% and 1°."""
 
 _LOWEST_HZ, _HIGHEST_HZ = 0.02, 1000.0
-_MAINS_HZ = (50.0, 60.0)
-_MAINS_CLEARANCE = 0.04
 _SETTLING_CYCLES = 1.5
 _RECORD_CYCLES = 4
 _SHORTEST_RECORD_S = 4.0
@@ -77,7 +76,7 @@ class SweepPlan:
 
     @property
     def frequencies_hz(self) -> list[float]:
-        """The fundamentals in the order of play: 10 Hz, which proves the wiring, then downwards."""
+        """A stepped sweep's fundamentals: 10 Hz, which proves the wiring, then downwards."""
         grid = self._ladders_hz() if self.method == "wagner" else self._sines_hz()
         return [REFERENCE_HZ, *sorted(set(grid) - {REFERENCE_HZ}, reverse=True)]
 
@@ -114,10 +113,9 @@ class SweepPlan:
 
 
 def _off_mains(frequency_hz: float) -> float:
-    """Hum would add to a tone so near it, and a notch would take the tone away."""
-    for mains_hz in _MAINS_HZ:
-        if abs(frequency_hz / mains_hz - 1) < _MAINS_CLEARANCE:
+    for mains_hz in MAINS_HZ:
+        if abs(frequency_hz / mains_hz - 1) < MAINS_CLEARANCE:
             return round(
-                mains_hz * (1 + math.copysign(_MAINS_CLEARANCE, frequency_hz - mains_hz)), 3
+                mains_hz * (1 + math.copysign(MAINS_CLEARANCE, frequency_hz - mains_hz)), 3
             )
     return frequency_hz

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.instruments import wagner
-from holterbench.instruments.drivers.registry import open_generator, open_scope
-from holterbench.instruments.link import DEFAULT_BACKEND, Connection
+from holterbench.instruments.journal import Journal
+from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
+from holterbench.instruments.link import DEFAULT_CONNECTION, Connection
+from holterbench.instruments.multisine_sweep import MultisineFindings, findings, pooled_ratios
 from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
 from holterbench.instruments.points import relative_response
-from holterbench.instruments.stepping import SweepPoint, measure_points
-from holterbench.instruments.tones import Tones, fit_harmonics, mean_period
+from holterbench.instruments.stepping import SweepPoint
+from holterbench.instruments.sweep_run import SweepRun
+from holterbench.instruments.tones import Tones, mean_period
 from holterbench.instruments.wagner import WagnerAnalysis
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import warn
@@ -27,13 +30,14 @@ class SweepResult:
     """A measured response, whose phase includes any delay and inversion.
 
     ``output_v_per_mv`` is the recorder's absolute gain at 10 Hz, if the attenuator is as stated.
-    ``wagner`` is None for a sweep of sines.
+    ``wagner`` and ``multisine`` are None for the other methods.
     """
 
     response: FrequencyResponse
     output_v_per_mv: float
     plan: SweepPlan
-    wagner: WagnerAnalysis | None
+    wagner: WagnerAnalysis | None = None
+    multisine: MultisineFindings | None = None
 
 
 def sweep(
@@ -47,37 +51,47 @@ def sweep(
     amplitude_mv: float = SweepPlan.amplitude_mv,
     attenuation: float = SweepPlan.attenuation,
     settle_s: float = SweepPlan.settle_s,
-    backend: str = DEFAULT_BACKEND,
+    limit_mv: float = DEFAULT_LIMIT_MV,
+    connection: Connection = DEFAULT_CONNECTION,
+    journal: Journal | None = None,
     on_point: Callable[[SweepPoint], None] | None = None,
     progress: Progress = no_progress,
 ) -> SweepResult:
-    """Sweep with ``"sine"`` or ``"wagner"``; `SweepPlan` explains the settings.
+    """Sweep with ``"sine"``, ``"wagner"`` or ``"multisine"``; `SweepPlan` explains the settings.
 
-    ``on_point`` gets each point, with its raw trace, as it arrives.
+    ``journal`` keeps, and ``on_point`` gets, each new point with its raw trace as it arrives.
     """
     plan = SweepPlan(
         method, start_hz, stop_hz, points_per_decade, amplitude_mv, attenuation, settle_s
     )
-    frequencies_hz = plan.frequencies_hz
-    spent_s = np.cumsum([plan.settling_s(hz) + plan.record_s(hz) for hz in frequencies_hz])
-    step = f"Sweeping {len(frequencies_hz)} frequencies ({method})"
-    points: list[SweepPoint] = []
-    with (
-        open_generator(generator_resource, Connection(backend)) as generator,
-        open_scope(scope_resource, Connection(backend)) as scope,
-    ):
-        progress(step, 0.0)
-        for point in measure_points(generator, scope, plan, frequencies_hz):
-            if on_point:
-                on_point(point)
-            progress(step, float(spent_s[len(points)] / spent_s[-1]))
-            points.append(point)
-    return summarise(points, plan, f"{method} sweep; {generator.identity}; {scope.identity}")
+    check_amplitude(amplitude_mv, limit_mv)
+    run = SweepRun(plan, journal, on_point, progress)
+    run.complete(generator_resource, scope_resource, connection)
+    return summarise(run.points, plan, "; ".join((f"{method} sweep", *run.instruments)))
 
 
 def summarise(points: Sequence[SweepPoint], plan: SweepPlan, source: str) -> SweepResult:
     """The result of a plan's points, in whatever order they were measured."""
     points = sorted(points, key=lambda point: point.frequency_hz)
+    is_stepped = plan.method != "multisine"
+    frequency_hz, ratios = _stepped_ratios(points, plan) if is_stepped else pooled_ratios(points)
+    response = relative_response(frequency_hz, ratios, source)
+    _warn_if_noisy(response)
+    reference = ratios.phasor[frequency_hz == REFERENCE_HZ][0]
+    volts_per_mv = float(abs(reference)) * plan.attenuation / 1000
+    if is_stepped:
+        _warn_of_harmonics(points, plan)
+        analysis = (
+            _wagner(points, response, plan, volts_per_mv) if plan.method == "wagner" else None
+        )
+        return SweepResult(response, volts_per_mv, plan, wagner=analysis)
+    found = findings(points, plan, frequency_hz, volts_per_mv)
+    if found.distortion.total > max(_LARGEST_DISTORTION, 1.5 * found.distortion.floor):
+        _warn_of_distortion(f"{found.distortion.total:.0%} of non-linear distortion")
+    return SweepResult(response, volts_per_mv, plan, multisine=found)
+
+
+def _stepped_ratios(points: Sequence[SweepPoint], plan: SweepPlan) -> tuple[Floats, Tones]:
     # A harmonic also holds the recorder's distortion, so it serves only above the fundamentals.
     tones = [
         (point.frequency_hz * order, point.ratio.phasor[index], point.ratio.sd[index])
@@ -86,12 +100,7 @@ def summarise(points: Sequence[SweepPoint], plan: SweepPlan, source: str) -> Swe
         if order == 1 or point.frequency_hz * order > 1.001 * points[-1].frequency_hz
     ]
     frequency_hz, phasor, sd = (np.array(column) for column in zip(*tones, strict=True))
-    response = relative_response(frequency_hz, Tones(phasor, sd), source)
-    _warn_if_noisy(response)
-    _warn_if_distorted(points, plan)
-    volts_per_mv = float(abs(phasor[frequency_hz == REFERENCE_HZ][0])) * plan.attenuation / 1000
-    analysis = _wagner(points, response, plan, volts_per_mv) if plan.method == "wagner" else None
-    return SweepResult(response, volts_per_mv, plan, analysis)
+    return frequency_hz, Tones(phasor, sd)
 
 
 def _warn_if_noisy(response: FrequencyResponse) -> None:
@@ -107,22 +116,23 @@ def _warn_if_noisy(response: FrequencyResponse) -> None:
         )
 
 
-def _warn_if_distorted(points: Sequence[SweepPoint], plan: SweepPlan) -> None:
-    """An overdriven recorder gives steady, precise and wrong gains."""
+def _warn_of_harmonics(points: Sequence[SweepPoint], plan: SweepPlan) -> None:
     spare = [order for order in (2, 3, 5) if order not in plan.orders]
-    worst, worst_hz = 0.0, 0.0
-    for point in points:
-        trace = point.trace
-        if point.frequency_hz <= REFERENCE_HZ:
-            tones = fit_harmonics(trace.output.volts, trace.rate_hz, point.recorded_hz, (1, *spare))
-            sizes = np.abs(tones.phasor)
-            distortion = float(np.max(sizes[1:] - 5 * tones.sd[1:]) / (sizes[0] + tones.sd[0]))
-            worst, worst_hz = max((worst, worst_hz), (distortion, point.frequency_hz))
+    worst, worst_hz = max(
+        (point.distortion(spare), point.frequency_hz)
+        for point in points
+        if point.frequency_hz <= REFERENCE_HZ
+    )
     if worst > _LARGEST_DISTORTION:
-        warn(
-            f"the output has {worst:.0%} of harmonic distortion at {worst_hz:.3g} Hz, so the gains"
-            " may be wrong beyond their uncertainties: lower the amplitude"
-        )
+        _warn_of_distortion(f"{worst:.0%} of harmonic distortion at {worst_hz:.3g} Hz")
+
+
+def _warn_of_distortion(amount: str) -> None:
+    """An overdriven recorder gives steady, precise and wrong gains."""
+    warn(
+        f"the output has {amount}, so the gains may be wrong beyond their uncertainties:"
+        " lower the amplitude"
+    )
 
 
 def _wagner(

@@ -25,6 +25,10 @@ class Tones:
     phasor: Complexes
     sd: Floats
 
+    @property
+    def relative_sd(self) -> Floats:
+        return np.asarray(self.sd / np.maximum(np.abs(self.phasor), 1e-12))
+
 
 def fit_harmonics(
     samples: Floats, rate_hz: float, fundamental_hz: float, orders: Sequence[int] = (1,)

@@ -29,7 +29,7 @@ def test_a_sweep_measures_a_bench_served_by_another_process(cli, tmp_path):
     assert outcome.status == 0, outcome.err
     assert [float(row["gain"]) for row in rows(output)] == pytest.approx([1] * 8, abs=0.02)
     assert (swapped.status, "swapped" in swapped.err) == (3, True)
-    assert list(tmp_path.iterdir()) == [output]
+    assert sorted(tmp_path.iterdir()) == [output, tmp_path / "r.journal"]
 
 
 def test_a_wagner_sweep_writes_psi_for_each_fundamental(cli, tmp_path):

@@ -7,7 +7,7 @@ from holterbench.chain.imperfections import Saturation
 from holterbench.chain.irrational import Delay
 from holterbench.chain.model_file import load_model
 from holterbench.chain.rational import AllPass, HighPass, Invert, LowPass, Resonance
-from holterbench.instruments.plan import METHODS, SweepPlan
+from holterbench.instruments.plan import SweepPlan
 from holterbench.instruments.sweep import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.errors import HolterbenchWarning, InputError, InstrumentError
@@ -126,7 +126,7 @@ def test_a_generator_that_does_not_reach_the_scope_is_a_fault():
         assert not one.is_driven
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["sine", "wagner"])
 @pytest.mark.parametrize("density", [6, 10, 25])
 def test_a_plan_covers_the_band_as_densely_as_asked(method, density):
     plan = SweepPlan(method, points_per_decade=density)
