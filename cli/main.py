@@ -28,6 +28,7 @@ COMMANDS = (
     "fit",
     "correct",
     "validate",
+    "inject",
 )
 """Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
 

@@ -61,6 +61,12 @@ class Recording:
         held = ", ".join(f"{signal.name} ({signal.unit})" for signal in self.signals)
         raise InputError(f"{self.name}: no ECG lead; it holds {held or 'no signal'}")
 
+    def lead(self, number: int) -> Signal:
+        leads = self.leads()
+        if not 0 <= number < len(leads):
+            raise InputError(f"{self.name}: no lead {number}; they are 0 to {len(leads) - 1}")
+        return leads[number]
+
     def excerpt(self, start_s: float, end_s: float) -> "Recording":
         """The part between two times. A later start loses the clock time."""
         return replace(

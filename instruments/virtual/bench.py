@@ -13,6 +13,7 @@ from holterbench.instruments.virtual.generator_dialects import GENERATOR_DIALECT
 from holterbench.instruments.virtual.recorder import LiveRecorder
 from holterbench.instruments.virtual.scope_dialects import SCOPE_DIALECTS
 from holterbench.instruments.virtual.server import serve
+from holterbench.instruments.virtual.tape import TapeCircuit
 from holterbench.signals.errors import InputError, require_positive
 
 _SIGNAL_RMS_UV = 1000 / math.sqrt(8)
@@ -25,6 +26,9 @@ class VirtualBench:
     ``snr_db`` is a sine of 1 mV peak to peak over white noise from 0 to 100 Hz. That noise
     replaces the chain's own, which None keeps. ``clock_speed`` limits how many times faster than
     real time the bench runs. Port 0 takes any free one.
+
+    With ``tape`` the recorder has no live output: it records while the generator is on, and the
+    scope's later records see that replayed at the chain's speed, 1.3% fast and with wow.
     """
 
     generator_resource: str
@@ -36,6 +40,7 @@ class VirtualBench:
         *,
         generator: str = "rigol-dg1000z",
         scope: str = "rigol-ds1000z",
+        tape: bool = False,
         seed: int = 0,
         snr_db: float | None = 30.0,
         attenuation: float = 1000.0,
@@ -53,7 +58,8 @@ class VirtualBench:
             raise InputError(f"the S/N must be from -100 to 200 dB, not {snr_db:g}")
         noise = None if snr_db is None else Noise(_SIGNAL_RMS_UV / 10 ** (snr_db / 20))
         levels = Levels(attenuation, output_v_per_mv, output_offset_v)
-        self._circuit = Circuit(LiveRecorder(chain, noise, seed), levels, Clock(clock_speed), seed)
+        parts = LiveRecorder(chain, noise, seed), levels, Clock(clock_speed), seed
+        self._circuit = TapeCircuit(*parts, chain.speed) if tape else Circuit(*parts)
         self.generator = GENERATOR_DIALECTS[generator](self._circuit)
         self.scope = SCOPE_DIALECTS[scope](self._circuit)
         self._ports = generator_port, scope_port
@@ -67,6 +73,10 @@ class VirtualBench:
     def is_driven(self) -> bool:
         """Whether the generator is putting out a signal."""
         return self._circuit.is_driven
+
+    def wait(self, duration_s: float) -> None:
+        """Let bench time pass at once, where a host would sleep."""
+        self._circuit.clock.now_s += duration_s
 
     def __enter__(self) -> Self:
         lock = threading.Lock()

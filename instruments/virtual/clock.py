@@ -1,4 +1,4 @@
-"""Bench time, which passes only while the scope records."""
+"""Bench time, which passes while the scope records or a tape runs."""
 
 import math
 import time
