@@ -114,7 +114,9 @@ class Segment:
         code = self.code_bins
         # A hash, unlike a random generator, is the same in every release of every library.
         turns = np.frombuffer(hashlib.shake_128(self.name.encode()).digest(len(code)), np.uint8)
-        phasors[code] = self.code_rms_mv * math.sqrt(2 / len(code)) * np.exp(1j * np.pi * turns / 128)
+        phasors[code] = (
+            self.code_rms_mv * math.sqrt(2 / len(code)) * np.exp(1j * np.pi * turns / 128)
+        )
         phasors[self.pilot_cycles] = -1j * self.pilot_mv
         for tone in self.tones:
             phasors[tone.cycles] = tone.peak_mv * np.exp(1j * math.radians(tone.phase_deg))

@@ -1,14 +1,13 @@
 """The three programmes: which tones they play, how loudly and for how long."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from holterbench.instruments import wagner
-from holterbench.instruments.multisine import _flattest_phases
+from holterbench.instruments.multisine import flattest_multisine
 from holterbench.instruments.programme import PILOT_HZ, Programme, Segment, Tone
 from holterbench.signals.errors import InputError, require_positive
 
@@ -20,7 +19,7 @@ END_MARGIN_S = 1.0
 _PILOT_PEAK, _CODE_RMS = 0.14, 0.025
 _SHORTEST_TABLE_CYCLES = 64
 _LEAST_MEASURED_S = 5.5
-_LEAST_SETTLING_CYCLES = 0.75
+_SETTLING_CYCLES, _ENOUGH_SETTLING_S = 3.0, 10.0
 _LONGEST_SETTLE_S = 300.0
 _PEAK_GRID = 1 << 15
 
@@ -57,7 +56,7 @@ def design_programme(
     for cycles, measured, tones in _tables(method):
         period_s = cycles / PILOT_HZ
         lowest_hz = tones[0].cycles / period_s
-        wait_s = max(settle_s, _LEAST_SETTLING_CYCLES / lowest_hz) + END_MARGIN_S
+        wait_s = max(settle_s, min(_SETTLING_CYCLES / lowest_hz, _ENOUGH_SETTLING_S)) + END_MARGIN_S
         repeats = measured + math.ceil(wait_s / period_s)
         name = f"{method} {lowest_hz:.4g} Hz"
         segment = Segment(name, cycles, repeats, measured, *levels, tones)
@@ -68,7 +67,9 @@ def design_programme(
 def _tables(method: str) -> list[tuple[int, int, tuple[Tone, ...]]]:
     """Pilot cycles, periods measured, and tones at their relative levels, in the order of play."""
     if method == "multisine":
-        return [(cycles, measured, _multisine(bins)) for cycles, measured, bins in _MULTISINES]
+        return [
+            (cycles, measured, _multisine(cycles, bins)) for cycles, measured, bins in _MULTISINES
+        ]
     if method == "sine":
         return [_sine(hz) for hz in (*_HIGH_SINES_HZ, *_LOW_SINES_HZ)]
     rungs = (Fraction(3**step, foot) for foot in _LADDER_FEET for step in range(7))
@@ -88,9 +89,11 @@ def _wagner(per_pilot_cycle: Fraction) -> tuple[int, int, tuple[Tone, ...]]:
     return cycles, _periods(cycles), (Tone(first, 1.0), Tone(3 * first, wagner.HARMONIC_RATIO))
 
 
-def _multisine(bins: Sequence[int]) -> tuple[Tone, ...]:
-    phases_deg = np.degrees(_flattest_phases(tuple(bins)))
-    return tuple(Tone(n, 1.0, round(float(deg), 2)) for n, deg in zip(bins, phases_deg, strict=True))
+def _multisine(cycles: int, bins: tuple[int, ...]) -> tuple[Tone, ...]:
+    phases_deg = np.degrees(flattest_multisine(cycles / PILOT_HZ, bins).phases_rad)
+    return tuple(
+        Tone(n, 1.0, round(float(deg), 2)) for n, deg in zip(bins, phases_deg, strict=True)
+    )
 
 
 def _periods(cycles: int) -> int:

@@ -1,6 +1,7 @@
-"""The plan file: a programme as JSON, kept until the tape is replayed."""
+"""A programme's files: its samples, and its plan, which is kept until the tape is replayed."""
 
 import json
+import math
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from holterbench.instruments.programme import Programme, Segment, Tone
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.formats.recording_files import check_recording_output, write_recording
 from holterbench.signals.formats.toml_document import (
     as_number,
     as_text,
@@ -16,15 +18,52 @@ from holterbench.signals.formats.toml_document import (
     check_version,
     located,
 )
-from holterbench.signals.output import PathLike, output_file
+from holterbench.signals.output import PathLike, check_output, output_file, output_folder
+from holterbench.signals.recording import Recording
+from holterbench.signals.resampling import resampled
+from holterbench.signals.signal import Signal
 
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 1 << 20
+_PLAN_SUFFIX = ".plan.json"
+_AUDIO_RATE_HZ = 48_000.0
+_SLOW_AUDIO_RATE_HZ = 8000.0
+"""The lowest that players take; it holds the programme at up to 8 times its speed."""
 
 
 def plan_path(stimulus_path: PathLike) -> Path:
-    """``S.plan.json`` for ``S.csv``."""
-    return Path(stimulus_path).with_suffix(".plan.json")
+    """``S.plan.json`` for ``S.csv``, and for itself."""
+    path = Path(stimulus_path)
+    return path if path.name.endswith(_PLAN_SUFFIX) else path.parent / (path.stem + _PLAN_SUFFIX)
+
+
+def check_stimulus_output(path: PathLike, *, force: bool = False) -> None:
+    """Refuse a path that `write_stimulus` would refuse. Call it before a recording."""
+    if plan_path(path) != Path(path):
+        check_recording_output(path, force=force)
+    check_output(plan_path(path), force=force)
+
+
+def write_stimulus(
+    programme: Programme, path: PathLike, *, speed: float = 1.0, force: bool = False
+) -> Path:
+    """Write the samples and the plan beside them, or only the plan if ``path`` names one."""
+    check_stimulus_output(path, force=force)
+    target, plan = Path(path), plan_path(path)
+    with output_folder(target.parent, {target.name, plan.name}, force=force) as scratch:
+        save_plan(programme, scratch / plan.name)
+        if target != plan:
+            is_audio = target.suffix.lower() in (".wav", ".flac")
+            signal = _for_sound_card(programme, speed) if is_audio else programme.signal(speed)
+            write_recording(Recording((signal,), target.stem), scratch / target.name)
+    return plan
+
+
+def _for_sound_card(programme: Programme, speed: float) -> Signal:
+    signal = programme.signal(speed)
+    rate_hz = _SLOW_AUDIO_RATE_HZ if signal.rate_hz <= _SLOW_AUDIO_RATE_HZ else _AUDIO_RATE_HZ
+    length = math.floor((len(signal) - 1) * rate_hz / signal.rate_hz) + 1
+    return resampled(signal, lambda time_s: time_s, length, rate_hz)
 
 
 def save_plan(programme: Programme, path: PathLike, *, force: bool = False) -> None:

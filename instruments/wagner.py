@@ -17,6 +17,13 @@ from holterbench.signals.response import REFERENCE_HZ
 ORDERS = (1, 3)
 HARMONIC_RATIO = 1 / 3
 PERIOD_POINTS = 120
+_COLUMNS = (
+    "psi_deg",
+    "psi_sd_deg",
+    "chained_phase_deg",
+    "chained_phase_sd_deg",
+    "hump_difference_pct",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,14 @@ class WagnerAnalysis:
     def __post_init__(self) -> None:
         for name, values in vars(self).items():
             object.__setattr__(self, name, frozen(values))
+
+    def columns(self, frequency_hz: Floats) -> dict[str, Floats]:
+        """For a response table with these rows; NaN in those that were not fundamentals."""
+        same = np.isclose(frequency_hz[:, None], self.frequency_hz)
+        return {
+            name: np.where(same.any(axis=1), getattr(self, name)[same.argmax(axis=1)], np.nan)
+            for name in _COLUMNS
+        }
 
 
 def wagner_shape(points: int) -> Floats:

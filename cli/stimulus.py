@@ -1,0 +1,72 @@
+"""The `stimulus` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterbench.cli import bench_options as bench
+from holterbench.cli.console import progress_display, show
+from holterbench.cli.options import Force, Json
+
+_OUTPUT_HELP = "S.csv or S.wav, with S.plan.json beside it; or S.plan.json alone."
+
+
+def command(
+    output: Annotated[Path, typer.Option("--output", "-o", help=_OUTPUT_HELP)],
+    method: Annotated[
+        str, typer.Option(metavar="sine|wagner|multisine", help="The test signal.")
+    ] = "sine",
+    amplitude_mv: bench.AmplitudeMv = 1.0,
+    settle_s: Annotated[float, typer.Option(help="The least wait at each frequency.")] = 2.0,
+    speed: Annotated[
+        float, typer.Option(help="Write it this many times faster, for a loop-through.")
+    ] = 1.0,
+    generator: bench.GeneratorResource = None,
+    attenuation: bench.Attenuation = bench.DEFAULT_ATTENUATION,
+    limit_mv: bench.LimitMv = bench.DEFAULT_LIMIT_MV,
+    backend: bench.Backend = bench.DEFAULT_BACKEND,
+    timeout_s: bench.TimeoutS = bench.DEFAULT_TIMEOUT_S,
+    log: bench.Log = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a programme to record on tape, and the plan that `measure` needs for its replay.
+
+    With --generator it is played as well: start the recorder first. Never connect a bench to a
+    person.
+    """
+    from holterbench.instruments.programme_design import design_programme
+    from holterbench.instruments.programme_file import check_stimulus_output, write_stimulus
+    from holterbench.signals.errors import InputError
+
+    if generator is not None and speed != 1:
+        raise InputError("--speed is for files; a generator plays the programme at x1")
+    programme = design_programme(method, amplitude_mv=amplitude_mv, settle_s=settle_s)
+    duration_s = programme.signal(speed).duration_s
+    length = f"{round(duration_s) // 60} min {round(duration_s) % 60} s"
+    check_stimulus_output(output, force=force)
+    if generator is not None:
+        from holterbench.instruments.link import Connection
+        from holterbench.instruments.playback import play_programme
+
+        typer.echo(f"The recording takes {length}, and the generator's pauses.", err=True)
+        with progress_display() as progress:
+            play_programme(
+                programme,
+                generator,
+                attenuation=attenuation,
+                limit_mv=limit_mv,
+                connection=Connection(backend, timeout_s, log),
+                progress=progress,
+            )
+    plan = write_stimulus(programme, output, speed=speed, force=force)
+    result = {
+        "output": output,
+        "plan": plan,
+        "method": method,
+        "segments": len(programme.segments),
+        "duration_s": duration_s,
+    }
+    written = " and ".join(map(str, dict.fromkeys([output, plan])))
+    show(result, f"Wrote {written}. The recording takes {length}.", as_json)

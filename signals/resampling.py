@@ -1,0 +1,112 @@
+"""Band-limited resampling, onto even or uneven times, computed block by block as it is read."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from holterbench.signals.arrays import Floats, Ints
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
+
+FLAT_FRACTION = 0.45
+"""Results are flat to 0.1% up to this fraction of the lower of the two sample rates."""
+
+_KAISER_BETA = 7.0
+_HALF_WIDTH = 24
+"""Of the kernel, in samples of the lower rate."""
+_FINE_STEPS = 8
+_TILE_SAMPLES = 1 << 14
+
+
+def windowed_sinc(offset: Floats, cutoff: float, half_width: float) -> Floats:
+    """A low-pass kernel at ``offset`` samples from its middle; ``cutoff`` is in cycles a sample."""
+    inside = np.maximum(1 - (offset / half_width) ** 2, 0.0)
+    window = (inside > 0) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA)
+    return np.asarray(2 * cutoff * np.sinc(2 * cutoff * offset) * window)
+
+
+def strided_sums(signal: Signal, taps: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
+    """Outputs ``start`` to ``stop`` of a filter that keeps one sample in ``taps.shape[1]``.
+
+    ``taps`` is the kernel cut into an even number of rows; its middle starts the middle row.
+    """
+    rows, stride = taps.shape
+    samples = _bridged(signal, (start - rows // 2) * stride, (stop + rows // 2 - 1) * stride)
+    products = taps @ samples.reshape(-1, stride).T
+    return np.asarray(sum(products[row, row : row + stop - start] for row in range(rows)))
+
+
+def decimated(signal: Signal, factor: int) -> Signal:
+    """One sample in ``factor``, free of aliases and delay. Missing samples stay missing."""
+    if factor <= 1:
+        return signal
+    half = _HALF_WIDTH * factor
+    kernel = windowed_sinc(np.arange(-half, half, dtype=np.float64), 0.5 / factor, half)
+    taps = (kernel / kernel.sum()).reshape(-1, factor)
+    length = -(-len(signal) // factor)
+
+    def compute(start: int, stop: int) -> Floats:
+        samples = strided_sums(signal, taps, start, stop)
+        return _with_gaps(samples, signal, np.arange(start, stop) * factor)
+
+    reader = tiled(compute, length, max(BLOCK_SAMPLES // factor, 8 * _HALF_WIDTH))
+    return Signal(reader, length, signal.rate_hz / factor, signal.unit, signal.name)
+
+
+def resampled(
+    signal: Signal, source_time_s: Callable[[Floats], Floats], length: int, rate_hz: float
+) -> Signal:
+    """A signal whose value at the time t is that of ``signal`` at ``source_time_s(t)``.
+
+    The map may run either way, and must keep near its mean slope, from which the anti-alias
+    filter is set. Missing samples stay missing, as is all beyond the source's ends.
+    """
+    span_s = max(length - 1, 1) / rate_hz
+    step = abs(np.diff(source_time_s(np.array([0.0, span_s]))).item()) / span_s
+    step *= signal.rate_hz / rate_hz
+    factor = max(int(step / 1.5), 1)
+    source, stretch = decimated(signal, factor), max(step / factor, 1.0)
+    half = math.ceil(_HALF_WIDTH * stretch)
+    offset = np.arange(1 - half, half + 1)[:, None] - np.arange(_FINE_STEPS) / _FINE_STEPS
+    taps = windowed_sinc(offset, 0.5 / stretch, half)
+    taps /= taps.sum(axis=0)
+
+    def compute(start: int, stop: int) -> Floats:
+        wanted = source_time_s(np.arange(start, stop) / rate_hz) * source.rate_hz
+        position = np.clip(wanted, -1, len(source))
+        first, last = math.floor(position.min()) - 1, math.floor(position.max()) + 2
+        samples = _bridged(source, first + 1 - half, last + half)
+        fine = np.ascontiguousarray(sliding_window_view(samples, 2 * half)) @ taps
+        values = _cubic(fine.ravel(), (position - first) * _FINE_STEPS)
+        return _with_gaps(values, source, np.rint(position).astype(np.int64))
+
+    return Signal(tiled(compute, length, _TILE_SAMPLES), length, rate_hz, signal.unit, signal.name)
+
+
+def _cubic(samples: Floats, position: Floats) -> Floats:
+    index = position.astype(np.int64)
+    t = position - index
+    before, here, after, later = (samples[index + n] for n in (-1, 0, 1, 2))
+    outer = t * (t - 1) / 6 * ((t + 1) * later - (t - 2) * before)
+    return np.asarray(outer + (t + 1) * (t - 2) / 2 * ((t - 1) * here - t * after))
+
+
+def _bridged(signal: Signal, start: int, stop: int) -> Floats:
+    """Samples with straight lines across gaps, and level beyond the ends."""
+    samples = signal.read(start, stop)
+    missing = np.isnan(samples)
+    if not missing.any():
+        return samples
+    known = np.flatnonzero(~missing)
+    if not len(known):
+        return np.zeros(len(samples))
+    return np.interp(np.arange(len(samples)), known, samples[known])
+
+
+def _with_gaps(values: Floats, source: Signal, nearest: Ints) -> Floats:
+    first = int(nearest.min())
+    values[np.isnan(source.read(first, int(nearest.max()) + 1)[nearest - first])] = np.nan
+    return values
