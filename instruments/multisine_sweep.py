@@ -30,6 +30,7 @@ _SETTLING_PERIODS = 0.3
 _SHORTEST_RECORD_S = 20.0
 _TIMEBASE_SLACK = 1.0015
 _LIFT_BELOW_HZ, _LIFT_OUT_OF_BAND = 0.3, 2.0
+_LIFT_OF_REFERENCE = 1.5
 _NEEDED_RELATIVE_SD = 0.004
 """Puts 1° more than four standard deviations away."""
 _AIMED_RELATIVE_SD = 0.003
@@ -65,11 +66,12 @@ def bands(plan: SweepPlan) -> list[Multisine]:
 
 
 def _lifted(design: Multisine) -> Multisine:
-    """Stronger slow tones, as every recorder is AC-coupled and weakens them."""
+    """Stronger slow tones, as recorders weaken them, and 10 Hz, whose error all gains share."""
     tone_hz = design.frequencies_hz
     lift = np.where(
         tone_hz < TARGET_BAND_HZ[0], _LIFT_OUT_OF_BAND, np.hypot(1, _LIFT_BELOW_HZ / tone_hz)
     )
+    lift[tone_hz == REFERENCE_HZ] = _LIFT_OF_REFERENCE
     return flattest_multisine(design.period_s, design.bins, tuple(lift.tolist()))
 
 

@@ -26,7 +26,10 @@ Step = float | Multisine
 
 _RETRY_PAUSES_S = (0.5, 3.0)
 _DOUBTFUL_RELATIVE_SD = 0.02
-_ALLOWED_CHANGE, _CHANCE_SDS = 0.01, 5.0
+_CHANCE_SDS = 5.0
+_CHANGE_ON_RESUMING = 0.01
+_CHANGE_IN_MID_SWEEP = 0.06
+"""By then the scope may be on another range, with a gain error of its own."""
 
 
 @dataclass
@@ -71,12 +74,13 @@ class SweepRun:
         if self.journal is not None:
             self.journal.use_instruments(*self.instruments)
         if self._remaining():
-            self._confirm_unchanged(rig)
+            self._confirm_unchanged(rig, _CHANGE_ON_RESUMING)
         while steps := self._remaining():
             self._report(steps)
             point = self._measure(rig, steps[0])
             if point.ratio.relative_sd.min() > _DOUBTFUL_RELATIVE_SD:
-                self._confirm_unchanged(rig)  # a lead that is out looks just like a stop band
+                # A lead that is out looks just like a stop band.
+                self._confirm_unchanged(rig, _CHANGE_IN_MID_SWEEP)
             if self.journal is not None:
                 self.journal.add(point)
             self.points.append(point)
@@ -95,7 +99,7 @@ class SweepRun:
             return measure_multisine(rig, self.plan, step)
         return measure_step(rig, self.plan, step)
 
-    def _confirm_unchanged(self, rig: Rig) -> None:
+    def _confirm_unchanged(self, rig: Rig, allowed: float) -> None:
         """Measure the first point again, so that points of two set-ups are never joined."""
         if not self.points:
             return
@@ -103,7 +107,7 @@ class SweepRun:
         before, now = first.ratio, self._measure(rig, _step_of(first)).ratio
         change = np.abs(now.phasor - before.phasor)
         chance = _CHANCE_SDS * np.hypot(now.sd, before.sd)
-        if (change > np.hypot(chance, _ALLOWED_CHANGE * np.abs(before.phasor))).any():
+        if (change > np.hypot(chance, allowed * np.abs(before.phasor))).any():
             raise rig.fault(
                 f"the first point has changed by {change.sum() / np.abs(before.phasor).sum():.1%}"
                 " since it was measured: the recorder, its gain or its wiring is not as it was"

@@ -1,8 +1,13 @@
 import csv
+import signal
 import subprocess
 import sys
 
 import pytest
+
+from holterbench.chain.chain import Chain
+from holterbench.chain.rational import HighPass
+from holterbench.instruments.virtual import VirtualBench
 
 NARROW = ("--start-hz", 4, "--stop-hz", 20)
 
@@ -51,6 +56,8 @@ def test_a_wagner_sweep_writes_psi_for_each_fundamental(cli, tmp_path):
         (("--virtual", "tracker", "--scope", "x"), "or else"),
         (("--virtual", "nothing"), "nothing"),
         (("--virtual", "tracker", "--method", "chirp"), "chirp"),
+        (("--virtual", "tracker", "--amplitude-mv", 1000), "over the limit of 10 mV"),
+        (("--virtual", "tracker", "--scope-dialect", "acme"), "rigol-ds1000z"),
         (("--generator", "nonsense", "--scope", "x"), "not a VISA resource"),
     ],
 )
@@ -59,3 +66,49 @@ def test_bad_input_gets_one_message_and_no_output(cli, tmp_path, arguments, caus
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert cause in outcome.err
     assert not list(tmp_path.iterdir())
+
+
+STOP_MID_WRITE = """
+import os, sys
+from holterbench.cli.main import main
+sync, synced = os.fsync, []
+def stop_in_the_third_point(file):
+    synced.append(sync(file))
+    if len(synced) == 4:
+        os.ftruncate(file, 1000)
+        os.kill(os.getpid(), int(sys.argv[1]))
+os.fsync = stop_in_the_third_point
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+def test_a_sweep_stopped_in_mid_write_resumes_with_no_point_lost(cli, tmp_path, name, status):
+    output, journal = tmp_path / "r.csv", tmp_path / "r.journal"
+    with VirtualBench(Chain((HighPass(5),))) as bench:
+        arguments = ["sweep", "--start-hz", "5", "--stop-hz", "10", "-o", str(output)]
+        arguments += ["--generator", bench.generator_resource, "--scope", bench.scope_resource]
+        program = [sys.executable, "-c", STOP_MID_WRITE, str(getattr(signal, name).value)]
+        stopped = subprocess.run([*program, *arguments], capture_output=True, text=True)
+        assert stopped.returncode == status
+        assert bench.is_driven == (name == "SIGKILL") == ("--resume" not in stopped.stderr)
+        assert list(tmp_path.iterdir()) == [journal]
+        kept = {file: file.read_bytes() for file in journal.glob("point-*")}
+        assert "--resume" in cli(*arguments).err
+        result = cli(*arguments, "--resume", "--json").json
+        assert not bench.is_driven
+    assert len(kept) == 2 and all(file.read_bytes() == kept[file] for file in kept)
+    assert len(list(journal.glob("point-*"))) == 4
+    gains = [hz / (hz**2 + 25) ** 0.5 / 0.8**0.5 for hz in result["frequency_hz"]]
+    assert result["gain"] == pytest.approx(gains, rel=0.006)
+
+
+def test_a_multisine_sweep_in_other_dialects_reports_noise_and_distortion(cli, tmp_path):
+    dialects = ("--generator-dialect", "keysight-33500", "--scope-dialect", "rigol-dho800")
+    arguments = ("--virtual", "tracker", "--method", "multisine", *NARROW, *dialects)
+    result = cli("sweep", *arguments, "-o", tmp_path / "r.csv", "--json").json
+    assert "335" in result["source"] and "DHO" in result["source"]
+    assert result["distortion_even_pct"] < result["distortion_floor_pct"] < 1
+    density = [float(row["noise_uv_per_rt_hz"]) for row in rows(tmp_path / "r.csv")]
+    assert density == pytest.approx([1.12] * len(density), rel=0.4)
