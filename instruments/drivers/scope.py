@@ -70,6 +70,10 @@ class Scope(Driver, ABC):
     def set_range(self, channel: int, setting: Range) -> None:
         """Apply a result of `range_for`."""
 
+    def max_rate_hz(self, duration_s: float) -> float:
+        """The most that `acquire` can be asked for. A timebase's steps may lower it."""
+        return self.max_points / duration_s
+
     @abstractmethod
     def acquire(self, duration_s: float, rate_hz: float) -> Trace:
         """A record that starts after this call, at least so long and so finely sampled."""
@@ -86,8 +90,8 @@ class Scope(Driver, ABC):
         raise self.link.fault(f"a record of {duration_s:g} s was not complete in {allowed_s:g} s")
 
 
-def step_up(value: float) -> float:
-    """The least of the 1-2-5 series that is no less than ``value``."""
+def step_up(value: float, series: tuple[float, ...] = (1, 2, 5)) -> float:
+    """The least of the 1-2-5 series, or another, that is no less than ``value``."""
     exponent = math.floor(math.log10(value))
-    steps = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10))
+    steps = (float(f"{digit}e{exponent}") for digit in (*series, 10))
     return next(step for step in steps if step >= value * (1 - 1e-9))

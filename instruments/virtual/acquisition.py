@@ -1,5 +1,6 @@
 """A scope's single shot, in no dialect: fill half the memory, await a trigger, fill the rest."""
 
+import time
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,9 @@ from holterbench.instruments.virtual.circuit import Circuit
 Phase = Literal["filling", "waiting", "triggered", "done"]
 
 _EDGE_SEARCH_POINTS = 4096
+_POLLS_BEFORE_EDGE = 2
+"""Bench time would leap to the next edge at once, before a client could force the trigger."""
+_BLOCKED_PAUSE_S = 1e-3
 
 
 class SingleShot:
@@ -19,6 +23,7 @@ class SingleShot:
         self._half_s = duration_s / 2
         self._edge = channel, level_v
         self._phase: Phase = "filling"
+        self._polls_waiting = 0
         self._is_over = circuit.clock.wait(self._half_s)
         self.start_s = circuit.clock.now_s
 
@@ -27,8 +32,10 @@ class SingleShot:
         seen = self._phase
         if seen == "filling" and self._is_over():
             self._phase = "waiting"
-        elif seen == "waiting" and (delay_s := self._next_edge_s()) is not None:
-            self._trigger(delay_s)
+        elif seen == "waiting":
+            self._polls_waiting += 1
+            if self._polls_waiting > _POLLS_BEFORE_EDGE:
+                self._trigger_on_edge()
         elif seen == "triggered" and self._is_over():
             self._phase = "done"
         return seen
@@ -38,14 +45,25 @@ class SingleShot:
         if self._phase == "waiting":
             self._trigger(0.0)
 
+    def finish(self, auto: bool) -> None:
+        """Block until the record is done or lacks an edge. With ``auto`` it needs none."""
+        while self.poll() != "done":
+            if self._phase == "waiting" and not self._trigger_on_edge():
+                if not auto:
+                    return
+                self.force()
+            time.sleep(_BLOCKED_PAUSE_S)
+
     def _trigger(self, delay_s: float) -> None:
         self.start_s = self._circuit.clock.now_s + delay_s - self._half_s
         self._phase = "triggered"
         self._is_over = self._circuit.clock.wait(delay_s + self._half_s)
 
-    def _next_edge_s(self) -> float | None:
+    def _trigger_on_edge(self) -> bool:
         channel, level_v = self._edge
         delay_s = np.linspace(0, 1.01 * self._circuit.period_s, _EDGE_SEARCH_POINTS)
         above = self._circuit.volts(channel, self._circuit.clock.now_s + delay_s) > level_v
         edges = np.flatnonzero(above[1:] & ~above[:-1])
-        return float(delay_s[edges[0] + 1]) if len(edges) else None
+        if len(edges):
+            self._trigger(float(delay_s[edges[0] + 1]))
+        return bool(len(edges))

@@ -1,226 +1,134 @@
 """The dialect of a Rigol DS1000Z scope, for single shots read from deep memory."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-
-from holterbench.instruments.virtual.acquisition import SingleShot
 from holterbench.instruments.virtual.circuit import Circuit
-from holterbench.instruments.virtual.scpi import (
-    ILLEGAL_VALUE,
-    SETTINGS_CONFLICT,
-    Command,
-    Instrument,
-    ScpiError,
-    data_block,
-)
+from holterbench.instruments.virtual.scope import Hardware, Record, VirtualScope, channel_number
+from holterbench.instruments.virtual.scpi import SETTINGS_CONFLICT, Command, ScpiError, data_block
 
 _STATUS = {"filling": "RUN", "waiting": "WAIT", "triggered": "TD", "done": "STOP"}
 _SOURCES = tuple(f"CHANnel{number}" for number in (1, 2, 3, 4))
 _ONE_CHANNEL_DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000)
-_TIME_SCALES_S = [digit * 10.0**power for power in range(-9, 2) for digit in (1, 2, 5)][2:]
-_DIVISIONS = 12
-_CODES_PER_DIVISION = 25
-_MIDDLE_CODE = 127
-_SCREEN_POINTS = 1200
-_POINTS_PER_READ = 250_000
+_SCREEN_POINTS_PER_DIV = 100
 
 
-@dataclass
-class _Channel:
-    """Scale and offset are at the socket; the probe setting multiplies what is shown."""
+class VirtualDS1000Z(VirtualScope):
+    hardware = Hardware(
+        "RIGOL TECHNOLOGIES,DS1054Z,VIRTUAL,00.04.04.SP4",
+        channels=4,
+        divisions=12,
+        time_steps=(1, 2, 5),
+        slowest_s_per_div=50.0,
+        finest_v_per_div=1e-3,
+        offsets_v=((0.499, 2.0), (10.0, 100.0)),
+        middle_code=127,
+    )
+    defaults: ClassVar[dict[str, Any]] = {
+        "time_mode": "MAIN",
+        "depth_index": 0,
+        "acquisition": "NORM",
+        "trigger_mode": "EDGE",
+        "trigger_source": "CHAN1",
+        "source": "CHAN1",
+        "mode": "NORM",
+        "form": "BYTE",
+        "first": 1,
+        "last": 1200,
+    }
+    bytes_per_read = 250_000
 
-    shown: bool = False
-    probe: float = 10.0
-    scale_v: float = 0.1
-    offset_v: float = 0.0
-    coupling: str = "DC"
-    inverted: bool = False
-
-
-@dataclass
-class _Settings:
-    time_mode: str = "MAIN"
-    time_scale_s: float = 1e-6
-    time_offset_s: float = 0.0
-    depth_index: int = 0
-    acquisition: str = "NORM"
-    trigger_mode: str = "EDGE"
-    trigger_source: str = "CHAN1"
-    trigger_level_v: float = 0.0
-    source: str = "CHAN1"
-    mode: str = "NORM"
-    form: str = "BYTE"
-    first: int = 1
-    last: int = _SCREEN_POINTS
-
-
-@dataclass(frozen=True)
-class _Record:
-    codes: bytes
-    duration_s: float
-    step_v: float
-    origin: int
-
-
-class VirtualDS1000Z(Instrument):
     def __init__(self, circuit: Circuit) -> None:
-        super().__init__("RIGOL TECHNOLOGIES,DS1054Z,VIRTUAL,00.04.04.SP4")
-        self._circuit = circuit
-        self._reset()
-        self.on("*RST", lambda _: self._reset())
-        self._add_channel_commands()
-        self._add_acquisition_commands()
-        self._add_waveform_commands()
-
-    def _reset(self) -> None:
-        self._channels = {number: _Channel(shown=number == 1) for number in (1, 2, 3, 4)}
-        self._settings = _Settings()
-        self._run(True)
-
-    def _channel(self, command: Command) -> _Channel:
-        if command.channel not in self._channels:
-            raise ScpiError(ILLEGAL_VALUE)
-        return self._channels[command.channel]
-
-    def _setting(self, header: str, name: str, parse: Callable[[Command], object]) -> None:
-        """A value that is stored and read back as it is."""
-
-        def owner(command: Command) -> Any:
-            return self._channel(command) if "<n>" in header else self._settings
-
-        def read(command: Command) -> str:
-            value = getattr(owner(command), name)
-            if isinstance(value, float):
-                return f"{value:e}"
-            return str(int(value) if isinstance(value, bool) else value)
-
-        self.on(header, lambda command: setattr(owner(command), name, parse(command)))
-        self.on(f"{header}?", read)
-
-    def _add_channel_commands(self) -> None:
+        super().__init__(circuit)
         self._setting(":CHANnel<n>:DISPlay", "shown", Command.switch)
         self._setting(":CHANnel<n>:INVert", "inverted", Command.switch)
-        self._setting(":CHANnel<n>:COUPling", "coupling", lambda c: c.choice("DC", "GND"))
-        self._setting(":CHANnel<n>:PROBe", "probe", lambda c: min(max(c.number(), 0.01), 1000.0))
-        for header, name in ((":CHANnel<n>:SCALe", "scale_v"), (":CHANnel<n>:OFFSet", "offset_v")):
-            self.on(header, partial(self._set_vertical, name))
-            self.on(f"{header}?", partial(self._vertical, name))
-
-    def _add_acquisition_commands(self) -> None:
-        self._setting(":TIMebase:MODE", "time_mode", lambda c: c.choice("MAIN", "XY", "ROLL"))
-        self._setting(":TIMebase[:MAIN]:SCALe", "time_scale_s", _nearest_time_scale)
-        self._setting(":TIMebase[:MAIN]:OFFSet", "time_offset_s", Command.number)
-        self._setting(":ACQuire:TYPE", "acquisition", lambda c: c.choice("NORMal"))
-        self._setting(":TRIGger:MODE", "trigger_mode", lambda c: c.choice("EDGE"))
-        self._setting(":TRIGger:EDGe:SOURce", "trigger_source", lambda c: c.choice(*_SOURCES))
+        self._choice(":CHANnel<n>:COUPling", "coupling", "DC", "AC", "GND")
+        self._setting(":CHANnel<n>:PROBe", "probe", self._probe)
+        self._vertical(":CHANnel<n>:SCALe", "scale_v")
+        self._vertical(":CHANnel<n>:OFFSet", "centre_v", factor=-1)
+        self._choice(":TIMebase:MODE", "time_mode", "MAIN", "XY", "ROLL")
+        self._setting(":TIMebase[:MAIN]:SCALe", "s_per_div", self._time_scale)
+        self._setting(":TIMebase[:MAIN]:OFFSet", "delay_s", Command.number)
+        self._choice(":ACQuire:TYPE", "acquisition", "NORMal")
+        self._choice(":TRIGger:MODE", "trigger_mode", "EDGE")
+        self._choice(":TRIGger:EDGe:SOURce", "trigger_source", *_SOURCES)
         self._setting(":TRIGger:EDGe:LEVel", "trigger_level_v", Command.number)
         self.on(":ACQuire:MDEPth", self._set_depth)
-        self.on(":ACQuire:MDEPth?", lambda _: str(self._depth))
-        self.on(":RUN", lambda _: self._run(True))
-        self.on(":STOP", self._stop)
-        self.on(":SINGle", self._arm)
-        self.on(":TFORce", lambda _: self._shot.force() if self._shot else None)
-        self.on(":TRIGger:STATus?", self._status)
-
-    def _add_waveform_commands(self) -> None:
-        self._setting(":WAVeform:SOURce", "source", lambda c: c.choice(*_SOURCES))
-        self._setting(":WAVeform:MODE", "mode", lambda c: c.choice("NORMal", "RAW"))
-        self._setting(":WAVeform:FORMat", "form", lambda c: c.choice("BYTE"))
+        self._query(":ACQuire:MDEPth", lambda _: self._depth())
+        self.on(":RUN", lambda _: self._run())
+        self.on(":STOP", lambda _: self._stop())
+        self.on(":SINGle", lambda _: self._arm())
+        self.on(":TFORce", lambda _: self._force())
+        self._query(":TRIGger:STATus", self._status)
+        self._choice(":WAVeform:SOURce", "source", *_SOURCES)
+        self._choice(":WAVeform:MODE", "mode", "NORMal", "RAW")
+        self._choice(":WAVeform:FORMat", "form", "BYTE", "WORD")
         self._setting(":WAVeform:STARt", "first", lambda c: max(int(c.number()), 1))
         self._setting(":WAVeform:STOP", "last", lambda c: max(int(c.number()), 1))
         self.on(":WAVeform:DATA?", self._data)
         self.on(":WAVeform:PREamble?", self._preamble)
 
-    def _vertical(self, name: str, command: Command) -> str:
-        channel = self._channel(command)
-        return f"{getattr(channel, name) * channel.probe:e}"
+    def _rolls(self) -> bool:
+        return bool(self._settings["time_mode"] != "MAIN")
 
-    def _set_vertical(self, name: str, command: Command) -> None:
-        channel = self._channel(command)
-        setattr(channel, name, command.number() / channel.probe)
-        channel.scale_v = min(max(channel.scale_v, 1e-3), 10.0)
-        limit_v = 100.0 if channel.scale_v >= 0.5 else 2.0
-        channel.offset_v = min(max(channel.offset_v, -limit_v), limit_v)
-
-    @property
     def _depths(self) -> list[int]:
         shown = sum(channel.shown for channel in self._channels.values())
         return [depth // (1, 1, 2, 4, 4)[shown] for depth in _ONE_CHANNEL_DEPTHS]
 
-    @property
     def _depth(self) -> int:
-        return self._depths[self._settings.depth_index]
+        depths = self._depths()
+        return int(depths[min(self._settings["depth_index"], len(depths) - 1)])
+
+    def _depth_words(self, depth: int) -> tuple[str, ...]:
+        return (str(depth),)
 
     def _set_depth(self, command: Command) -> None:
         if not self._running:
             raise ScpiError(SETTINGS_CONFLICT)
-        words = [str(depth) for depth in self._depths]
-        word = command.choice("AUTO", *words)
-        self._settings.depth_index = 0 if word == "AUTO" else words.index(word)
-
-    def _run(self, running: bool) -> None:
-        self._running = running
-        self._shot: SingleShot | None = None
-        self._records: dict[str, _Record] = {}
-
-    def _stop(self, command: Command) -> None:
-        if self._running:
-            self._run(False)
-
-    def _arm(self, command: Command) -> None:
-        settings = self._settings
-        if settings.time_mode != "MAIN":
-            raise ScpiError(SETTINGS_CONFLICT)
-        source = int(settings.trigger_source[-1])
-        level_v = settings.trigger_level_v / self._channels[source].probe
-        self._run(True)
-        self._shot = SingleShot(self._circuit, _DIVISIONS * settings.time_scale_s, source, level_v)
+        indices = {"AUTO": 0} | {
+            word: index
+            for index, depth in enumerate(self._depths())
+            for word in self._depth_words(depth)
+        }
+        self._settings["depth_index"] = indices[command.choice(*indices)]
 
     def _status(self, command: Command) -> str:
-        if self._shot is None:
-            return "AUTO" if self._running else "STOP"
-        phase, start_s = self._shot.poll(), self._shot.start_s
-        if phase == "done":
-            self._run(False)
-            for number, channel in self._channels.items():
-                if channel.shown:
-                    self._records[f"CHAN{number}"] = self._record(number, channel, start_s)
-        return _STATUS[phase]
+        phase = self._poll()
+        return _STATUS[phase] if phase else "AUTO" if self._running else "STOP"
 
-    def _record(self, number: int, channel: _Channel, start_s: float) -> _Record:
-        duration_s = _DIVISIONS * self._settings.time_scale_s
-        time_s = start_s + np.arange(self._depth) * (duration_s / self._depth)
-        sign = 0 if channel.coupling == "GND" else -1 if channel.inverted else 1
-        step_v = channel.scale_v / _CODES_PER_DIVISION
-        origin = round(channel.offset_v / step_v)
-        volts = sign * self._circuit.volts(number, time_s)
-        codes = self._circuit.digitise(volts, step_v, _MIDDLE_CODE + origin, bits=8)
-        return _Record(codes.astype(np.uint8).tobytes(), duration_s, step_v * channel.probe, origin)
+    def _zero_code(self, record: Record) -> float:
+        return round(super()._zero_code(record))
 
-    def _selected(self) -> tuple[_Record, bytes]:
-        """The chosen channel's record, and the codes that the chosen mode offers of it."""
-        record = self._records.get(self._settings.source, _Record(b"", 0.0, 0.0, 0))
-        stride = 1 if self._settings.mode == "RAW" else len(record.codes) // _SCREEN_POINTS
-        return record, record.codes[:: max(stride, 1)]
+    def _selected(self) -> tuple[Record | None, int]:
+        """The chosen channel's record, and how many points the chosen mode offers of it."""
+        record = self._records.get(channel_number(self._settings["source"]))
+        if record and self._settings["mode"] == "RAW":
+            return record, record.depth
+        return record, _SCREEN_POINTS_PER_DIV * self.hardware.divisions
+
+    def _code_factor(self) -> float:
+        """Codes in the chosen format for each one of the converter's."""
+        return 1.0
 
     def _data(self, command: Command) -> bytes:
-        codes = self._selected()[1][self._settings.first - 1 : self._settings.last]
-        return data_block(codes if len(codes) <= _POINTS_PER_READ else b"", digits=9)
+        record, points = self._selected()
+        if record is None:
+            return data_block(b"", digits=9)
+        codes = self._codes(record, points)[self._settings["first"] - 1 : self._settings["last"]]
+        form = "u1" if self._settings["form"] == "BYTE" else "<u2"
+        data = (codes * self._code_factor()).astype(form).tobytes()
+        return data_block(data if len(data) <= self.bytes_per_read else b"", digits=9)
+
+    def _reported_points(self, points: int) -> int:
+        return points
 
     def _preamble(self, command: Command) -> str:
-        record, codes = self._selected()
-        mode = 2 if self._settings.mode == "RAW" else 0
-        interval_s = record.duration_s / max(len(codes), 1)
+        record, points = self._selected()
+        form, mode = int(self._settings["form"] == "WORD"), 2 * (self._settings["mode"] == "RAW")
+        factor, middle = self._code_factor(), self.hardware.middle_code
+        if record is None:
+            return f"{form},{mode},0,1,0,0,0,0,0,{middle * factor:.0f}"
         return (
-            f"0,{mode},{len(codes)},1,{interval_s:e},{-record.duration_s / 2:e},0,"
-            f"{record.step_v:e},{record.origin},{_MIDDLE_CODE}"
+            f"{form},{mode},{self._reported_points(points)},1,{record.duration_s / points:e},"
+            f"{-record.duration_s / 2:e},0,{record.shown_step_v / factor:e},"
+            f"{(self._zero_code(record) - middle) * factor:.0f},{middle * factor:.0f}"
         )
-
-
-def _nearest_time_scale(command: Command) -> float:
-    wanted_s = command.number()
-    return min(_TIME_SCALES_S, key=lambda scale_s: abs(scale_s - wanted_s))

@@ -1,0 +1,194 @@
+"""What the scope drivers share: plan a record, take it once, read it, and check it."""
+
+import math
+import re
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from holterbench.instruments.drivers.scope import (
+    CHANNELS,
+    INPUT_CHANNEL,
+    Range,
+    Scope,
+    Trace,
+    Waveform,
+    step_up,
+)
+from holterbench.signals.errors import InputError, require_positive
+
+_DIVISIONS_HIGH = 8
+_FASTEST_S_PER_DIV = 1e-3
+_SHORTFALL = 0.99
+_LONGEST_OVERRUN = 2.5
+_SWITCH_WORDS = {"0": "OFF", "OFF": "0", "1": "ON", "ON": "1"}
+_PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?\d?)?)([numkKMG]?)(.*)")
+_UNITS = ("", "v", "s", "sa", "sa/s", "pts")
+
+
+@dataclass(frozen=True)
+class Vertical:
+    """A family's scales. ``offsets_v`` pairs each band's coarsest scale with its largest offset."""
+
+    finest_v_per_div: float
+    offsets_v: tuple[tuple[float, float], ...]
+    offset_digits: int = 5
+
+
+@dataclass(frozen=True)
+class Horizontal:
+    """A family's timebase: its scales are ``steps`` times the powers of ten."""
+
+    divisions: float
+    slowest_s_per_div: float
+    steps: tuple[float, ...] = (1, 2, 5)
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A planned record: its scale, its length, and the fewest samples that will do."""
+
+    s_per_div: float
+    duration_s: float
+    points: int
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One channel as it was read."""
+
+    interval_s: float
+    waveform: Waveform
+
+
+class SingleShotScope(Scope):
+    """A family gives its limits, `prepare`, and the five steps that are abstract here."""
+
+    vertical: Vertical
+    horizontal: Horizontal
+    trigger_level_div = 4.4
+    """Above the screen, so that each record waits to be forced and is seen to be new."""
+
+    @abstractmethod
+    def _set_vertical(self, channel: int, v_per_div: float, centre_v: float) -> None: ...
+
+    @abstractmethod
+    def _set_trigger_level(self, level_v: float, tolerance_v: float) -> None: ...
+
+    @abstractmethod
+    def _set_horizontal(self, shot: Shot) -> None: ...
+
+    @abstractmethod
+    def _take(self, shot: Shot) -> None:
+        """Return once the scope has stopped on a record that is known to be new."""
+
+    @abstractmethod
+    def _read(self, channel: int, shot: Shot) -> Reading: ...
+
+    def _check_errors(self) -> None:
+        self.link.check_errors()
+
+    def range_for(self, wanted: Range) -> Range:
+        limits = self.vertical
+        coarsest = limits.offsets_v[-1][0]
+        scale = step_up(max(wanted.span_v / _DIVISIONS_HIGH, limits.finest_v_per_div))
+        while True:
+            scale = min(scale, coarsest)
+            limit_v = next(offset_v for up_to, offset_v in limits.offsets_v if scale <= up_to)
+            centre_v = min(max(wanted.centre_v, -limit_v), limit_v)
+            centre_v = round(float(f"{centre_v:.{limits.offset_digits}g}"), 4)
+            needed_v = wanted.span_v + 2 * abs(wanted.centre_v - centre_v)
+            if needed_v <= scale * _DIVISIONS_HIGH * (1 + 1e-9) or scale == coarsest:
+                return Range(centre_v, scale * _DIVISIONS_HIGH)
+            scale = step_up(1.5 * scale)
+
+    def set_range(self, channel: int, setting: Range) -> None:
+        scale = setting.span_v / _DIVISIONS_HIGH
+        self._set_vertical(channel, scale, setting.centre_v)
+        if channel == INPUT_CHANNEL:
+            self._set_trigger_level(setting.centre_v + self.trigger_level_div * scale, scale / 5)
+        self._check_errors()
+
+    def max_rate_hz(self, duration_s: float) -> float:
+        return self.max_points / self._longest_s(self._s_per_div(duration_s))
+
+    def acquire(self, duration_s: float, rate_hz: float) -> Trace:
+        shot = self._plan(duration_s, rate_hz)
+        self._set_horizontal(shot)
+        self._check_errors()
+        self._take(shot)
+        first, second = (self._read(channel, shot) for channel in CHANNELS)
+        self._check_errors()
+        points = len(first.waveform.volts)
+        if (first.interval_s, points) != (second.interval_s, len(second.waveform.volts)):
+            raise self.link.fault("the two channels are not of the same record")
+        if (
+            not _SHORTFALL * duration_s
+            <= first.interval_s * points
+            < (_LONGEST_OVERRUN * shot.duration_s)
+        ):
+            raise self.link.fault(
+                f"{points} samples {first.interval_s:g} s apart are not the record of"
+                f" {shot.duration_s:g} s"
+            )
+        if 1 / first.interval_s < _SHORTFALL * rate_hz:
+            raise self.link.fault(
+                f"its memory gave {1 / first.interval_s:g} samples a second for"
+                f" {shot.duration_s:g} s, and {rate_hz:g} are needed"
+            )
+        return Trace(1 / first.interval_s, first.waveform, second.waveform)
+
+    def _plan(self, duration_s: float, rate_hz: float) -> Shot:
+        require_positive("the sample rate", rate_hz)
+        s_per_div = self._s_per_div(duration_s)
+        record_s = self._longest_s(s_per_div)
+        if round(record_s * rate_hz) > self.max_points:
+            raise InputError(
+                f"this {self.family} cannot record {duration_s:g} s at {rate_hz:g} Hz: its"
+                f" {self.max_points} points a channel allow {self.max_rate_hz(duration_s):g} Hz"
+            )
+        return Shot(s_per_div, record_s, round(record_s * rate_hz))
+
+    def _s_per_div(self, duration_s: float) -> float:
+        require_positive("the record's length", duration_s)
+        limits = self.horizontal
+        s_per_div = step_up(max(duration_s / limits.divisions, _FASTEST_S_PER_DIV), limits.steps)
+        if s_per_div > limits.slowest_s_per_div:
+            raise InputError(
+                f"this {self.family} cannot record {duration_s:g} s: its longest record is"
+                f" {limits.slowest_s_per_div * limits.divisions:g} s"
+            )
+        return s_per_div
+
+    def _longest_s(self, s_per_div: float) -> float:
+        """The time over which the memory may be spread."""
+        return s_per_div * self.horizontal.divisions
+
+    def _model_channels(self) -> range:
+        """Every maker here ends the number of a model with its count of channels."""
+        return range(1, 5 if re.match(r"[^,]*,\D*\d+4(?!\d)", self.identity) else 3)
+
+    def _word(self, query: str) -> str:
+        """A reply in capitals, without any header that the scope puts before it."""
+        return self.link.query(query).rpartition(" ")[2].upper()
+
+    def _number(self, query: str) -> float:
+        """A reply such as ``+5.0E-01``, ``C1:VDIV 500mV`` or ``7M``."""
+        reply = self.link.query(query)
+        match = _QUANTITY.fullmatch(reply.rpartition(" ")[2])
+        if not match or match[3].lower() not in _UNITS or not math.isfinite(float(match[1])):
+            raise self.link.fault(f"cannot read the reply to {query}: {reply[:80]!r}")
+        prefix = "m" if match[2] + match[3] in ("MS", "MV") else match[2]
+        return float(match[1]) * _PREFIXES[prefix]
+
+    def _set_number(self, header: str, value: float, tolerance: float = 0.0) -> None:
+        self.link.write(f"{header} {value + 0.0:.9g}")  # adding zero keeps -0 from being sent
+        self.link.confirm(header, value, self._number(f"{header}?"), tolerance)
+
+    def _set_word(self, header: str, word: str, *other_forms: str) -> None:
+        """Send the short form of ``word``, such as ``NORMal``, and take any form back."""
+        short = re.sub("[a-z]", "", word)
+        self.link.write(f"{header} {short}")
+        taken = self._word(f"{header}?")
+        if taken not in (short, word.upper(), _SWITCH_WORDS.get(word), *other_forms):
+            raise self.link.fault(f"{header} was set to {short} but reads back as {taken[:40]!r}")

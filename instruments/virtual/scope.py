@@ -1,0 +1,228 @@
+"""What every virtual scope has, in no dialect: inputs, a timebase, a run state and a record."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from holterbench.instruments.virtual.acquisition import Phase, SingleShot
+from holterbench.instruments.virtual.circuit import Circuit
+from holterbench.instruments.virtual.scpi import ILLEGAL_VALUE, Command, Instrument, ScpiError
+from holterbench.signals.arrays import Floats
+
+_AC_CORNER_HZ = 7.0
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """``offsets_v`` pairs each band's coarsest scale with its largest offset."""
+
+    identity: str
+    channels: int
+    divisions: int
+    time_steps: tuple[float, ...]
+    slowest_s_per_div: float
+    finest_v_per_div: float
+    offsets_v: tuple[tuple[float, float], ...]
+    bits: int = 8
+    codes_per_div: float = 25
+    middle_code: int = 128
+
+
+@dataclass
+class Channel:
+    """Volts are at the socket; the probe setting multiplies what is shown."""
+
+    shown: bool = False
+    probe: float = 10.0
+    scale_v: float = 0.1
+    centre_v: float = 0.0
+    position_div: float = 0.0
+    coupling: str = "DC"
+    inverted: bool = False
+    band_limited: bool = False
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Record:
+    """One channel as it was set when the scope stopped. ``codes`` keeps what has been read."""
+
+    number: int
+    channel: Channel
+    start_s: float
+    duration_s: float
+    depth: int
+    step_v: float
+    codes: dict[int, Floats] = field(default_factory=dict)
+
+    @property
+    def shown_step_v(self) -> float:
+        return self.step_v * self.channel.probe
+
+    @property
+    def shown_centre_v(self) -> float:
+        return self.channel.centre_v * self.channel.probe
+
+
+class VirtualScope(Instrument):
+    """A dialect gives its ``hardware``, its ``defaults`` and `_depth`, and adds its commands."""
+
+    hardware: ClassVar[Hardware]
+    defaults: ClassVar[dict[str, Any]]
+
+    def __init__(self, circuit: Circuit) -> None:
+        super().__init__(self.hardware.identity)
+        self._circuit = circuit
+        self._reset()
+        self.on("*RST", lambda _: self._reset())
+
+    def _depth(self) -> int:
+        return int(self._settings["depth"])
+
+    def _rolls(self) -> bool:
+        """Whether the settings put the scope in roll mode, where it never triggers."""
+        return False
+
+    def _text(self, value: object) -> str:
+        """A value as this dialect replies with it."""
+        if isinstance(value, float):
+            return f"{value + 0.0:e}"
+        return str(int(value) if isinstance(value, bool) else value)
+
+    def _query(self, header: str, read: Callable[[Command], object]) -> None:
+        self.on(f"{header}?", lambda command: self._text(read(command)))
+
+    def _reset(self) -> None:
+        numbers = range(1, self.hardware.channels + 1)
+        self._channels = {number: Channel(shown=number == 1) for number in numbers}
+        self._settings: dict[str, Any] = {
+            "s_per_div": 1e-6,
+            "delay_s": 0.0,
+            "trigger_source": "1",
+            "trigger_level_v": 0.0,
+        } | self.defaults
+        self._run()
+
+    def _channel(self, command: Command) -> Channel:
+        if command.channel not in self._channels:
+            raise ScpiError(ILLEGAL_VALUE)
+        return self._channels[command.channel]
+
+    def _setting(self, header: str, name: str, parse: Callable[[Command], object]) -> None:
+        """A value that is stored and read back as it is: a channel's if the header has one."""
+
+        def store(command: Command) -> dict[str, Any]:
+            return self._settings if name in self._settings else vars(self._channel(command))
+
+        self.on(header, lambda command: store(command).update({name: parse(command)}))
+        self._query(header, lambda command: store(command)[name])
+
+    def _choice(self, header: str, name: str, *words: str) -> None:
+        self._setting(header, name, lambda command: command.choice(*words))
+
+    def _vertical(self, header: str, name: str, factor: float = 1.0) -> None:
+        """A channel's scale or centre, which is clamped without a word."""
+
+        def write(command: Command) -> None:
+            channel = self._channel(command)
+            setattr(channel, name, self._number(command) / factor / channel.probe)
+            self._clamp(channel)
+
+        self.on(header, write)
+        self._query(
+            header, lambda c: factor * getattr(self._channel(c), name) * self._channel(c).probe
+        )
+
+    def _clamp(self, channel: Channel) -> None:
+        bands = self.hardware.offsets_v
+        channel.scale_v = min(max(channel.scale_v, self.hardware.finest_v_per_div), bands[-1][0])
+        limit_v = next(offset_v for up_to, offset_v in bands if channel.scale_v <= up_to)
+        channel.centre_v = min(max(channel.centre_v, -limit_v), limit_v)
+
+    def _number(self, command: Command) -> float:
+        return command.number()
+
+    def _probe(self, command: Command) -> float:
+        return min(max(command.number(), 0.01), 10_000.0)
+
+    def _time_scale(self, command: Command) -> float:
+        return self._nearest_time_scale(self._number(command))
+
+    def _nearest_time_scale(self, wanted_s: float) -> float:
+        scales = (float(f"{s}e{power}") for power in range(-9, 4) for s in self.hardware.time_steps)
+        return min(
+            (scale for scale in scales if scale <= self.hardware.slowest_s_per_div),
+            key=lambda scale: abs(scale - wanted_s),
+        )
+
+    def _run(self) -> None:
+        self._running = True
+        self._shot: SingleShot | None = None
+        self._records: dict[int, Record] = {}
+
+    def _stop(self) -> None:
+        self._running, self._shot = False, None
+
+    def _arm(self) -> None:
+        self._run()
+        if not self._rolls():
+            source = channel_number(self._settings["trigger_source"])
+            level_v = self._settings["trigger_level_v"] / self._channels[source].probe
+            self._shot = SingleShot(self._circuit, self._duration_s(), source, level_v)
+
+    def _duration_s(self) -> float:
+        return float(self.hardware.divisions * self._settings["s_per_div"])
+
+    def _force(self) -> None:
+        if self._shot:
+            self._shot.force()
+
+    def _poll(self) -> Phase | None:
+        """Let a single shot move on. None if there is none."""
+        if self._shot is None:
+            return None
+        phase = self._shot.poll()
+        if phase == "done":
+            self._records = {
+                number: Record(
+                    number,
+                    replace(channel),
+                    self._shot.start_s,
+                    self._duration_s(),
+                    self._depth(),
+                    channel.scale_v / self.hardware.codes_per_div,
+                )
+                for number, channel in self._channels.items()
+                if channel.shown
+            }
+            self._stop()
+        return phase
+
+    def _codes(self, record: Record, points: int) -> Floats:
+        """``record`` thinned to ``points`` unsigned codes. They are made when first asked for."""
+        if points not in record.codes:
+            channel = record.channel
+            interval_s = record.duration_s / points
+            volts = self._circuit.volts(
+                record.number, record.start_s + np.arange(points) * interval_s
+            )
+            if channel.coupling in ("AC", "A1M"):
+                ratio = 1j * np.fft.rfftfreq(points, interval_s) / _AC_CORNER_HZ
+                volts = np.fft.irfft(np.fft.rfft(volts) * ratio / (1 + ratio), points)
+            sign = 0 if channel.coupling == "GND" else -1 if channel.inverted else 1
+            record.codes[points] = self._circuit.digitise(
+                sign * volts, record.step_v, self._zero_code(record), self.hardware.bits
+            )
+        return record.codes[points]
+
+    def _zero_code(self, record: Record) -> float:
+        raised = record.channel.position_div * self.hardware.codes_per_div
+        return self.hardware.middle_code + raised - record.channel.centre_v / record.step_v
+
+
+def channel_number(source: str) -> int:
+    """From ``CHAN2``, ``CH2`` or ``C2``."""
+    return int(re.sub(r"\D", "", source))
