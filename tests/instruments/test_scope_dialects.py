@@ -5,11 +5,14 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from pymeasure.instruments.keysight import KeysightDSOX1102G
+from pymeasure.instruments.lecroy import LeCroyT3DSO1204
 
 from holterbench.chain.chain import Chain
 from holterbench.instruments.drivers.registry import open_generator
 from holterbench.instruments.link import Link
 from holterbench.instruments.virtual import VirtualBench
+
+SOCKET = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n"}
 
 
 @contextmanager
@@ -28,12 +31,7 @@ def pymeasure_scope():
         generator.set_sine(5, 1)
         generator.set_output(True)
         with pytest.warns(FutureWarning, match="SCPI"):
-            scope = KeysightDSOX1102G(
-                bench.scope_resource,
-                visa_library="@py",
-                read_termination="\n",
-                write_termination="\n",
-            )
+            scope = KeysightDSOX1102G(bench.scope_resource, **SOCKET)
         yield scope
         assert scope.check_errors() == []
         scope.adapter.close()
@@ -101,3 +99,15 @@ def test_a_siglent_labels_its_replies_and_ignores_what_it_does_not_know():
         assert link.query("CHDR OFF;TDIV 50MS;SAST?") == "Roll"
         assert link.query("MSIZ 14K;TDIV?") == "1.00E-09"
         assert link.query("C2:TRA ON;:MSIZ?") == "7K"
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_pymeasure_sets_up_a_siglent_with_the_driver_for_its_twin_from_lecroy():
+    with VirtualBench(Chain(), scope="siglent-sds1000xe") as bench:
+        scope = LeCroyT3DSO1204(bench.scope_resource, **SOCKET)
+        channel = scope.ch_2
+        channel.display, channel.scale, channel.offset = True, 0.05, -0.15
+        scope.memory_size, scope.timebase_scale = 7e3, 0.1
+        assert (channel.scale, channel.offset, channel.coupling) == (0.05, -0.15, "dc 1M")
+        assert scope.acquisition_sampling_rate == 5000
+        scope.adapter.close()
