@@ -49,9 +49,9 @@ def _trial(method, name, paused, seed):
 
 def main(rounds=3):
     warnings.filterwarnings("ignore", "the capture's sample rate")
-    print("Worst over 0.1-40 Hz; 30 dB S/N, 1% wow, 0.2% flutter, x1 to x100.\n")
+    print("Worst over 0.1-40 Hz; 30 dB S/N, 1% wow, 0.2% flutter, x1 to x100. Error/sd: rms.\n")
     print(
-        "| Method | Length (s) | Replays | Gain (%) | Phase (°) | Speed (%) | rms error/sd | CPU (s) |"
+        "| Method | Length (s) | Replays | Gain (%) | Phase (°) | Speed (%) | Error/sd | CPU (s) |"
     )
     print("|---|---|---|---|---|---|---|---|")
     for method in METHODS:

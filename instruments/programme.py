@@ -137,7 +137,7 @@ class Segment:
             return np.fft.irfft(self.phasors_mv / 2, points, norm="forward")
         from_middle_s = np.abs(np.arange(points) / points - 0.5) * self.period_s
         edge = np.clip((PULSE_S / 2 - from_middle_s) / _PULSE_EDGE_S, -0.5, 0.5)
-        return PULSE_MV * (1 + np.sin(np.pi * edge)) / 2
+        return np.asarray(PULSE_MV * (1 + np.sin(np.pi * edge)) / 2)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ _SHORTEST_TABLE_CYCLES = 64
 _LEAST_MEASURED_S = 5.5
 _SETTLING_CYCLES, _ENOUGH_SETTLING_S = 3.0, 10.0
 _LONGEST_SETTLE_S = 300.0
+_LOUDEST_PERIOD_S = 10.0
 _PEAK_GRID = 1 << 15
 
 # Clear of the pilot and of mains.
@@ -90,10 +91,11 @@ def _wagner(per_pilot_cycle: Fraction) -> tuple[int, int, tuple[Tone, ...]]:
 
 
 def _multisine(cycles: int, bins: tuple[int, ...]) -> tuple[Tone, ...]:
-    phases_deg = np.degrees(flattest_multisine(cycles / PILOT_HZ, bins).phases_rad)
-    return tuple(
-        Tone(n, 1.0, round(float(deg), 2)) for n, deg in zip(bins, phases_deg, strict=True)
-    )
+    """Louder towards 0.1 Hz, where a recorder passes least and its noise is greatest."""
+    period_s = cycles / PILOT_HZ
+    weights = tuple(min(max(period_s / n, 1.0), _LOUDEST_PERIOD_S) ** 0.5 for n in bins)
+    phases_deg = np.degrees(flattest_multisine(period_s, bins, weights).phases_rad).round(2)
+    return tuple(map(Tone, bins, weights, phases_deg.tolist()))
 
 
 def _periods(cycles: int) -> int:

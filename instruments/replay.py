@@ -39,7 +39,7 @@ _DROPOUT_LEVEL = 0.7
 class Replay:
     """``start_s`` is when the sync begins in the capture; ``top_hz`` is the most that it can hold.
 
-    ``wow_rms`` is a fraction of the speed. ``transfers`` starts with the sync's.
+    ``wow_rms`` and ``distortion`` are fractions. ``transfers`` starts with the sync's.
     """
 
     channel: int
@@ -48,6 +48,7 @@ class Replay:
     wow_rms: float
     start_s: float
     top_hz: float
+    distortion: float
     transfers: tuple[SegmentTransfer, ...]
 
 
@@ -66,8 +67,8 @@ def read_replay(capture: Recording, programme: Programme, channel: int | None = 
 
         steady = track.retimed(signal, PILOT_HZ, _RATE_HZ)
         top_hz = min(FLAT_FRACTION * signal.rate_hz / speed, _HIGHEST_HZ)
-        transfers = _analysed(steady, places, top_hz)
-        _judge_distortion(transfers)
+        transfers = _analysed(steady, places)
+        distortion = _judged_distortion(transfers)
     paces = []
     for place in places:
         window = slice(*np.searchsorted(track.cycles, _window(place)))
@@ -76,7 +77,9 @@ def read_replay(capture: Recording, programme: Programme, channel: int | None = 
             warn(f"a dropout in the segment {place.segment.name!r} makes its points less certain")
     pace = np.concatenate(paces)
     wow_rms = float(pace.std() / pace.mean())
-    return Replay(channel, signal.unit, speed, wow_rms, float(spans_s[0, 0]), top_hz, transfers)
+    return Replay(
+        channel, signal.unit, speed, wow_rms, float(spans_s[0, 0]), top_hz, distortion, transfers
+    )
 
 
 def _pick_channel(
@@ -111,9 +114,7 @@ def _window(place: Placement) -> tuple[int, int]:
     return stop - place.segment.measured * place.segment.pilot_cycles, stop
 
 
-def _analysed(
-    steady: Signal, places: Sequence[Placement], top_hz: float
-) -> tuple[SegmentTransfer, ...]:
+def _analysed(steady: Signal, places: Sequence[Placement]) -> tuple[SegmentTransfer, ...]:
     stretches = [_stretch(steady, place) for place in places]
     # The sync follows the pulses, and so shows the settling as well as slow tones do.
     slow = [n for n, place in enumerate(places) if not (place.segment.tone_hz >= _SLOW_HZ).all()]
@@ -132,7 +133,7 @@ def _analysed(
             for each in (stretch, transients.get(n, np.zeros(len(stretch))))
         )
         late = (start - place.origin) / segment.pilot_cycles
-        transfers.append(analyse_segment(periods, transient, segment, late, top_hz))
+        transfers.append(analyse_segment(periods, transient, segment, late))
     return tuple(transfers)
 
 
@@ -169,10 +170,10 @@ def _refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: fl
             )
 
 
-def _judge_distortion(transfers: Sequence[SegmentTransfer]) -> None:
+def _judged_distortion(transfers: Sequence[SegmentTransfer]) -> float:
     """An overdriven recorder gives steady, precise and wrong gains."""
     levels = sorted(transfer.distortion for transfer in transfers[1:])
-    distortion = levels[math.floor(0.8 * len(levels))]
+    distortion = levels[math.floor(0.85 * len(levels))]
     if distortion > _REFUSED_DISTORTION:
         raise InputError(
             f"clipped or overdriven: {distortion:.1%} of distortion; lower the replay's level,"
@@ -183,3 +184,4 @@ def _judge_distortion(transfers: Sequence[SegmentTransfer]) -> None:
             f"the replay has {distortion:.1%} of distortion, so the gains may be wrong beyond"
             " their uncertainties: lower the level"
         )
+    return distortion

@@ -115,7 +115,7 @@ def place_segments(sync: Sync, programme: Programme) -> list[Placement]:
         if place:
             raise InputError(
                 f"the segment {segment.name!r} lasts {held_s:.0f} s, not {segment.duration_s:.0f}"
-                " s: it is cut short, broken by a dropout, or made from another plan"
+                " s: it is cut short, broken by a dropout or noise, or made from another plan"
             )
         raise InputError(
             f"the segment {segment.name!r} is not there: the capture was made from another plan,"

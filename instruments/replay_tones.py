@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.instruments.multisine import near_mains
-from holterbench.instruments.programme import PILOT_HZ, Segment
+from holterbench.instruments.programme import CODE_BAND_HZ, PILOT_HZ, Segment
 from holterbench.instruments.tones import Tones
 from holterbench.signals.arrays import Floats, Ints
 
-_NOISE_LINES = 16
+_NOISE_LINES = (16, 6)
 _DETECTION_SDS = 3.0
 _TRACKED_HZ = 2.0
 _TRANSIENT_SD = 0.03
@@ -33,20 +32,21 @@ class SegmentTransfer:
 
 
 def analyse_segment(
-    periods: Floats, transient: Floats, segment: Segment, late: float, top_hz: float
+    periods: Floats, transient: Floats, segment: Segment, late: float
 ) -> SegmentTransfer:
     """``periods`` has a row for each repeat, and begins ``late`` of the way through the table.
 
-    ``transient`` is the settling in them. What else does not repeat is noise, and lies between the table's lines.
+    ``transient`` is the settling in them. What else does not repeat is noise, and lies between
+    the table's lines.
     """
     count = len(periods)
     spectrum = 2 * np.fft.rfft(_without_drift(periods - transient).ravel(), norm="forward")
     settling = 2 * np.fft.rfft(_without_drift(transient).mean(axis=0), norm="forward")
     power, lines = np.abs(spectrum) ** 2, spectrum[::count]
     between = np.flatnonzero(np.arange(len(spectrum)) % count)
-    running = np.convolve(power[between], np.ones(_NOISE_LINES) / _NOISE_LINES, "valid")
-    first = np.searchsorted(between, count * np.arange(len(lines))) - _NOISE_LINES // 2
-    noise = running[np.clip(first, 0, len(running) - 1)]
+    above = np.searchsorted(between, count * np.arange(len(lines)))
+    # The narrow mean follows noise that rises towards 0 Hz; the wide one is the steadier.
+    noise, narrow = (_mean_around(power[between], above, width) for width in _NOISE_LINES)
 
     def transfer(bins: Ints, variance: Floats) -> Tones:
         played = segment.phasors_mv[bins] * np.exp(2j * np.pi * bins * late)
@@ -61,19 +61,25 @@ def analyse_segment(
     # Taking out the drift adds to the error of the lowest lines.
     drift = 1 + 6 / (np.pi * segment.tone_bins) ** 2 / (count**2 - 1)
 
+    # Elsewhere, sidebands of flutter would pass for distortion.
     line_hz = np.arange(len(lines)) / segment.period_s
+    empty = (line_hz > 0) & (line_hz < CODE_BAND_HZ[0]) | (np.abs(line_hz - PILOT_HZ) < _TRACKED_HZ)
     played = np.flatnonzero(segment.phasors_mv)
-    empty = (line_hz > 0) & (line_hz < top_hz) & ~near_mains(line_hz)
     empty[played] = False
     excess = np.sort(np.abs(lines[empty]) ** 2 - noise[empty])[:-1]  # one line may be hum
     sure = excess.sum() - _DETECTION_SDS * math.sqrt(2 * np.sum(noise[empty] ** 2))
     return SegmentTransfer(
         segment,
-        transfer(segment.tone_bins, noise[segment.tone_bins] * drift + doubt),
+        transfer(segment.tone_bins, np.maximum(noise, narrow)[segment.tone_bins] * drift + doubt),
         pilot,
         float(pilot.sd[0] / abs(pilot.phasor[0]) / (2 * np.pi * PILOT_HZ)),
         math.sqrt(max(sure, 0.0) / np.sum(np.abs(lines[played]) ** 2)),
     )
+
+
+def _mean_around(values: Floats, at: Ints, width: int) -> Floats:
+    means = np.convolve(values, np.ones(width) / width, "valid")
+    return np.asarray(means[np.clip(at - width // 2, 0, len(means) - 1)])
 
 
 def _without_drift(periods: Floats) -> Floats:

@@ -79,7 +79,7 @@ def measure_replay(
         replay.channel,
         gain,
         replay.unit,
-        100 * max(transfer.distortion for transfer in replay.transfers[1:]),
+        100 * replay.distortion,
         _wagner(points, replay, response, gain) if programme.method == "wagner" else None,
     )
 

@@ -59,7 +59,7 @@ def track_pilot(signal: Signal, near_hz: float, bandwidth_hz: float) -> PilotTra
     """
     if not 0 < 3 * bandwidth_hz < near_hz < signal.rate_hz / 2 - bandwidth_hz:
         raise InputError(
-            f"cannot follow {near_hz:g} ± {bandwidth_hz:g} Hz at {signal.rate_hz:g} samples a second"
+            f"cannot follow {near_hz:g} ± {bandwidth_hz:g} Hz at {signal.rate_hz:g} samples/s"
         )
     stride = max(int(signal.rate_hz / bandwidth_hz / _POINTS_PER_BANDWIDTH), 1)
     count = -(-len(signal) // stride)
