@@ -1,4 +1,4 @@
-"""Test a bench's instruments and wiring in a minute or two, before a long run."""
+"""Test a bench's instruments and wiring in a few minutes, before a long run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -127,7 +127,7 @@ def _arbitrary(rig: Rig, plan: SweepPlan) -> Finding:
 
 
 def _noise(rig: Rig, signal_peak_v: float, volts_per_mv: float) -> Finding:
-    trace = rig.record(_QUIET_RECORD_S, max(MAINS_HZ), narrow=False)
+    trace = rig.record(_QUIET_RECORD_S, max(MAINS_HZ))
     volts = trace.output.volts
     noise_v = max(float(np.std(volts)), trace.output.step_v / np.sqrt(12))
     hum_v = max(abs(fit_harmonics(volts, trace.rate_hz, hz).phasor[0]) for hz in MAINS_HZ)

@@ -48,7 +48,7 @@ class Multisine:
 
     @property
     def frequencies_hz(self) -> Floats:
-        return np.round(np.array(self.bins) / self.period_s, 9)
+        return np.asarray(np.round(np.array(self.bins) / self.period_s, 9))
 
     @property
     def phasors(self) -> Complexes:

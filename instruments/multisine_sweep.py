@@ -28,6 +28,8 @@ from holterbench.signals.response import REFERENCE_HZ
 _LEAST_TABLE_POINTS_PER_CYCLE = 4
 _SETTLING_PERIODS = 0.3
 _SHORTEST_RECORD_S = 20.0
+_QUIET_RATE_HZ = 1000.0
+"""Spreads the scope's own noise thinly, so that the recorder's is what shows."""
 _TIMEBASE_SLACK = 1.0015
 _LIFT_BELOW_HZ, _LIFT_OUT_OF_BAND = 0.3, 2.0
 _LIFT_OF_REFERENCE = 1.5
@@ -124,7 +126,7 @@ def measure_multisine(rig: Rig, plan: SweepPlan, multisine: Multisine) -> SweepP
     played_hz = rig.play(frequency_hz, multisine.shape(TABLE_POINTS))
     settling_s, record_s = timing_s(plan, multisine)
     rig.record(settling_s, tone_hz[-1])  # finds the range while the recorder settles
-    trace = rig.record(record_s, tone_hz[-1], narrow=False)
+    trace = rig.record(record_s, tone_hz[-1], narrow=False, least_rate_hz=_QUIET_RATE_HZ)
     period_s = _recorded_period_s(trace, 1 / played_hz, multisine.bins[-1])
     source, result = (
         analyse_periods(channel.volts, trace.rate_hz, multisine, period_s).tones

@@ -46,9 +46,16 @@ class Rig:
             self._is_on = True
         return played_hz
 
-    def record(self, duration_s: float, top_hz: float, *, narrow: bool = True) -> Trace:
+    def record(
+        self,
+        duration_s: float,
+        top_hz: float,
+        *,
+        narrow: bool = True,
+        least_rate_hz: float = _LEAST_RATE_HZ,
+    ) -> Trace:
         """A record whose output does not clip and, with ``narrow``, fills enough of its range."""
-        rate_hz = max(_LEAST_RATE_HZ, _SAMPLES_PER_CYCLE * top_hz)
+        rate_hz = max(least_rate_hz, _SAMPLES_PER_CYCLE * top_hz)
         rate_hz = min(rate_hz, self.scope.max_rate_hz(duration_s))
         rate_hz = max(rate_hz, _FEWEST_SAMPLES_PER_CYCLE * top_hz)
         if rate_hz <= 2 * max(MAINS_HZ):

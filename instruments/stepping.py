@@ -1,12 +1,11 @@
 """The stepped procedure: play one frequency, let it settle, record it, and check the record."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterbench.instruments.drivers.generator import Generator
-from holterbench.instruments.drivers.scope import Scope, Trace
+from holterbench.instruments.drivers.scope import Trace
 from holterbench.instruments.multisine import Multisine
 from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
 from holterbench.instruments.rig import TABLE_POINTS, Rig
@@ -49,14 +48,6 @@ class SweepPoint:
         sizes = np.abs(tones.phasor)
         largest = np.max(sizes[1:] - _HARMONIC_CHANCE_SDS * tones.sd[1:], initial=0.0)
         return float(largest / (sizes[0] + tones.sd[0]))
-
-
-def measure_points(
-    generator: Generator, scope: Scope, plan: SweepPlan, frequencies_hz: Iterable[float]
-) -> Iterator[SweepPoint]:
-    """Yield a point for each fundamental as it is measured. The generator is left playing."""
-    rig = Rig(generator, scope, plan.generator_vpp)
-    return (measure_step(rig, plan, frequency_hz) for frequency_hz in frequencies_hz)
 
 
 def measure_step(rig: Rig, plan: SweepPlan, frequency_hz: float) -> SweepPoint:
