@@ -49,7 +49,7 @@ class Transport:
         ]
 
     def recorded_at_s(self, nominal_s: ArrayLike) -> Floats:
-        """The recording time that is at the head when a perfect replay would be at ``nominal_s``."""
+        """The recording time at the head when a perfect replay would be at ``nominal_s``."""
         time_s = np.asarray(nominal_s, dtype=np.float64) * (1 + self.speed_error)
         drift_s = np.zeros(time_s.shape)
         for depth, omega, phase in self._tones:

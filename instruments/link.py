@@ -16,6 +16,7 @@ from holterbench.signals.errors import InputError, InstrumentError
 
 DEFAULT_BACKEND = "@py"
 _LONGEST_ERROR_QUEUE = 64
+_LONGEST_LABEL = 32
 _STRAY_REPLY_WAIT_MS = 200
 
 
@@ -119,13 +120,19 @@ class Link:
                 return values
         raise self.fault(f"cannot read the reply to {command}: {reply[:80]!r}")
 
-    def query_block(self, command: str, trailer: bytes = b"\n", prefix: bytes = b"") -> bytes:
-        """The payload of an IEEE 488.2 definite-length block, which may hold any byte."""
+    def query_block(self, command: str, trailer: bytes = b"\n", labelled: bool = False) -> bytes:
+        """The payload of an IEEE 488.2 definite-length block, which may hold any byte.
+
+        A ``labelled`` block follows a few words, which vary with the firmware.
+        """
         self._ask(command)
         with self._transit(command):
             self._session.read_termination = None
             try:
-                mark = self._session.read_bytes(len(prefix) + 2).removeprefix(prefix)
+                head = self._session.read_bytes(2)
+                while labelled and head[-2:-1] != b"#" and len(head) < _LONGEST_LABEL:
+                    head += self._session.read_bytes(1)
+                mark = head[-2:]
                 digits = mark[:1] == b"#" and mark[1:] in b"123456789" and int(mark[1:])
                 length = self._session.read_bytes(digits) if digits else b""
                 if not length.isdigit():
@@ -137,9 +144,7 @@ class Link:
                 raise self.fault(
                     f"the reply to {command} is longer than its header says", LinkError
                 )
-        self._transcript.note(
-            "<", f"{(prefix + mark + length).decode('latin-1')}[{int(length)} bytes]"
-        )
+        self._transcript.note("<", f"{(head + length).decode('latin-1')}[{int(length)} bytes]")
         return body[: int(length)]
 
     def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:

@@ -122,7 +122,7 @@ def _close_ups(leads: list[LeadResult]) -> Picture:
     lines = ((ORIGINAL, GREY, 3.5), (UNCORRECTED, RED, 1.3), ("inverse", BLUE, 1.1))
     with new_figure(3.0) as figure:
         for axes, lead in zip(figure.subplots(1, len(leads), squeeze=False)[0], leads, strict=True):
-            st_uv = []
+            st_uv: list[float] = []
             for version, colour, width in lines:
                 beat_uv = 1000 * _mean_beat(lead.strip, version, after_j_s)
                 axes.plot(1000 * after_j_s, beat_uv, color=colour, linewidth=width, label=version)

@@ -90,7 +90,7 @@ class SiglentSDS1000XE(SingleShotScope):
         )
         if min(v_per_div, rate_hz, points) <= 0:
             raise self.link.fault(f"channel {channel} has no usable record")
-        data = self.link.query_block(f"C{channel}:WF? DAT2", trailer=b"\n\n", prefix=b"DAT2,")
+        data = self.link.query_block(f"C{channel}:WF? DAT2", trailer=b"\n\n", labelled=True)
         if not np.isclose(len(data), points, rtol=0.005):  # the count comes with three digits
             raise self.link.fault(f"asked for {points:.0f} samples and got {len(data)}")
         codes = np.frombuffer(data, dtype=np.int8).astype(np.float64)

@@ -303,7 +303,13 @@ def test_siglent_sds1000xe_in_each_form_of_reply(half_volt, scale, rate, count):
                 (f"C{n}:OFST?", "-1.00E+00"),
                 ("SARA?", rate),
                 ("SANU? C1", count),
-                (f"C{n}:WF? DAT2", b"DAT2,#9000007000" + b"\x02\xfc\x00\x0a" * 1750 + b"\n"),
+                (
+                    f"C{n}:WF? DAT2",
+                    (b"DAT2,", b"C2:WF ALL,")[n - 1]
+                    + b"#9000007000"
+                    + b"\x02\xfc\x00\x0a" * 1750
+                    + b"\n",
+                ),
             )
         ),
     ]
