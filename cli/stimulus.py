@@ -17,7 +17,7 @@ def command(
     method: Annotated[
         str, typer.Option(metavar="sine|wagner|multisine", help="The test signal.")
     ] = "sine",
-    amplitude_mv: bench.AmplitudeMv = 1.0,
+    amplitude_mv: bench.AmplitudeMv = 2.0,
     settle_s: Annotated[float, typer.Option(help="The least wait at each frequency.")] = 2.0,
     speed: Annotated[
         float, typer.Option(help="Write it this many times faster, for a loop-through.")

@@ -27,11 +27,13 @@ PILOT_GUARD_HZ = 5.5
 """Nothing else is played this near to the pilot."""
 CODE_BAND_HZ = (4.0, 28.0)
 TABLE_POINTS = 16_000
-SIGNAL_RATE_HZ = 1008.0
-"""28 samples to a pilot cycle, so that every table is a whole number of samples."""
+SIGNAL_RATE_HZ = 1000.0
 PULSE_MV = 1.0
 PULSE_S = 0.1
 
+_FINE_STEPS = 9
+"""At this many times the signal's rate, every table is a whole number of samples."""
+_DECIMALS = 5
 _PULSE_EDGE_S = 0.004
 _TABLE_RATE_HZ = 4000.0
 _HIGHEST_TONE_HZ = 140.0
@@ -167,8 +169,11 @@ class Programme:
     def signal(self, speed: float = 1.0) -> Signal:
         """The segments end to end, in mV. A ``speed`` above 1 makes a loop-through's signal."""
         require_positive("the speed", speed)
-        loops = [
-            np.tile(segment.sampled_mv(round(segment.period_s * SIGNAL_RATE_HZ)), segment.repeats)
-            for segment in self.segments
-        ]
-        return Signal.from_array(np.concatenate(loops), SIGNAL_RATE_HZ * speed, "mV", "mv")
+        parts, start = [], 0
+        for segment in self.segments:
+            table = segment.sampled_mv(round(segment.period_s * SIGNAL_RATE_HZ * _FINE_STEPS))
+            length = segment.repeats * len(table)
+            parts.append(table[np.arange(-start % _FINE_STEPS, length, _FINE_STEPS) % len(table)])
+            start += length
+        samples = np.concatenate(parts).round(_DECIMALS)
+        return Signal.from_array(samples, SIGNAL_RATE_HZ * speed, "mV", "mv")

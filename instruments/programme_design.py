@@ -33,13 +33,13 @@ _LADDER_FEET = (864, 603, 414)
 _HIGHEST_FUNDAMENTAL_HZ = 31.0
 # Pilot cycles in the table, periods measured, and the tones' cycles.
 _MULTISINES = (
-    (162, 8, (5, 7, 10, 13, 17, 23, 32, 45, 61, 79, 101, 133, 191, 247, 305, 371, 450)),
+    (162, 12, (5, 7, 10, 13, 17, 23, 32, 45, 61, 79, 101, 133, 191, 247, 305, 371, 450)),
     (1440, 2, (2, 3, 4, 5, 7, 10, 13, 17, 23, 32)),
 )
 
 
 def design_programme(
-    method: str = "sine", *, amplitude_mv: float = 1.0, settle_s: float = 2.0
+    method: str = "sine", *, amplitude_mv: float = 2.0, settle_s: float = 2.0
 ) -> Programme:
     """Calibration pulses, the sync, then tones from 100 Hz down to 0.05 Hz.
 

@@ -28,7 +28,7 @@ _LARGEST_BYTES = 1 << 20
 _PLAN_SUFFIX = ".plan.json"
 _AUDIO_RATE_HZ = 48_000.0
 _SLOW_AUDIO_RATE_HZ = 8000.0
-"""The lowest that players take; it holds the programme at up to 8 times its speed."""
+"""The lowest that players take, for a programme at up to 8 times its speed."""
 
 
 def plan_path(stimulus_path: PathLike) -> Path:

@@ -29,7 +29,7 @@ _RATE_HZ = _PER_CYCLE * PILOT_HZ
 _HIGHEST_HZ = 140.0
 _SLOW_HZ = 2.0
 _CROSSTALK = 0.1
-_NOTED_DISTORTION, _REFUSED_DISTORTION = 0.005, 0.02
+_NOTED_DISTORTION, _REFUSED_DISTORTION = 0.004, 0.012
 _LEAST_CLIPPED_SAMPLES = 12
 _RAIL_FRACTION = 0.01
 _DROPOUT_LEVEL = 0.7
@@ -57,7 +57,11 @@ def read_replay(capture: Recording, programme: Programme, channel: int | None = 
     with located(capture.files[0] if capture.files else capture.name):
         channel, sync = _pick_channel(capture, programme, channel)
         signal, track = capture.signals[channel - 1], sync.track
-        places = place_segments(sync, programme)
+        try:
+            places = place_segments(sync, programme)
+        except InputError:  # hard clipping hides the codes, and is then the better explanation
+            _refuse_clipping(signal, track.time_s(np.array([sync.origin]))[0], math.inf, 0.0)
+            raise
         spans = np.array([(place.start, place.stop) for place in places], dtype=np.float64)
         spans_s = track.time_s(spans)
         speed = float(np.diff(spans).sum() / np.diff(spans_s).sum() / PILOT_HZ)
@@ -148,7 +152,7 @@ def _stretch(steady: Signal, place: Placement) -> Floats:
 
 
 def _refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: float) -> None:
-    """More samples at an extreme than just inside it have been cut off there.
+    """An extreme that is flat, and holds more samples than lie just inside it, is a rail.
 
     With ``noise_rms`` given, a flat top may be a pulse's own unless noise should have broken it.
     """
@@ -160,11 +164,12 @@ def _refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: fl
         return
     near = max(1.5 * step, _RAIL_FRACTION * (high - low))
     for rail in (low, high):
-        at_rail = inside = 0
+        at_rail = inside = flat = 0
         for block in part.blocks():
             at_rail += int(np.count_nonzero(block == rail))
+            flat += int(np.count_nonzero((block[1:] == rail) & (block[:-1] == rail)))
             inside += int(np.count_nonzero(np.abs(block - rail) < near))
-        if at_rail >= max(_LEAST_CLIPPED_SAMPLES, inside - at_rail):
+        if flat and at_rail >= max(_LEAST_CLIPPED_SAMPLES, inside - at_rail):
             raise InputError(
                 f"clipped: {at_rail} samples stand at {rail:.4g}; lower the capture's level"
             )

@@ -121,6 +121,17 @@ def test_a_loop_through_takes_out_the_sound_card():
         measured(replay, loop_through=recording(loop, rate_hz=played.rate_hz / 32))
 
 
+def test_the_programme_itself_is_flat_and_is_not_taken_for_clipped():
+    played = programme("multisine").signal()
+    response = measured(played.samples, rate_hz=played.rate_hz).response
+    assert response.values == pytest.approx(np.ones(len(response)), abs=1e-3)
+
+
+def test_clipping_that_hides_the_codes_is_still_named():
+    with pytest.raises(InputError, match="clipped"):
+        measured(np.clip(capture("wagner"), -0.03, 0.13), method="wagner")
+
+
 def noise(samples):
     return np.random.default_rng(0).normal(0, 0.002, len(samples))
 
@@ -134,8 +145,8 @@ def noise(samples):
         (lambda x: x[:3], "cut short"),
         (lambda x: np.delete(x, np.s_[16_000:16_333]), "cut short"),
         (lambda x: x[::-1], "backwards"),
-        (lambda x: np.minimum(x, 0.17), "clipped: "),
-        (lambda x: np.clip(x, -0.04, 0.14) + noise(x), "clipped or overdriven"),
+        (lambda x: np.minimum(x, 0.28), "clipped: "),
+        (lambda x: np.clip(x, -0.11, 0.21) + noise(x), "clipped or overdriven"),
         (lambda x: np.where(np.arange(len(x)) // 8 == 7000, np.nan, x), "missing"),
         (np.zeros_like, "silent"),
         (noise, "silent"),
