@@ -1,8 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import soundfile
 from scipy.io import wavfile
 
+from holterbench.chain.model_file import load_model
+from holterbench.instruments import playback
+from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.formats import read_response
 from tests.support.tape_replay import RECORDERS, errors, replayed
 
@@ -59,3 +64,16 @@ def test_refusals_leave_nothing_behind(cli, tmp_path):
         outcome = cli(*arguments)
         assert outcome.status == 2 and message in outcome.err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["S.plan.json", "c.wav"]
+
+
+def test_a_generator_plays_the_programme_within_its_limit(cli, tmp_path, monkeypatch):
+    plan = tmp_path / "S.plan.json"
+    with VirtualBench(load_model("diagnostic"), tape=True) as bench:
+        on_bench_time = partial(playback.play_programme, wait=bench.wait)
+        monkeypatch.setattr(playback, "play_programme", on_bench_time)
+        play = ("stimulus", "--method", "multisine", "--generator", bench.generator_resource)
+        assert cli(*play, "-o", plan, "--limit-mv", 1).status == 2
+        assert not plan.exists()
+        duration_s = cli(*play, "-o", plan, "--json").json["duration_s"]
+        assert bench.elapsed_s >= duration_s and not bench.is_driven
+    assert plan.exists()
