@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterbench.chain.imperfections import Imperfection
-from holterbench.chain.irrational import Delay, Table
+from holterbench.chain.irrational import Backwards, Delay, Table
 from holterbench.chain.provenance import UNSTATED, Provenance
 from holterbench.chain.stage import RationalStage, Stage
 from holterbench.signals.arrays import Complexes, Floats
@@ -62,6 +62,10 @@ class Chain:
         if speed is None or speed == self.speed:
             return self
         return replace(self, speed=speed, speed_provenance=Provenance("assumed", "set by the user"))
+
+    def turned_round(self) -> "Chain":
+        """What a reversed replay amounts to once it runs forwards and upright again."""
+        return replace(self, replay=tuple(_backwards(stage) for stage in self.replay))
 
     def then(self, *stages: Stage, side: Side = "replay") -> "Chain":
         """The chain with more stages at the end of one side."""
@@ -167,3 +171,11 @@ class Chain:
     def _delay_s(self, reverse: bool) -> float:
         scale = {"record": -1.0 if reverse else 1.0, "replay": self.speed}
         return sum(s.delay_s * scale[side] for side, s in self.stages() if isinstance(s, Delay))
+
+
+def _backwards(stage: Stage) -> Stage:
+    if isinstance(stage, Delay):
+        return Delay(-stage.delay_s)
+    if isinstance(stage, Table):
+        return replace(stage, phase_deg=tuple(-angle for angle in stage.phase_deg))
+    return stage if isinstance(stage, Imperfection) else Backwards(stage)

@@ -30,6 +30,17 @@ class Delay(Stage):
 
 
 @dataclass(frozen=True)
+class Backwards(Stage):
+    """A stage as seen in reversed time."""
+
+    kind: ClassVar[str] = "backwards"
+    stage: Stage
+
+    def response(self, frequency_hz: Floats) -> Complexes:
+        return self.stage.response(frequency_hz).conj()
+
+
+@dataclass(frozen=True)
 class HeadContour(Stage):
     """A bump in gain with no phase: 1 + height·exp(-ln²(f/centre) / 2·width²).
 

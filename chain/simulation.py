@@ -2,12 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from holterbench.chain.chain import Chain, Side
 from holterbench.chain.imperfections import Imperfection
 from holterbench.chain.stage import Stage
-from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.filtering import filtered
 from holterbench.signals.kernel import Kernel
 from holterbench.signals.recording import Recording
@@ -46,6 +43,7 @@ def simulate_signal(
     keep_delay: bool = False,
 ) -> Signal:
     """One channel of `simulate`. ``keep_delay`` also applies the chain's pure delay."""
+    chain = chain.turned_round() if reverse else chain
     chain = chain if keep_delay else chain.aligned()
     seeds = (seed,) if isinstance(seed, int) else seed
     result = signal.in_millivolts()
@@ -54,23 +52,16 @@ def simulate_signal(
         if not isinstance(stage, Imperfection):
             pending.append((side, stage))
         elif not linear:
-            result = _through(result, pending, chain.speed, reverse)
+            result = _through(result, pending, chain.speed)
             result = stage.apply(result, chain.speed if side == "replay" else 1, (*seeds, position))
             pending = []
-    return _through(result, pending, chain.speed, reverse)
+    return _through(result, pending, chain.speed)
 
 
-def _through(
-    signal: Signal, stages: Sequence[tuple[Side, Stage]], speed: float, reverse: bool
-) -> Signal:
+def _through(signal: Signal, stages: Sequence[tuple[Side, Stage]], speed: float) -> Signal:
     """A run of linear stages as one filter. Its gain is 1 at 10 Hz, so levels stay in mV."""
     if not stages:
         return signal
     record, replay = (tuple(s for at, s in stages if at == side) for side in ("record", "replay"))
-    part = Chain(record, replay, speed)
-
-    def response(frequency_hz: Floats) -> Complexes:
-        values = part.response(frequency_hz, reverse=reverse)
-        return np.conj(values) if reverse else values
-
+    response = Chain(record, replay, speed).response
     return filtered(signal, Kernel.from_response(response, signal.rate_hz))

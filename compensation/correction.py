@@ -55,9 +55,15 @@ class Correction:
 
 
 def design_correction(
-    chain: Chain, rate_hz: float, method: Method = "inverse", limits: InverseLimits = DEFAULT_LIMITS
+    chain: Chain,
+    rate_hz: float,
+    method: Method = "inverse",
+    limits: InverseLimits = DEFAULT_LIMITS,
+    *,
+    reversed_replay: bool = False,
 ) -> Correction:
     """The filter for ``method``. It passes no offset: a recorder's output holds no true one."""
+    chain = chain.turned_round() if reversed_replay else chain
     response = method_response(chain, method, limits)
     reach_s = max(_REACH_S, _REACH_IN_PERIODS / limits.low_hz)
     kernel = Kernel.from_response(response, rate_hz, reach_s)
@@ -83,11 +89,15 @@ def correct(
     chain: Chain,
     method: Method = "inverse",
     limits: InverseLimits = DEFAULT_LIMITS,
+    *,
+    reversed_replay: bool = False,
 ) -> Recording:
     """The recording with its leads corrected: the same rate, length and beat positions.
 
     Samples are computed as they are read. Channels that are not voltages pass through.
+    ``reversed_replay`` is for a tape that was replayed backwards and has been turned round.
     """
+    chain = chain.turned_round() if reversed_replay else chain
     _caution(recording, chain, method, limits)
     design = cache(lambda rate_hz: design_correction(chain, rate_hz, method, limits))
     return recording.map_leads(

@@ -119,6 +119,13 @@ def test_reverse_gives_what_a_reversed_replay_would():
     np.testing.assert_allclose(overall, TWO_POLES.response(F, reverse=True).conj(), atol=1e-3)
 
 
+def test_a_reversed_replay_needs_the_reversed_chains_inverse():
+    kernel = design_correction(TWO_POLES, RATE, reversed_replay=True).kernel
+    s = 1j * F
+    turned_round = s / (s + 0.15) * -s / (-s + 12 / 32.59)
+    np.testing.assert_allclose(kernel.response(F) * turned_round, 1, atol=2e-3)
+
+
 def test_doubtful_corrections_are_warned_of(ecg):
     with pytest.warns(HolterbenchWarning, match="correcting twice"):
         correct(correct(ecg.recording, TWO_POLES), TWO_POLES)
