@@ -1,0 +1,241 @@
+"""What a user can know of a tape capture, and the ``.tape.toml`` beside it that says so.
+
+A level or a scale refers to the capture's samples as `read_recording` gives them: fractions of
+full scale, for an audio file.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from datetime import date, time
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from holterbench.chain.model_file import _literal as toml_literal
+from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.formats.text import read_text
+from holterbench.signals.formats.toml_document import (
+    as_number,
+    as_numbers,
+    as_text,
+    check_keys,
+    check_version,
+    located,
+    parse_toml,
+    suggestion,
+)
+from holterbench.signals.output import PathLike, output_file
+
+FORMAT_VERSION = 1
+
+Role = Literal["ecg", "ph", "pwm", "timing", "unused"]
+"""``ph`` is the demodulator's output; ``pwm`` is the pulse train that goes into it."""
+ROLES: tuple[Role, ...] = get_args(Role)
+
+_KEYS = ("format_version", "speed", "reversed", "start_time", "start_date", "track", "calibration")
+
+
+@dataclass(frozen=True)
+class Track:
+    """One channel of a capture. ``mv_per_unit`` is an ECG track's scale at 10 Hz, if known."""
+
+    role: Role
+    name: str = ""
+    mv_per_unit: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.role not in ROLES:
+            raise InputError(
+                f"unknown role {self.role!r}{suggestion(self.role, ROLES)}; "
+                f"the roles are {', '.join(ROLES)}"
+            )
+        if self.mv_per_unit is not None:
+            require_positive("mv_per_unit", self.mv_per_unit)
+            if self.role != "ecg":
+                raise InputError(f"mv_per_unit is for an ecg track, not for {self.role}")
+
+
+@dataclass(frozen=True)
+class BufferReadings:
+    """The levels that two buffers gave on replay: duty cycles, 0 to 1, for a ``pwm`` track."""
+
+    ph: tuple[float, ...]
+    level: tuple[float, ...]
+    temperature_c: float = 25.0
+
+    def __post_init__(self) -> None:
+        if len(self.ph) != 2 or len(self.level) != 2:
+            raise InputError("ph and level must each hold two numbers, one for each buffer")
+        if not all(0 <= ph <= 14 for ph in self.ph) or abs(self.ph[0] - self.ph[1]) < 1:
+            raise InputError("the buffers must be from pH 0 to 14, and at least 1 pH apart")
+        if not 0 < abs(self.level[0] - self.level[1]) < float("inf"):
+            raise InputError("the two buffers must give different, finite levels")
+        _check_temperature("temperature_c", self.temperature_c)
+
+    @property
+    def level_per_ph(self) -> float:
+        return (self.level[1] - self.level[0]) / (self.ph[1] - self.ph[0])
+
+
+@dataclass(frozen=True)
+class PhCalibration:
+    """Two buffers before the study, and perhaps after it, which reveals drift.
+
+    ``after_s`` is when the second pair was read, on recording time; None is the capture's end.
+    ``body_temperature_c`` None means the buffers' own. ``reference_correction_mv`` is what
+    moving the reference electrode from buffer to skin adds to a potential that rises with pH by
+    ``slope_mv_per_ph`` in the first buffers (None: Nernst's slope).
+    """
+
+    before: BufferReadings
+    after: BufferReadings | None = None
+    after_s: float | None = None
+    body_temperature_c: float | None = None
+    reference_correction_mv: float = 0.0
+    slope_mv_per_ph: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("after_s", "slope_mv_per_ph"):
+            if getattr(self, name) is not None:
+                require_positive(name, getattr(self, name))
+        if self.body_temperature_c is not None:
+            _check_temperature("body_temperature_c", self.body_temperature_c)
+        if self.after and self.after.level_per_ph * self.before.level_per_ph < 0:
+            raise InputError("before and after slope opposite ways: are two levels swapped?")
+
+
+@dataclass(frozen=True)
+class TapeLayout:
+    """A capture's tracks, in the order of its channels.
+
+    ``speed`` is the nominal replay speed, None if unknown. The clock is that of the start of
+    the recording, which in a ``reversed`` capture is the file's end. ``files`` are those that
+    the layout was read from.
+    """
+
+    tracks: tuple[Track, ...]
+    speed: float | None = None
+    reversed: bool = False
+    start_time: time | None = None
+    start_date: date | None = None
+    calibration: PhCalibration | None = None
+    files: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tracks", tuple(self.tracks))
+        if self.speed is not None:
+            require_positive("speed", self.speed)
+        if not self.tracks:
+            raise InputError("no track: write a [[track]] table for each channel")
+        if len(self.channels("timing")) > 1 or len(self.channels("ph", "pwm")) > 1:
+            raise InputError("a tape has at most one timing track and one ph or pwm track")
+
+    def channels(self, *roles: Role) -> tuple[int, ...]:
+        """The channels, counted from 0, that have one of these roles."""
+        return tuple(number for number, track in enumerate(self.tracks) if track.role in roles)
+
+
+def layout_path(capture: PathLike) -> Path:
+    """``T.tape.toml`` for ``T.wav``."""
+    path = Path(capture)
+    return path.parent / f"{path.stem}.tape.toml"
+
+
+def load_layout(path: PathLike) -> TapeLayout:
+    text = read_text(Path(path))
+    with located(path):
+        document = parse_toml(text)
+        check_version(document, FORMAT_VERSION)
+        check_keys(document, _KEYS)
+        backwards = document.get("reversed", False)
+        if not isinstance(backwards, bool):
+            raise InputError(f"reversed must be true or false, not {backwards!r}")
+        layout = TapeLayout(
+            tuple(_tracks(document.get("track", []))),
+            as_number("speed", document["speed"]) if "speed" in document else None,
+            backwards,
+            _clock(document, "start_time", time, "08:30:00"),
+            _clock(document, "start_date", date, "1989-03-21"),
+            _calibration(document["calibration"]) if "calibration" in document else None,
+        )
+    return replace(layout, files=(Path(path),))
+
+
+def save_layout(
+    layout: TapeLayout, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> None:
+    """Write a file that `load_layout` reads back exactly."""
+    with output_file(path, force=force, inputs=inputs) as staged:
+        staged.write_text("\n".join(_lines(layout)) + "\n", "utf-8")
+
+
+def _check_temperature(name: str, celsius: float) -> None:
+    if not 0 <= celsius <= 50:
+        raise InputError(f"{name} must be from 0 to 50 °C, not {celsius:g}")
+
+
+def _clock(document: dict[str, Any], key: str, kind: type, example: str) -> Any:
+    value = document.get(key)
+    if value is not None and type(value) is not kind:
+        raise InputError(f"{key} must be written like {example}, without quotes")
+    return value
+
+
+def _table(entry: Any, kind: type, required: Iterable[str]) -> dict[str, Any]:
+    if not isinstance(entry, dict):
+        raise InputError(f"must be a table, not {entry!r}")
+    check_keys(entry, [f.name for f in fields(kind)], required)
+    return entry
+
+
+def _tracks(entries: Any) -> Iterator[Track]:
+    if not isinstance(entries, list):
+        raise InputError("write each track as a [[track]] table, with double brackets")
+    for number, entry in enumerate(entries, 1):
+        with located(f"track {number}"):
+            table = _table(entry, Track, ["role"])
+            role: Any = as_text("role", table["role"]).strip().lower()
+            scale = table.get("mv_per_unit")
+            scale = None if scale is None else as_number("mv_per_unit", scale)
+            yield Track(role, as_text("name", table.get("name", "")), scale)
+
+
+def _calibration(entry: Any) -> PhCalibration:
+    with located("calibration"):
+        values: dict[str, Any] = {
+            key: _buffers(key, value) if key in ("before", "after") else as_number(key, value)
+            for key, value in _table(entry, PhCalibration, ["before"]).items()
+        }
+        return PhCalibration(**values)
+
+
+def _buffers(name: str, entry: Any) -> BufferReadings:
+    with located(name):
+        values: dict[str, Any] = {
+            key: (as_number if key == "temperature_c" else as_numbers)(key, value)
+            for key, value in _table(entry, BufferReadings, ["ph", "level"]).items()
+        }
+        return BufferReadings(**values)
+
+
+def _lines(layout: TapeLayout) -> Iterator[str]:
+    yield f"format_version = {FORMAT_VERSION}"
+    if layout.speed is not None:
+        yield f"speed = {toml_literal(layout.speed)}"
+    yield f"reversed = {'true' if layout.reversed else 'false'}"
+    if layout.start_time is not None:
+        yield f"start_time = {layout.start_time.replace(tzinfo=None).isoformat()}"
+    if layout.start_date is not None:
+        yield f"start_date = {layout.start_date.isoformat()}"
+    for track in layout.tracks:
+        yield from ("", "[[track]]", *_entries(track))
+    if layout.calibration:
+        yield from ("", "[calibration]", *_entries(layout.calibration))
+
+
+def _entries(values: Track | PhCalibration | BufferReadings) -> Iterator[str]:
+    for name in (f.name for f in fields(values)):
+        value = getattr(values, name)
+        if isinstance(value, BufferReadings):
+            yield f"{name} = {{ {', '.join(_entries(value))} }}"
+        elif value is not None:
+            yield f"{name} = {toml_literal(value)}"
