@@ -16,14 +16,6 @@ if TYPE_CHECKING:
     from holterbench.instruments.journal import Journal
     from holterbench.instruments.sweep import SweepResult
 
-_WAGNER_COLUMNS = (
-    "psi_deg",
-    "psi_sd_deg",
-    "chained_phase_deg",
-    "chained_phase_sd_deg",
-    "hump_difference_pct",
-)
-
 
 def command(
     output: OutputFile,
@@ -129,15 +121,9 @@ def _resume_hint(journal: "Journal") -> Iterator[None]:
 
 
 def _extra_columns(result: "SweepResult") -> dict[str, Any]:
-    import numpy as np
-
     if result.multisine is not None:
         return {"noise_uv_per_rt_hz": result.multisine.noise_uv_per_rt_hz}
-    if result.wagner is None:
-        return {}
-    # The highest tones are played only as harmonics, and so have no ψ of their own.
-    blank = np.full(len(result.response) - len(result.wagner.frequency_hz), np.nan)
-    return {name: np.append(getattr(result.wagner, name), blank) for name in _WAGNER_COLUMNS}
+    return {} if result.wagner is None else result.wagner.columns(result.response.frequency_hz)
 
 
 def _show(

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from holterbench.instruments.plan import TARGET_BAND_HZ
-from holterbench.instruments.points import unwrap_phase
+from holterbench.instruments.points import TARGET_BAND_HZ, unwrap_phase
 from holterbench.instruments.programme import Programme
 from holterbench.instruments.replay import read_replay
 from holterbench.instruments.replay_points import (

@@ -17,7 +17,8 @@ from holterbench.instruments.multisine import (
     design_multisine,
     flattest_multisine,
 )
-from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
+from holterbench.instruments.plan import SweepPlan
+from holterbench.instruments.points import TARGET_BAND_HZ
 from holterbench.instruments.rig import TABLE_POINTS, Rig
 from holterbench.instruments.stepping import SweepPoint
 from holterbench.instruments.tones import Tones, transfer

@@ -12,8 +12,6 @@ from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ
 
 METHODS = ("sine", "wagner", "multisine")
-TARGET_BAND_HZ = (0.1, 40.0)
-"""Where a sweep aims at 2% and 1°."""
 
 _LOWEST_HZ, _HIGHEST_HZ = 0.02, 1000.0
 _SETTLING_CYCLES = 1.5

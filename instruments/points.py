@@ -4,8 +4,13 @@ import numpy as np
 
 from holterbench.instruments.tones import Tones
 from holterbench.signals.arrays import Floats, wrap_deg
+from holterbench.signals.errors import warn
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
+TARGET_BAND_HZ = (0.1, 40.0)
+"""Where a measurement aims at 2% and 1°."""
+
+_LARGEST_PHASE_SD_DEG = 0.5
 _SLOPE_INTERVALS = 5
 _UNKNOWN_PHASE_SD_DEG = 360 / np.sqrt(12)
 
@@ -48,3 +53,14 @@ def unwrap_phase(frequency_hz: Floats, wrapped_deg: Floats) -> Floats:
         slopes.append((phase[index] - phase[index - 1]) / step_hz)
     undelayed = np.interp(REFERENCE_HZ, frequency_hz, phase - trend * frequency_hz)
     return np.asarray(phase - 360 * np.round(undelayed / 360))
+
+
+def warn_if_noisy(response: FrequencyResponse) -> None:
+    hz = response.frequency_hz
+    noisy = np.asarray(response.phase_sd_deg) > _LARGEST_PHASE_SD_DEG
+    noisy_hz = hz[noisy & (hz >= TARGET_BAND_HZ[0]) & (hz <= TARGET_BAND_HZ[1])]
+    if len(noisy_hz):
+        warn(
+            f"{len(noisy_hz)} of the points from {noisy_hz[0]:.3g} to {noisy_hz[-1]:.3g} Hz may be"
+            " out by more than 2% or 1°: see their uncertainties"
+        )

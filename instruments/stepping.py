@@ -7,7 +7,8 @@ import numpy as np
 
 from holterbench.instruments.drivers.scope import Trace
 from holterbench.instruments.multisine import Multisine
-from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
+from holterbench.instruments.plan import SweepPlan
+from holterbench.instruments.points import TARGET_BAND_HZ
 from holterbench.instruments.rig import TABLE_POINTS, Rig
 from holterbench.instruments.tones import Tones, fit_harmonics, refine_frequency, transfer
 from holterbench.instruments.wagner import wagner_shape

@@ -10,8 +10,8 @@ from holterbench.instruments.journal import Journal
 from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
 from holterbench.instruments.link import DEFAULT_CONNECTION, Connection
 from holterbench.instruments.multisine_sweep import MultisineFindings, findings, pooled_ratios
-from holterbench.instruments.plan import TARGET_BAND_HZ, SweepPlan
-from holterbench.instruments.points import relative_response
+from holterbench.instruments.plan import SweepPlan
+from holterbench.instruments.points import relative_response, warn_if_noisy
 from holterbench.instruments.stepping import SweepPoint
 from holterbench.instruments.sweep_run import SweepRun
 from holterbench.instruments.tones import Tones, mean_period
@@ -21,7 +21,6 @@ from holterbench.signals.errors import warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
-_LARGEST_PHASE_SD_DEG = 0.5
 _LARGEST_DISTORTION = 0.02
 
 
@@ -76,7 +75,7 @@ def summarise(points: Sequence[SweepPoint], plan: SweepPlan, source: str) -> Swe
     is_stepped = plan.method != "multisine"
     frequency_hz, ratios = _stepped_ratios(points, plan) if is_stepped else pooled_ratios(points)
     response = relative_response(frequency_hz, ratios, source)
-    _warn_if_noisy(response)
+    warn_if_noisy(response)
     reference = ratios.phasor[frequency_hz == REFERENCE_HZ][0]
     volts_per_mv = float(abs(reference)) * plan.attenuation / 1000
     if is_stepped:
@@ -101,19 +100,6 @@ def _stepped_ratios(points: Sequence[SweepPoint], plan: SweepPlan) -> tuple[Floa
     ]
     frequency_hz, phasor, sd = (np.array(column) for column in zip(*tones, strict=True))
     return frequency_hz, Tones(phasor, sd)
-
-
-def _warn_if_noisy(response: FrequencyResponse) -> None:
-    low_hz, high_hz = TARGET_BAND_HZ
-    in_band = (response.frequency_hz >= low_hz) & (response.frequency_hz <= high_hz)
-    noisy_hz = response.frequency_hz[
-        in_band & (np.asarray(response.phase_sd_deg) > _LARGEST_PHASE_SD_DEG)
-    ]
-    if len(noisy_hz):
-        warn(
-            f"{len(noisy_hz)} of the points from {noisy_hz[0]:.3g} to {noisy_hz[-1]:.3g} Hz may be"
-            " out by more than 2% or 1°: see their uncertainties"
-        )
 
 
 def _warn_of_harmonics(points: Sequence[SweepPoint], plan: SweepPlan) -> None:

@@ -6,8 +6,7 @@ import numpy as np
 
 from holterbench.instruments import wagner
 from holterbench.instruments.loop_through import digitiser_response, without_digitiser
-from holterbench.instruments.plan import TARGET_BAND_HZ
-from holterbench.instruments.points import phase_sd_deg
+from holterbench.instruments.points import phase_sd_deg, warn_if_noisy
 from holterbench.instruments.programme import Programme
 from holterbench.instruments.replay import Replay, read_replay
 from holterbench.instruments.replay_points import (
@@ -18,11 +17,8 @@ from holterbench.instruments.replay_points import (
 )
 from holterbench.instruments.tones import Tones
 from holterbench.instruments.wagner import WagnerAnalysis
-from holterbench.signals.errors import warn
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
-
-_LARGEST_PHASE_SD_DEG = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +64,7 @@ def measure_replay(
         source += "; loop-through removed"
     points, inverted = upright(points)
     response = points_response(points, source)
-    _warn_if_noisy(response)
+    warn_if_noisy(response)
     gain = float(np.abs(points.ratio[np.argmin(np.abs(points.frequency_hz - REFERENCE_HZ))]))
     return TapeMeasurement(
         response,
@@ -82,17 +78,6 @@ def measure_replay(
         100 * replay.distortion,
         _wagner(points, replay, response, gain) if programme.method == "wagner" else None,
     )
-
-
-def _warn_if_noisy(response: FrequencyResponse) -> None:
-    hz = response.frequency_hz
-    noisy = np.asarray(response.phase_sd_deg) > _LARGEST_PHASE_SD_DEG
-    noisy_hz = hz[noisy & (hz >= TARGET_BAND_HZ[0]) & (hz <= TARGET_BAND_HZ[1])]
-    if len(noisy_hz):
-        warn(
-            f"{len(noisy_hz)} of the points from {noisy_hz[0]:.3g} to {noisy_hz[-1]:.3g} Hz may be"
-            " out by more than 2% or 1°: see their uncertainties"
-        )
 
 
 def _wagner(
