@@ -1,4 +1,4 @@
-"""How unevenly tape moves: speed error, wow and flutter."""
+"""How unevenly tape moves: speed error, wow, flutter and dropouts."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterbench.chain.spans import Spans
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
 
@@ -13,6 +14,10 @@ _WOW_HZ = 0.04, 0.5
 """Capstan and reels, as the notes to the MIT-BIH Arrhythmia Database list them for Holter tape."""
 _FLUTTER_HZ = 2.0, 10.0
 _TONES = 4
+_DROPOUT_S = 0.05, 0.5
+"""Assumed: flaws of 0.1 to 1 mm, on tape that runs at 2 mm/s."""
+_DROPOUT_GAIN = 0.02
+_INVERSE_TOLERANCE_S = 1e-8
 
 
 @dataclass(frozen=True)
@@ -21,12 +26,19 @@ class Transport:
 
     ``speed_error`` is the fraction by which replay is faster than nominal. ``wow`` and
     ``flutter`` are peak fractions of speed, each shared among four tones that ``seed`` picks.
+    Dropouts fall at random, ``dropouts_per_hour`` of recording time on average.
     """
 
     speed_error: float = 0.0
     wow: float = 0.0
     flutter: float = 0.0
     seed: int = 0
+    dropouts_per_hour: float = 0.0
+
+    @classmethod
+    def typical(cls, seed: int = 0) -> "Transport":
+        """A recorder and a deck in fair order. The values are assumed."""
+        return cls(speed_error=0.008, wow=0.005, flutter=0.001, seed=seed, dropouts_per_hour=2.0)
 
     def __post_init__(self) -> None:
         if not abs(self.speed_error) <= 0.1:
@@ -34,6 +46,10 @@ class Transport:
         for name, depth in (("wow", self.wow), ("flutter", self.flutter)):
             if not 0 <= depth <= 0.05:
                 raise InputError(f"{name} must be from 0 to 5%, not {depth:.1%}")
+        if not 0 <= self.dropouts_per_hour <= 3600:
+            raise InputError(
+                f"dropouts must be from 0 to 3600 an hour, not {self.dropouts_per_hour:g}"
+            )
 
     @cached_property
     def _tones(self) -> list[tuple[float, float, float]]:
@@ -56,3 +72,26 @@ class Transport:
             if depth:
                 drift_s += depth / omega * (np.sin(omega * time_s + phase) - np.sin(phase))
         return time_s + drift_s
+
+    def nominal_at_s(self, recorded_s: ArrayLike) -> Floats:
+        """The inverse of `recorded_at_s`: when a point of the tape passes the head."""
+        wanted_s = np.asarray(recorded_s, dtype=np.float64)
+        nominal_s = wanted_s / (1 + self.speed_error)
+        for _ in range(10):  # each turn cuts the error to wow plus flutter of itself, or less
+            error_s = self.recorded_at_s(nominal_s) - wanted_s
+            nominal_s = nominal_s - error_s / (1 + self.speed_error)
+            if np.abs(error_s).max(initial=0) * (self.wow + self.flutter) < _INVERSE_TOLERANCE_S:
+                break
+        return nominal_s
+
+    def dropouts(self, duration_s: float) -> Spans:
+        """Where a tape of this length loses contact with the head, on recording time."""
+        random = np.random.default_rng([self.seed, 4])
+        count = random.poisson(self.dropouts_per_hour * duration_s / 3600)
+        start_s = random.uniform(0, duration_s, count)
+        return Spans.merged(start_s, start_s + np.exp(random.uniform(*np.log(_DROPOUT_S), count)))
+
+
+def contact(dropouts: Spans, recorded_s: Floats) -> Floats:
+    """The share of its level that every track keeps at these times."""
+    return 1 - (1 - _DROPOUT_GAIN) * dropouts.envelope(recorded_s)

@@ -1,8 +1,10 @@
-from typing import Annotated
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from holterbench.cli.console import show
+from holterbench.cli.console import progress_display, show
 from holterbench.cli.options import (
     Force,
     Gain,
@@ -16,27 +18,139 @@ from holterbench.cli.options import (
     open_recording,
 )
 
+_LEADER_PULSES = 60
+
+
+def _tape(flag: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, help=text, metavar=metavar, rich_help_panel="The whole tape")
+
 
 def command(
     recording: RecordingArgument,
     model: ModelOption,
     output: OutputFile,
-    linear: Annotated[bool, typer.Option("--linear", help="No noise or saturation.")] = False,
+    linear: Annotated[
+        bool, typer.Option("--linear", help="No noise, saturation or tape faults.")
+    ] = False,
     speed: Speed = None,
     reverse: Reverse = False,
     seed: Seed = 0,
+    tape: Annotated[
+        bool, _tape("--tape", "Write the four replay outputs, in replay time, and a .tape.toml.")
+    ] = False,
+    ph: Annotated[Path | None, _tape("--ph", "The pH, if not REC's own.", "FILE")] = None,
+    rate: Annotated[
+        int | None, _tape("--rate", "The file's sample rate; usually 400 times the speed.", "HZ")
+    ] = None,
+    speed_error: Annotated[
+        float | None, _tape("--speed-error", "Replay runs fast by this; usually 0.8.", "PERCENT")
+    ] = None,
+    wow: Annotated[float | None, _tape("--wow", "Peak wow; usually 0.5.", "PERCENT")] = None,
+    flutter: Annotated[
+        float | None, _tape("--flutter", "Peak flutter; usually 0.1.", "PERCENT")
+    ] = None,
+    dropouts: Annotated[
+        float | None, _tape("--dropouts", "Dropouts in a recorded hour; usually 2.", "N")
+    ] = None,
+    event: Annotated[
+        list[float] | None, _tape("--event", "Mark an event at this time; repeatable.", "SECONDS")
+    ] = None,
+    cal_pulses: Annotated[
+        bool, _tape("--cal-pulses", "Start the tape with a minute of 1 mV pulses.")
+    ] = False,
+    pwm: Annotated[bool, _tape("--pwm", "Save the pH track as its pulse train.")] = False,
+    ph_drift: Annotated[
+        float | None, _tape("--ph-drift", "Electrode drift an hour; usually 0.4.", "MV")
+    ] = None,
+    dash8: Annotated[bool, _tape("--dash8", "Digitise as the DASH-8 did: 12 bits, ±5 V.")] = False,
+    mains: Annotated[
+        float | None, _tape("--mains", "Add electrodes and a buffer, with this mains.", "HZ")
+    ] = None,
+    imbalance: Annotated[
+        float | None, _tape("--imbalance", "Electrode imbalance; usually 20000.", "OHM")
+    ] = None,
+    common_mode: Annotated[
+        float | None, _tape("--common-mode", "Peak mains on the body; usually 0.5.", "VOLTS")
+    ] = None,
     gain: Gain = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Pass a recording through a recorder model."""
+    """Pass a recording through a recorder model, or onto a whole four-track tape."""
     from holterbench.chain.model_file import load_model
     from holterbench.chain.simulation import simulate
-    from holterbench.signals.formats import write_recording
+    from holterbench.signals.formats import read_recording, write_recording
 
+    mechanics = {"speed_error": speed_error, "wow": wow, "flutter": flutter}
+    electrodes = {"imbalance": imbalance, "common_mode": common_mode}
+    if not tape:
+        _refuse("--tape", **mechanics, **electrodes, dropouts=dropouts, event=event or None)
+        _refuse("--tape", ph=ph, rate=rate, cal_pulses=cal_pulses, pwm=pwm, ph_drift=ph_drift)
+        _refuse("--tape", dash8=dash8, mains=mains)
+    if mains is None:
+        _refuse("--mains", **electrodes)
     chain = load_model(model).at_speed(speed)
     source = open_recording(recording, gain)
-    replayed = simulate(source, chain, linear=linear, reverse=reverse, seed=seed)
-    write_recording(replayed, output, force=force, inputs=chain.files)
     result = {"output": output, "model": chain.name, "speed": chain.speed}
-    show(result, f"{output}: {replayed.comments[-1]}", as_json)
+    if not tape:
+        replayed = simulate(source, chain, linear=linear, reverse=reverse, seed=seed)
+        write_recording(replayed, output, force=force, inputs=chain.files)
+        show(result, f"{output}: {replayed.comments[-1]}", as_json)
+        return
+
+    from holterbench.chain.front_end import FrontEnd
+    from holterbench.chain.ph_electrode import PhElectrode
+    from holterbench.chain.tape import save_tape, simulate_tape
+    from holterbench.chain.tape_inputs import ph_channel
+    from holterbench.chain.tape_layout import layout_path
+    from holterbench.chain.transport import Transport
+
+    ph_file = read_recording(ph) if ph else None
+    faults = {name: percent / 100 for name, percent in _given(**mechanics).items()}
+    transport = Transport(seed=seed) if linear else Transport.typical(seed)
+    front_end = _given(mains_hz=mains, imbalance_ohm=imbalance, common_mode_v=common_mode)
+    made = simulate_tape(
+        source,
+        chain,
+        ph=ph_channel(ph_file) if ph_file else None,
+        transport=replace(transport, **faults, **_given(dropouts_per_hour=dropouts)),
+        reverse=reverse,
+        linear=linear,
+        seed=seed,
+        replay_rate_hz=rate,
+        events_s=event or (),
+        cal_pulses=_LEADER_PULSES if cal_pulses else 0,
+        pulse_train=pwm,
+        electrode=PhElectrode(**_given(drift_mv_per_hour=ph_drift)),
+        front_end=FrontEnd(**front_end) if front_end else None,
+        dash8=dash8,
+    )
+    with progress_display() as progress:
+        inputs = ph_file.files if ph_file else ()
+        save_tape(made, output, force=force, inputs=inputs, progress=progress)
+    roles, rate_hz = [track.role for track in made.layout.tracks], made.capture.signals[0].rate_hz
+    result |= {
+        "layout": layout_path(output),
+        "tracks": roles,
+        "replay_rate_hz": rate_hz,
+        "replay_s": made.capture.duration_s,
+        "leader_s": made.leader_s,
+        "dropouts_s": made.dropouts_s,
+    }
+    text = (
+        f"{output}: {made.capture.comments[-1]}; {made.capture.duration_s:.1f} s at {rate_hz:g} Hz"
+        f"\n{layout_path(output)}: tracks {', '.join(roles)}"
+    )
+    show(result, text, as_json)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: v for name, v in options.items() if v is not None and v is not False}
+
+
+def _refuse(needed: str, **options: Any) -> None:
+    """An option that would be passed over in silence."""
+    from holterbench.signals.errors import InputError
+
+    if given := list(_given(**options)):
+        raise InputError(f"--{given[0].replace('_', '-')} needs {needed}")

@@ -1,0 +1,91 @@
+"""What goes onto a tape: two leads, a pH signal, event marks and a leader of pulses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+
+from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError, warn
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+from holterbench.signals.units import UNCALIBRATED
+
+ECG_TRACKS = 2
+PULSE_PERIOD_S = 1.0
+
+_PULSE_S = 0.4, 0.6  # its rise and its fall, within a period
+
+
+def ph_channel(recording: Recording) -> Signal:
+    """The pH in a file that was given as one: a channel so labelled, or its only channel."""
+    labelled = [signal for signal in recording.signals if _is_ph(signal)]
+    if len(labelled) > 1:
+        warn(f"{recording.name}: the tape has one pH track, which takes {labelled[0].name!r}")
+    if labelled:
+        return labelled[0]
+    if [signal.unit for signal in recording.signals] == [UNCALIBRATED]:
+        return recording.signals[0]
+    held = ", ".join(f"{signal.name} ({signal.unit})" for signal in recording.signals)
+    raise InputError(f"{recording.name}: no channel is named pH or is in pH; it holds {held}")
+
+
+def tape_leads(recording: Recording) -> tuple[Signal, ...]:
+    others = tuple(signal for signal in recording.signals if not _is_ph(signal))
+    leads = replace(recording, signals=others or recording.signals).leads()
+    if len(leads) > ECG_TRACKS:
+        left = ", ".join(repr(lead.name) for lead in leads[ECG_TRACKS:])
+        warn(f"{recording.name}: the tape has two ECG tracks, so it leaves out {left}")
+    return leads[:ECG_TRACKS]
+
+
+def tape_ph(recording: Recording, ph: Signal | None, duration_s: float) -> Signal | None:
+    """``ph`` if given, or else the recording's own, if it has one."""
+    if ph is None and any(map(_is_ph, recording.signals)):
+        ph = ph_channel(recording)
+    if ph is None:
+        return None
+    if not len(ph):
+        raise InputError("the pH signal holds no sample")
+    if ph.duration_s < duration_s - 1:
+        warn(f"the pH ends at {ph.duration_s:g} s of {duration_s:g} s: no carrier after that")
+    elif ph.duration_s > duration_s + 1 + 1 / ph.rate_hz:
+        warn(f"the tape ends with the ECG, at {duration_s:g} s of the pH's {ph.duration_s:g} s")
+    return ph
+
+
+def mark_times_s(recording: Recording, events_s: Sequence[float], duration_s: float) -> list[float]:
+    for time_s in events_s:
+        if not 0 <= time_s < duration_s:
+            raise InputError(f"an event at {time_s:g} s is outside the ECG's {duration_s:g} s")
+    return [*events_s, *(e.time_s for e in recording.events if 0 <= e.time_s < duration_s)]
+
+
+def with_leader(lead: Signal, leader_s: float) -> Signal:
+    """The lead in mV, after 1 mV pulses of 200 ms, one a second."""
+    count = round(leader_s * lead.rate_hz)
+    if not count:
+        return lead
+    phase_s = np.arange(count) / lead.rate_hz % PULSE_PERIOD_S
+    inside_s = np.minimum(phase_s - _PULSE_S[0], _PULSE_S[1] - phase_s)
+    pulses = np.clip(0.5 + inside_s * lead.rate_hz, 0, 1)  # edges keep their time between samples
+
+    def read(start: int, stop: int) -> Floats:
+        after = lead.read(max(start - count, 0), max(stop - count, 0))
+        return np.concatenate([pulses[start:stop], after])
+
+    return replace(lead, reader=read, length=count + len(lead))
+
+
+def tape_clock(recording: Recording, leader_s: float) -> tuple[time | None, date | None]:
+    """When the tape starts, so that the ECG keeps its own clock time after a leader."""
+    if recording.start_time is None:
+        return None, recording.start_date
+    start = datetime.combine(recording.start_date or date(2000, 1, 2), recording.start_time)
+    start -= timedelta(seconds=leader_s)
+    return start.time(), recording.start_date and start.date()
+
+
+def _is_ph(signal: Signal) -> bool:
+    return signal.unit == "pH" or signal.name.strip().lower() == "ph"
