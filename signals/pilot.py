@@ -1,17 +1,19 @@
 """Follows a tone of known true frequency through a replay, to recover the recording's time."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.arrays import Bools, Complexes, Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.resampling import resampled, strided_sums, windowed_sinc
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.signal import Signal
 
 _POINTS_PER_BANDWIDTH = 6
 _HALF_WIDTH_BANDWIDTHS = 4.0
+_BLOCK_SAMPLES = 1 << 16  # the products of a longer block leave the cache
 _LOCK_FRACTION = 0.3
 _LEAST_COASTING_POINTS = 12
 
@@ -57,28 +59,10 @@ def track_pilot(signal: Signal, near_hz: float, bandwidth_hz: float) -> PilotTra
     Both frequencies are on the signal's own clock. The pilot and its wow sidebands must stay
     within 0.7 of ``bandwidth_hz`` from ``near_hz``, and other tones beyond 1.3 of it.
     """
-    if not 0 < 3 * bandwidth_hz < near_hz < signal.rate_hz / 2 - bandwidth_hz:
-        raise InputError(
-            f"cannot follow {near_hz:g} ± {bandwidth_hz:g} Hz at {signal.rate_hz:g} samples/s"
-        )
     stride = max(int(signal.rate_hz / bandwidth_hz / _POINTS_PER_BANDWIDTH), 1)
-    count = -(-len(signal) // stride)
-    if count < 2:
-        raise InputError("the signal is too short to follow a pilot in it")
-    half = stride * math.ceil(_HALF_WIDTH_BANDWIDTHS * signal.rate_hz / bandwidth_hz / stride)
-    offset = np.arange(-half, half, dtype=np.float64)
-    window = windowed_sinc(offset, bandwidth_hz / signal.rate_hz, half)
-    kernel = window * np.exp(-2j * np.pi * near_hz / signal.rate_hz * offset)
-    kernel -= window * kernel.sum() / window.sum()  # blind to an offset, however large
-    taps = (2 * kernel / window.sum()).reshape(-1, stride)
-
-    turns, level = np.empty((2, count))
-    block = max(BLOCK_SAMPLES // stride, len(taps))
-    for start in range(0, count, block):
-        stop = min(start + block, count)
-        phasor = strided_sums(signal, taps, start, stop)
-        turns[start:stop], level[start:stop] = np.angle(phasor) / (2 * np.pi), np.abs(phasor)
-    locked = level >= _LOCK_FRACTION * _usual_level(level)
+    phasor = np.concatenate(list(pilot_phasors(signal, near_hz, bandwidth_hz, stride)))
+    turns, level = np.angle(phasor) / (2 * np.pi), np.abs(phasor)
+    locked = level >= _LOCK_FRACTION * usual_level(level)
     step_s = stride / signal.rate_hz
     cycles = _counted(turns, locked, near_hz * step_s)
     cycles -= math.ceil(cycles[0])
@@ -87,7 +71,31 @@ def track_pilot(signal: Signal, near_hz: float, bandwidth_hz: float) -> PilotTra
     return PilotTrack(step_s, cycles, level, locked)
 
 
-def _usual_level(level: Floats) -> float:
+def pilot_phasors(
+    signal: Signal, near_hz: float, bandwidth_hz: float, stride: int
+) -> Iterator[Complexes]:
+    """The pilot's peak amplitude and its phase at every ``stride``-th sample, in blocks."""
+    if not 0 < 3 * bandwidth_hz < near_hz < signal.rate_hz / 2 - bandwidth_hz:
+        raise InputError(
+            f"cannot follow {near_hz:g} ± {bandwidth_hz:g} Hz at {signal.rate_hz:g} samples/s"
+        )
+    count = -(-len(signal) // stride)
+    if count < 2:
+        raise InputError("the signal is too short to follow a pilot in it")
+    half = stride * math.ceil(_HALF_WIDTH_BANDWIDTHS * signal.rate_hz / bandwidth_hz / stride)
+    offset = np.arange(-half, half, dtype=np.float64)
+    window = windowed_sinc(offset, bandwidth_hz / signal.rate_hz, half)
+    kernel = window * np.exp(-2j * np.pi * near_hz / signal.rate_hz * offset)
+    kernel -= window * kernel.sum() / window.sum()  # blind to an offset, however large
+    kernel *= 2 / window.sum()
+    taps = np.stack([kernel.real, kernel.imag]).reshape(2, -1, stride)
+    block = max(_BLOCK_SAMPLES // stride, taps.shape[1])
+    for start in range(0, count, block):
+        real, imaginary = strided_sums(signal, taps, start, min(start + block, count))
+        yield real + 1j * imaginary
+
+
+def usual_level(level: Floats) -> float:
     """The median by energy, which a long silence does not lower."""
     ordered = np.sort(level)
     energy = np.cumsum(ordered**2)

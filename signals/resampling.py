@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from holterbench.signals.arrays import Floats, Ints
+from holterbench.signals.arrays import Floats
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 FLAT_FRACTION = 0.45
@@ -28,15 +26,13 @@ def windowed_sinc(offset: Floats, cutoff: float, half_width: float) -> Floats:
     return np.asarray(2 * cutoff * np.sinc(2 * cutoff * offset) * window)
 
 
-def strided_sums(signal: Signal, taps: NDArray[Any], start: int, stop: int) -> NDArray[Any]:
-    """Outputs ``start`` to ``stop`` of a filter that keeps one sample in ``taps.shape[1]``.
+def strided_sums(signal: Signal, taps: Floats, start: int, stop: int) -> Floats:
+    """Outputs ``start`` to ``stop`` of a filter that keeps one sample in ``taps.shape[-1]``.
 
     ``taps`` is the kernel cut into an even number of rows; its middle starts the middle row.
+    Several kernels may be stacked along a first axis.
     """
-    rows, stride = taps.shape
-    samples = _bridged(signal, (start - rows // 2) * stride, (stop + rows // 2 - 1) * stride)
-    products = taps @ samples.reshape(-1, stride).T
-    return np.asarray(sum(products[row, row : row + stop - start] for row in range(rows)))
+    return _sums(_under(signal, taps, start, stop), taps)
 
 
 def decimated(signal: Signal, factor: int) -> Signal:
@@ -49,8 +45,10 @@ def decimated(signal: Signal, factor: int) -> Signal:
     length = -(-len(signal) // factor)
 
     def compute(start: int, stop: int) -> Floats:
-        samples = strided_sums(signal, taps, start, stop)
-        return _with_gaps(samples, signal, np.arange(start, stop) * factor)
+        samples = _under(signal, taps, start, stop)
+        values = _sums(samples, taps)
+        values[np.isnan(samples[half::factor][: stop - start])] = np.nan
+        return values
 
     reader = tiled(compute, length, max(BLOCK_SAMPLES // factor, 8 * _HALF_WIDTH))
     return Signal(reader, length, signal.rate_hz / factor, signal.unit, signal.name)
@@ -78,10 +76,13 @@ def resampled(
         wanted = source_time_s(np.arange(start, stop) / rate_hz) * source.rate_hz
         position = np.clip(wanted, -1, len(source))
         first, last = math.floor(position.min()) - 1, math.floor(position.max()) + 2
-        samples = _bridged(source, first + 1 - half, last + half)
-        fine = np.ascontiguousarray(sliding_window_view(samples, 2 * half)) @ taps
+        samples = source.read(first + 1 - half, last + half)
+        fine = np.ascontiguousarray(sliding_window_view(_bridged(samples), 2 * half)) @ taps
         values = _cubic(fine.ravel(), (position - first) * _FINE_STEPS)
-        return _with_gaps(values, source, np.rint(position).astype(np.int64))
+        nearest = np.rint(position).astype(np.int64)
+        nearest[(nearest >= len(source)) & (wanted * factor < len(signal) - 0.5)] = len(source) - 1
+        values[np.isnan(samples[nearest - first - 1 + half])] = np.nan
+        return values
 
     return Signal(tiled(compute, length, _TILE_SAMPLES), length, rate_hz, signal.unit, signal.name)
 
@@ -94,9 +95,21 @@ def _cubic(samples: Floats, position: Floats) -> Floats:
     return np.asarray(outer + (t + 1) * (t - 2) / 2 * ((t - 1) * here - t * after))
 
 
-def _bridged(signal: Signal, start: int, stop: int) -> Floats:
+def _under(signal: Signal, taps: Floats, start: int, stop: int) -> Floats:
+    """The samples that outputs ``start`` to ``stop`` depend on."""
+    rows, stride = taps.shape[-2:]
+    return signal.read((start - rows // 2) * stride, (stop + rows // 2 - 1) * stride)
+
+
+def _sums(samples: Floats, taps: Floats) -> Floats:
+    rows, stride = taps.shape[-2:]
+    products = taps @ _bridged(samples).reshape(-1, stride).T
+    count = products.shape[-1] - rows + 1
+    return np.asarray(sum(products[..., row, row : row + count] for row in range(rows)))
+
+
+def _bridged(samples: Floats) -> Floats:
     """Samples with straight lines across gaps, and level beyond the ends."""
-    samples = signal.read(start, stop)
     missing = np.isnan(samples)
     if not missing.any():
         return samples
@@ -104,9 +117,3 @@ def _bridged(signal: Signal, start: int, stop: int) -> Floats:
     if not len(known):
         return np.zeros(len(samples))
     return np.interp(np.arange(len(samples)), known, samples[known])
-
-
-def _with_gaps(values: Floats, source: Signal, nearest: Ints) -> Floats:
-    first = int(nearest.min())
-    values[np.isnan(source.read(first, int(nearest.max()) + 1)[nearest - first])] = np.nan
-    return values

@@ -1,0 +1,45 @@
+"""Options of the commands that take a tape capture. They override its ``.tape.toml``."""
+
+from typing import Annotated
+
+import typer
+
+_PANEL = "Tape capture"
+
+Tracks = Annotated[
+    str | None,
+    typer.Option(
+        "--tracks",
+        metavar="ROLES",
+        help="Each channel's role, such as ecg,ecg,ph,timing. Others are pwm and unused.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Buffers = Annotated[
+    str | None,
+    typer.Option(
+        "--buffers",
+        metavar="PH=LEVEL,PH=LEVEL",
+        help="The pH track's level in two buffers, before the study.",
+        rich_help_panel=_PANEL,
+    ),
+]
+BuffersAfter = Annotated[
+    str | None,
+    typer.Option(
+        "--buffers-after",
+        metavar="PH=LEVEL,PH=LEVEL",
+        help="The same after the study, to correct drift.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Invert = Annotated[
+    bool,
+    typer.Option("--invert", help="Turn the ECG tracks upside down.", rich_help_panel=_PANEL),
+]
+Rate = Annotated[
+    float | None,
+    typer.Option(
+        "--rate", help="Samples a second of the result; 250 by default.", rich_help_panel=_PANEL
+    ),
+]
