@@ -4,13 +4,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from holterbench.chain.ph_electrode import ISOPOTENTIAL_PH, nernst_mv_per_ph
 from holterbench.chain.pwm_slicer import demodulate_waveform
 from holterbench.chain.tape_layout import BufferReadings, PhCalibration
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Bools, Floats
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.resampling import resampled
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
@@ -81,7 +80,7 @@ def _line(buffers: BufferReadings, calibration: PhCalibration) -> tuple[float, f
     return neutral, buffers.level_per_ph * warming
 
 
-def _impossible(ph: Floats) -> NDArray[np.bool_]:
+def _impossible(ph: Floats) -> Bools:
     return (ph < _POSSIBLE_PH[0]) | (ph > _POSSIBLE_PH[1])
 
 

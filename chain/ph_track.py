@@ -111,7 +111,9 @@ class PhTrack:
         transport = replay.transport
         cycles = math.ceil((replay.duration_s + 2 * _SPARE_S) * pwm.CARRIER_HZ)
         noises = [white_noise(cycles, pwm.CARRIER_HZ, (replay.seed, 6, edge)) for edge in (0, 1)]
-        jitter_s = pwm.EDGE_S / 2 * 10 ** (-SIGNAL_TO_NOISE_DB / 20)  # noise over an edge's slope
+        jitter_s = (
+            pwm.EDGE_S / np.pi * 10 ** (-SIGNAL_TO_NOISE_DB / 20)
+        )  # noise over an edge's slope
 
         def pulses(start_s: float, end_s: float) -> pwm.Pulses:
             on_tape = recorded(*transport.recorded_at_s([start_s, end_s]))

@@ -6,22 +6,20 @@ give the channel's 3 Hz bandwidth but no phase: its filters are Gaussian, withou
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.filtering import filtered
-from holterbench.signals.kernel import Kernel
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 CARRIER_HZ = 25.0
 """Assumed, since the AM-3's is not published: well above 3 Hz, with edges that the tape holds."""
 INPUT_RANGE_MV = 5.0, 50.0
-DUTY_LIMITS = 0.15, 0.85
-EDGE_S = 0.0055
-"""How long the tape's bandwidth makes an edge."""
+DUTY_LIMITS = 0.2, 0.8
+EDGE_S = 0.008
+"""How long the tape's bandwidth makes an edge, which is half a cosine."""
 MODULATOR_RATE_HZ = 4 * CARRIER_HZ
 
 _DUTY_RANGE = 0.25, 0.75
@@ -49,7 +47,7 @@ class Pulses:
         centre_s, half_s = (self.rise_s + self.fall_s) / 2, (self.fall_s - self.rise_s) / 2
         nearest = np.searchsorted((self.fall_s[:-1] + self.rise_s[1:]) / 2, time_s)
         away_s = np.abs(time_s - centre_s[nearest])
-        level = np.clip((half_s[nearest] - away_s) / (EDGE_S / 2), -1, 1)
+        level = np.sin(np.pi * np.clip((half_s[nearest] - away_s) / EDGE_S, -0.5, 0.5))
         return np.where(away_s < 1 / CARRIER_HZ, level, 0.0)
 
 
@@ -105,7 +103,16 @@ def demodulate(
 
 
 def _low_passed(signal: Signal, corner_hz: float) -> Signal:
+    """A weighted mean of the samples that are there, so that gaps and ends pull it nowhere."""
     sigma = math.sqrt(math.log(2)) / (2 * math.pi * corner_hz) * signal.rate_hz
     half = math.ceil(4 * sigma)
     taps = np.exp(-0.5 * (np.arange(-half, half + 1) / sigma) ** 2)
-    return filtered(signal, Kernel(taps / taps.sum(), half, signal.rate_hz))
+
+    def read(start: int, stop: int) -> Floats:
+        window = signal.read(start - half, stop + half)
+        known = ~np.isnan(window)
+        weight = taps.sum() if known.all() else np.convolve(known, taps, "valid")
+        total = np.convolve(np.where(known, window, 0.0), taps, "valid")
+        return np.asarray(total / np.where(known[half:-half], weight, np.nan))
+
+    return replace(signal, reader=read)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from holterbench.chain.pwm import Pulses, demodulate
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal
 
@@ -79,5 +79,13 @@ def _edges(samples: Floats, swing: float) -> tuple[Floats, Floats]:
         changes = changes[1:]
     crossings = np.flatnonzero((samples[1:] > 0) != (samples[:-1] > 0))
     before = crossings[np.searchsorted(crossings, decided[changes]) - 1]
-    edges = before + samples[before] / (samples[before] - samples[before + 1])
+    edges = before + _zero_after(samples, before)
     return edges[: len(edges) // 2 * 2 : 2], edges[1::2]
+
+
+def _zero_after(samples: Floats, index: Ints) -> Floats:
+    """The fraction of a sample to the zero, on a cubic, since an edge is not straight."""
+    earlier, here, after, later = (samples.take(index + n, mode="clip") for n in (-1, 0, 1, 2))
+    t = here / (here - after)
+    bend = (2 - t) * (earlier - 2 * here + after) + (1 + t) * (here - 2 * after + later)
+    return np.asarray(np.clip(t + t * (1 - t) * bend / (6 * (after - here)), 0, 1))

@@ -33,4 +33,4 @@ class Spans:
         half = _RAMP_S / 2
         corners = [self.start_s - half, self.start_s + half, self.end_s - half, self.end_s + half]
         levels = np.tile([0.0, 1.0, 1.0, 0.0], len(self.start_s))
-        return np.interp(time_s, np.column_stack(corners).ravel(), levels)
+        return np.asarray(np.interp(time_s, np.column_stack(corners).ravel(), levels))

@@ -149,7 +149,7 @@ def _replay_rate_hz(asked_hz: float | None, speed: float, dash8: bool, pulse_tra
     usual_hz = round((digitiser.ECG_RATE_HZ if dash8 else _USUAL_RATE_HZ) * speed)
     rate_hz = usual_hz if asked_hz is None else asked_hz
     require_positive("the capture's rate", rate_hz)
-    least_hz = speed * (2 / pwm.EDGE_S if pulse_train else _LEAST_RATE_HZ)
+    least_hz = speed * (3 / pwm.EDGE_S if pulse_train else _LEAST_RATE_HZ)
     if not least_hz <= rate_hz <= _MOST_RATE_HZ * speed:
         raise InputError(
             f"at x{speed:g} the {'pulse train' if pulse_train else 'tape'} needs a rate (--rate) "

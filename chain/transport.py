@@ -89,7 +89,8 @@ class Transport:
         random = np.random.default_rng([self.seed, 4])
         count = random.poisson(self.dropouts_per_hour * duration_s / 3600)
         start_s = random.uniform(0, duration_s, count)
-        return Spans.merged(start_s, start_s + np.exp(random.uniform(*np.log(_DROPOUT_S), count)))
+        shortest, longest = np.log(_DROPOUT_S)
+        return Spans.merged(start_s, start_s + np.exp(random.uniform(shortest, longest, count)))
 
 
 def contact(dropouts: Spans, recorded_s: Floats) -> Floats:
