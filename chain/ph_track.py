@@ -16,9 +16,7 @@ from holterbench.signals.noise import white_noise
 from holterbench.signals.resampling import resampled
 from holterbench.signals.signal import Signal
 
-NO_CARRIER_V = -2.0
-"""Without pulses the demodulator rests where a duty cycle of 0 would put it."""
-
+_FULL_DUTY_V = 4.0
 _PULSE_PEAK_V = 2.0
 _BUFFERS_PH = 7.01, 1.07
 _ROOM_C = 22.0
@@ -131,7 +129,8 @@ class PhTrack:
 
 
 def _output_v(duty: Floats) -> Floats:
-    return NO_CARRIER_V * (1 - 2 * duty)
+    """0 V, as from no pulses or an unplugged cable, is beyond every pH."""
+    return _FULL_DUTY_V * duty
 
 
 def _at_rate(ph: Signal, rate_hz: float) -> Signal:

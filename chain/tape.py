@@ -12,7 +12,7 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.digitiser import FULL_SCALE_V, digitised, digitised_ph
 from holterbench.chain.front_end import FrontEnd
 from holterbench.chain.ph_electrode import PhElectrode
-from holterbench.chain.ph_track import NO_CARRIER_V, PhTrack
+from holterbench.chain.ph_track import PhTrack
 from holterbench.chain.replay import Replay
 from holterbench.chain.simulation import simulate_signal
 from holterbench.chain.tape_layout import TapeLayout, Track, layout_path, save_layout
@@ -185,7 +185,7 @@ def _ph_output(channel: PhTrack, pulse_train: bool, dash8: bool) -> Signal:
         train = channel.pulse_train(_PH_TRACK)
         return digitised(train) if dash8 else train
     output = digitised_ph(channel.demodulated()) if dash8 else channel.demodulated()
-    return output.map(lambda volts: np.nan_to_num(volts, nan=NO_CARRIER_V))
+    return output.map(np.nan_to_num)  # without a carrier the demodulator rests at 0 V
 
 
 def _captured(volts: Signal, name: str, replay_rate_hz: float, reverse: bool) -> Signal:

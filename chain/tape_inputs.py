@@ -16,6 +16,7 @@ ECG_TRACKS = 2
 PULSE_PERIOD_S = 1.0
 
 _PULSE_S = 0.4, 0.6  # its rise and its fall, within a period
+_OPENING_S = 4.0
 
 
 def ph_channel(recording: Recording) -> Signal:
@@ -70,6 +71,10 @@ def with_leader(lead: Signal, leader_s: float) -> Signal:
     phase_s = np.arange(count) / lead.rate_hz % PULSE_PERIOD_S
     inside_s = np.minimum(phase_s - _PULSE_S[0], _PULSE_S[1] - phase_s)
     pulses = np.clip(0.5 + inside_s * lead.rate_hz, 0, 1)  # edges keep their time between samples
+    # The pulses stand on the lead's own level: a step up to an offset would saturate the tape.
+    opening = lead.excerpt(0, _OPENING_S).samples
+    if not np.isnan(opening).all():
+        pulses += np.nanmean(opening)
 
     def read(start: int, stop: int) -> Floats:
         after = lead.read(max(start - count, 0), max(stop - count, 0))

@@ -22,7 +22,7 @@ _LEADER_PULSES = 60
 
 
 def _tape(flag: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(flag, help=text, metavar=metavar, rich_help_panel="The whole tape")
+    return typer.Option(flag, help=text if flag == "--tape" else f"Tape: {text}", metavar=metavar)
 
 
 def command(

@@ -45,7 +45,7 @@ def test_duty_cycle_survives_speed_error_though_the_carrier_moves(speed_error):
     assert np.mean(train > 0) == pytest.approx(duty, abs=0.003)
     rises = np.count_nonzero(np.diff(np.sign(train)) > 0)
     assert rises / len(train) * RATE_HZ == pytest.approx(25 * (1 + speed_error), rel=0.003)
-    assert channel.demodulated().samples == pytest.approx(4 * duty - 2, abs=0.002)
+    assert channel.demodulated().samples == pytest.approx(4 * duty, abs=0.002)
 
 
 @pytest.mark.parametrize(("frequency_hz", "gain_db"), [(0.2, 0), (3, -3)])
@@ -67,7 +67,7 @@ def test_ph_comes_back_through_noise_drift_and_dropouts(pulse_train, inverted):
     transport = Transport(0.02, 0.01, 0.002, seed=1, dropouts_per_hour=300)
     channel = track(wanted, 10, transport, False, PhElectrode(drift_mv_per_hour=100), inverted)
     heard = channel.pulse_train(2) if pulse_train else channel.demodulated()
-    heard = heard.map(lambda volts: np.nan_to_num(volts, nan=-2))
+    heard = heard.map(np.nan_to_num)
     retimed = resampled(heard, transport.nominal_at_s, 60 * RATE_HZ, RATE_HZ)
     calibration = channel.calibration(None if pulse_train else 1.0)
     ph = ph_from_replay(retimed, calibration, pulse_train=pulse_train, rate_hz=10).samples

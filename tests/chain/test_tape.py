@@ -72,7 +72,7 @@ def test_reversal_inverts_and_turns_only_the_record_sides_phase():
     replay_deg = np.degrees(np.arctan(0.5))
     assert phase_deg(forwards[0]) == pytest.approx(45 + replay_deg, abs=0.1)
     assert phase_deg(-backwards[0][::-1]) == pytest.approx(45 - replay_deg, abs=0.1)
-    assert -backwards[2][::-1] == pytest.approx(forwards[2], abs=0.001)
+    assert 0.8 - backwards[2][::-1] == pytest.approx(forwards[2], abs=0.001)
     assert -backwards[3][::-1] == pytest.approx(forwards[3])
 
 
@@ -105,7 +105,7 @@ def test_a_dropout_takes_every_track_at_once():
     for start_s, end_s in tape.dropouts_s:
         inside = slice(int(400 * start_s) + 6, int(400 * end_s) - 5)
         assert np.abs([4 * first[inside], 4 * second[inside], timing[inside]]).max() < 0.01
-        assert ph[inside] == pytest.approx(-0.4)
+        assert not ph[inside].any()
 
 
 @pytest.mark.parametrize("options", [{"reverse": True, "dash8": True}, {"pulse_train": True}])
@@ -130,8 +130,8 @@ def test_leads_and_ph_find_their_tracks():
         assert roles(own) == ["ecg", "ecg", "ph", "timing"]
     with pytest.warns(HolterbenchWarning, match="pH ends at 10 s"):
         ph = tracks(simulate_tape(sines(), FLAT, ph=ph_log([6] * 10), linear=True))[2]
-    assert (ph[:3900] > 0).all()
-    assert ph[4100:] == pytest.approx(-0.4)
+    assert (ph[:3900] > 0.4).all()
+    assert not ph[4100:].any()
 
 
 def test_a_leader_of_pulses_delays_the_ecg_and_keeps_its_clock():
@@ -142,6 +142,11 @@ def test_a_leader_of_pulses_delays_the_ecg_and_keeps_its_clock():
     assert millivolts[:2000].mean() == pytest.approx(0.2, abs=0.001)
     assert millivolts[2100] == pytest.approx(1, abs=0.001)
     assert (tape.layout.start_date, tape.layout.start_time) == (date(1989, 3, 20), time(23, 59, 57))
+
+
+def test_a_leads_offset_makes_no_step_after_the_leader():
+    raised = Recording((sines(peak_mv=0.1).signals[0].map(lambda mv: mv + 5),))
+    assert 10 * tracks(simulate_tape(raised, MARK_1, linear=True, cal_pulses=5))[0].max() < 1.2
 
 
 def test_the_dash8_has_12_bits_and_the_thesis_rates():
