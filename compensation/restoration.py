@@ -78,7 +78,8 @@ class Restoration:
         lines = [f"{self.recording.duration_s:.1f} s of {held}"]
         if timing.from_timing_track:
             lines += [
-                f"speed {speed}; wow {timing.wow_rms_pct:.2f}% rms, {timing.wow_peak_pct:.2f}% peak",
+                f"speed {speed}; wow {timing.wow_rms_pct:.2f}% rms, "
+                f"{timing.wow_peak_pct:.2f}% peak",
                 f"time good to {timing.jitter_ms:.2g} ms rms, and to {timing.end_error_s:.2g} s at "
                 "the end",
                 f"{facts['event_marks']} event mark(s); {facts['dropouts']} dropout(s), "

@@ -67,7 +67,7 @@ def capture_layout(
 
 
 def on_recording_time(recording: Recording, chain: Chain) -> Recording:
-    """A recording with no layout, fit to correct: not a replay, and scaled, by pulses if need be."""
+    """Make sure that a file with no layout is no replay, and scale it by pulses if need be."""
     is_audio = any(path.suffix.lower() in _AUDIO_SUFFIXES for path in recording.files)
     if not is_audio:
         return recording

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from holterbench.chain.ph_calibration import ph_from_replay
 from holterbench.chain.pwm_slicer import demodulate_waveform
@@ -10,15 +11,12 @@ from holterbench.chain.tape_layout import PhCalibration
 from holterbench.compensation.tape_events import blanked
 from holterbench.compensation.time_base import TimeBase, backwards
 from holterbench.compensation.track_survey import survey
-from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
-from holterbench.signals.filtering import filtered
-from holterbench.signals.kernel import Kernel
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 _SETTLING_S = 0.25
-_TOP_HZ = 6.0  # the channel ends at 3 Hz; above that is only the capture's noise
-_REACH_S = 0.4
+_MEAN_S, _MEANS = 0.26, 3  # 3 dB down at 1 Hz: the channel's 3 Hz lets noise pass 0.1 pH
 _LEAST_LEVEL = 0.1  # of the noise's peak to peak
 
 
@@ -33,8 +31,7 @@ def restored_ph(
             "no carrier, or an AC-coupled input: the track holds nothing but noise about zero"
         )
     ph = ph_from_replay(base.retimed(track, rate_hz), calibration)
-    smoothing = Kernel.from_response(_low_pass, rate_hz, _REACH_S)
-    return filtered(blanked(ph, base.events, _SETTLING_S), smoothing)
+    return _smoothed(blanked(ph, base.events, _SETTLING_S))
 
 
 def _demodulated(train: Signal, base: TimeBase) -> Signal:
@@ -45,5 +42,18 @@ def _demodulated(train: Signal, base: TimeBase) -> Signal:
     return backwards(duty) if base.is_reversed else duty
 
 
-def _low_pass(frequency_hz: Floats) -> Complexes:
-    return np.asarray(1 / (1 + (frequency_hz / _TOP_HZ) ** 6), dtype=np.complex128)
+def _smoothed(ph: Signal) -> Signal:
+    """Running means of the known samples: near a Gaussian, and never past a reflux threshold."""
+    half = round(_MEAN_S * ph.rate_hz / 2)
+    margin = _MEANS * half
+
+    def compute(start: int, stop: int) -> Floats:
+        samples = ph.read(start - margin, stop + margin)
+        known = ~np.isnan(samples)
+        sums = np.array([np.where(known, samples, 0.0), known])
+        for _ in range(_MEANS):
+            sums = ndimage.uniform_filter1d(sums, 2 * half + 1)
+        means = np.divide(*sums, out=np.full(len(samples), np.nan), where=known)
+        return np.asarray(means[margin:-margin])
+
+    return replace(ph, reader=tiled(compute, len(ph), BLOCK_SAMPLES))

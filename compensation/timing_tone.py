@@ -75,13 +75,18 @@ def follow_tone(track: Signal, seen: Survey, speed: float, progress: Progress) -
         spool.append(turns)
         progress("Following the timing track", spool.length / count)
     noise = _make_relative(level)
-    lost = _lost(level < max(_PRESENT, min(_NOISE_MARGIN * noise, 0.5)))
+    margin = _NOISE_MARGIN * noise
+    faint = _reaching(level < _RECOVERED, level < min(_FAINT, 1 - margin))
+    absent = level < max(_PRESENT, min(margin, 0.5))
+    # A jump of phase, as at a splice, shows only as a brief dip: the count is checked across it.
+    for start, stop in faint[faint[:, 1] - faint[:, 0] <= 2 * SETTLING_POINTS]:
+        absent[start:stop] = True
+    lost = _lost(absent)
     if len(lost) < 2 or not noise < _MOST_NOISE:
         raise InputError(
             f"the {TIMING_HZ:g} Hz timing tone is too brief or too noisy to follow; to do without "
             "it, give that track as unused, and the replay speed with --speed"
         )
-    margin = _NOISE_MARGIN * noise
     return TimingTone(
         stride,
         len(track) / stride,
@@ -90,7 +95,7 @@ def follow_tone(track: Signal, seen: Survey, speed: float, progress: Progress) -
         level,
         noise,
         lost,
-        _reaching(level < _RECOVERED, level < min(_FAINT, 1 - margin)),
+        faint,
         _reaching(level > 2 - _RECOVERED, level > max(_LOUD, 1 + margin)),
     )
 
