@@ -5,16 +5,28 @@ import typer
 
 from holterbench.cli.console import show
 from holterbench.cli.options import Force, Json, OutputFile
+from holterbench.cli.tape_options import Tracks
 
 
 def command(
-    response: Annotated[
-        Path, typer.Argument(metavar="R.csv", help="Columns frequency_hz, gain and phase_deg.")
-    ],
     output: OutputFile,
+    response: Annotated[
+        Path | None,
+        typer.Argument(metavar="[R.csv]", help="Columns frequency_hz, gain and phase_deg."),
+    ] = None,
+    pulses: Annotated[
+        Path | None,
+        typer.Option(
+            "--pulses",
+            metavar="CAPTURE",
+            help="Fit the 1 mV calibration pulses at the start of this capture instead.",
+        ),
+    ] = None,
     speed: Annotated[
-        float, typer.Option("--speed", help="Replay speed at which the recorder was measured.")
-    ] = 1.0,
+        float | None,
+        typer.Option("--speed", help="Replay speed at which the recorder was measured."),
+    ] = None,
+    tracks: Tracks = None,
     replay_corner: Annotated[
         float | None,
         typer.Option(
@@ -25,7 +37,7 @@ def command(
     replay_time: Annotated[
         bool,
         typer.Option(
-            "--replay-time", help="The file's frequencies are in replay time: divide by --speed."
+            "--replay-time", help="The file is in replay time: divide its frequencies by --speed."
         ),
     ] = False,
     name: Annotated[
@@ -37,10 +49,65 @@ def command(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a recorder model to a measured response.
+    """Fit a recorder model to a measured response, or to a tape's calibration pulses.
 
     Uncertainty columns are used where present. A poor fit is still written, with a warning.
     """
+    from holterbench.signals.errors import InputError
+
+    name = name or output.stem
+    if response is not None and pulses is None:
+        if tracks is not None:
+            raise InputError("--tracks is for --pulses")
+        speed = 1.0 if speed is None else speed
+        _from_response(
+            response, output, speed, replay_corner, replay_time, name, plot, force, as_json
+        )
+    elif pulses is not None and response is None:
+        if plot is not None or replay_corner is not None:
+            raise InputError("--plot and --replay-corner are for a measured response, not --pulses")
+        _from_pulses(pulses, output, speed, tracks, replay_time, name, force, as_json)
+    else:
+        raise InputError("give either a measured response (R.csv) or --pulses CAPTURE")
+
+
+def _from_pulses(
+    path: Path,
+    output: Path,
+    speed: float | None,
+    tracks: str | None,
+    replay_time: bool,
+    name: str,
+    force: bool,
+    as_json: bool,
+) -> None:
+    from holterbench.chain.model_file import save_model
+    from holterbench.compensation.fit_summary import pulse_summary, pulse_summary_text
+    from holterbench.compensation.pulse_capture import open_pulse_capture
+    from holterbench.compensation.pulse_fitting import fit_pulses
+    from holterbench.signals.formats.toml_document import located
+    from holterbench.signals.output import check_output
+
+    check_output(output, force=force, inputs=[path])
+    capture = open_pulse_capture(path, speed=speed, tracks=tracks, replay_time=replay_time)
+    with located(path):
+        result = fit_pulses(capture.recording, name=name, speed=capture.speed, source=path.name)
+    save_model(result.model, output, force=force, inputs=capture.recording.files)
+    text = f"{pulse_summary_text(result)}\nWrote {output}"
+    show({"model": output, **pulse_summary(result)}, text, as_json)
+
+
+def _from_response(
+    response: Path,
+    output: Path,
+    speed: float,
+    replay_corner: float | None,
+    replay_time: bool,
+    name: str,
+    plot: Path | None,
+    force: bool,
+    as_json: bool,
+) -> None:
     from contextlib import ExitStack
 
     from holterbench.chain.model_file import save_model
@@ -56,9 +123,7 @@ def command(
         check_output(path, force=force, inputs=[response])
     measured = read_response(response, speed=speed if replay_time else 1.0)
     try:
-        result = fit(
-            measured, name=name or output.stem, speed=speed, replay_corner_hz=replay_corner
-        )
+        result = fit(measured, name=name, speed=speed, replay_corner_hz=replay_corner)
     except InputError as error:
         raise InputError(f"{response}: {error}") from error
     with ExitStack() as outputs:

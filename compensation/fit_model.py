@@ -15,7 +15,7 @@ from holterbench.compensation.fit_refinement import Refined
 from holterbench.compensation.fit_terms import DELAY, FAMILIES, HIGH_PASS, Term
 from holterbench.signals.arrays import Floats, frozen
 
-SIDES_NOTE = "a sweep cannot tell record side from replay side"
+SIDES_NOTE = "a forward replay cannot tell record side from replay side"
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from holterbench.signals.signal import Signal
 PULSE_MV = 1.0
 SEARCHED_S = 600.0
 
-_LOWEST_RATE_HZ = 90.0
+LOWEST_RATE_HZ = 90.0
 _WORKING_RATE_HZ = 250.0
 _MARGIN_S = 12.0
 _SQUARE_DUTY = 0.45
@@ -62,7 +62,7 @@ def find_pulses(lead: Signal) -> PulseTrain | None:
     The lead is on recording time and uncorrected, in any unit and polarity. Pulses are at least
     40 ms wide, come 0.4 to 2.5 times a second, and number at least 4.
     """
-    if lead.rate_hz < _LOWEST_RATE_HZ or lead.duration_s < 2:
+    if lead.rate_hz < LOWEST_RATE_HZ or lead.duration_s < 2:
         return None
     start = decimated(lead.excerpt(0, SEARCHED_S), int(lead.rate_hz / _WORKING_RATE_HZ))
     samples, rate_hz = start.samples, start.rate_hz
@@ -114,7 +114,7 @@ def pulse_scale(train: PulseTrain, chain: Chain) -> float:
 
     def through(lag_s: float) -> Floats:
         shifted = expected * np.exp(2j * np.pi * frequency_hz * lag_s)
-        return np.fft.irfft(np.append(0, shifted))[near]
+        return np.asarray(np.fft.irfft(np.append(0, shifted))[near])
 
     # The edges were timed after the recorder, so its lag is already in them.
     lags_s = np.arange(-0.003, 0.016, 0.001)

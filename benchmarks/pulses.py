@@ -1,0 +1,115 @@
+"""How much false ST a model fitted to calibration pulses removes.
+
+The pulses are made by scipy, with 30 µV of noise and 1% of uncorrected wow. False ST is the error
+of a lead's mean level at J, J+60 and J+80 ms above the QRS onset, at the 95th percentile of the QT
+Database's leads. The peer is the true response, inverted alike. Run with HOLTERBENCH_DATA set:
+
+    python -m benchmarks.pulses [SEEDS]
+"""
+
+import os
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from holterbench.chain.model_file import load_model
+from holterbench.compensation.methods import method_response
+from holterbench.compensation.pulse_fitting import fit_pulses
+from holterbench.compensation.pulses import SEARCHED_S, find_pulses
+from holterbench.signals.signal import Signal
+from tests.support.annotated_ecg import read_annotated, records_in
+from tests.support.calibration_pulses import pulse_capture
+from tests.support.fit_recorders import KINDS, random_recorder
+
+PRESETS = ("medilog-mk1-pb3", "medilog-mk1-pb2", "iwao-dr", "tracker", "dms600")
+TRAINS = {
+    "60 of 100 ms": {"count": 60},
+    "10 of 200 ms": {"count": 10, "width_s": 0.2},
+    "square, running": {"count": 40, "width_s": 0.5, "start_s": -10.3},
+    "5 of 40 ms": {"count": 5, "width_s": 0.04},
+}
+GRID_HZ = np.union1d(np.geomspace(0.001, 10, 1000), np.linspace(10, 125.1, 500))
+
+
+def level_weights(folder: Path) -> np.ndarray:
+    """By instant and lead, a row whose product with a response is the mean level in µV."""
+    rows = []
+    for path in records_in(folder):
+        record, marks = wfdb.rdrecord(str(path)), wfdb.rdann(str(path), "pu0")
+        code, size = np.array(marks.symbol), record.sig_len
+        beats = np.flatnonzero((code[1:-1] == "N") & (code[:-2] == "(") & (code[2:] == ")")) + 1
+        beats = beats[np.abs(marks.sample[beats] - size / 2) < size / 2 - 30 * record.fs]
+        frequency_hz = np.fft.rfftfreq(size, 1 / record.fs)
+        onset, j = (np.fft.rfft(np.bincount(marks.sample[beats + n], None, size)) for n in (-1, 1))
+        probes = j.conj() * np.exp(2j * np.pi * np.outer([0, 0.06, 0.08], frequency_hz))
+        probes = (probes - onset.conj()) * 2000 / len(beats) / size
+        nearest = np.searchsorted(frequency_hz, (GRID_HZ[1:] + GRID_HZ[:-1]) / 2)
+        for lead in np.nan_to_num(record.p_signal.T):
+            total = np.cumsum(probes * np.fft.rfft(lead - lead.mean()), axis=1)
+            rows.append(np.diff(total[:, nearest - 1], prepend=0, append=total[:, -1:]))
+    return np.swapaxes(rows, 0, 1)
+
+
+def false_st_uv(weights: np.ndarray, overall: np.ndarray) -> np.ndarray:
+    return np.percentile(np.abs((weights @ (overall - 1)).real), 95, axis=1)
+
+
+def row(weights: np.ndarray, ecg: np.ndarray, responses: list, train: dict) -> str:
+    """A capture through each response, as a table's cells."""
+    raw, left, poor, start_s = [], [], 0, time.process_time()
+    for seed, response in enumerate(responses):
+        samples = pulse_capture(
+            response, **train, ecg=ecg if seed % 2 else None, wow=0.01, seed=seed
+        )
+        result = fit_pulses(Signal.from_array(samples, 250))
+        true = response(GRID_HZ)
+        raw.append(false_st_uv(weights, true * np.sign(response(np.array([10.0])).real)))
+        left.append(false_st_uv(weights, true * method_response(result.model, "inverse")(GRID_HZ)))
+        poor += result.poor
+    removed = 100 * (1 - np.array(left) / raw)
+    figures = (*(np.median(part, axis=0) for part in (raw, left, removed)), removed.min(axis=0))
+    cells = " | ".join(" / ".join(f"{value:.0f}" for value in three) for three in figures)
+    return f"{cells} | {poor}/{len(raw)} | {(time.process_time() - start_s) / len(raw):.1f}"
+
+
+def false_trains(data: Path) -> str:
+    stretches = [
+        lead.excerpt(start_s, start_s + SEARCHED_S)
+        for path in (*records_in(data / "qtdb"), *records_in(data / "mitdb"))
+        for lead in read_annotated(path).leads
+        for start_s in np.arange(0, lead.duration_s, SEARCHED_S)
+    ]
+    found = sum(find_pulses(stretch) is not None for stretch in stretches)
+    return f"Pulses found in {found} of {len(stretches)} stretches, all of qtdb and mitdb."
+
+
+def main() -> None:
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 4
+    data = Path(os.environ["HOLTERBENCH_DATA"])
+    weights, ecg = level_weights(data / "qtdb"), read_annotated(data / "qtdb/sele0106").mv[0]
+    ecg = ecg - np.median(ecg)
+    warnings.simplefilter("ignore")
+    print("Each cell is J / J+60 / J+80; medians are over captures.\n")
+    print("| Recorder | Pulses | Raw µV | Left µV | Removed % | Least % | Poor | CPU s |")
+    print("|---|---|---|---|---|---|---|---|")
+    for name in PRESETS:
+        chain = load_model(name)
+        for label, train in TRAINS.items():
+            cells = row(weights, ecg, [chain.response] * seeds, train)
+            print(f"| {name} | {label} | {cells} |", flush=True)
+        ideal = chain.response(GRID_HZ) * method_response(chain, "inverse")(GRID_HZ)
+        left = " / ".join(f"{uv:.0f}" for uv in false_st_uv(weights, ideal))
+        print(f"| {name} | peer: the true model | | {left} | | | | |")
+    for number, kind in enumerate(KINDS):
+        others = [random_recorder(kind, np.random.default_rng([number, n])) for n in range(seeds)]
+        cells = row(weights, ecg, [other.response for other in others], TRAINS["60 of 100 ms"])
+        print(f"| random: {kind} | 60 of 100 ms | {cells} |", flush=True)
+    print(f"\n{false_trains(data)}")
+
+
+if __name__ == "__main__":
+    main()
