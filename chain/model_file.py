@@ -1,6 +1,5 @@
 """Model files: the TOML that presets ship as, users write and `fit` produces."""
 
-import json
 from collections.abc import Iterable, Iterator
 from dataclasses import MISSING, fields, replace
 from importlib.resources import files
@@ -22,6 +21,7 @@ from holterbench.signals.formats.toml_document import (
     located,
     parse_toml,
     suggestion,
+    toml_literal,
 )
 from holterbench.signals.output import PathLike, output_file
 
@@ -154,11 +154,11 @@ def _value(name: str, entry: Any) -> tuple[Any, Provenance]:
 
 def _lines(chain: Chain) -> Iterator[str]:
     yield f"format_version = {FORMAT_VERSION}"
-    yield f"name = {_literal(chain.name)}"
-    yield f"description = {_literal(chain.description)}"
+    yield f"name = {toml_literal(chain.name)}"
+    yield f"description = {toml_literal(chain.description)}"
     yield _entry("speed", chain.speed, chain.speed_provenance)
     if chain.valid_band_hz:
-        yield f"valid_band_hz = {_literal(chain.valid_band_hz)}"
+        yield f"valid_band_hz = {toml_literal(chain.valid_band_hz)}"
     for side, stage in chain.stages():
         if STAGE_KINDS.get(stage.kind) is not type(stage):
             raise InputError(
@@ -178,15 +178,5 @@ def _entry(name: str, value: Any, provenance: Provenance) -> str:
         "status": provenance.status,
         "source": provenance.source,
     }
-    inner = ", ".join(f"{key} = {_literal(v)}" for key, v in parts.items() if v is not None)
+    inner = ", ".join(f"{key} = {toml_literal(v)}" for key, v in parts.items() if v is not None)
     return f"{name} = {{ {inner} }}"
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, str):
-        # JSON's escapes are TOML's too, but JSON leaves DEL bare.
-        printable = value.encode("utf-8", "replace").decode()
-        return json.dumps(printable, ensure_ascii=False).replace("\x7f", "\\u007f")
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_literal, value))}]"
-    return repr(float(value))

@@ -10,7 +10,6 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from holterbench.chain.model_file import _literal as toml_literal
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
@@ -22,6 +21,7 @@ from holterbench.signals.formats.toml_document import (
     located,
     parse_toml,
     suggestion,
+    toml_literal,
 )
 from holterbench.signals.output import PathLike, output_file
 

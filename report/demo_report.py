@@ -8,6 +8,7 @@ from holterbench.report.bode import bode_picture
 from holterbench.report.false_st_report import false_st_sections, false_st_verdict
 from holterbench.report.model_table import model_table
 from holterbench.report.page import Section, render_page
+from holterbench.report.tape_section import tape_section
 from holterbench.report.wagner_figures import chained_phase_picture, waveform_picture
 from holterbench.signals.formats import write_response
 from holterbench.validation.demo import Demo
@@ -33,7 +34,7 @@ def demo_report(demo: Demo) -> str:
     if wagner := demo.wagner.wagner:
         pictures = [waveform_picture(wagner), chained_phase_picture(wagner)]
         sections.append(Section("Wagner's signal", pictures))
-    sections += false_st_sections(demo.study)
+    sections += [*false_st_sections(demo.study), tape_section(demo.tape)]
     return render_page(f"holterbench demo: {demo.study.recorder.name}", verdict, sections)
 
 

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from holterbench.report.page import Picture
 from holterbench.signals.errors import InputError
+from holterbench.signals.signal import Signal
 
 INK = "#1c2530"
 GREY = "#7b8794"
@@ -49,6 +52,11 @@ def new_figure(
     """Draw and export within the block: matplotlib reads its style at both times."""
     with mpl.rc_context(_STYLE):
         yield Figure(figsize=(width_in, height_in), layout="constrained" if arranged else None)
+
+
+def plot_signal(axes: Axes, signal: Signal, start_s: float = 0.0, **style: Any) -> None:
+    """A short signal against seconds."""
+    axes.plot(start_s + np.arange(len(signal)) / signal.rate_hz, signal.samples, **style)
 
 
 def picture(figure: Figure, caption: str) -> Picture:

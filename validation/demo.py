@@ -10,9 +10,11 @@ from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.synthetic_ecg import synthetic_ecg
 from holterbench.validation.false_st import FalseStStudy, validate
+from holterbench.validation.tape_trial import TapeTrial, try_tape
 
 _BUILT_IN_S = 120.0
 _LONGEST_S = 900.0
+_TAPE_S = 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Demo:
     wagner: SweepResult
     fit: FitResult
     study: FalseStStudy
+    tape: TapeTrial
 
 
 def run_demo(
@@ -44,4 +47,7 @@ def run_demo(
     fitted = fit(sine.response, name=f"{recorder.name}-fitted", speed=recorder.speed)
     progress("Fitting a model", 1.0)
     study = validate([ecg], fitted.model, recorder=recorder, progress=progress)
-    return Demo(sine, wagner, fitted, study)
+    progress("Restoring a tape", 0.0)
+    tape = try_tape(ecg.excerpt(0, _TAPE_S), recorder, fitted.model, seed=seed)
+    progress("Restoring a tape", 1.0)
+    return Demo(sine, wagner, fitted, study, tape)

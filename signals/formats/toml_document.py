@@ -1,5 +1,6 @@
 """Checks for documents that people edit by hand, with messages that say where and what."""
 
+import json
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -73,3 +74,13 @@ def as_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be text in quotes, not {value!r}")
     return value
+
+
+def toml_literal(value: Any) -> str:
+    if isinstance(value, str):
+        # JSON's escapes are TOML's too, but JSON leaves DEL bare.
+        printable = value.encode("utf-8", "replace").decode()
+        return json.dumps(printable, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(toml_literal, value))}]"
+    return repr(float(value))

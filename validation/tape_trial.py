@@ -1,0 +1,102 @@
+"""An ECG and a pH trace put on a simulated tape, restored, and compared with what went in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from holterbench.analysis.beats import find_beats
+from holterbench.chain.chain import Chain
+from holterbench.chain.imperfections import Saturation
+from holterbench.chain.tape import SimulatedTape, simulate_tape
+from holterbench.chain.transport import Transport
+from holterbench.compensation.restoration import Restoration, restore
+from holterbench.signals.arrays import Floats
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+from holterbench.validation.st_probe import StValues, probe_st
+
+_PH_RATE_HZ = 5.0
+_ECG_TRACKS = 2
+_QRS_HALF_S = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class TapeTrial:
+    """``drift_s`` is how far each beat lies from its true time at the nominal speed, and
+    ``left_s`` how far it does once restored. ST errors are each lead's mean, with tape noise.
+    """
+
+    tape: SimulatedTape
+    restoration: Restoration
+    beat_s: Floats
+    drift_s: Floats
+    left_s: Floats
+    st_before: Mapping[str, StValues]
+    st_after: Mapping[str, StValues]
+    ph: Signal
+    restored_ph: Signal
+    ph_p95: float
+
+
+def try_tape(ecg: Recording, recorder: Chain, model: Chain, *, seed: int = 0) -> TapeTrial:
+    """The tape runs 1.5% fast with 1% wow. ``model`` is all that the restoring knows of it."""
+    leads = ecg.leads()[:_ECG_TRACKS]
+    ph = _reflux(ecg.duration_s)
+    transport = Transport(speed_error=0.015, wow=0.01, flutter=0.001, seed=seed)
+    # As in `validate`, the recorder's gain is taken to suit the ECG.
+    unsaturated = tuple(stage for stage in recorder.record if not isinstance(stage, Saturation))
+    tape = simulate_tape(
+        Recording(leads, ecg.name),
+        replace(recorder, record=unsaturated),
+        ph=ph,
+        transport=transport,
+        seed=seed,
+        events_s=[ecg.duration_s / 2],
+    )
+    restoration = restore(tape.capture, tape.layout, model, rate_hz=min(leads[0].rate_hz, 2000))
+    beats = find_beats(leads)
+    beats = beats.select(beats.normal)
+    instants = beats.qrs_onset_s, beats.j_point_s
+    before, after = (
+        {
+            true.name: _mean(probe_st(got, *instants) - probe_st(true, *instants))
+            for true, got in zip(leads, version.leads(), strict=True)
+        }
+        for version in (restoration.uncorrected, restoration.recording)
+    )
+    nominal_s = np.arange(0, ecg.duration_s, 0.01)
+    drift_s = np.interp(beats.time_s, transport.recorded_at_s(nominal_s), nominal_s) - beats.time_s
+    left_s = _lags_s(leads[0], restoration.recording.lead(0), beats.time_s)
+    restored_ph = restoration.recording.signals[-1]
+    ph_error = restored_ph.samples - _at(ph, np.arange(len(restored_ph)) / restored_ph.rate_hz)
+    ph_p95 = float(np.nanpercentile(np.abs(ph_error), 95))
+    return TapeTrial(
+        tape, restoration, beats.time_s, drift_s, left_s, before, after, ph, restored_ph, ph_p95
+    )
+
+
+def _reflux(duration_s: float) -> Signal:
+    """One fall to pH 2, then a slow clearance."""
+    since_s = np.arange(0, duration_s, 1 / _PH_RATE_HZ) - duration_s / 3
+    fall = (1 + np.tanh(since_s / 1.5)) / 2
+    clearance = np.exp(-np.maximum(since_s, 0) / (duration_s / 4))
+    return Signal.from_array(6.8 - 5.2 * fall * clearance, _PH_RATE_HZ, "pH", "pH")
+
+
+def _mean(errors: Floats) -> StValues:
+    return StValues(*np.ma.masked_invalid(errors).mean(axis=0).filled(np.nan).tolist())
+
+
+def _at(signal: Signal, time_s: Floats) -> Floats:
+    return np.asarray(np.interp(time_s * signal.rate_hz, np.arange(len(signal)), signal.samples))
+
+
+def _lags_s(true: Signal, restored: Signal, beat_s: Floats) -> Floats:
+    """The shift of each QRS, from the difference's share in its slope. It holds for small ones."""
+    time_s = beat_s[:, None] + np.arange(-_QRS_HALF_S, _QRS_HALF_S, 1 / true.rate_hz)
+    qrs = _at(true, time_s)
+    slope = np.gradient(qrs, 1 / true.rate_hz, axis=1)
+    slope -= slope.mean(axis=1, keepdims=True)
+    weight = np.maximum((slope**2).sum(axis=1), 1e-12)
+    return np.asarray(((qrs - _at(restored, time_s)) * slope).sum(axis=1) / weight)
