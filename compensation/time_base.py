@@ -186,6 +186,6 @@ def _caution(base: TimeBase, stated_speed: float) -> None:
         if found := [event for event in base.events if event.text == text]:
             warn(
                 f"{cause} in {len(found)} place(s), first at {found[0].time_s:.1f} s for "
-                f"{found[0].duration_s:.1f} s; later times may be out by {timing.end_error_s:.2g} s, "
-                "or more if tape or samples are missing there"
+                f"{found[0].duration_s:.1f} s; later times may be out by "
+                f"{timing.end_error_s:.2g} s, or more if tape or samples are missing there"
             )

@@ -17,6 +17,7 @@ _HALF_WIDTH = 24
 """Of the kernel, in samples of the lower rate."""
 _FINE_STEPS = 8
 _TILE_SAMPLES = 1 << 14
+_CACHED_WINDOWS = 256
 
 
 def windowed_sinc(offset: Floats, cutoff: float, half_width: float) -> Floats:
@@ -77,7 +78,7 @@ def resampled(
         position = np.clip(wanted, -1, len(source))
         first, last = math.floor(position.min()) - 1, math.floor(position.max()) + 2
         samples = source.read(first + 1 - half, last + half)
-        fine = np.ascontiguousarray(sliding_window_view(_bridged(samples), 2 * half)) @ taps
+        fine = _filter_bank(_bridged(samples), taps)
         values = _cubic(fine.ravel(), (position - first) * _FINE_STEPS)
         nearest = np.rint(position).astype(np.int64)
         nearest[(nearest >= len(source)) & (wanted * factor < len(signal) - 0.5)] = len(source) - 1
@@ -85,6 +86,16 @@ def resampled(
         return values
 
     return Signal(tiled(compute, length, _TILE_SAMPLES), length, rate_hz, signal.unit, signal.name)
+
+
+def _filter_bank(samples: Floats, taps: Floats) -> Floats:
+    """Every column of ``taps`` at every place that it fits, a row for each place."""
+    windows = sliding_window_view(samples, len(taps))
+    fine = np.empty((len(windows), taps.shape[1]))
+    for start in range(0, len(windows), _CACHED_WINDOWS):
+        rows = slice(start, start + _CACHED_WINDOWS)
+        np.matmul(np.ascontiguousarray(windows[rows]), taps, out=fine[rows])
+    return fine
 
 
 def _cubic(samples: Floats, position: Floats) -> Floats:
