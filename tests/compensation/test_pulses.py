@@ -124,6 +124,6 @@ def test_clipped_pulses_give_a_poor_fit():
 
 @pytest.mark.parametrize(("after_s", "sign"), [(1, "bend before"), (15, "follow the ECG")])
 def test_a_reversed_replay_is_refused(after_s, sign):
-    mv = pulse_capture(TAPE.response, count=8, ecg=BEATS, after_s=after_s)
+    mv = pulse_capture(high_pass(0.5), count=8, ecg=BEATS, after_s=after_s)
     with pytest.raises(InputError, match=f"{sign}.*reversed replay"):
         fit_pulses(lead(mv[::-1]))
