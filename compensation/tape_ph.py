@@ -53,7 +53,7 @@ def _smoothed(ph: Signal) -> Signal:
         sums = np.array([np.where(known, samples, 0.0), known])
         for _ in range(_MEANS):
             sums = ndimage.uniform_filter1d(sums, 2 * half + 1)
-        means = np.divide(*sums, out=np.full(len(samples), np.nan), where=known)
+        means = np.divide(sums[0], sums[1], out=np.full(len(samples), np.nan), where=known)
         return np.asarray(means[margin:-margin])
 
     return replace(ph, reader=tiled(compute, len(ph), BLOCK_SAMPLES))

@@ -17,7 +17,7 @@ _HALF_WIDTH = 24
 """Of the kernel, in samples of the lower rate."""
 _FINE_STEPS = 8
 _TILE_SAMPLES = 1 << 14
-_CACHED_WINDOWS = 256
+_CACHED_WINDOWS, _CACHED_SUMS = 256, 1024  # worked on at a time, to stay in the cache
 
 
 def windowed_sinc(offset: Floats, cutoff: float, half_width: float) -> Floats:
@@ -114,9 +114,13 @@ def _under(signal: Signal, taps: Floats, start: int, stop: int) -> Floats:
 
 def _sums(samples: Floats, taps: Floats) -> Floats:
     rows, stride = taps.shape[-2:]
-    products = taps @ _bridged(samples).reshape(-1, stride).T
-    count = products.shape[-1] - rows + 1
-    return np.asarray(sum(products[..., row, row : row + count] for row in range(rows)))
+    columns = _bridged(samples).reshape(-1, stride).T
+    sums = []
+    for start in range(0, columns.shape[1] - rows + 1, _CACHED_SUMS):
+        products = taps @ columns[:, start : start + _CACHED_SUMS + rows - 1]
+        shifted = sliding_window_view(products, products.shape[-1] - rows + 1, axis=-1)
+        sums.append(np.einsum("...iij->...j", shifted))
+    return np.concatenate(sums, axis=-1)
 
 
 def _bridged(samples: Floats) -> Floats:
