@@ -1,8 +1,9 @@
 """The beats of a recording of any length: their times, labels and QRS boundaries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,15 +57,29 @@ class Beats:
         return Beats(*(getattr(self, field.name)[which] for field in fields(self)))
 
 
+class BeatBlock(NamedTuple):
+    """A window with all its beats. Windows overlap; each beat is ``kept`` by exactly one block."""
+
+    window: EcgWindow
+    start_s: float
+    beats: Beats
+    kept: Bools
+
+
 def find_beats(leads: Sequence[Signal], *, progress: Progress = no_progress) -> Beats:
     """Find, label and delineate the beats in all leads together, a few minutes at a time."""
+    parts = [block.beats.select(block.kept) for block in beat_blocks(leads, progress)]
+    return Beats(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Beats)))
+
+
+def beat_blocks(leads: Sequence[Signal], progress: Progress = no_progress) -> Iterator[BeatBlock]:
+    """The work of `find_beats` block by block, for those who measure more on the same samples."""
     if not leads:
         raise InputError("finding beats needs at least one ECG lead")
     leads = [lead.in_millivolts() for lead in leads]
     length = samples_in(max(lead.duration_s for lead in leads))
     blocks = max(round(length / samples_in(BLOCK_S)), 1)
     margin = samples_in(_MARGIN_S)
-    parts = []
     latest_s = -np.inf
     for start, stop in pairwise(length * block // blocks for block in range(blocks + 1)):
         first = max(start - margin, 0)
@@ -72,10 +87,10 @@ def find_beats(leads: Sequence[Signal], *, progress: Progress = no_progress) -> 
         beats = beats_in_window(window, first / RATE_HZ)
         # Two blocks may place a beat on either side of their seam; it must be kept exactly once.
         from_s = max(start / RATE_HZ - _SAME_BEAT_S, latest_s + _SAME_BEAT_S)
-        parts.append(beats.select((beats.time_s >= from_s) & (beats.time_s < stop / RATE_HZ)))
-        latest_s = parts[-1].time_s.max(initial=latest_s)
+        kept = (beats.time_s >= from_s) & (beats.time_s < stop / RATE_HZ)
+        latest_s = beats.time_s[kept].max(initial=latest_s)
+        yield BeatBlock(window, first / RATE_HZ, beats, kept)
         progress("Finding beats", stop / length if length else 1.0)
-    return Beats(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Beats)))
 
 
 def beats_in_window(window: EcgWindow, start_s: float = 0.0) -> Beats:
