@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -132,16 +132,9 @@ def save_tape(
     target = Path(path)
     if target.suffix.lower() not in (".wav", ".flac"):
         raise InputError(f"{target}: a tape capture is written as .wav or .flac")
-    first, *others = tape.capture.signals
-
-    def reporting(start: int, stop: int) -> Floats:
-        progress("Replaying the tape", stop / len(first))
-        return first.read(start, stop)
-
-    capture = replace(tape.capture, signals=(replace(first, reader=reporting), *others))
-    names, protected = (target.name, layout_path(target).name), (*capture.files, *inputs)
+    names, protected = (target.name, layout_path(target).name), (*tape.capture.files, *inputs)
     with output_folder(target.parent, names, force=force, inputs=protected) as scratch:
-        write_recording(capture, scratch / names[0])
+        write_recording(tape.capture, scratch / names[0], progress=progress)
         save_layout(tape.layout, scratch / names[1])
 
 

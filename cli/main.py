@@ -29,6 +29,8 @@ COMMANDS = (
     "correct",
     "validate",
     "inject",
+    "st",
+    "monitor",
 )
 """Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
 

@@ -32,15 +32,10 @@ MaxGain = Annotated[float, typer.Option("--max-gain", help="The inverse's gain l
 
 
 def open_recordings(paths: Sequence[Path], gain: float | None) -> list["Recording"]:
-    from holterbench.signals.errors import warn
     from holterbench.signals.formats import read_recording
+    from holterbench.signals.recording import with_gain
 
-    recordings = [read_recording(path) for path in paths]
-    if gain is None:
-        return recordings
-    if not any(recording.uncalibrated for recording in recordings):
-        warn("--gain has no effect: every channel already has its unit")
-    return [recording.calibrated(gain) for recording in recordings]
+    return with_gain([read_recording(path) for path in paths], gain)
 
 
 def open_recording(path: Path, gain: float | None) -> "Recording":

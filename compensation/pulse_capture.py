@@ -5,7 +5,7 @@ from pathlib import Path
 
 from holterbench.compensation.pulse_fitting import REVERSED_REFUSAL
 from holterbench.compensation.pulses import LOWEST_RATE_HZ, SEARCHED_S
-from holterbench.compensation.tape_capture import capture_layout
+from holterbench.compensation.tape_capture import AUDIO_SUFFIXES, capture_layout
 from holterbench.compensation.time_base import DEFAULT_RATE_HZ, recover_time_base
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats import read_recording
@@ -40,7 +40,7 @@ def open_pulse_capture(
     capture, layout = read_recording(path), capture_layout(path, tracks=tracks, speed=speed)
     if layout is None:
         speed = speed or 1.0
-        is_audio = Path(path).suffix.lower() in (".wav", ".rf64", ".flac")
+        is_audio = Path(path).suffix.lower() in AUDIO_SUFFIXES
         if replay_time or (is_audio and capture.signals[0].rate_hz / speed >= LOWEST_RATE_HZ):
             slowed = (replace(signal, rate_hz=signal.rate_hz / speed) for signal in capture.signals)
             capture = replace(capture, signals=tuple(slowed))

@@ -14,10 +14,7 @@ from holterbench.compensation.orientation import check_orientation
 from holterbench.compensation.tape_events import DROPOUT, MARK
 from holterbench.compensation.tape_ph import restored_ph
 from holterbench.compensation.time_base import DEFAULT_RATE_HZ, TimeBase, Timing, recover_time_base
-from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
-from holterbench.signals.formats import write_recording
-from holterbench.signals.output import PathLike
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -41,19 +38,6 @@ class Restoration:
     chain: Chain
     correction: Correction
     is_reversed: bool
-
-    def save(
-        self, path: PathLike, *, force: bool = False, progress: Progress = no_progress
-    ) -> None:
-        """Write ``recording``, which is when most of the work is done."""
-        first, *others = self.recording.signals
-
-        def read(start: int, stop: int) -> Floats:
-            progress("Restoring", stop / len(first))
-            return first.read(start, stop)
-
-        watched = replace(self.recording, signals=(replace(first, reader=read), *others))
-        write_recording(watched, path, force=force, inputs=self.chain.files)
 
     def summary(self) -> dict[str, object]:
         events = self.recording.events

@@ -20,7 +20,7 @@ from holterbench.signals.formats.toml_document import located
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 
-_AUDIO_SUFFIXES = (".wav", ".rf64", ".flac")
+AUDIO_SUFFIXES = (".wav", ".rf64", ".flac")
 _HIGHEST_ECG_RATE_HZ = 4000.0
 
 
@@ -42,7 +42,7 @@ def capture_layout(
     """
     beside = layout_path(path)
     # A restored T.hea may well stand beside T.wav and its T.tape.toml.
-    described = Path(path).suffix.lower() in _AUDIO_SUFFIXES and beside.is_file()
+    described = Path(path).suffix.lower() in AUDIO_SUFFIXES and beside.is_file()
     layout = load_layout(beside) if described else None
     if tracks is not None:
         with located("--tracks"):
@@ -68,7 +68,7 @@ def capture_layout(
 
 def on_recording_time(recording: Recording, chain: Chain) -> Recording:
     """Make sure that a file with no layout is no replay, and scale it by pulses if need be."""
-    is_audio = any(path.suffix.lower() in _AUDIO_SUFFIXES for path in recording.files)
+    is_audio = any(path.suffix.lower() in AUDIO_SUFFIXES for path in recording.files)
     if not is_audio:
         return recording
     advice = (

@@ -1,6 +1,6 @@
 """Channels that share a start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, time
 from pathlib import Path
@@ -97,3 +97,14 @@ class Recording:
             for signal in self.signals
         )
         return replace(self, signals=signals)
+
+
+def with_gain(
+    recordings: Sequence[Recording], millivolts_per_unit: float | None
+) -> list[Recording]:
+    """Apply a user's ``--gain``, if there is one, to whichever channels lack a unit."""
+    if millivolts_per_unit is None:
+        return list(recordings)
+    if not any(recording.uncalibrated for recording in recordings):
+        warn("--gain has no effect: every channel already has its unit")
+    return [recording.calibrated(millivolts_per_unit) for recording in recordings]

@@ -1,8 +1,10 @@
 """Picks the reader by a file's content and the writer by its extension."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
+from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio_reader import read_audio
 from holterbench.signals.formats.audio_writer import write_audio
@@ -16,6 +18,7 @@ from holterbench.signals.formats.limits import check_recording
 from holterbench.signals.formats.wfdb_reader import read_wfdb
 from holterbench.signals.formats.wfdb_writer import data_file_name, write_wfdb
 from holterbench.signals.output import PathLike, check_output, output_file
+from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 
 _READERS: dict[bytes, Callable[[Path], Recording]] = {
@@ -49,14 +52,34 @@ def read_recording(path: PathLike) -> Recording:
 
 
 def write_recording(
-    recording: Recording, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+    recording: Recording,
+    path: PathLike,
+    *,
+    force: bool = False,
+    inputs: Iterable[PathLike] = (),
+    progress: Progress = no_progress,
 ) -> None:
     """Write in the format that the extension names, reading each signal once, block by block."""
     target, protected = Path(path), (*recording.files, *inputs)
     check_recording_output(target, force=force, inputs=protected)
     check_recording(recording, target)
     with os_errors(target, "write"), output_file(target, force=force, inputs=protected) as staged:
-        _WRITERS[target.suffix.lower()](recording, staged)
+        _WRITERS[target.suffix.lower()](
+            _watched(recording, f"Writing {target.name}", progress), staged
+        )
+
+
+def _watched(recording: Recording, step: str, progress: Progress) -> Recording:
+    """Computed samples take their time as they are read, so reading is what is reported."""
+    if not recording.signals:
+        return recording
+    first, *others = recording.signals
+
+    def read(start: int, stop: int) -> Floats:
+        progress(step, stop / len(first))
+        return first.read(start, stop)
+
+    return replace(recording, signals=(replace(first, reader=read), *others))
 
 
 def check_recording_output(
