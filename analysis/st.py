@@ -1,0 +1,143 @@
+"""ST analysis of a whole recording: beats, their measures, trends and episodes."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from holterbench.analysis.beats import Beats
+from holterbench.analysis.st_default import measure_default
+from holterbench.analysis.st_episodes import (
+    EUROPEAN_RULE,
+    Episode,
+    EpisodeRule,
+    find_episodes,
+    st_trend,
+)
+from holterbench.analysis.st_measures import QRS_SIZE, Column, LeadSt
+from holterbench.analysis.st_rest import qrs_turns
+from holterbench.analysis.st_trend import StTrend, heart_rate_trend_bpm, trend_times_s
+from holterbench.signals.arrays import Floats, frozen
+from holterbench.signals.errors import InputError, warn
+from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.signal import Signal
+
+StMethod = Callable[[Sequence[Signal], Progress], tuple[Beats, tuple[LeadSt, ...]]]
+
+METHODS: Mapping[str, StMethod] = {"default": measure_default}
+
+_MOSTLY = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class StAnalysis:
+    """``leads`` and ``trends`` follow ``lead_names``; ``episodes`` are in order of their start.
+
+    ``heart_rate_bpm`` shares the trends' times, ``trend_time_s``.
+    """
+
+    method: str
+    rule: EpisodeRule
+    duration_s: float
+    lead_names: tuple[str, ...]
+    beats: Beats
+    leads: tuple[LeadSt, ...]
+    trends: tuple[StTrend, ...]
+    heart_rate_bpm: Column
+    episodes: tuple[Episode, ...]
+
+    @property
+    def trend_time_s(self) -> Floats:
+        return self.trends[0].time_s
+
+    @property
+    def resting_uv(self) -> tuple[float, ...]:
+        """Each lead's median resting level; the trends hold its course."""
+        return tuple(_of_known(np.median, trend.resting_uv) for trend in self.trends)
+
+    @property
+    def measurable_fraction(self) -> tuple[float, ...]:
+        """For each lead, the share of the recording in which its ST level is known."""
+        return tuple(trend.measurable_fraction for trend in self.trends)
+
+    def summary(self) -> dict[str, Any]:
+        """The findings as plain values for JSON, with None for what could not be measured."""
+        rates = {"lowest": np.min, "mean": np.mean, "highest": np.max}
+        return {
+            "method": self.method,
+            "rule": asdict(self.rule) | {"boundary_uv": self.rule.edge_uv},
+            "duration_s": self.duration_s,
+            "beats": len(self.beats),
+            "beats_by_label": {code: int((self.beats.label == code).sum()) for code in "NSVQ"},
+            "heart_rate_bpm": {
+                name: _plain(_of_known(pick, self.heart_rate_bpm)) for name, pick in rates.items()
+            },
+            "leads": [self._lead_summary(lead) for lead in range(len(self.leads))],
+            "episodes": [asdict(e) | {"peak_uv": _plain(e.peak_uv)} for e in self.episodes],
+        }
+
+    def _lead_summary(self, lead: int) -> dict[str, Any]:
+        trend = self.trends[lead]
+        durations_s = [episode.duration_s for episode in self.episodes if episode.lead == lead]
+        measured = trend.measurable_fraction > 0
+        return {
+            "lead": lead,
+            "name": self.lead_names[lead],
+            "measured_beats": int(self.leads[lead].measured.sum()),
+            "measurable_fraction": round(trend.measurable_fraction, 4),
+            "resting_uv": _plain(_of_known(np.median, trend.resting_uv)),
+            "lowest_deviation_uv": _plain(_of_known(np.min, trend.deviation_uv)),
+            "highest_deviation_uv": _plain(_of_known(np.max, trend.deviation_uv)),
+            "episodes": len(durations_s) if measured else None,
+            "episode_time_s": math.fsum(durations_s) if measured else None,
+        }
+
+
+def analyse_st(
+    leads: Sequence[Signal],
+    *,
+    method: str = "default",
+    rule: EpisodeRule = EUROPEAN_RULE,
+    progress: Progress = no_progress,
+) -> StAnalysis:
+    """Measure every beat by one of `METHODS`, and find the episodes that meet ``rule``."""
+    if method not in METHODS:
+        raise InputError(f"there is no ST method {method!r}: choose from {', '.join(METHODS)}")
+    if not leads:
+        raise InputError("ST analysis needs at least one ECG lead")
+    beats, measures = METHODS[method](leads, progress)
+    duration_s = max(lead.duration_s for lead in leads)
+    time_s = trend_times_s(duration_s)
+    sizes_uv = [st.extra[QRS_SIZE] for st in measures if QRS_SIZE in st.extra]
+    turning = qrs_turns(beats.time_s, sizes_uv, time_s)
+    trends = tuple(st_trend(beats.time_s, st.level_uv, duration_s, turning) for st in measures)
+    episodes = [e for lead, trend in enumerate(trends) for e in find_episodes(trend, rule, lead)]
+    for number, (lead, trend) in enumerate(zip(leads, trends, strict=True)):
+        if trend.measurable_fraction < _MOSTLY:
+            name = f"lead {number} ({lead.name})" if lead.name else f"lead {number}"
+            warn(
+                f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
+                "recording; episodes in the rest of it would go unseen"
+            )
+    return StAnalysis(
+        method=method,
+        rule=rule,
+        duration_s=duration_s,
+        lead_names=tuple(lead.name for lead in leads),
+        beats=beats,
+        leads=measures,
+        trends=trends,
+        heart_rate_bpm=frozen(heart_rate_trend_bpm(beats, time_s), np.float32),
+        episodes=tuple(sorted(episodes, key=lambda episode: (episode.start_s, episode.lead))),
+    )
+
+
+def _of_known(pick: Callable[[Column], Any], values: Column) -> float:
+    known = values[np.isfinite(values)]
+    return float(pick(known)) if len(known) else math.nan
+
+
+def _plain(value: float) -> float | None:
+    return None if math.isnan(value) else round(value, 1)

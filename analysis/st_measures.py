@@ -1,0 +1,259 @@
+"""The ST segment of each normal beat in each lead, against that lead's isoelectric baseline."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterbench.analysis.baseline import spline_baseline
+from holterbench.analysis.beats import Beats
+from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
+from holterbench.signals.arrays import Bools, Floats, Ints, frozen
+
+Column = NDArray[np.floating[Any]]
+
+MEASURES = ("baseline_uv", "j_uv", "j60_uv", "j80_uv", "slope_uv_per_s", "area_uv_s", "level_uv")
+QRS_SIZE = "qrs_size_uv"
+"""The extra column that, where a method gives it, tells a change of posture from an episode."""
+
+FAST_BPM = 120.0
+PQ_BEFORE_ONSET_S = 0.02
+
+_DEPRESSED_UV = -100.0
+_HORIZONTAL_UV_PER_S = 250.0
+_RAPID_UV_PER_S = 1000.0
+_INDEX_S = 0.1
+
+_MEAN_OF = np.arange(-2, 3)
+"""Levels are means over 20 ms, one whole cycle of 50 Hz hum."""
+_AFTER_J = np.arange(samples_in(0.088) + 1)
+_J60, _J80 = samples_in(0.06), samples_in(0.08)
+_SLOPE_FROM = samples_in(0.012)
+_EARLY_QRS = np.linspace(0.0, 0.6, 16)
+_STEADY_BEATS = 301
+_NEIGHBOURS = 15
+
+_SMALLEST_QRS_UV = 30.0
+_LEAST_LIKENESS = 0.6
+_ROUGHEST_UV = 100.0
+_FARTHEST_UV = 150.0
+_STEEPEST_BASELINE_UV_PER_S = 2000.0
+
+
+class StClass(IntEnum):
+    """The course of an ST segment that is depressed by 100 µV or more."""
+
+    UNMEASURED = 0
+    NOT_DEPRESSED = 1
+    DOWNSLOPING = 2
+    HORIZONTAL = 3
+    SLOW_UPSLOPING = 4
+    RAPID_UPSLOPING = 5
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ") if self else ""
+
+
+@dataclass(frozen=True, eq=False)
+class LeadSt:
+    """One entry for each beat; NaN where it is not normal, or the lead is noisy or missing there.
+
+    ``baseline_uv`` is the trace's own value at the PQ segment; all else is against the baseline.
+    ``level_uv`` is what episodes use. ``extra`` holds a method's own columns, numbers or text.
+    Numbers are kept in single precision, since ten days hold a million beats.
+    """
+
+    baseline_uv: Column
+    j_uv: Column
+    j60_uv: Column
+    j80_uv: Column
+    slope_uv_per_s: Column
+    area_uv_s: Column
+    level_uv: Column
+    extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in MEASURES:
+            object.__setattr__(self, name, _compact(np.asarray(getattr(self, name), np.float32)))
+        extra = {name: _compact(np.asarray(column)) for name, column in self.extra.items()}
+        object.__setattr__(self, "extra", MappingProxyType(extra))
+
+    def __len__(self) -> int:
+        return len(self.level_uv)
+
+    @property
+    def measured(self) -> Bools:
+        return np.isfinite(self.level_uv)
+
+    @property
+    def index_uv(self) -> Column:
+        """McHenry's ST index: the level, plus a tenth of the slope. Below 0 is abnormal."""
+        return self.level_uv + _INDEX_S * self.slope_uv_per_s
+
+    @property
+    def st_class(self) -> NDArray[np.uint8]:
+        """Each beat's `StClass`."""
+        slope, low = self.slope_uv_per_s, self.level_uv <= _DEPRESSED_UV
+        cases = {
+            StClass.UNMEASURED: np.isnan(self.index_uv),
+            StClass.RAPID_UPSLOPING: (low | (self.j_uv <= _DEPRESSED_UV))
+            & (slope > _RAPID_UV_PER_S),
+            StClass.NOT_DEPRESSED: ~low,
+            StClass.SLOW_UPSLOPING: slope > _HORIZONTAL_UV_PER_S,
+            StClass.DOWNSLOPING: slope < -_HORIZONTAL_UV_PER_S,
+        }
+        return np.select(list(cases.values()), list(cases), StClass.HORIZONTAL).astype(np.uint8)
+
+    def select(self, which: Bools | Ints) -> "LeadSt":
+        return LeadSt(
+            **{name: getattr(self, name)[which] for name in MEASURES},
+            extra={name: column[which] for name, column in self.extra.items()},
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["LeadSt"]) -> "LeadSt":
+        """Consecutive stretches of one lead as one."""
+
+        def join(columns: list[NDArray[Any]]) -> NDArray[Any]:
+            whole = np.concatenate(columns)
+            whole.flags.writeable = False
+            return whole
+
+        return cls(
+            **{name: join([getattr(part, name) for part in parts]) for name in MEASURES},
+            extra={name: join([part.extra[name] for part in parts]) for name in parts[0].extra},
+        )
+
+
+def _compact(column: NDArray[Any]) -> NDArray[Any]:
+    kind = np.float32 if column.dtype.kind == "f" else column.dtype
+    settled = column.dtype == kind and column.flags.owndata and not column.flags.writeable
+    return column if settled else frozen(column, kind)
+
+
+def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple[LeadSt, ...]:
+    """Measure every lead of a stretch in memory that begins at ``start_s`` and holds ``beats``.
+
+    The baseline under a beat is known best once the next has come, and the noise check compares
+    neighbours, so a window should hold ten seconds or more.
+    """
+    normal = np.flatnonzero(beats.normal)
+    middle, onset, j_point = (
+        (time_s[normal] - start_s) * RATE_HZ
+        for time_s in (beats.time_s, beats.qrs_onset_s, beats.j_point_s)
+    )
+    # A boundary wavers, and an ST shift pulls at it; the alignment of the whole QRS does neither.
+    onset = middle + _running_median(onset - middle, _STEADY_BEATS)
+    j_point = middle + _running_median(j_point - middle, _STEADY_BEATS)
+    fast = _fast(beats.time_s)[normal]
+    leads = []
+    for mv, live in zip(window.mv, window.live, strict=True):
+        whole = _whole(live, onset, j_point)
+        measures, clean = _measure(1000 * mv, onset[whole], j_point[whole], fast[whole])
+        columns = {name: np.full(len(beats), np.nan, np.float32) for name in measures}
+        for name, values in measures.items():
+            columns[name][normal[whole][clean]] = values[clean]
+        leads.append(LeadSt(**{name: columns.pop(name) for name in MEASURES}, extra=columns))
+    return tuple(leads)
+
+
+def _fast(time_s: Floats) -> Bools:
+    if len(time_s) < 2:
+        return np.zeros(len(time_s), bool)
+    return _running_median(np.gradient(time_s), _NEIGHBOURS) < 60 / FAST_BPM
+
+
+def _whole(live: Bools, onset: Floats, j_point: Floats) -> Bools:
+    """Which beats have every sample from the PQ segment to the end of ST."""
+    first = np.floor(onset - PQ_BEFORE_ONSET_S * RATE_HZ).astype(np.int64) + _MEAN_OF[0]
+    stop = np.floor(j_point).astype(np.int64) + _AFTER_J[-1] + 2
+    missing = np.flatnonzero(~live)
+    unbroken = np.searchsorted(missing, first) == np.searchsorted(missing, stop)
+    return np.asarray(unbroken & (first >= 0) & (stop <= len(live)))
+
+
+def _measure(
+    uv: Floats, onset: Floats, j_point: Floats, fast: Bools
+) -> tuple[dict[str, Floats], Bools]:
+    """The columns for beats with these boundaries in samples, and which beats are clean."""
+    knots = onset - PQ_BEFORE_ONSET_S * RATE_HZ
+    pq_uv = _at(uv, knots[:, None] + _MEAN_OF).mean(axis=1)
+    ends = j_point[:, None] + _AFTER_J[[0, -1]]
+    # The spline is all but straight over one ST segment.
+    from_uv, to_uv = spline_baseline(knots, pq_uv, ends).T
+    under_uv = from_uv[:, None] + (to_uv - from_uv)[:, None] * _AFTER_J / _AFTER_J[-1]
+    st_uv = _at(uv, j_point[:, None] + _AFTER_J) - under_uv
+    j60_uv, j80_uv = (st_uv[:, point + _MEAN_OF].mean(axis=1) for point in (_J60, _J80))
+    level_uv = np.where(fast, j60_uv, j80_uv)
+    # Only the early QRS, which no ST shift reaches.
+    qrs_uv = _at(uv, onset[:, None] + (j_point - onset)[:, None] * _EARLY_QRS)
+    measures = {
+        "baseline_uv": pq_uv,
+        "j_uv": st_uv[:, :2].mean(axis=1),
+        "j60_uv": j60_uv,
+        "j80_uv": j80_uv,
+        "slope_uv_per_s": np.where(fast, _slope(st_uv, _J60), _slope(st_uv, _J80)),
+        "area_uv_s": np.where(fast, _area(st_uv, _J60), _area(st_uv, _J80)),
+        "level_uv": level_uv,
+        QRS_SIZE: np.ptp(qrs_uv, axis=1),
+    }
+    if len(knots) < 2:
+        return measures, np.zeros(len(knots), bool)
+    steepness = np.abs(to_uv - from_uv) * RATE_HZ / _AFTER_J[-1]
+    clean = (
+        _shows_the_heart(qrs_uv)
+        & ((st_uv - _usual(st_uv))[:, _SLOPE_FROM:].std(axis=1) < _ROUGHEST_UV)
+        & (np.abs(level_uv - _running_median(level_uv, _NEIGHBOURS)) < _FARTHEST_UV)
+        & (steepness < _STEEPEST_BASELINE_UV_PER_S)
+    )
+    # Amid noise, a beat that passes does so by chance.
+    return measures, clean & (_running_median(clean.astype(float), _NEIGHBOURS) > 0.5)
+
+
+def _shows_the_heart(qrs_uv: Floats) -> Bools:
+    """Whether the lead holds the same complex as in the neighbouring beats: one that is off won't."""
+    own = qrs_uv - qrs_uv.mean(axis=1, keepdims=True)
+    usual = _usual(own)
+    product, own_power, usual_power = (
+        np.einsum("bt,bt->b", a, b) for a, b in ((own, usual), (own, own), (usual, usual))
+    )
+    alike = 2 * product > _LEAST_LIKENESS * (own_power + usual_power)
+    return np.asarray(alike & (np.ptp(usual, axis=1) > _SMALLEST_QRS_UV))
+
+
+def _usual(rows: Floats) -> Floats:
+    """For each row, the median of the group of neighbours that it falls in."""
+    size = min(_NEIGHBOURS, len(rows))
+    starts = np.minimum(np.arange(0, len(rows), size), len(rows) - size)
+    medians = np.sort(rows[starts[:, None] + np.arange(size)], axis=1)[:, size // 2]
+    return np.asarray(medians[np.arange(len(rows)) // size])
+
+
+def _slope(st_uv: Floats, last: int) -> Floats:
+    """By least squares, from just after J so that the tail of the QRS does not tilt it."""
+    time_s = _AFTER_J[_SLOPE_FROM : last + 1] / RATE_HZ
+    centred_s = time_s - time_s.mean()
+    return np.asarray(st_uv[:, _SLOPE_FROM : last + 1] @ centred_s / (centred_s @ centred_s))
+
+
+def _area(st_uv: Floats, last: int) -> Floats:
+    return np.asarray((st_uv[:, :last] + st_uv[:, 1 : last + 1]).sum(axis=1) / (2 * RATE_HZ))
+
+
+def _at(samples: Floats, places: Floats) -> Floats:
+    index = places.astype(np.int64)
+    before = samples[index]
+    return np.asarray(before + (places - index) * (samples[index + 1] - before))
+
+
+def _running_median(values: Floats, size: int) -> Floats:
+    from scipy.ndimage import median_filter
+
+    if len(values) <= size:
+        return np.full(len(values), np.median(values)) if len(values) else values
+    return np.asarray(median_filter(values, size, mode="mirror"))

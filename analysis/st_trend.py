@@ -1,0 +1,96 @@
+"""ST level and heart rate on an even time grid, steady enough to hold against a rule."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from holterbench.analysis.beats import Beats
+from holterbench.analysis.st_measures import Column
+from holterbench.signals.arrays import Floats, frozen
+
+STEP_S = 2.0
+_HALF_SPANS_S = (8.0, 16.0, 32.0)
+_FEWEST_BEATS = 4
+_GOOD_UV = 10.0
+_WORST_UV = 25.0
+"""Standard errors: a span is widened until it reaches the first, and is void above the second."""
+_NEAREST_BEAT_S = 8.0
+_LONGEST_INTERVAL_S = 5.0
+_POINTS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class StTrend:
+    """One lead's ST level and the patient's resting level, NaN where unmeasured."""
+
+    time_s: Floats
+    level_uv: Column
+    resting_uv: Column
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            # Single precision holds the grid exactly for a year.
+            object.__setattr__(self, field.name, frozen(getattr(self, field.name), np.float32))
+
+    @property
+    def deviation_uv(self) -> Column:
+        return self.level_uv - self.resting_uv
+
+    @property
+    def measurable_fraction(self) -> float:
+        return float(np.isfinite(self.level_uv).mean())
+
+
+def trend_times_s(duration_s: float) -> Floats:
+    return STEP_S * np.arange(math.floor(duration_s / STEP_S) + 1, dtype=np.float64)
+
+
+def level_trend_uv(beat_s: Floats, level_uv: Column, at_s: Floats) -> Floats:
+    """The ST level at some times, from the beats around each; NaN if they are few or scattered.
+
+    It looks 8 s either way, and up to 32 s where noise demands it.
+    """
+    known = np.isfinite(level_uv)
+    beat_s, level_uv = beat_s[known], level_uv[known]
+    trend_uv = np.full(len(at_s), np.nan)
+    first, stop = (np.searchsorted(beat_s, at_s + side * _NEAREST_BEAT_S) for side in (-1, 1))
+    pending = np.flatnonzero(stop > first)
+    for half_s in _HALF_SPANS_S:
+        mean_uv, error_uv = midmeans(beat_s, level_uv, at_s[pending], half_s)
+        usable = error_uv < _WORST_UV
+        trend_uv[pending[usable]] = mean_uv[usable]
+        pending = pending[~(error_uv < _GOOD_UV)]
+    return trend_uv
+
+
+def heart_rate_trend_bpm(beats: Beats, at_s: Floats) -> Floats:
+    """The rate at some times, from the intervals between recognised beats within 8 s."""
+    interval_s = np.diff(beats.time_s)
+    known = beats.label != "Q"
+    sound = known[:-1] & known[1:] & (interval_s < _LONGEST_INTERVAL_S)
+    middle_s = (beats.time_s[:-1] + interval_s / 2)[sound]
+    total_s = np.r_[0.0, np.cumsum(interval_s[sound])]
+    first, stop = (np.searchsorted(middle_s, at_s + side * _HALF_SPANS_S[0]) for side in (-1, 1))
+    span_s = np.where(stop - first >= 2, total_s[stop] - total_s[first], np.nan)
+    return np.asarray(60 * (stop - first) / span_s)
+
+
+def midmeans(time_s: Floats, values: Column, at_s: Floats, half_s: float) -> tuple[Floats, Floats]:
+    """The mean of the middle half of the values within ``half_s`` of each time, and its error."""
+    mean, error = np.full((2, len(at_s)), np.nan)
+    first, stop = (np.searchsorted(time_s, at_s + side * half_s) for side in (-1, 1))
+    enough = np.flatnonzero(stop - first >= _FEWEST_BEATS)
+    for start in range(0, len(enough), _POINTS_AT_ONCE):
+        points = enough[start : start + _POINTS_AT_ONCE]
+        count = (stop - first)[points, None]
+        rank = np.arange(count.max())
+        near = np.take(values, first[points, None] + rank, mode="clip")
+        ordered = np.sort(np.where(rank < count, near, np.inf), axis=1)
+        low, high = count // 4, count - 1 - count // 4
+        middle = (rank >= low) & (rank <= high)
+        mean[points] = np.where(middle, ordered, 0).sum(axis=1) / middle.sum(axis=1)
+        spread = np.take_along_axis(ordered, high, 1) - np.take_along_axis(ordered, low, 1)
+        # For Gaussian noise the quartiles lie 1.35 SD apart, and a midmean errs 1.1 times a mean.
+        error[points] = (1.1 / 1.35 * spread / np.sqrt(count))[:, 0]
+    return mean, error
