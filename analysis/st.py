@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.polynomial_method import measure_polynomial
+from holterbench.analysis.st_axis import qrs_turns
 from holterbench.analysis.st_default import measure_default
 from holterbench.analysis.st_episodes import (
     EUROPEAN_RULE,
@@ -16,9 +18,9 @@ from holterbench.analysis.st_episodes import (
     find_episodes,
     st_trend,
 )
-from holterbench.analysis.st_measures import QRS_SIZE, Column, LeadSt
-from holterbench.analysis.st_rest import qrs_turns
+from holterbench.analysis.st_measures import Column, LeadSt
 from holterbench.analysis.st_trend import StTrend, heart_rate_trend_bpm, trend_times_s
+from holterbench.analysis.thesis_method import measure_thesis
 from holterbench.signals.arrays import Floats, frozen
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.progress import Progress, no_progress
@@ -26,7 +28,11 @@ from holterbench.signals.signal import Signal
 
 StMethod = Callable[[Sequence[Signal], Progress], tuple[Beats, tuple[LeadSt, ...]]]
 
-METHODS: Mapping[str, StMethod] = {"default": measure_default}
+METHODS: Mapping[str, StMethod] = {
+    "default": measure_default,
+    "thesis": measure_thesis,
+    "polynomial": measure_polynomial,
+}
 
 _MOSTLY = 0.5
 
@@ -110,8 +116,7 @@ def analyse_st(
     beats, measures = METHODS[method](leads, progress)
     duration_s = max(lead.duration_s for lead in leads)
     time_s = trend_times_s(duration_s)
-    sizes_uv = [st.extra[QRS_SIZE] for st in measures if QRS_SIZE in st.extra]
-    turning = qrs_turns(beats.time_s, sizes_uv, time_s)
+    turning = qrs_turns(beats, measures, time_s)
     trends = tuple(st_trend(beats.time_s, st.level_uv, duration_s, turning) for st in measures)
     episodes = [e for lead, trend in enumerate(trends) for e in find_episodes(trend, rule, lead)]
     for number, (lead, trend) in enumerate(zip(leads, trends, strict=True)):

@@ -12,6 +12,13 @@ from numpy.typing import NDArray
 from holterbench.analysis.baseline import spline_baseline
 from holterbench.analysis.beats import Beats
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
+from holterbench.analysis.st_shape import (
+    ABNORMAL_PATTERN,
+    NORMAL_PATTERN,
+    POINTS,
+    fit_spans,
+    pattern_distance,
+)
 from holterbench.signals.arrays import Bools, Floats, Ints, frozen
 
 Column = NDArray[np.floating[Any]]
@@ -34,6 +41,9 @@ _AFTER_J = np.arange(samples_in(0.088) + 1)
 _J60, _J80 = samples_in(0.06), samples_in(0.08)
 _SLOPE_FROM = samples_in(0.012)
 _EARLY_QRS = np.linspace(0.0, 0.6, 16)
+_T_SEARCH = np.arange(samples_in(0.04), samples_in(0.4), 3)
+_T_SHARE = 0.45
+_EXTRA = (QRS_SIZE, "normal_distance", "abnormal_distance")
 _STEADY_BEATS = 301
 _NEIGHBOURS = 15
 
@@ -150,22 +160,31 @@ def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple
     # A boundary wavers, and an ST shift pulls at it; the alignment of the whole QRS does neither.
     onset = middle + _running_median(onset - middle, _STEADY_BEATS)
     j_point = middle + _running_median(j_point - middle, _STEADY_BEATS)
-    fast = _fast(beats.time_s)[normal]
+    period_s = _period_s(beats.time_s)[normal]
     leads = []
     for mv, live in zip(window.mv, window.live, strict=True):
         whole = _whole(live, onset, j_point)
-        measures, clean = _measure(1000 * mv, onset[whole], j_point[whole], fast[whole])
-        columns = {name: np.full(len(beats), np.nan, np.float32) for name in measures}
-        for name, values in measures.items():
-            columns[name][normal[whole][clean]] = values[clean]
-        leads.append(LeadSt(**{name: columns.pop(name) for name in MEASURES}, extra=columns))
+        if whole.sum() < 2:
+            leads.append(_spread({}, normal, len(beats)))
+            continue
+        uv = np.where(live, 1000 * mv, np.nan)
+        measures, clean = _measure(uv, onset[whole], j_point[whole], period_s[whole])
+        kept = {name: values[clean] for name, values in measures.items()}
+        leads.append(_spread(kept, normal[whole][clean], len(beats)))
     return tuple(leads)
 
 
-def _fast(time_s: Floats) -> Bools:
+def _spread(measures: Mapping[str, Floats], rows: Ints, count: int) -> LeadSt:
+    columns = {name: np.full(count, np.nan, np.float32) for name in (*MEASURES, *_EXTRA)}
+    for name, values in measures.items():
+        columns[name][rows] = values
+    return LeadSt(**{name: columns.pop(name) for name in MEASURES}, extra=columns)
+
+
+def _period_s(time_s: Floats) -> Floats:
     if len(time_s) < 2:
-        return np.zeros(len(time_s), bool)
-    return _running_median(np.gradient(time_s), _NEIGHBOURS) < 60 / FAST_BPM
+        return np.full(len(time_s), np.nan)
+    return _running_median(np.gradient(time_s), _NEIGHBOURS)
 
 
 def _whole(live: Bools, onset: Floats, j_point: Floats) -> Bools:
@@ -178,9 +197,10 @@ def _whole(live: Bools, onset: Floats, j_point: Floats) -> Bools:
 
 
 def _measure(
-    uv: Floats, onset: Floats, j_point: Floats, fast: Bools
+    uv: Floats, onset: Floats, j_point: Floats, period_s: Floats
 ) -> tuple[dict[str, Floats], Bools]:
     """The columns for beats with these boundaries in samples, and which beats are clean."""
+    fast = period_s < 60 / FAST_BPM
     knots = onset - PQ_BEFORE_ONSET_S * RATE_HZ
     pq_uv = _at(uv, knots[:, None] + _MEAN_OF).mean(axis=1)
     ends = j_point[:, None] + _AFTER_J[[0, -1]]
@@ -190,6 +210,7 @@ def _measure(
     st_uv = _at(uv, j_point[:, None] + _AFTER_J) - under_uv
     j60_uv, j80_uv = (st_uv[:, point + _MEAN_OF].mean(axis=1) for point in (_J60, _J80))
     level_uv = np.where(fast, j60_uv, j80_uv)
+    tilt_uv = (to_uv - from_uv) / _AFTER_J[-1]
     # Only the early QRS, which no ST shift reaches.
     qrs_uv = _at(uv, onset[:, None] + (j_point - onset)[:, None] * _EARLY_QRS)
     measures = {
@@ -201,22 +222,39 @@ def _measure(
         "area_uv_s": np.where(fast, _area(st_uv, _J60), _area(st_uv, _J80)),
         "level_uv": level_uv,
         QRS_SIZE: np.ptp(qrs_uv, axis=1),
+        **_shape(uv, j_point, period_s, tilt_uv),
     }
-    if len(knots) < 2:
-        return measures, np.zeros(len(knots), bool)
-    steepness = np.abs(to_uv - from_uv) * RATE_HZ / _AFTER_J[-1]
     clean = (
         _shows_the_heart(qrs_uv)
         & ((st_uv - _usual(st_uv))[:, _SLOPE_FROM:].std(axis=1) < _ROUGHEST_UV)
         & (np.abs(level_uv - _running_median(level_uv, _NEIGHBOURS)) < _FARTHEST_UV)
-        & (steepness < _STEEPEST_BASELINE_UV_PER_S)
+        & (np.abs(tilt_uv) * RATE_HZ < _STEEPEST_BASELINE_UV_PER_S)
     )
     # Amid noise, a beat that passes does so by chance.
     return measures, clean & (_running_median(clean.astype(float), _NEIGHBOURS) > 0.5)
 
 
+def _shape(uv: Floats, j_point: Floats, period_s: Floats, tilt_uv: Floats) -> dict[str, Floats]:
+    """Jeong's distances, from J to the T peak, over a baseline that rises ``tilt_uv`` a sample."""
+    wave_uv = np.take(uv, j_point.astype(np.int64)[:, None] + _T_SEARCH, mode="clip")
+    usual_uv = _usual(wave_uv - wave_uv[:, :1] - tilt_uv[:, None] * _T_SEARCH)
+    reach = np.searchsorted(_T_SEARCH, _T_SHARE * period_s * RATE_HZ, side="right") - 1
+    reach = np.maximum(reach, 2)[:, None]
+    place = np.arange(len(_T_SEARCH))
+    # The peak lies farthest from the chord, whichever way T points and wherever ST lies.
+    bulge_uv = usual_uv - usual_uv[:, :1]
+    bulge_uv -= np.take_along_axis(bulge_uv, reach, axis=1) * place / reach
+    length = _T_SEARCH[np.where(place < reach, np.abs(bulge_uv), 0).argmax(axis=1)]
+    fit = fit_spans(uv / 1000, j_point, np.rint(j_point) + length)
+    points_mv = fit.points_mv - (tilt_uv * length / 1000)[:, None] * np.linspace(0, 1, POINTS)
+    return {
+        "normal_distance": pattern_distance(points_mv, NORMAL_PATTERN),
+        "abnormal_distance": pattern_distance(points_mv, ABNORMAL_PATTERN),
+    }
+
+
 def _shows_the_heart(qrs_uv: Floats) -> Bools:
-    """Whether the lead holds the same complex as in the neighbouring beats: one that is off won't."""
+    """Whether the lead holds the same complex as in the beats nearby, as one that is off does not."""
     own = qrs_uv - qrs_uv.mean(axis=1, keepdims=True)
     usual = _usual(own)
     product, own_power, usual_power = (

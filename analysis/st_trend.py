@@ -7,10 +7,11 @@ import numpy as np
 
 from holterbench.analysis.beats import Beats
 from holterbench.analysis.st_measures import Column
-from holterbench.signals.arrays import Floats, frozen
+from holterbench.signals.arrays import Floats, Ints, frozen
 
 STEP_S = 2.0
 _HALF_SPANS_S = (8.0, 16.0, 32.0)
+_NOISE_HALF_SPAN_S = 24.0
 _FEWEST_BEATS = 4
 _GOOD_UV = 10.0
 _WORST_UV = 25.0
@@ -56,11 +57,17 @@ def level_trend_uv(beat_s: Floats, level_uv: Column, at_s: Floats) -> Floats:
     trend_uv = np.full(len(at_s), np.nan)
     first, stop = (np.searchsorted(beat_s, at_s + side * _NEAREST_BEAT_S) for side in (-1, 1))
     pending = np.flatnonzero(stop > first)
+    # Steps from beat to beat show the noise, which a true change of level hardly adds to.
+    # For Gaussian noise their midmean is its SD, and a midmean errs 1.1 times as much as a mean.
+    steps_uv = np.abs(np.diff(level_uv))
+    noise_uv = 1.1 * _midmeans(beat_s[1:], steps_uv, at_s[pending], _NOISE_HALF_SPAN_S)[0]
     for half_s in _HALF_SPANS_S:
-        mean_uv, error_uv = midmeans(beat_s, level_uv, at_s[pending], half_s)
+        mean_uv, count = _midmeans(beat_s, level_uv, at_s[pending], half_s)
+        error_uv = np.where(np.isnan(mean_uv), np.inf, noise_uv / np.sqrt(np.maximum(count, 1)))
         usable = error_uv < _WORST_UV
         trend_uv[pending[usable]] = mean_uv[usable]
-        pending = pending[~(error_uv < _GOOD_UV)]
+        rough = error_uv >= _GOOD_UV
+        pending, noise_uv = pending[rough], noise_uv[rough]
     return trend_uv
 
 
@@ -76,9 +83,9 @@ def heart_rate_trend_bpm(beats: Beats, at_s: Floats) -> Floats:
     return np.asarray(60 * (stop - first) / span_s)
 
 
-def midmeans(time_s: Floats, values: Column, at_s: Floats, half_s: float) -> tuple[Floats, Floats]:
-    """The mean of the middle half of the values within ``half_s`` of each time, and its error."""
-    mean, error = np.full((2, len(at_s)), np.nan)
+def _midmeans(time_s: Floats, values: Column, at_s: Floats, half_s: float) -> tuple[Floats, Ints]:
+    """The mean of the middle half of the values within ``half_s`` of each time, and their count."""
+    mean = np.full(len(at_s), np.nan)
     first, stop = (np.searchsorted(time_s, at_s + side * half_s) for side in (-1, 1))
     enough = np.flatnonzero(stop - first >= _FEWEST_BEATS)
     for start in range(0, len(enough), _POINTS_AT_ONCE):
@@ -90,7 +97,4 @@ def midmeans(time_s: Floats, values: Column, at_s: Floats, half_s: float) -> tup
         low, high = count // 4, count - 1 - count // 4
         middle = (rank >= low) & (rank <= high)
         mean[points] = np.where(middle, ordered, 0).sum(axis=1) / middle.sum(axis=1)
-        spread = np.take_along_axis(ordered, high, 1) - np.take_along_axis(ordered, low, 1)
-        # For Gaussian noise the quartiles lie 1.35 SD apart, and a midmean errs 1.1 times a mean.
-        error[points] = (1.1 / 1.35 * spread / np.sqrt(count))[:, 0]
-    return mean, error
+    return mean, stop - first

@@ -1,0 +1,97 @@
+"""ST steps that come from the heart's position or conduction, and are no episodes.
+
+Ischaemia builds up over half a minute or more. When a patient turns over, or the ventricles begin
+to conduct another way, ST steps at once and so does the QRS.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from holterbench.analysis.beats import Beats
+from holterbench.analysis.st_measures import QRS_SIZE, Column, LeadSt
+from holterbench.analysis.st_trend import STEP_S
+from holterbench.signals.arrays import Bools, Floats, Ints, runs
+
+TURN_POINTS = round(16 / STEP_S)
+"""How far a turn reaches to either side, in points of the trend."""
+
+_SIDE_BEATS = 24
+_TURN_BEATS = 6
+_LEAST_QRS_SHARE, _LEAST_QRS_UV, _LEAST_WIDENING_S = 0.12, 60.0, 0.015
+_STANDARD_ERRORS = 6.0
+
+_SETTLED_POINTS = round(60 / STEP_S)
+_LEAST_STEP_UV = 50.0
+_UNSETTLED = 0.4
+_ABRUPT = 0.65
+
+
+def qrs_turns(beats: Beats, leads: Sequence[LeadSt], at_s: Floats) -> Bools:
+    """The points of a trend near which the QRS steps in width, or in size in any lead."""
+    spans_s = [np.empty((0, 2))]
+    for lead in leads:
+        if QRS_SIZE not in lead.extra or lead.measured.sum() < 2 * (_SIDE_BEATS + _TURN_BEATS):
+            continue
+        known = lead.measured
+        size_uv = lead.extra[QRS_SIZE][known]
+        width_s = (beats.j_point_s - beats.qrs_onset_s)[known]
+        # A shift of ST can leak into the QRS, but never by more than its own size.
+        least_uv = np.maximum(_change(lead.level_uv[known])[0], _LEAST_QRS_UV)
+        least_uv = np.maximum(least_uv, _LEAST_QRS_SHARE * np.median(size_uv))
+        stepped = _stands_out(size_uv, least_uv) | _stands_out(width_s, _LEAST_WIDENING_S)
+        time_s = beats.time_s[known][_SIDE_BEATS + _TURN_BEATS - 1 :]
+        spans_s.append(time_s[runs(stepped)])
+    turning = np.zeros(len(at_s), bool)
+    for first, last in np.searchsorted(at_s, np.concatenate(spans_s)):
+        turning[first : last + 1] = True
+    return turning
+
+
+def lasting_shifts(level_uv: Floats, turning: Bools) -> Ints:
+    """The turning points at which an unbroken trend steps from one steady minute to another."""
+    reach = TURN_POINTS + _SETTLED_POINTS
+    points = np.flatnonzero(turning[reach:-reach]) + reach
+    side = np.arange(TURN_POINTS, reach)
+    before_uv, after_uv = level_uv[points[:, None] - side], level_uv[points[:, None] + side]
+    step_uv = np.abs(after_uv.mean(axis=1) - before_uv.mean(axis=1))
+    unrest_uv = np.maximum(np.ptp(before_uv, axis=1), np.ptp(after_uv, axis=1))
+    steps = np.zeros(len(level_uv), bool)
+    steps[points] = (step_uv > _LEAST_STEP_UV) & (unrest_uv < _UNSETTLED * step_uv)
+    return runs(steps).sum(axis=1) // 2
+
+
+def passing_shifts(deviation_uv: Floats, turning: Bools) -> list[slice]:
+    """The departures from rest that both begin and end at once and at a turn, as far as is seen."""
+    shifts = []
+    for size_uv in (deviation_uv, -deviation_uv):
+        for start, stop in runs(size_uv > _LEAST_STEP_UV):
+            inside_uv = size_uv[start:stop]
+            edges = [(start, inside_uv), (stop, inside_uv[::-1])]
+            abrupt = [
+                turning[max(edge - TURN_POINTS, 0) : edge + TURN_POINTS].any()
+                and onward_uv[:TURN_POINTS].max() > _ABRUPT * np.median(inside_uv)
+                for edge, onward_uv in edges
+                if 0 < edge < len(size_uv)
+            ]
+            if abrupt and all(abrupt):
+                shifts.append(slice(start, stop))
+    return shifts
+
+
+def _stands_out(values: Column, least: Floats | float) -> Bools:
+    change, scatter = _change(values)
+    return np.asarray(change > np.maximum(least, _STANDARD_ERRORS * scatter))
+
+
+def _change(values: Column) -> tuple[Floats, Floats]:
+    """How far the mean of some beats differs from that of those just before, and its error."""
+    lag = _SIDE_BEATS + 2 * _TURN_BEATS - 1
+    mean, square = (
+        np.convolve(power, np.full(_SIDE_BEATS, 1 / _SIDE_BEATS), "valid")
+        for power in (values, np.square(values, dtype=np.float64))
+    )
+    variance = np.maximum(square - mean**2, 0)
+    return np.abs(mean[lag:] - mean[:-lag]), np.sqrt(
+        (variance[lag:] + variance[:-lag]) / _SIDE_BEATS
+    )
