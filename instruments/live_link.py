@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -57,7 +57,7 @@ class LinkSource:
         self.layout = SourceLayout(address, stream.rate_hz, names, step_mv)
         self.counts = LinkCounts()
 
-    def blocks(self, stop: threading.Event, notify: Notify) -> Iterator[Floats]:
+    def blocks(self, stop: threading.Event, notify: Notify) -> Generator[Floats, None, None]:
         lost_at: float | None = None
         while not stop.is_set():
             try:

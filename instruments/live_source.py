@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -47,7 +47,7 @@ class LiveSource(Protocol):
     layout: SourceLayout
     counts: LinkCounts
 
-    def blocks(self, stop: threading.Event, notify: Notify) -> Iterator[Floats]:
+    def blocks(self, stop: threading.Event, notify: Notify) -> Generator[Floats, None, None]:
         """Samples in order, a row of mV for each lead, NaN where lost, until ``stop`` is set.
 
         A fault raises InstrumentError, but only once all that was received has been given.
@@ -70,7 +70,7 @@ class ReplaySource:
         )
         self.counts = LinkCounts()
 
-    def blocks(self, stop: threading.Event, notify: Notify) -> Iterator[Floats]:
+    def blocks(self, stop: threading.Event, notify: Notify) -> Generator[Floats, None, None]:
         rate_hz, length = self.layout.rate_hz, max(map(len, self._leads))
         size = max(round((_PACED_BLOCK_S if self._real_time else _BLOCK_S) * rate_hz), 1)
         began = time.monotonic()

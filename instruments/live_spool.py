@@ -1,6 +1,5 @@
 """A WFDB record that grows on disk, and can be opened whenever and however it ends."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -18,17 +17,10 @@ _FINE_CODES_PER_MV = 64000.0  # holds the usual converters' steps exactly, up to
 class GrowingRecord:
     """Its header states no length until `close`, which WFDB takes to mean the file's own."""
 
-    def __init__(
-        self,
-        header: Path,
-        layout: SourceLayout,
-        started: datetime | None = None,
-        notes: Sequence[str] = (),
-    ) -> None:
+    def __init__(self, header: Path, layout: SourceLayout, started: datetime | None = None) -> None:
         self.header = header
         self.length = 0
         self._layout, self._started = layout, started
-        self._notes = (*layout.comments, *notes)
         self._bits = 16 if layout.mv_per_code else 32
         self._codes_per_mv = 1 / layout.mv_per_code if layout.mv_per_code else _FINE_CODES_PER_MV
         self._first_codes = self._sums = np.zeros(len(layout.lead_names), dtype=np.int64)
@@ -66,6 +58,6 @@ class GrowingRecord:
         for name, first, checksum in zip(names, self._first_codes, self._sums, strict=True):
             line = f"{self._data.name} {scale} {first} {checksum} 0 {one_line(name)}"
             lines.append(line.rstrip())
-        lines += [f"# {one_line(note)}" for note in self._notes]
+        lines += [f"# {one_line(note)}" for note in self._layout.comments]
         with output_file(self.header, force=True) as staged:
             staged.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")

@@ -1,0 +1,124 @@
+import re
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from holterbench.cli.console import show
+from holterbench.cli.options import Force, Json, OutputFolder, Speed, open_recording
+from holterbench.cli.st_options import CorrectingModel, DurationS, Rule, ThresholdUv, episode_rule
+
+Result = TypeVar("Result")
+
+_LINK = re.compile(
+    r"\w+://.*|COM\d+|\\\\\.\\.+|/dev/(tty|cu\.|pts/|serial/|rfcomm).*", re.IGNORECASE
+)
+_LOG_LIVE_S, _LOG_REPLAY_S = 10.0, 60.0
+
+
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE", help="A serial device, a pyserial URL, or a recording to replay."
+        ),
+    ],
+    output: OutputFolder,
+    model: CorrectingModel = None,
+    speed: Speed = None,
+    rule: Rule = "european",
+    threshold_uv: ThresholdUv = None,
+    duration_s: DurationS = None,
+    margin_s: Annotated[float, typer.Option(help="What is saved before and after an event.")] = 120,
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Replay at the recording's own pace.")
+    ] = False,
+    gain: Annotated[
+        float | None,
+        typer.Option(
+            help="mV per code of a link (0.02), or per unit of an uncalibrated recording."
+        ),
+    ] = None,
+    rate: Annotated[float, typer.Option(help="A link's sample rate, in Hz.")] = 600,
+    channels: Annotated[int, typer.Option(help="A link's channels.")] = 3,
+    bits: Annotated[int, typer.Option(help="A link's bits per sample, 8 to 16.")] = 8,
+    baud: Annotated[int, typer.Option(help="A serial port's speed.")] = 115200,
+    timeout_s: Annotated[
+        float, typer.Option(help="A link is lost after this long without a frame.")
+    ] = 10,
+    reconnect_s: Annotated[
+        float, typer.Option(help="Keep trying a lost link for this long; inf never gives up.")
+    ] = 0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Watch heart rate and ST live, and save each episode with the minutes around it.
+
+    All that is received goes to disk as it comes. Ctrl-C ends the run; a lost link ends it with
+    status 3. This is a bench tool, not a patient monitor.
+    """
+    from holterbench.chain.model_file import load_model
+    from holterbench.cli.monitor_display import monitor_display, say
+    from holterbench.compensation.monitor import monitor
+    from holterbench.compensation.tape_capture import on_recording_time
+    from holterbench.instruments.live_framing import DEFAULT_FORMAT, StreamFormat
+    from holterbench.instruments.live_link import LinkSource
+    from holterbench.instruments.live_source import LiveSource, ReplaySource
+    from holterbench.signals.errors import InputError, InstrumentError, warn
+
+    if speed is not None and model is None:
+        raise InputError("--speed is a model's replay speed: give --model too")
+    chain = None if model is None else load_model(model).at_speed(speed)
+    chosen = episode_rule(rule, threshold_uv, duration_s)
+    is_link = bool(_LINK.fullmatch(source)) or Path(source).is_char_device()
+    live: LiveSource
+    if is_link:
+        step_mv = DEFAULT_FORMAT.mv_per_code if gain is None else gain
+        stream = StreamFormat(rate, channels, bits, step_mv)
+        live = LinkSource(source, stream, baud=baud, timeout_s=timeout_s, reconnect_s=reconnect_s)
+        if gain is None:
+            warn(f"one code is taken for {step_mv:g} mV; give the sender's own scale with --gain")
+    else:
+        if StreamFormat(rate, channels, bits) != DEFAULT_FORMAT:
+            warn("--rate, --channels and --bits have no effect: a recording states its own")
+        recording = open_recording(Path(source), gain)
+        recording = on_recording_time(recording, chain) if chain else recording
+        live = ReplaySource(recording, real_time=real_time)
+    log_every_s = _LOG_LIVE_S if is_link or real_time else _LOG_REPLAY_S
+    with monitor_display(live.layout.lead_names, log_every_s) as draw:
+        result = _until_stopped(
+            lambda stop: monitor(
+                live,
+                output,
+                model=chain,
+                rule=chosen,
+                margin_s=margin_s,
+                force=force,
+                stop=stop,
+                on_update=draw,
+                notify=say,
+            )
+        )
+    show(result.summary(), str(result), as_json)
+    if result.fault:
+        raise InstrumentError(f"{result.fault}; all that was received is in {output}")
+
+
+def _until_stopped(work: Callable[[threading.Event], Result]) -> Result:
+    """Signals reach only the main thread, so work in another is asked to stop and never cut off."""
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    from holterbench.instruments.stop_signals import stops_deferred, stops_raised
+
+    stop = threading.Event()
+    with stops_raised(), ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work, stop)
+        try:
+            while not running.done():
+                wait([running], timeout=0.2)  # on Windows, Ctrl-C cannot break an endless wait
+        except (KeyboardInterrupt, SystemExit):
+            stop.set()
+        with stops_deferred():
+            return running.result()

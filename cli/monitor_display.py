@@ -1,0 +1,100 @@
+"""A monitor's readings on standard error: a live table on a terminal, plain lines in a log."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from holterbench.compensation.monitor import MonitorUpdate
+from holterbench.compensation.monitor_files import MonitorEvent
+
+
+@contextmanager
+def monitor_display(
+    lead_names: Sequence[str], log_every_s: float
+) -> Iterator[Callable[[MonitorUpdate], None]]:
+    """Yield a listener. An event is always printed at once, on a line that stays."""
+    if not sys.stderr.isatty():
+        yield _log(log_every_s)
+        return
+    waiting = Text("Waiting for samples; Ctrl-C ends the run.")
+    with Live(waiting, console=Console(stderr=True), redirect_stdout=False) as live:
+
+        def draw(update: MonitorUpdate) -> None:
+            for event in update.raised:
+                live.console.print(Text(_event_line(event), style="bold red"))
+            live.update(_table(update, lead_names))
+
+        yield draw
+
+
+def say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def _log(every_s: float) -> Callable[[MonitorUpdate], None]:
+    due_s = every_s
+
+    def log(update: MonitorUpdate) -> None:
+        nonlocal due_s
+        reading = update.reading
+        for event in update.raised:
+            say(_event_line(event))
+        for episode in reading.ended:
+            say(f"{_clock(episode.end_s)}  lead {episode.lead}: the episode is over")
+        if reading.time_s >= due_s:
+            due_s += every_s
+            levels, changes = (
+                " ".join(map(_signed, values))
+                for values in (reading.level_uv, reading.deviation_uv)
+            )
+            say(f"{_heading(update)}  ST {levels} uV  from rest {changes} uV")
+
+    return log
+
+
+def _table(update: MonitorUpdate, lead_names: Sequence[str]) -> Table:
+    reading = update.reading
+    table = Table("Lead", title=_heading(update), title_justify="left", min_width=60)
+    table.add_column("ST, µV", justify="right")
+    table.add_column("From rest, µV", justify="right")
+    table.add_column("Episode")
+    since = {episode.lead: f"since {_clock(episode.start_s)}" for episode in reading.under_way}
+    for lead, name in enumerate(lead_names):
+        table.add_row(
+            Text(f"{lead} {name}"),
+            _signed(reading.level_uv[lead]),
+            _signed(reading.deviation_uv[lead]),
+            since.get(lead, ""),
+            style="bold red" if lead in since else None,
+        )
+    return table
+
+
+def _heading(update: MonitorUpdate) -> str:
+    bpm, counts = update.reading.heart_rate_bpm, update.counts
+    parts = [_clock(update.reading.time_s), "-- bpm" if math.isnan(bpm) else f"{bpm:.0f} bpm"]
+    troubles = {"lost": counts.lost_samples, "clipped": counts.clipped_values}
+    return "  ".join(parts + [f"{count} {kind}" for kind, count in troubles.items() if count])
+
+
+def _event_line(event: MonitorEvent) -> str:
+    episode = event.episode
+    return (
+        f"{_clock(event.raised_s)}  EVENT {event.number}: lead {episode.lead}, "
+        f"ST {episode.peak_uv:+.0f} uV from rest, since {_clock(episode.start_s)}"
+    )
+
+
+def _signed(value_uv: float) -> str:
+    return "--" if math.isnan(value_uv) else f"{round(value_uv):+d}"
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
