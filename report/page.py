@@ -58,8 +58,8 @@ def render_page(title: str, verdict: Verdict, sections: Sequence[Section]) -> st
     )
 
 
-def number(value: float, digits: int = 0, signed: bool = False) -> str:
+def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
     """A table's cell. What could not be measured is a dash, never 0."""
-    if math.isnan(value):
+    if value is None or math.isnan(value):
         return "–"
     return f"{value:{'+' if signed else ''}z.{digits}f}".replace("-", "−")

@@ -23,17 +23,24 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 def write_table(path: PathLike, columns: Mapping[str, Column]) -> None:
     """Write to a path that is already staged. NaN and None become empty cells."""
+    write_table_in_parts(path, [columns])
+
+
+def write_table_in_parts(path: PathLike, parts: Iterable[Mapping[str, Column]]) -> None:
+    """As `write_table`, for rows that come a batch at a time, each with the same columns."""
     target = Path(path)
-    lengths = {len(column) for column in columns.values()}
-    if len(lengths) > 1:
-        raise InputError(f"{target.name}: its columns differ in length: {sorted(lengths)}")
     delimiter = delimiter_for(target)
     with os_errors(target, "write"), target.open("w", encoding="utf-8", newline="") as file:
-        file.write(header_line(columns, delimiter))
-        for start in range(0, max(lengths, default=0), _ROWS_PER_WRITE):
-            cells = [_cells(column[start : start + _ROWS_PER_WRITE]) for column in columns.values()]
-            rows = zip(*cells, strict=True)
-            file.write("".join([(delimiter.join(row) or '""') + "\n" for row in rows]))
+        for number, columns in enumerate(parts):
+            lengths = {len(column) for column in columns.values()}
+            if len(lengths) > 1:
+                raise InputError(f"{target.name}: its columns differ in length: {sorted(lengths)}")
+            if number == 0:
+                file.write(header_line(columns, delimiter))
+            for start in range(0, max(lengths, default=0), _ROWS_PER_WRITE):
+                cells = [_cells(c[start : start + _ROWS_PER_WRITE]) for c in columns.values()]
+                rows = zip(*cells, strict=True)
+                file.write("".join([(delimiter.join(row) or '""') + "\n" for row in rows]))
 
 
 def delimiter_for(path: Path) -> str:
@@ -45,10 +52,16 @@ def header_line(names: Iterable[str], delimiter: str) -> str:
 
 
 def _cells(column: Column) -> list[str]:
-    values = column.tolist() if isinstance(column, np.ndarray) else column
-    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-        return [_NUMBER % value if math.isfinite(value) else "" for value in values]
-    return [_cell(value) for value in values]
+    if not isinstance(column, np.ndarray) or column.dtype.kind == "O":
+        return [_cell(value) for value in column]
+    # Rounded measures and labels repeat, so each distinct value is formatted once.
+    distinct, places = np.unique(column, return_inverse=True)
+    if column.dtype.kind == "f":
+        texts = [_NUMBER % value if math.isfinite(value) else "" for value in distinct.tolist()]
+    else:
+        texts = [_cell(value) for value in distinct.tolist()]
+    cells: list[str] = np.array(texts, dtype=object)[places].tolist()
+    return cells
 
 
 def _cell(value: object) -> str:
