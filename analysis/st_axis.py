@@ -16,31 +16,32 @@ from holterbench.signals.arrays import Bools, Floats, Ints, runs
 TURN_POINTS = round(16 / STEP_S)
 """How far a turn reaches to either side, in points of the trend."""
 
-_SIDE_BEATS = 24
-_TURN_BEATS = 6
-_LEAST_QRS_SHARE, _LEAST_QRS_UV, _LEAST_WIDENING_S = 0.12, 60.0, 0.015
-_STANDARD_ERRORS = 6.0
+_SIDE_BEATS, _TURN_BEATS, _BREATH_BEATS = 40, 4, 5
+_LEAST_QRS_SHARE, _LEAST_QRS_UV, _LEAST_WIDENING_S = 0.15, 80.0, 0.02
+_LEAK = 1.5
+_STEP_TO_SCATTER = 4.5
+"""An even ramp gives 4.1, so only a step passes."""
 
 _SETTLED_POINTS = round(60 / STEP_S)
 _LEAST_STEP_UV = 50.0
 _UNSETTLED = 0.4
-_ABRUPT = 0.65
+_ABRUPT, _ABRUPT_POINTS = 0.7, round(10 / STEP_S)
 
 
 def qrs_turns(beats: Beats, leads: Sequence[LeadSt], at_s: Floats) -> Bools:
     """The points of a trend near which the QRS steps in width, or in size in any lead."""
     spans_s = [np.empty((0, 2))]
     for lead in leads:
-        if QRS_SIZE not in lead.extra or lead.measured.sum() < 2 * (_SIDE_BEATS + _TURN_BEATS):
+        if QRS_SIZE not in lead.extra or lead.measured.sum() < 3 * _SIDE_BEATS:
             continue
         known = lead.measured
         size_uv = lead.extra[QRS_SIZE][known]
         width_s = (beats.j_point_s - beats.qrs_onset_s)[known]
-        # A shift of ST can leak into the QRS, but never by more than its own size.
-        least_uv = np.maximum(_change(lead.level_uv[known])[0], _LEAST_QRS_UV)
+        # A shift of ST can leak into the QRS, though by little more than its own size.
+        least_uv = np.maximum(_LEAK * _change(lead.level_uv[known])[0], _LEAST_QRS_UV)
         least_uv = np.maximum(least_uv, _LEAST_QRS_SHARE * np.median(size_uv))
         stepped = _stands_out(size_uv, least_uv) | _stands_out(width_s, _LEAST_WIDENING_S)
-        time_s = beats.time_s[known][_SIDE_BEATS + _TURN_BEATS - 1 :]
+        time_s = beats.time_s[known][_SIDE_BEATS + _TURN_BEATS + 1 :]
         spans_s.append(time_s[runs(stepped)])
     turning = np.zeros(len(at_s), bool)
     for first, last in np.searchsorted(at_s, np.concatenate(spans_s)):
@@ -70,7 +71,7 @@ def passing_shifts(deviation_uv: Floats, turning: Bools) -> list[slice]:
             edges = [(start, inside_uv), (stop, inside_uv[::-1])]
             abrupt = [
                 turning[max(edge - TURN_POINTS, 0) : edge + TURN_POINTS].any()
-                and onward_uv[:TURN_POINTS].max() > _ABRUPT * np.median(inside_uv)
+                and onward_uv[:_ABRUPT_POINTS].max() > _ABRUPT * np.median(inside_uv)
                 for edge, onward_uv in edges
                 if 0 < edge < len(size_uv)
             ]
@@ -81,17 +82,17 @@ def passing_shifts(deviation_uv: Floats, turning: Bools) -> list[slice]:
 
 def _stands_out(values: Column, least: Floats | float) -> Bools:
     change, scatter = _change(values)
-    return np.asarray(change > np.maximum(least, _STANDARD_ERRORS * scatter))
+    return np.asarray(change > np.maximum(least, _STEP_TO_SCATTER * scatter))
 
 
 def _change(values: Column) -> tuple[Floats, Floats]:
-    """How far the mean of some beats differs from that of those just before, and its error."""
+    """How far the mean of some beats differs from that of those just before, and their SD."""
+    calm = _means(values.astype(np.float64), _BREATH_BEATS)
     lag = _SIDE_BEATS + 2 * _TURN_BEATS - 1
-    mean, square = (
-        np.convolve(power, np.full(_SIDE_BEATS, 1 / _SIDE_BEATS), "valid")
-        for power in (values, np.square(values, dtype=np.float64))
-    )
-    variance = np.maximum(square - mean**2, 0)
-    return np.abs(mean[lag:] - mean[:-lag]), np.sqrt(
-        (variance[lag:] + variance[:-lag]) / _SIDE_BEATS
-    )
+    mean = _means(calm, _SIDE_BEATS)
+    variance = np.maximum(_means(calm**2, _SIDE_BEATS) - mean**2, 0)
+    return np.abs(mean[lag:] - mean[:-lag]), np.sqrt((variance[lag:] + variance[:-lag]) / 2)
+
+
+def _means(values: Floats, count: int) -> Floats:
+    return np.convolve(values, np.full(count, 1 / count), "valid").astype(np.float64)
