@@ -25,6 +25,7 @@ _QRS_REACH_S = 0.06
 _SMALLEST_QRS_MV = 0.03
 _LEAST_LIKENESS = 0.7
 _LEAST_SHARE_ALIKE = 0.4
+_LEAST_STEEPNESS = 5.0
 
 Measures = tuple[Beats, tuple[LeadSt, ...]]
 
@@ -65,7 +66,13 @@ class Stretch:
         usual = np.median(complexes, axis=0)
         power = (complexes**2).sum(axis=1) + usual @ usual
         alike = 2 * complexes @ usual > _LEAST_LIKENESS * power
-        return bool(np.ptp(usual) > _SMALLEST_QRS_MV and alike.mean() > _LEAST_SHARE_ALIKE)
+        # Hum repeats too, but is as steep everywhere.
+        background = np.median(np.abs(np.diff(self.mv[lead]))[self.live[lead, 1:]])
+        return bool(
+            np.ptp(usual) > _SMALLEST_QRS_MV
+            and alike.mean() > _LEAST_SHARE_ALIKE
+            and np.abs(np.diff(usual)).max() > _LEAST_STEEPNESS * background
+        )
 
     def lead_with_beats(self, detect: Callable[["Stretch", int], Ints]) -> tuple[int, Ints]:
         """The first lead that is on and shows beats, and its R peaks by ``detect``."""

@@ -123,7 +123,7 @@ def _feature_points(mv: Floats, r: Ints) -> _Points:
     return _Points(p, reference, q, r, s, t)
 
 
-def _t_peaks(mv: Floats, first: Floats, last: Floats) -> Floats:
+def _t_peaks(mv: Floats, first: Floats, last: Floats | Ints) -> Floats:
     """The highest points; or the lowest, in a stretch whose T waves are mostly inverted."""
     crest, trough = _highest(mv, first, last), _highest(-mv, first, last)
     found = np.isfinite(crest)

@@ -21,7 +21,7 @@ from holterbench.validation.beat_scoring import (
     boundary_errors_s,
     match_beats,
 )
-from tests.support.annotated_ecg import read_annotated, read_boundaries, records_in
+from tests.support.annotated_ecg import read_annotated, read_boundaries, read_noise, records_in
 
 METHODS = {"default": measure_default, "thesis": measure_thesis, "polynomial": measure_polynomial}
 NOISE_MV, WANDER_MV, WANDER_HZ = 0.02, 0.2, 0.25
@@ -90,11 +90,20 @@ def level_table():
             print(f"| {name} | {kind} | {' | '.join(cells)} |", flush=True)
 
 
+def noise_table(data):
+    print("\n| Beats measured in 30 min of noise alone | em | ma | bw |\n|---|---|---|---|")
+    noises = [0.2 * read_noise(data / "nstdb" / kind, 250)[0] for kind in ("em", "ma", "bw")]
+    for name, measure in METHODS.items():
+        leads = [measure([Signal.from_array(mv, 250)], no_progress)[1][0] for mv in noises]
+        print(f"| {name} | {' | '.join(str(st.measured.sum()) for st in leads)} |", flush=True)
+
+
 def main():
     data = Path(os.environ["HOLTERBENCH_DATA"])
     detection_table(data)
     boundary_table(data)
     level_table()
+    noise_table(data)
 
 
 if __name__ == "__main__":
