@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -22,13 +23,19 @@ def monitor_display(
     if not sys.stderr.isatty():
         yield _log(log_every_s)
         return
-    waiting = Text("Waiting for samples; Ctrl-C ends the run.")
-    with Live(waiting, console=Console(stderr=True), redirect_stdout=False) as live:
+    shown: Text | Table = Text("Waiting for samples; Ctrl-C ends the run.")
+    console = Console(stderr=True)
+    # Other threads do the writing, so that a paused terminal cannot hold up the saving.
+    with (
+        Live(console=console, get_renderable=lambda: shown, redirect_stdout=False),
+        ThreadPoolExecutor(1) as printer,
+    ):
 
         def draw(update: MonitorUpdate) -> None:
+            nonlocal shown
+            shown = _table(update, lead_names)
             for event in update.raised:
-                live.console.print(Text(_event_line(event), style="bold red"))
-            live.update(_table(update, lead_names))
+                printer.submit(console.print, Text(_event_line(event), style="bold red"))
 
         yield draw
 
