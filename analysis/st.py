@@ -35,6 +35,7 @@ METHODS: Mapping[str, StMethod] = {
 }
 
 _MOSTLY = 0.5
+_WIDE_QRS_S = 0.14
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,11 @@ class StAnalysis:
 
     def summary(self) -> dict[str, Any]:
         """The findings as plain values for JSON, with None for what could not be measured."""
-        rates = {"lowest": np.min, "mean": np.mean, "highest": np.max}
+        rates: dict[str, Callable[[Column], Any]] = {
+            "lowest": np.min,
+            "mean": np.mean,
+            "highest": np.max,
+        }
         return {
             "method": self.method,
             "rule": asdict(self.rule) | {"boundary_uv": self.rule.edge_uv},
@@ -119,13 +124,7 @@ def analyse_st(
     turning = qrs_turns(beats, measures, time_s)
     trends = tuple(st_trend(beats.time_s, st.level_uv, duration_s, turning) for st in measures)
     episodes = [e for lead, trend in enumerate(trends) for e in find_episodes(trend, rule, lead)]
-    for number, (lead, trend) in enumerate(zip(leads, trends, strict=True)):
-        if trend.measurable_fraction < _MOSTLY:
-            name = f"lead {number} ({lead.name})" if lead.name else f"lead {number}"
-            warn(
-                f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
-                "recording; episodes in the rest of it would go unseen"
-            )
+    _caution(leads, beats, trends)
     return StAnalysis(
         method=method,
         rule=rule,
@@ -137,6 +136,22 @@ def analyse_st(
         heart_rate_bpm=frozen(heart_rate_trend_bpm(beats, time_s), np.float32),
         episodes=tuple(sorted(episodes, key=lambda episode: (episode.start_s, episode.lead))),
     )
+
+
+def _caution(leads: Sequence[Signal], beats: Beats, trends: Sequence[StTrend]) -> None:
+    for number, (lead, trend) in enumerate(zip(leads, trends, strict=True)):
+        if trend.measurable_fraction < _MOSTLY:
+            name = f"lead {number} ({lead.name})" if lead.name else f"lead {number}"
+            warn(
+                f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
+                "recording; episodes in the rest of it would go unseen"
+            )
+    width_s = _of_known(np.median, (beats.j_point_s - beats.qrs_onset_s)[beats.normal])
+    if width_s >= _WIDE_QRS_S:
+        warn(
+            f"the usual QRS measures {1000 * width_s:.0f} ms, as in a paced rhythm or bundle "
+            "branch block; ST then follows the QRS, and its changes need not mean ischaemia"
+        )
 
 
 def _of_known(pick: Callable[[Column], Any], values: Column) -> float:

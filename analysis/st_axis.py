@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from holterbench.analysis.beats import Beats
-from holterbench.analysis.st_measures import QRS_SIZE, Column, LeadSt
+from holterbench.analysis.st_measures import QRS_SIZE, QRS_STEP, Column, LeadSt
 from holterbench.analysis.st_trend import STEP_S
 from holterbench.signals.arrays import Bools, Floats, Ints, runs
 
@@ -17,7 +17,8 @@ TURN_POINTS = round(16 / STEP_S)
 """How far a turn reaches to either side, in points of the trend."""
 
 _SIDE_BEATS, _TURN_BEATS, _BREATH_BEATS = 40, 4, 5
-_LEAST_QRS_SHARE, _LEAST_QRS_UV, _LEAST_WIDENING_S = 0.15, 80.0, 0.02
+_LEAST_QRS_SHARE, _LEAST_QRS_UV, _LEAST_WIDENING_S = 0.15, 120.0, 0.02
+_LEAST_QRS_STEP_PCT = 25.0
 _LEAK = 1.5
 _STEP_TO_SCATTER = 4.5
 """An even ramp gives 4.1, so only a step passes."""
@@ -43,6 +44,9 @@ def qrs_turns(beats: Beats, leads: Sequence[LeadSt], at_s: Floats) -> Bools:
         stepped = _stands_out(size_uv, least_uv) | _stands_out(width_s, _LEAST_WIDENING_S)
         time_s = beats.time_s[known][_SIDE_BEATS + _TURN_BEATS + 1 :]
         spans_s.append(time_s[runs(stepped)])
+        spans_s.append(
+            np.repeat(beats.time_s[lead.extra[QRS_STEP] > _LEAST_QRS_STEP_PCT, None], 2, 1)
+        )
     turning = np.zeros(len(at_s), bool)
     for first, last in np.searchsorted(at_s, np.concatenate(spans_s)):
         turning[first : last + 1] = True
@@ -59,7 +63,7 @@ def lasting_shifts(level_uv: Floats, turning: Bools) -> Ints:
     unrest_uv = np.maximum(np.ptp(before_uv, axis=1), np.ptp(after_uv, axis=1))
     steps = np.zeros(len(level_uv), bool)
     steps[points] = (step_uv > _LEAST_STEP_UV) & (unrest_uv < _UNSETTLED * step_uv)
-    return runs(steps).sum(axis=1) // 2
+    return np.asarray(runs(steps).sum(axis=1) // 2)
 
 
 def passing_shifts(deviation_uv: Floats, turning: Bools) -> list[slice]:

@@ -12,6 +12,13 @@ from numpy.typing import NDArray
 from holterbench.analysis.baseline import spline_baseline
 from holterbench.analysis.beats import Beats
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
+from holterbench.analysis.st_quality import (
+    NEIGHBOURS,
+    clean_beats,
+    qrs_step_pct,
+    running_median,
+    usual_rows,
+)
 from holterbench.analysis.st_shape import (
     ABNORMAL_PATTERN,
     NORMAL_PATTERN,
@@ -24,8 +31,8 @@ from holterbench.signals.arrays import Bools, Floats, Ints, frozen
 Column = NDArray[np.floating[Any]]
 
 MEASURES = ("baseline_uv", "j_uv", "j60_uv", "j80_uv", "slope_uv_per_s", "area_uv_s", "level_uv")
-QRS_SIZE = "qrs_size_uv"
-"""The extra column that, where a method gives it, tells a change of posture from an episode."""
+QRS_SIZE, QRS_STEP = "qrs_size_uv", "qrs_step_pct"
+"""The extra columns that, where a method gives them, tell a change of posture from an episode."""
 
 FAST_BPM = 120.0
 PQ_BEFORE_ONSET_S = 0.02
@@ -43,15 +50,8 @@ _SLOPE_FROM = samples_in(0.012)
 _EARLY_QRS = np.linspace(0.0, 0.6, 16)
 _T_SEARCH = np.arange(samples_in(0.04), samples_in(0.4), 3)
 _T_SHARE = 0.45
-_EXTRA = (QRS_SIZE, "normal_distance", "abnormal_distance")
+_EXTRA = (QRS_SIZE, QRS_STEP, "normal_distance", "abnormal_distance")
 _STEADY_BEATS = 301
-_NEIGHBOURS = 15
-
-_SMALLEST_QRS_UV = 30.0
-_LEAST_LIKENESS = 0.6
-_ROUGHEST_UV = 100.0
-_FARTHEST_UV = 150.0
-_STEEPEST_BASELINE_UV_PER_S = 2000.0
 
 
 class StClass(IntEnum):
@@ -158,8 +158,8 @@ def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple
         for time_s in (beats.time_s, beats.qrs_onset_s, beats.j_point_s)
     )
     # A boundary wavers, and an ST shift pulls at it; the alignment of the whole QRS does neither.
-    onset = middle + _running_median(onset - middle, _STEADY_BEATS)
-    j_point = middle + _running_median(j_point - middle, _STEADY_BEATS)
+    onset = middle + running_median(onset - middle, _STEADY_BEATS)
+    j_point = middle + running_median(j_point - middle, _STEADY_BEATS)
     period_s = _period_s(beats.time_s)[normal]
     leads = []
     for mv, live in zip(window.mv, window.live, strict=True):
@@ -169,8 +169,7 @@ def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple
             continue
         uv = np.where(live, 1000 * mv, np.nan)
         measures, clean = _measure(uv, onset[whole], j_point[whole], period_s[whole])
-        kept = {name: values[clean] for name, values in measures.items()}
-        leads.append(_spread(kept, normal[whole][clean], len(beats)))
+        leads.append(_spread(measures, normal[whole][clean], len(beats)))
     return tuple(leads)
 
 
@@ -184,7 +183,7 @@ def _spread(measures: Mapping[str, Floats], rows: Ints, count: int) -> LeadSt:
 def _period_s(time_s: Floats) -> Floats:
     if len(time_s) < 2:
         return np.full(len(time_s), np.nan)
-    return _running_median(np.gradient(time_s), _NEIGHBOURS)
+    return running_median(np.gradient(time_s), NEIGHBOURS)
 
 
 def _whole(live: Bools, onset: Floats, j_point: Floats) -> Bools:
@@ -199,7 +198,7 @@ def _whole(live: Bools, onset: Floats, j_point: Floats) -> Bools:
 def _measure(
     uv: Floats, onset: Floats, j_point: Floats, period_s: Floats
 ) -> tuple[dict[str, Floats], Bools]:
-    """The columns for beats with these boundaries in samples, and which beats are clean."""
+    """The columns for the clean beats among those with these boundaries, and which they are."""
     fast = period_s < 60 / FAST_BPM
     knots = onset - PQ_BEFORE_ONSET_S * RATE_HZ
     pq_uv = _at(uv, knots[:, None] + _MEAN_OF).mean(axis=1)
@@ -212,7 +211,7 @@ def _measure(
     level_uv = np.where(fast, j60_uv, j80_uv)
     tilt_uv = (to_uv - from_uv) / _AFTER_J[-1]
     # Only the early QRS, which no ST shift reaches.
-    qrs_uv = _at(uv, onset[:, None] + (j_point - onset)[:, None] * _EARLY_QRS)
+    qrs_uv = _at(uv, onset[:, None] + (j_point - onset)[:, None] * _EARLY_QRS) - pq_uv[:, None]
     measures = {
         "baseline_uv": pq_uv,
         "j_uv": st_uv[:, :2].mean(axis=1),
@@ -224,20 +223,15 @@ def _measure(
         QRS_SIZE: np.ptp(qrs_uv, axis=1),
         **_shape(uv, j_point, period_s, tilt_uv),
     }
-    clean = (
-        _shows_the_heart(qrs_uv)
-        & ((st_uv - _usual(st_uv))[:, _SLOPE_FROM:].std(axis=1) < _ROUGHEST_UV)
-        & (np.abs(level_uv - _running_median(level_uv, _NEIGHBOURS)) < _FARTHEST_UV)
-        & (np.abs(tilt_uv) * RATE_HZ < _STEEPEST_BASELINE_UV_PER_S)
-    )
-    # Amid noise, a beat that passes does so by chance.
-    return measures, clean & (_running_median(clean.astype(float), _NEIGHBOURS) > 0.5)
+    clean = clean_beats(qrs_uv, st_uv[:, _SLOPE_FROM:], level_uv, tilt_uv * RATE_HZ)
+    kept = {name: values[clean] for name, values in measures.items()}
+    return kept | {QRS_STEP: qrs_step_pct(qrs_uv[clean], level_uv[clean])}, clean
 
 
 def _shape(uv: Floats, j_point: Floats, period_s: Floats, tilt_uv: Floats) -> dict[str, Floats]:
     """Jeong's distances, from J to the T peak, over a baseline that rises ``tilt_uv`` a sample."""
     wave_uv = np.take(uv, j_point.astype(np.int64)[:, None] + _T_SEARCH, mode="clip")
-    usual_uv = _usual(wave_uv - wave_uv[:, :1] - tilt_uv[:, None] * _T_SEARCH)
+    usual_uv = usual_rows(wave_uv - wave_uv[:, :1] - tilt_uv[:, None] * _T_SEARCH)
     reach = np.searchsorted(_T_SEARCH, _T_SHARE * period_s * RATE_HZ, side="right") - 1
     reach = np.maximum(reach, 2)[:, None]
     place = np.arange(len(_T_SEARCH))
@@ -251,25 +245,6 @@ def _shape(uv: Floats, j_point: Floats, period_s: Floats, tilt_uv: Floats) -> di
         "normal_distance": pattern_distance(points_mv, NORMAL_PATTERN),
         "abnormal_distance": pattern_distance(points_mv, ABNORMAL_PATTERN),
     }
-
-
-def _shows_the_heart(qrs_uv: Floats) -> Bools:
-    """Whether the lead holds the same complex as in the beats nearby, as one that is off does not."""
-    own = qrs_uv - qrs_uv.mean(axis=1, keepdims=True)
-    usual = _usual(own)
-    product, own_power, usual_power = (
-        np.einsum("bt,bt->b", a, b) for a, b in ((own, usual), (own, own), (usual, usual))
-    )
-    alike = 2 * product > _LEAST_LIKENESS * (own_power + usual_power)
-    return np.asarray(alike & (np.ptp(usual, axis=1) > _SMALLEST_QRS_UV))
-
-
-def _usual(rows: Floats) -> Floats:
-    """For each row, the median of the group of neighbours that it falls in."""
-    size = min(_NEIGHBOURS, len(rows))
-    starts = np.minimum(np.arange(0, len(rows), size), len(rows) - size)
-    medians = np.sort(rows[starts[:, None] + np.arange(size)], axis=1)[:, size // 2]
-    return np.asarray(medians[np.arange(len(rows)) // size])
 
 
 def _slope(st_uv: Floats, last: int) -> Floats:
@@ -287,11 +262,3 @@ def _at(samples: Floats, places: Floats) -> Floats:
     index = places.astype(np.int64)
     before = samples[index]
     return np.asarray(before + (places - index) * (samples[index + 1] - before))
-
-
-def _running_median(values: Floats, size: int) -> Floats:
-    from scipy.ndimage import median_filter
-
-    if len(values) <= size:
-        return np.full(len(values), np.median(values)) if len(values) else values
-    return np.asarray(median_filter(values, size, mode="mirror"))

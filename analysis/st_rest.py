@@ -18,7 +18,7 @@ _MOST_LEVELS = 400
 _AWAY_UV = 70.0
 _MOVING_S_PER_UV = 8.0
 """So a shift of 150 µV that comes back is rest only if it lasts over 40 minutes."""
-_START_S, _END_S = 300.0, 240.0
+_START_S, _END_S = 360.0, 240.0
 _ISOELECTRIC_S_PER_UV, _ISOELECTRIC_MOST_S = 1.0, 150.0
 _DRIFTING_S_PER_UV = 1.5
 _FASTEST_DRIFT_UV_PER_S = 0.25
@@ -60,10 +60,10 @@ def _rest(level_uv: Floats) -> Floats:
     time_s = STEP_S * np.arange(len(level_uv))
     fastest_uv = _FASTEST_DRIFT_UV_PER_S * time_s[-1]
     rise_uv = np.median(level_uv[-_STAGE_POINTS:]) - np.median(level_uv[:_EDGE_POINTS])
-    drift_uv = np.linspace(0, np.clip(rise_uv, -fastest_uv, fastest_uv), len(level_uv))
+    drift_uv = np.clip(rise_uv, -fastest_uv, fastest_uv) * np.linspace(-0.5, 0.5, len(level_uv))
     level_path_uv, level_cost_s = _cheapest_path(level_uv)
     drift_path_uv, drift_cost_s = _cheapest_path(level_uv - drift_uv)
-    if drift_cost_s + _DRIFTING_S_PER_UV * abs(drift_uv[-1]) < level_cost_s:
+    if drift_cost_s + _DRIFTING_S_PER_UV * np.ptp(drift_uv) < level_cost_s:
         return drift_uv + _refined(level_uv - drift_uv, drift_path_uv)
     return _refined(level_uv, level_path_uv)
 

@@ -14,7 +14,7 @@ _HALF_SPANS_S = (8.0, 16.0, 32.0)
 _NOISE_HALF_SPAN_S = 24.0
 _FEWEST_BEATS = 4
 _GOOD_UV = 10.0
-_WORST_UV = 25.0
+_WORST_UV = 30.0
 """Standard errors: a span is widened until it reaches the first, and is void above the second."""
 _NEAREST_BEAT_S = 8.0
 _LONGEST_INTERVAL_S = 5.0
