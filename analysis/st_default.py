@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from holterbench.analysis.beats import Beats, beat_blocks
-from holterbench.analysis.st_measures import LeadSt, st_in_window
+from holterbench.analysis.st_measures import GrowingLeadSt, LeadSt, st_in_window
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 
@@ -16,12 +16,11 @@ def measure_default(
 ) -> tuple[Beats, tuple[LeadSt, ...]]:
     """The beats that `find_beats` gives, and each lead's measures for them."""
     parts = []
-    measures: list[list[LeadSt]] = [[] for _ in leads]
+    measures = [GrowingLeadSt() for _ in leads]
     for block in beat_blocks(leads, progress):
         parts.append(block.beats.select(block.kept))
         measured = st_in_window(block.window, block.beats, block.start_s)
         for lead, st in zip(measures, measured, strict=True):
             lead.append(st.select(block.kept))
     beats = Beats(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Beats)))
-    # Each lead's parts are let go as soon as they are joined.
-    return beats, tuple(LeadSt.joined(measures.pop(0)) for _ in leads)
+    return beats, tuple(lead.finished() for lead in measures)

@@ -135,7 +135,7 @@ class EpisodeTracker:
             self._returned = size_uv < rule.edge_uv
             if self._returned and self._after_gap:
                 episode = replace(episode, cut_end=True)
-            else:
+            elif self._met:
                 episode = replace(episode, end_s=time_s, cut_end=not self._returned)
         self._candidate = episode
         waited = time_s - episode.end_s >= rule.separation_s or size_uv <= -rule.threshold_uv

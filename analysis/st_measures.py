@@ -1,6 +1,7 @@
 """The ST segment of each normal beat in each lead, against that lead's isoelectric baseline."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from types import MappingProxyType
@@ -126,23 +127,42 @@ class LeadSt:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["LeadSt"]) -> "LeadSt":
+    def joined(cls, parts: Iterable["LeadSt"]) -> "LeadSt":
         """Consecutive stretches of one lead as one."""
+        whole = GrowingLeadSt()
+        for part in parts:
+            whole.append(part)
+        return whole.finished()
 
-        def join(columns: list[NDArray[Any]]) -> NDArray[Any]:
-            whole = np.concatenate(columns)
-            whole.flags.writeable = False
-            return whole
 
-        return cls(
-            **{name: join([getattr(part, name) for part in parts]) for name in MEASURES},
-            extra={name: join([part.extra[name] for part in parts]) for name in parts[0].extra},
-        )
+class GrowingLeadSt:
+    """Gathers one lead's stretches in place: joining them at the end would double the memory."""
+
+    def __init__(self) -> None:
+        self._bytes: defaultdict[str, bytearray] = defaultdict(bytearray)
+        self._kinds: dict[str, np.dtype[Any]] = {}
+
+    def append(self, part: LeadSt) -> None:
+        for name, column in {**{n: getattr(part, n) for n in MEASURES}, **part.extra}.items():
+            before = self._kinds.setdefault(name, column.dtype)
+            kind = self._kinds[name] = np.promote_types(before, column.dtype)
+            if kind != before:
+                self._bytes[name] = bytearray(
+                    np.frombuffer(self._bytes[name], before).astype(kind).tobytes()
+                )
+            self._bytes[name] += column.astype(kind).tobytes()
+
+    def finished(self) -> LeadSt:
+        columns = {
+            name: np.frombuffer(memoryview(held).toreadonly(), self._kinds[name])
+            for name, held in self._bytes.items()
+        }
+        return LeadSt(**{name: columns.pop(name) for name in MEASURES}, extra=columns)
 
 
 def _compact(column: NDArray[Any]) -> NDArray[Any]:
     kind = np.float32 if column.dtype.kind == "f" else column.dtype
-    settled = column.dtype == kind and column.flags.owndata and not column.flags.writeable
+    settled = column.dtype == kind and not column.flags.writeable
     return column if settled else frozen(column, kind)
 
 

@@ -155,7 +155,8 @@ def test_a_paced_rhythm_is_measured_with_a_caution():
 def test_measures_are_compact_and_read_only():
     st = LeadSt(*np.zeros((7, 3)), extra={"own": np.ones(3), "note": np.array(list("abc"))})
     assert st.level_uv.dtype == st.extra["own"].dtype == np.float32
-    assert list(LeadSt.joined([st, st.select(np.array([2]))]).extra["note"]) == list("abcc")
+    longer = LeadSt(*np.zeros((7, 1)), extra={"own": np.ones(1), "note": np.array(["de"])})
+    assert list(LeadSt.joined([st, longer]).extra["note"]) == ["a", "b", "c", "de"]
     with pytest.raises(ValueError, match="read-only"):
         st.level_uv[0] = 1
 
