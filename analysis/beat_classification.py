@@ -21,10 +21,12 @@ _VERY_ALIKE = 0.95
 _EVEN = 0.06
 _KIN = 0.85
 _TAKEOVER_BEATS = 31
+_LONGER_BEATS = 61
 _CLEAR = 2.5
 _STEADILY_CLEAR = 3.5
 _VERY_CLEAR = 15.0
 _FEWEST_NORMAL = 4
+_NEARBY = samples_in(8.0)
 _QUIETEST_MV = 0.002
 
 
@@ -84,8 +86,10 @@ def _quality(window: EcgWindow, qrs: Ints, shapes: Floats) -> tuple[Floats, Floa
     noise = np.sort(slope, axis=2)[:, :, slope.shape[2] // 3]
     size = np.sqrt(np.einsum("blt,blt->bl", shapes, shapes) / shapes.shape[2])
     usual = np.column_stack([median_filter(lead, 15, mode="reflect") for lead in size.T])
-    live = np.take(window.live, qrs[:, None] + np.arange(-_HALF, 2 * _HALF), axis=1, mode="clip")
-    whole = live.all(axis=2).T
+    whole = np.ones(size.shape, bool)
+    if not window.live.all():
+        span = qrs[:, None] + np.arange(-_HALF, 2 * _HALF)
+        whole &= np.take(window.live, span, axis=1, mode="clip").all(axis=2).T
     weight = whole / (noise**2 + (0.04 * usual) ** 2 + _QUIETEST_MV**2)
     return weight, (whole * size / (noise + _QUIETEST_MV)).max(axis=1)
 
@@ -165,11 +169,17 @@ def _labels(position: Floats, families: _Families, clarity: Floats) -> Labels:
     usual = median_filter((before + after) / 2, 11, mode="reflect")
     # In atrial fibrillation no beat is due at any time, so few count as early.
     unrest = median_filter(np.abs(np.log(before / usual)), 31, mode="reflect")
-    early = np.log(usual / before) > np.clip(3 * unrest, 0.17, 0.4)
+    # A short run of early beats sets the pace nearby, but not over the longer stretch.
+    due = np.maximum(usual, median_filter((before + after) / 2, _LONGER_BEATS, mode="reflect"))
+    early = np.log(due / before) > np.clip(3 * unrest, 0.17, 0.4)
     normal = _dominant(families, before, after)
     # Noise throws up look-alikes too, but a heart's are very alike, evenly spaced or very clear.
     fidelity = percentile_filter(families.likeness, 60, 21, mode="reflect")
     heart = (fidelity > _VERY_ALIKE) | ((fidelity > _ALIKE) & (unrest < _EVEN))
+    # And they keep coming, where those of electrode motion are few and far between.
+    steady = np.sort(position[normal])
+    company = np.diff(np.searchsorted(steady, position[:, None] + [-_NEARBY, _NEARBY])).ravel()
+    heart &= company > _FEWEST_NORMAL
     ground = median_filter(clarity, 9, mode="reflect")
     clear = (clarity > _CLEAR) & (ground > _STEADILY_CLEAR)
     fit = normal & clear & (heart | (ground > _VERY_CLEAR)) & (normal.sum() >= _FEWEST_NORMAL)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.signals.arrays import Bools, Floats, Ints, runs
 from holterbench.signals.errors import InputError
@@ -17,6 +18,9 @@ RATE_HZ = 250.0
 LOWEST_RATE_HZ = 60.0
 _STUCK_S = 2.0
 _SPIKE_S = 0.002
+_SPIKE_MV = 0.5
+_RINGING_CYCLES = 3.0
+"""After so many cycles of its lowest corner, a filter's impulse response has died away."""
 
 
 def samples_in(seconds: float) -> int:
@@ -53,26 +57,51 @@ class EcgWindow:
 
 def around(rows: Floats, centres: Ints, before: int, after: int) -> Floats:
     """The samples about each centre, indexed by centre, lead and time. The ends are held."""
+    if len(centres) and rows.shape[1] > before + after:
+        # Copying whole runs is much faster than picking each sample.
+        first = np.clip(centres - before, 0, rows.shape[1] - before - after - 1)
+        taken = sliding_window_view(rows, before + after + 1, axis=1)[:, first]
+        at_end = first != centres - before
+        index = centres[at_end, None] + np.arange(-before, after + 1)
+        taken[:, at_end] = np.take(rows, index, axis=1, mode="clip")
+        return taken.transpose(1, 0, 2)
     index = centres[:, None] + np.arange(-before, after + 1)
     return np.take(rows, index, axis=1, mode="clip").transpose(1, 0, 2)
 
 
 def zero_phase(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    """A Butterworth band-pass run both ways along the last axis; a low-pass if ``low_hz`` is 0."""
-    from scipy.signal import sosfiltfilt
+    """A Butterworth band-pass run both ways along the last axis; a low-pass if ``low_hz`` is 0.
 
-    padding = min(round(0.3 * rate_hz), rows.shape[-1] - 1)
-    sections = _sections(rate_hz, low_hz, high_hz)
-    return np.ascontiguousarray(sosfiltfilt(sections, rows, padtype="even", padlen=padding))
+    The signal is mirrored at its ends. Working by FFT spares the slow import of scipy.signal.
+    """
+    from scipy.fft import irfft, rfft
+
+    length, others = rows.shape[-1], rows.shape[:-1]
+    if not length:
+        return rows
+    reach = round(_RINGING_CYCLES * rate_hz / (low_hz or high_hz / 8))
+    size = 1 << (4 * reach + min(length, 4 * reach)).bit_length()
+    step = size - 2 * reach
+    # Single precision is twice as fast, and ample once the offset is gone.
+    offset = rows[..., :1]
+    centred = (rows - offset).astype(np.float32)
+    padded = np.pad(centred, [*[(0, 0)] * len(others), (reach, reach + -length % step)], "reflect")
+    spectra = rfft(sliding_window_view(padded, size, -1)[..., ::step, :])
+    spectra *= _gain(size, low_hz / rate_hz, high_hz / rate_hz).astype(np.float32)
+    pieces = irfft(spectra, overwrite_x=True)[..., reach:-reach]
+    filtered = pieces.reshape(*others, -1)[..., :length].astype(np.float64)
+    return np.asarray(filtered if low_hz else filtered + offset)
 
 
 @lru_cache(maxsize=32)
-def _sections(rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    from scipy.signal import butter
-
-    if low_hz:
-        return np.asarray(butter(2, (low_hz, high_hz), "bandpass", fs=rate_hz, output="sos"))
-    return np.asarray(butter(4, high_hz, fs=rate_hz, output="sos"))
+def _gain(size: int, low: float, high: float) -> Floats:
+    """The squared gain of four poles by the bilinear transform; corners in cycles a sample."""
+    warped = np.tan(np.pi * np.fft.rfftfreq(size))
+    low, high = np.tan(np.pi * low), np.tan(np.pi * high)
+    if not low:
+        return np.asarray(1 / (1 + (warped / high) ** 8))
+    passed = (warped * (high - low)) ** 4
+    return np.asarray(passed / (passed + (warped**2 - low * high) ** 4))
 
 
 def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
@@ -82,12 +111,15 @@ def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
             f"finding beats needs at least {LOWEST_RATE_HZ:g} Hz"
         )
     if lead.rate_hz == RATE_HZ:
-        return _bridged(lead.read(start, stop), RATE_HZ)
+        mv, live = _bridged(lead.read(start, stop), RATE_HZ)
+        return _without_lone_spikes(mv), live
     step = lead.rate_hz / RATE_HZ
     first = math.floor(start * step) - 2
     mv, live = _bridged(lead.read(first, math.ceil(stop * step) + 3), lead.rate_hz)
     if step >= 2:
         mv = _without_spikes(mv, lead.rate_hz)
+    elif step >= 0.8:
+        mv = _without_lone_spikes(mv)
     if step > 1:
         mv = zero_phase(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ)
     position = np.arange(start, stop) * step - first
@@ -104,6 +136,20 @@ def _without_spikes(samples: Floats, rate_hz: float) -> Floats:
     from scipy.ndimage import median_filter
 
     return np.asarray(median_filter(samples, 2 * round(_SPIKE_S * rate_hz) + 1, mode="nearest"))
+
+
+def _without_lone_spikes(samples: Floats) -> Floats:
+    """At lower rates a median would blunt the QRS, so mend only what dwarfs all around it."""
+    at = np.flatnonzero(np.abs(np.diff(samples)) > _SPIKE_MV) + 1
+    if not len(at):
+        return samples
+    near = np.sort(np.take(samples, at[:, None] + np.arange(-3, 4), mode="clip"), axis=1)
+    jump, usual = samples[at] - near[:, 3], near[:, 3]
+    others = np.where(jump > 0, near[:, 4] - near[:, 0], near[:, 6] - near[:, 2])
+    spike = np.abs(jump) > np.maximum(4 * others, _SPIKE_MV)
+    mended = samples.copy()
+    mended[at[spike]] = usual[spike]
+    return mended
 
 
 def _bridged(samples: Floats, rate_hz: float) -> tuple[Floats, Bools]:

@@ -19,7 +19,9 @@ class Network:
     def __call__(self, evidence: Floats) -> Floats:
         values = evidence
         for layer in self.layers[:-1]:
-            values = np.maximum(values @ layer[:-1] + layer[-1], 0)
+            values = values @ layer[:-1]
+            values += layer[-1]
+            np.maximum(values, 0, out=values)
         return np.asarray(values @ self.layers[-1][:-1, 0] + self.layers[-1][-1, 0])
 
 

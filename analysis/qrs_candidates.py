@@ -16,6 +16,8 @@ FRAME = 5
 
 _FLOOR_MV = 0.004
 """An envelope this small is the converter's noise, however clean the rest of the lead is."""
+_LOWEST_PEAK = 0.12
+_APART_FRAMES = 7
 _STEP = 25
 _PROFILE_FRAMES = np.array([-16, -12, -9, -6, -4, -2, 2, 4, 6, 9, 12, 16])
 
@@ -33,8 +35,6 @@ class Candidates:
 
 def find_candidates(window: EcgWindow) -> Candidates:
     """Peaks of the leads' joint envelope, in which a usual QRS is about 1 high."""
-    from scipy.signal import find_peaks
-
     band = zero_phase(window.mv, RATE_HZ, 6.0, 25.0)
     envelope = _envelope(band)
     live = window.live[:, ::FRAME][:, : envelope.shape[1]]
@@ -44,7 +44,7 @@ def find_candidates(window: EcgWindow) -> Candidates:
     trust = live * (showing / (noise + 0.04 * level + _FLOOR_MV / 2)) ** 2 + 1e-9
     trust /= trust.sum(axis=0)
     joint = (trust * live * envelope / level).sum(axis=0)
-    frame = find_peaks(np.r_[0, joint, 0], height=0.12, distance=7)[0] - 1
+    frame = _peaks(joint)
     sample = frame * FRAME + FRAME // 2
 
     height, scale, weight = joint[frame], level[:, frame].T, trust[:, frame].T
@@ -72,9 +72,27 @@ def find_candidates(window: EcgWindow) -> Candidates:
         size(raw[:, :, -1:] - raw[:, :, :1]),
         size(np.ptp(raw, axis=2, keepdims=True)),
         pooled(lately[:, frame].T / scale),
+        (envelope[:, frame] / (noise[:, frame] + _FLOOR_MV)).max(axis=0),
+        size(wide[:, :, :7]),
+        size(wide[:, :, -7:]),
+        size(raw[:, :, 20:33].mean(axis=2, keepdims=True) - (raw[:, :, -1:] + raw[:, :, :1]) / 2),
         *np.take(joint, frame + _PROFILE_FRAMES[:, None], mode="clip") / height,
     ]
     return Candidates(sample, height, np.log(np.column_stack(ratios) + 0.02), wide, weight)
+
+
+def _peaks(joint: Floats) -> Ints:
+    """The local maxima, tallest first, each of which silences the lower ones near it."""
+    from scipy.ndimage import maximum_filter1d
+
+    rises = np.diff(joint, prepend=0, append=0) > 0
+    waiting = np.where(rises[:-1] & ~rises[1:] & (joint >= _LOWEST_PEAK), joint, 0)
+    waiting *= 1 + 1e-12 * np.arange(len(joint))  # No two may tie.
+    kept = np.zeros(len(joint), bool)
+    while waiting.any():
+        kept |= (waiting > 0) & (waiting == maximum_filter1d(waiting, 2 * _APART_FRAMES - 1))
+        waiting[maximum_filter1d(kept, 2 * _APART_FRAMES - 1)] = 0
+    return np.flatnonzero(kept)
 
 
 def _envelope(band: Floats) -> Floats:
@@ -96,5 +114,7 @@ def _levels(envelope: Floats, live: Bools) -> tuple[Floats, Floats, Floats]:
         if on.any():
             usual = percentile_filter(tallest[lead, on], 40, 41)
             level[lead] = np.interp(frames, frames[::_STEP][on], usual)
-    noise = [uniform_filter1d(percentile_filter(row, 35, 75), 25) for row in envelope]
+    # An envelope is smooth, so every third frame says all there is to say of its floor.
+    floor = [uniform_filter1d(percentile_filter(row[::3], 35, 25), 9) for row in envelope]
+    noise = np.repeat(floor, 3, axis=1)[:, : len(frames)]
     return np.maximum(level, 3 * _FLOOR_MV), maximum_filter1d(envelope, 41), np.maximum(noise, 0)

@@ -12,15 +12,10 @@ import numpy as np
 from holterbench.analysis.beat_classification import NO_FAMILY, ClassifiedBeats
 from holterbench.analysis.ecg_window import EcgWindow, around, samples_in
 from holterbench.analysis.network import Network, stored_networks
+from holterbench.analysis.qrs_motion import END_PLACES, HALF, ONSET_PLACES, boundary_evidence
 from holterbench.signals.arrays import Floats, Ints
 
-ONSET_PLACES = np.arange(-samples_in(0.18), 1)
-END_PLACES = np.arange(0, samples_in(0.2) + 1)
-"""Where each boundary is looked for, in samples from the middle of the complex."""
-
-_HALF = samples_in(0.32)
 _GROUP_BEATS = 20
-_TAPS = np.array([-24, -17, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 17, 24])
 _VAGUEST = samples_in(0.05)
 
 
@@ -35,16 +30,14 @@ def delineate_qrs(
     known = beats.label != "Q"
     if known.any():
         group, averages = average_beats(window, beats.select(known))
-        profiles = motion_profiles(averages)
-        for found, places, network in zip(
+        for found, evidence, places, network in zip(
             (onset, end),
+            boundary_evidence(averages),
             (ONSET_PLACES, END_PLACES),
             networks or stored_networks("qrs_delineation"),
             strict=True,
         ):
-            odds = network(
-                boundary_evidence(profiles, places).reshape(len(averages) * len(places), -1)
-            )
+            odds = network(evidence.reshape(len(averages) * len(places), -1))
             found[known] = (
                 beats.position[known] + _expected(odds.reshape(-1, len(places)), places)[group]
             )
@@ -64,7 +57,7 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
     order = np.argsort(group, kind="stable")
     starts = np.searchsorted(group[order], np.arange(count))
     whole, part = np.divmod(beats.position[order, None, None], 1)
-    wide = around(window.mv, whole.ravel().astype(np.int64), _HALF, _HALF + 1)
+    wide = around(window.mv, whole.ravel().astype(np.int64), HALF, HALF + 1)
     weight = beats.lead_weight[order, :, None]
     total = np.add.reduceat(weight * (wide[:, :, :-1] + part * np.diff(wide)), starts)
     trust = np.add.reduceat(weight, starts) + 1e-12
@@ -73,29 +66,6 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
     size = np.ptp(averages, axis=2, keepdims=True)
     share = size / (size.max(axis=1, keepdims=True) + 1e-12)
     return group, averages * np.minimum(share / 0.33, 1) ** 3
-
-
-def motion_profiles(averages: Floats) -> Floats:
-    """Speed and bend of each average at two scales, and the share of its path that is done."""
-    from scipy.ndimage import gaussian_filter1d
-
-    core = slice(_HALF - samples_in(0.08), _HALF + samples_in(0.08))
-    profiles = []
-    for sigma in (0.9, 2.2):
-        slope = gaussian_filter1d(averages, sigma, order=1, mode="nearest")
-        for motion in (slope, np.gradient(slope, axis=2)):
-            size = np.linalg.norm(motion, axis=1)
-            profiles.append(size / (size[:, core].max(axis=1, keepdims=True) + 1e-12))
-    path = np.cumsum(profiles[3] ** 2, axis=1)
-    return np.stack([*np.log(np.array(profiles) + 0.015), path / (path[:, -1:] + 1e-12)], axis=2)
-
-
-def boundary_evidence(profiles: Floats, places: Ints) -> Floats:
-    """Indexed by average, place and item: the profiles around the place, and the place itself."""
-    taps = profiles[:, _HALF + places[:, None] + _TAPS, :4].reshape(len(profiles), len(places), -1)
-    path = profiles[:, _HALF + places, 4:]
-    distance = np.broadcast_to(places[:, None] / 20, path.shape)
-    return np.concatenate([taps, path, distance, distance**2], axis=2)
 
 
 def _expected(odds: Floats, places: Ints) -> Floats:

@@ -14,8 +14,9 @@ from holterbench.analysis.qrs_candidates import Candidates, find_candidates
 from holterbench.signals.arrays import Floats, Ints
 
 _REFRACTORY = samples_in(0.2)
-_LEAST_ODDS = -0.5
-"""A little under even, because the networks were fitted to more noise than is usual."""
+_NEIGHBOUR_ODDS = -0.5
+"""A doubtful candidate still counts as a neighbour, lest it leave a gap that invites another."""
+_BEAT_ODDS = 0.3
 _SHORTEST_WINDOW = samples_in(1.0)
 _NEIGHBOURS = np.array([-4, -3, -2, -1, 0, 1, 2, 3])
 
@@ -29,14 +30,14 @@ def detect_qrs(window: EcgWindow, networks: Sequence[Network] | None = None) -> 
     odds = first(candidates.evidence)
     for network in later:
         odds = network(evidence_in_context(candidates, odds))
-    return candidates.sample[_accepted(candidates.sample, odds)]
+    return candidates.sample[_accepted(candidates.sample, odds, _BEAT_ODDS)]
 
 
 def evidence_in_context(candidates: Candidates, odds: Floats) -> Floats:
     """Each candidate's own evidence, and how it stands to the other beats that ``odds`` accept."""
     from scipy.ndimage import median_filter
 
-    beats = _accepted(candidates.sample, odds)
+    beats = _accepted(candidates.sample, odds, _NEIGHBOUR_ODDS)
     count = len(odds)
     if len(beats) < 3:
         beats = np.arange(count)
@@ -91,8 +92,8 @@ def _likeness(candidates: Candidates, near: Ints) -> Floats:
     return np.asarray((shifted @ shifted[near, 3].transpose(0, 2, 1)).max(axis=1), np.float64)
 
 
-def _accepted(sample: Ints, odds: Floats) -> Ints:
+def _accepted(sample: Ints, odds: Floats, least_odds: float) -> Ints:
     """The likely candidates, but for those within a refractory period of a likelier one."""
-    likely = np.flatnonzero(odds > _LEAST_ODDS)
+    likely = np.flatnonzero(odds > least_odds)
     close = np.flatnonzero(np.diff(sample[likely]) < _REFRACTORY)
     return np.delete(likely, close + (odds[likely[close]] >= odds[likely[close + 1]]))

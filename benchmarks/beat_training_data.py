@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
-from scipy.signal.windows import tukey
 
-from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, zero_phase
+from benchmarks.drawn_ecg import drawn, st_shift
+from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow
 from holterbench.signals.synthetic_ecg import Deflection, Morphology, synthetic_ecg
 from tests.support.annotated_ecg import AnnotatedEcg, read_annotated, read_noise, with_noise
 
@@ -33,6 +33,8 @@ def excerpt(ecg, start_s, duration_s, stretch=1.0):
 
 def generated(random, duration_s):
     """A synthetic ECG of random rate and shape, with its QRS onsets and ends."""
+    if random.random() < 0.7:
+        return drawn(random, duration_s)
     rate_bpm = random.uniform(30, 200)
     qrs_s = random.uniform(0.07, 0.19 if rate_bpm < 130 else 0.17)
     shapes = []
@@ -101,66 +103,14 @@ def other_leads(random, ecg):
     return ecg
 
 
-def with_wave(random, ecg, delay_s, width_s, size):
-    """Add a wave at a fixed delay from each beat: a tall T or P wave, in units of the QRS."""
-    time_s = np.arange(-150, 151) / RATE_HZ
-    pulses = np.zeros(ecg.mv.shape[1] + 1)
-    pulses[np.rint(ecg.beat_s * RATE_HZ).astype(int)] = 1
-    wave = np.convolve(pulses, np.exp(-0.5 * ((time_s - delay_s) / width_s) ** 2), "same")[:-1]
-    qrs_mv = np.percentile(np.abs(zero_phase(ecg.mv, RATE_HZ, 1, 40)), 99.5, axis=1, keepdims=True)
-    return replace(ecg, mv=ecg.mv + qrs_mv * size * random.uniform(-1, 1, qrs_mv.shape) * wave)
-
-
-def with_blocked_beats(random, ecg):
-    """Erase some QRS complexes and their T waves, or whole runs of beats, leaving P waves."""
-    mv, beats = ecg.mv.copy(), np.rint(ecg.beat_s * RATE_HZ).astype(int)
-    blocked = random.random(len(beats)) < random.uniform(0.03, 0.3)
-    if random.random() < 0.4:
-        blocked = np.convolve(random.random(len(beats)) < 0.03, np.ones(5), "same") > 0
-    blocked[[0, -1]] = False
-    for beat in np.flatnonzero(blocked):
-        first = max(beats[beat] - 20, 0)
-        last = max(min(beats[beat] + 120, beats[beat + 1] - 25), first + 1)
-        mv[:, first:last] = np.linspace(mv[:, first], mv[:, last], last - first).T
-        mv[:, first:last] += random.normal(0, 0.005, (len(mv), last - first))
-    return replace(ecg, mv=mv, beat_s=ecg.beat_s[~blocked], code=ecg.code[~blocked])
-
-
-def with_ectopic_beats(random, ecg):
-    """Put early beats of another width, size and axis between the beats, or in place of some."""
-    mv, beats = ecg.mv.copy(), np.rint(ecg.beat_s * RATE_HZ).astype(int)
-    source = ecg if random.random() < 0.6 else generated(random, 8)[0]
-    offsets = np.arange(-35, 115)
-    at = source.beat_s[random.integers(1, len(source.beat_s) - 1)] * RATE_HZ
-    index = at + offsets / random.uniform(1, 1.2 if source is not ecg else 1.9)
-    shape = np.array([np.interp(index, np.arange(len(row)), row) for row in source.mv])
-    shape = (shape - np.linspace(shape[:, 0], shape[:, -1], len(offsets)).T) * tukey(150, 0.2)
-    shape = random.normal(size=(len(mv), len(shape))) @ shape
-    usual_mv = np.median([np.ptp(mv[:, max(b - 15, 0) : b + 15], axis=1) for b in beats], axis=0)
-    sizes = np.exp(random.uniform(-0.9, 0.6) + random.normal(0, 0.3, len(mv)))
-    shape *= (usual_mv * sizes / (np.ptp(shape[:, :65], axis=1) + 1e-6))[:, None]
-
-    share, found = random.uniform(0.05, 0.7), list(beats)
-    for last, due, following in zip(beats[1:], beats[2:], beats[3:], strict=False):
-        if last not in found or due - last < 110 or random.random() > share:
-            continue
-        early = round(random.uniform(max(75, 0.4 * (due - last)), 0.85 * (due - last)))
-        if due - last - early < 90:
-            first, stop = due - 25, min(due + 110, following - 25)
-            mv[:, first:stop] = np.linspace(mv[:, first], mv[:, stop], stop - first).T
-            found.remove(due)
-        if last + early + offsets[-1] < mv.shape[1]:
-            mv[:, last + early + offsets] += shape
-            found.append(last + early)
-    return replace(ecg, mv=mv, beat_s=np.sort(found) / RATE_HZ, code=np.full(len(found), "Q"))
-
-
 def with_other_qrs(random, average, offsets):
     """An average beat whose QRS is drawn out, or ends in the slur of a bundle branch block."""
     time = np.arange(average.shape[1]) - average.shape[1] // 2
     onset, end = offsets
     middle = (onset + end) / 2 + random.uniform(-0.2, 0.2) * (end - onset)
     spans = np.array([onset - middle, 0, end - middle]) * np.exp(random.normal(0.05, 0.25, 3))
+    if end - onset < 38 and random.random() < 0.15:
+        spans *= random.uniform(38, 52) / (spans[2] - spans[0])  # As wide as a paced beat.
     moved = middle + random.normal(0, 2) + spans
     slower = np.exp(random.normal(0, 0.2, 2))
     source = np.interp(
@@ -176,34 +126,8 @@ def with_other_qrs(random, average, offsets):
         slur = np.sin(np.pi * np.clip((time - first) / (end - first), 0, 1) ** 0.7) ** 1.3
         heights = random.choice([-1, 1], size.shape) * random.uniform(0.1, 0.6, size.shape)
         average = average + size * heights * slur
-    st_shift = np.interp(time, [end - 8, end, end + 45, end + 75], [0, 1, 1, 0])
-    average = average + size * random.normal(0, 0.04, size.shape) * st_shift
+    shift = st_shift(random, time / RATE_HZ, end / RATE_HZ, end / RATE_HZ + 0.3)
+    if random.random() < 0.7:
+        shift = np.interp(time, [end - 8, end, end + 45, end + 75], [0, 1, 1, 0])
+    average = average + size * random.normal(0, 0.05, size.shape) * shift
     return average * np.exp(random.normal(0, 0.3, size.shape)), np.array([onset, end])
-
-
-def with_changing_size(random, ecg):
-    """Each lead shrinks and grows, as it does with posture or a loose electrode."""
-    length = ecg.mv.shape[1]
-    knots = np.arange(0, length + 750, 750)
-    gains = np.exp(random.normal(0, 0.55, (len(ecg.mv), len(knots))))
-    gain = np.array([np.interp(np.arange(length), knots, row) for row in gains])
-    return replace(ecg, mv=zero_phase(ecg.mv, RATE_HZ, 0.3, 100) * gain)
-
-
-def hardened(random, data, ecg):
-    """A random few of the troubles that a detector meets."""
-    if len(ecg.beat_s) < 10:
-        return ecg
-    ecg = other_leads(random, ecg)
-    if random.random() < 0.35:
-        ecg = with_ectopic_beats(random, ecg)
-    if random.random() < 0.2:
-        delay_s = random.uniform(0.24, 0.34) * np.sqrt(np.median(np.diff(ecg.beat_s)))
-        ecg = with_wave(random, ecg, delay_s, random.uniform(0.028, 0.05), 1.6)
-    if random.random() < 0.1:
-        ecg = with_wave(random, ecg, -random.uniform(0.15, 0.28), 0.022, 0.35)
-    if random.random() < 0.2:
-        ecg = with_blocked_beats(random, ecg)
-    if random.random() < 0.2:
-        ecg = with_changing_size(random, ecg)
-    return noisy(random, data, ecg, 3) if random.random() < 0.5 else ecg

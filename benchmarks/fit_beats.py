@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from benchmarks import beat_training_data as training
+from benchmarks.beat_troubles import hardened
 from benchmarks.beats import benchmark_noise
 from holterbench.analysis import qrs_delineation as delineation
 from holterbench.analysis.beat_classification import classify_beats
@@ -24,6 +25,7 @@ from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow
 from holterbench.analysis.network import Network
 from holterbench.analysis.qrs_candidates import find_candidates
 from holterbench.analysis.qrs_detection import detect_qrs, evidence_in_context
+from holterbench.analysis.qrs_motion import END_PLACES, ONSET_PLACES, boundary_evidence
 from holterbench.validation.beat_scoring import (
     BeatScore,
     BoundaryScore,
@@ -91,12 +93,12 @@ def detection_examples(data, records, random):
         arrhythmic = duration_s > 1000
         yield detection_example(ecg if arrhythmic else training.excerpt(ecg, 0, 200))
         for _ in range(70 if arrhythmic else 20):
-            start_s, stretch = random.uniform(0, duration_s - 60), np.exp(random.normal(0, 0.15))
+            start_s, stretch = random.uniform(0, duration_s - 60), np.exp(random.normal(0, 0.18))
             part = training.excerpt(ecg, start_s, 60, stretch)
-            yield detection_example(training.hardened(random, data, part))
-    for _ in range(400):
+            yield detection_example(hardened(random, data, part))
+    for _ in range(600):
         ecg, _, _ = training.generated(random, 30)
-        yield detection_example(training.hardened(random, data, ecg))
+        yield detection_example(hardened(random, data, ecg))
     for _ in range(200):
         mv = 0.2 * training.noise(random, data, 7500)[: random.integers(1, 3)]
         yield detection_example(replace(ecg, mv=mv, beat_s=np.empty(0)))
@@ -107,7 +109,7 @@ def fit_detection(examples):
     truth = np.concatenate([truth[counted] for _, _, truth, counted in examples])
     evidence = [candidates.evidence for _, candidates, _, _ in examples]
     networks = []
-    for hidden in ((24, 12), (40, 16), (40, 16)):
+    for hidden in ((32, 16), (48, 16), (48, 16)):
         if networks:
             evidence = [
                 evidence_in_context(example[1], networks[-1](rows))
@@ -115,7 +117,7 @@ def fit_detection(examples):
             ]
         rows = [rows[e[3]].astype(np.float32) for e, rows in zip(examples, evidence, strict=True)]
         networks.append(
-            fit(np.concatenate(rows), truth, expit, hidden, steps=9000, batch=512, decay=0.05)
+            fit(np.concatenate(rows), truth, expit, hidden, steps=14000, batch=512, decay=0.05)
         )
     return networks
 
@@ -135,8 +137,8 @@ def judge_detection(data, held_out):
         )
 
 
-def delineation_example(random, ecg, onset_s, end_s):
-    """The profile of each average that holds marked beats, and where its boundaries lie."""
+def delineation_example(random, ecg, onset_s, end_s, variants):
+    """Each average that holds marked beats, and where its boundaries lie."""
     window = window_of(ecg)
     beats = classify_beats(window, detect_qrs(window))
     marked, found = match_beats((onset_s + end_s) / 2, beats.position / RATE_HZ).T
@@ -147,10 +149,9 @@ def delineation_example(random, ecg, onset_s, end_s):
     for number in np.argsort(-np.bincount(group[found]))[:2]:
         if (members := group[found] == number).any():
             marked_beat = averages[number], offsets[:, members].mean(axis=1)
-            others = [training.with_other_qrs(random, *marked_beat) for _ in range(3)]
+            others = [training.with_other_qrs(random, *marked_beat) for _ in range(variants)]
             for average, offset in (marked_beat, *others):
-                profile = delineation.motion_profiles(average[None])[0]
-                yield ecg.name, profile.astype(np.float32), offset
+                yield ecg.name, average, offset
 
 
 def delineation_examples(data, records, random):
@@ -169,24 +170,28 @@ def delineation_examples(data, records, random):
                 part = training.noisy(random, data, part, 14)
             marks_s = (np.array([onset_s, end_s]) - start_s) * stretch
             inside = (marks_s[0] > 0) & (marks_s[1] < duration_s * stretch)
-            yield from delineation_example(random, part, *marks_s[:, inside])
-    for _ in range(1000):
+            yield from delineation_example(random, part, *marks_s[:, inside], variants=3)
+    for _ in range(2400):
         ecg, onset_s, end_s = training.generated(random, 10)
         if random.random() < 0.5:
             ecg = training.noisy(random, data, ecg, 16)
-        yield from delineation_example(random, ecg, onset_s, end_s)
+        yield from delineation_example(random, ecg, onset_s, end_s, variants=0)
 
 
 def fit_delineation(examples):
-    profiles = np.array([profile for _, profile, _ in examples])
     offsets = np.array([offset for _, _, offset in examples])
+    # A flat second lead changes no evidence, and lets all averages be stacked.
+    averages = np.array([np.pad(mv, ((0, 2 - len(mv)), (0, 0))) for _, mv, _ in examples])
+    parts = [
+        np.float32(side)
+        for part in np.array_split(averages, 100)
+        for side in boundary_evidence(part)
+    ]
     networks = []
-    for offset, places in zip(
-        offsets.T, (delineation.ONSET_PLACES, delineation.END_PLACES), strict=True
-    ):
-        evidence = delineation.boundary_evidence(profiles, places).astype(np.float32)
-        truth = softmax(-0.5 * ((places - offset[:, None]) / 1.5) ** 2, axis=1).astype(np.float32)
-        networks.append(fit(evidence, truth, by_place, (24, 12), steps=2500, batch=32, decay=0.7))
+    for side, places in enumerate((ONSET_PLACES, END_PLACES)):
+        truth = softmax(-0.5 * ((places - offsets[:, side, None]) / 2) ** 2, axis=1)
+        evidence, truth = np.concatenate(parts[side::2]), truth.astype(np.float32)
+        networks.append(fit(evidence, truth, by_place, (32, 16), steps=4000, batch=32, decay=0.5))
     return networks
 
 
@@ -226,9 +231,10 @@ def write(task, networks):
             rows = (json.dumps([round(weight, 4) for weight in row]) for row in layer.tolist())
             lines += ["  [", *(f"    {row}," for row in rows), "  ],"]
         lines.append("]")
-    (Path(__file__).parents[1] / "analysis" / f"qrs_{task}.toml").write_text(
-        "\n".join(lines) + "\n"
-    )
+    path = Path(__file__).parents[1] / "analysis" / f"qrs_{task}.toml"
+    draft = path.with_suffix(".tmp")
+    draft.write_text("\n".join(lines) + "\n")
+    draft.replace(path)
 
 
 TASKS = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from holterbench.analysis.beats import beats_in_window, find_beats
+from holterbench.analysis.beats import beat_blocks, beats_in_window, find_beats
 from holterbench.analysis.ecg_window import EcgWindow
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal
@@ -46,10 +46,7 @@ def test_any_sample_rate(rate_hz):
 
 @pytest.mark.parametrize("rate_bpm", [40, 70, 120, 180])
 @pytest.mark.parametrize("shape", [*DEFAULT_MORPHOLOGIES, WIDE_COMPLEX], ids=lambda s: s.name)
-def test_any_one_lead_at_any_heart_rate(shape, rate_bpm, request):
-    if shape is WIDE_COMPLEX and rate_bpm == 180:
-        reason = "the J point falls about 20 ms late where the T wave follows it within 30 ms"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_any_one_lead_at_any_heart_rate(shape, rate_bpm):
     ecg = synthetic_ecg(20, heart_rate_bpm=rate_bpm, morphologies=[shape])
     assert_true_to(ecg, find_beats(ecg.recording.leads()))
 
@@ -121,6 +118,15 @@ def test_noise_has_no_normal_beat(memory, leads):
     assert not beats_of(lfilter([1], [1, -memory], white)).normal.any()
 
 
+def test_hours_of_noise_have_no_normal_beat_and_the_work_does_not_pile_up():
+    white = np.random.default_rng(3).normal(0, 0.2, 2 * 3600 * RATE_HZ)
+    lead = Signal.from_array(lfilter([1], [1, -0.9], white), RATE_HZ)
+    blocks = [(len(block.window), block.beats.normal.sum()) for block in beat_blocks([lead])]
+    samples, normal = np.sum(blocks, axis=0)
+    assert len(lead) <= samples < 1.1 * len(lead)
+    assert normal == 0
+
+
 @pytest.mark.parametrize("frequency_hz", [1, 5, 10, 50])
 def test_a_sine_has_no_normal_beat(frequency_hz):
     sine = np.sin(2 * np.pi * frequency_hz * np.arange(30 * RATE_HZ) / RATE_HZ)
@@ -172,12 +178,13 @@ def test_a_long_ventricular_run_does_not_become_normal():
     assert beats_of([spliced(pattern)]).normal.sum() == 79
 
 
-def test_a_pacing_spike_is_no_beat_of_its_own():
-    ecg = synthetic_ecg(30, 1000, morphologies=[replace(WIDE_COMPLEX, p_mv=0)])
+@pytest.mark.parametrize("rate_hz", [250, 360, 1000])
+def test_a_pacing_spike_is_no_beat_of_its_own(rate_hz):
+    ecg = synthetic_ecg(30, rate_hz, morphologies=[replace(WIDE_COMPLEX, p_mv=0)])
     mv = ecg.recording.signals[0].samples
     for lead_s in (0.0, 0.18):
-        mv[np.rint((ecg.qrs_onset_s - lead_s) * 1000).astype(int)] += 5
-    beats = find_beats([Signal.from_array(mv, 1000)])
+        mv[np.rint((ecg.qrs_onset_s - lead_s) * rate_hz).astype(int)] += 5
+    beats = find_beats([Signal.from_array(mv, rate_hz)])
     assert score_beats(ecg.time_s, beats.time_s, start_s=0) == BeatScore(len(ecg.time_s), 0, 0)
     assert beats.normal.mean() > 0.9
 

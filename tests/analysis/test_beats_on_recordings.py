@@ -56,3 +56,11 @@ def test_each_of_twelve_leads_gives_the_beats_of_all(data):
 def test_recorded_noise_has_no_normal_beat(data, kind):
     noise = 0.3 * read_noise(data / "nstdb" / kind, 250)
     assert not find_beats([Signal.from_array(row, 250) for row in noise]).normal.any()
+
+
+@pytest.mark.parametrize("way", [1, -1], ids=["forwards", "backwards"])
+def test_a_paced_record(data, way):
+    ecg = read_annotated(data / "qtdb" / "sel102")
+    beats = find_beats([Signal.from_array(row[::way], 250) for row in ecg.mv])
+    score = ecg.score(beats.time_s if way == 1 else ecg.mv.shape[1] / 250 - beats.time_s[::-1])
+    assert min(score.sensitivity_pct, score.predictivity_pct) >= 99.8
