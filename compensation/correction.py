@@ -1,5 +1,6 @@
 """Removing a recorder's distortion from a recording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 
@@ -98,18 +99,30 @@ def correct(
     ``reversed_replay`` is for a tape that was replayed backwards and has been turned round.
     """
     chain = chain.turned_round() if reversed_replay else chain
-    _caution(recording, chain, method, limits)
+    caution(recording.name, recording.comments, chain, method, limits)
     design = cache(lambda rate_hz: design_correction(chain, rate_hz, method, limits))
     return recording.map_leads(
         lambda lead, _: design(lead.rate_hz).apply(lead),
-        f"{_NOTE}{chain.name} at x{chain.speed:g}, method {method}",
+        correction_comment(chain, method),
     )
 
 
-def _caution(recording: Recording, chain: Chain, method: Method, limits: InverseLimits) -> None:
-    for comment in recording.comments:
+def correction_comment(chain: Chain, method: Method = "inverse") -> str:
+    """What a corrected recording says of itself."""
+    return f"{_NOTE}{chain.name} at x{chain.speed:g}, method {method}"
+
+
+def caution(
+    name: str,
+    comments: Sequence[str],
+    chain: Chain,
+    method: Method = "inverse",
+    limits: InverseLimits = DEFAULT_LIMITS,
+) -> None:
+    """Warn of whatever makes this correction of the recording called ``name`` doubtful."""
+    for comment in comments:
         if comment.startswith(_NOTE):
-            warn(f"{recording.name} was already {comment}; correcting twice makes false ST")
+            warn(f"{name} was already {comment}; correcting twice makes false ST")
     if method == "reverse" and not chain.replay:
         warn(f"{chain.name} has no replay-side stage, so reversed replay changes nothing")
     low_hz, high_hz = _ST_BAND_HZ

@@ -15,15 +15,13 @@ from holterbench.analysis.live_st import LiveReading, LiveSt
 from holterbench.analysis.st_episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.analysis.st_trend import STEP_S
 from holterbench.chain.chain import Chain
-from holterbench.compensation.correction import correct
+from holterbench.compensation.correction import caution, correction_comment
 from holterbench.compensation.live_correction import LOOKAHEAD_S, LiveCorrector, design_live_kernel
 from holterbench.compensation.monitor_files import MonitorEvent, MonitorFiles, earlier_outputs
 from holterbench.instruments.live_source import LinkCounts, LiveSource, Notify, SourceLayout
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, InstrumentError, warn
 from holterbench.signals.output import PathLike
-from holterbench.signals.recording import Recording
-from holterbench.signals.signal import Signal
 
 
 @dataclass(frozen=True)
@@ -131,11 +129,11 @@ def monitor(
 
 def _corrected_layout(layout: SourceLayout, model: Chain) -> SourceLayout:
     """Correcting an empty recording gives the cautions, and the note that bars a second time."""
-    empty = Recording(
-        (Signal.from_array([], layout.rate_hz),), layout.name, comments=layout.comments
-    )
+    caution(layout.name, layout.comments, model)
     note = f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
-    return replace(layout, mv_per_code=None, comments=(*correct(empty, model).comments, note))
+    return replace(
+        layout, mv_per_code=None, comments=(*layout.comments, correction_comment(model), note)
+    )
 
 
 def _caution(result: MonitorResult) -> None:
