@@ -31,6 +31,9 @@ COMMANDS = (
     "inject",
     "st",
     "monitor",
+    "ph",
+    "motility",
+    "study",
 )
 """Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
 

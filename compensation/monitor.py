@@ -128,7 +128,7 @@ def monitor(
 
 
 def _corrected_layout(layout: SourceLayout, model: Chain) -> SourceLayout:
-    """Correcting an empty recording gives the cautions, and the note that bars a second time."""
+    """With the comment by which a second correction is warned of."""
     caution(layout.name, layout.comments, model)
     note = f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
     return replace(
