@@ -10,7 +10,7 @@ import numpy as np
 from holterbench.analysis.beats import Beats
 from holterbench.analysis.polynomial_method import measure_polynomial
 from holterbench.analysis.st_axis import qrs_turns
-from holterbench.analysis.st_default import measure_default
+from holterbench.analysis.st_default import measure_default, measure_with_copies
 from holterbench.analysis.st_episodes import (
     EUROPEAN_RULE,
     Episode,
@@ -118,13 +118,37 @@ def analyse_st(
         raise InputError(f"there is no ST method {method!r}: choose from {', '.join(METHODS)}")
     if not leads:
         raise InputError("ST analysis needs at least one ECG lead")
-    beats, measures = METHODS[method](leads, progress)
+    analysis = _from_measures(leads, *METHODS[method](leads, progress), method, rule)
+    _caution(leads, analysis.beats, analysis.trends)
+    return analysis
+
+
+def analyse_st_twice(
+    leads: Sequence[Signal],
+    copies: Sequence[Signal],
+    *,
+    rule: EpisodeRule = EUROPEAN_RULE,
+    progress: Progress = no_progress,
+) -> tuple[StAnalysis, StAnalysis]:
+    """Analyse two versions of the same leads, both at the beats and J points of the first."""
+    beats, measures = measure_with_copies(leads, copies, progress)
+    analysis = _from_measures(leads, beats, measures[: len(leads)], "default", rule)
+    _caution(leads, beats, analysis.trends)
+    return analysis, _from_measures(copies, beats, measures[len(leads) :], "default", rule)
+
+
+def _from_measures(
+    leads: Sequence[Signal],
+    beats: Beats,
+    measures: tuple[LeadSt, ...],
+    method: str,
+    rule: EpisodeRule,
+) -> StAnalysis:
     duration_s = max(lead.duration_s for lead in leads)
     time_s = trend_times_s(duration_s)
     turning = qrs_turns(beats, measures, time_s)
     trends = tuple(st_trend(beats.time_s, st.level_uv, duration_s, turning) for st in measures)
     episodes = [e for lead, trend in enumerate(trends) for e in find_episodes(trend, rule, lead)]
-    _caution(leads, beats, trends)
     return StAnalysis(
         method=method,
         rule=rule,

@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from holterbench.analysis.beats import Beats, beat_blocks
+from holterbench.analysis.ecg_window import EcgWindow, samples_in
 from holterbench.analysis.st_measures import GrowingLeadSt, LeadSt, st_in_window
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
@@ -15,11 +16,23 @@ def measure_default(
     leads: Sequence[Signal], progress: Progress = no_progress
 ) -> tuple[Beats, tuple[LeadSt, ...]]:
     """The beats that `find_beats` gives, and each lead's measures for them."""
+    return measure_with_copies(leads, (), progress)
+
+
+def measure_with_copies(
+    leads: Sequence[Signal], copies: Sequence[Signal], progress: Progress = no_progress
+) -> tuple[Beats, tuple[LeadSt, ...]]:
+    """As `measure_default`, followed by the measures of ``copies`` at the very same points."""
     parts = []
-    measures = [GrowingLeadSt() for _ in leads]
+    copies = [copy.in_millivolts() for copy in copies]
+    measures = [GrowingLeadSt() for _ in (*leads, *copies)]
     for block in beat_blocks(leads, progress):
         parts.append(block.beats.select(block.kept))
         measured = st_in_window(block.window, block.beats, block.start_s)
+        if copies:
+            first = samples_in(block.start_s)
+            window = EcgWindow.read(copies, first, first + len(block.window))
+            measured += st_in_window(window, block.beats, block.start_s)
         for lead, st in zip(measures, measured, strict=True):
             lead.append(st.select(block.kept))
     beats = Beats(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Beats)))
