@@ -8,13 +8,16 @@ _SPELLINGS = {
     "mV": ("mv", "millivolt", "millivolts"),
     "uV": ("uv", "μv", "microvolt", "microvolts"),
     "nV": ("nv", "nanovolt", "nanovolts"),
-    "mmHg": ("mmhg",),
+    "mmHg": ("mmhg", "mm[hg]", "torr"),
+    "kPa": ("kpa",),
+    "cmH2O": ("cmh2o", "cmh₂o", "cm[h2o]"),
     "pH": ("ph",),
     UNCALIBRATED: ("", "adu", "au", "a.u.", "counts", "lsb", "nu", "none", "n/a"),
 }
 _CANONICAL = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 
 MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
+MMHG_PER_UNIT = {"mmHg": 1.0, "kPa": 7.500616, "cmH2O": 0.735559}
 
 
 def canonical_unit(unit: str) -> str:

@@ -1,0 +1,88 @@
+"""The monitor's one button: 1 press for a swallow, 2 a meal, 3 sleep, 4 a symptom."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from holterbench.signals.errors import warn
+from holterbench.signals.recording import Event, Recording
+from holterbench.signals.signal import Signal
+
+CODES = ("swallow", "meal", "sleep", "symptom")
+
+_SAME_CODE_S = 2.0
+_BELONGS_S = {"swallow": (-2.0, 10.0), "symptom": (-120.0, 120.0)}
+_BUTTON = re.compile(r"(button|press|event|mark(er)?|patient|[\s_])*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ButtonMark:
+    """A code, and the stretch whose contractions belong to it."""
+
+    code: str
+    time_s: float
+    start_s: float
+    end_s: float
+
+
+def button_events(recording: Recording) -> tuple[Event, ...]:
+    """The recording's events, and the presses on a channel named ``button`` or ``event``."""
+    buttons = [s for s in recording.signals if s.name and _BUTTON.fullmatch(s.name)]
+    return (*recording.events, *(event for signal in buttons for event in _presses(signal)))
+
+
+def _presses(signal: Signal) -> list[Event]:
+    """A pulse whose height is 2, 3 or 4 is that code; any other is one press."""
+    top = max((float(np.nan_to_num(block).max()) for block in signal.blocks()), default=0.0)
+    events, last, start = [], 0.0, 0
+    for block in signal.blocks():
+        values = np.r_[last, np.nan_to_num(block)]
+        down = values > (0.5 if top <= len(CODES) else top / 2)
+        for at in np.flatnonzero(down[1:] & ~down[:-1]):
+            height = values[at + 1]
+            text = f"{height:g}" if top <= len(CODES) and height in (2, 3, 4) else "button"
+            events.append(Event(float(start + at) / signal.rate_hz, text))
+        last, start = values[-1], start + len(block)
+    return events
+
+
+def decode_buttons(events: Sequence[Event], duration_s: float) -> tuple[ButtonMark, ...]:
+    """Meals and sleep are marked before and after. Events that are no code are left out."""
+    marks = []
+    opened: dict[str, float] = {}
+    for time_s, code, lasts_s in sorted(_codes(events)):
+        if code in _BELONGS_S:
+            before_s, after_s = _BELONGS_S[code]
+            marks.append(ButtonMark(code, time_s, time_s + before_s, time_s + after_s))
+        elif lasts_s > _SAME_CODE_S:
+            marks.append(ButtonMark(code, time_s, time_s, time_s + lasts_s))
+        elif code in opened:
+            start_s = opened.pop(code)
+            marks.append(ButtonMark(code, start_s, start_s, time_s))
+        else:
+            opened[code] = time_s
+    for code, start_s in opened.items():
+        warn(f"the {code} marked at {start_s:.0f} s has no closing mark; it is taken to the end")
+        marks.append(ButtonMark(code, start_s, start_s, duration_s))
+    return tuple(sorted(marks, key=lambda mark: mark.time_s))
+
+
+def _codes(events: Sequence[Event]) -> Iterable[tuple[float, str, float]]:
+    bursts: list[list[float]] = []
+    for event in sorted(events, key=lambda event: event.time_s):
+        text = event.text.strip().casefold()
+        if text in CODES:
+            yield event.time_s, text, event.duration_s
+        elif count := re.fullmatch(r"(?:button[\s_]*)?([1-4])", text):
+            yield event.time_s, CODES[int(count[1]) - 1], 0.0
+        elif _BUTTON.fullmatch(text):
+            if not bursts or event.time_s - bursts[-1][-1] > _SAME_CODE_S:
+                bursts.append([])
+            bursts[-1].append(event.time_s)
+    for burst in bursts:
+        if len(burst) <= len(CODES):
+            yield burst[0], CODES[len(burst) - 1], 0.0
+        else:
+            warn(f"{len(burst)} button presses at {burst[0]:.0f} s are no code, and are left out")
