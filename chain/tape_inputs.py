@@ -8,9 +8,9 @@ import numpy as np
 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
+from holterbench.signals.ph_channel import is_ph, ph_channel
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.units import UNCALIBRATED
 
 ECG_TRACKS = 2
 PULSE_PERIOD_S = 1.0
@@ -19,21 +19,8 @@ _PULSE_S = 0.4, 0.6  # its rise and its fall, within a period
 _OPENING_S = 4.0
 
 
-def ph_channel(recording: Recording) -> Signal:
-    """The pH in a file that was given as one: a channel so labelled, or its only channel."""
-    labelled = [signal for signal in recording.signals if _is_ph(signal)]
-    if len(labelled) > 1:
-        warn(f"{recording.name}: the tape has one pH track, which takes {labelled[0].name!r}")
-    if labelled:
-        return labelled[0]
-    if [signal.unit for signal in recording.signals] == [UNCALIBRATED]:
-        return recording.signals[0]
-    held = ", ".join(f"{signal.name} ({signal.unit})" for signal in recording.signals)
-    raise InputError(f"{recording.name}: no channel is named pH or is in pH; it holds {held}")
-
-
 def tape_leads(recording: Recording) -> tuple[Signal, ...]:
-    others = tuple(signal for signal in recording.signals if not _is_ph(signal))
+    others = tuple(signal for signal in recording.signals if not is_ph(signal))
     leads = replace(recording, signals=others or recording.signals).leads()
     if len(leads) > ECG_TRACKS:
         left = ", ".join(repr(lead.name) for lead in leads[ECG_TRACKS:])
@@ -43,7 +30,7 @@ def tape_leads(recording: Recording) -> tuple[Signal, ...]:
 
 def tape_ph(recording: Recording, ph: Signal | None, duration_s: float) -> Signal | None:
     """``ph`` if given, or else the recording's own, if it has one."""
-    if ph is None and any(map(_is_ph, recording.signals)):
+    if ph is None and any(map(is_ph, recording.signals)):
         ph = ph_channel(recording)
     if ph is None:
         return None
@@ -90,7 +77,3 @@ def tape_clock(recording: Recording, leader_s: float) -> tuple[time | None, date
     start = datetime.combine(recording.start_date or date(2000, 1, 2), recording.start_time)
     start -= timedelta(seconds=leader_s)
     return start.time(), recording.start_date and start.date()
-
-
-def _is_ph(signal: Signal) -> bool:
-    return signal.unit == "pH" or signal.name.strip().lower() == "ph"

@@ -101,9 +101,9 @@ def command(
     from holterbench.chain.front_end import FrontEnd
     from holterbench.chain.ph_electrode import PhElectrode
     from holterbench.chain.tape import save_tape, simulate_tape
-    from holterbench.chain.tape_inputs import ph_channel
     from holterbench.chain.tape_layout import layout_path
     from holterbench.chain.transport import Transport
+    from holterbench.signals.ph_channel import ph_channel
 
     ph_file = read_recording(ph) if ph else None
     faults = {name: percent / 100 for name, percent in _given(**mechanics).items()}

@@ -1,0 +1,34 @@
+"""Finding the pH among a recording's channels."""
+
+import re
+
+from holterbench.signals.errors import InputError, warn
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+from holterbench.signals.units import UNCALIBRATED
+
+_PH_WORD = re.compile(r"(?<![a-z])ph(?![a-z])", re.IGNORECASE)
+
+
+def is_ph(signal: Signal) -> bool:
+    """In pH, named so, or without a unit and named like "distal pH" or "pH2"."""
+    if signal.unit == "pH" or signal.name.strip().lower() == "ph":
+        return True
+    return signal.unit == UNCALIBRATED and bool(_PH_WORD.search(signal.name))
+
+
+def ph_channel(recording: Recording, name: str | None = None) -> Signal:
+    """The channel called ``name``, or else one labelled as pH, or the only one if unlabelled."""
+    if name is None:
+        found = [signal for signal in recording.signals if is_ph(signal)]
+    else:
+        found = [signal for signal in recording.signals if signal.name.lower() == name.lower()]
+    if len(found) > 1:
+        warn(f"{recording.name}: of {len(found)} pH channels, {found[0].name!r} is taken")
+    if found:
+        return found[0]
+    if name is None and [signal.unit for signal in recording.signals] == [UNCALIBRATED]:
+        return recording.signals[0]
+    held = ", ".join(f"{signal.name} ({signal.unit})" for signal in recording.signals)
+    wanted = "pH or is in pH" if name is None else repr(name)
+    raise InputError(f"{recording.name}: no channel is named {wanted}; it holds {held}")
