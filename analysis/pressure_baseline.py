@@ -7,11 +7,12 @@ from scipy import ndimage
 from holterbench.signals.arrays import Bools, Floats, runs
 
 _LONGEST_WAVE_S = 45.0
-_WAVE_MMHG, _FOOT_MMHG, _FOOT_S = 8.0, 1.5, 0.6
+_LIFT_MMHG, _FOOT_S = 12.0, 0.6
 _LEVEL_S, _SPARSE_LEVEL_S = 20.0, 150.0
 _BREATHING_HZ, _BREATHING_WINDOW_S = np.arange(0.13, 0.5, 0.004), 36.0
 _HEART_HZ, _HEART_WINDOW_S = np.arange(0.75, 2.2, 0.01), 20.0
-_PASSES = 3
+_PASSES_MMHG = ((20.0, 11.0), (10.0, 3.0), (8.0, 1.5))
+"""The least height of a wave, and that of its feet. At first, deep breaths must not count."""
 
 
 def above_baseline(mmhg: Floats, rate_hz: float) -> tuple[Floats, Bools]:
@@ -26,9 +27,8 @@ def above_baseline(mmhg: Floats, rate_hz: float) -> tuple[Floats, Bools]:
     rough, sparse = _rough_level(mmhg, stored, rate_hz)
     excess = np.where(stored, mmhg - rough, 0.0)
     rest, breathing = excess, np.zeros(len(mmhg))
-    for number in range(_PASSES):
-        foot_mmhg = _FOOT_MMHG if number else _WAVE_MMHG
-        quiet = stored & ~_under_waves(rest * stored, foot_mmhg, rate_hz)
+    for wave_mmhg, foot_mmhg in _PASSES_MMHG:
+        quiet = stored & ~_under_waves(rest * stored, wave_mmhg, foot_mmhg, rate_hz)
         level = _local_mean(excess - breathing, quiet, _LEVEL_S * rate_hz)
         if sparse.any():
             wide = _local_mean(excess - breathing, quiet, _SPARSE_LEVEL_S * rate_hz)
@@ -55,7 +55,7 @@ def _rough_level(mmhg: Floats, stored: Bools, rate_hz: float) -> tuple[Floats, B
         floor = ndimage.maximum_filter1d(ndimage.minimum_filter1d(smooth, width), width)
         floor = ndimage.uniform_filter1d(floor, width // 8 | 1)
         lift = smooth - floor
-        level[whole] = floor + np.median(lift[lift <= max(lift.min(), _WAVE_MMHG)])
+        level[whole] = floor + np.median(lift[lift <= max(lift.min(), _LIFT_MMHG)])
     if sparse.any():
         # A compressing recorder keeps a margin, so the ends of its stretches are near rest.
         ends = (stretches - [0, 1]).ravel()
@@ -66,11 +66,11 @@ def _rough_level(mmhg: Floats, stored: Bools, rate_hz: float) -> tuple[Floats, B
     return level, sparse
 
 
-def _under_waves(mmhg: Floats, foot_mmhg: float, rate_hz: float) -> Bools:
+def _under_waves(mmhg: Floats, wave_mmhg: float, foot_mmhg: float, rate_hz: float) -> Bools:
     smooth = ndimage.uniform_filter1d(mmhg, 3)
     labels, count = ndimage.label(smooth > foot_mmhg)
     tall = np.zeros(count + 1, bool)
-    tall[labels[smooth > _WAVE_MMHG]] = True
+    tall[labels[smooth > wave_mmhg]] = True
     return np.asarray(ndimage.maximum_filter1d(tall[labels], 2 * round(_FOOT_S * rate_hz) + 1))
 
 

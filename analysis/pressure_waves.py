@@ -76,7 +76,12 @@ def _unstored_as_nan(mmhg: Floats, rate_hz: float) -> Floats:
     zeros = zeros[zeros[:, 1] - zeros[:, 0] >= max(_BRIDGED_S * rate_hz, 3)]
     before, after = zeros[zeros[:, 0] > 1, 0] - 1, zeros[zeros[:, 1] < len(mmhg) - 1, 1]
     edges, inner = mmhg[np.r_[before, after]], mmhg[np.r_[before - 1, after + 1]]
-    if not len(edges) or not np.median(np.abs(edges)) > 1.5 * np.median(np.abs(inner - edges)):
+    known = np.isfinite(edges + inner)
+    if not known.any():
+        return mmhg
+    edges, inner = edges[known], inner[known]
+    step_mmhg = max(np.median(np.abs(inner - edges)), np.abs(edges).min())  # at least one code
+    if np.median(np.abs(edges)) <= 1.5 * step_mmhg:
         return mmhg
     marked = mmhg.copy()
     for start, stop in zeros:

@@ -1,0 +1,130 @@
+"""The ambulatory pressure monitor of Pfister et al. (1989), from gauge to memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.signal import Signal, tiled
+
+_TILE_SAMPLES = 1 << 13
+_SETTLING_TIME_CONSTANTS = 16
+
+
+@dataclass(frozen=True)
+class PressureMonitor:
+    """The paper gives the first seven values. The rest are assumed: -20 to 299 mmHg."""
+
+    gauge_uv_per_v_per_mmhg: float = 5.0
+    bandwidth_hz: float = 2.0
+    bits: int = 8
+    rate_hz: float = 5.0
+    threshold_mmhg: float = 10.0
+    margin_s: float = 1.0
+    memory_bytes: int = 128 * 1024
+    amplifier_gain: float = 625.0
+    zero_code: int = 16
+    time_stamp_bytes: int = 4
+
+    def __post_init__(self) -> None:
+        positive = ("gauge_uv_per_v_per_mmhg", "bandwidth_hz", "bits", "rate_hz", "amplifier_gain")
+        for name in (*positive, "memory_bytes"):
+            require_positive(name, getattr(self, name))
+
+    @property
+    def mmhg_per_code(self) -> float:
+        """Gauges and converter are taken to share a supply, which then cancels."""
+        return 1e6 / (self.gauge_uv_per_v_per_mmhg * self.amplifier_gain * 2.0**self.bits)
+
+    @property
+    def range_mmhg(self) -> tuple[float, float]:
+        step = self.mmhg_per_code
+        return -self.zero_code * step, (2**self.bits - 1 - self.zero_code) * step
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """What the monitor holds. Unstored samples are NaN, and the channels end where memory does.
+
+    ``needed_bytes`` is for the whole input; ``full_at_s`` is None if that fits.
+    """
+
+    channels: tuple[Signal, ...]
+    monitor: PressureMonitor
+    input_duration_s: float
+    needed_bytes: int
+    full_at_s: float | None
+    clipped_samples: int
+
+    @property
+    def capacity_s(self) -> float:
+        """How long the memory lasts, or would last at this recording's mean rate of use."""
+        if self.full_at_s is not None:
+            return self.full_at_s
+        return self.input_duration_s * self.monitor.memory_bytes / (self.needed_bytes or math.nan)
+
+    def summary(self) -> dict[str, Any]:
+        names = ("needed_bytes", "full_at_s", "capacity_s", "clipped_samples")
+        return {"memory_bytes": self.monitor.memory_bytes} | {n: getattr(self, n) for n in names}
+
+
+def acquire(channels: Sequence[Signal], monitor: PressureMonitor | None = None) -> Acquisition:
+    """Filter, sample, quantise and compress. All channels are kept while any is over threshold."""
+    monitor = monitor or PressureMonitor()
+    if not channels or any(channel.unit != "mmHg" for channel in channels):
+        raise InputError("the pressure monitor takes channels in mmHg")
+    rate_hz = monitor.rate_hz
+    length = max(math.floor((len(c) - 1) / c.rate_hz * rate_hz + 1e-6) + 1 for c in channels)
+    codes = [
+        Signal(tiled(partial(_converted, c, monitor), length, _TILE_SAMPLES), length, rate_hz)
+        for c in channels
+    ]
+
+    def kept(start: int, stop: int) -> Bools:
+        reach = round(monitor.margin_s * rate_hz)
+        mmhg = np.stack([channel.read(start - reach, stop + reach) for channel in codes])
+        over = (mmhg > monitor.threshold_mmhg).any(axis=0)
+        return np.convolve(over, np.ones(2 * reach + 1), "valid") > 0
+
+    def stored(channel: Signal, start: int, stop: int) -> Floats:
+        return np.where(kept(start, stop), channel.read(start, stop), np.nan)
+
+    needed, fitting, clipped = 0, 0, 0
+    for start in range(0, length, _TILE_SAMPLES):
+        stop = min(start + _TILE_SAMPLES, length)
+        mask = kept(start - 1, stop)
+        mask[0] &= start > 0
+        costs = mask[1:] * (len(codes) * math.ceil(monitor.bits / 8))
+        used = needed + np.cumsum(costs + (mask[1:] & ~mask[:-1]) * monitor.time_stamp_bytes)
+        needed, fitting = int(used[-1]), fitting + int((used <= monitor.memory_bytes).sum())
+        clipped += sum(
+            int(np.isin(stored(c, start, stop), monitor.range_mmhg).sum()) for c in codes
+        )
+    held = tuple(
+        Signal(partial(stored, converted), fitting, rate_hz, "mmHg", source.name)
+        for converted, source in zip(codes, channels, strict=True)
+    )
+    full_at_s = fitting / rate_hz if fitting < length else None
+    return Acquisition(held, monitor, length / rate_hz, needed, full_at_s, clipped)
+
+
+def _converted(channel: Signal, monitor: PressureMonitor, start: int, stop: int) -> Floats:
+    """One pole, exact for straight lines between the input's samples, and then the converter."""
+    tau = channel.rate_hz / (2 * math.pi * monitor.bandwidth_hz)
+    lost = -math.expm1(-1 / tau)
+    past = math.ceil(_SETTLING_TIME_CONSTANTS * tau)
+    taps = np.r_[1 - tau * lost, tau * lost**2 * np.exp(-np.arange(past) / tau)]
+    places = np.arange(start, stop) * (channel.rate_hz / monitor.rate_hz)
+    first, last = math.floor(places[0]), math.ceil(places[-1] - 1e-6) + 1
+    mmhg = channel.read(first - past, last)
+    known = np.isfinite(mmhg)
+    sums, weights = (np.convolve(v, taps, "valid") for v in (np.where(known, mmhg, 0), known))
+    smooth = np.where(known[past:], sums / np.maximum(weights, taps[0]), np.nan)
+    sampled = np.interp(places.round(6), np.arange(first, last), smooth)
+    step = monitor.mmhg_per_code
+    return np.asarray(np.clip(np.rint(sampled / step) * step, *monitor.range_mmhg))

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterbench.cli.console import show
+from holterbench.cli.options import Force, Json, RecordingArgument
+
+_Folder = Annotated[
+    Path | None, typer.Option("--output", "-o", help="A folder for the tables and the report.")
+]
+_Monitor = Annotated[
+    bool,
+    typer.Option(
+        "--monitor",
+        help="Pass the recording through Pfister's monitor first, and say when its memory fills.",
+    ),
+]
+
+
+def command(
+    recording: RecordingArgument,
+    output: _Folder = None,
+    monitor: _Monitor = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Find and class oesophageal contractions in pressure channels, proximal to distal."""
+    from holterbench.analysis.motility import analyse_motility
+    from holterbench.analysis.motility_buttons import button_events
+    from holterbench.analysis.pressure_channels import pressure_channels
+    from holterbench.chain.pressure_monitor import acquire
+    from holterbench.report.motility_files import (
+        FILES,
+        motility_summary,
+        motility_text,
+        save_motility,
+    )
+    from holterbench.signals.formats import read_recording
+    from holterbench.signals.output import output_folder
+
+    source = read_recording(recording)
+    channels = pressure_channels(source)
+    acquisition = acquire(channels) if monitor else None
+    channels = acquisition.channels if acquisition else channels
+    analysis = analyse_motility(channels, button_events(source))
+    summary = motility_summary(analysis, source, acquisition)
+    text = motility_text(analysis, acquisition)
+    if output:
+        with output_folder(output, FILES, force=force, inputs=source.files) as folder:
+            save_motility(analysis, source, channels, acquisition, folder)
+        summary["report"] = output / "report.html"
+        text += f"\n{summary['report']}"
+    show(summary, text, as_json)
