@@ -7,7 +7,7 @@ from pathlib import Path
 
 from holterbench.analysis.diary_lines import Line, read_lines
 from holterbench.analysis.diary_timeline import MINUTE_S, place_lines
-from holterbench.analysis.diary_words import KEYWORDS, Kind
+from holterbench.analysis.diary_words import CLOSING, KEYWORDS, Kind
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.formats.toml_document import suggestion
 from holterbench.signals.output import PathLike
@@ -20,7 +20,7 @@ UNENDED_S = 30 * 60.0
 _LONGEST_ACTIVITY_S = 4 * 3600
 _LONGEST_NIGHT_S = 14 * 3600
 _END_SLACK_S = 5 * 60
-_CLOSING: dict[Kind, Kind] = {"meal": "meal_end", "exercise": "exercise_end", "supine": "upright"}
+_ANY_YEAR = 2001  # for dates written without one
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Diary:
         return tuple(periods)
 
     def _activities(self, kind: Kind) -> Iterator[Period]:
-        own = [entry for entry in self.entries if entry.kind in (kind, _CLOSING[kind])]
+        own = [entry for entry in self.entries if entry.kind in (kind, CLOSING[kind])]
         while own:
             entry = own.pop(0)
             if entry.kind != kind:
@@ -111,13 +111,13 @@ class Diary:
 def read_diary(path: PathLike, recording: Recording) -> Diary:
     """Read a table of ``time,event``. A line that is ambiguous or impossible is named."""
     source = Path(path)
-    lines = read_lines(source, recording.start_date.year if recording.start_date else 2001)
+    lines = read_lines(source, recording.start_date.year if recording.start_date else _ANY_YEAR)
     times_s, start_time = place_lines(lines, recording, source)
     entries = []
     for line, time_s in zip(lines, times_s, strict=True):
         entries += [Entry(time_s, kind, line.text) for kind in line.kinds]
         if line.lasts_s is not None:
-            closing = (_CLOSING[kind] for kind in line.kinds if kind in _CLOSING)
+            closing = (CLOSING[kind] for kind in line.kinds if kind in CLOSING)
             entries += [Entry(time_s + line.lasts_s, kind, line.text) for kind in closing]
     diary = Diary(tuple(entries), recording.duration_s, start_time, files=(source,))
     _check_lines(lines, times_s, recording.duration_s, source)

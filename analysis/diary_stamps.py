@@ -45,6 +45,7 @@ class Stamp:
     clock_s: float
     style: Style
     dates: tuple[date | None, ...] = ()
+    yearless: bool = False
 
 
 def is_day_fraction(text: str) -> bool:
@@ -67,7 +68,8 @@ def parse_stamp(text: str, year: int, fractions: bool = False) -> Stamp:
             if (found := re.fullmatch(form, plain, re.ASCII)) and _CLOCK.match(found["clock"]):
                 with suppress(_NoClockError):
                     stamp = _clock(found["clock"], text)
-                    return replace(stamp, dates=_dates(found.groupdict(), year, text))
+                    dates = _dates(found.groupdict(), year, text)
+                    return replace(stamp, dates=dates, yearless="year" not in found.groupdict())
     return _clock(plain, text)
 
 

@@ -80,8 +80,9 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
         )
     if not starts:
         raise InputError(
-            f"{path}: {recording.name} does not say when it began, so the diary needs a line "
-            "such as 09:00,start"
+            f"{path}: line {lines[0].number}: {lines[0].text!r} is no plain start, and "
+            f"{recording.name} does not say when it began: the diary needs a line such as "
+            "09:00,start"
         )
     frame = _Frame(path, starts[0].stamp.clock_s, recording.duration_s, None)
     styles = {line.stamp.style for line in lines}
@@ -115,6 +116,11 @@ def _place(lines: Sequence[Line], frame: _Frame, order: int = 0) -> list[float]:
         return day.toordinal() * DAY_S + clock_s
 
     days = [line.stamp.dates[order] if line.stamp.dates else None for line in lines]
+    if any(day and (day.month, day.day) > (12, 15) for day in [*days, frame.start_date]):
+        days = [  # January after late December, with no year written, is in the next year
+            day.replace(day.year + 1) if day and day.month == 1 and line.stamp.yearless else day
+            for line, day in zip(lines, days, strict=True)
+        ]
     zero_s = absolute_s(frame.start_date, frame.origin_s) if frame.start_date else None
     for line, day in zip(lines, days, strict=True):
         if day and "start" in line.kinds:

@@ -17,6 +17,7 @@ from holterbench.analysis.reflux_score import (
 )
 from holterbench.analysis.symptom_association import SymptomAssociation, associate_symptoms
 from holterbench.signals.errors import InputError, warn
+from holterbench.signals.ph_channel import is_ph
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
@@ -153,7 +154,8 @@ def analyse_reflux(
         "longest_min": max(durations_s, default=0.0) / 60,
     }
     reflux = [Period(episode.start_s, episode.end_s) for episode in episodes]
-    cautions = _cautions(scan, ph.duration_s, durations_s, excluded)
+    symptoms = associate_symptoms(diary.pain_s, reflux, scan.gaps, ph.duration_s) if diary else None
+    cautions = _cautions(scan, ph, durations_s, excluded)
     for caution in cautions:
         warn(caution)
     return RefluxAnalysis(
@@ -164,7 +166,7 @@ def analyse_reflux(
         supine=scan.supine if written else None,
         parameters=judge(values, scan.total.valid_s, norms),
         norms=norms,
-        symptoms=diary and associate_symptoms(diary.pain_s, reflux, scan.gaps, ph.duration_s),
+        symptoms=symptoms,
         gaps=scan.gaps,
         trend=scan.trend,
         diary=diary,
@@ -196,10 +198,12 @@ def _follows(meal: Period, time_s: float) -> bool:
 
 
 def _cautions(
-    scan: Scan, duration_s: float, episodes_s: list[float], excluded: tuple[Period, ...]
+    scan: Scan, ph: Signal, episodes_s: list[float], excluded: tuple[Period, ...]
 ) -> tuple[str, ...]:
     cautions = []
-    valid_s = scan.total.valid_s
+    valid_s, duration_s = scan.total.valid_s, ph.duration_s
+    if not is_ph(ph):
+        cautions.append(f"channel {ph.name!r} has no unit, and is taken to be in pH")
     if valid_s < _SHORT_STUDY_S:
         cautions.append(
             f"only {valid_s / 3600:.2f} h of pH count; the limits and classes are meant for 24 h"

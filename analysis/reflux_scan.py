@@ -76,7 +76,7 @@ def scan_ph(
         offset = number * size
         progress("Finding reflux", offset / len(ph))
         valid = (block > PH_SCALE[0]) & (block < PH_SCALE[1])
-        out_of_range += np.count_nonzero(~valid & ~np.isnan(block))
+        out_of_range += int(np.count_nonzero(~valid & ~np.isnan(block)))
         readings = np.where(valid, block, np.nan)
         starts = np.arange(0, len(block), step)
         lowest.append(np.fmin.reduceat(readings, starts))
@@ -98,7 +98,7 @@ def scan_ph(
         total,
         upright,
         lying_down,
-        float(out_of_range / ph.rate_hz),
+        out_of_range / ph.rate_hz,
         PhTrend(frozen(time_s), frozen(np.concatenate(lowest)), frozen(np.concatenate(highest))),
     )
 

@@ -64,12 +64,17 @@ def associate_symptoms(
     bins = np.arange(1, duration_s // WINDOW_S + 1)
     quiet_s = bins[~np.isin(bins, np.ceil(ends_s / WINDOW_S))] * WINDOW_S
     chance = _touched(quiet_s[~_touched(quiet_s, gaps)], reflux)
-    cells = [int(mask.sum()) for mask in (hits, ~hits, chance, ~chance)]
-    return SymptomAssociation(*[*cells, len(symptoms_s) - len(hits)])
+    return SymptomAssociation(
+        symptoms_with_reflux=int(hits.sum()),
+        symptoms_without_reflux=int((~hits).sum()),
+        quiet_bins_with_reflux=int(chance.sum()),
+        quiet_bins_without_reflux=int((~chance).sum()),
+        left_out=len(symptoms_s) - len(hits),
+    )
 
 
 def _touched(ends_s: Floats, periods: Sequence[Period]) -> Bools:
     """Which windows, each given by its end, share time with a period."""
-    begun = np.searchsorted([period.start_s for period in periods], ends_s, "right")
+    begun = np.searchsorted([period.start_s for period in periods], ends_s, "left")
     over = np.searchsorted([period.end_s for period in periods], ends_s - WINDOW_S, "right")
     return np.asarray(begun > over)

@@ -1,0 +1,72 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterbench.cli.console import progress_display, show
+from holterbench.cli.options import Force, Json, RecordingArgument, Reverse, Speed
+from holterbench.cli.tape_options import Buffers, BuffersAfter, Tracks
+
+DiaryFile = Annotated[
+    Path | None, typer.Option("--diary", help="The patient's diary: columns time,event.")
+]
+ExcludeMeals = Annotated[bool, typer.Option("--exclude-meals", help="Leave meal times out.")]
+NormsFile = Annotated[
+    Path | None, typer.Option("--norms", help="Your own normal limits and composite table.")
+]
+
+
+def command(
+    recording: RecordingArgument,
+    diary: DiaryFile = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder for tables and a report.")
+    ] = None,
+    exclude_meals: ExcludeMeals = False,
+    channel: Annotated[
+        str | None, typer.Option("--channel", help="The pH channel's name, if there are several.")
+    ] = None,
+    norms: NormsFile = None,
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="MODEL", help="A tape capture's recorder.")
+    ] = None,
+    speed: Speed = None,
+    reverse: Reverse = False,
+    tracks: Tracks = None,
+    buffers: Buffers = None,
+    buffers_after: BuffersAfter = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Find reflux episodes in oesophageal pH; score them and relate them to the diary."""
+    from holterbench.analysis.diary import diary_for
+    from holterbench.analysis.reflux import analyse_reflux
+    from holterbench.analysis.reflux_score import load_norms
+    from holterbench.chain.model_file import load_model
+    from holterbench.compensation.intake import IntakeOptions, take_in
+    from holterbench.report.ph_text import ph_text
+    from holterbench.signals.formats.toml_document import located
+    from holterbench.signals.output import output_folder
+    from holterbench.signals.ph_channel import ph_channel
+
+    chain, limits = load_model(model) if model else None, load_norms(norms)
+    options = IntakeOptions(
+        speed=speed, reverse=reverse, tracks=tracks, buffers=buffers, buffers_after=buffers_after
+    )
+    with progress_display() as progress:
+        source = take_in(recording, chain, options=options, progress=progress).recording
+        ph, entries = ph_channel(source, channel), diary_for(source, diary)
+        with located(recording):
+            analysis = analyse_reflux(
+                ph, entries, exclude_meals=exclude_meals, norms=limits, progress=progress
+            )
+    summary, text = {"record": source.name, **analysis.summary()}, ph_text(analysis)
+    if output:
+        from holterbench.report.ph_files import FILES, save_ph
+
+        inputs = (*source.files, *filter(None, (diary, norms)))
+        with output_folder(output, FILES, force=force, inputs=inputs) as folder:
+            save_ph(analysis, source, folder)
+        summary["report"] = output / "report.html"
+        text += f"\n{summary['report']}"
+    show(summary, text, as_json)
