@@ -31,7 +31,7 @@ _UPRIGHT = (
 )
 _SUPINE = (
     r"supine|recumbent|bed|bedtime|(?:lie|lay|laid|lied) down|lying|sleep|sleeping|asleep|nap"
-    r"|retired?"
+    r"|retired?|lights out"
 )
 _WAKING = r"wake|waking|woke|awake|awoke"
 _OVER = r"end|ends|ended|finish|finished|stop|stops|stopped|done|(?<!all )over(?! \w)"
@@ -47,7 +47,7 @@ _CLAUSE_BREAK = re.compile(r"[,;.+&/()]| - |\b(?:and|but|then)\b|(?=\b(?:with|fo
 # Words that are mentioned without happening now: "no pain", "pain after dinner", "cup of tea".
 _NOT_NOW = re.compile(
     r"\b(?:no|not|never|without|denies|nil|skipped|missed|\w+n't|cannot|didnt|couldnt|free of)\b.*"
-    r"|\b(?:after|before|since|until|cup of|mug of|drank|drink of|made|making|cooking)"
+    r"|\b(?:after|before|during|since|until|cup of|mug of|drank|drink of|made|making|cooking)"
     r"(?: (?:the|my|a|some|going to|getting))? \w+"
     r"|\bsleeping (?:pill|tablet)|^for bed"
 )
@@ -67,6 +67,8 @@ def kinds_of(text: str) -> tuple[Kind, ...]:
                 kinds.pop()
         elif not (number and re.fullmatch(_BEGUN, words)):
             kinds += _clause_kinds(_NOT_NOW.sub("", words).strip())
+    if re.search(rf"\b(?:{_OVER}|{_BEGUN}) (?:for|because|due)\b", plain):  # "stopped for lunch"
+        kinds = [kind for kind in kinds if kind not in _BOUNDS]
     if {"pain", "upright"} & set(kinds):  # one who wakes with pain has not thereby got up
         kinds = [kind for kind in kinds if kind != "waking"]
     return tuple(dict.fromkeys(kinds)) or ("note",)

@@ -163,6 +163,8 @@ def test_a_late_entry_in_a_long_study_is_ambiguous(read):
         ("note", "no pain|no chest pain|pain gone|pain-free|cup of tea|threw up|couldn't sleep"),
         ("note", "took painkiller|no pain or heartburn|skipped lunch|pain (stopped)|pain: none"),
         ("note", "TV, then stopped|made the bed|sleeping pill|pain, now gone"),
+        ("meal", "stopped for lunch"),
+        ("pain", "pain during dinner|stopped because of pain"),
         ("start", "Start|recording started|start of study"),
         ("end", "END|finish|recorder off"),
     ],
