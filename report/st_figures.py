@@ -24,11 +24,18 @@ _BEFORE_S, _AFTER_S = 0.25, 0.45
 
 def plot_trend(axes: Axes, time_s: NDArray[Any], values: NDArray[Any], **style: Any) -> None:
     """A long trace as the least and greatest value of each short stretch, so no peak is lost."""
-    if len(values) > 2 * _MOST_POINTS:
-        starts = np.linspace(0, len(values), _MOST_POINTS, endpoint=False).astype(np.int64)
-        extremes = [pick.reduceat(values, starts) for pick in (np.fmin, np.fmax)]
-        time_s, values = np.repeat(time_s[starts], 2), np.column_stack(extremes).ravel()
-    axes.plot(time_s, values, **{"linewidth": 0.8, **style})
+    axes.plot(*envelope(time_s, values, _MOST_POINTS), **{"linewidth": 0.8, **style})
+
+
+def envelope(
+    time_s: NDArray[Any], values: NDArray[Any], stretches: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The trace itself if it is short, or else two points for each of so many stretches."""
+    if len(values) <= 2 * stretches:
+        return time_s, values
+    starts = np.linspace(0, len(values), stretches, endpoint=False).astype(np.int64)
+    extremes = [pick.reduceat(values, starts) for pick in (np.fmin, np.fmax)]
+    return np.repeat(time_s[starts], 2), np.column_stack(extremes).ravel()
 
 
 def draw_st_trend(axes: Axes, analysis: StAnalysis, lead: int, colour: str = BLUE) -> None:
