@@ -1,6 +1,7 @@
 """Oesophageal contractions over a whole recording, after Pfister et al. (1989)."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -17,6 +18,7 @@ ABNORMAL = ("simultaneous", "retrograde", "hypertensive", "prolonged")
 
 _LOWEST_RATE_HZ, _DESIGN_RATE_HZ = 1.0, 4.0
 _SHORTEST_S = 2.0
+_COUGH_REACH_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class MotilityAnalysis:
         """The paper's table II, over the contractions that are not cut short."""
         return _means(self.contractions)
 
+    def under_cough(self, contraction: Contraction) -> bool:
+        """Whether a cough was subtracted from it, which makes its measures less sure."""
+        following = bisect_left(self.cough_times_s, contraction.time_s - _COUGH_REACH_S)
+        return following < bisect_left(self.cough_times_s, contraction.end_s + _COUGH_REACH_S)
+
     def during(self, code: str) -> tuple[Contraction, ...]:
         """The contractions that belong to a button code."""
         spans = [(mark.start_s, mark.end_s) for mark in self.marks if mark.code == code]
@@ -71,6 +78,7 @@ class MotilityAnalysis:
             "partial": len(self.partial),
             "cut": sum(contraction.cut for contraction in self.contractions),
             "coughs": len(self.cough_times_s),
+            "under_cough": sum(map(self.under_cough, self.contractions)),
             "abnormal_pct": self.abnormal_pct,
             "means": self.means,
             "by_code": self.by_code(),
@@ -89,7 +97,7 @@ def analyse_motility(channels: Sequence[Signal], events: Sequence[Event] = ()) -
     duration_s = max(channel.duration_s for channel in channels)
     survey = find_waves(channels)
     if not any(survey.stored_fraction):
-        raise InputError(f"{', '.join(names)}: every pressure sample is missing")
+        warn(f"{', '.join(names)}: no sample is stored, so no contraction can be found")
     joined = join_waves(survey.waves)
     whole = tuple(c for c in joined if c.kind != "partial")
     partial = tuple(c for c in joined if c.kind == "partial")

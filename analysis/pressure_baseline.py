@@ -53,12 +53,11 @@ def _rough_level(mmhg: Floats, stored: Bools, rate_hz: float) -> tuple[Floats, B
         held = mmhg[whole]
         smooth = ndimage.uniform_filter1d(held, round(rate_hz) | 1)
         floor = ndimage.maximum_filter1d(ndimage.minimum_filter1d(smooth, width), width)
-        floor = ndimage.uniform_filter1d(floor, width // 8 | 1)
         lift = smooth - floor
         level[whole] = floor + np.median(lift[lift <= max(lift.min(), _LIFT_MMHG)])
     if sparse.any():
         # A compressing recorder keeps a margin, so the ends of its stretches are near rest.
-        ends = (stretches - [0, 1]).ravel()
+        ends = (stretches - np.array([0, 1])).ravel().astype(np.int64)
         typical = ndimage.median_filter(mmhg[ends], min(15, len(ends)), mode="mirror")
         if len(ends) == 2:
             typical[:] = np.percentile(mmhg[stored], 10)

@@ -1,5 +1,7 @@
 """Coughs: spikes that all sensors feel at once, which are taken out before waves are measured."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage
 
@@ -8,6 +10,9 @@ from holterbench.signals.arrays import Floats, Ints, runs
 _SCALE_S, _FEET_WITHIN_S, _TAIL_S = 0.3, 0.6, 0.2
 _LEAST_SHARPNESS_MMHG = 7.0
 _ACTIVE_MMHG = 10.0
+_TAIL_SHARE = 0.3
+_LONGEST_S, _TOGETHER_S, _LEAST_LIKENESS = 1.6, 0.25, 0.65
+_VALLEY, _LONGEST_IN_BOUT_S = 0.35, 1.2
 
 
 def without_coughs(mmhg: Floats, rate_hz: float) -> tuple[Floats, Ints]:
@@ -20,21 +25,55 @@ def without_coughs(mmhg: Floats, rate_hz: float) -> tuple[Floats, Ints]:
     if live.sum() < 2:
         return mmhg, np.zeros(0, np.int64)
     filled = np.nan_to_num(mmhg[live])
-    peaks, spans = _find(filled, rate_hz)
+    lone, spans = _lone(filled, rate_hz)
+    tail = round(_TAIL_S * rate_hz)
+    for start, stop in spans:
+        part = filled[:, max(start - tail - 1, 0) : stop + tail + 1]
+        ends = np.minimum(part[:, [0, -1]], _ACTIVE_MMHG).T
+        part[:] = np.linspace(ends[0], ends[1], part.shape[1], axis=1)
+    peaks, spans = _sharp(filled, rate_hz)
     for start, stop in spans:
         part = filled[:, start - 2 : stop + 2]
         common = part.min(axis=0)
-        cough = np.pad(np.maximum(common[2:-2] - _bridge(common), 0), 2)
+        own = peaks[(start <= peaks) & (peaks < stop)] - start + 2
+        beneath = _bridge(common) if len(own) == 1 else _under_bout(part, own)
+        cough = np.pad(np.maximum(common[2:-2] - beneath, 0), 2)
         bends = np.diff(cough, 2)
-        gains = np.diff(part, 2) @ bends / max(bends @ bends, 1e-9)
+        gains = np.diff(part, 2) @ bends / max(float(bends @ bends), 1e-9)
         part -= np.clip(gains, 0.5, 3)[:, None] * cough
     cleaned = mmhg.copy()
     cleaned[live] = np.where(np.isnan(mmhg[live]), np.nan, filled)
-    return cleaned, peaks
+    return cleaned, np.sort(np.r_[peaks, lone])
 
 
-def _find(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
-    """A cough bends down sharply on every channel, and up again close by on both sides."""
+def _lone(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
+    """Rises from rest that are brief and alike on all channels, or bouts of them."""
+    highest, lowest = mmhg.max(axis=0), mmhg.min(axis=0)
+    tops = ndimage.maximum_filter1d(highest, round(_LONGEST_S * rate_hz) | 1)
+    peaks: list[int] = []
+    spans = []
+    for start, stop in runs(highest > _ACTIVE_MMHG):
+        high, low = highest[start:stop], lowest[start:stop]
+        if low.max() < max(_LEAST_LIKENESS * high.max(), 1.5 * _ACTIVE_MMHG):
+            continue
+        pieces = runs(high > _VALLEY * tops[start:stop])
+        if len(pieces) == 1:
+            is_brief = stop - start <= _LONGEST_S * rate_hz
+            is_cough = is_brief and (low <= _ACTIVE_MMHG).sum() <= _TOGETHER_S * rate_hz
+        else:
+            is_cough = all(
+                last - first <= _LONGEST_IN_BOUT_S * rate_hz
+                and low[first:last].sum() > _LEAST_LIKENESS * high[first:last].sum()
+                for first, last in pieces
+            ) and bool((pieces[1:, 0] - pieces[:-1, 1] <= _LONGEST_S * rate_hz).all())
+        if is_cough and len(pieces) and len(high) - np.ptp(pieces) <= _LONGEST_S * rate_hz:
+            peaks += (start + pieces.sum(axis=1) // 2).tolist()
+            spans.append((start, stop))
+    return np.array(peaks, np.int64), np.array(spans, np.int64)
+
+
+def _sharp(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
+    """Among other waves, a cough bends down sharply on every channel, and up on both sides."""
     step, reach, tail = (round(s * rate_hz) for s in (_SCALE_S, _FEET_WITHIN_S, _TAIL_S))
     sharpness = np.zeros_like(mmhg)
     sharpness[:, step:-step] = (
@@ -55,6 +94,21 @@ def _find(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
     for first, last in zip(peaks[is_cough] - before, peaks[is_cough] + after, strict=True):
         covered[first : last + 1] = True
     return peaks[is_cough], runs(ndimage.binary_closing(covered, np.ones(3, bool)))
+
+
+def _under_bout(mmhg: Floats, peaks: Ints) -> Floats:
+    """The lowest channel without a bout: lines through the valleys between its coughs."""
+    common = mmhg.min(axis=0)
+    knots = [1, len(common) - 2]
+    is_alike = common.sum() > _LEAST_LIKENESS * mmhg.max(axis=0).sum()
+    if not is_alike or common[knots].max() > _ACTIVE_MMHG:
+        knots[1:1] = [first + int(common[first:last].argmin()) for first, last in pairwise(peaks)]
+    heights = common[knots]
+    # Where coughs crowd, their tails fill the valleys.
+    for number, (first, last) in enumerate(pairwise(peaks) if len(knots) > 2 else (), 1):
+        depth = (common[first] + common[last]) / 2 - heights[number]
+        heights[number] = max(heights[number] - _TAIL_SHARE * depth, 0)
+    return np.interp(np.arange(2, len(common) - 2), knots, heights)
 
 
 def _bridge(mmhg: Floats) -> Floats:

@@ -18,7 +18,8 @@ _WORKING_HZ = 10.0
 _BLOCK_S, _MARGIN_S = 3600.0, 180.0
 _BRIDGED_S = 0.5
 _SHORTEST_S, _LEAST_PEAK_MMHG = 0.5, 12.0
-_SAME_WAVE_S = 1.0
+_SAME_WAVE_S, _WHOLE_WAVE_S = 1.0, 4.0
+_FLICKER_S = 0.3
 _SMOOTHING_HALF_WIDTHS = (2, 4, 7, 12)
 
 
@@ -80,7 +81,9 @@ def _unstored_as_nan(mmhg: Floats, rate_hz: float) -> Floats:
     if not known.any():
         return mmhg
     edges, inner = edges[known], inner[known]
-    step_mmhg = max(np.median(np.abs(inner - edges)), np.abs(edges).min())  # at least one code
+    steps = np.abs(np.diff(mmhg))
+    code_mmhg = steps.min(where=steps > 0, initial=np.inf)
+    step_mmhg = max(np.median(np.abs(inner - edges)), code_mmhg)
     if np.median(np.abs(edges)) <= 1.5 * step_mmhg:
         return mmhg
     marked = mmhg.copy()
@@ -129,8 +132,10 @@ def _measure(mmhg: Floats, rate_hz: float, origin_s: float) -> list[Wave]:
     spans = runs(padded > THRESHOLD_MMHG)
     if not len(spans):
         return []
-    spans = spans[spans[:, 1] - spans[:, 0] >= 0.3 * rate_hz]
+    spans = spans[spans[:, 1] - spans[:, 0] >= _FLICKER_S * rate_hz]
     apart = spans[1:, 0] - spans[:-1, 1] > _SAME_WAVE_S * rate_hz
+    is_whole = spans[:, 1] - spans[:, 0] >= _WHOLE_WAVE_S * rate_hz
+    apart |= is_whole[1:] & is_whole[:-1]
     starts = np.r_[spans[:1, 0], spans[1:, 0][apart]]
     stops = np.r_[spans[:-1, 1][apart], spans[-1:, 1]]
     rise = (padded[starts] - THRESHOLD_MMHG) / (padded[starts] - padded[starts - 1])

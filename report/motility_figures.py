@@ -80,7 +80,8 @@ def examples_picture(
     with new_figure(rows * (0.8 + 0.75 * len(channels))) as figure:
         grid = figure.add_gridspec(rows, _A_ROW)
         for place, (name, contraction) in enumerate(examples):
-            panels = grid[place].subgridspec(len(channels), 1).subplots(sharex=True, sharey=True)
+            cell = grid[place].subgridspec(len(channels), 1)
+            panels = cell.subplots(sharex=True, sharey=True, squeeze=False)[:, 0]
             for channel, axes in enumerate(panels):
                 _draw_wave(axes, channels[channel], contraction, channel)
                 if place % _A_ROW == 0:

@@ -61,6 +61,7 @@ def contraction_columns(analysis: MotilityAnalysis) -> dict[str, list[Any]]:
     }
     for flag in ("hypertensive", "prolonged", "cut"):
         columns[flag] = [int(getattr(c, flag)) for c in every]
+    columns["under_cough"] = [int(analysis.under_cough(c)) for c in every]
     for channel in range(len(analysis.channel_names)):
         for name in ("onset_s", "duration_s", "amplitude_mmhg"):
             columns[f"ch{channel}_{name}"] = [round(getattr(c, name)[channel], 2) for c in every]

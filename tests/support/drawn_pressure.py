@@ -47,7 +47,7 @@ def drawn_pressure(seconds, rate_hz, seed, gap_s=(6, 40), offset=12, breathing=4
             max(true.amplitude_mmhg) > 180,
             max(true.duration_s) >= 10,
         )
-        true.time_s = min(true.onset_s)
+        true.time_s, true.shape, true.coughed = min(true.onset_s), name, False
         truth.append(true)
         now = max(np.add(true.onset_s, true.duration_s)) + rng.uniform(*gap_s)
     for start in rng.uniform(5, seconds - 10, int(seconds / 150)):
@@ -55,6 +55,8 @@ def drawn_pressure(seconds, rate_hz, seed, gap_s=(6, 40), offset=12, breathing=4
             near = slice(*np.searchsorted(t, [at - 2, at + 2]))
             spike = np.exp(-0.5 * ((t[near] - at) / rng.uniform(0.08, 0.22)) ** 2)
             mmhg[:, near] += rng.uniform(30, 150) * rng.uniform(0.9, 1.1, (3, 1)) * spike
+            for true in truth:
+                true.coughed |= true.time_s - 1 < at < max(true.onset_s) + max(true.duration_s) + 1
     knots = np.arange(0, seconds + 60, 60)
     breath = (
         2 * np.pi * np.cumsum(np.interp(t, knots, rng.uniform(0.2, 0.35, len(knots)))) / rate_hz
