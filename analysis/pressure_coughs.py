@@ -108,7 +108,7 @@ def _under_bout(mmhg: Floats, peaks: Ints) -> Floats:
     for number, (first, last) in enumerate(pairwise(peaks) if len(knots) > 2 else (), 1):
         depth = (common[first] + common[last]) / 2 - heights[number]
         heights[number] = max(heights[number] - _TAIL_SHARE * depth, 0)
-    return np.interp(np.arange(2, len(common) - 2), knots, heights)
+    return np.asarray(np.interp(np.arange(2, len(common) - 2), knots, heights))
 
 
 def _bridge(mmhg: Floats) -> Floats:
