@@ -119,7 +119,7 @@ def holm(p_values: Sequence[float]) -> Floats:
     order = np.argsort(raw)[: np.isfinite(raw).sum()]
     adjusted = np.full(len(raw), np.nan)
     adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1.0)
+    return np.asarray(np.minimum(adjusted, 1.0))
 
 
 def seconds_within(spans_s: Sequence[tuple[float, float]], length: int) -> Bools:

@@ -22,6 +22,6 @@ try:
 except InputError as error:
     parser.error(str(error))
 print(
-    f"holterbench study {given.folder}/study.edf --diary {given.folder}/diary.csv "
+    f"holterbench study {given.folder}/example.edf --diary {given.folder}/diary.csv "
     f"--model {given.model} -o {given.folder}/result"
 )

@@ -75,7 +75,7 @@ def closeup_blocks(study: Study) -> list[str | Picture]:
     if len(shown) < len(ranked):
         words += (
             f" Of {len(ranked)} events, {len(shown)} are shown: pain and ST before the rest, and "
-            "in each kind the linked and then the longest first. events.csv lists every event."
+            "in each kind the linked and then the longest first. The CSV files list them all."
         )
     size = _COLUMNS * _ROWS
     return [words, *(_sheet(study, shown[n : n + size]) for n in range(0, len(shown), size))]

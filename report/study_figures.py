@@ -80,7 +80,8 @@ def _draw_st(axes: Axes, st: StAnalysis, before: StAnalysis | None, lead: int) -
 
 def _draw_rate(axes: Axes, st: StAnalysis) -> None:
     plot_trend(axes, st.trend_time_s, st.heart_rate_bpm, color=INK)
-    axes.set_ylabel("Rate (bpm)")
+    low_bpm, high_bpm = axes.get_ylim()
+    axes.set(ylim=(min(low_bpm, 50), max(high_bpm, 100)), ylabel="bpm")
 
 
 def compared_beats_picture(study: Study) -> Picture | None:

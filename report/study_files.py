@@ -9,7 +9,7 @@ from holterbench.report.motility_files import contraction_columns
 from holterbench.report.ph_files import reflux_columns
 from holterbench.report.st_files import episode_columns
 from holterbench.report.study_report import study_report
-from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.formats.csv_table import Column, write_table
 from holterbench.signals.formats.json_document import json_text
 from holterbench.validation.study import Study
 from holterbench.validation.study_st import ComparedEpisode
@@ -36,10 +36,10 @@ def save_study(study: Study, folder: Path) -> dict[str, Any]:
     summary = study.summary()
     for name, columns in _COLUMNS.items():
         write_table(folder / f"{name}.csv", _columns(summary[name] or [], columns.split()))
-    details = (
-        study.st and episode_columns(study.st),
-        study.reflux and reflux_columns(study.reflux),
-        study.motility and contraction_columns(study.motility),
+    details: tuple[Mapping[str, Column] | None, ...] = (
+        episode_columns(study.st) if study.st else None,
+        reflux_columns(study.reflux) if study.reflux else None,
+        contraction_columns(study.motility) if study.motility else None,
     )
     for (name, first_column), table in zip(_DETAILS.items(), details, strict=True):
         write_table(folder / f"{name}.csv", table or {first_column: []})

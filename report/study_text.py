@@ -27,7 +27,7 @@ def pair_name(pair: Association) -> str:
 
 def study_headline(study: Study) -> str:
     if claimed := [pair_name(pair) for pair in study.associations if pair.claimed]:
-        return f"more often than chance: {'; '.join(claimed)}"
+        return f"{' and '.join(claimed)}, more often than chance"
     if any(pair.finding == "not shown" for pair in study.associations):
         return "no association is shown"
     return "this study cannot tell whether its events are associated"

@@ -100,6 +100,7 @@ class Study:
             "st_verdicts": self.st_verdicts if before else None,
             "st_comparison": [_compared_row(row) for row in self.compared] if before else None,
             "reflux": self.reflux.summary() if self.reflux else None,
+            "reflux_episodes": list(map(asdict, self.reflux.episodes)) if self.reflux else None,
             "motility": self.motility.summary() if self.motility else None,
             "events": self.event_rows(),
             "links": self.link_rows(),

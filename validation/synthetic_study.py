@@ -29,7 +29,7 @@ from holterbench.signals.synthetic_pressure import synthetic_pressure
 
 Span = tuple[float, float]
 
-FILES = ("study.edf", "diary.csv", "truth.json")
+FILES = ("example.edf", "diary.csv", "truth.json")
 TRUE_ST_UV = -250.0
 
 _BEGAN = datetime(2001, 1, 1, 9)
@@ -97,7 +97,7 @@ def synthetic_study(
     truth = _happenings(3600 * hours, linked, np.random.default_rng([seed, 2]))
     recording = Recording(
         (*_leads(truth, seed), _ph(truth, seed), *_pressure(truth, seed)),
-        name="study",
+        name="example",
         start_time=_BEGAN.time(),
         start_date=_BEGAN.date(),
     )

@@ -1,0 +1,29 @@
+"""Generated studies, analysed without the slow channels."""
+
+import warnings
+from dataclasses import replace
+
+from holterbench.analysis.diary import Diary, Entry
+from holterbench.compensation.intake import Intake
+from holterbench.signals.errors import HolterbenchWarning
+from holterbench.signals.ph_channel import ph_channel
+from holterbench.validation.study import analyse_study
+from holterbench.validation.study_inputs import StudyInputs
+from holterbench.validation.synthetic_study import synthetic_study
+
+
+def pain_with_reflux(seed, linked, whole_diary=True):
+    """A day's pH and diary through the pipeline. Without the whole diary, only pain is known."""
+    made = synthetic_study(seed=seed, linked=linked)
+    truth, ph = made.truth, ph_channel(made.recording)
+    entries = [Entry(at_s // 60 * 60, "pain") for at_s in truth.pain_s]
+    if whole_diary:
+        entries += [Entry(at_s, "meal") for at_s in truth.meals_s]
+        for down_s, up_s in truth.supine_s:
+            entries += [Entry(down_s, "supine"), Entry(up_s, "upright")]
+    recording = replace(made.recording, signals=(ph,))
+    diary = Diary(tuple(entries), truth.duration_s)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HolterbenchWarning)
+        study = analyse_study(StudyInputs(taken=Intake(recording, recording), ph=ph, diary=diary))
+    return study.associations[0]
