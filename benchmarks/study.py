@@ -6,6 +6,7 @@ python -m benchmarks.study [--seeds N]
 import argparse
 import json
 import tempfile
+from itertools import product
 from pathlib import Path
 
 from benchmarks._processes import holterbench
@@ -38,7 +39,7 @@ def cost_table(folder):
 
 def claims_table(seeds):
     print(f"| Pain with reflux, {seeds} days | Diary | Claimed at 5% |\n|---|---|---|")
-    for linked, whole_diary in ((True, True), (False, True), (False, False)):
+    for linked, whole_diary in product((True, False), repeat=2):
         claims = sum(pain_with_reflux(seed, linked, whole_diary).claimed for seed in range(seeds))
         diary = "with meals and posture" if whole_diary else "pain only"
         print(f"| {'planted' if linked else 'absent'} | {diary} | {claims / seeds:.1%} |")

@@ -68,9 +68,10 @@ def _association_blocks(study: Study) -> Blocks:
         "Events were shifted only within their part of the day (lying down, the hour after a "
         "meal, or the rest), so sharing meals or sleep does not count as a link. Another shared "
         "cause, such as exercise, still can."
-        if study.within_states
-        else "Meals and sleep are not known here. Two kinds of event that both follow them can "
-        "seem associated with no link between them."
+        if study.stretch_s is None
+        else "Meals and sleep are not both known here, so events were shifted only within "
+        f"stretches of {study.stretch_s / 60:.0f} min. That allows for a slow daily rhythm, but "
+        "a briefer shared cause, such as a meal or exercise, can still pass for a link."
     )
     blocks: Blocks = [table, method, f"{rhythm} An association does not show a cause."]
     return [*blocks, _link_table(study)] if study.link_rows() else blocks

@@ -19,6 +19,7 @@ from holterbench.validation.study_events import (
     pain_events,
     reflux_events,
     st_events,
+    stretches,
 )
 from holterbench.validation.study_inputs import StudyInputs
 from holterbench.validation.study_st import VERDICTS, ComparedEpisode, compare_st
@@ -31,7 +32,7 @@ class Study:
     """An analysis that could not be made is None, and ``left_out`` says why.
 
     ``st`` is corrected if there was a model, and it is this that enters ``series``.
-    ``within_states`` if chance was judged apart for lying down, after meals and the rest.
+    Events were shifted within the diary's states or, if ``stretch_s`` is given, within stretches.
     """
 
     inputs: StudyInputs
@@ -43,7 +44,7 @@ class Study:
     series: tuple[EventSeries, ...]
     associations: tuple[Association, ...]
     window_s: float
-    within_states: bool
+    stretch_s: float | None
     left_out: tuple[str, ...]
 
     def events(self, kind: str) -> EventSeries | None:
@@ -90,7 +91,7 @@ class Study:
             "duration_s": inputs.duration_s,
             "window_s": self.window_s,
             "alpha": ALPHA,
-            "within_states": self.within_states,
+            "stretch_s": self.stretch_s,
             "left_out": self.left_out,
             "notes": inputs.notes,
             "correction": inputs.taken.summary() or None,
@@ -152,7 +153,10 @@ def analyse_study(
         contraction_events(motility, inputs.pressure, seconds) if motility else None,
     )
     series = tuple(each for each in found if each is not None)
-    states = daily_states(diary, seconds)
+    states, stretch_s = daily_states(diary, seconds), None
+    if states is None:
+        states = stretches(seconds, window_s)
+        stretch_s = inputs.duration_s / (int(states[-1]) + 1)
     return Study(
         inputs=inputs,
         st=st,
@@ -163,7 +167,7 @@ def analyse_study(
         series=series,
         associations=associate(series, window_s, states),
         window_s=window_s,
-        within_states=states is not None,
+        stretch_s=stretch_s,
         left_out=(*left_out, *_absent(inputs, st, series[0].kind == PAIN)),
     )
 

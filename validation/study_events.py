@@ -20,6 +20,7 @@ PAIN, ST, REFLUX, CONTRACTION = "pain", "st", "reflux", "contraction"
 _DIARY_RESOLUTION_S = 60.0
 _ST_RESOLUTION_S = 16.0  # the span over which the trend averages
 _COMPRESSED_FRACTION = 0.5
+_SHORTEST_STRETCH_S, _WINDOWS_A_STRETCH = 3600.0, 7.5
 
 
 def pain_events(
@@ -69,8 +70,8 @@ def contraction_events(
 
 
 def daily_states(diary: Diary | None, seconds: int) -> Ints | None:
-    """For each second 0, 1 at and after a meal, or 2 lying down. None if the diary has neither."""
-    if diary is None or not (diary.meals or diary.supine):
+    """For each second 0, 1 at and after a meal, or 2 lying down. None unless both are noted."""
+    if diary is None or not (diary.meals and diary.supine):
         return None
     fed_s = [
         (meal.start_s, (meal.end_s if meal.end_noted else meal.start_s) + POST_PRANDIAL_S)
@@ -78,6 +79,15 @@ def daily_states(diary: Diary | None, seconds: int) -> Ints | None:
     ]
     lying = seconds_within([(period.start_s, period.end_s) for period in diary.supine], seconds)
     return np.where(lying, 2, seconds_within(fed_s, seconds).astype(np.int64))
+
+
+def stretches(seconds: int, window_s: float) -> Ints:
+    """For each second, the number of its stretch: an hour or so, unless the window is wide.
+
+    They are short beside the day's rhythm, and long enough to shift an event out of the window.
+    """
+    count = max(round(seconds / max(_SHORTEST_STRETCH_S, _WINDOWS_A_STRETCH * window_s)), 1)
+    return np.arange(seconds, dtype=np.int64) * count // seconds
 
 
 def _series(

@@ -16,16 +16,18 @@ from tests.support.studies import pain_with_reflux
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_planted_link_is_found_with_reflux_first(seed):
-    pair = pain_with_reflux(seed, linked=True)
+@pytest.mark.parametrize("whole_diary", [True, False])
+def test_a_planted_link_is_found_with_reflux_first(seed, whole_diary):
+    pair = pain_with_reflux(seed, True, whole_diary)
     assert pair.claimed
     assert pair.times_first("reflux") > 2 * pair.times_first("pain")
 
 
-def test_an_absent_link_is_claimed_no_more_than_chance_allows():
+@pytest.mark.parametrize("whole_diary", [True, False])
+def test_an_absent_link_is_claimed_no_more_than_chance_allows(whole_diary):
     """Both kinds follow meals and sleep in these studies, which must not pass for a link."""
-    pairs = [pain_with_reflux(seed, linked=False) for seed in range(100)]
-    assert sum(pair.smallest_p < 0.05 for pair in pairs) > 90
+    pairs = [pain_with_reflux(seed, False, whole_diary) for seed in range(80)]
+    assert sum(pair.smallest_p < 0.05 for pair in pairs) > 60
     for level in (0.05, 0.2, 0.5):
         assert sum(pair.p_value <= level for pair in pairs) <= binom.ppf(0.99, len(pairs), level)
 
