@@ -29,7 +29,9 @@ def study_report(study: Study) -> str:
         Section("Close-ups", closeup_blocks(study)),
     ]
     figures = [(elapsed(inputs.duration_s), "studied")]
-    figures += [(str(len(series)), f"× {NAMES[series.kind]}") for series in study.series]
+    figures += [
+        (number(len(s) if s.watched.any() else None), f"× {NAMES[s.kind]}") for s in study.series
+    ]
     notes = [*findings(study), *(f"Left out. {reason}" for reason in study.left_out), *inputs.notes]
     notes += [f"Caution: {caution}." for caution in (study.reflux.cautions if study.reflux else ())]
     verdict = Verdict("neutral", study_headline(study), figures, notes)
