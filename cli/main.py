@@ -34,6 +34,9 @@ COMMANDS = (
     "ph",
     "motility",
     "study",
+    "conformance",
+    "design",
+    "reproduce",
 )
 """Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
 

@@ -26,6 +26,9 @@ def command(
         str | None,
         typer.Option(metavar="MODEL", help="Distort with this model and correct with --model."),
     ] = None,
+    noise: Annotated[
+        Path | None, typer.Option(metavar="REC", help="Electrode noise, to measure wander on.")
+    ] = None,
     speed: Speed = None,
     low_hz: LowHz = 0.05,
     high_hz: HighHz = 100.0,
@@ -38,6 +41,7 @@ def command(
     from holterbench.chain.model_file import load_model
     from holterbench.compensation.methods import InverseLimits
     from holterbench.report.false_st_files import FILES, false_st_text, save_false_st
+    from holterbench.signals.formats import read_recording
     from holterbench.signals.output import output_folder
     from holterbench.validation.false_st import validate
 
@@ -45,12 +49,20 @@ def command(
     truth = load_model(recorder).at_speed(speed) if recorder else chain
     limits = InverseLimits(low_hz, high_hz, max_gain)
     sources = open_recordings(recordings, gain)
-    inputs = [*chain.files, *truth.files, *(file for source in sources for file in source.files)]
+    wander = read_recording(noise) if noise else None
+    inputs = [
+        *chain.files,
+        *truth.files,
+        *(wander.files if wander else ()),
+        *(file for source in sources for file in source.files),
+    ]
     with (
         output_folder(output, FILES, force=force, inputs=inputs) as folder,
         progress_display() as progress,
     ):
-        study = validate(sources, chain, recorder=truth, limits=limits, progress=progress)
+        study = validate(
+            sources, chain, recorder=truth, limits=limits, noise=wander, progress=progress
+        )
         save_false_st(study, folder)
     report = output / "report.html"
     show({**study.summary(), "report": report}, f"{false_st_text(study)}\n{report}", as_json)

@@ -5,7 +5,7 @@ from pathlib import Path
 from holterbench.report.false_st_report import false_st_report
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.formats.json_document import json_text
-from holterbench.validation.false_st import VERSIONS, FalseStStudy
+from holterbench.validation.false_st import SHARES, VERSIONS, FalseStStudy
 from holterbench.validation.st_probe import MEASURES
 
 FILES = ("report.html", "false_st.csv", "summary.json")
@@ -25,7 +25,11 @@ def false_st_text(study: FalseStStudy) -> str:
         f"Error of a lead's mean ST over {len(study.leads)} leads: 95th percentile (worst)",
         f"{'':12}" + "".join(f"{h:>17}" for h in ("J, uV", "J+60, uV", "J+80, uV", "slope, uV/s")),
     ]
-    for version in VERSIONS:
+    for version in (*VERSIONS, *SHARES):
         cells = (f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES)
         lines.append(f"{version:12}" + "".join(f"{cell:>17}" for cell in cells))
+    lines += [
+        f"{version:12}wander x{cost.baseline:.2f}, ST scatter x{cost.st_scatter:.2f}"
+        for version, cost in study.wander.items()
+    ]
     return "\n".join(lines)

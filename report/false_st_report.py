@@ -11,6 +11,7 @@ from holterbench.report.page import Picture, Section, Table, Verdict, number, re
 from holterbench.signals.arrays import Floats
 from holterbench.validation.false_st import (
     ORIGINAL,
+    SHARES,
     TARGET_P95_UV,
     TARGET_WORST_UV,
     UNCORRECTED,
@@ -76,6 +77,8 @@ def false_st_sections(study: FalseStStudy) -> list[Section]:
     return [
         Section("ECG before and after", [_strips(_examples(study)), _close_ups(_examples(study))]),
         Section("False ST by method", [_by_method(study), _summary(study), _by_lead(study)]),
+        Section("Gain's share and phase's", [_shares(study)]),
+        *([Section("Cost in baseline wander", [_wander(study)])] if study.wander else []),
     ]
 
 
@@ -161,10 +164,32 @@ def _by_method(study: FalseStStudy) -> Picture:
         return picture(figure, "A dot for each lead; the bar is the 95th percentile.")
 
 
+def _error_cells(study: FalseStStudy, version: str) -> list[str]:
+    return [f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES]
+
+
+def _shares(study: FalseStStudy) -> Table:
+    return Table(
+        "The uncorrected error, and what it would be if the recorder had only its gain or only its "
+        "phase: 95th percentile (worst). The two do not simply add.",
+        ["Recorder", *_MEASURE_NAMES],
+        [[name.replace("_", " "), *_error_cells(study, name)] for name in (UNCORRECTED, *SHARES)],
+    )
+
+
+def _wander(study: FalseStStudy) -> Table:
+    return Table(
+        "The recorded noise at the output, as a multiple of that at the electrodes. The recorder's "
+        "high-pass hides some wander; a correction gives it back.",
+        ["Method", "Baseline, rms below 0.5 Hz", "Scatter of one beat's ST"],
+        [[name, f"×{c.baseline:.2f}", f"×{c.st_scatter:.2f}"] for name, c in study.wander.items()],
+    )
+
+
 def _summary(study: FalseStStudy) -> Table:
     rows = []
     for version in VERSIONS:
-        errors = [f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES]
+        errors = _error_cells(study, version)
         correction = study.corrections.get(version)
         band = "{:.2g}–{:.0f}".format(*correction.band_hz) if correction else "–"
         peak = number(correction.peak_gain, 1) if correction else "–"

@@ -1,7 +1,7 @@
 """How much ST a recorder invents, and how much each correction leaves."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -18,11 +18,15 @@ from holterbench.signals.errors import InputError, warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.validation.st_probe import LEVELS, MEASURES, StValues, probe_st
+from holterbench.validation.response_parts import gain_alone, phase_alone
+from holterbench.validation.st_probe import LEVELS, MEASURES, StValues, probe_st, scatter_uv
+from holterbench.validation.wander import WanderCost, mean_cost, wander_cost
 
 ORIGINAL = "original"
 UNCORRECTED = "uncorrected"
 VERSIONS = (UNCORRECTED, *METHODS)
+SHARES = ("gain_alone", "phase_alone")
+"""The uncorrected error if the recorder had only its gain, or only its phase."""
 
 TARGET_P95_UV = 10.0
 TARGET_WORST_UV = 25.0
@@ -30,6 +34,7 @@ TARGET_WORST_UV = 25.0
 _FEWEST_BEATS = 3
 _STRIP_S = 6.0
 _NOISE_TRIAL_S = 400.0
+_LONGEST_WANDER_S = 1800.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,7 @@ class FalseStStudy:
 
     The errors are those of the frequency response alone. Noise averages out of a mean, so it is
     given apart: ``noise_uv`` is the scatter that it adds to one beat's level at J+80 ms.
+    ``wander`` is empty unless recorded noise was given.
     """
 
     recorder: Chain
@@ -69,6 +75,7 @@ class FalseStStudy:
     corrections: Mapping[str, Correction]
     noise_uv: Mapping[str, float]
     left_out: tuple[str, ...]
+    wander: Mapping[str, WanderCost]
 
     @property
     def inverts_itself(self) -> bool:
@@ -98,10 +105,11 @@ class FalseStStudy:
             "leads": len(self.leads),
             "beats": sum(lead.beats for lead in self.leads),
             "left_out": self.left_out,
+            "shares": {share: self._statistics(share) for share in SHARES},
+            "wander": {version: asdict(cost) for version, cost in self.wander.items()},
             "versions": {
                 version: {
-                    "p95": {measure: self.p95(version, measure) for measure in MEASURES},
-                    "worst": {measure: self.worst(version, measure) for measure in MEASURES},
+                    **self._statistics(version),
                     "noise_uv": self.noise_uv[version],
                     "meets_target": self.meets_target(version),
                 }
@@ -109,9 +117,15 @@ class FalseStStudy:
             },
         }
 
+    def _statistics(self, version: str) -> dict[str, dict[str, float]]:
+        return {
+            "p95": {measure: self.p95(version, measure) for measure in MEASURES},
+            "worst": {measure: self.worst(version, measure) for measure in MEASURES},
+        }
+
     def rows(self) -> Iterator[dict[str, Any]]:
         for lead in self.leads:
-            for version in VERSIONS:
+            for version in (*VERSIONS, *SHARES):
                 yield {
                     "record": lead.record,
                     "lead": lead.lead,
@@ -128,11 +142,13 @@ def validate(
     *,
     recorder: Chain | None = None,
     limits: InverseLimits = DEFAULT_LIMITS,
+    noise: Recording | None = None,
     progress: Progress = no_progress,
 ) -> FalseStStudy:
     """Pass ECGs through ``recorder`` (by default the model itself), then through each correction.
 
     Beats and QRS boundaries are found once, on the original, so all versions share instants.
+    ``noise`` is a recording of electrode noise, on which each method's wander is measured.
     """
     recorder = recorder or model
     left_out: list[str] = []
@@ -141,6 +157,10 @@ def validate(
     def corrections(rate_hz: float) -> dict[str, Correction]:
         return {method: design_correction(model, rate_hz, method, limits) for method in METHODS}
 
+    wander = mean_cost(
+        [_wander(s, recorder, corrections) for s in (noise.signals if noise else ())]
+    )
+    parts = dict(zip(SHARES, (gain_alone(recorder), phase_alone(recorder)), strict=True))
     results = []
     for done, recording in enumerate(recordings):
         try:
@@ -154,6 +174,7 @@ def validate(
         for number, lead in enumerate(leads):
             progress("Measuring false ST", (done + number / len(leads)) / len(recordings))
             versions = _versions(simulate_signal(lead, recorder, linear=True), corrections)
+            versions |= {share: simulate_signal(lead, part) for share, part in parts.items()}
             result = _measure(recording.name, {ORIGINAL: lead, **versions}, *instants, recorder)
             if result is None:
                 left_out.append(f"{recording.name}, {lead.name}: too few measurable normal beats")
@@ -166,10 +187,10 @@ def validate(
         warn(f"left out {reason}")
     rate_hz = results[0].strip.traces[ORIGINAL].rate_hz
     silence = Signal.from_array(np.zeros(round(_NOISE_TRIAL_S * rate_hz)), rate_hz)
-    noise = _versions(simulate_signal(silence, recorder), corrections)
-    noise_uv = {version: _scatter_uv(signal) for version, signal in noise.items()}
+    hiss = _versions(simulate_signal(silence, recorder), corrections)
+    noise_uv = {version: scatter_uv(signal) for version, signal in hiss.items()}
     return FalseStStudy(
-        recorder, model, tuple(results), corrections(rate_hz), noise_uv, tuple(left_out)
+        recorder, model, tuple(results), corrections(rate_hz), noise_uv, tuple(left_out), wander
     )
 
 
@@ -178,6 +199,13 @@ def _versions(
 ) -> dict[str, Signal]:
     corrected = {name: c.apply(replayed) for name, c in corrections(replayed.rate_hz).items()}
     return {UNCORRECTED: replayed, **corrected}
+
+
+def _wander(
+    noise: Signal, recorder: Chain, corrections: Callable[[float], Mapping[str, Correction]]
+) -> dict[str, WanderCost]:
+    noise = replace(noise.excerpt(0, _LONGEST_WANDER_S), unit="mV")  # only ratios come of it
+    return wander_cost(noise, _versions(simulate_signal(noise, recorder, linear=True), corrections))
 
 
 def _measure(
@@ -193,7 +221,7 @@ def _measure(
     true, onset_s, j_s = true[kept], onset_s[kept], j_s[kept]
     errors = {
         version: StValues(*(probe_st(traces[version], onset_s, j_s) - true).mean(axis=0).tolist())
-        for version in VERSIONS
+        for version in (*VERSIONS, *SHARES)
     }
     strip = _strip(traces, onset_s, j_s)
     peak_mv = np.nanmax(np.abs(strip.traces[UNCORRECTED].samples))
@@ -214,8 +242,3 @@ def _strip(traces: Mapping[str, Signal], onset_s: Floats, j_s: Floats) -> Strip:
         for version, signal in traces.items()
     }
     return Strip(start_s, held, onset_s[inside] - start_s, j_s[inside] - start_s)
-
-
-def _scatter_uv(noise: Signal) -> float:
-    onset_s = np.arange(1.0, noise.duration_s - 1, 0.25)
-    return float(probe_st(noise, onset_s, onset_s + 0.09)[:, MEASURES.index("j80_uv")].std())

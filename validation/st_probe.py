@@ -47,3 +47,11 @@ def probe_st(lead: Signal, qrs_onset_s: Floats, j_point_s: Floats) -> Floats:
             means[row, beats] = windows.mean(axis=1)
     j, j60, j80 = 1000 * (means[1:] - means[0])
     return np.column_stack([j, j60, j80, (j80 - j) / _ST_AFTER_J_S[-1]])
+
+
+def scatter_uv(noise: Signal) -> float:
+    """The SD that a noise adds to one beat's level at J+80 ms; NaN if it is all missing."""
+    onset_s = np.arange(1.0, noise.duration_s - 1, 0.25)
+    level_uv = probe_st(noise, onset_s, onset_s + 0.09)[:, MEASURES.index("j80_uv")]
+    known_uv = level_uv[np.isfinite(level_uv)]
+    return float(known_uv.std()) if len(known_uv) else np.nan
