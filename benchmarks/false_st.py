@@ -8,7 +8,7 @@ from holterbench.compensation.fitting import fit
 from holterbench.instruments.sweep import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.formats import read_recording
-from holterbench.validation.false_st import VERSIONS, validate
+from holterbench.validation.false_st import SHARES, VERSIONS, validate
 from holterbench.validation.st_probe import MEASURES
 
 WFDB_CUSTOMARY_MV_PER_UNIT = 0.005  # five of the records state no gain
@@ -20,13 +20,18 @@ def main():
     recorder = load_model("medilog-mk1-pb3")
     with VirtualBench(recorder, seed=1, snr_db=30) as bench:
         measured = sweep(bench.generator_resource, bench.scope_resource).response
-    study = validate(records, fit(measured, speed=recorder.speed).model, recorder=recorder)
+    noise = read_recording(headers[0].parents[1] / "nstdb" / "bw")
+    model = fit(measured, speed=recorder.speed).model
+    study = validate(records, model, recorder=recorder, noise=noise)
     print(f"{len(study.leads)} leads; 95th percentile (worst).\n")
-    print("| Method | J, µV | J+60 ms, µV | J+80 ms, µV | Slope, µV/s | Noise on one beat, µV |")
-    print("|---|---|---|---|---|---|")
-    for version in VERSIONS:
+    print("| Method | J, µV | J+60 ms, µV | J+80 ms, µV | Slope, µV/s | Noise, µV | Wander |")
+    print("|---|---|---|---|---|---|---|")
+    for version in (*VERSIONS, *SHARES):
         cells = [f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES]
-        print(f"| {version} | {' | '.join(cells)} | {study.noise_uv[version]:.0f} |")
+        costs = " | "
+        if version in VERSIONS:
+            costs = f"{study.noise_uv[version]:.0f} | ×{study.wander[version].baseline:.2f}"
+        print(f"| {version} | {' | '.join(cells)} | {costs} |")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ class _Phase(Stage):
 
     def response(self, frequency_hz: Floats) -> Complexes:
         turn = np.exp(1j * np.angle(self.whole.response(np.maximum(frequency_hz, _LOWEST_HZ))))
-        # A phase that is not 0 at 0 Hz would ring for ever, so the slowest signals pass as they are.
+        # A phase that is not 0 at 0 Hz would ring for ever, so the slowest signals pass unturned.
         return np.asarray(turn + (1 - turn) * np.exp(-((frequency_hz / _PHASE_FADES_HZ) ** 4)))
 
 

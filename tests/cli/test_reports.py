@@ -19,9 +19,8 @@ def test_the_demo_measures_fits_and_removes_false_st(cli, tmp_path):
     assert "Sweeping" in outcome.err
     page = (tmp_path / "report.html").read_text("utf-8")
     headings = re.findall("<h2>(.*?)[:<]", page)
-    assert headings[:2] == ["Verdict", "Measured response and fit"] and headings[5:] == [
-        "The whole tape"
-    ]
+    assert headings[:2] == ["Verdict", "Measured response and fit"]
+    assert headings[-1] == "The whole tape"
     assert not re.search(r'(src|href)="(?!data:)', page)
     fitted, true = load_model(tmp_path / "model.toml"), load_model("medilog-mk1-pb3")
     f = np.geomspace(0.1, 5, 20)

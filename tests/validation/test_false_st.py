@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.irrational import HeadContour
 from holterbench.chain.model_file import load_model
-from holterbench.chain.rational import HighPass
+from holterbench.chain.rational import AllPass, HighPass
 from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.recording import Recording
@@ -64,4 +65,29 @@ def test_false_st_on_real_ecgs_is_the_phases_doing(data):
     study = validate(records, load_model("medilog-mk1-pb3"))
     assert study.worst(UNCORRECTED) > 150
     assert study.worst("phase") < study.worst(UNCORRECTED) / 4
+    assert study.worst("gain_alone") < study.worst("phase_alone") / 4
     assert study.meets_target("inverse")
+
+
+def test_an_all_pass_errs_by_phase_alone_and_a_head_bump_by_gain_alone(ecg):
+    lead = [Recording(ecg.recording.signals[:1])]
+    for stage, whole, none in (
+        (AllPass(0.3), "phase_alone", "gain_alone"),
+        (HeadContour(1.0, 1.0, 0.6), "gain_alone", "phase_alone"),
+    ):
+        study = validate(lead, Chain([stage]))
+        assert study.worst(UNCORRECTED, "j80_uv") > 20
+        assert study.errors(whole, "j80_uv") == pytest.approx(
+            study.errors(UNCORRECTED, "j80_uv"), abs=1
+        )
+        assert study.worst(none, "j80_uv") < 0.1
+
+
+def test_the_wander_of_a_breathing_sine_follows_each_methods_gain(ecg):
+    breathing = Signal.from_array(500 * np.sin(2 * np.pi * 0.2 * np.arange(60_000) / 100), 100, "")
+    lead, recorder = Recording(ecg.recording.signals[:1]), Chain([HighPass(0.4)])
+    wander = validate([lead], recorder, noise=Recording([breathing])).wander
+    expected = {UNCORRECTED: 0.447, "phase": 0.447, "inverse": 1.0, "iwao": 0.970}
+    for version, gain in expected.items():
+        assert wander[version].baseline == pytest.approx(gain, abs=0.02)
+        assert wander[version].st_scatter == pytest.approx(gain, abs=0.02)
