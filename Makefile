@@ -14,7 +14,7 @@ test: $(VENV)/.has-test
 lint: $(VENV)/.has-lint types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	cd build/types && PYTHONPATH=. $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/types && PYTHONPATH=. $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 # mypy does not follow pyproject's package-dir, and would pass while checking nothing.
 types: $(VENV)/.has-lint

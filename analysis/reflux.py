@@ -25,7 +25,7 @@ from holterbench.signals.units import UNCALIBRATED
 POST_PRANDIAL_S = 3600.0
 LONG_EPISODE_S = 300.0
 
-_SHORT_STUDY_S = 16 * 3600
+SHORT_STUDY_S = 16 * 3600
 _MUCH_MISSING = 0.1
 _SPIKE_S = 1.0
 
@@ -204,7 +204,7 @@ def _cautions(
     valid_s, duration_s = scan.total.valid_s, ph.duration_s
     if not is_ph(ph):
         cautions.append(f"channel {ph.name!r} has no unit, and is taken to be in pH")
-    if valid_s < _SHORT_STUDY_S:
+    if valid_s < SHORT_STUDY_S:
         cautions.append(
             f"only {valid_s / 3600:.2f} h of pH count; the limits and classes are meant for 24 h"
         )

@@ -1,12 +1,13 @@
 """A reflux analysis in words, for the terminal and the page. It loads no plotting library."""
 
-from holterbench.analysis.reflux import RefluxAnalysis
+from holterbench.analysis.reflux import SHORT_STUDY_S, RefluxAnalysis
 from holterbench.analysis.reflux_score import COUNTS
 from holterbench.analysis.symptom_association import (
     POSITIVE_INDEX_PCT,
     POSITIVE_PROBABILITY_PCT,
     SymptomAssociation,
 )
+from holterbench.report.clock import elapsed
 from holterbench.report.page import number
 
 _LABELS = {
@@ -21,7 +22,10 @@ _FINDINGS = {True: "abnormal", False: "normal", None: "unknown"}
 
 
 def ph_headline(analysis: RefluxAnalysis) -> str:
-    return f"Acid exposure {analysis.total.acid_pct:.2f}%: {analysis.lyon_class} by the Lyon limits"
+    exposure = f"Acid exposure {analysis.total.acid_pct:.2f}%"
+    if analysis.valid_s < SHORT_STUDY_S:
+        return f"{exposure} in {elapsed(analysis.valid_s)}, too short for the Lyon limits to hold"
+    return f"{exposure}: {analysis.lyon_class} by the Lyon limits"
 
 
 def composite_note(analysis: RefluxAnalysis) -> str:

@@ -73,7 +73,7 @@ def test_an_all_pass_errs_by_phase_alone_and_a_head_bump_by_gain_alone(ecg):
     lead = [Recording(ecg.recording.signals[:1])]
     for stage, whole, none in (
         (AllPass(0.3), "phase_alone", "gain_alone"),
-        (HeadContour(1.0, 1.0, 0.6), "gain_alone", "phase_alone"),
+        (HeadContour(2.0, 1.0, 0.6), "gain_alone", "phase_alone"),
     ):
         study = validate(lead, Chain([stage]))
         assert study.worst(UNCORRECTED, "j80_uv") > 20
