@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterbench.cli.console import progress_display, show
+from holterbench.cli.options import Force, Gain, Json, open_recordings
+
+
+def command(
+    recordings: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[REC...]", help="Undistorted ECGs; by default the built-in one."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder for the report with figures.")
+    ] = None,
+    gain: Gain = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Run the papers' experiments again, and set each claim beside our figure.
+
+    A disagreement is a result, not a failure: the exit status stays 0.
+    """
+    from holterbench.report.reproduction_text import reproduction_text
+    from holterbench.signals.output import output_folder
+    from holterbench.validation.reproduction import reproduce
+
+    sources = open_recordings(recordings or [], gain)
+    if output is None:
+        with progress_display() as progress:
+            result = reproduce(sources, progress=progress)
+        show({**result.summary(), "report": None}, reproduction_text(result), as_json)
+        return
+    from holterbench.report.reproduction_report import FILES, save_reproduction
+
+    inputs = [file for source in sources for file in source.files]
+    with (
+        output_folder(output, FILES, force=force, inputs=inputs) as folder,
+        progress_display() as progress,
+    ):
+        result = reproduce(sources, progress=progress)
+        save_reproduction(result, folder)
+    report = output / "report.html"
+    show({**result.summary(), "report": report}, f"{reproduction_text(result)}\n{report}", as_json)
