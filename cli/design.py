@@ -1,0 +1,92 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from holterbench.cli.console import progress_display, show
+from holterbench.cli.options import Force, Gain, Json, OutputFolder, open_recordings
+
+if TYPE_CHECKING:
+    from holterbench.chain.chain import Chain
+
+
+def command(
+    model: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL", help="A preset, a model file, or a response (.csv) to fit."
+        ),
+    ],
+    output: OutputFolder,
+    more_ecgs: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    order: Annotated[int, typer.Option(min=1, max=2, help="The number of lag sections.")] = 1,
+    series: Annotated[str, typer.Option(metavar="E24|E96", help="The resistors' series.")] = "E96",
+    speed: Annotated[
+        float | None,
+        typer.Option(help="Replay speed, if not the model's own; for a .csv, that of measuring."),
+    ] = None,
+    ecg: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="REC...", help="Tune on these undistorted ECGs, not the built-in."),
+    ] = None,
+    max_gain: Annotated[float, typer.Option(help="The most gain allowed at DC.")] = 20.0,
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the tolerance study.")] = 0,
+    gain: Gain = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Design the analogue network that goes after a recorder's replay amplifier.
+
+    Writes a SPICE netlist, a parts list, a model of recorder plus network, and a report. If the
+    recorder needs no network, or none would help, the report says so and there is no circuit.
+    """
+    from holterbench.report.design_files import CIRCUIT_FILES, FILES, design_text, save_design
+    from holterbench.signals.errors import InputError
+    from holterbench.signals.output import output_folder
+    from holterbench.validation.network_design import design_network
+
+    if more_ecgs and not ecg:
+        raise InputError(f"{more_ecgs[0]}: give one model, and put --ecg before recordings")
+    recorder = _recorder(model, speed)
+    recordings = open_recordings([*ecg, *(more_ecgs or ())], gain) if ecg else []
+    inputs = [*recorder.files, *(file for source in recordings for file in source.files)]
+    with (
+        output_folder(output, FILES, force=force, inputs=inputs) as folder,
+        progress_display() as progress,
+    ):
+        design = design_network(
+            recorder,
+            order=order,
+            series=series,
+            recordings=recordings,
+            max_gain=max_gain,
+            seed=seed,
+            progress=progress,
+        )
+        save_design(design, folder)
+    if design.circuit is None:
+        for name in CIRCUIT_FILES:  # --force replaces an earlier design whole
+            (output / name).unlink(missing_ok=True)
+    report = output / "report.html"
+    show({**design.summary(), "report": report}, f"{design_text(design)}\n{report}", as_json)
+
+
+def _recorder(model: str, speed: float | None) -> "Chain":
+    from dataclasses import replace
+
+    from holterbench.chain.model_file import load_model
+    from holterbench.signals.errors import warn
+    from holterbench.signals.formats import read_response
+    from holterbench.signals.formats.toml_document import located
+
+    path = Path(model)
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        return load_model(model).at_speed(speed)
+    from holterbench.compensation.fitting import fit
+
+    measured = read_response(path)
+    if speed is None:
+        warn(f"{path}: no --speed was given, so the parts are for a replay in real time")
+    with located(path):
+        fitted = fit(measured, name=path.stem, speed=1.0 if speed is None else speed)
+    return replace(fitted.model, files=(path,))
