@@ -18,7 +18,7 @@ def command(
         ),
     ],
     output: OutputFolder,
-    more_ecgs: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_ecgs: Annotated[list[Path] | None, typer.Argument(metavar="REC", hidden=True)] = None,
     order: Annotated[int, typer.Option(min=1, max=2, help="The number of lag sections.")] = 1,
     series: Annotated[str, typer.Option(metavar="E24|E96", help="The resistors' series.")] = "E96",
     speed: Annotated[
