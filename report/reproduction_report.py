@@ -37,7 +37,7 @@ def reproduction_report(result: Reproduction) -> str:
 
 def _section(finding: Finding) -> Section:
     blocks: list[str | Picture | Table] = [
-        f"Claim: {finding.claim}",
+        f"Claim ({finding.source}): {finding.claim}",
         f"Criterion: {finding.criterion}",
         f"Ours: {finding.ours}",
         finding.note,
@@ -59,4 +59,4 @@ def _section(finding: Finding) -> Section:
         ]
         header = ("", "Leads", "Least", "5%", "Median", "95%", "Most")
         blocks.append(Table("Distribution over leads", header, rows))
-    return Section(f"{finding.source}: {finding.verdict}", blocks)
+    return Section(f"{finding.title} — {finding.verdict}", blocks)

@@ -46,7 +46,8 @@ class Reproduction:
             f"Leads: {len(self.cycles)}, from {origin}. Each is its median normal beat over the "
             f"first {EXCERPT_S:g} s, repeated at the median rate. Tayler and Vincent's experiments "
             f"take the {self.normal_leads} with a QRS under {1000 * WIDE_QRS_S:g} ms and J within "
-            f"{ABNORMAL_ST_UV:g} µV of the PQ level. ST error is the largest at J, J+60 and J+80 ms.",
+            f"{ABNORMAL_ST_UV:g} µV of the PQ level. "
+            "ST error is the largest at J, J+60 and J+80 ms.",
             "These are not the papers' ECGs, and the models' phase is inferred, not measured: the "
             "verdicts test the papers' reasoning, not their hardware.",
         ]

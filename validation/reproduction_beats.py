@@ -16,6 +16,7 @@ from holterbench.validation.st_probe import LEVELS, PQ_BEFORE_ONSET_S, probe_st
 
 EXCERPT_S = 120.0
 J, X = LEVELS.index("j_uv"), LEVELS.index("j60_uv")
+DOMINANCE = 2.0  # the height of a dominant wave over the other's
 
 _FEWEST_BEATS = 3
 _BEFORE_ONSET_S = 0.25  # the cycle is cut before the P wave, where little happens
@@ -74,7 +75,7 @@ class Cycle:
 def filter_period(samples: Floats, rate_hz: float, *responses: ResponseFunction) -> Floats:
     """Scale and turn each harmonic. The mean stays: no level here is read against zero."""
     harmonics = np.fft.rfft(samples)
-    frequency_hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)[1:]
+    frequency_hz = np.arange(1.0, len(harmonics), dtype=np.float64) * rate_hz / len(samples)
     for response in responses:
         harmonics[1:] *= response(frequency_hz)
     return np.fft.irfft(harmonics, len(samples))
@@ -88,6 +89,14 @@ def level_errors_uv(cycles: Sequence[Cycle], *responses: ResponseFunction) -> Fl
 def st_error_uv(cycles: Sequence[Cycle], *responses: ResponseFunction) -> Floats:
     """The size of each cycle's error at whichever of J, J+60 and J+80 ms it is largest."""
     return np.asarray(np.abs(level_errors_uv(cycles, *responses)).max(axis=1))
+
+
+def by_dominant_wave(cycles: Sequence[Cycle]) -> dict[str, list[Cycle]]:
+    """Those with a dominant R, and those with a dominant S (or Q). The biphasic are in neither."""
+    return {
+        "R": [c for c in cycles if c.qrs_uv.max() >= -DOMINANCE * c.qrs_uv.min()],
+        "S": [c for c in cycles if -c.qrs_uv.min() >= DOMINANCE * c.qrs_uv.max()],
+    }
 
 
 def median_cycles(

@@ -90,6 +90,7 @@ class Finding:
     """
 
     key: str
+    title: str
     source: str
     claim: str
     criterion: str
@@ -110,12 +111,13 @@ class Finding:
         return "No lead given is fit for this test." if self.agrees is None else self.measured
 
     def summary(self) -> dict[str, Any]:
-        texts = ("key", "source", "claim", "criterion", "ours", "verdict", "note", "numbers")
+        texts = ("key", "title", "source", "claim", "criterion", "ours", "verdict", "note")
         return {name: getattr(self, name) for name in texts} | {
+            "numbers": self.numbers,
             "spreads": [
                 {"name": s.name, "unit": s.unit, "leads": len(s.values), **s.percentiles()}
                 for s in self.spreads
-            ]
+            ],
         }
 
 

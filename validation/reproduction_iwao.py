@@ -31,6 +31,7 @@ def amplitude_against_phase(cycles: Sequence[Cycle]) -> Finding:
     tally = Tally.of((phase.values > gain.values)[whole.values >= VISIBLE_UV])
     return Finding(
         "iwao_phase",
+        "Amplitude alone against phase alone",
         "Iwao, 3.B",
         "False ST deviation comes mostly from the recorder's phase lead, not its amplitude.",
         f"Phase alone gives the larger ST error in {NEARLY_ALL:.0%} of the leads that "
@@ -52,18 +53,25 @@ def after_the_network(cycles: Sequence[Cycle]) -> Finding:
     ordinary_uv = level_errors_uv(cycles, load_model("diagnostic").response)
     beyond_uv = np.abs(level_errors_uv(cycles, *compensated) - ordinary_uv).max(axis=1)
     beyond = Spread("with the network, against a 0.05 Hz electrocardiograph", beyond_uv)
+    together = recorder.then(IWAO_NETWORK, side="record")
+    parts = [
+        Spread(f"with the network, {name} alone", st_error_uv(cycles, part(together).response))
+        for name, part in (("amplitude", gain_alone), ("phase", phase_alone))
+    ]
     tally = Tally.of(after.values < VISIBLE_UV)
     return Finding(
         "iwao_network",
+        "After the network",
         "Iwao, 3.D",
         "With the network (0.4 s, 3.2 s), none of 20 ECGs shows false ST deviation.",
         f"ST error is under {VISIBLE_UV:g} µV in {NEARLY_ALL:.0%} of leads.",
         f"Under {VISIBLE_UV:g} µV in {tally}. The 95th percentile falls from {before.p95:.0f} to "
         f"{after.p95:.0f} µV, or to {beyond.p95:.0f} µV against a 0.05 Hz electrocardiograph.",
         tally.nearly_all,
-        "The network aims at an ordinary electrocardiograph, not at no error. It moves one corner "
-        "to 0.05 Hz and leaves the model's second pole and its peak, so a large QRS area still "
-        "moves ST. The paper states no threshold, and its 20 ECGs are not these.",
-        (before, after, beyond),
+        "The network cancels one corner. It leaves the model's second pole, and adds to its peak, "
+        "which is still 1.4 at 1 Hz. The paper gives neither, so both are assumed or fitted here: "
+        "this may count against the model as much as against the claim. Nor does it state a "
+        "threshold.",
+        (before, after, *parts, beyond),
         VISIBLE_UV,
     )

@@ -4,12 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import load_model
-from holterbench.chain.rational import AllPass
+from holterbench.chain.rational import AllPass, HighPass
 from holterbench.compensation.methods import IWAO_NETWORK
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.kernel import ResponseFunction
-from holterbench.validation.reproduction_beats import Cycle, J, level_errors_uv, st_error_uv
+from holterbench.validation.reproduction_beats import (
+    DOMINANCE,
+    Cycle,
+    J,
+    by_dominant_wave,
+    level_errors_uv,
+    st_error_uv,
+)
 from holterbench.validation.reproduction_finding import (
     NEARLY_ALL,
     Finding,
@@ -25,7 +33,6 @@ ALL_PASS = AllPass(0.25)
 WIDE_QRS_S = 0.12
 ABNORMAL_ST_UV = 100.0
 
-_DOMINANCE = 2.0  # the height of the dominant wave over the other's
 _ST_OF_CYCLE = 1 / 8
 _QUARTERS = ("1st", "2nd", "3rd", "4th")
 _WANDER_HZ = 0.1
@@ -57,6 +64,7 @@ def first_harmonic(cycles: Sequence[Cycle]) -> Finding:
     tally = Tally.of(trace.values < limit_uv)
     return Finding(
         "tayler_first_harmonic",
+        "20% off the first harmonic",
         "Tayler and Vincent, method 1",
         "Taking 20% off the first harmonic moves the trace by under 0.05 mV.",
         f"No point of the beat moves by {limit_uv:g} µV, in {NEARLY_ALL:.0%} of leads.",
@@ -79,18 +87,23 @@ def gain_without_phase(cycles: Sequence[Cycle]) -> Finding:
     monitor = load_model("dms600")
     gain = Spread("dms600, amplitude alone", st_error_uv(cycles, gain_alone(monitor).response))
     whole = Spread("dms600, with its phase", st_error_uv(cycles, monitor.response))
+    butterworth = gain_alone(Chain((HighPass(0.505, q=0.707),)))  # also 30% down at 0.5 Hz
+    steeper = Spread("second order, amplitude alone", st_error_uv(cycles, butterworth.response))
     tally = Tally.of(gain.values < limit_uv)
     return Finding(
         "tayler_gain_alone",
+        "30% down at 0.5 Hz",
         "Tayler and Vincent, discussion",
         "A response 30% down at 0.5 Hz would, without its phase, move ST by under 0.02 mV.",
         f"ST error is under {limit_uv:g} µV in {NEARLY_ALL:.0%} of leads.",
         f"Under {limit_uv:g} µV in {tally}; 95th percentile {gain.p95:.0f} µV, "
-        f"against {whole.p95:.0f} µV with the phase.",
+        f"against {whole.p95:.0f} µV with the phase and {steeper.p95:.0f} µV "
+        "for a second-order fall.",
         tally.nearly_all,
         "Only the one point of the response is published. The model's single pole is still 11% "
-        "down at 1 Hz, which tells on slow hearts with large T waves; a steeper fall takes less.",
-        (gain, whole),
+        "down at 1 Hz, which tells on a beat with a large first harmonic. A second-order fall "
+        "through the same point takes far less.",
+        (gain, steeper, whole),
         limit_uv,
     )
 
@@ -109,6 +122,7 @@ def all_pass_injury(cycles: Sequence[Cycle]) -> Finding:
     lowered = Tally.of(np.maximum(false_uv, true_uv + false_uv) <= -ABNORMAL_ST_UV)
     return Finding(
         "tayler_all_pass",
+        "The all-pass filter",
         "Tayler and Vincent, method 2",
         "An electrocardiograph with an all-pass filter still meets the AHA's amplitude limits, "
         "yet can show ST changes like those of injury.",
@@ -132,7 +146,7 @@ def all_pass_injury(cycles: Sequence[Cycle]) -> Finding:
 
 def error_by_quarter(cycles: Sequence[Cycle]) -> Finding:
     means, peaks = {}, {}
-    for wave, group in _by_dominant_wave(cycles).items():
+    for wave, group in by_dominant_wave(cycles).items():
         parts = [_quarters_uv(cycle.error(ALL_PASS.response)) for cycle in group]
         means[wave] = np.reshape([[q.mean() for q in four] for four in parts], (-1, 4))
         peaks[wave] = np.array([max(np.abs(q).max() for q in four) for four in parts])
@@ -140,6 +154,7 @@ def error_by_quarter(cycles: Sequence[Cycle]) -> Finding:
     plane = Tally.of(np.ptp(means["R"], axis=1) < np.abs(means["R"].mean(axis=1)) / 2)
     return Finding(
         "tayler_quarters",
+        "Error by quarter of the ST segment",
         "Tayler and Vincent, method 1",
         "Over the four quarters of the ST segment, the error comes early under a dominant S "
         "and is level under a dominant R.",
@@ -148,8 +163,8 @@ def error_by_quarter(cycles: Sequence[Cycle]) -> Finding:
         f"Early under S in {early}; level under R in {plane}.",
         all_of(early.nearly_all, plane.nearly_all),
         "The paper prints no figures by quarter and does not say where the segment ends; ours "
-        "runs from J for an eighth of the cycle. The error follows the running area of the beat: "
-        "the QRS sets it, then an upright ST-T draws it down, whichever wave dominates.",
+        "runs from J for an eighth of the cycle. The error that the QRS leaves starts to fade "
+        "at once under either wave, so it is level only roughly.",
         (
             *(
                 Spread(f"dominant {wave}, mean of {quarter} quarter", means[wave][:, index])
@@ -165,7 +180,7 @@ def sign_by_dominant_wave(cycles: Sequence[Cycle]) -> Finding:
     def lagging(frequency_hz: Floats) -> Complexes:
         return ALL_PASS.response(frequency_hz).conj()
 
-    groups = _by_dominant_wave(cycles)
+    groups = by_dominant_wave(cycles)
     tall, deep, tall_lagged, deep_lagged = (
         Spread(f"error at J, dominant {wave}{name}", level_errors_uv(group, response)[:, J])
         for name, response in (("", ALL_PASS.response), (", phase negated", lagging))
@@ -174,11 +189,12 @@ def sign_by_dominant_wave(cycles: Sequence[Cycle]) -> Finding:
     lowered, raised = Tally.of(tall.values < 0), Tally.of(deep.values > 0)
     return Finding(
         "tayler_sign",
+        "Dominant R and dominant S",
         "Tayler and Vincent, method 1",
         "Delaying the low frequencies depresses ST under a dominant R and raises it under a "
         "dominant S.",
         f"The all-pass's error at J has that sign in {NEARLY_ALL:.0%} of leads of each kind. "
-        f"A wave dominates if it is {_DOMINANCE:g} times the other.",
+        f"A wave dominates if it is {DOMINANCE:g} times the other.",
         f"Depressed under R in {lowered}; raised under S in {raised}.",
         all_of(lowered.nearly_all, raised.nearly_all),
         "Their delay is read as group delay: an all-pass that is upright at high frequencies "
@@ -205,6 +221,7 @@ def network_against_reversal(cycles: Sequence[Cycle]) -> list[Finding]:
     return [
         Finding(
             "tayler_remedies",
+            "Network and reversed tape",
             "Tayler and Vincent, method 4",
             "A phase network and a reversed tape each reduce the Medilog I's distortion; only the "
             "network amplifies slow noise.",
@@ -220,6 +237,7 @@ def network_against_reversal(cycles: Sequence[Cycle]) -> list[Finding]:
         ),
         Finding(
             "tayler_reversal_wins",
+            "Network against reversed tape",
             "Tayler and Vincent, method 4, as the thesis reads it in 3.1.2",
             "The reversed tape improves the trace more than the network does.",
             "Reversal leaves the smaller 95th percentile of ST error.",
@@ -228,7 +246,7 @@ def network_against_reversal(cycles: Sequence[Cycle]) -> list[Finding]:
             reversal.p95 < network.p95 if cycles else None,
             "The ranking belongs to the hardware. Reversal leaves the difference between the "
             "record and replay corners (0.15 and 0.2 Hz in the model), and a network leaves its "
-            "mismatch; Iwao's happens to suit the sum of those corners, and theirs is unknown.",
+            "mismatch. Iwao's happens to suit the sum of those corners; theirs is unknown.",
             (Spread("reversed less network", reversal.values - network.values),),
         ),
     ]
@@ -241,13 +259,6 @@ def _scaled_harmonics(*factors: float) -> ResponseFunction:
         return values
 
     return response
-
-
-def _by_dominant_wave(cycles: Sequence[Cycle]) -> dict[str, list[Cycle]]:
-    return {
-        "R": [c for c in cycles if c.qrs_uv.max() >= -_DOMINANCE * c.qrs_uv.min()],
-        "S": [c for c in cycles if -c.qrs_uv.min() >= _DOMINANCE * c.qrs_uv.max()],
-    }
 
 
 def _quarters_uv(cycle: Cycle) -> list[Floats]:

@@ -12,6 +12,7 @@ from holterbench.validation.reproduction_beats import (
     Cycle,
     J,
     X,
+    by_dominant_wave,
     filter_period,
     level_errors_uv,
     st_error_uv,
@@ -46,10 +47,11 @@ def thesis_findings(cycles: Sequence[Cycle]) -> list[Finding]:
 def pulse_sag() -> Finding:
     response = load_model(_RECORDER).response
     time_s = np.arange(_PULSE_RATE_HZ) / _PULSE_RATE_HZ
-    curves, numbers, said = [], {}, []
+    numbers: dict[str, float] = {}
+    curves, said = [], []
     for name, width_s in _PULSE_WIDTHS_S.items():
         rise_s, fall_s = _PULSE_RISES_S, _PULSE_RISES_S + width_s
-        pulse_uv = 1000.0 * ((time_s >= rise_s) & (time_s < fall_s))
+        pulse_uv = np.where((time_s >= rise_s) & (time_s < fall_s), 1000.0, 0.0)
         out_uv = filter_period(pulse_uv, _PULSE_RATE_HZ, response)
         before, start, end, after = np.interp(
             [edge + side for edge in (rise_s, fall_s) for side in (-_EDGE_S, _EDGE_S)],
@@ -58,14 +60,18 @@ def pulse_sag() -> Finding:
         )
         key = name.replace(" ", "_")
         numbers |= {f"{key}_sag_uv": start - end, f"{key}_depression_uv": before - after}
-        said.append(f"{name}: sag {start - end:.0f} µV, baseline {after - before:+.0f} µV")
+        said.append(
+            f"The {name} sags by {start - end:.0f} µV and leaves the baseline at "
+            f"{after - before:+.0f} µV."
+        )
         curves.append(Curve(name, time_s, out_uv - before))
     return Finding(
         "thesis_pulse",
+        "The 1 Hz pulse",
         "Thesis, 3.3.1",
         "A 1 mV pulse at 1 Hz comes back with a distorted top and a depressed baseline.",
         f"The top sags, and the baseline after it is low, each by {VISIBLE_UV:g} µV or more.",
-        f"{'; '.join(said).capitalize().replace('µv', 'µV')}.",
+        " ".join(said),
         bool(min(numbers.values()) >= VISIBLE_UV),
         "The text says pulse and the caption square wave, so both are run. No ECG is involved.",
         numbers=numbers,
@@ -82,18 +88,20 @@ def j_against_x(cycles: Sequence[Cycle]) -> list[Finding]:
     return [
         Finding(
             "thesis_j_over_x",
+            "J against the x point",
             "Thesis, 6.1.1",
             "The Mark I's error is greater at the J point than at the x point (J+60 ms).",
             f"So in {NEARLY_ALL:.0%} of the leads that err by {VISIBLE_UV:g} µV or more at either.",
             f"Greater at J in {larger}. Median {at_j.median:.0f} µV at J, {at_x.median:.0f} at x.",
             larger.nearly_all,
-            "The QRS's error dies away after J, but an ST segment that lies to the same side as "
-            "the QRS adds its own. J is the delineated end of the QRS here; the thesis takes it "
-            "80 ms after the R peak.",
+            "The QRS's error fades little in 60 ms. Over that time the ST-T adds an error of its "
+            "own, of either sign, and the share of the model's gain peak grows. J is the "
+            "delineated end of the QRS here; the thesis takes it 80 ms after the R peak.",
             (Spread("size at J less size at x", (at_j.values - at_x.values)[affected]),),
         ),
         Finding(
             "thesis_x_minimal",
+            "Error at the x point",
             "Thesis, 6.1.1",
             "Read at the x point, the error is minimal.",
             f"It is under {VISIBLE_UV:g} µV in {NEARLY_ALL:.0%} of leads.",
@@ -101,7 +109,7 @@ def j_against_x(cycles: Sequence[Cycle]) -> list[Finding]:
             f"{at_j.p95:.0f} µV at J.",
             small.nearly_all,
             "The model's corners, 0.15 and 0.37 Hz, let the error decay over about 0.3 s, so most "
-            "of it is still there 60 ms after J. The thesis cites this claim; it did not measure it.",
+            "of it is still there 60 ms after J. The thesis takes this claim from Kortas.",
             (at_j, at_x),
             VISIBLE_UV,
         ),
@@ -117,6 +125,7 @@ def replay_speed(cycles: Sequence[Cycle]) -> Finding:
     )
     return Finding(
         "thesis_speed",
+        "Replay speed",
         "Thesis, 6.1.1",
         "Replay at x60 would have reproduced ST better than x32.59.",
         f"ST error is smaller at x60 in {NEARLY_ALL:.0%} of the leads that err by "
@@ -124,7 +133,8 @@ def replay_speed(cycles: Sequence[Cycle]) -> Finding:
         f"Smaller in {tally}. 95th percentile {slow.p95:.0f} µV at x32.59, {fast.p95:.0f} at x60.",
         tally.nearly_all,
         "One model runs at both speeds, so only the replay corner moves, from 0.37 to 0.2 Hz. "
-        "The record side's error stays.",
+        "The record side's error stays and the gain peak grows a little, so a lead whose "
+        "errors partly cancelled can do worse.",
         (slow, fast),
         VISIBLE_UV,
     )
@@ -139,6 +149,10 @@ def amplification(cycles: Sequence[Cycle]) -> Finding:
     intercepts = [
         Spread(f"intercept at {name}", intercept_uv[:, at]) for name, at in points.items()
     ]
+    intercepts += [
+        Spread(f"intercept at J, dominant {wave}", intercept_uv[[c in group for c in cycles], J])
+        for wave, group in by_dominant_wave(cycles).items()
+    ]
     tally = Tally.of(slope[:, J] > _AMPLIFIED)
     curves = []
     for name, at in points.items():
@@ -147,11 +161,13 @@ def amplification(cycles: Sequence[Cycle]) -> Finding:
         curves.append(Curve(f"at {name}", ADDED_ST_UV, median, (low, high)))
     return Finding(
         "thesis_amplification",
+        "Is true depression amplified?",
         "Thesis, 6.1.1 (its open question) and 3.1.1 (after Bragg-Remschel)",
         "The Mark I may amplify true depression at J, through its excess gain at low frequencies.",
         f"With 0 to {-ADDED_ST_UV.min():g} µV of depression added to each beat, ST out against ST "
         f"in has a slope above {_AMPLIFIED:g} at J in {NEARLY_ALL:.0%} of leads.",
-        f"Above {_AMPLIFIED:g} in {tally}. Median slope {slopes[0].median:.2f} at J and "
+        f"Above {_AMPLIFIED:g} in {tally}, and from {slope[:, J].min():.2f} to "
+        f"{slope[:, J].max():.2f}. Median slope {slopes[0].median:.2f} at J and "
         f"{slopes[1].median:.2f} at x; median intercept {intercepts[0].median:+.0f} and "
         f"{intercepts[1].median:+.0f} µV.",
         tally.nearly_all,

@@ -1,0 +1,41 @@
+"""The papers' experiments on the QT Database, and the figures of docs/papers.md."""
+
+import os
+from pathlib import Path
+
+from benchmarks.false_st import WFDB_CUSTOMARY_MV_PER_UNIT
+from holterbench.report.figure import save_figure
+from holterbench.report.reproduction_figures import finding_figure
+from holterbench.signals.formats import read_recording
+from holterbench.validation.reproduction import reproduce
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+SHOWN = ("iwao_network", "tayler_sign", "thesis_x_minimal", "thesis_amplification")
+LATER_S = (600.0, 720.0)  # a second excerpt shows which verdicts are marginal
+
+
+def _records(database):
+    headers = sorted((Path(os.environ["HOLTERBENCH_DATA"]) / database).glob("*.hea"))
+    return [read_recording(path).calibrated(WFDB_CUSTOMARY_MV_PER_UNIT) for path in headers]
+
+
+def main():
+    records = _records("qtdb")
+    first = reproduce(records)
+    later = reproduce([record.excerpt(*LATER_S) for record in records])
+    other = reproduce(_records("mitdb"))
+    print(f"{first.scope[0]}\n")
+    print("| Experiment | Ours | Verdict | Minutes 10-12 | MIT-BIH |\n|---|---|---|---|---|")
+    IMAGES.mkdir(exist_ok=True)
+    for finding, *repeats in zip(first.findings, later.findings, other.findings, strict=True):
+        cells = [
+            f.verdict if f.verdict == finding.verdict else f"{f.verdict}: {f.ours}" for f in repeats
+        ]
+        print(f"| {finding.title} | {finding.ours} | {finding.verdict} | {' | '.join(cells)} |")
+        if finding.key in SHOWN:
+            with finding_figure(finding) as figure:
+                save_figure(figure, IMAGES / f"{finding.key}.png")
+
+
+if __name__ == "__main__":
+    main()
