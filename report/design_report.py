@@ -64,6 +64,7 @@ def _verdict(design: NetworkDesign) -> Verdict:
         built = design.scores["built"].against_true
         figures.append((f"{built.worst_uv:.0f} µV", "with the network"))
         notes.append("These figures are computed from the model. No circuit has been built.")
+        notes.append("A larger or wider QRS than those tuned on will leave a larger error.")
     if design.outcome in ("improved", "cannot help"):
         notes.append("A digital correction (holterbench correct) can set gain and phase apart.")
     figures.append(

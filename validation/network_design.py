@@ -37,7 +37,7 @@ _WIRE = Network()
 _BUILT: dict[bool, tuple[Outcome, str]] = {
     True: (
         "compensated",
-        f"With nominal parts, every level is within {TARGET_WORST_UV:g} µV of the target.",
+        f"On the ECGs tuned on, nominal parts come within {TARGET_WORST_UV:g} µV of the target.",
     ),
     False: ("improved", "The error falls, but ST is not yet as on a 0.05 Hz electrocardiograph."),
 }
