@@ -34,7 +34,7 @@ def test_contract_and_files(cli, study, tmp_path):
 def test_without_a_diary(cli, study):
     found = cli(*study, "--json").json
     assert found["acid_pct_supine"] is found["acid_pct_upright"] is None
-    assert "Acid exposure 6.25%: abnormal" in cli(*study).out
+    assert "Acid exposure 6.25% in 2:00:00, too short" in cli(*study).out
     assert "without a diary" in cli(*study, "--exclude-meals").err
 
 
