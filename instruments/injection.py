@@ -53,7 +53,13 @@ def inject(
 
 
 def record_repeats(
-    rig: Rig, loop_v: Floats, period_s: float, repeats: int, top_hz: float
+    rig: Rig,
+    loop_v: Floats,
+    period_s: float,
+    repeats: int,
+    top_hz: float,
+    *,
+    keep_range: bool = False,
 ) -> Floats:
     """Loop a waveform with one pulse, and give the output's volts, a row for each period.
 
@@ -64,11 +70,8 @@ def record_repeats(
     rig.scope.acquire(max(_SETTLE_S, period_s), rate_hz=1.0)
     top_hz = min(top_hz, rig.scope.max_points / (12 * period_s))
     room = max(int(rig.longest_record_s(top_hz) / period_s) - 2, 1)
-    # Microvolts are read beside a pulse of millivolts, so the range is as narrow as will hold it.
-    first = rig.record(period_s, top_hz).output
-    centre_v = float(first.volts.min() + first.volts.max()) / 2
-    wanted = Range(centre_v, _HEADROOM * float(np.ptp(first.volts) + first.step_v))
-    rig.scope.set_range(OUTPUT_CHANNEL, rig.scope.range_for(wanted))
+    if not keep_range:
+        _fill_range(rig, period_s, top_hz)
     rows: list[Floats] = []
     while len(rows) < repeats:
         periods = min(repeats - len(rows), room) + 1.05
@@ -80,6 +83,14 @@ def record_repeats(
         rows += found
     grid = np.arange(len(rows[0])) / len(rows[0])  # a shorter record may come at another rate
     return np.array([np.interp(grid, np.arange(len(r)) / len(r), r) for r in rows[:repeats]])
+
+
+def _fill_range(rig: Rig, period_s: float, top_hz: float) -> None:
+    """Microvolts are read beside a pulse of millivolts, so the range only just holds it."""
+    first = rig.record(period_s, top_hz).output
+    centre_v = float(first.volts.min() + first.volts.max()) / 2
+    wanted = Range(centre_v, _HEADROOM * float(np.ptp(first.volts) + first.step_v))
+    rig.scope.set_range(OUTPUT_CHANNEL, rig.scope.range_for(wanted))
 
 
 def _periods(trace: Trace, period_s: float) -> list[Floats]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from holterbench.report.conformance_text import FILES, HEADER, clause_row, headline, notes
-from holterbench.report.figure import BLUE, GREY, RED, new_figure, picture
+from holterbench.report.figure import BLUE, GREY, INK, RED, new_figure, picture
 from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
 from holterbench.signals.formats.json_document import json_text
 from holterbench.validation.conformance import ClauseResult, Conformance, StandardResult
@@ -66,7 +66,9 @@ def _plots(results: list[ClauseResult], impulse: ImpulseReading | None) -> Pictu
         for place, result in enumerate(results, 1):
             axes = figure.add_subplot(rows, columns, place)
             axes.set_title(f"{result.clause.name}: {result.verdict}")
-            if impulse and result.clause.is_impulse:
+            if impulse and result.clause.test == "impulse-slope":
+                _slope(axes, result, impulse)
+            elif impulse and result.clause.is_impulse:
                 _impulse(axes, result, impulse)
             elif result.traces_mv:
                 _triangles(axes, result)
@@ -91,18 +93,22 @@ def _impulse(axes: Axes, result: ClauseResult, impulse: ImpulseReading) -> None:
         foot = trace[0]
         _limits(axes, foot + (trace.max() - foot) * (100 + clause.most) / (100 + result.value))
         return
-    reach = impulse.offset_uv
-    if clause.test == "impulse-offset":
-        _limits(axes, -clause.most, clause.most)
-        reach = max(reach, clause.most)
-    else:
-        level = trace[np.abs(time_s - IMPULSE_S - 0.07) < 0.02].mean()
-        for sign in (-1, 1):
-            ends = level + sign * clause.most * np.array([0, 0.5])
-            axes.plot(IMPULSE_S + np.array([0.07, 0.57]), ends, "--", color=RED, linewidth=1)
-        reach += clause.most / 2
+    _limits(axes, -clause.most, clause.most)
+    read_s, level, _ = impulse.baseline
+    edges = np.searchsorted(read_s, IMPULSE_S / 2) + np.array([-1, 0])
+    axes.plot(read_s[edges], level[edges], "o", color=INK, markersize=4)
+    axes.set_xlabel(f"Time (s); step between the dots {abs(np.diff(level[edges])[0]):.0f} µV")
+    reach = max(impulse.offset_uv, clause.most)
     if 0 < reach < math.inf:
         axes.set_ylim(-1.3 * reach, 1.3 * reach)
+
+
+def _slope(axes: Axes, result: ClauseResult, impulse: ImpulseReading) -> None:
+    time_s, _, slope = impulse.baseline
+    for side in (time_s < IMPULSE_S / 2, time_s > IMPULSE_S / 2):
+        axes.plot(time_s[side], slope[side], color=BLUE)
+    _limits(axes, -result.clause.most, result.clause.most)
+    axes.set(xlabel="Time (s)", ylabel="µV/s")
 
 
 def _triangles(axes: Axes, result: ClauseResult) -> None:
@@ -116,8 +122,8 @@ def _triangles(axes: Axes, result: ClauseResult) -> None:
         percent = 100 * centred / np.ptp(result.traces_mv[1])
         axes.plot(time_s, percent, color=colour, label=f"{1000 * base_s:g} ms")
     _limits(axes, clause.least, clause.most)
-    axes.set(xlim=(-0.15, 0.25), xlabel="Time (s)", ylabel="% of the wide triangle")
-    axes.legend(loc="lower right")
+    axes.set(xlim=(-0.15, 0.3), xlabel="Time (s)", ylabel="% of the wide triangle")
+    axes.legend(loc="center right")
 
 
 def _band(axes: Axes, result: ClauseResult) -> None:

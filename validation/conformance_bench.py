@@ -88,7 +88,12 @@ def bench_evidence(
             for base_s in sorted((s for s, height in shapes if height == height_mv), reverse=True):
                 loop_v = waves.triangle_mv(base_s, height_mv, _TRIANGLE_RATE_HZ) * v_per_mv
                 output = record_repeats(
-                    rig, loop_v, waves.TRIANGLE_PERIOD_S, 4 * repeats, _TRIANGLE_TOP_HZ
+                    rig,
+                    loop_v,
+                    waves.TRIANGLE_PERIOD_S,
+                    4 * repeats,
+                    _TRIANGLE_TOP_HZ,
+                    keep_range=base_s < WIDE_BASE_S,
                 )
                 grouped = output.reshape(repeats, 4, -1).mean(axis=1)
                 triangles[base_s, height_mv] = _versions(grouped / v_per_mv / gain)

@@ -12,7 +12,7 @@ from holterbench.signals.kernel import ResponseFunction
 
 _WHITE_HZ = np.linspace(0.0025, 100, 20000)
 _SLOW_HZ = np.geomspace(0.01, 0.5, 400)
-_LOW_EDGES_HZ = (0.3, 0.2, 0.1, 0.05, 0.03, 0.02)
+_LOW_EDGES_HZ = (0.25, 0.18, 0.14, 0.1, 0.07, 0.05, 0.03, 0.02)
 _HIGH_EDGES_HZ = (100.0, 200.0)
 _GAIN_LIMITS = (5.0, 10.0, 20.0, 50.0, 100.0, 300.0, 1000.0)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_uncertainty import model_errors
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.kernel import ResponseFunction
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
@@ -25,6 +26,7 @@ _BAND_POINTS = 600
 _DRAWS = 20
 _UNMEASURED_SD = 0.3
 _WIDEST_GAP = 3.5
+_ERROR_GRID_HZ = np.geomspace(0.02, 1000, 500)
 
 
 class Answers(Protocol):
@@ -97,15 +99,21 @@ class Corrected:
 
 
 def model_evidence(chain: Chain) -> Evidence:
-    """A fitted model answers only for the band over which it was measured."""
+    """A fitted model carries its uncertainty, and answers only for the band that was measured."""
     low_hz, high_hz = chain.valid_band_hz or (0.0, np.inf)
+    response, variants = chain.aligned().response, []
+    if chain.uncertainty:
+        modes = model_errors(chain, _ERROR_GRID_HZ)
+        errors = np.random.default_rng(0).standard_normal((_DRAWS, len(modes))) @ modes
+        variants = [_bent(response, _ERROR_GRID_HZ, error) for error in errors]
+    trust = "with its fit's uncertainty" if variants else "taken as exact"
     return Evidence(
         chain.name,
-        "Computed from the model's linear response, taken as exact: saturation and noise do not "
-        "count.",
-        _Computed(chain.aligned().response),
-        covers=lambda low, high: low_hz <= 1.01 * low and high <= 1.01 * high_hz,
-        model=chain,
+        f"Computed from the model's linear response, {trust}: saturation and noise do not count.",
+        _Computed(response),
+        variants,
+        lambda low, high: low_hz <= 1.01 * low and high <= 1.01 * high_hz,
+        chain,
     )
 
 
@@ -123,15 +131,7 @@ def response_evidence(response: FrequencyResponse, name: str = "measured") -> Ev
         gain_sd = np.minimum(response.gain_sd / np.maximum(response.gain, 1e-12), 1)
     if response.phase_sd_deg is not None:
         phase_sd = np.radians(response.phase_sd_deg)
-    knots = np.log([hz[0] / 4, *hz, hz[-1] * 4])
-
-    def bent(log_ratio: Complexes) -> _Computed:
-        def factor(at_hz: Floats) -> Complexes:
-            return np.asarray(np.exp(np.interp(np.log(at_hz), knots, log_ratio)))
-
-        scale = abs(factor(np.array([REFERENCE_HZ]))[0])
-        return _Computed(lambda at_hz: model.response(at_hz) * factor(at_hz) / scale)
-
+    knots_hz = np.array([hz[0] / 4, *hz, hz[-1] * 4])
     spread = np.pad([gain_sd, phase_sd], ((0, 0), (1, 1)), constant_values=_UNMEASURED_SD)
     errors = np.random.default_rng(0).standard_normal((_DRAWS, *spread.shape)) * spread
     best = np.pad(residual, 1)
@@ -139,11 +139,19 @@ def response_evidence(response: FrequencyResponse, name: str = "measured") -> Ev
         name,
         f"The test waveforms were not played: they are computed from the response measured over "
         f"{hz[0]:.3g}-{hz[-1]:.3g} Hz and from its fit, so non-linearity does not count.",
-        bent(best),
-        [bent(best + gain + 1j * phase) for gain, phase in errors],
+        _bent(model.response, knots_hz, best),
+        [_bent(model.response, knots_hz, best + gain + 1j * phase) for gain, phase in errors],
         lambda low, high: _spans(hz, low, high),
         fitted.model,
     )
+
+
+def _bent(response: ResponseFunction, knots_hz: Floats, log_ratio: Complexes) -> _Computed:
+    def factor(hz: Floats) -> Complexes:
+        return np.asarray(np.exp(np.interp(np.log(hz), np.log(knots_hz), log_ratio)))
+
+    scale = abs(factor(np.array([REFERENCE_HZ]))[0])
+    return _Computed(lambda hz: response(hz) * factor(hz) / scale)
 
 
 def _spans(measured_hz: Floats, low_hz: float, high_hz: float) -> bool:

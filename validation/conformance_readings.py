@@ -1,6 +1,7 @@
 """The test waveforms, and how a recorder's answer to each is read. Pure functions of arrays."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -15,17 +16,22 @@ _WINDOW_S, _REACH_S = 0.4, 5.0
 _GUARD_IN_RISES, _LONGEST_GUARD_S = 8.0, 0.15
 _PLATEAU_S = (0.03, 0.085)
 _HIGHEST_DEGREE = 4
+_WORTH_A_TERM = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class ImpulseReading:
-    """``trace_uv`` is upright and about the resting line; ``time_s`` is 0 at the leading edge."""
+    """``trace_uv`` is upright and about the resting line; ``time_s`` is 0 at the leading edge.
+
+    ``baseline`` has the readings on both sides: rows of time, level and slope.
+    """
 
     offset_uv: float
     slope_uv_per_s: float
     overshoot_pct: float
     time_s: Floats
     trace_uv: Floats
+    baseline: Floats
 
 
 def impulse_mv(rate_hz: float) -> Floats:
@@ -59,17 +65,26 @@ def read_impulse(period_mv: Floats) -> ImpulseReading:
     around = trace[middle - round(0.02 * rate_hz) : middle + round(0.02 * rate_hz) + 1]
     height = float(np.ptp(around))
     if not height > 0:
-        return ImpulseReading(np.nan, np.nan, np.nan, time_s, trace)
+        return ImpulseReading(np.nan, np.nan, np.nan, time_s, trace, np.empty((3, 0)))
     time_s -= (len(around) / 2 - np.sum(around - around.min()) / height) / rate_hz
     step = max(round(0.002 * rate_hz), 1)
     rise_s = 2 * step / rate_hz * height / np.abs(around[2 * step :] - around[: -2 * step]).max()
     guard_s = min(_GUARD_IN_RISES * rise_s, _LONGEST_GUARD_S)
-    before, before_slope = _baseline(-time_s[::-1], trace[::-1], guard_s)
-    after, after_slope = _baseline(time_s - IMPULSE_S, trace, guard_s)
+    before_s, before, before_slope = _baseline(-time_s[::-1], trace[::-1], guard_s)
+    after_s, after, after_slope = _baseline(time_s - IMPULSE_S, trace, guard_s)
     offset = max(np.abs(before).max(), np.abs(after).max(), abs(after[0] - before[0]))
     slope = max(np.abs(before_slope).max(), np.abs(after_slope).max())
+    sides = (
+        np.array([-before_s, before, -before_slope])[:, ::-1],
+        [after_s + IMPULSE_S, after, after_slope],
+    )
     return ImpulseReading(
-        float(offset), float(slope), _overshoot_pct(time_s, trace - before[0]), time_s, trace
+        float(offset),
+        float(slope),
+        _overshoot_pct(time_s, trace - before[0]),
+        time_s,
+        trace,
+        np.hstack(sides),
     )
 
 
@@ -81,12 +96,14 @@ def phase_nonlinearity_deg(frequency_hz: Floats, phase_deg: Floats) -> Floats:
 
 
 def unwrapped_deg(frequency_hz: Floats, phase_deg: Floats) -> Floats:
-    """Each point on the turn nearest to the line through the last two, so a delay may be long."""
-    phase, slope = np.array(phase_deg), 0.0
+    """Each point on the turn nearest to the trend so far, so that a delay may be long."""
+    phase = np.array(phase_deg)
+    slopes: list[float] = []
     for index in range(1, len(phase)):
         step_hz = frequency_hz[index] - frequency_hz[index - 1]
-        phase[index] -= 360 * round((phase[index] - phase[index - 1] - slope * step_hz) / 360)
-        slope = (phase[index] - phase[index - 1]) / step_hz
+        trend = median(slopes[-5:] or [0.0])  # the median passes over a notch's jump
+        phase[index] -= 360 * round((phase[index] - phase[index - 1] - trend * step_hz) / 360)
+        slopes.append((phase[index] - phase[index - 1]) / step_hz)
     return phase
 
 
@@ -103,8 +120,8 @@ def _change(samples: Floats, reach: int) -> Floats:
     return np.roll(samples, -max(reach, 1)) - np.roll(samples, max(reach, 1))
 
 
-def _baseline(away_s: Floats, trace: Floats, guard_s: float) -> tuple[Floats, Floats]:
-    """Levels and slopes from an edge outwards. Within the guard they are extrapolated."""
+def _baseline(away_s: Floats, trace: Floats, guard_s: float) -> Floats:
+    """Times, levels and slopes from an edge outwards. Within the guard they are extrapolated."""
     first, stop, last = np.searchsorted(away_s, [guard_s, guard_s + _WINDOW_S, _REACH_S])
     curve = _curve(away_s[first:stop], trace[first:stop])
     near_s = np.linspace(0, guard_s + _WINDOW_S / 2, 20)
@@ -114,18 +131,21 @@ def _baseline(away_s: Floats, trace: Floats, guard_s: float) -> tuple[Floats, Fl
     design = np.vander(away_s[first:stop] - away_s[first:stop].mean(), 3, increasing=True)
     unmix = np.linalg.pinv(design * weight[:, None]) * weight
     windows = np.lib.stride_tricks.sliding_window_view(trace[first:last], count)
-    level, slope, _ = unmix @ windows[:: max(count // 16, 1)].T
-    return np.append(curve(near_s), level), np.append(curve.deriv()(near_s), slope)
+    stride = max(count // 16, 1)
+    level, slope, _ = unmix @ windows[::stride].T
+    far_s = away_s[first + count // 2 :: stride][: len(level)]
+    return np.hstack([[near_s, curve(near_s), curve.deriv()(near_s)], [far_s, level, slope]])
 
 
 def _curve(time_s: Floats, trace: Floats) -> Polynomial:
-    """The taper keeps out hum and ringing. A further term must halve the residual."""
+    """The taper keeps out hum and ringing. A further term must cut the residual sharply, as it
+    does on a true tail: one that follows noise would be wild once extrapolated."""
     weight = np.sqrt(np.hanning(len(trace) + 2)[1:-1])
     best, left = Polynomial([np.nan]), np.inf
     for degree in range(2, _HIGHEST_DEGREE + 1):
         curve = Polynomial.fit(time_s, trace, degree, w=weight)
         residual = float(np.linalg.norm(weight * (trace - curve(time_s))))
-        if residual >= left / 2:
+        if residual >= left / _WORTH_A_TERM:
             break
         best, left = curve, residual
     return best

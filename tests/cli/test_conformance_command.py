@@ -1,0 +1,54 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.io import wavfile
+
+from tests.support.tape_replay import high_pass, replayed
+
+HOLTER = ("--standard", "iec-60601-2-47")
+
+
+def test_the_diagnostic_pole_passes_everything_and_is_reported(cli, tmp_path):
+    run = cli("conformance", "diagnostic", "--json", "-o", tmp_path)
+    assert run.status == 0
+    assert run.json["impulse_offset_uv"] == pytest.approx(92.8, rel=0.01)
+    assert run.json["impulse_slope_uv_per_s"] == pytest.approx(29.1, rel=0.01)
+    assert {clause["verdict"] for clause in run.json["clauses"]} == {"pass"}
+    assert json.loads((tmp_path / "conformance.json").read_text()) == run.json
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
+    assert cli("conformance", "diagnostic", "-o", tmp_path).status == 2
+
+
+def test_the_mark_one_fails_until_it_is_corrected_with_its_own_model(cli):
+    options = ((), ("--corrected",), ("--correct-with", "diagnostic"))
+    assert [cli("conformance", "medilog-mk1-pb2", *o).status for o in options] == [1, 0, 1]
+
+
+def test_a_tape_gives_the_closed_form_within_its_uncertainty(cli, tmp_path):
+    plan = cli("stimulus", "--method", "multisine", "-o", tmp_path / "S.csv", "--json").json["plan"]
+    time_s, mv = np.loadtxt(tmp_path / "S.csv", delimiter=",", skiprows=1).T
+    samples = replayed(mv, 1 / time_s[1], high_pass(0.15))
+    wavfile.write(tmp_path / "c.wav", 24_000, np.rint(samples * 32767).astype(np.int16))
+    run = cli("conformance", "--capture", tmp_path / "c.wav", "--plan", plan, *HOLTER, "--json")
+    offset = run.json["clauses"][0]
+    assert (run.status, offset["verdict"]) == (1, "fail")
+    assert abs(offset["value"] - 269.8) < offset["uncertainty"] < 20
+    assert "computed from the response" in run.json["basis"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((), "one thing to test"),
+        (("diagnostic", "--virtual", "diagnostic"), "one thing to test"),
+        (("diagnostic", "--method", "phase"), "need --corrected"),
+        (("diagnostic", "--standard", "ahaa"), "did you mean 'aha'"),
+        (("--virtual", "diagnostic", "--corrected"), "--correct-with"),
+        (("--virtual", "diagnostic", "--limit-mv", "2"), "over the limit"),
+    ],
+)
+def test_bad_options_are_refused(cli, arguments, message):
+    run = cli("conformance", *arguments)
+    assert run.status == 2
+    assert message in run.err
