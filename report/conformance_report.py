@@ -123,7 +123,7 @@ def _triangles(axes: Axes, result: ClauseResult) -> None:
         axes.plot(time_s, percent, color=colour, label=f"{1000 * base_s:g} ms")
     _limits(axes, clause.least, clause.most)
     axes.set(xlim=(-0.15, 0.3), xlabel="Time (s)", ylabel="% of the wide triangle")
-    axes.legend(loc="center right")
+    axes.legend(loc=(0.6, 0.12))
 
 
 def _band(axes: Axes, result: ClauseResult) -> None:
