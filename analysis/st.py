@@ -13,13 +13,19 @@ from holterbench.analysis.st_axis import qrs_turns
 from holterbench.analysis.st_default import measure_default, measure_with_copies
 from holterbench.analysis.st_episodes import (
     EUROPEAN_RULE,
-    Episode,
     EpisodeRule,
     find_episodes,
     st_trend,
 )
 from holterbench.analysis.st_measures import Column, LeadSt
+from holterbench.analysis.st_sensitivity import ResponseErrors
 from holterbench.analysis.st_trend import StTrend, heart_rate_trend_bpm, trend_times_s
+from holterbench.analysis.st_uncertainty import (
+    AssessedEpisode,
+    ShiftGatherer,
+    level_margin_uv,
+    with_intervals,
+)
 from holterbench.analysis.thesis_method import measure_thesis
 from holterbench.signals.arrays import Floats, frozen
 from holterbench.signals.errors import InputError, warn
@@ -42,7 +48,9 @@ _WIDE_QRS_S = 0.14
 class StAnalysis:
     """``leads`` and ``trends`` follow ``lead_names``; ``episodes`` are in order of their start.
 
-    ``heart_rate_bpm`` shares the trends' times, ``trend_time_s``.
+    ``heart_rate_bpm`` shares the trends' times, ``trend_time_s``. ``level_margin_uv`` is half the
+    width of each beat's 95% interval, for each lead. Intervals hold the measurement's noise, and
+    the errors of the frequency response only if ``with_response_errors``.
     """
 
     method: str
@@ -53,7 +61,15 @@ class StAnalysis:
     leads: tuple[LeadSt, ...]
     trends: tuple[StTrend, ...]
     heart_rate_bpm: Column
-    episodes: tuple[Episode, ...]
+    episodes: tuple[AssessedEpisode, ...]
+    level_margin_uv: tuple[Column, ...]
+    with_response_errors: bool
+
+    @property
+    def intervals_cover(self) -> str:
+        if self.with_response_errors:
+            return "the measurement's noise and the correction's uncertainty"
+        return "the measurement's noise alone, not any distortion by the recorder"
 
     @property
     def trend_time_s(self) -> Floats:
@@ -86,7 +102,11 @@ class StAnalysis:
                 name: _plain(_of_known(pick, self.heart_rate_bpm)) for name, pick in rates.items()
             },
             "leads": [self._lead_summary(lead) for lead in range(len(self.leads))],
-            "episodes": [asdict(e) | {"peak_uv": _plain(e.peak_uv)} for e in self.episodes],
+            "intervals_cover": self.intervals_cover,
+            "episodes": [
+                {k: _plain(v) if k.endswith("_uv") else v for k, v in asdict(episode).items()}
+                for episode in self.episodes
+            ],
         }
 
     def _lead_summary(self, lead: int) -> dict[str, Any]:
@@ -99,6 +119,7 @@ class StAnalysis:
             "measured_beats": int(self.leads[lead].measured.sum()),
             "measurable_fraction": round(trend.measurable_fraction, 4),
             "resting_uv": _plain(_of_known(np.median, trend.resting_uv)),
+            "level_margin_uv": _plain(_of_known(np.median, self.level_margin_uv[lead])),
             "lowest_deviation_uv": _plain(_of_known(np.min, trend.deviation_uv)),
             "highest_deviation_uv": _plain(_of_known(np.max, trend.deviation_uv)),
             "episodes": len(durations_s) if measured else None,
@@ -111,14 +132,25 @@ def analyse_st(
     *,
     method: str = "default",
     rule: EpisodeRule = EUROPEAN_RULE,
+    response_errors: ResponseErrors | None = None,
     progress: Progress = no_progress,
 ) -> StAnalysis:
-    """Measure every beat by one of `METHODS`, and find the episodes that meet ``rule``."""
+    """Measure every beat by one of `METHODS`, and find the episodes that meet ``rule``.
+
+    ``response_errors`` are what a correction may have left in the leads; they widen the intervals.
+    """
     if method not in METHODS:
         raise InputError(f"there is no ST method {method!r}: choose from {', '.join(METHODS)}")
     if not leads:
         raise InputError("ST analysis needs at least one ECG lead")
-    analysis = _from_measures(leads, *METHODS[method](leads, progress), method, rule)
+    shifts = ShiftGatherer(response_errors, len(leads)) if response_errors else None
+    if method == "default":
+        beats, measures = measure_with_copies(leads, (), progress, shifts)
+    else:
+        beats, measures = METHODS[method](leads, progress)
+        if shifts:
+            shifts.add_whole(leads, beats, measures)
+    analysis = _from_measures(leads, beats, measures, method, rule, shifts)
     _caution(leads, analysis.beats, analysis.trends)
     return analysis
 
@@ -128,11 +160,16 @@ def analyse_st_twice(
     copies: Sequence[Signal],
     *,
     rule: EpisodeRule = EUROPEAN_RULE,
+    response_errors: ResponseErrors | None = None,
     progress: Progress = no_progress,
 ) -> tuple[StAnalysis, StAnalysis]:
-    """Analyse two versions of the same leads, both at the beats and J points of the first."""
-    beats, measures = measure_with_copies(leads, copies, progress)
-    analysis = _from_measures(leads, beats, measures[: len(leads)], "default", rule)
+    """Analyse two versions of the same leads, both at the beats and J points of the first.
+
+    ``response_errors`` belong to the first.
+    """
+    shifts = ShiftGatherer(response_errors, len(leads)) if response_errors else None
+    beats, measures = measure_with_copies(leads, copies, progress, shifts)
+    analysis = _from_measures(leads, beats, measures[: len(leads)], "default", rule, shifts)
     _caution(leads, beats, analysis.trends)
     return analysis, _from_measures(copies, beats, measures[len(leads) :], "default", rule)
 
@@ -143,12 +180,18 @@ def _from_measures(
     measures: tuple[LeadSt, ...],
     method: str,
     rule: EpisodeRule,
+    gatherer: ShiftGatherer | None = None,
 ) -> StAnalysis:
     duration_s = max(lead.duration_s for lead in leads)
     time_s = trend_times_s(duration_s)
     turning = qrs_turns(beats, measures, time_s)
     trends = tuple(st_trend(beats.time_s, st.level_uv, duration_s, turning) for st in measures)
-    episodes = [e for lead, trend in enumerate(trends) for e in find_episodes(trend, rule, lead)]
+    shifts = gatherer.finished() if gatherer else (None,) * len(leads)
+    episodes, margins = [], []
+    for lead, (st, trend, own) in enumerate(zip(measures, trends, shifts, strict=True)):
+        found = find_episodes(trend, rule, lead)
+        episodes += with_intervals(found, beats.time_s, st.level_uv, trend, own, rule.threshold_uv)
+        margins.append(level_margin_uv(beats.time_s, st.level_uv, own))
     return StAnalysis(
         method=method,
         rule=rule,
@@ -159,6 +202,8 @@ def _from_measures(
         trends=trends,
         heart_rate_bpm=frozen(heart_rate_trend_bpm(beats, time_s), np.float32),
         episodes=tuple(sorted(episodes, key=lambda episode: (episode.start_s, episode.lead))),
+        level_margin_uv=tuple(margins),
+        with_response_errors=gatherer is not None,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from holterbench.analysis.beats import Beats, beat_blocks
 from holterbench.analysis.ecg_window import EcgWindow, samples_in
 from holterbench.analysis.st_measures import GrowingLeadSt, LeadSt, st_in_window
+from holterbench.analysis.st_uncertainty import ShiftGatherer
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 
@@ -20,9 +21,15 @@ def measure_default(
 
 
 def measure_with_copies(
-    leads: Sequence[Signal], copies: Sequence[Signal], progress: Progress = no_progress
+    leads: Sequence[Signal],
+    copies: Sequence[Signal],
+    progress: Progress = no_progress,
+    shifts: ShiftGatherer | None = None,
 ) -> tuple[Beats, tuple[LeadSt, ...]]:
-    """As `measure_default`, followed by the measures of ``copies`` at the very same points."""
+    """As `measure_default`, followed by the measures of ``copies`` at the very same points.
+
+    ``shifts`` is shown each window of ``leads``, which spares reading them twice.
+    """
     parts = []
     copies = [copy.in_millivolts() for copy in copies]
     measures = [GrowingLeadSt() for _ in (*leads, *copies)]
@@ -33,7 +40,10 @@ def measure_with_copies(
             first = samples_in(block.start_s)
             window = EcgWindow.read(copies, first, first + len(block.window))
             measured += st_in_window(window, block.beats, block.start_s)
-        for lead, st in zip(measures, measured, strict=True):
-            lead.append(st.select(block.kept))
+        kept = [st.select(block.kept) for st in measured]
+        for lead, st in zip(measures, kept, strict=True):
+            lead.append(st)
+        if shifts:
+            shifts.add(block.window, block.start_s, parts[-1], kept[: len(leads)])
     beats = Beats(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Beats)))
     return beats, tuple(lead.finished() for lead in measures)

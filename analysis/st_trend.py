@@ -52,9 +52,16 @@ def level_trend_uv(beat_s: Floats, level_uv: Column, at_s: Floats) -> Floats:
 
     It looks 8 s either way, and up to 32 s where noise demands it.
     """
+    return level_trend_and_error_uv(beat_s, level_uv, at_s)[0]
+
+
+def level_trend_and_error_uv(
+    beat_s: Floats, level_uv: Column, at_s: Floats
+) -> tuple[Floats, Floats]:
+    """As `level_trend_uv`, with each point's standard error."""
     known = np.isfinite(level_uv)
     beat_s, level_uv = beat_s[known], level_uv[known]
-    trend_uv = np.full(len(at_s), np.nan)
+    trend_uv, trend_error_uv = np.full((2, len(at_s)), np.nan)
     first, stop = (np.searchsorted(beat_s, at_s + side * _NEAREST_BEAT_S) for side in (-1, 1))
     pending = np.flatnonzero(stop > first)
     # Steps from beat to beat show the noise, which a true change of level hardly adds to.
@@ -66,9 +73,10 @@ def level_trend_uv(beat_s: Floats, level_uv: Column, at_s: Floats) -> Floats:
         error_uv = np.where(np.isnan(mean_uv), np.inf, noise_uv / np.sqrt(np.maximum(count, 1)))
         usable = error_uv < _WORST_UV
         trend_uv[pending[usable]] = mean_uv[usable]
+        trend_error_uv[pending[usable]] = error_uv[usable]
         rough = error_uv >= _GOOD_UV
         pending, noise_uv = pending[rough], noise_uv[rough]
-    return trend_uv
+    return trend_uv, trend_error_uv
 
 
 def heart_rate_trend_bpm(beats: Beats, at_s: Floats) -> Floats:

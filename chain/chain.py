@@ -12,6 +12,7 @@ from holterbench.chain.imperfections import Imperfection
 from holterbench.chain.irrational import Backwards, Delay, Table
 from holterbench.chain.provenance import UNSTATED, Provenance
 from holterbench.chain.stage import RationalStage, Stage
+from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
@@ -34,7 +35,8 @@ class Chain:
 
     ``record`` stages work in recording time and ``replay`` stages in replay time, which runs
     ``speed`` times faster. ``valid_band_hz`` is the band over which the model was measured, if
-    it was. ``files`` are those that it was read from.
+    it was, and ``uncertainty`` what that measurement left unknown. ``files`` are those that it was
+    read from.
     """
 
     record: tuple[Stage, ...] = ()
@@ -45,6 +47,7 @@ class Chain:
     speed_provenance: Provenance = UNSTATED
     valid_band_hz: tuple[float, float] | None = None
     files: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+    uncertainty: ErrorModes | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_positive("the replay speed", self.speed)
@@ -65,7 +68,8 @@ class Chain:
 
     def turned_round(self) -> "Chain":
         """What a reversed replay amounts to once it runs forwards and upright again."""
-        return replace(self, replay=tuple(_backwards(stage) for stage in self.replay))
+        modes = self.uncertainty and replace(self.uncertainty, turned=not self.uncertainty.turned)
+        return replace(self, replay=tuple(map(_backwards, self.replay)), uncertainty=modes)
 
     def then(self, *stages: Stage, side: Side = "replay") -> "Chain":
         """The chain with more stages at the end of one side."""

@@ -10,6 +10,7 @@ from holterbench.chain import imperfections, irrational, rational
 from holterbench.chain.chain import Chain
 from holterbench.chain.provenance import UNSTATED, Provenance
 from holterbench.chain.stage import Stage
+from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
@@ -47,7 +48,17 @@ STAGE_KINDS: dict[str, type[Stage]] = {
 }
 
 _PRESETS = files("holterbench.chain") / "presets"
-_KEYS = ("format_version", "name", "description", "speed", "valid_band_hz", "record", "replay")
+_KEYS = (
+    "format_version",
+    "name",
+    "description",
+    "speed",
+    "valid_band_hz",
+    "record",
+    "replay",
+    "uncertainty",
+)
+_MODE_ROWS = ("log_gain", "phase_rad")
 
 
 def preset_names() -> list[str]:
@@ -98,7 +109,23 @@ def _parse(text: str, origin: str, default_name: str) -> Chain:
             as_text("description", document.get("description", "")),
             speed_provenance,
             _band(document.get("valid_band_hz")),
+            uncertainty=_uncertainty(document.get("uncertainty")),
         )
+
+
+def _uncertainty(table: Any) -> ErrorModes | None:
+    if table is None:
+        return None
+    with located("uncertainty"):
+        if not isinstance(table, dict):
+            raise InputError("write it as an [uncertainty] table")
+        keys = ("speed", "frequency_hz", *_MODE_ROWS)
+        check_keys(table, keys, required=keys)
+        if not all(isinstance(table[name], list) for name in _MODE_ROWS):
+            raise InputError("log_gain and phase_rad must be lists of rows")
+        gain, phase = (tuple(as_numbers(name, row) for row in table[name]) for name in _MODE_ROWS)
+        frequency_hz = as_numbers("frequency_hz", table["frequency_hz"])
+        return ErrorModes(frequency_hz, gain, phase, as_number("speed", table["speed"]))
 
 
 def _band(entry: Any) -> tuple[float, float] | None:
@@ -169,6 +196,21 @@ def _lines(chain: Chain) -> Iterator[str]:
         for name, value in stage.values.items():
             if value is not None:
                 yield _entry(name, value, stage.provenance_of(name))
+    if chain.uncertainty:
+        yield from _uncertainty_lines(chain.uncertainty)
+
+
+def _uncertainty_lines(modes: ErrorModes) -> Iterator[str]:
+    if modes.turned:
+        raise InputError("a model file cannot hold a fitted model that has been turned round")
+    yield ""
+    yield "# The fit's covariance and what its stages may miss: a row for each independent error."
+    yield "# Delete this table if you change a fitted value."
+    yield "[uncertainty]"
+    yield f"speed = {toml_literal(modes.speed)}"
+    yield f"frequency_hz = {toml_literal(modes.frequency_hz)}"
+    for name in _MODE_ROWS:
+        yield from (f"{name} = [", *(f"  {toml_literal(r)}," for r in getattr(modes, name)), "]")
 
 
 def _entry(name: str, value: Any, provenance: Provenance) -> str:

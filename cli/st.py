@@ -39,6 +39,7 @@ def command(
     from holterbench.analysis.st import analyse_st
     from holterbench.chain.model_file import load_model
     from holterbench.compensation.intake import IntakeOptions, take_in
+    from holterbench.compensation.uncertainty import correction_errors
     from holterbench.report.st_files import FILES, save_st, st_text
     from holterbench.signals.output import output_folder
 
@@ -49,7 +50,10 @@ def command(
         taken = take_in(recording, chain, options=options, progress=progress)
         with output_folder(output, FILES, force=force, inputs=taken.recording.files) as folder:
             leads = taken.recording.leads()
-            analysis = analyse_st(leads, method=method, rule=chosen, progress=progress)
+            errors = correction_errors(taken.chain) if taken.chain else None
+            analysis = analyse_st(
+                leads, method=method, rule=chosen, response_errors=errors, progress=progress
+            )
             summary = save_st(analysis, taken, folder)
     report = output / "report.html"
     show({**summary, "report": report}, f"{st_text(analysis)}\n{report}", as_json)

@@ -100,7 +100,9 @@ def assemble(
     high_passes = [term for term in refined.terms if term.family is HIGH_PASS]
     replayed = None
     if replay_corner_hz is not None:
-        stated = {"corner_hz": Provenance("assumed", "stated by the user, and held in the fit")}
+        stated = {
+            "corner_hz": Provenance("assumed", "stated by the user, and held in the fit", 0.0)
+        }
         assembly.stages["replay"].append(HighPass(replay_corner_hz, provenance=stated))
     elif len(high_passes) > 1:
         replayed = max(high_passes, key=lambda term: term.values)

@@ -37,14 +37,19 @@ _WORTHWHILE = 0.3  # of score
 _SHORTLIST = 12  # starts of each family that are scored in full
 
 
-def best_structure(points: Points) -> Candidate:
-    return _Search(points).run()
+def ranked_structures(points: Points) -> list[Candidate]:
+    """The chosen structure, then the best fit of each other one that was tried, best first."""
+    search = _Search(points)
+    best = search.run()
+    search.tried.pop(_structure(best), None)
+    return [best, *sorted(search.tried.values(), key=_score)]
 
 
 class _Search:
     def __init__(self, points: Points) -> None:
         self.points = points
         self.trials = 0
+        self.tried: dict[tuple[int, ...], Candidate] = {}
         self.starts = {family: starting_values(family, points.band_hz) for family in _LIBRARY}
         self.curves: dict[object, Floats] = {}
         for family, starts in self.starts.items():
@@ -70,7 +75,10 @@ class _Search:
         self, terms: Sequence[Term], log_gain: float, inverted: bool, to_beat: float = np.inf
     ) -> Candidate:
         self.trials += 1
-        return solve(self.points, terms, log_gain, inverted, to_beat=to_beat)
+        trial = solve(self.points, terms, log_gain, inverted, to_beat=to_beat)
+        key = _structure(trial)
+        self.tried[key] = min(self.tried.get(key, trial), trial, key=_score)
+        return trial
 
     def _seeds(self) -> Iterator[Candidate]:
         """A bare delay, and a band-pass with and without a bump, in both polarities."""
@@ -211,6 +219,10 @@ class _Search:
 
 def _score(candidate: Candidate) -> float:
     return candidate.score
+
+
+def _structure(candidate: Candidate) -> tuple[int, ...]:
+    return tuple(sorted(id(term.family) for term in candidate.terms))
 
 
 def _filters(candidate: Candidate) -> list[Term]:

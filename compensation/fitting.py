@@ -20,8 +20,9 @@ from holterbench.compensation.fit_points import (
 )
 from holterbench.compensation.fit_quality import doubts, judge
 from holterbench.compensation.fit_refinement import refine
-from holterbench.compensation.fit_search import best_structure
+from holterbench.compensation.fit_search import ranked_structures
 from holterbench.compensation.fit_solver import noise_floor, noise_scale
+from holterbench.compensation.fit_uncertainty import sweep_uncertainty
 from holterbench.signals.arrays import Bools, Floats, frozen
 from holterbench.signals.errors import require_positive, warn
 from holterbench.signals.response import FrequencyResponse
@@ -36,7 +37,7 @@ class FitResult:
     figures leave outliers out; ``reduced_chi_square`` is NaN unless uncertainties were stated.
 
     Row i of ``covariance`` belongs to ``parameters[i]``, in that value's own unit. It holds for
-    the chosen stages, and does not cover the chance that others were the right ones.
+    the chosen stages; ``model.uncertainty`` adds the chance that others were the right ones.
     """
 
     model: Chain
@@ -89,12 +90,12 @@ def fit(
         known = HighPass(replay_corner_hz / speed).response(points.frequency_hz)
     known_log = np.array([np.log(np.abs(known)), np.angle(known)])
     unknown = condensed(replace(points, log=points.log - known_log))
-    found = best_structure(unknown)
-    if (knee := noise_floor(unknown, found.residual)) is not None:
+    ranked = ranked_structures(unknown)
+    if (knee := noise_floor(unknown, ranked[0].residual)) is not None:
         points = with_noise_floor(points, knee)
         unknown = condensed(replace(points, log=points.log - known_log))
-        found = best_structure(unknown)
-    refined = refine(unknown, found)
+        ranked = ranked_structures(unknown)
+    refined = refine(unknown, ranked[0])
     source = f"fit to {response.source or 'a measured response'}"
     model, parameters, covariance = assemble(refined, source, speed, replay_corner_hz)
 
@@ -120,6 +121,7 @@ def fit(
             description=" ".join([summary, *(f"Warning: {message}." for message in verdict)]),
             speed_provenance=Provenance("assumed", "stated for the fit, which cannot measure it"),
             valid_band_hz=points.band_hz,
+            uncertainty=sweep_uncertainty(unknown, refined, ranked, speed),
         ),
         measured=response,
         overall_gain=overall_gain,

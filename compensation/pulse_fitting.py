@@ -7,6 +7,7 @@ import numpy as np
 from holterbench.chain.chain import Chain
 from holterbench.chain.provenance import Provenance
 from holterbench.compensation.fit_model import SIDES_NOTE, Parameter, assemble
+from holterbench.compensation.fit_uncertainty import pulse_uncertainty
 from holterbench.compensation.pulse_edges import find_edges
 from holterbench.compensation.pulse_evidence import Evidence, evidence_of
 from holterbench.compensation.pulse_search import (
@@ -112,6 +113,7 @@ def fit_pulses(
             description=" ".join([summary, *(f"Warning: {message}." for message in verdict)]),
             speed_provenance=Provenance("assumed", "the capture's own; pulses cannot measure it"),
             valid_band_hz=band_hz,
+            uncertainty=pulse_uncertainty(refined, band_hz, lag_sd_s, chi_square, speed),
         ),
         train=train,
         mv_per_unit=float(PULSE_MV / height),

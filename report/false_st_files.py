@@ -6,7 +6,7 @@ from holterbench.report.false_st_report import false_st_report
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.formats.json_document import json_text
 from holterbench.validation.false_st import SHARES, VERSIONS, FalseStStudy
-from holterbench.validation.st_probe import MEASURES
+from holterbench.validation.st_probe import LEVELS, MEASURES
 
 FILES = ("report.html", "false_st.csv", "summary.json")
 
@@ -28,6 +28,11 @@ def false_st_text(study: FalseStStudy) -> str:
     for version in (*VERSIONS, *SHARES):
         cells = (f"{study.p95(version, m):.1f} ({study.worst(version, m):.1f})" for m in MEASURES)
         lines.append(f"{version:12}" + "".join(f"{cell:>17}" for cell in cells))
+    cells = (f"+-{study.median_margin(m):.1f} ({study.coverage(m):.0%})" for m in LEVELS)
+    lines += [
+        "The inverse's 95% interval: median (share of leads in which it holds the truth)",
+        f"{'':12}" + "".join(f"{cell:>17}" for cell in cells),
+    ]
     lines += [
         f"{version:12}wander x{cost.baseline:.2f}, ST scatter x{cost.st_scatter:.2f}"
         for version, cost in study.wander.items()

@@ -5,6 +5,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from holterbench.report.bode import bode_picture
 from holterbench.report.ecg_paper import ecg_paper
+from holterbench.report.false_st_intervals import intervals_blocks
 from holterbench.report.figure import BLUE, GREY, INK, RED, new_figure, picture
 from holterbench.report.model_table import model_table
 from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
@@ -77,6 +78,7 @@ def false_st_sections(study: FalseStStudy) -> list[Section]:
     return [
         Section("ECG before and after", [_strips(_examples(study)), _close_ups(_examples(study))]),
         Section("False ST by method", [_by_method(study), _summary(study), _by_lead(study)]),
+        Section("Uncertainty of the corrected level", intervals_blocks(study)),
         Section("Gain's share and phase's", [_shares(study)]),
         *([Section("Cost in baseline wander", [_wander(study)])] if study.wander else []),
     ]

@@ -18,7 +18,8 @@ def model_table(chain: Chain) -> Table:
                 shown += f" ± {origin.sd:.2g}"
             rows.append([side, stage.kind, name, shown, origin.status, origin.source])
     return Table(
-        f"The values of {chain.name}, and where each comes from (replay side in replay time)",
+        f"The values of {chain.name}, and where each comes from (replay side in replay time). "
+        "± is one standard deviation.",
         ["Side", "Stage", "Name", "Value", "Status", "Source"],
         rows,
         text_columns=6,

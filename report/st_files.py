@@ -15,7 +15,7 @@ from holterbench.analysis.st_measures import MEASURES, StClass
 from holterbench.analysis.thesis_method import beat_listing
 from holterbench.compensation.intake import Intake
 from holterbench.report.clock import elapsed
-from holterbench.report.st_report import st_report
+from holterbench.report.st_report import interval_note, st_report
 from holterbench.signals.formats.csv_table import write_table, write_table_in_parts
 from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.formats.wfdb_annotations import Annotation, write_annotations
@@ -68,18 +68,21 @@ def st_text(analysis: StAnalysis) -> str:
         )
         lines.append(f"lead {lead} ({name}): {found}")
     lines += [
-        f"  lead {e.lead}: {elapsed(e.start_s)} to {elapsed(e.end_s)}, peak {e.peak_uv:+.0f} uV"
+        f"  lead {e.lead}: {elapsed(e.start_s)} to {elapsed(e.end_s)}, peak {e.peak_uv:+.0f} uV "
+        f"({e.peak_low_uv:+.0f} to {e.peak_high_uv:+.0f}){', doubtful' * e.doubtful}"
         for e in analysis.episodes[:_LISTED_EPISODES]
     ]
     if len(analysis.episodes) > _LISTED_EPISODES:
         lines.append(f"  and {len(analysis.episodes) - _LISTED_EPISODES} more in episodes.csv")
-    return "\n".join(lines)
+    return "\n".join([*lines, interval_note(analysis)])
 
 
 def episode_columns(analysis: StAnalysis) -> dict[str, list[Any]]:
     names = ("lead", "sign", "start_s", "end_s", "peak_uv", "peak_s", "cut_start", "cut_end")
     columns = {name: [_cell(getattr(e, name)) for e in analysis.episodes] for name in names}
-    return columns | {"lead_name": [analysis.lead_names[e.lead] for e in analysis.episodes]}
+    columns["lead_name"] = [analysis.lead_names[e.lead] for e in analysis.episodes]
+    interval = ("peak_low_uv", "peak_high_uv", "doubtful")
+    return columns | {n: [_cell(getattr(e, n)) for e in analysis.episodes] for n in interval}
 
 
 def _cell(value: Any) -> Any:
@@ -102,6 +105,11 @@ def _beat_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
             st = whole.select(rows)
             own = {name: getattr(st, name) for name in (*MEASURES, "index_uv")}
             own |= {"class": _CLASS_LABELS[st.st_class], **st.extra}
+            margin_uv = analysis.level_margin_uv[lead][rows]
+            own |= {
+                "level_low_uv": st.level_uv - margin_uv,
+                "level_high_uv": st.level_uv + margin_uv,
+            }
             for name, column in own.items():
                 part[f"lead{lead}_{name}"] = _rounded(column, 1 if "_uv" in name else 4)
         yield part

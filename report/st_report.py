@@ -28,6 +28,8 @@ def st_headline(analysis: StAnalysis) -> str:
     if not share:
         return "ST could not be measured"
     found = f"{count or 'no'} ST episode{'s' * (count > 1)} of {analysis.rule}"
+    if doubtful := sum(episode.doubtful for episode in analysis.episodes):
+        found += f" ({doubtful} doubtful)"
     return found if share >= _MOSTLY else f"{found}, in the {share:.0%} that could be measured"
 
 
@@ -37,6 +39,18 @@ def correction_note(taken: Intake) -> str:
     return (
         "No correction was made here: any distortion that the recording holds is in these levels."
     )
+
+
+def interval_note(analysis: StAnalysis) -> str:
+    return f"The 95% intervals cover {analysis.intervals_cover}."
+
+
+def interval_cells(low_uv: float, high_uv: float, doubtful: bool | None) -> list[str]:
+    """An episode's interval and whether it is doubtful; dashes if there is no episode."""
+    if doubtful is None:
+        return [number(None)] * 2
+    ends = " to ".join(number(end_uv, signed=True) for end_uv in (low_uv, high_uv))
+    return [ends, "yes" if doubtful else "no"]
 
 
 def _verdict(analysis: StAnalysis, taken: Intake) -> Verdict:
@@ -50,7 +64,7 @@ def _verdict(analysis: StAnalysis, taken: Intake) -> Verdict:
     if analysis.episodes:
         peak_uv = max((episode.peak_uv for episode in analysis.episodes), key=abs)
         figures.append((f"{number(peak_uv, signed=True)} µV", "largest deviation"))
-    notes = [f"Method: {analysis.method}. {correction_note(taken)}"]
+    notes = [f"Method: {analysis.method}. {correction_note(taken)}", interval_note(analysis)]
     return Verdict("neutral", st_headline(analysis), figures, notes)
 
 
@@ -59,11 +73,23 @@ def lead_table(analysis: StAnalysis) -> Table:
     rows = [
         [f"{lead['lead']}: {lead['name']}", f"{lead['measurable_fraction']:.0%}"]
         + [number(lead[key], signed=True) for key in keys]
-        + [number(lead["episodes"])]
+        + [number(lead["level_margin_uv"]), number(lead["episodes"])]
         for lead in analysis.summary()["leads"]
     ]
-    header = ["Lead", "Measurable", "Rest (µV)", "Lowest (µV)", "Highest (µV)", "Episodes"]
-    return Table("Deviations are from rest. A dash is what could not be measured.", header, rows)
+    header = [
+        "Lead",
+        "Measurable",
+        "Rest (µV)",
+        "Lowest (µV)",
+        "Highest (µV)",
+        "A beat (± µV)",
+        "Episodes",
+    ]
+    caption = (
+        "Deviations are from rest. ± is the median 95% interval of one beat's level. "
+        "A dash is what could not be measured."
+    )
+    return Table(caption, header, rows)
 
 
 def episode_table(analysis: StAnalysis, start: time | None) -> Table:
@@ -75,10 +101,19 @@ def episode_table(analysis: StAnalysis, start: time | None) -> Table:
             "after " * episode.cut_end + clock(episode.end_s, start),
             elapsed(episode.duration_s),
             number(episode.peak_uv, signed=True),
+            *interval_cells(episode.peak_low_uv, episode.peak_high_uv, episode.doubtful),
         ]
         for episode in analysis.episodes[:_MOST_ROWS]
     ]
-    caption = "“By” and “after” mark a boundary that lay outside what could be measured."
+    caption = (
+        "“By” and “after” mark a boundary that lay outside what could be measured. "
+        "A doubtful episode's interval straddles the threshold."
+    )
     if len(analysis.episodes) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS}; episodes.csv has all."
-    return Table(caption, ["Lead", "Kind", "Start", "End", "Duration", "Peak (µV)"], rows, 2)
+    return Table(
+        caption,
+        ["Lead", "Kind", "Start", "End", "Duration", "Peak (µV)", "95% interval", "Doubtful"],
+        rows,
+        2,
+    )

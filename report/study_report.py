@@ -5,7 +5,13 @@ from holterbench.report.clock import clock, elapsed
 from holterbench.report.motility_tables import button_table, pfister_tables
 from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
 from holterbench.report.ph_report import diary_table, ph_tables
-from holterbench.report.st_report import correction_note, episode_table, lead_table
+from holterbench.report.st_report import (
+    correction_note,
+    episode_table,
+    interval_cells,
+    interval_note,
+    lead_table,
+)
 from holterbench.report.study_closeups import closeup_blocks
 from holterbench.report.study_figures import compared_beats_picture, timeline_picture
 from holterbench.report.study_text import NAMES, findings, p_text, pair_name, study_headline
@@ -100,7 +106,7 @@ def _st_blocks(study: Study) -> Blocks:
     st, before, start = study.st, study.uncorrected_st, study.inputs.start_time
     if st is None:
         return []
-    blocks: Blocks = [correction_note(study.inputs.taken)]
+    blocks: Blocks = [f"{correction_note(study.inputs.taken)} {interval_note(st)}"]
     if before is None:
         return [*blocks, lead_table(st), *([episode_table(st, start)] if st.episodes else [])]
     with_it, without = lead_table(st), lead_table(before)
@@ -126,14 +132,25 @@ def _comparison_table(study: Study, lead_names: tuple[str, ...]) -> Table:
             elapsed(row.end_s - row.start_s),
             number(row.uncorrected_uv, signed=True),
             number(row.corrected_uv, signed=True),
+            *interval_cells(row.corrected_low_uv, row.corrected_high_uv, row.doubtful),
         ]
         for row in study.compared[:_MOST_ROWS]
     ]
     caption = (
         "Each episode's peak without and with correction, at the same beats and J points. "
-        "Near the threshold a few µV can decide the finding, so read both peaks."
+        "Near the threshold a few µV can decide the finding, so read both peaks. "
+        "The interval is the corrected peak's, and a doubtful episode's straddles the threshold."
     )
-    header = ["Lead", "Finding", "Start", "Duration", "Uncorrected (µV)", "Corrected (µV)"]
+    header = [
+        "Lead",
+        "Finding",
+        "Start",
+        "Duration",
+        "Uncorrected (µV)",
+        "Corrected (µV)",
+        "95% interval",
+        "Doubtful",
+    ]
     return Table(caption + _cut(len(study.compared), "st_comparison.csv"), header, rows, 2)
 
 

@@ -6,7 +6,7 @@ from holterbench.analysis.association import Association
 from holterbench.report.clock import elapsed
 from holterbench.report.page import number
 from holterbench.report.ph_text import ph_headline
-from holterbench.report.st_report import st_headline
+from holterbench.report.st_report import interval_note, st_headline
 from holterbench.validation.study import Study
 from holterbench.validation.study_events import CONTRACTION, PAIN, REFLUX, ST
 
@@ -52,6 +52,8 @@ def findings(study: Study) -> list[str]:
 def study_text(study: Study) -> str:
     lines = [f"{elapsed(study.inputs.duration_s)} studied; {study_headline(study)}."]
     lines += findings(study)
+    if study.st and study.st.episodes:
+        lines.append(interval_note(study.st))
     if study.associations:
         lines.append(f"Within {study.window_s / 60:g} min of each other:")
     for pair in study.associations:

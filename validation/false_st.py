@@ -8,22 +8,26 @@ from typing import Any
 import numpy as np
 
 from holterbench.analysis.beats import find_beats
+from holterbench.analysis.st_sensitivity import Sensitivity
 from holterbench.chain.chain import Chain
 from holterbench.chain.imperfections import Saturation
 from holterbench.chain.simulation import simulate_signal
 from holterbench.compensation.correction import Correction, design_correction
 from holterbench.compensation.methods import DEFAULT_LIMITS, METHODS, InverseLimits
+from holterbench.compensation.uncertainty import correction_errors
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
+from holterbench.validation.level_uncertainty import mean_margins
 from holterbench.validation.response_parts import gain_alone, phase_alone
 from holterbench.validation.st_probe import LEVELS, MEASURES, StValues, probe_st, scatter_uv
 from holterbench.validation.wander import WanderCost, mean_cost, wander_cost
 
 ORIGINAL = "original"
 UNCORRECTED = "uncorrected"
+INVERSE = "inverse"
 VERSIONS = (UNCORRECTED, *METHODS)
 SHARES = ("gain_alone", "phase_alone")
 """The uncorrected error if the recorder had only its gain, or only its phase."""
@@ -49,7 +53,10 @@ class Strip:
 
 @dataclass(frozen=True, eq=False)
 class LeadResult:
-    """A lead's mean ST, and each version's mean error, over the same normal beats."""
+    """A lead's mean ST, and each version's mean error, over the same normal beats.
+
+    ``margin`` is half the width of the 95% interval about the inverse filter's result.
+    """
 
     record: str
     lead: str
@@ -58,6 +65,23 @@ class LeadResult:
     errors: Mapping[str, StValues]
     saturates: bool
     strip: Strip
+    margin: StValues
+
+    def interval(self, measure: str) -> tuple[float, float]:
+        corrected = getattr(self.true, measure) + getattr(self.errors[INVERSE], measure)
+        return corrected - getattr(self.margin, measure), corrected + getattr(self.margin, measure)
+
+    def covered(self, measure: str) -> bool:
+        """Whether the interval holds the truth."""
+        return bool(abs(getattr(self.errors[INVERSE], measure)) <= getattr(self.margin, measure))
+
+    def interval_columns(self) -> dict[str, float]:
+        columns = {}
+        for level in LEVELS:
+            low, high = self.interval(level)
+            columns |= {f"low_{level}": round(low, 2), f"high_{level}": round(high, 2)}
+            columns[f"covered_{level.removesuffix('_uv')}"] = int(self.covered(level))
+        return columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +115,13 @@ class FalseStStudy:
     def worst(self, version: str, measure: str = "j_uv") -> float:
         return float(np.abs(self.errors(version, measure)).max())
 
+    def coverage(self, measure: str = "j_uv") -> float:
+        """The share of leads whose interval holds the truth."""
+        return float(np.mean([lead.covered(measure) for lead in self.leads]))
+
+    def median_margin(self, measure: str = "j_uv") -> float:
+        return float(np.median([getattr(lead.margin, measure) for lead in self.leads]))
+
     def meets_target(self, version: str) -> bool:
         return all(
             self.p95(version, level) <= TARGET_P95_UV
@@ -107,6 +138,15 @@ class FalseStStudy:
             "left_out": self.left_out,
             "shares": {share: self._statistics(share) for share in SHARES},
             "wander": {version: asdict(cost) for version, cost in self.wander.items()},
+            "intervals": {
+                "version": INVERSE,
+                "coverage": {level: self.coverage(level) for level in LEVELS},
+                "median_margin": {level: self.median_margin(level) for level in LEVELS},
+                "leads": [
+                    {"record": lead.record, "lead": lead.lead, **lead.interval_columns()}
+                    for lead in self.leads
+                ],
+            },
             "versions": {
                 version: {
                     **self._statistics(version),
@@ -125,6 +165,7 @@ class FalseStStudy:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for lead in self.leads:
+            interval = lead.interval_columns()
             for version in (*VERSIONS, *SHARES):
                 yield {
                     "record": lead.record,
@@ -133,6 +174,7 @@ class FalseStStudy:
                     "beats": lead.beats,
                     **{f"error_{k}": round(v, 2) for k, v in asdict(lead.errors[version]).items()},
                     **{f"true_{k}": round(v, 2) for k, v in asdict(lead.true).items()},
+                    **(interval if version == INVERSE else dict.fromkeys(interval)),
                 }
 
 
@@ -157,6 +199,8 @@ def validate(
     def corrections(rate_hz: float) -> dict[str, Correction]:
         return {method: design_correction(model, rate_hz, method, limits) for method in METHODS}
 
+    errors = correction_errors(model, limits)
+    sensitivity = cache(lambda rate_hz: Sensitivity.to(errors, rate_hz))
     wander = mean_cost(
         [_wander(s, recorder, corrections) for s in (noise.signals if noise else ())]
     )
@@ -175,7 +219,10 @@ def validate(
             progress("Measuring false ST", (done + number / len(leads)) / len(recordings))
             versions = _versions(simulate_signal(lead, recorder, linear=True), corrections)
             versions |= {share: simulate_signal(lead, part) for share, part in parts.items()}
-            result = _measure(recording.name, {ORIGINAL: lead, **versions}, *instants, recorder)
+            traces = {ORIGINAL: lead, **versions}
+            result = _measure(
+                recording.name, traces, *instants, recorder, sensitivity(lead.rate_hz)
+            )
             if result is None:
                 left_out.append(f"{recording.name}, {lead.name}: too few measurable normal beats")
             else:
@@ -209,7 +256,12 @@ def _wander(
 
 
 def _measure(
-    record: str, traces: Mapping[str, Signal], onset_s: Floats, j_s: Floats, recorder: Chain
+    record: str,
+    traces: Mapping[str, Signal],
+    onset_s: Floats,
+    j_s: Floats,
+    recorder: Chain,
+    sensitivity: Sensitivity,
 ) -> LeadResult | None:
     if len(j_s) < _FEWEST_BEATS:
         return None
@@ -229,7 +281,10 @@ def _measure(
         isinstance(s, Saturation) and peak_mv > s.limit_mv for _, s in recorder.stages()
     )
     mean = StValues(*true.mean(axis=0).tolist())
-    return LeadResult(record, traces[ORIGINAL].name, len(true), mean, errors, saturates, strip)
+    margin = mean_margins(traces[INVERSE], onset_s, j_s, sensitivity)
+    return LeadResult(
+        record, traces[ORIGINAL].name, len(true), mean, errors, saturates, strip, margin
+    )
 
 
 def _strip(traces: Mapping[str, Signal], onset_s: Floats, j_s: Floats) -> Strip:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
 PQ_BEFORE_ONSET_S = 0.02
@@ -33,9 +33,7 @@ LEVELS = MEASURES[:3]
 
 def probe_st(lead: Signal, qrs_onset_s: Floats, j_point_s: Floats) -> Floats:
     """A row for each beat and a column for each of `MEASURES`; NaN where a sample is missing."""
-    centres_s = [qrs_onset_s - PQ_BEFORE_ONSET_S, *(j_point_s + t for t in _ST_AFTER_J_S)]
-    centres = np.round(np.array(centres_s) * lead.rate_hz).astype(np.int64)
-    halves = [int(w * lead.rate_hz / 2) for w in (_PQ_WINDOW_S, *[_ST_WINDOW_S] * len(LEVELS))]
+    centres, halves = probe_windows(lead.rate_hz, qrs_onset_s, j_point_s)
     means = np.empty(centres.shape)
     block = centres[0] // BLOCK_SAMPLES
     for beats in np.split(np.arange(len(block)), np.flatnonzero(np.diff(block)) + 1):
@@ -45,7 +43,19 @@ def probe_st(lead: Signal, qrs_onset_s: Floats, j_point_s: Floats) -> Floats:
         for row, half in enumerate(halves):
             windows = samples[here[row, :, None] - start + np.arange(-half, half + 1)]
             means[row, beats] = windows.mean(axis=1)
-    j, j60, j80 = 1000 * (means[1:] - means[0])
+    return measures_of(means)
+
+
+def probe_windows(rate_hz: float, qrs_onset_s: Floats, j_point_s: Floats) -> tuple[Ints, list[int]]:
+    """For PQ and each of `LEVELS`: every beat's middle sample, and the samples to either side."""
+    centres_s = [qrs_onset_s - PQ_BEFORE_ONSET_S, *(j_point_s + t for t in _ST_AFTER_J_S)]
+    halves = [int(w * rate_hz / 2) for w in (_PQ_WINDOW_S, *[_ST_WINDOW_S] * len(LEVELS))]
+    return np.round(np.array(centres_s) * rate_hz).astype(np.int64), halves
+
+
+def measures_of(means_mv: Floats) -> Floats:
+    """A column for each of `MEASURES`, from a row for each of `probe_windows`."""
+    j, j60, j80 = 1000 * (means_mv[1:] - means_mv[0])
     return np.column_stack([j, j60, j80, (j80 - j) / _ST_AFTER_J_S[-1]])
 
 

@@ -10,6 +10,7 @@ from holterbench.analysis.motility import MotilityAnalysis, analyse_motility
 from holterbench.analysis.reflux import RefluxAnalysis, analyse_reflux
 from holterbench.analysis.st import StAnalysis, analyse_st, analyse_st_twice
 from holterbench.analysis.st_episodes import EUROPEAN_RULE, EpisodeRule
+from holterbench.compensation.uncertainty import correction_errors
 from holterbench.signals.errors import InputError, require_positive, warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.validation.study_events import (
@@ -137,8 +138,9 @@ def analyse_study(
     if inputs.pressure:
         motility = attempt("Motility", lambda: analyse_motility(inputs.pressure, inputs.buttons))
     if inputs.uncorrected:
+        errors = correction_errors(inputs.taken.chain) if inputs.taken.chain else None
         st, before = analyse_st_twice(
-            inputs.leads, inputs.uncorrected, rule=rule, progress=progress
+            inputs.leads, inputs.uncorrected, rule=rule, response_errors=errors, progress=progress
         )
     elif inputs.leads:
         st = analyse_st(inputs.leads, rule=rule, progress=progress)

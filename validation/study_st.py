@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from holterbench.analysis.st import StAnalysis
 from holterbench.analysis.st_episodes import Episode
+from holterbench.analysis.st_uncertainty import AssessedEpisode
 
 StVerdict = Literal["confirmed", "made by the recorder", "hidden by the recorder", "not comparable"]
 VERDICTS: tuple[StVerdict, ...] = (
@@ -26,7 +27,8 @@ class ComparedEpisode:
     """An episode in one lead, with each version's largest deviation of that sign during it.
 
     The times are the corrected ones, unless only the uncorrected lead has the episode. It is "not
-    comparable" if the version that lacks it could not be measured there.
+    comparable" if the version that lacks it could not be measured there. The interval and
+    ``doubtful`` are the corrected episode's: NaN and None if there is none.
     """
 
     lead: int
@@ -36,17 +38,28 @@ class ComparedEpisode:
     verdict: StVerdict
     corrected_uv: float
     uncorrected_uv: float
+    corrected_low_uv: float = math.nan
+    corrected_high_uv: float = math.nan
+    doubtful: bool | None = None
 
 
 def compare_st(corrected: StAnalysis, uncorrected: StAnalysis) -> tuple[ComparedEpisode, ...]:
     """Each corrected episode, and each uncorrected one that overlaps none, in order of time."""
 
-    def row(episode: Episode, verdict: StVerdict, other: StAnalysis) -> ComparedEpisode:
+    def row(episode: AssessedEpisode, verdict: StVerdict, other: StAnalysis) -> ComparedEpisode:
         if verdict != "confirmed" and _during(other, episode)[1] < _MEASURED_SHARE:
             verdict = "not comparable"
         peaks_uv = _during(corrected, episode)[0], _during(uncorrected, episode)[0]
         times_s = episode.start_s, episode.end_s
-        return ComparedEpisode(episode.lead, episode.sign, *times_s, verdict, *peaks_uv)
+        compared = ComparedEpisode(episode.lead, episode.sign, *times_s, verdict, *peaks_uv)
+        if other is corrected:
+            return compared
+        return replace(
+            compared,
+            corrected_low_uv=episode.peak_low_uv,
+            corrected_high_uv=episode.peak_high_uv,
+            doubtful=episode.doubtful,
+        )
 
     rows = [
         row(e, "confirmed" if _has(uncorrected, e) else "hidden by the recorder", uncorrected)

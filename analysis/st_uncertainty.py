@@ -1,0 +1,188 @@
+"""95% intervals on each beat's ST level and each episode's peak.
+
+They hold the measurement's noise and, if errors of the frequency response are given, those too.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from statistics import NormalDist
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from holterbench.analysis.beats import Beats
+from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
+from holterbench.analysis.st_episodes import Episode
+from holterbench.analysis.st_measures import FAST_BPM, PQ_BEFORE_ONSET_S, Column, LeadSt
+from holterbench.analysis.st_sensitivity import ResponseErrors, Sensitivity, without_lag
+from holterbench.analysis.st_trend import STEP_S, StTrend, level_trend_and_error_uv
+from holterbench.signals.arrays import Floats, frozen
+from holterbench.signals.signal import Signal
+
+Z_95 = 1.96
+
+_NOISE_BEATS = 61
+_MEAN_S = 0.02
+_LONGEST_INTERVAL_S = 2.5
+_BLOCK_S, _BLOCK_MARGIN_S = 600.0, 5.0
+_AT_REST_UV = 40.0
+_REST_STRETCHES = 24
+_TREND_REACH_S = 40.0
+_INDEPENDENT_S = 8.0  # the peak picks from about one fresh error of the trend in this time
+_REST_ERROR = 0.35  # of one point's: rest is a mean over minutes
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssessedEpisode(Episode):
+    """With its peak's 95% interval. It is ``doubtful`` if that straddles the rule's threshold."""
+
+    peak_low_uv: float
+    peak_high_uv: float
+    doubtful: bool
+
+
+@dataclass(frozen=True, eq=False)
+class LevelShifts:
+    """The µV that each mode of error adds to a lead's level, a row for each 25 s or so."""
+
+    time_s: Floats
+    shift_uv: Floats
+
+
+class ShiftGatherer:
+    """Gathers `LevelShifts` for some leads from the windows that are read to measure them."""
+
+    def __init__(self, errors: ResponseErrors, leads: int) -> None:
+        errors = without_lag(errors)
+        self._sensitivity = Sensitivity.to(lambda hz: errors(hz) * np.sinc(hz * _MEAN_S), RATE_HZ)
+        none = np.empty(0), np.empty((0, self._sensitivity.modes.shape[1]), np.float32)
+        self._parts: list[list[tuple[Floats, Floats]]] = [[none] for _ in range(leads)]
+
+    def add(self, window: EcgWindow, start_s: float, beats: Beats, leads: Sequence[LeadSt]) -> None:
+        """Take consecutive beats that lie within a window, and their measures."""
+        if len(beats) < 2:
+            return
+        fast = np.gradient(beats.time_s) < 60 / FAST_BPM
+        pq = (beats.qrs_onset_s - PQ_BEFORE_ONSET_S - start_s) * RATE_HZ
+        st = (beats.j_point_s + np.where(fast, 0.06, 0.08) - start_s) * RATE_HZ
+        for parts, mv, lead in zip(self._parts, window.mv, leads, strict=True):
+            used = lead.measured & (pq >= 0) & (st > pq) & (st < len(mv))
+            if used.any():
+                middle, shift_mv = self._shifts(mv, pq[used], st[used])
+                parts.append((start_s + middle / RATE_HZ, 1000 * shift_mv))
+
+    def add_whole(self, signals: Sequence[Signal], beats: Beats, leads: Sequence[LeadSt]) -> None:
+        """For a method that shows no windows: read the signals once more."""
+        signals = [signal.in_millivolts() for signal in signals]
+        length = samples_in(max(signal.duration_s for signal in signals))
+        block = beats.time_s // _BLOCK_S
+        for number in np.unique(block):
+            rows = np.flatnonzero(block == number)
+            first = max(samples_in(number * _BLOCK_S - _BLOCK_MARGIN_S), 0)
+            stop = min(samples_in((number + 1) * _BLOCK_S + _BLOCK_MARGIN_S), length)
+            window, own = EcgWindow.read(signals, first, stop), [st.select(rows) for st in leads]
+            self.add(window, first / RATE_HZ, beats.select(rows), own)
+
+    def finished(self) -> tuple[LevelShifts, ...]:
+        return tuple(
+            LevelShifts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+            for parts in self._parts
+        )
+
+    def _shifts(self, mv: Floats, pq: Floats, st: Floats) -> tuple[Floats, Floats]:
+        """Each stretch's middle and mean shifts. The baseline runs straight from PQ to PQ."""
+        size, hop, margin = self._sensitivity.size, self._sensitivity.hop, self._sensitivity.margin
+        interval = np.diff(pq, append=np.inf)
+        near = (interval > st - pq) & (interval < _LONGEST_INTERVAL_S * RATE_HZ)
+        onward = np.where(near, (st - pq) / np.maximum(interval, 1), 0)
+        first = int(pq[0])
+        stretches, row, count = np.unique(
+            ((pq - first) // hop).astype(np.int64), return_inverse=True, return_counts=True
+        )
+        starts = first + stretches * hop
+        places = np.array([st, pq, pq + np.where(near, interval, 0)]) - starts[row] + margin
+        places = np.minimum(places, size - 2)
+        shares = np.array([np.ones(len(pq)), onward - 1, -onward]) / count[row]
+        below = places.astype(np.int64)
+        weights = np.zeros((len(starts), size), np.float32)
+        for offset, part in enumerate((1 - (places - below), places - below)):
+            np.add.at(weights, (row, below + offset), (shares * part).astype(np.float32))
+        padded = np.pad(mv.astype(np.float32), (margin, size), mode="edge")
+        shifts = self._sensitivity.shifts(sliding_window_view(padded, size)[starts], weights)
+        return np.bincount(row, pq) / count, shifts
+
+
+def level_margin_uv(beat_s: Floats, level_uv: Column, shifts: LevelShifts | None) -> Column:
+    """Half the width of each beat's interval; NaN where there is no level, or only one.
+
+    Noise shows in the steps from beat to beat, which a true change of level hardly adds to.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    margin_uv = np.full(len(level_uv), np.nan, np.float32)
+    known = np.isfinite(level_uv)
+    if known.sum() > 1:
+        steps = np.diff(level_uv[known]) ** 2 / 2
+        variance = np.maximum(uniform_filter1d(np.append(steps, steps[-1]), _NOISE_BEATS), 0)
+        # Student's t, nearly: neighbouring steps share a beat, so each counts as two thirds.
+        variance *= (1 + 1.9 / min(len(steps), _NOISE_BEATS)) ** 2
+        if shifts is not None and len(shifts.time_s):
+            of_response = np.einsum("sm,sm->s", shifts.shift_uv, shifts.shift_uv)
+            variance += np.interp(beat_s[known], shifts.time_s, of_response)
+        margin_uv[known] = Z_95 * np.sqrt(variance)
+    return frozen(margin_uv, np.float32)
+
+
+def with_intervals(
+    episodes: Sequence[Episode],
+    beat_s: Floats,
+    level_uv: Column,
+    trend: StTrend,
+    shifts: LevelShifts | None,
+    threshold_uv: float,
+) -> list[AssessedEpisode]:
+    """One lead's episodes, each with the interval of its peak."""
+    deviation_uv = trend.deviation_uv
+    found = []
+    for episode in episodes:
+        near = slice(*np.searchsorted(beat_s, episode.peak_s + _TREND_REACH_S * np.array([-1, 1])))
+        at_s = np.array([episode.peak_s])
+        noise_uv = float(level_trend_and_error_uv(beat_s[near], level_uv[near], at_s)[1][0])
+        other_uv = math.hypot(
+            _REST_ERROR * noise_uv,
+            0 if shifts is None else _change_sd_uv(episode, deviation_uv, shifts),
+        )
+        # The largest of many noisy points overstates a plateau, so the interval reaches inwards.
+        sign, size_uv = math.copysign(1, episode.peak_uv), abs(episode.peak_uv)
+        during_uv = sign * deviation_uv[_point(episode.start_s) : _point(episode.end_s) + 1]
+        picks = max((during_uv > size_uv - 4 * noise_uv).sum() * STEP_S / _INDEPENDENT_S, 1)
+        usual, most = (NormalDist().inv_cdf(p ** (1 / picks)) for p in (0.5, 0.975))
+        inner_uv = usual * noise_uv + math.hypot((most - usual) * noise_uv, Z_95 * other_uv)
+        outer_uv = max(Z_95 * math.hypot(noise_uv, other_uv) - usual * noise_uv, 0)
+        low_uv, high_uv = sorted((sign * (size_uv - inner_uv), sign * (size_uv + outer_uv)))
+        doubtful = not size_uv - inner_uv >= threshold_uv
+        found.append(
+            AssessedEpisode(
+                **asdict(episode), peak_low_uv=low_uv, peak_high_uv=high_uv, doubtful=doubtful
+            )
+        )
+    return found
+
+
+def _point(time_s: float) -> int:
+    return round(time_s / STEP_S)
+
+
+def _change_sd_uv(episode: Episode, deviation_uv: Column, shifts: LevelShifts) -> float:
+    """The same error is in the peak and in rest, so only the change in its effect counts."""
+    if not len(shifts.time_s):
+        return 0.0
+    time_s = shifts.time_s
+    away_s = np.maximum(episode.start_s - time_s, time_s - episode.end_s)
+    level_uv = np.take(deviation_uv, np.rint(time_s / STEP_S).astype(np.int64), mode="clip")
+    resting = np.flatnonzero((away_s > 0) & (np.abs(level_uv) < _AT_REST_UV))
+    nearest = resting[np.argsort(away_s[resting])[:_REST_STRETCHES]]
+    at_rest_uv = shifts.shift_uv[nearest].mean(axis=0) if len(nearest) else 0
+    at_peak_uv = shifts.shift_uv[np.abs(time_s - episode.peak_s).argmin()]
+    return float(np.linalg.norm(at_peak_uv - at_rest_uv))

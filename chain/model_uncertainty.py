@@ -1,0 +1,92 @@
+"""How far a recorder may be from its model, whether that was fitted, shipped or written by hand."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from holterbench.chain.chain import Chain, Side
+from holterbench.chain.imperfections import Imperfection
+from holterbench.chain.irrational import Backwards, Delay, HeadContour, Table
+from holterbench.chain.provenance import Status
+from holterbench.chain.rational import HighPass, LowPass, Notch, Resonance
+from holterbench.chain.stage import Stage
+from holterbench.chain.uncertainty import bounded, shape_modes
+from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.response import REFERENCE_HZ
+
+DEFAULT_SD: dict[Status, float] = {"published": 0.15, "fitted": 0.2, "assumed": 0.35}
+"""Of a value that states no sd, as a share of the value."""
+
+_NOTCH_SD = 0.02  # a notch is tuned to the mains
+_UNMEASURED_SHAPE_SD = 0.02  # 2% and 1.1° in each bump
+_CONTOUR_PHASE_SD = 0.6  # of the phase that an electrical bump of its shape would have
+_OTHER_SIDE_SD = 0.5  # of the change if a filter stood on the other side of the tape
+_STEP = 1e-6
+
+
+def model_errors(chain: Chain, frequency_hz: Floats) -> Complexes:
+    """Independent errors of ln H, one sd a row, at frequencies above 0. Pure delay is left out.
+
+    Like the response itself, they have no gain at 10 Hz.
+    """
+    hz = np.append(frequency_hz, REFERENCE_HZ)
+    measured = chain.uncertainty
+    rows = list(
+        measured.at(hz) if measured else shape_modes(hz, _UNMEASURED_SHAPE_SD, chain.valid_band_hz)
+    )
+    for side, outer in chain.stages():
+        stage, backwards = outer, False
+        while isinstance(stage, Backwards):
+            stage, backwards = stage.stage, not backwards
+        if isinstance(stage, Imperfection | Delay):
+            continue
+        if measured and any(origin.status == "fitted" for origin in stage.provenance.values()):
+            own = _other_side(stage, side, chain.speed, measured.speed, measured.turned, hz)
+        else:
+            own = _of_values(stage, hz * (chain.speed if side == "replay" else 1))
+        rows += [row.conj() if backwards else row for row in own]
+    modes = bounded(np.array(rows))
+    return np.asarray(modes[:, :-1] - modes[:, -1:].real)
+
+
+def _other_side(
+    stage: Stage, side: Side, speed: float, measured_speed: float, turned: bool, hz: Floats
+) -> Iterator[Complexes]:
+    """A fit assumes each filter's side, which matters once the replay is not the measured one."""
+    if not isinstance(stage, HighPass | LowPass) or (speed == measured_speed and not turned):
+        return
+    own_hz = hz * (measured_speed if side == "replay" else 1)
+    replayed = stage.response(own_hz * speed / measured_speed)
+    change = np.log((replayed.conj() if turned else replayed) / stage.response(own_hz))
+    yield _OTHER_SIDE_SD * change
+
+
+def _of_values(stage: Stage, hz: Floats) -> Iterator[Complexes]:
+    """Each value's own error, carried linearly."""
+    numbers = {name: v for name, v in stage.values.items() if isinstance(v, int | float)}
+    for name, value in numbers.items():
+        origin = stage.provenance_of(name)
+        tuned = isinstance(stage, Notch) and name == "centre_hz"
+        share = _NOTCH_SD if tuned else DEFAULT_SD[origin.status]
+        sd = share * abs(value) if origin.sd is None else origin.sd
+        step = _STEP * (abs(value) or 1)
+        moved = replace(stage, **{name: value + step})  # type: ignore[arg-type]
+        yield _change(moved.response(hz), stage.response(hz)) * sd / step
+    if isinstance(stage, HeadContour):
+        gain = 1 + stage.height
+        q = math.sqrt(gain) / (2 * math.sinh(min(1.18 * stage.width, 10)))
+        yield 1j * _CONTOUR_PHASE_SD * np.angle(Resonance(stage.centre_hz, q, gain).response(hz))
+    elif isinstance(stage, Table):
+        gain_sd, phase_sd_deg = (stage.provenance_of(name).sd for name in ("gain", "phase_deg"))
+        for bell in shape_modes(hz, 1.0, None):
+            yield bell.real * (gain_sd or 0) + 1j * bell.imag * math.radians(phase_sd_deg or 0)
+    elif stage.values and not numbers:
+        # Coefficients do not err one by one: let the whole curve slide in frequency.
+        share = max(DEFAULT_SD[stage.provenance_of(name).status] for name in stage.values)
+        yield _change(stage.response(hz * (1 + _STEP)), stage.response(hz)) * share / _STEP
+
+
+def _change(moved: Complexes, response: Complexes) -> Complexes:
+    return np.asarray((moved - response) / np.where(response == 0, 1, response))

@@ -1,0 +1,84 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from holterbench.chain.chain import Chain
+from holterbench.chain.irrational import Delay
+from holterbench.chain.model_file import load_model, preset_names
+from holterbench.chain.model_uncertainty import model_errors
+from holterbench.chain.provenance import Provenance
+from holterbench.chain.rational import HighPass
+from holterbench.chain.uncertainty import ErrorModes
+from holterbench.signals.errors import InputError
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "model-v1.toml"
+MODES = ErrorModes((0.1, 100.0), ((0.0, 0.0),), ((0.001, 0.001),), speed=60)
+FITTED = {"corner_hz": Provenance("fitted", "a sweep", 0.5)}
+MEASURED = Chain((Delay(0.02), HighPass(0.2, provenance=FITTED)), speed=60, uncertainty=MODES)
+
+
+def phase_sd(chain, hz=1.0):
+    return np.linalg.norm(model_errors(chain, np.array([hz])).imag)
+
+
+def test_a_corners_sd_gives_the_closed_form_phase_error_on_either_side():
+    def stage(scale):
+        return HighPass(
+            0.3 * scale, provenance={"corner_hz": Provenance("fitted", "", 0.1 * scale)}
+        )
+
+    floor = phase_sd(Chain())
+    for chain in (Chain((stage(1),)), Chain((), (stage(60),), 60).turned_round()):
+        assert np.sqrt(phase_sd(chain) ** 2 - floor**2) == pytest.approx(0.1 / 1.09, rel=1e-4)
+
+
+def test_an_assumed_value_is_less_sure_than_a_published_one():
+    published = HighPass(0.3, provenance={"corner_hz": Provenance("published", "")})
+    assert phase_sd(Chain((HighPass(0.3),))) > 1.5 * phase_sd(Chain((published,)))
+
+
+def test_error_grows_below_the_measured_band():
+    chain = Chain(valid_band_hz=(2, 100))
+    assert phase_sd(chain, 0.5) > 5 * phase_sd(chain, 10)
+
+
+def test_a_fits_modes_stand_in_for_its_values_and_survive_changes():
+    assert phase_sd(MEASURED) == phase_sd(MEASURED.aligned()) == pytest.approx(0.001)
+    assert phase_sd(MEASURED.turned_round().turned_round()) == pytest.approx(0.001)
+    assert phase_sd(MEASURED.then(HighPass(12))) == pytest.approx(0.35 * 0.2 / 1.04, rel=0.01)
+
+
+def test_another_replay_brings_in_the_doubt_over_a_filters_side():
+    assert phase_sd(MEASURED.at_speed(30)) == pytest.approx(
+        np.arctan([0.4, 0.2]) @ [0.5, -0.5], 0.01
+    )
+    assert phase_sd(MEASURED.turned_round()) == pytest.approx(np.arctan(0.2), 0.01)
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_a_preset_never_claims_its_phase_to_a_degree(name):
+    assert 1 < np.degrees(phase_sd(load_model(name))) < 25
+
+
+def test_every_kind_of_stage_has_finite_errors_with_or_without_a_fit():
+    chain = load_model(SAMPLE)
+    assert chain.uncertainty.at(np.array([50.5]))[1] == pytest.approx(0.0505j)
+    for model in (chain, replace(chain, uncertainty=None).turned_round()):
+        assert np.isfinite(model_errors(model, np.array([1e-6, 1, 50, 5000]))).all()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[0, 0, 0]]", "[0, 0]]", "a value for each frequency"),
+        (", [0, 0, 0]]", "]", "same number of rows"),
+        ("[0.1, 1, 100]", "[1, 0.1, 100]", "rise"),
+        ("phase_rad", "phase", "did you mean 'phase_rad'"),
+    ],
+)
+def test_a_damaged_uncertainty_table_is_refused(tmp_path, old, new, message):
+    (tmp_path / "m.toml").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(InputError, match=rf"m\.toml: uncertainty: .*{message}"):
+        load_model(tmp_path / "m.toml")
