@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from holterbench.analysis.st_measures import Column
 from holterbench.signals.arrays import Complexes, Floats
 
 ResponseErrors = Callable[[Floats], Complexes]
@@ -45,7 +46,7 @@ class Sensitivity:
     def hop(self) -> int:
         return self.size - 2 * self.margin
 
-    def shifts(self, stretches: Floats, weights: Floats) -> Floats:
+    def shifts(self, stretches: Column, weights: Column) -> Floats:
         """What each mode adds to the sum of weights × samples, for each row of both."""
         samples = stretches.astype(np.float32)
         samples -= samples.mean(axis=-1, keepdims=True)

@@ -57,7 +57,7 @@ class ShiftGatherer:
         errors = without_lag(errors)
         self._sensitivity = Sensitivity.to(lambda hz: errors(hz) * np.sinc(hz * _MEAN_S), RATE_HZ)
         none = np.empty(0), np.empty((0, self._sensitivity.modes.shape[1]), np.float32)
-        self._parts: list[list[tuple[Floats, Floats]]] = [[none] for _ in range(leads)]
+        self._parts: list[list[tuple[Floats, Column]]] = [[none] for _ in range(leads)]
 
     def add(self, window: EcgWindow, start_s: float, beats: Beats, leads: Sequence[LeadSt]) -> None:
         """Take consecutive beats that lie within a window, and their measures."""

@@ -28,8 +28,8 @@ from holterbench.instruments.sweep import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.formats import read_recording
-from holterbench.signals.response import FrequencyResponse
 from holterbench.signals.recording import with_gain
+from holterbench.signals.response import FrequencyResponse
 from holterbench.signals.signal import Signal
 from holterbench.signals.synthetic_ecg import DEFAULT_MORPHOLOGIES, synthetic_ecg
 from holterbench.validation.false_st import validate

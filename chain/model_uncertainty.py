@@ -60,7 +60,7 @@ def _other_side(
     own_hz = hz * (measured_speed if side == "replay" else 1)
     replayed = stage.response(own_hz * speed / measured_speed)
     change = np.log((replayed.conj() if turned else replayed) / stage.response(own_hz))
-    yield _OTHER_SIDE_SD * change
+    yield np.asarray(_OTHER_SIDE_SD * change)
 
 
 def _of_values(stage: Stage, hz: Floats) -> Iterator[Complexes]:
@@ -77,7 +77,8 @@ def _of_values(stage: Stage, hz: Floats) -> Iterator[Complexes]:
     if isinstance(stage, HeadContour):
         gain = 1 + stage.height
         q = math.sqrt(gain) / (2 * math.sinh(min(1.18 * stage.width, 10)))
-        yield 1j * _CONTOUR_PHASE_SD * np.angle(Resonance(stage.centre_hz, q, gain).response(hz))
+        phase = np.angle(Resonance(stage.centre_hz, q, gain).response(hz))
+        yield np.asarray(1j * _CONTOUR_PHASE_SD * phase)
     elif isinstance(stage, Table):
         gain_sd, phase_sd_deg = (stage.provenance_of(name).sd for name in ("gain", "phase_deg"))
         for bell in shape_modes(hz, 1.0, None):

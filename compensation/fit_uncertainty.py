@@ -1,8 +1,10 @@
 """A fit's doubts as modes of error: its covariance, its rivals, and shapes that it cannot see."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from holterbench.chain.irrational import Table
 from holterbench.chain.rational import Notch
@@ -85,7 +87,7 @@ def _slopes(refined: Refined, hz: Floats, delayed: bool = False) -> Complexes:
     return np.vstack([rows, table, 1j * table])
 
 
-def _root(covariance: Floats) -> Floats:
+def _root(covariance: NDArray[np.floating[Any]]) -> Floats:
     """Rows whose outer products add up to the covariance, however its units differ."""
     sd = np.sqrt(np.maximum(np.diag(covariance), 1e-30))
     variance, axes = np.linalg.eigh(covariance / np.outer(sd, sd))

@@ -76,7 +76,7 @@ class LeadResult:
         return bool(abs(getattr(self.errors[INVERSE], measure)) <= getattr(self.margin, measure))
 
     def interval_columns(self) -> dict[str, float]:
-        columns = {}
+        columns: dict[str, float] = {}
         for level in LEVELS:
             low, high = self.interval(level)
             columns |= {f"low_{level}": round(low, 2), f"high_{level}": round(high, 2)}

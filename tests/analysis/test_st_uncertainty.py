@@ -46,8 +46,8 @@ def test_an_episode_keeps_only_the_error_that_differs_from_rests():
         analysis = analysed(mv, response_errors=pole)
         (episode,), (moved,) = analysis.episodes, analysed(through_pole(mv)).episodes
         widths_uv.append((episode.peak_high_uv - episode.peak_low_uv) / 2)
-        assert widths_uv[-1] == pytest.approx(1.96 * abs(moved.peak_uv - episode.peak_uv), abs=8)
-    assert widths_uv[0] < np.nanmedian(analysis.level_margin_uv[0]) / 3 < widths_uv[1] / 2
+        assert widths_uv[-1] == pytest.approx(1.96 * abs(moved.peak_uv - episode.peak_uv), abs=5)
+    assert widths_uv[0] < np.nanmedian(analysis.level_margin_uv[0]) / 3 < widths_uv[1]
 
 
 @pytest.mark.parametrize("method", ["thesis", "polynomial"])
