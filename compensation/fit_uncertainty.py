@@ -18,7 +18,7 @@ from holterbench.signals.response import REFERENCE_HZ
 
 _GRID_HZ = np.geomspace(0.01, 1000, 61)
 _ABOUT_A_NOTCH = 1 + np.array([-0.1, -0.04, -0.015, 0.015, 0.04, 0.1])
-_SHAPE_SDS = np.geomspace(1e-4, 0.03, 11)
+_SHAPE_SDS = 1e-4 * 1.77 ** np.arange(15)
 _SHAPE_PRICE = 1.0  # in -2 ln(likelihood), for each step up that list
 _HIDDEN_CORNER = 4.0  # times beyond the band
 _HIDDEN_CORNER_SD = 0.03
@@ -27,11 +27,12 @@ _RIVAL_SCORE = 2.0
 _MOST_RIVALS = 16
 _MOST_MODES = 32
 _LOST_VARIANCE = 1e-4
+_POOR_FIT = 2.0  # a response that is not understood errs by more than linear terms can tell
 _PULSE_SHAPE_SD = 0.005
 
 
 def sweep_uncertainty(
-    points: Points, refined: Refined, ranked: Sequence[Candidate], speed: float
+    points: Points, refined: Refined, ranked: Sequence[Candidate], speed: float, poor: bool
 ) -> ErrorModes:
     """``ranked`` is the chosen structure, then the others that the search tried."""
     hz = _grid_hz(refined)
@@ -40,7 +41,7 @@ def sweep_uncertainty(
         _unseen(points, refined, hz),
         *_rivals(points, ranked, hz),
     ]
-    return _condensed(np.vstack(parts), hz, speed)
+    return _condensed(np.vstack(parts) * (_POOR_FIT if poor else 1), hz, speed)
 
 
 def pulse_uncertainty(
@@ -110,7 +111,9 @@ def _unseen(points: Points, refined: Refined, hz: Floats) -> Complexes:
     phase = wrap(points.log[1] - at_points.imag - np.pi * refined.inverted)
     sd = (points.sd * refined.scale).ravel()
     z = np.append(points.log[0] - at_points.real, phase) / sd
-    root_weight = (np.abs(z) < OUTLIER_SD) / sd
+    # One stray point is a bad reading; several in a row are a shape that the model misses.
+    stray = np.pad(np.abs(z).reshape(2, -1) > OUTLIER_SD, ((0, 0), (1, 1)))
+    root_weight = (~stray[:, 1:-1] | stray[:, :-2] | stray[:, 2:]).ravel() / sd
 
     def shapes(at_hz: Floats, size: float) -> Complexes:
         below = HIGH_PASS.curve(at_hz, np.log(low_hz / _HIDDEN_CORNER))[0]

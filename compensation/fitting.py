@@ -121,7 +121,7 @@ def fit(
             description=" ".join([summary, *(f"Warning: {message}." for message in verdict)]),
             speed_provenance=Provenance("assumed", "stated for the fit, which cannot measure it"),
             valid_band_hz=points.band_hz,
-            uncertainty=sweep_uncertainty(unknown, refined, ranked, speed),
+            uncertainty=sweep_uncertainty(unknown, refined, ranked, speed, bool(verdict)),
         ),
         measured=response,
         overall_gain=overall_gain,
