@@ -64,7 +64,8 @@ def test_a_false_episode_vanishes_on_correction_and_a_true_one_stays(cli, tmp_pa
                 k: v if isinstance(same[k], str) else float(v) if v else None
                 for k, v in row.items()
             }
-            assert cells == pytest.approx(same | {"doubtful": int(same["doubtful"])})
+            numbers = {k: int(v) if isinstance(v, bool) else v for k, v in same.items()}
+            assert cells == pytest.approx(numbers)
     assert "made by the recorder" in (out / "report.html").read_text("utf-8")
 
 
