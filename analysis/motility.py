@@ -8,7 +8,7 @@ from typing import Any
 
 from holterbench.analysis.contractions import Contraction, join_waves
 from holterbench.analysis.motility_buttons import CODES, ButtonMark, decode_buttons
-from holterbench.analysis.pressure_channels import in_mmhg
+from holterbench.analysis.pressure_selection import in_mmhg
 from holterbench.analysis.pressure_waves import find_waves
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.recording import Event

@@ -17,7 +17,7 @@ from holterbench.analysis.reflux_score import (
 )
 from holterbench.analysis.symptom_association import SymptomAssociation, associate_symptoms
 from holterbench.signals.errors import InputError, warn
-from holterbench.signals.ph_channel import is_ph
+from holterbench.signals.ph_selection import is_ph
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED

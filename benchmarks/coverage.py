@@ -24,14 +24,14 @@ from holterbench.chain.stage import Stage
 from holterbench.compensation.correction import design_correction
 from holterbench.compensation.fitting import fit
 from holterbench.compensation.uncertainty import correction_errors
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.ecg_generator import DEFAULT_MORPHOLOGIES, synthetic_ecg
 from holterbench.signals.formats import read_recording
 from holterbench.signals.recording import with_gain
 from holterbench.signals.response import FrequencyResponse
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DEFAULT_MORPHOLOGIES, synthetic_ecg
 from holterbench.validation.false_st import validate
 from holterbench.validation.st_probe import LEVELS
 from tests.support.fit_recorders import KINDS, Recorder, random_recorder

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from holterbench.chain.model_file import load_model
 from holterbench.compensation.fitting import fit
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.formats import read_recording
 from holterbench.validation.false_st import SHARES, VERSIONS, validate

@@ -15,7 +15,7 @@ from holterbench.chain.model_file import load_model
 from holterbench.chain.simulation import simulate, simulate_signal
 from holterbench.compensation.correction import design_correction
 from holterbench.compensation.live_correction import LiveCorrector, design_live_kernel
-from holterbench.compensation.monitor import monitor
+from holterbench.compensation.monitoring import monitor
 from holterbench.instruments.live_source import ReplaySource
 from holterbench.signals.formats import read_recording
 from holterbench.signals.signal import Signal

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.sweep_accuracy import AWKWARD, PRESETS
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import load_model
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 
 

@@ -9,7 +9,7 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.irrational import Delay
 from holterbench.chain.model_file import load_model
 from holterbench.chain.rational import AllPass, HighPass, Invert, LowPass, Notch, Resonance
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 
 PRESETS = (

@@ -21,9 +21,9 @@ from holterbench.chain.transport import Transport
 from holterbench.compensation.restoration import restore
 from holterbench.compensation.tape_events import DOUBT
 from holterbench.compensation.time_base import recover_time_base
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.formats import read_recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 from holterbench.validation.st_probe import LEVELS, probe_st
 from tests.support.foreign_tape import LAYOUT, SPEED, heartbeats, replay
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
-from holterbench.signals.ph_channel import is_ph, ph_channel
+from holterbench.signals.ph_selection import is_ph, ph_channel
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 

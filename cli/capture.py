@@ -21,7 +21,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Take a programme's replay from channel 2 of a VISA scope, for `measure`."""
-    from holterbench.instruments.capture import capture
+    from holterbench.instruments.capturing import capture
     from holterbench.instruments.link import Connection
     from holterbench.instruments.programme_file import load_plan
     from holterbench.signals.formats import write_recording

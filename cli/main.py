@@ -37,6 +37,9 @@ COMMANDS = (
     "conformance",
     "design",
     "reproduce",
+    "batch",
+    "info",
+    "convert",
 )
 """Each is a module here whose ``command`` is a function, or a Typer group of sub-commands."""
 

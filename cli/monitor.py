@@ -61,7 +61,7 @@ def command(
     """
     from holterbench.chain.model_file import load_model
     from holterbench.cli.monitor_display import monitor_display, say
-    from holterbench.compensation.monitor import monitor
+    from holterbench.compensation.monitoring import monitor
     from holterbench.compensation.tape_capture import on_recording_time
     from holterbench.instruments.live_framing import DEFAULT_FORMAT, StreamFormat
     from holterbench.instruments.live_link import LinkSource

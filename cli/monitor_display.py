@@ -11,8 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from holterbench.compensation.monitor import MonitorUpdate
 from holterbench.compensation.monitor_files import MonitorEvent
+from holterbench.compensation.monitoring import MonitorUpdate
 
 
 @contextmanager

@@ -28,7 +28,7 @@ def command(
     """Find and class oesophageal contractions in pressure channels, proximal to distal."""
     from holterbench.analysis.motility import analyse_motility
     from holterbench.analysis.motility_buttons import button_events
-    from holterbench.analysis.pressure_channels import pressure_channels
+    from holterbench.analysis.pressure_selection import pressure_channels
     from holterbench.chain.pressure_monitor import acquire
     from holterbench.report.motility_files import (
         FILES,

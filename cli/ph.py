@@ -47,7 +47,7 @@ def command(
     from holterbench.report.ph_text import ph_text
     from holterbench.signals.formats.toml_document import located
     from holterbench.signals.output import output_folder
-    from holterbench.signals.ph_channel import ph_channel
+    from holterbench.signals.ph_selection import ph_channel
 
     chain, limits = load_model(model) if model else None, load_norms(norms)
     options = IntakeOptions(

@@ -103,7 +103,7 @@ def command(
     from holterbench.chain.tape import save_tape, simulate_tape
     from holterbench.chain.tape_layout import layout_path
     from holterbench.chain.transport import Transport
-    from holterbench.signals.ph_channel import ph_channel
+    from holterbench.signals.ph_selection import ph_channel
 
     ph_file = read_recording(ph) if ph else None
     faults = {name: percent / 100 for name, percent in _given(**mechanics).items()}

@@ -14,7 +14,7 @@ from holterbench.cli.options import Force, Json, OutputFile, Seed
 
 if TYPE_CHECKING:
     from holterbench.instruments.journal import Journal
-    from holterbench.instruments.sweep import SweepResult
+    from holterbench.instruments.sweeping import SweepResult
 
 
 def command(
@@ -55,7 +55,7 @@ def command(
     from holterbench.chain.model_file import load_model
     from holterbench.instruments.journal import Journal
     from holterbench.instruments.link import Connection
-    from holterbench.instruments.sweep import sweep
+    from holterbench.instruments.sweeping import sweep
     from holterbench.instruments.virtual import VirtualBench
     from holterbench.signals.errors import InputError
     from holterbench.signals.formats import write_response

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from holterbench.chain.chain import Chain
 from holterbench.compensation.fitting import FitResult, fit
-from holterbench.instruments.sweep import SweepResult, sweep
+from holterbench.instruments.sweeping import SweepResult, sweep
 from holterbench.instruments.virtual import VirtualBench
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 from holterbench.validation.false_st import FalseStStudy, validate
 from holterbench.validation.tape_trial import TapeTrial, try_tape
 

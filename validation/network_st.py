@@ -21,12 +21,12 @@ from holterbench.compensation.network_target import (
     upright_response,
 )
 from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.ecg_generator import DEFAULT_MORPHOLOGIES, WIDE_COMPLEX, synthetic_ecg
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DEFAULT_MORPHOLOGIES, WIDE_COMPLEX, synthetic_ecg
 from holterbench.validation.st_probe import LEVELS, probe_st
 
 HEART_RATES_BPM = (50, 60, 75, 95, 120)

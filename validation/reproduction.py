@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 from holterbench.validation.reproduction_beats import EXCERPT_S, Cycle, median_cycles
 from holterbench.validation.reproduction_finding import Finding, Outcome
 from holterbench.validation.reproduction_iwao import iwao_findings

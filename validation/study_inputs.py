@@ -8,14 +8,14 @@ from pathlib import Path
 
 from holterbench.analysis.diary import EVENT_MARK, Diary, diary_for
 from holterbench.analysis.motility_buttons import button_events
-from holterbench.analysis.pressure_channels import has_pressure, pressure_channels
+from holterbench.analysis.pressure_selection import has_pressure, pressure_channels
 from holterbench.chain.chain import Chain
 from holterbench.compensation.intake import Intake, IntakeOptions, take_in
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.formats import read_recording
 from holterbench.signals.output import PathLike
-from holterbench.signals.ph_channel import is_ph, ph_channel
+from holterbench.signals.ph_selection import is_ph, ph_channel
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal

@@ -6,15 +6,15 @@ from scipy.signal import lfilter
 
 from holterbench.analysis.beats import beat_blocks, beats_in_window, find_beats
 from holterbench.analysis.ecg_window import EcgWindow
-from holterbench.signals.errors import InputError
-from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import (
+from holterbench.signals.ecg_generator import (
     BIPHASIC,
     DEFAULT_MORPHOLOGIES,
     DOMINANT_R,
     WIDE_COMPLEX,
     synthetic_ecg,
 )
+from holterbench.signals.errors import InputError
+from holterbench.signals.signal import Signal
 from holterbench.validation.beat_scoring import BeatScore, score_beats
 
 RATE_HZ = 250

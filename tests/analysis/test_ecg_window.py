@@ -20,7 +20,7 @@ def test_the_filter_agrees_with_scipy(rate_hz, low_hz, high_hz):
 def test_finding_beats_does_without_the_slow_import_of_scipy_signal():
     program = (
         "import sys; from holterbench.analysis.beats import find_beats;"
-        "from holterbench.signals.synthetic_ecg import synthetic_ecg;"
+        "from holterbench.signals.ecg_generator import synthetic_ecg;"
         "assert len(find_beats(synthetic_ecg(10).recording.leads()));"
         "assert 'scipy.signal' not in sys.modules"
     )

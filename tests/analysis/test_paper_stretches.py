@@ -5,9 +5,9 @@ import pytest
 
 from holterbench.analysis.polynomial_method import measure_polynomial
 from holterbench.analysis.thesis_method import measure_thesis
+from holterbench.signals.ecg_generator import DOMINANT_R, ST_DEPRESSION, synthetic_ecg
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DOMINANT_R, ST_DEPRESSION, synthetic_ecg
 from holterbench.validation.beat_scoring import BeatScore, score_beats
 from tests.support.annotated_ecg import read_annotated
 from tests.support.drawn_beats import as_leads, drawn_lead

@@ -4,8 +4,8 @@ import pytest
 from holterbench.analysis.st import analyse_st
 from holterbench.analysis.st_episodes import find_episodes, st_trend
 from holterbench.analysis.st_uncertainty import level_margin_uv, with_intervals
+from holterbench.signals.ecg_generator import DOMINANT_R, synthetic_ecg
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DOMINANT_R, synthetic_ecg
 from tests.support.st_records import trapezoid
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from holterbench.chain.model_file import load_model
 from holterbench.chain.simulation import simulate
+from holterbench.signals.ecg_generator import DOMINANT_R, synthetic_ecg
 from holterbench.signals.formats import write_recording
-from holterbench.signals.synthetic_ecg import DOMINANT_R, synthetic_ecg
 from tests.support.st_records import trapezoid
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from holterbench.chain.model_file import load_model
 from holterbench.report.ecg_paper import ecg_paper
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.formats import write_recording
 from holterbench.signals.recording import Recording
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 
 
 def test_the_demo_measures_fits_and_removes_false_st(cli, tmp_path):

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from holterbench.report.reproduction_report import reproduction_report
-from holterbench.signals.synthetic_ecg import WIDE_COMPLEX, synthetic_ecg
+from holterbench.signals.ecg_generator import WIDE_COMPLEX, synthetic_ecg
 from holterbench.validation.reproduction import reproduce
 
 

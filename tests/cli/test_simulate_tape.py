@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.formats import write_recording
 from holterbench.signals.recording import Recording
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 
 
 @pytest.fixture

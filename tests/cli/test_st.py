@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import wfdb
 
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.formats import write_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 
 
 def table(path):

@@ -11,7 +11,7 @@ from holterbench.chain.tape import save_tape, simulate_tape
 from holterbench.signals.formats import write_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.validation.synthetic_study import save_synthetic_study, synthetic_study
+from holterbench.validation.study_generator import save_synthetic_study, synthetic_study
 
 MODEL = "medilog-mk1-pb3"
 

@@ -10,10 +10,10 @@ from holterbench.chain.model_file import load_model
 from holterbench.chain.rational import AllPass, HighPass, Invert, LowPass, Notch
 from holterbench.compensation.correction import correct, design_correction
 from holterbench.compensation.methods import METHODS, InverseLimits
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 from holterbench.validation.st_probe import probe_st
 
 RATE = 250

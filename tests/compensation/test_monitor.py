@@ -10,7 +10,7 @@ from holterbench.analysis.st_default import measure_default
 from holterbench.analysis.st_episodes import EpisodeRule
 from holterbench.chain.model_file import load_model
 from holterbench.chain.simulation import simulate
-from holterbench.compensation.monitor import monitor
+from holterbench.compensation.monitoring import monitor
 from holterbench.instruments.live_source import ReplaySource
 from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.formats import read_recording

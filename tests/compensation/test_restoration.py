@@ -11,9 +11,9 @@ from holterbench.chain.tape import simulate_tape
 from holterbench.chain.tape_layout import BufferReadings, PhCalibration, TapeLayout, Track
 from holterbench.chain.transport import Transport
 from holterbench.compensation.restoration import restore
+from holterbench.signals.ecg_generator import DOMINANT_R, synthetic_ecg
 from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DOMINANT_R, synthetic_ecg
 from holterbench.validation.st_probe import probe_st
 from tests.support.foreign_tape import LAYOUT, MV_PER_UNIT, SPEED, heartbeats, replay
 

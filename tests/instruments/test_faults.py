@@ -13,7 +13,7 @@ from holterbench.instruments.drivers import registry
 from holterbench.instruments.journal import Journal
 from holterbench.instruments.link import Connection
 from holterbench.instruments.plan import SweepPlan
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.errors import HolterbenchWarning, InputError, InstrumentError
 from tests.support.faulty_cable import FaultyCable

@@ -7,7 +7,7 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.rational import HighPass
 from holterbench.instruments.drivers.registry import open_generator
 from holterbench.instruments.link import Link
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.instruments.virtual.generator_dialects import GENERATOR_DIALECTS
 from holterbench.signals.errors import InputError, InstrumentError

@@ -5,7 +5,7 @@ import pytest
 
 from holterbench.instruments.journal import Journal
 from holterbench.instruments.plan import SweepPlan
-from holterbench.instruments.sweep import summarise
+from holterbench.instruments.sweeping import summarise
 from holterbench.signals.errors import HolterbenchWarning, InputError
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "sweep-v1.journal"

@@ -7,7 +7,7 @@ from holterbench.chain.imperfections import Saturation
 from holterbench.chain.irrational import Delay
 from holterbench.chain.rational import HighPass, Invert
 from holterbench.instruments.multisine import analyse_periods, design_multisine
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.errors import HolterbenchWarning, InputError
 

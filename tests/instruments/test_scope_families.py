@@ -11,7 +11,7 @@ from holterbench.instruments.drivers import scope as scope_module
 from holterbench.instruments.drivers.registry import open_generator, open_scope
 from holterbench.instruments.drivers.scope import Range
 from holterbench.instruments.link import Link
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.instruments.virtual.scope_dialects import SCOPE_DIALECTS
 from holterbench.signals.errors import InputError, InstrumentError

@@ -8,7 +8,7 @@ from holterbench.chain.irrational import Delay
 from holterbench.chain.model_file import load_model
 from holterbench.chain.rational import AllPass, HighPass, Invert, LowPass, Resonance
 from holterbench.instruments.plan import SweepPlan
-from holterbench.instruments.sweep import sweep
+from holterbench.instruments.sweeping import sweep
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.signals.errors import HolterbenchWarning, InputError, InstrumentError
 

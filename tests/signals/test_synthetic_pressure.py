@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from holterbench.signals.synthetic_pressure import PressureNuisances, synthetic_pressure
+from holterbench.signals.pressure_generator import PressureNuisances, synthetic_pressure
 
 
 def test_the_trace_holds_the_planted_truth():

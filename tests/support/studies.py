@@ -6,10 +6,10 @@ from dataclasses import replace
 from holterbench.analysis.diary import Diary, Entry
 from holterbench.compensation.intake import Intake
 from holterbench.signals.errors import HolterbenchWarning
-from holterbench.signals.ph_channel import ph_channel
+from holterbench.signals.ph_selection import ph_channel
 from holterbench.validation.study import analyse_study
+from holterbench.validation.study_generator import synthetic_study
 from holterbench.validation.study_inputs import StudyInputs
-from holterbench.validation.synthetic_study import synthetic_study
 
 
 def pain_with_reflux(seed, linked, whole_diary=True):

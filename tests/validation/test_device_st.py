@@ -3,9 +3,9 @@ import pytest
 from holterbench.chain.irrational import Delay
 from holterbench.chain.model_file import load_model, save_model
 from holterbench.chain.rational import Invert
+from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.formats import read_recording, write_recording
 from holterbench.signals.recording import Recording
-from holterbench.signals.synthetic_ecg import synthetic_ecg
 from holterbench.validation.false_st import UNCORRECTED, validate
 
 

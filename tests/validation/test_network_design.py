@@ -7,11 +7,11 @@ from holterbench.chain.irrational import Delay
 from holterbench.chain.model_file import load_model
 from holterbench.chain.rational import AllPass, HighPass, Invert, LowPass
 from holterbench.compensation.network import Lag, Network, tune_network
+from holterbench.signals.ecg_generator import DOMINANT_R, synthetic_ecg
 from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DOMINANT_R, synthetic_ecg
 from holterbench.validation.network_design import StScore, design_network
 from holterbench.validation.network_st import built_in_bench, recorded_bench
 from holterbench.validation.st_probe import probe_st

@@ -6,12 +6,12 @@ from scipy.stats import binom
 
 from holterbench.analysis.motility import analyse_motility
 from holterbench.analysis.st import analyse_st, analyse_st_twice
+from holterbench.signals.ecg_generator import DOMINANT_R, synthetic_ecg
+from holterbench.signals.pressure_generator import synthetic_pressure
 from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import DOMINANT_R, synthetic_ecg
-from holterbench.signals.synthetic_pressure import synthetic_pressure
 from holterbench.validation.study_events import contraction_events, st_events
+from holterbench.validation.study_generator import synthetic_study
 from holterbench.validation.study_st import compare_st
-from holterbench.validation.synthetic_study import synthetic_study
 from tests.support.studies import pain_with_reflux
 
 

@@ -10,22 +10,22 @@ import numpy as np
 from holterbench.chain.chain import Chain
 from holterbench.chain.simulation import simulate
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError
-from holterbench.signals.formats import write_recording
-from holterbench.signals.formats.csv_table import write_table
-from holterbench.signals.formats.json_document import json_text
-from holterbench.signals.noise import white_noise
-from holterbench.signals.output import PathLike, output_folder
-from holterbench.signals.recording import Recording
-from holterbench.signals.signal import Signal
-from holterbench.signals.synthetic_ecg import (
+from holterbench.signals.ecg_generator import (
     BIPHASIC,
     DOMINANT_R,
     Deflection,
     Morphology,
     synthetic_ecg,
 )
-from holterbench.signals.synthetic_pressure import synthetic_pressure
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats import write_recording
+from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.noise import white_noise
+from holterbench.signals.output import PathLike, output_folder
+from holterbench.signals.pressure_generator import synthetic_pressure
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
 
 Span = tuple[float, float]
 
