@@ -2,9 +2,9 @@
 
 import argparse
 
-from holterbench.chain.model_file import load_model
-from holterbench.signals.errors import InputError
-from holterbench.validation.study_generator import save_synthetic_study, synthetic_study
+from holterbench.chain import load_model
+from holterbench.signals import InputError
+from holterbench.validation import save_synthetic_study, synthetic_study
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder")

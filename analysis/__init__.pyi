@@ -1,0 +1,11 @@
+from .beats import Beats as Beats
+from .beats import find_beats as find_beats
+from .diary import read_diary as read_diary
+from .motility import MotilityAnalysis as MotilityAnalysis
+from .motility import analyse_motility as analyse_motility
+from .pressure_selection import pressure_channels as pressure_channels
+from .reflux import RefluxAnalysis as RefluxAnalysis
+from .reflux import analyse_reflux as analyse_reflux
+from .st import StAnalysis as StAnalysis
+from .st import analyse_st as analyse_st
+from .st_episodes import EpisodeRule as EpisodeRule

@@ -1,0 +1,13 @@
+from .correction import Correction as Correction
+from .correction import correct as correct
+from .correction import design_correction as design_correction
+from .fitting import FitResult as FitResult
+from .fitting import fit as fit
+from .intake import Intake as Intake
+from .intake import IntakeOptions as IntakeOptions
+from .intake import take_in as take_in
+from .methods import InverseLimits as InverseLimits
+from .monitoring import monitor as monitor
+from .pulse_capture import open_pulse_capture as open_pulse_capture
+from .pulse_fitting import fit_pulses as fit_pulses
+from .uncertainty import correction_errors as correction_errors

@@ -1,0 +1,17 @@
+from .capturing import capture as capture
+from .check import check_bench as check_bench
+from .journal import Journal as Journal
+from .link import Connection as Connection
+from .live_framing import StreamFormat as StreamFormat
+from .live_framing import encode_frames as encode_frames
+from .live_link import LinkSource as LinkSource
+from .live_source import ReplaySource as ReplaySource
+from .playback import play_programme as play_programme
+from .programme_design import design_programme as design_programme
+from .programme_file import load_plan as load_plan
+from .programme_file import write_stimulus as write_stimulus
+from .sweeping import SweepResult as SweepResult
+from .sweeping import sweep as sweep
+from .tape_measurement import TapeMeasurement as TapeMeasurement
+from .tape_measurement import measure_replay as measure_replay
+from .virtual import VirtualBench as VirtualBench

@@ -1,0 +1,9 @@
+from .conformance_report import save_conformance as save_conformance
+from .demo_report import save_demo as save_demo
+from .design_files import save_design as save_design
+from .false_st_files import save_false_st as save_false_st
+from .motility_files import save_motility as save_motility
+from .ph_files import save_ph as save_ph
+from .reproduction_report import save_reproduction as save_reproduction
+from .st_files import save_st as save_st
+from .study_files import save_study as save_study

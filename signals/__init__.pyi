@@ -1,0 +1,15 @@
+from .ecg_generator import synthetic_ecg as synthetic_ecg
+from .errors import HolterbenchError as HolterbenchError
+from .errors import HolterbenchWarning as HolterbenchWarning
+from .errors import InputError as InputError
+from .errors import InstrumentError as InstrumentError
+from .formats import read_recording as read_recording
+from .formats import read_response as read_response
+from .formats import write_recording as write_recording
+from .formats import write_response as write_response
+from .ph_selection import ph_channel as ph_channel
+from .pressure_generator import synthetic_pressure as synthetic_pressure
+from .recording import Event as Event
+from .recording import Recording as Recording
+from .response import FrequencyResponse as FrequencyResponse
+from .signal import Signal as Signal
