@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import time
 from pathlib import Path
 
-from holterbench.analysis.diary_lines import Line, read_lines
+from holterbench.analysis.diary_lines import ANY_YEAR, Line, read_lines
 from holterbench.analysis.diary_timeline import MINUTE_S, place_lines
 from holterbench.analysis.diary_words import CLOSING, KEYWORDS, Kind
 from holterbench.signals.errors import InputError, warn
@@ -20,7 +20,6 @@ UNENDED_S = 30 * 60.0
 _LONGEST_ACTIVITY_S = 4 * 3600
 _LONGEST_NIGHT_S = 14 * 3600
 _END_SLACK_S = 5 * 60
-_ANY_YEAR = 2001  # for dates written without one
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ class Diary:
 def read_diary(path: PathLike, recording: Recording) -> Diary:
     """Read a table of ``time,event``. A line that is ambiguous or impossible is named."""
     source = Path(path)
-    lines = read_lines(source, recording.start_date.year if recording.start_date else _ANY_YEAR)
+    lines = read_lines(source, recording.start_date.year if recording.start_date else ANY_YEAR)
     times_s, start_time = place_lines(lines, recording, source)
     entries = []
     for line, time_s in zip(lines, times_s, strict=True):

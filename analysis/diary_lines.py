@@ -9,7 +9,7 @@ from pathlib import Path
 from holterbench.analysis.diary_stamps import Stamp, is_day_fraction, parse_stamp
 from holterbench.analysis.diary_words import Kind, kinds_of
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.delimited import Row, read_table, split_label
+from holterbench.signals.formats.delimited import Row, opening_rows, read_table, split_label
 from holterbench.signals.formats.toml_document import located
 
 _COLUMNS = {
@@ -20,6 +20,9 @@ _COLUMNS = {
 }
 _RANGE = re.compile(r"(.*[:.h ]\d\d(?: ?[ap]m)?) ?(?:-|–|to|until) ?(\d\d?[:.h ]\d\d(?: ?[ap]m)?)")
 _LONGEST_STAMP_WORDS = 8
+_PROBED_ROWS = 40
+ANY_YEAR = 2001
+"""For dates written without one."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,20 @@ class Line:
     lasts_s: float | None = None
 
 
-def read_lines(path: Path, year: int) -> list[Line]:
+def is_diary(path: Path) -> bool:
+    """Whether most rows have words after a time, and some of those words are a diary's."""
+    rows = [row for row in opening_rows(path) if any(row.cells)][:_PROBED_ROWS]
+    texts = []
+    for _, when, text in _fields(rows, ANY_YEAR):
+        with suppress(InputError):
+            _timing(when, ANY_YEAR, fractions=True)
+            texts += [text] if re.match(r"[^\W\d_]{2}", text) else []
+    headed = any({"time", "event"} == _columns(row).keys() and len(row.cells) == 2 for row in rows)
+    known = any(kinds_of(text) != ("note",) for text in texts)
+    return (2 * len(texts) >= len(rows) - 1 and known) or headed
+
+
+def read_lines(path: Path, year: int = ANY_YEAR) -> list[Line]:
     """``year`` serves dates that have none."""
     rows = [row for row in read_table(path).rows if not row.cells[0].startswith("#")]
     fractions = any(is_day_fraction(cell) for row in rows for cell in row.cells[:2])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from holterbench.signals.errors import InputError, require_positive, warn
@@ -67,13 +67,33 @@ class Recording:
             raise InputError(f"{self.name}: no lead {number}; they are 0 to {len(leads) - 1}")
         return leads[number]
 
+    def channel(self, key: str) -> Signal:
+        """The channel of this name, in any letter case, or else of this number, counted from 0."""
+        key = key.strip()
+        named = [s for s in self.signals if s.name == key] or [
+            s for s in self.signals if s.name.casefold() == key.casefold()
+        ]
+        if len(named) == 1:
+            return named[0]
+        if not named and key in map(str, range(len(self.signals))):
+            return self.signals[int(key)]
+        held = ", ".join(f"{number}: {signal.name}" for number, signal in enumerate(self.signals))
+        fault = "several channels are" if named else "no channel is"
+        raise InputError(f"{self.name}: {fault} named {key!r}; it holds {held}")
+
     def excerpt(self, start_s: float, end_s: float) -> "Recording":
-        """The part between two times. A later start loses the clock time."""
+        """The part between two times, with the clock moved on to its start."""
+        start_time, start_date = self.start_time, self.start_date
+        if start_time is not None and 0 < start_s < self.duration_s:
+            moved = datetime.combine(start_date or date.min, start_time) + timedelta(0, start_s)
+            start_time, start_date = moved.time(), start_date and moved.date()
+        elif start_s > 0:
+            start_time = start_date = None
         return replace(
             self,
             signals=tuple(signal.excerpt(start_s, end_s) for signal in self.signals),
-            start_time=None if start_s else self.start_time,
-            start_date=None if start_s else self.start_date,
+            start_time=start_time,
+            start_date=start_date,
             events=tuple(
                 replace(event, time_s=event.time_s - start_s)
                 for event in self.events

@@ -5,12 +5,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.text import read_text
+from holterbench.signals.formats.text import opening_lines, read_text
 from holterbench.signals.output import PathLike
 
 _DELIMITERS = "\t;|, "
@@ -103,6 +104,17 @@ def read_table(path: PathLike) -> Table:
     if rows and rows[0].cells[0].lower().startswith("sep="):
         rows = rows[1:]
     return Table(source, dialect, rows)
+
+
+def opening_rows(path: Path) -> list[Row]:
+    """The first rows of what may or may not be a table, to tell its kind by."""
+    if path.suffix.lower() == ".hea":
+        return []
+    lines = opening_lines(path)
+    delimiter = max(_DELIMITERS, key=lambda d: _merit(lines, d))
+    with suppress(csv.Error):
+        return [Row(n, tuple(_cells(line, delimiter))) for n, line in enumerate(lines, 1)]
+    return []
 
 
 def sniff(lines: Sequence[str], path: Path) -> Dialect:

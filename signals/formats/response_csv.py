@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.formats.csv_labels import is_time_label
 from holterbench.signals.formats.csv_table import Column, write_table
-from holterbench.signals.formats.delimited import Row, Table, read_table
+from holterbench.signals.formats.delimited import Row, Table, opening_rows, read_table
 from holterbench.signals.output import PathLike, output_file
 from holterbench.signals.response import FrequencyResponse
 
@@ -97,6 +99,17 @@ def read_response(path: PathLike, *, speed: float = 1.0) -> FrequencyResponse:
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def is_response(path: PathLike) -> bool:
+    """Whether the last row of headings that names either is for frequency, and not for time."""
+    found = False
+    for row in opening_rows(Path(path)):
+        if {"frequency", "gain", "phase"} <= _headings(row.cells).keys():
+            found = not is_time_label(row.cells[0])
+        elif len(row.cells) > 1 and is_time_label(row.cells[0]):
+            found = False
+    return found
 
 
 def _words(label: str) -> frozenset[str]:

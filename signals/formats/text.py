@@ -3,7 +3,9 @@
 import codecs
 import io
 import re
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from holterbench.signals.errors import InputError, warn
@@ -12,6 +14,7 @@ from holterbench.signals.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYT
 from holterbench.signals.output import PathLike
 
 _PIECE_BYTES = 1 << 20
+_OPENING_LINES = 300
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,6 +32,14 @@ def read_text(path: PathLike) -> str:
         if source.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(f"{source}: larger than the limit of {MAX_TEXT_BYTES >> 20} MB")
     return "".join(text_pieces(source))
+
+
+def opening_lines(path: Path) -> list[str]:
+    """Enough of a file to tell its kind by. One that is no text has none; its reader says why."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        opening = next(text_pieces(path), "").split("\n", _OPENING_LINES)[:_OPENING_LINES]
+        return [line.strip() for line in opening if line.strip()]
+    return []
 
 
 def text_pieces(path: Path) -> Iterator[str]:

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterbench.cli.console import progress_display, show
+from holterbench.cli.options import Force, Gain, Json
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A recording or a response.")],
+    target: Annotated[Path | None, typer.Argument(metavar="[OUT]", help="The same as -o.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The file to write.")
+    ] = None,
+    channels: Annotated[
+        str | None,
+        typer.Option("--channels", help="Keep these, by name or by number from 0: V5,2."),
+    ] = None,
+    start_s: Annotated[float, typer.Option("--start", help="Begin here, in seconds.")] = 0.0,
+    end_s: Annotated[float | None, typer.Option("--end", help="End here, in seconds.")] = None,
+    gain: Gain = None,
+    speed: Annotated[
+        float,
+        typer.Option("--speed", help="IN was taken at this replay speed: write recording time."),
+    ] = 1.0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a recording in another format, or a Bode export as a plain response.
+
+    OUT's extension picks the format: .hea (WFDB), .edf, .bdf, .wav, .flac, .csv or .tsv.
+    """
+    from holterbench.report.file_description import describe
+    from holterbench.signals.errors import InputError
+    from holterbench.signals.formats.conversion import convert
+
+    written = output or target
+    if written is None or (output and target):
+        raise InputError("name the output once: convert IN -o OUT, or convert IN OUT")
+    with progress_display() as progress:
+        content = convert(
+            source,
+            written,
+            channels=() if channels is None else channels.split(","),
+            start_s=start_s,
+            end_s=end_s,
+            gain=gain,
+            speed=speed,
+            force=force,
+            progress=progress,
+        )
+    description = describe(content)
+    show({"output": written, **description.summary()}, f"{written}: {description}", as_json)

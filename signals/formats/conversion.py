@@ -1,0 +1,78 @@
+"""Rewrites a recording or a response in another format, whole or in part."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.formats.recording_files import (
+    check_recording_output,
+    read_recording,
+    write_recording,
+)
+from holterbench.signals.formats.response_csv import is_response, read_response, write_response
+from holterbench.signals.output import PathLike
+from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.recording import Event, Recording, with_gain
+from holterbench.signals.response import FrequencyResponse
+
+
+def convert(
+    source: PathLike,
+    target: PathLike,
+    *,
+    channels: Sequence[str] = (),
+    start_s: float = 0.0,
+    end_s: float | None = None,
+    gain: float | None = None,
+    speed: float = 1.0,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Recording | FrequencyResponse:
+    """Write ``source`` in the format that ``target``'s extension names, and return what it holds.
+
+    ``speed`` is the replay speed at which the source was taken. The result, and with it
+    ``start_s`` and ``end_s``, is on recording time. ``gain`` is in mV per unit.
+    """
+    require_positive("the speed", speed)
+    if is_response(source):
+        if channels or start_s or end_s is not None or gain is not None:
+            raise InputError(f"{source}: is a response, which has no channels, span or --gain")
+        if Path(target).suffix.lower() != ".csv":
+            raise InputError(f"{target}: a response is written as .csv")
+        response = read_response(source, speed=speed)
+        write_response(response, target, force=force, inputs=[source])
+        return response
+    check_recording_output(target, force=force, inputs=[source])
+    recording = _slowed(read_recording(source), speed)
+    if channels:
+        recording = replace(recording, signals=tuple(map(recording.channel, channels)))
+    (recording,) = with_gain([_span(recording, start_s, end_s)], gain)
+    write_recording(recording, target, force=force, progress=progress)
+    return recording
+
+
+def _slowed(recording: Recording, speed: float) -> Recording:
+    if speed == 1:
+        return recording
+    return replace(
+        recording,
+        signals=tuple(replace(s, rate_hz=s.rate_hz / speed) for s in recording.signals),
+        events=tuple(
+            Event(e.time_s * speed, e.text, e.duration_s * speed) for e in recording.events
+        ),
+    )
+
+
+def _span(recording: Recording, start_s: float, end_s: float | None) -> Recording:
+    if start_s == 0 and end_s is None:
+        return recording
+    lasts = f"{recording.name} lasts {recording.duration_s:.10g} s"
+    if not 0 <= start_s < recording.duration_s:
+        raise InputError(f"{lasts}, so it cannot start at {start_s:g} s")
+    if end_s is not None and not end_s > start_s:
+        raise InputError(f"the end, {end_s:g} s, must come after the start, {start_s:g} s")
+    if end_s is not None and end_s > recording.duration_s:
+        warn(f"{lasts}, so it ends before {end_s:g} s")
+    return recording.excerpt(start_s, math.inf if end_s is None else end_s)
