@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FOLDERS = signals chain analysis instruments compensation validation report cli
 
-.PHONY: demo test lint types bench
+.PHONY: demo test lint types bench figures
 
 demo: $(VENV)/.has-test
 	$(BIN)/holterbench demo -o out --force
@@ -23,6 +23,9 @@ types: $(VENV)/.has-lint
 	MYPYPATH=build/types $(BIN)/mypy -p holterbench
 
 bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.speed
+
+figures: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
 
 $(VENV)/.has-%: pyproject.toml

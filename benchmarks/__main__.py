@@ -1,16 +1,34 @@
-"""Run every benchmark, or those named: ``python -m benchmarks [NAME ...]``."""
+"""Measure everything in docs/figures.md, which takes over an hour: ``python -m benchmarks``."""
 
-import pkgutil
 import subprocess
 import sys
 
-import benchmarks
+RUNS = (
+    "speed",
+    "formats",
+    "false_st",
+    "sweep_accuracy",
+    "multisine",
+    "tape_measurement",
+    "fit 6 35 1 0.5",
+    "pulses",
+    "coverage",
+    "tape_restoration",
+    "beats --peers",
+    "fit_beats detection",
+    "fit_beats delineation",
+    "paper_methods",
+    "st_episodes",
+    "monitor",
+    "motility",
+    "study",
+    "conformance",
+    "network",
+)
 
-names = sys.argv[1:] or [
-    module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name[0] != "_"
-]
 failed = False
-for name in names:
-    print(f"\n## {name}\n", flush=True)
-    failed |= subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode != 0
+for run in RUNS:
+    print(f"\n## {run}\n", flush=True)
+    command = [sys.executable, "-m", *f"benchmarks.{run}".split()]
+    failed |= subprocess.run(command).returncode != 0
 sys.exit(failed)

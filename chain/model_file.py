@@ -62,6 +62,7 @@ _MODE_ROWS = ("log_gain", "phase_rad")
 
 
 def preset_names() -> list[str]:
+    """The names that `load_model` takes in place of a path."""
     names = (file.name for file in _PRESETS.iterdir())
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 

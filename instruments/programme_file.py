@@ -73,6 +73,7 @@ def save_plan(programme: Programme, path: PathLike, *, force: bool = False) -> N
 
 
 def load_plan(path: PathLike) -> Programme:
+    """The programme that a ``.plan.json`` describes."""
     with os_errors(Path(path)):
         content = read_bytes(Path(path), 0, _LARGEST_BYTES)
     with located(path):

@@ -25,6 +25,7 @@ _TONES: dict[str, Literal["good", "bad"]] = {"pass": "good", "fail": "bad"}
 
 
 def save_conformance(result: Conformance, folder: Path) -> None:
+    """Write ``report.html`` and ``conformance.json``."""
     for name, text in zip(
         FILES, (conformance_report(result), json_text(result.summary())), strict=True
     ):

@@ -18,6 +18,7 @@ FILES = (*false_st_files.FILES, _RESPONSE, _MODEL)
 
 
 def save_demo(demo: Demo, folder: Path) -> None:
+    """Write `FILES`."""
     write_response(demo.sine.response, folder / _RESPONSE)
     save_model(demo.fit.model, folder / _MODEL)
     false_st_files.save_false_st(demo.study, folder, demo_report(demo))

@@ -13,6 +13,7 @@ FILES = ("report.html", "summary.json")
 
 
 def save_reproduction(result: Reproduction, folder: Path) -> None:
+    """Write `FILES`."""
     report, summary = (folder / name for name in FILES)
     summary.write_text(json_text(result.summary()) + "\n", "utf-8")
     report.write_text(reproduction_report(result), "utf-8")
