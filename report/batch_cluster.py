@@ -1,0 +1,69 @@
+"""The same jobs on a Dask cluster."""
+
+import queue
+from collections.abc import Sequence
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from holterbench.report.batch_job import Attempt, Job, cause_of
+from holterbench.report.batch_workers import Attempts, run_apart
+from holterbench.signals.errors import InputError, warn
+
+CONNECT_TIMEOUT_S = 10.0
+_PATIENCE_S = 5.0
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str, at_once: int | None) -> Attempts:
+    """Dask gives the jobs of a worker that dies to another."""
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    waiting = enumerate(jobs)
+    in_hand: dict[Any, int] = {}
+    with closing(_connect(address)) as client:
+        for _ in jobs:
+            for index, job in islice(waiting, (at_once or len(jobs)) - len(in_hand)):
+                future = client.submit(run_apart, job, pure=False)
+                in_hand[future] = index
+                future.add_done_callback(ended.put)
+            future = _next_ended(ended, client, address)
+            yield in_hand.pop(future), _result(future, client, address)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask: pip install 'holterbench[dask]'") from error
+    try:
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(f"{address}: cannot reach a Dask scheduler there: {error}") from error
+
+
+def _next_ended(ended: "queue.SimpleQueue[Any]", client: Any, address: str) -> Any:
+    while True:
+        try:
+            return ended.get(timeout=_PATIENCE_S)
+        except queue.Empty:
+            if not _has_workers(client, address):
+                warn(f"{address}: the cluster has no worker; waiting for one")
+
+
+def _has_workers(client: Any, address: str) -> bool:
+    """Raises if it has no scheduler either."""
+    lost = InputError(f"{address}: the scheduler was lost; run the batch again to do the rest")
+    if client.status != "running":
+        raise lost
+    try:
+        return bool(client.nthreads(callback_timeout=CONNECT_TIMEOUT_S))
+    except OSError as error:
+        raise lost from error
+
+
+def _result(future: Any, client: Any, address: str) -> Attempt:
+    try:
+        result: Attempt = future.result()
+    except Exception as error:
+        _has_workers(client, address)
+        return Attempt(cause=f"on the cluster: {cause_of(error)}")
+    return result
