@@ -1,11 +1,14 @@
 """The beats of a recording of any length: their times, labels and QRS boundaries."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+# ruff: noqa: RUF009 (a ColumnField is a descriptor, not a shared default)
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from holterbench.analysis.beat_classification import (
     NO_FAMILY,
@@ -13,10 +16,11 @@ from holterbench.analysis.beat_classification import (
     Labels,
     classify_beats,
 )
+from holterbench.analysis.columns import ColumnField, GrowingColumns, Rows, pieces
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.qrs_delineation import delineate_qrs
 from holterbench.analysis.qrs_detection import detect_qrs
-from holterbench.signals.arrays import Bools, Floats, Ints, frozen
+from holterbench.signals.arrays import Bools, Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
@@ -33,28 +37,53 @@ class Beats:
     ``label`` holds WFDB codes: N for a beat of the dominant rhythm, S for an early one of the same
     shape, V for another shape, and Q for one that noise or a gap leaves unknown. The boundaries are
     common to all leads and NaN where they cannot be measured; every N beat has both.
+
+    Over more than a day or so, each use of a column reads it from a temporary file: take it once
+    before a loop, or `select` some rows.
     """
 
-    time_s: Floats
-    label: Labels
-    qrs_onset_s: Floats
-    j_point_s: Floats
+    time_s: ColumnField[Floats] = ColumnField(np.float64)
+    label: ColumnField[Labels] = ColumnField("U1")
+    qrs_onset_s: ColumnField[Floats] = ColumnField(np.float64)
+    j_point_s: ColumnField[Floats] = ColumnField(np.float64)
 
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            kind = "U1" if field.name == "label" else np.float64
-            object.__setattr__(self, field.name, frozen(getattr(self, field.name), kind))
+    @classmethod
+    def joined(cls, parts: Iterable["Beats"]) -> "Beats":
+        """One or more consecutive stretches as one."""
+        whole = GrowingColumns()
+        for part in parts:
+            whole.append(vars(part))
+        return cls(**whole.finished())
 
     def __len__(self) -> int:
-        return len(self.time_s)
+        return len(vars(self)["time_s"])
 
     @property
     def normal(self) -> Bools:
         """Which beats are fit for ST measurement."""
         return np.asarray(self.label == "N")
 
-    def select(self, which: Bools | Ints) -> "Beats":
-        return Beats(*(getattr(self, field.name)[which] for field in fields(self)))
+    @property
+    def qrs_width_s(self) -> NDArray[np.float32]:
+        parts = map(self.select, pieces(len(self)))
+        return np.concatenate([(p.j_point_s - p.qrs_onset_s).astype(np.float32) for p in parts])
+
+    def select(self, which: Rows) -> "Beats":
+        return Beats(**{name: column[which] for name, column in vars(self).items()})
+
+
+class Seams:
+    """Two blocks may place a beat on either side of their seam; it must be kept exactly once."""
+
+    def __init__(self) -> None:
+        self._latest_s = -np.inf
+
+    def kept(self, beats: Beats, start_s: float, stop_s: float) -> Bools:
+        """Which of the beats found in and around the next block are its own."""
+        from_s = max(start_s - _SAME_BEAT_S, self._latest_s + _SAME_BEAT_S)
+        kept = (beats.time_s >= from_s) & (beats.time_s < stop_s)
+        self._latest_s = beats.time_s[kept].max(initial=self._latest_s)
+        return kept
 
 
 class BeatBlock(NamedTuple):
@@ -68,8 +97,7 @@ class BeatBlock(NamedTuple):
 
 def find_beats(leads: Sequence[Signal], *, progress: Progress = no_progress) -> Beats:
     """Find, label and delineate the beats in all leads together, a few minutes at a time."""
-    parts = [block.beats.select(block.kept) for block in beat_blocks(leads, progress)]
-    return Beats(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Beats)))
+    return Beats.joined(block.beats.select(block.kept) for block in beat_blocks(leads, progress))
 
 
 def beat_blocks(leads: Sequence[Signal], progress: Progress = no_progress) -> Iterator[BeatBlock]:
@@ -80,15 +108,12 @@ def beat_blocks(leads: Sequence[Signal], progress: Progress = no_progress) -> It
     length = samples_in(max(lead.duration_s for lead in leads))
     blocks = max(round(length / samples_in(BLOCK_S)), 1)
     margin = samples_in(_MARGIN_S)
-    latest_s = -np.inf
+    seams = Seams()
     for start, stop in pairwise(length * block // blocks for block in range(blocks + 1)):
         first = max(start - margin, 0)
         window = EcgWindow.read(leads, first, min(stop + margin, length))
         beats = beats_in_window(window, first / RATE_HZ)
-        # Two blocks may place a beat on either side of their seam; it must be kept exactly once.
-        from_s = max(start / RATE_HZ - _SAME_BEAT_S, latest_s + _SAME_BEAT_S)
-        kept = (beats.time_s >= from_s) & (beats.time_s < stop / RATE_HZ)
-        latest_s = beats.time_s[kept].max(initial=latest_s)
+        kept = seams.kept(beats, start / RATE_HZ, stop / RATE_HZ)
         yield BeatBlock(window, first / RATE_HZ, beats, kept)
         progress("Finding beats", stop / length if length else 1.0)
 

@@ -4,7 +4,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,9 +51,7 @@ class LiveSt:
         self._rate_hz = rate_hz
         self._window_mv = np.empty((leads, 0))
         self._samples = 0
-        self._beats = Beats(
-            *(np.empty(0, "U1" if f.name == "label" else float) for f in fields(Beats))
-        )
+        self._beats = Beats([], [], [], [])
         self._level_uv = np.empty((leads, 0))
         self._watches = [_LeadWatch(rule, lead) for lead in range(leads)]
 
@@ -93,10 +91,7 @@ class LiveSt:
         level_uv = np.array([lead.level_uv for lead in st_in_window(window, beats, start_s)])
         from_s = self._beats.time_s.max(initial=now_s - _SETTLED_S - STEP_S) + _SAME_BEAT_S
         new = (beats.time_s > from_s) & (beats.time_s < now_s - _UNFINISHED_S)
-        parts = self._beats, beats.select(new)
-        self._beats = Beats(
-            *(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(Beats))
-        )
+        self._beats = Beats.joined([self._beats, beats.select(new)])
         self._level_uv = np.hstack([self._level_uv, level_uv[:, new]])
 
 

@@ -1,14 +1,14 @@
 """What the papers' methods share: a recording taken 40 s at a time, with beats from one lead."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from holterbench.analysis.beats import Beats
+from holterbench.analysis.beats import Seams
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, around, samples_in
-from holterbench.analysis.st_measures import LeadSt
+from holterbench.analysis.st_measures import Measures, joined_measures
 from holterbench.signals.arrays import Bools, Floats, Ints
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress
@@ -19,15 +19,12 @@ STRETCH_S = 40
 """The thesis analyses ten minutes as 15 files, each on its own."""
 
 _MARGIN_S = 4
-_SAME_BEAT_S = 0.1
 _NEARLY_AS_LIVE = 0.9
 _QRS_REACH_S = 0.06
 _SMALLEST_QRS_MV = 0.03
 _LEAST_LIKENESS = 0.7
 _LEAST_SHARE_ALIKE = 0.4
 _LEAST_STEEPNESS = 5.0
-
-Measures = tuple[Beats, tuple[LeadSt, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,21 +94,16 @@ def measure_by_stretches(
     leads = [lead.in_millivolts() for lead in leads]
     duration_s = max(lead.duration_s for lead in leads)
     count = max(round(duration_s / STRETCH_S), 1)
-    beat_parts: list[Beats] = []
-    lead_parts: list[list[LeadSt]] = [[] for _ in leads]
-    latest_s = -np.inf
-    for start_s, stop_s in pairwise([*range(0, count * STRETCH_S, STRETCH_S), duration_s]):
-        beats, measures = measure(_read(leads, start_s, stop_s, rate_hz))
-        # Two stretches may place a beat on either side of their seam.
-        from_s = max(start_s - _SAME_BEAT_S, latest_s + _SAME_BEAT_S)
-        own = (beats.time_s >= from_s) & (beats.time_s < stop_s)
-        beat_parts.append(beats.select(own))
-        for parts, st in zip(lead_parts, measures, strict=True):
-            parts.append(st.select(own))
-        latest_s = beats.time_s[own].max(initial=latest_s)
-        progress("Measuring beats", stop_s / duration_s if duration_s else 1.0)
-    columns = (np.concatenate([getattr(p, f.name) for p in beat_parts]) for f in fields(Beats))
-    return Beats(*columns), tuple(LeadSt.joined(parts) for parts in lead_parts)
+
+    def parts() -> Iterator[Measures]:
+        seams = Seams()
+        for start_s, stop_s in pairwise([*range(0, count * STRETCH_S, STRETCH_S), duration_s]):
+            beats, measures = measure(_read(leads, start_s, stop_s, rate_hz))
+            own = seams.kept(beats, start_s, stop_s)
+            yield beats.select(own), tuple(st.select(own) for st in measures)
+            progress("Measuring beats", stop_s / duration_s if duration_s else 1.0)
+
+    return joined_measures(parts(), len(leads))
 
 
 def _read(leads: Sequence[Signal], start_s: float, stop_s: float, rate_hz: float) -> Stretch:

@@ -7,8 +7,8 @@ import numpy as np
 
 from holterbench.analysis.beats import Beats
 from holterbench.analysis.ecg_window import around, zero_phase
-from holterbench.analysis.paper_stretches import Measures, Stretch, measure_by_stretches
-from holterbench.analysis.st_measures import LeadSt
+from holterbench.analysis.paper_stretches import Stretch, measure_by_stretches
+from holterbench.analysis.st_measures import LeadSt, Measures
 from holterbench.analysis.st_shape import (
     ABNORMAL_PATTERN,
     NORMAL_PATTERN,

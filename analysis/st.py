@@ -17,7 +17,7 @@ from holterbench.analysis.st_episodes import (
     find_episodes,
     st_trend,
 )
-from holterbench.analysis.st_measures import Column, LeadSt
+from holterbench.analysis.st_measures import Column, LeadSt, Measures
 from holterbench.analysis.st_sensitivity import ResponseErrors
 from holterbench.analysis.st_trend import StTrend, heart_rate_trend_bpm, trend_times_s
 from holterbench.analysis.st_uncertainty import (
@@ -32,7 +32,7 @@ from holterbench.signals.errors import InputError, warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 
-StMethod = Callable[[Sequence[Signal], Progress], tuple[Beats, tuple[LeadSt, ...]]]
+StMethod = Callable[[Sequence[Signal], Progress], Measures]
 
 METHODS: Mapping[str, StMethod] = {
     "default": measure_default,
@@ -183,8 +183,8 @@ def _from_measures(
     gatherer: ShiftGatherer | None = None,
 ) -> StAnalysis:
     duration_s = max(lead.duration_s for lead in leads)
-    time_s = trend_times_s(duration_s)
-    turning = qrs_turns(beats, measures, time_s)
+    turning = qrs_turns(beats, measures, trend_times_s(duration_s))
+    heart_rate_bpm = frozen(heart_rate_trend_bpm(beats, trend_times_s(duration_s)), np.float32)
     trends = tuple(st_trend(beats.time_s, st.level_uv, duration_s, turning) for st in measures)
     shifts = gatherer.finished() if gatherer else (None,) * len(leads)
     episodes, margins = [], []
@@ -200,7 +200,7 @@ def _from_measures(
         beats=beats,
         leads=measures,
         trends=trends,
-        heart_rate_bpm=frozen(heart_rate_trend_bpm(beats, time_s), np.float32),
+        heart_rate_bpm=heart_rate_bpm,
         episodes=tuple(sorted(episodes, key=lambda episode: (episode.start_s, episode.lead))),
         level_margin_uv=tuple(margins),
         with_response_errors=gatherer is not None,
@@ -215,7 +215,7 @@ def _caution(leads: Sequence[Signal], beats: Beats, trends: Sequence[StTrend]) -
                 f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
                 "recording; episodes in the rest of it would go unseen"
             )
-    width_s = _of_known(np.median, (beats.j_point_s - beats.qrs_onset_s)[beats.normal])
+    width_s = _of_known(np.median, beats.qrs_width_s[beats.normal])
     if width_s >= _WIDE_QRS_S:
         warn(
             f"the usual QRS measures {1000 * width_s:.0f} ms, as in a paced rhythm or bundle "

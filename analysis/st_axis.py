@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import pieces
 from holterbench.analysis.st_measures import QRS_SIZE, QRS_STEP, Column, LeadSt
 from holterbench.analysis.st_trend import STEP_S
 from holterbench.signals.arrays import Bools, Floats, Ints, runs
@@ -17,6 +18,8 @@ TURN_POINTS = round(16 / STEP_S)
 """How far a turn reaches to either side, in points of the trend."""
 
 _SIDE_BEATS, _TURN_BEATS, _BREATH_BEATS = 40, 4, 5
+_LAG_BEATS = _SIDE_BEATS + 2 * _TURN_BEATS - 1
+_COMPARED_BEATS = _LAG_BEATS + _SIDE_BEATS + _BREATH_BEATS - 1
 _LEAST_QRS_SHARE, _LEAST_QRS_UV, _LEAST_WIDENING_S = 0.15, 120.0, 0.02
 _LEAST_QRS_STEP_PCT = 25.0
 _LEAK = 1.5
@@ -35,22 +38,30 @@ def qrs_turns(beats: Beats, leads: Sequence[LeadSt], at_s: Floats) -> Bools:
     for lead in leads:
         if QRS_SIZE not in lead.extra or lead.measured.sum() < 3 * _SIDE_BEATS:
             continue
-        known = lead.measured
-        size_uv = lead.extra[QRS_SIZE][known]
-        width_s = (beats.j_point_s - beats.qrs_onset_s)[known]
-        # A shift of ST can leak into the QRS, though by little more than its own size.
-        least_uv = np.maximum(_LEAK * _change(lead.level_uv[known])[0], _LEAST_QRS_UV)
-        least_uv = np.maximum(least_uv, _LEAST_QRS_SHARE * np.median(size_uv))
-        stepped = _stands_out(size_uv, least_uv) | _stands_out(width_s, _LEAST_WIDENING_S)
-        time_s = beats.time_s[known][_SIDE_BEATS + _TURN_BEATS + 1 :]
-        spans_s.append(time_s[runs(stepped)])
-        spans_s.append(
-            np.repeat(beats.time_s[lead.extra[QRS_STEP] > _LEAST_QRS_STEP_PCT, None], 2, 1)
-        )
+        first_and_last = runs(_qrs_steps(beats, lead)) + _SIDE_BEATS + _TURN_BEATS + 1
+        stepping = np.flatnonzero(lead.measured)[first_and_last]
+        changing = np.flatnonzero(lead.extra[QRS_STEP] > _LEAST_QRS_STEP_PCT)
+        spans_s.append(beats.time_s[np.vstack([stepping, np.column_stack([changing, changing])])])
     turning = np.zeros(len(at_s), bool)
     for first, last in np.searchsorted(at_s, np.concatenate(spans_s)):
         turning[first : last + 1] = True
     return turning
+
+
+def _qrs_steps(beats: Beats, lead: LeadSt) -> Bools:
+    """For each run of `_COMPARED_BEATS` measured beats, whether the QRS steps in its middle."""
+    known = lead.measured
+    size_uv, level_uv = lead.extra[QRS_SIZE][known], lead.level_uv[known]
+    floor_uv = max(_LEAST_QRS_UV, _LEAST_QRS_SHARE * float(np.median(size_uv)))
+    width_s = beats.qrs_width_s[known]
+    stepped = []
+    for rows in pieces(len(size_uv), _COMPARED_BEATS - 1):
+        # A shift of ST can leak into the QRS, though by little more than its own size.
+        least_uv = np.maximum(_LEAK * _change(level_uv[rows])[0], floor_uv)
+        stepped.append(
+            _stands_out(size_uv[rows], least_uv) | _stands_out(width_s[rows], _LEAST_WIDENING_S)
+        )
+    return np.concatenate(stepped)
 
 
 def lasting_shifts(level_uv: Floats, turning: Bools) -> Ints:
@@ -92,7 +103,7 @@ def _stands_out(values: Column, least: Floats | float) -> Bools:
 def _change(values: Column) -> tuple[Floats, Floats]:
     """How far the mean of some beats differs from that of those just before, and their SD."""
     calm = _means(values.astype(np.float64), _BREATH_BEATS)
-    lag = _SIDE_BEATS + 2 * _TURN_BEATS - 1
+    lag = _LAG_BEATS
     mean = _means(calm, _SIDE_BEATS)
     variance = np.maximum(_means(calm**2, _SIDE_BEATS) - mean**2, 0)
     return np.abs(mean[lag:] - mean[:-lag]), np.sqrt((variance[lag:] + variance[:-lag]) / 2)

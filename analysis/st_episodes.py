@@ -150,9 +150,9 @@ def st_trend(
     beat_s: Floats, level_uv: Column, duration_s: float, turning: Bools | None = None
 ) -> StTrend:
     """One lead's trend and resting level, from its beats' levels. See `st_rest` for ``turning``."""
-    time_s = trend_times_s(duration_s)
-    trend_uv = level_trend_uv(beat_s, level_uv, time_s)
-    return StTrend(time_s, trend_uv, resting_level_uv(trend_uv, turning))
+    trend_uv = level_trend_uv(beat_s, level_uv, trend_times_s(duration_s))
+    resting_uv = resting_level_uv(trend_uv, turning)
+    return StTrend(trend_times_s(duration_s), trend_uv, resting_uv)
 
 
 def find_episodes(

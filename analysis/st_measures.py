@@ -1,10 +1,10 @@
 """The ST segment of each normal beat in each lead, against that lead's isoelectric baseline."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+# ruff: noqa: RUF009 (a ColumnField is a descriptor, not a shared default)
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,15 @@ from numpy.typing import NDArray
 
 from holterbench.analysis.baseline import spline_baseline
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import (
+    ColumnField,
+    Columns,
+    GrowingColumns,
+    Held,
+    Rows,
+    StoredColumn,
+    held_as,
+)
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.st_quality import (
     NEIGHBOURS,
@@ -27,7 +36,7 @@ from holterbench.analysis.st_shape import (
     fit_spans,
     pattern_distance,
 )
-from holterbench.signals.arrays import Bools, Floats, Ints, frozen
+from holterbench.signals.arrays import Bools, Floats, Ints
 
 Column = NDArray[np.floating[Any]]
 
@@ -76,26 +85,24 @@ class LeadSt:
 
     ``baseline_uv`` is the trace's own value at the PQ segment; all else is against the baseline.
     ``level_uv`` is what episodes use. ``extra`` holds a method's own columns, numbers or text.
-    Numbers are kept in single precision, since ten days hold a million beats.
+    Numbers are in single precision. Columns of more than a day or so are held as in `Beats`.
     """
 
-    baseline_uv: Column
-    j_uv: Column
-    j60_uv: Column
-    j80_uv: Column
-    slope_uv_per_s: Column
-    area_uv_s: Column
-    level_uv: Column
+    baseline_uv: ColumnField[Column] = ColumnField(np.float32)
+    j_uv: ColumnField[Column] = ColumnField(np.float32)
+    j60_uv: ColumnField[Column] = ColumnField(np.float32)
+    j80_uv: ColumnField[Column] = ColumnField(np.float32)
+    slope_uv_per_s: ColumnField[Column] = ColumnField(np.float32)
+    area_uv_s: ColumnField[Column] = ColumnField(np.float32)
+    level_uv: ColumnField[Column] = ColumnField(np.float32)
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in MEASURES:
-            object.__setattr__(self, name, _compact(np.asarray(getattr(self, name), np.float32)))
-        extra = {name: _compact(np.asarray(column)) for name, column in self.extra.items()}
-        object.__setattr__(self, "extra", MappingProxyType(extra))
+        if not isinstance(self.extra, Columns):
+            object.__setattr__(self, "extra", _compact(self.extra))
 
     def __len__(self) -> int:
-        return len(self.level_uv)
+        return len(vars(self)["level_uv"])
 
     @property
     def measured(self) -> Bools:
@@ -120,50 +127,43 @@ class LeadSt:
         }
         return np.select(list(cases.values()), list(cases), StClass.HORIZONTAL).astype(np.uint8)
 
-    def select(self, which: Bools | Ints) -> "LeadSt":
-        return LeadSt(
-            **{name: getattr(self, name)[which] for name in MEASURES},
-            extra={name: column[which] for name, column in self.extra.items()},
-        )
-
-    @classmethod
-    def joined(cls, parts: Iterable["LeadSt"]) -> "LeadSt":
-        """Consecutive stretches of one lead as one."""
-        whole = GrowingLeadSt()
-        for part in parts:
-            whole.append(part)
-        return whole.finished()
+    def select(self, which: Rows) -> "LeadSt":
+        return _lead_of({name: column[which] for name, column in _columns_of(self).items()})
 
 
-class GrowingLeadSt:
-    """Gathers one lead's stretches in place: joining them at the end would double the memory."""
-
-    def __init__(self) -> None:
-        self._bytes: defaultdict[str, bytearray] = defaultdict(bytearray)
-        self._kinds: dict[str, np.dtype[Any]] = {}
-
-    def append(self, part: LeadSt) -> None:
-        for name, column in {**{n: getattr(part, n) for n in MEASURES}, **part.extra}.items():
-            before = self._kinds.setdefault(name, column.dtype)
-            kind = self._kinds[name] = np.promote_types(before, column.dtype)
-            if kind != before:
-                self._bytes[name] = bytearray(
-                    np.frombuffer(self._bytes[name], before).astype(kind).tobytes()
-                )
-            self._bytes[name] += column.astype(kind).tobytes()
-
-    def finished(self) -> LeadSt:
-        columns = {
-            name: np.frombuffer(memoryview(held).toreadonly(), self._kinds[name])
-            for name, held in self._bytes.items()
-        }
-        return LeadSt(**{name: columns.pop(name) for name in MEASURES}, extra=columns)
+Measures = tuple[Beats, tuple[LeadSt, ...]]
 
 
-def _compact(column: NDArray[Any]) -> NDArray[Any]:
-    kind = np.float32 if column.dtype.kind == "f" else column.dtype
-    settled = column.dtype == kind and not column.flags.writeable
-    return column if settled else frozen(column, kind)
+def joined_measures(parts: Iterable[tuple[Beats, Sequence[LeadSt]]], leads: int) -> Measures:
+    """Consecutive stretches as one, taken one at a time."""
+    tables = [GrowingColumns() for _ in range(leads)]
+
+    def beat_parts() -> Iterator[Beats]:
+        for beats, measures in parts:
+            for table, st in zip(tables, measures, strict=True):
+                table.append(_columns_of(st))
+            yield beats
+
+    return Beats.joined(beat_parts()), tuple(_lead_of(table.finished()) for table in tables)
+
+
+def _columns_of(st: LeadSt) -> dict[str, Held]:
+    return {name: vars(st)[name] for name in MEASURES} | dict(vars(st)["extra"].held)
+
+
+def _lead_of(columns: Mapping[str, Held]) -> LeadSt:
+    extra = {name: column for name, column in columns.items() if name not in MEASURES}
+    return LeadSt(**{name: columns[name] for name in MEASURES}, extra=_compact(extra))
+
+
+def _compact(columns: Mapping[str, Held]) -> Columns:
+    def compact(column: Held) -> Held:
+        if isinstance(column, StoredColumn):
+            return column
+        kind = np.asarray(column).dtype
+        return held_as(column, np.float32 if kind.kind == "f" else kind)
+
+    return Columns({name: compact(column) for name, column in columns.items()})
 
 
 def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple[LeadSt, ...]:
@@ -197,7 +197,7 @@ def _spread(measures: Mapping[str, Floats], rows: Ints, count: int) -> LeadSt:
     columns = {name: np.full(count, np.nan, np.float32) for name in (*MEASURES, *_EXTRA)}
     for name, values in measures.items():
         columns[name][rows] = values
-    return LeadSt(**{name: columns.pop(name) for name in MEASURES}, extra=columns)
+    return _lead_of(columns)
 
 
 def _period_s(time_s: Floats) -> Floats:

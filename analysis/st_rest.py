@@ -33,11 +33,11 @@ def resting_level_uv(level_uv: Floats, turning: Bools | None = None) -> Floats:
 
     ``turning`` comes from `st_axis.qrs_turns`. Where ST steps at a turn, rest steps with it.
     """
-    resting_uv = np.full(len(level_uv), np.nan)
     known = np.isfinite(level_uv)
-    if known.any():
-        turns = np.zeros(len(level_uv), bool) if turning is None else turning
-        resting_uv[known] = _rest_between_turns(level_uv[known], turns[known])
+    turns = np.zeros(len(level_uv), bool) if turning is None else turning
+    found_uv = _rest_between_turns(level_uv[known], turns[known]) if known.any() else []
+    resting_uv = np.full(len(level_uv), np.nan)
+    resting_uv[known] = found_uv
     return resting_uv
 
 
@@ -57,8 +57,7 @@ def _rest_between_turns(level_uv: Floats, turning: Bools) -> Floats:
 
 def _rest(level_uv: Floats) -> Floats:
     """The cheaper of a level path and one that drifts slowly from the first level to the last."""
-    time_s = STEP_S * np.arange(len(level_uv))
-    fastest_uv = _FASTEST_DRIFT_UV_PER_S * time_s[-1]
+    fastest_uv = _FASTEST_DRIFT_UV_PER_S * STEP_S * (len(level_uv) - 1)
     rise_uv = np.median(level_uv[-_STAGE_POINTS:]) - np.median(level_uv[:_EDGE_POINTS])
     drift_uv = np.clip(rise_uv, -fastest_uv, fastest_uv) * np.linspace(-0.5, 0.5, len(level_uv))
     level_path_uv, level_cost_s = _cheapest_path(level_uv)
@@ -72,14 +71,18 @@ def _refined(level_uv: Floats, path_uv: Floats) -> Floats:
     """The path, moved off its grid to the mean of the nearby points that keep to it."""
     from scipy.ndimage import uniform_filter1d
 
-    stage = np.arange(len(level_uv)) // _STAGE_POINTS
-    off_uv = level_uv - path_uv[stage]
-    near = np.abs(off_uv) < _NEAR_UV
+    off_uv = np.repeat(-path_uv, _STAGE_POINTS)[: len(level_uv)]
+    off_uv += level_uv
+    near = (off_uv > -_NEAR_UV) & (off_uv < _NEAR_UV)
+    off_uv *= near
+    starts = np.arange(0, len(level_uv), _STAGE_POINTS)
     total_uv, count = (
-        uniform_filter1d(np.bincount(stage, weights), _NEAR_STAGES, mode="constant")
-        for weights in (off_uv * near, near.astype(float))
+        uniform_filter1d(
+            np.add.reduceat(values, starts, dtype=float), _NEAR_STAGES, mode="constant"
+        )
+        for values in (off_uv, near)
     )
-    return np.asarray(path_uv + total_uv / np.maximum(count, 1e-3))[stage]
+    return np.repeat(path_uv + total_uv / np.maximum(count, 1e-3), _STAGE_POINTS)[: len(level_uv)]
 
 
 def _cheapest_path(level_uv: Floats) -> tuple[Floats, float]:
@@ -95,16 +98,17 @@ def _cheapest_path(level_uv: Floats) -> tuple[Floats, float]:
     cost_s = _START_S / _EDGE_POINTS * away(level_uv[:_EDGE_POINTS])
     cost_s += np.minimum(_ISOELECTRIC_S_PER_UV * np.abs(grid_uv), _ISOELECTRIC_MOST_S)
     climb_s = _MOVING_S_PER_UV * grid_uv
-    history = []
-    for start in range(0, len(level_uv), _STAGE_POINTS):
+    starts = range(0, len(level_uv), _STAGE_POINTS)
+    history = np.empty((len(starts) - 1, levels), np.float32)
+    for stage, start in enumerate(starts):
         if start:
-            history.append((cost_s - cost_s.min()).astype(np.float32))
+            history[stage - 1] = cost_s - cost_s.min()
             from_below_s = np.minimum.accumulate(cost_s - climb_s) + climb_s
             from_above_s = np.minimum.accumulate((cost_s + climb_s)[::-1])[::-1] - climb_s
             cost_s = np.minimum(from_below_s, from_above_s)
         cost_s += STEP_S * away(level_uv[start : start + _STAGE_POINTS])
     cost_s += _END_S / _EDGE_POINTS * away(level_uv[-_EDGE_POINTS:])
     path = [np.argmin(cost_s)]
-    for earlier_s in reversed(history):
+    for earlier_s in history[::-1]:
         path.append(np.argmin(earlier_s + np.abs(climb_s - climb_s[path[-1]])))
     return grid_uv[path[::-1]], float(cost_s.min())

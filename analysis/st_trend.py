@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import pieces
 from holterbench.analysis.st_measures import Column
-from holterbench.signals.arrays import Floats, Ints, frozen
+from holterbench.signals.arrays import Bools, Floats, Ints, frozen
 
 STEP_S = 2.0
 _HALF_SPANS_S = (8.0, 16.0, 32.0)
@@ -52,7 +53,15 @@ def level_trend_uv(beat_s: Floats, level_uv: Column, at_s: Floats) -> Floats:
 
     It looks 8 s either way, and up to 32 s where noise demands it.
     """
-    return level_trend_and_error_uv(beat_s, level_uv, at_s)[0]
+    known = np.isfinite(level_uv)
+    trend_uv = np.full(len(at_s), np.nan)
+    for points in pieces(len(at_s)):
+        near = _near(beat_s, at_s[points], _HALF_SPANS_S[-1])
+        # The first step in reach begins at the measured beat before it, however early that is.
+        first = near.start - 1 - known[near.start - 1 :: -1].argmax() if near.start else 0
+        rows = slice(first, near.stop)
+        trend_uv[points] = level_trend_and_error_uv(beat_s[rows], level_uv[rows], at_s[points])[0]
+    return trend_uv
 
 
 def level_trend_and_error_uv(
@@ -81,10 +90,23 @@ def level_trend_and_error_uv(
 
 def heart_rate_trend_bpm(beats: Beats, at_s: Floats) -> Floats:
     """The rate at some times, from the intervals between recognised beats within 8 s."""
-    interval_s = np.diff(beats.time_s)
-    known = beats.label != "Q"
+    time_s, known = beats.time_s, beats.label != "Q"
+    rate_bpm = np.empty(len(at_s))
+    for points in pieces(len(at_s)):
+        rows = _near(time_s, at_s[points], _HALF_SPANS_S[0] + _LONGEST_INTERVAL_S)
+        rate_bpm[points] = _rate_bpm(time_s[rows], known[rows], at_s[points])
+    return rate_bpm
+
+
+def _near(beat_s: Floats, at_s: Floats, reach_s: float) -> slice:
+    ends_s = at_s.min(initial=np.inf) - reach_s, at_s.max(initial=-np.inf) + reach_s
+    return slice(*np.searchsorted(beat_s, ends_s))
+
+
+def _rate_bpm(time_s: Floats, known: Bools, at_s: Floats) -> Floats:
+    interval_s = np.diff(time_s)
     sound = known[:-1] & known[1:] & (interval_s < _LONGEST_INTERVAL_S)
-    middle_s = (beats.time_s[:-1] + interval_s / 2)[sound]
+    middle_s = (time_s[:-1] + interval_s / 2)[sound]
     total_s = np.r_[0.0, np.cumsum(interval_s[sound])]
     first, stop = (np.searchsorted(middle_s, at_s + side * _HALF_SPANS_S[0]) for side in (-1, 1))
     span_s = np.where(stop - first >= 2, total_s[stop] - total_s[first], np.nan)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import pieces
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.st_episodes import Episode
 from holterbench.analysis.st_measures import FAST_BPM, PQ_BEFORE_ONSET_S, Column, LeadSt
@@ -76,9 +77,9 @@ class ShiftGatherer:
         """For a method that shows no windows: read the signals once more."""
         signals = [signal.in_millivolts() for signal in signals]
         length = samples_in(max(signal.duration_s for signal in signals))
-        block = beats.time_s // _BLOCK_S
-        for number in np.unique(block):
-            rows = np.flatnonzero(block == number)
+        numbers, starts = np.unique(beats.time_s // _BLOCK_S, return_index=True)
+        for number, start, end in zip(numbers, starts, [*starts[1:], len(beats)], strict=False):
+            rows = slice(start, end)
             first = max(samples_in(number * _BLOCK_S - _BLOCK_MARGIN_S), 0)
             stop = min(samples_in((number + 1) * _BLOCK_S + _BLOCK_MARGIN_S), length)
             window, own = EcgWindow.read(signals, first, stop), [st.select(rows) for st in leads]
@@ -120,18 +121,18 @@ def level_margin_uv(beat_s: Floats, level_uv: Column, shifts: LevelShifts | None
     """
     from scipy.ndimage import uniform_filter1d
 
-    margin_uv = np.full(len(level_uv), np.nan, np.float32)
+    variance = np.full(len(level_uv), np.nan, np.float32)
     known = np.isfinite(level_uv)
     if known.sum() > 1:
         steps = np.diff(level_uv[known]) ** 2 / 2
-        variance = np.maximum(uniform_filter1d(np.append(steps, steps[-1]), _NOISE_BEATS), 0)
+        noise = np.maximum(uniform_filter1d(np.append(steps, steps[-1]), _NOISE_BEATS), 0)
         # Student's t, nearly: neighbouring steps share a beat, so each counts as two thirds.
-        variance *= (1 + 1.9 / min(len(steps), _NOISE_BEATS)) ** 2
-        if shifts is not None and len(shifts.time_s):
-            of_response = np.einsum("sm,sm->s", shifts.shift_uv, shifts.shift_uv)
-            variance += np.interp(beat_s[known], shifts.time_s, of_response)
-        margin_uv[known] = Z_95 * np.sqrt(variance)
-    return frozen(margin_uv, np.float32)
+        variance[known] = noise * (1 + 1.9 / min(len(steps), _NOISE_BEATS)) ** 2
+    if shifts is not None and len(shifts.time_s):
+        of_response = np.einsum("sm,sm->s", shifts.shift_uv, shifts.shift_uv)
+        for rows in pieces(len(beat_s)):
+            variance[rows] += np.interp(beat_s[rows], shifts.time_s, of_response)
+    return frozen(Z_95 * np.sqrt(variance), np.float32)
 
 
 def with_intervals(

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from holterbench.analysis.beat_classification import Labels
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import pieces
 from holterbench.analysis.ecg_window import around
-from holterbench.analysis.paper_stretches import Measures, Stretch, measure_by_stretches
-from holterbench.analysis.st_measures import LeadSt
+from holterbench.analysis.paper_stretches import Stretch, measure_by_stretches
+from holterbench.analysis.st_measures import LeadSt, Measures
 from holterbench.signals.arrays import Bools, Floats, Ints, runs
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
@@ -42,7 +43,6 @@ _PAUSE = 1.5  # of the average period
 
 _X_AFTER_R = _J_AFTER_R + round(_X_AFTER_J_S * _RATE_HZ)
 _IGNORED = ""
-_LISTED_AT_ONCE = 4096
 
 
 def measure_thesis(leads: Sequence[Signal], progress: Progress = no_progress) -> Measures:
@@ -71,15 +71,18 @@ def beat_listing(beats: Beats, st: LeadSt) -> Iterator[str]:
     Beats count from 1, and those that were rejected are left out.
     """
     yield "   Beat   Rpk Period   Base         t    Jpt         t  STseg      X  Slope"
-    listed = np.flatnonzero(st.measured)
-    period_s = np.diff(beats.time_s, prepend=np.nan)
-    for start in range(0, len(listed), _LISTED_AT_ONCE):
-        rows = listed[start : start + _LISTED_AT_ONCE]
-        base, j, x = (uv[rows] / 1000 for uv in (st.baseline_uv, st.j_uv, st.j60_uv))
+    for piece in pieces(len(beats)):
+        # The beat before the piece gives its first period.
+        first = max(piece.start - 1, 0)
+        own, lead = beats.select(slice(first, piece.stop)), st.select(slice(first, piece.stop))
+        rows = np.flatnonzero(lead.measured)
+        rows = rows[first + rows >= piece.start]
+        period_s = np.diff(own.time_s, prepend=np.nan)
+        base, j, x = (uv[rows] / 1000 for uv in (lead.baseline_uv, lead.j_uv, lead.j60_uv))
         columns = (
-            *(rows + 1, st.extra[R_PEAK][rows] / 1000, period_s[rows]),
-            *(base, beats.qrs_onset_s[rows], base + j, beats.j_point_s[rows]),
-            *(j, x, x - j, st.extra[ISCHAEMIA][rows]),
+            *(first + rows + 1, lead.extra[R_PEAK][rows] / 1000, period_s[rows]),
+            *(base, own.qrs_onset_s[rows], base + j, own.j_point_s[rows]),
+            *(j, x, x - j, lead.extra[ISCHAEMIA][rows]),
         )
         form = "{:7d} {:5.1f} {:6.2f} {:6.2f} {:9.1f} {:6.2f} {:9.1f} {:6.2f} {:6.2f} {:6.2f}  {}"
         for row in zip(*(column.tolist() for column in columns), strict=True):

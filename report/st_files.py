@@ -3,15 +3,19 @@
 import heapq
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import pieces
 from holterbench.analysis.st import StAnalysis
 from holterbench.analysis.st_episodes import Episode
 from holterbench.analysis.st_measures import MEASURES, StClass
+from holterbench.analysis.st_trend import STEP_S
 from holterbench.analysis.thesis_method import beat_listing
 from holterbench.compensation.intake import Intake
 from holterbench.report.clock import elapsed
@@ -23,7 +27,6 @@ from holterbench.signals.recording import Recording
 
 FILES = ("report.html", "beats.csv", "episodes.csv", "trend.csv", "summary.json")
 
-_ROWS_A_PART = 1 << 13
 _TREND_STEP_S = 10.0
 _CLASS_LABELS = np.array([kind.label for kind in StClass])
 _LISTED_EPISODES = 20
@@ -45,7 +48,7 @@ def save_st(analysis: StAnalysis, taken: Intake, folder: Path) -> dict[str, Any]
 def save_st_tables(analysis: StAnalysis, recording: Recording, folder: Path) -> None:
     write_table_in_parts(folder / "beats.csv", _beat_parts(analysis))
     write_table(folder / "episodes.csv", episode_columns(analysis))
-    write_table(folder / "trend.csv", _trend_columns(analysis))
+    write_table_in_parts(folder / "trend.csv", _trend_parts(analysis))
     rate_hz = next(signal.rate_hz for signal in recording.signals if signal.is_voltage)
     name = re.sub(r"[^A-Za-z0-9_-]", "_", recording.name)
     write_annotations(folder / f"{name}.qrs", _annotations(analysis, rate_hz), rate_hz)
@@ -96,8 +99,7 @@ def _rounded(column: NDArray[Any], digits: int) -> NDArray[Any]:
 
 
 def _beat_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
-    for start in range(0, max(len(analysis.beats), 1), _ROWS_A_PART):
-        rows = np.arange(start, min(start + _ROWS_A_PART, len(analysis.beats)))
+    for rows in pieces(len(analysis.beats)):
         beats = analysis.beats.select(rows)
         names = ("time_s", "label", "qrs_onset_s", "j_point_s")
         part = {name: _rounded(getattr(beats, name), 4) for name in names}
@@ -115,21 +117,26 @@ def _beat_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
         yield part
 
 
-def _trend_columns(analysis: StAnalysis) -> dict[str, NDArray[Any]]:
-    time_s = analysis.trend_time_s
-    rows = np.unique(time_s // _TREND_STEP_S, return_index=True)[1]
-    columns = {"time_s": time_s[rows], "heart_rate_bpm": analysis.heart_rate_bpm[rows]}
+def _trend_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
+    rows = slice(None, None, round(_TREND_STEP_S / STEP_S))
+    columns = {
+        "time_s": analysis.trend_time_s[rows],
+        "heart_rate_bpm": analysis.heart_rate_bpm[rows],
+    }
     for lead, trend in enumerate(analysis.trends):
         columns[f"lead{lead}_resting_uv"] = trend.resting_uv[rows]
-        columns[f"lead{lead}_deviation_uv"] = trend.deviation_uv[rows]
-    return {name: _rounded(column, 1) for name, column in columns.items()}
+        columns[f"lead{lead}_deviation_uv"] = trend.level_uv[rows] - trend.resting_uv[rows]
+    for part in pieces(len(columns["time_s"])):
+        yield {name: _rounded(column[part], 1) for name, column in columns.items()}
 
 
 def _annotations(analysis: StAnalysis, rate_hz: float) -> Iterator[Annotation]:
-    samples = np.maximum(np.round(analysis.beats.time_s * rate_hz), 0)
-    beats = (
-        Annotation(int(n), str(code)) for n, code in zip(samples, analysis.beats.label, strict=True)
-    )
+    def beat_marks(beats: Beats) -> Iterator[Annotation]:
+        samples = np.maximum(np.round(beats.time_s * rate_hz), 0).astype(np.int64)
+        return map(Annotation, samples.tolist(), beats.label.tolist())
+
+    parts = map(analysis.beats.select, pieces(len(analysis.beats)))
+    beats = chain.from_iterable(map(beat_marks, parts))
     marks = [mark for episode in analysis.episodes for mark in _marks(episode, rate_hz)]
     marks.sort(key=lambda mark: mark.sample)
     return heapq.merge(beats, marks, key=lambda mark: mark.sample)

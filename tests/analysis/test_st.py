@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from holterbench.analysis.beats import find_beats
+from holterbench.analysis.beats import Beats, find_beats
 from holterbench.analysis.st import METHODS, analyse_st
-from holterbench.analysis.st_measures import LeadSt, StClass
+from holterbench.analysis.st_measures import LeadSt, StClass, joined_measures
 from holterbench.signals.ecg_generator import DOMINANT_R, DOMINANT_S, WIDE_COMPLEX, synthetic_ecg
 from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.signal import Signal
@@ -156,7 +156,8 @@ def test_measures_are_compact_and_read_only():
     st = LeadSt(*np.zeros((7, 3)), extra={"own": np.ones(3), "note": np.array(list("abc"))})
     assert st.level_uv.dtype == st.extra["own"].dtype == np.float32
     longer = LeadSt(*np.zeros((7, 1)), extra={"own": np.ones(1), "note": np.array(["de"])})
-    assert list(LeadSt.joined([st, longer]).extra["note"]) == ["a", "b", "c", "de"]
+    parts = [(Beats(*np.zeros((4, len(part)))), [part]) for part in (st, longer)]
+    assert list(joined_measures(parts, 1)[1][0].extra["note"]) == ["a", "b", "c", "de"]
     with pytest.raises(ValueError, match="read-only"):
         st.level_uv[0] = 1
 
