@@ -14,40 +14,16 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
+from benchmarks._level_weights import GRID_HZ, level_weights
 from holterbench.chain.chain import Chain
 from holterbench.chain.irrational import Table
 from holterbench.compensation.fitting import fit
 from holterbench.compensation.methods import method_response
 from holterbench.signals.response import FrequencyResponse
-from tests.support.annotated_ecg import records_in
 from tests.support.fit_recorders import KINDS, Recorder, random_recorder
 
-GRID_HZ = np.union1d(np.geomspace(0.001, 10, 1500), np.linspace(10, 125.1, 1500))
 SWEEPS = ((35, 0.0, 0.0), (35, 1.0, 0.5), (35, 2.0, 1.0))
-
-
-def st_weights(folder: Path) -> np.ndarray:
-    """A row for each lead, whose product with a response on GRID_HZ is its mean ST level in µV."""
-    rows = []
-    for path in records_in(folder):
-        record, marks = wfdb.rdrecord(str(path)), wfdb.rdann(str(path), "pu0")
-        code, size = np.array(marks.symbol), record.sig_len
-        beats = np.flatnonzero((code[1:-1] == "N") & (code[:-2] == "(") & (code[2:] == ")")) + 1
-        beats = beats[np.abs(marks.sample[beats] - size / 2) < size / 2 - 30 * record.fs]
-        probe = np.zeros(size)
-        probe[marks.sample[beats + 1]] += 1000 / len(beats)
-        probe[marks.sample[beats - 1]] -= 1000 / len(beats)
-        place = np.interp(np.fft.rfftfreq(size, 1 / record.fs), GRID_HZ, np.arange(len(GRID_HZ)))
-        below = place.astype(int)
-        for lead in np.nan_to_num(record.p_signal.T):
-            product = np.fft.rfft(lead - lead.mean()) * np.fft.rfft(probe).conj() * 2 / size
-            row = np.zeros(len(GRID_HZ), complex)
-            np.add.at(row, below, product * (1 + below - place))
-            np.add.at(row, below + 1, product * (place - below))
-            rows.append(row)
-    return np.array(rows)
 
 
 def st_error_uv(weights: np.ndarray, recorder: Recorder, model: Chain) -> tuple[float, float]:
@@ -76,7 +52,7 @@ def trial(
 def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 6
     sweeps = [(int(sys.argv[2]), *map(float, sys.argv[3:5]))] if sys.argv[2:] else SWEEPS
-    weights = st_weights(Path(os.environ["HOLTERBENCH_DATA"]) / "qtdb")
+    weights = level_weights(Path(os.environ["HOLTERBENCH_DATA"]) / "qtdb")[0]
     warnings.simplefilter("ignore")
     print(f"{len(weights)} leads. Errors are each recorder's 95th percentile of leads, in µV.\n")
     print(

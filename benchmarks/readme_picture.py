@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from holterbench.analysis.st_measures import PQ_BEFORE_ONSET_S
 from holterbench.chain import load_model
 from holterbench.report.figure import BLUE, GREY, RED, new_figure, plot_signal, save_figure
 from holterbench.signals import Signal
 from holterbench.validation import run_demo
-from holterbench.validation.st_probe import PQ_BEFORE_ONSET_S
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "before-after.png"
 

@@ -147,21 +147,11 @@ class Link:
         self._transcript.note("<", f"{(head + length).decode('latin-1')}[{int(length)} bytes]")
         return body[: int(length)]
 
-    def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
-        """Send a setting and read it back, since instruments clamp values without a word."""
-        self.write(f"{header} {value:.9g}")
-        return self.confirm(header, value, self.query_number(f"{header}?"), tolerance)
-
     def confirm(self, setting: str, wanted: float, taken: float, tolerance: float = 0.0) -> float:
+        """Check a setting that was read back, since instruments clamp values without a word."""
         if not math.isclose(taken, wanted, rel_tol=1e-5, abs_tol=tolerance):
             raise self.fault(f"{setting} was set to {wanted:g} but reads back as {taken:g}")
         return taken
-
-    def set_word(self, header: str, word: str, reads_as: str | None = None) -> None:
-        self.write(f"{header} {word}")
-        taken = self.query(f"{header}?")
-        if taken.upper() != (reads_as or word):
-            raise self.fault(f"{header} was set to {word} but reads back as {taken[:40]!r}")
 
     def check_errors(self) -> None:
         """Drain the error queue, and raise what it held."""

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from holterbench.analysis.st_measures import PQ_BEFORE_ONSET_S
 from holterbench.report.bode import bode_picture
 from holterbench.report.ecg_paper import ecg_paper
 from holterbench.report.false_st_intervals import intervals_blocks
@@ -21,7 +22,7 @@ from holterbench.validation.false_st import (
     LeadResult,
     Strip,
 )
-from holterbench.validation.st_probe import LEVELS, MEASURES, PQ_BEFORE_ONSET_S
+from holterbench.validation.st_probe import LEVELS, MEASURES
 
 _MEASURE_NAMES = ("J (µV)", "J+60 ms (µV)", "J+80 ms (µV)", "Slope (µV/s)")
 _SHOWN_S = 4.6

@@ -31,11 +31,11 @@ class BeatScore:
 
     @property
     def sensitivity_pct(self) -> float:
-        return _percent(self.matched, self.matched + self.missed)
+        return percent(self.matched, self.matched + self.missed)
 
     @property
     def predictivity_pct(self) -> float:
-        return _percent(self.matched, self.matched + self.extra)
+        return percent(self.matched, self.matched + self.extra)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class BoundaryScore:
         return cls(
             float(known_ms.mean()) if len(known_ms) else math.nan,
             float(known_ms.std(ddof=1)) if len(known_ms) > 1 else math.nan,
-            _percent(len(known_ms), len(errors_s)),
+            percent(len(known_ms), len(errors_s)),
         )
 
 
@@ -123,5 +123,5 @@ def _in_order(times_s: ArrayLike, name: str) -> list[float]:
     return [*times.tolist(), math.inf, math.inf]
 
 
-def _percent(part: int, whole: int) -> float:
+def percent(part: float, whole: float) -> float:
     return 100 * part / whole if whole else math.nan

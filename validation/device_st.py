@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from holterbench.analysis.beats import Beats, find_beats
+from holterbench.analysis.st_measures import PQ_BEFORE_ONSET_S
 from holterbench.chain.chain import Chain
 from holterbench.compensation.correction import design_correction
 from holterbench.instruments.drivers.registry import open_generator, open_scope
@@ -19,7 +20,7 @@ from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.validation.false_st import UNCORRECTED
-from holterbench.validation.st_probe import PQ_BEFORE_ONSET_S, StValues, probe_st
+from holterbench.validation.st_probe import StValues, probe_st
 
 _SEARCH_S = 120.0
 _LOOP_S = 8.0

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 from typing import Protocol
 
 from holterbench.signals.errors import InputError
-from holterbench.validation.beat_scoring import LEARNING_PERIOD_S
+from holterbench.validation.beat_scoring import LEARNING_PERIOD_S, percent
 
 _LEAST_OVERLAP = 0.5
 
@@ -43,19 +43,19 @@ class EpisodeScore:
 
     @property
     def sensitivity_pct(self) -> float:
-        return _percent(self.detected, self.detected + self.missed)
+        return percent(self.detected, self.detected + self.missed)
 
     @property
     def predictivity_pct(self) -> float:
-        return _percent(self.confirmed, self.confirmed + self.false)
+        return percent(self.confirmed, self.confirmed + self.false)
 
     @property
     def duration_sensitivity_pct(self) -> float:
-        return _percent(self.overlap_s, self.reference_s)
+        return percent(self.overlap_s, self.reference_s)
 
     @property
     def duration_predictivity_pct(self) -> float:
-        return _percent(self.overlap_s, self.found_s)
+        return percent(self.overlap_s, self.found_s)
 
 
 def score_episodes(
@@ -111,7 +111,3 @@ def _merged(episodes: Sequence[Span], from_s: float) -> list[_Stretch]:
             stretch = _Stretch(last.start_s, end_s, last.peaks_s + stretch.peaks_s)
         merged.append(stretch)
     return merged
-
-
-def _percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else math.nan

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holterbench.analysis.beats import Beats, find_beats
+from holterbench.analysis.st_measures import PQ_BEFORE_ONSET_S
 from holterbench.signals.arrays import Floats, frozen
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.kernel import ResponseFunction
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.validation.st_probe import LEVELS, PQ_BEFORE_ONSET_S, probe_st
+from holterbench.validation.st_probe import LEVELS, probe_st
 
 EXCERPT_S = 120.0
 J, X = LEVELS.index("j_uv"), LEVELS.index("j60_uv")

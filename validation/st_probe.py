@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterbench.analysis.st_measures import PQ_BEFORE_ONSET_S
 from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
-PQ_BEFORE_ONSET_S = 0.02
 _PQ_WINDOW_S = 0.02
 _ST_WINDOW_S = 0.008
 _ST_AFTER_J_S = (0.0, 0.06, 0.08)
