@@ -14,12 +14,24 @@ def spline_baseline(knots: Floats, levels: Floats, places: Floats) -> Floats:
 
     It runs straight on beyond the outer knots, and is NaN if there are fewer than two.
     """
-    from scipy.interpolate import CubicSpline
-
     if len(knots) < 2:
         return np.full(places.shape, np.nan)
-    spline = CubicSpline(knots, levels, bc_type="natural")
+    slopes = _natural_slopes(knots, levels)
     inside = np.clip(places, knots[0], knots[-1])
-    first_slope, last_slope = spline(knots[[0, -1]], 1)
+    left = np.minimum(np.searchsorted(knots, inside, side="right") - 1, len(knots) - 2)
+    width, rise = np.diff(knots)[left], np.diff(levels)[left]
+    part = (inside - knots[left]) / width
+    bow = (1 - part) * (width * slopes[left] - rise) - part * (width * slopes[left + 1] - rise)
     beyond = places - inside
-    return np.asarray(spline(inside) + beyond * np.where(beyond < 0, first_slope, last_slope))
+    onward = beyond * np.where(beyond < 0, slopes[0], slopes[-1])
+    return np.asarray(levels[left] + part * (rise + (1 - part) * bow) + onward)
+
+
+def _natural_slopes(knots: Floats, levels: Floats) -> Floats:
+    """Solved here, since importing scipy.interpolate takes longer than analysing half an hour."""
+    from scipy.linalg import solveh_banded
+
+    stiffness = np.r_[0.0, 1 / np.diff(knots), 0.0]
+    pull = 3 * stiffness**2 * np.r_[0.0, np.diff(levels), 0.0]
+    bands = np.array([stiffness[:-1], 2 * (stiffness[:-1] + stiffness[1:])])
+    return np.asarray(solveh_banded(bands, pull[:-1] + pull[1:]))

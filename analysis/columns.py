@@ -4,6 +4,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -161,7 +162,7 @@ class GrowingColumns:
             yield name, column
 
     def _spill(self) -> None:
-        with os_errors(tempfile.gettempdir(), "write"):
+        with os_errors(Path(tempfile.gettempdir()), "write to"):
             self._store = self._store or _Store()
             for name, column in self._joined():
                 self._extents.setdefault(name, []).append(self._store.write(column))

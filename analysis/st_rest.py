@@ -35,7 +35,7 @@ def resting_level_uv(level_uv: Floats, turning: Bools | None = None) -> Floats:
     """
     known = np.isfinite(level_uv)
     turns = np.zeros(len(level_uv), bool) if turning is None else turning
-    found_uv = _rest_between_turns(level_uv[known], turns[known]) if known.any() else []
+    found_uv = _rest_between_turns(level_uv[known], turns[known]) if known.any() else np.nan
     resting_uv = np.full(len(level_uv), np.nan)
     resting_uv[known] = found_uv
     return resting_uv

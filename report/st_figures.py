@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from holterbench.analysis.st import StAnalysis
@@ -20,6 +21,7 @@ _MOST_POINTS = 1500
 _BEATS_A_ROW = 4
 _MOST_EPISODE_BEATS = 8
 _BEFORE_S, _AFTER_S = 0.25, 0.45
+_RIGHT_MARGIN_IN = 0.35
 
 
 def plot_trend(axes: Axes, time_s: NDArray[Any], values: NDArray[Any], **style: Any) -> None:
@@ -62,7 +64,8 @@ def shade(axes: Axes, spans_s: Sequence[tuple[float, float]], colour: str) -> No
 
 def trend_picture(analysis: StAnalysis, start: time | None) -> Picture:
     count = len(analysis.leads)
-    with new_figure(0.6 + 1.3 * (count + 1)) as figure:
+    with new_figure(0.6 + 1.3 * (count + 1), arranged=False) as figure:
+        _set_margins(figure, left_in=0.8, top_in=0.1, bottom_in=0.5, hspace=0.12)
         *panels, rate = figure.subplots(count + 1, sharex=True)
         for lead, axes in enumerate(panels):
             draw_st_trend(axes, analysis, lead)
@@ -91,16 +94,28 @@ def beats_picture(
     if not wanted:
         return None
     rows = -(-len(wanted) // _BEATS_A_ROW)
-    with new_figure(0.4 + 2.2 * rows) as figure:
+    with new_figure(0.4 + 2.2 * rows, arranged=False) as figure:
+        _set_margins(figure, left_in=0.55, top_in=0.8, bottom_in=0.3, hspace=0.5, wspace=0.3)
         for place, (lead, time_s, state) in enumerate(wanted, 1):
             axes = figure.add_subplot(rows, max(min(len(wanted), _BEATS_A_ROW), 3), place)
             beat = typical_beat(analysis, lead, time_s)
             draw_beat(axes, analysis, leads[lead], lead, beat)
+            axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
             level = number(float(analysis.leads[lead].level_uv[beat]), signed=True)
             when = clock(analysis.beats.time_s[beat], start)
-            axes.set_title(f"{analysis.lead_names[lead][:16]}, {state}\n{when}, ST {level} µV")
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=5)
+            title = f"{analysis.lead_names[lead][:16]}, {state}\n{when}, ST {level} µV"
+            axes.set_title(title, y=1)
+        figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=5)
         return picture(figure, "Single beats, unfiltered, in mV against ms, with their points.")
+
+
+def _set_margins(
+    figure: Figure, *, left_in: float, top_in: float, bottom_in: float, **spaces: float
+) -> None:
+    """Leaving the layout to matplotlib would cost more than the drawing."""
+    width_in, height_in = figure.get_size_inches()
+    left, right = left_in / width_in, 1 - _RIGHT_MARGIN_IN / width_in
+    figure.subplots_adjust(left, bottom_in / height_in, right, 1 - top_in / height_in, **spaces)
 
 
 def _at_rest(deviation_uv: NDArray[Any]) -> int:
@@ -118,14 +133,15 @@ def typical_beat(analysis: StAnalysis, lead: int, time_s: float) -> int:
 
 
 def draw_beat(axes: Axes, analysis: StAnalysis, signal: Signal, lead: int, beat: int) -> None:
-    beats = analysis.beats
-    centre_s = beats.time_s[beat]
+    row = slice(beat, beat + 1)
+    own, st = analysis.beats.select(row), analysis.leads[lead].select(row)
+    centre_s = own.time_s[0]
     first, stop = (round((centre_s + s) * signal.rate_hz) for s in (-_BEFORE_S, _AFTER_S))
     time_ms = 1000 * (np.arange(first, stop) / signal.rate_hz - centre_s)
-    mv = signal.read(first, stop) - analysis.leads[lead].baseline_uv[beat] / 1000
+    mv = signal.read(first, stop) - st.baseline_uv[0] / 1000
     axes.axhline(0, color=GREY, linewidth=0.7)
     axes.plot(time_ms, mv, color=INK, linewidth=0.9)
-    onset_s, j_s = beats.qrs_onset_s[beat], beats.j_point_s[beat]
+    onset_s, j_s = own.qrs_onset_s[0], own.j_point_s[0]
     points = (
         ("PQ level", onset_s - PQ_BEFORE_ONSET_S, "s", GREY),
         ("QRS onset", onset_s, "|", GREEN),
