@@ -19,7 +19,8 @@ _SOME_FAILED = 1
 command = typer.Typer(
     help="Run correct, st or study over a folder or a manifest of recordings.\n\n"
     "Each gets a folder of results and a row in summary.csv. A bad file stops nothing, but makes "
-    "the exit status 1. A rerun skips what is done.",
+    "the exit status 1. A rerun skips what is done. All cores are used, unless --jobs sets a "
+    "limit or --scheduler names a Dask cluster.",
     no_args_is_help=True,
 )
 

@@ -1,7 +1,8 @@
 """Runs one task over an archive. Workers write in a hidden folder; only the batch publishes."""
 
+import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import load_model
-from holterbench.report.batch_cluster import run_on_cluster
+from holterbench.report.batch_cluster import cluster
 from holterbench.report.batch_folder import Archive, Source, search_folder
 from holterbench.report.batch_job import Attempt, Job, cause_of
 from holterbench.report.batch_manifest import read_manifest
@@ -28,6 +29,8 @@ from holterbench.report.batch_tasks import CorrectTask, StudyTask, Task
 from holterbench.report.batch_workers import run_here
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.output import PathLike, check_output
+
+_TABLE_INTERVAL_S = 10.0
 
 Listener = Callable[[Outcome, int, int], None]
 """Called as each recording ends, with how many have ended and how many this run has to do."""
@@ -60,8 +63,8 @@ def run_batch(
     for name, value in (("--jobs", jobs), ("--gain", task.options.gain)):
         require_positive(name, 1 if value is None else value)
     found = _open_archive(Path(archive), output, task, force)
-
-    with workspace(output.absolute()) as scratch:
+    runner = cluster(scheduler) if scheduler else nullcontext(run_here)
+    with runner as run, workspace(output.absolute()) as scratch:
         plans = _plan(task, found, output, scratch, force)
         outcomes = [plan.outcome if isinstance(plan, _Pending) else plan for plan in plans]
         pending = [(row, plan) for row, plan in enumerate(plans) if isinstance(plan, _Pending)]
@@ -74,13 +77,14 @@ def run_batch(
         batch = tabled()  # so that even a kill leaves no table of an earlier run
         if not pending:
             return batch
-        work = [plan.job for _, plan in pending]
-        attempts = run_on_cluster(work, scheduler, jobs) if scheduler else run_here(work, jobs)
+        attempts, tabled_at = run([plan.job for _, plan in pending], jobs), time.monotonic()
         try:
             with closing(attempts):
                 for ended, (index, attempt) in enumerate(attempts, 1):
                     row, plan = pending[index]
                     outcomes[row] = _settle(plan, attempt, force)
+                    if time.monotonic() > tabled_at + _TABLE_INTERVAL_S:
+                        batch, tabled_at = tabled(), time.monotonic()
                     if listener:
                         listener(outcomes[row], ended, len(pending))
         finally:
@@ -93,7 +97,10 @@ def _open_archive(path: Path, output: Path, task: Task, force: bool) -> Archive:
         raise InputError(f"{path}: no such folder or manifest")
     if output.exists() and output.samefile(path):
         raise InputError(f"{output}: this is the input; give the results a folder of their own")
-    found = search_folder(path, output) if path.is_dir() else read_manifest(path)
+    if path.is_dir():
+        found = search_folder(path, output, correcting=task.chain is not None)
+    else:
+        found = read_manifest(path)
     if isinstance(task, CorrectTask) and not (task.chain or any(s.model for s in found.sources)):
         raise InputError("correcting needs --model, or a manifest with a model column")
     inputs = (path, *(source.recording for source in found.sources))

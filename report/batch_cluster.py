@@ -1,8 +1,10 @@
 """The same jobs on a Dask cluster."""
 
 import queue
-from collections.abc import Sequence
-from contextlib import closing
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -14,19 +16,25 @@ CONNECT_TIMEOUT_S = 10.0
 _PATIENCE_S = 5.0
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str, at_once: int | None) -> Attempts:
+@contextmanager
+def cluster(address: str) -> Iterator[Callable[[Sequence[Job], int | None], Attempts]]:
+    """Connect, and yield what runs jobs there, so many at once."""
+    with closing(_connect(address)) as client:
+        yield partial(_run, client, address)
+
+
+def _run(client: Any, address: str, jobs: Sequence[Job], at_once: int | None) -> Attempts:
     """Dask gives the jobs of a worker that dies to another."""
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     waiting = enumerate(jobs)
     in_hand: dict[Any, int] = {}
-    with closing(_connect(address)) as client:
-        for _ in jobs:
-            for index, job in islice(waiting, (at_once or len(jobs)) - len(in_hand)):
-                future = client.submit(run_apart, job, pure=False)
-                in_hand[future] = index
-                future.add_done_callback(ended.put)
-            future = _next_ended(ended, client, address)
-            yield in_hand.pop(future), _result(future, client, address)
+    for _ in jobs:
+        for index, job in islice(waiting, (at_once or len(jobs)) - len(in_hand)):
+            future = client.submit(run_apart, job, pure=False)
+            in_hand[future] = index
+            future.add_done_callback(ended.put)
+        future = _next_ended(ended, client, address)
+        yield in_hand.pop(future), _result(future, client, address)
 
 
 def _connect(address: str) -> Any:
@@ -34,10 +42,23 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise InputError("--scheduler needs Dask: pip install 'holterbench[dask]'") from error
+    answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def call() -> None:
+        try:
+            answers.put(Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False))
+        except Exception as error:
+            answers.put(error)
+
+    # Dask's own limit does not cover a port that accepts the call and then says nothing.
+    threading.Thread(target=call, daemon=True).start()
     try:
-        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
-        raise InputError(f"{address}: cannot reach a Dask scheduler there: {error}") from error
+        answer = answers.get(timeout=CONNECT_TIMEOUT_S)
+    except queue.Empty:
+        answer = TimeoutError(f"no answer in {CONNECT_TIMEOUT_S:g} s")
+    if isinstance(answer, Exception):
+        raise InputError(f"{address}: cannot reach a Dask scheduler there: {answer}") from answer
+    return answer
 
 
 def _next_ended(ended: "queue.SimpleQueue[Any]", client: Any, address: str) -> Any:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from holterbench.chain.model_file import preset_names
@@ -20,14 +21,15 @@ _GAIN_UNITS = (None, "mv/unit", "mv per unit")
 def read_manifest(path: Path) -> Archive:
     """Paths in it are relative to the manifest. An empty cell leaves the batch's own option."""
     lines = [line.strip() for line in read_text(path).split("\n")]
-    has_headings = any(_names_recordings(re.split(r"[,;\t|]", line)) for line in lines)
+    others = (line for line in lines if not _is_recording(line, path))
+    has_headings = any(_names_recordings(re.split(r"[,;\t|]", line)) for line in others)
     sources = tuple(_rows(read_table(path)) if has_headings else _list(lines, path))
     if not any(os.path.lexists(source.recording) for source in sources):
         raise InputError(
             f"{path}: names no file that exists. A manifest lists a recording on each line, "
             "relative to itself, or is a table with a column headed recording"
         )
-    return Archive(path, sources)
+    return Archive(sources)
 
 
 def _heading(cell: str) -> str:
@@ -35,19 +37,29 @@ def _heading(cell: str) -> str:
     return "recording" if name in _RECORDING_HEADINGS else name
 
 
-def _names_recordings(cells: list[str] | tuple[str, ...]) -> bool:
+def _names_recordings(cells: Iterable[str]) -> bool:
     return "recording" in map(_heading, cells)
+
+
+def _is_recording(name: str, manifest: Path) -> bool:
+    with suppress(OSError):
+        return _recording(name, manifest).is_file()
+    return False
+
+
+def _is_comment(text: str, manifest: Path) -> bool:
+    return text.startswith("#") and not _is_recording(text, manifest)
 
 
 def _list(lines: list[str], path: Path) -> Iterator[Source]:
     for line in lines:
-        if line and not line.startswith("#"):
-            name = line.strip('"')
+        name = line.strip('"')
+        if name and not _is_comment(name, path):
             yield Source(_recording(name, path), name)
 
 
 def _rows(table: Table) -> Iterator[Source]:
-    rows = (row for row in table.rows if not row.cells[0].startswith("# "))
+    rows = (row for row in table.rows if not _is_comment(row.cells[0], table.path))
     header = next((row for row in rows if _names_recordings(row.cells)), None)
     if header is None:
         raise InputError(f"{table.path}: its headings and its rows are separated differently")
@@ -58,8 +70,7 @@ def _rows(table: Table) -> Iterator[Source]:
             if len(row.cells) > len(header.cells):
                 raise InputError("more cells than headings; put a cell with a comma in quotes")
             cells = {name: row.cell(column) for name, column in columns.items()}
-            if not cells["recording"].startswith("#"):
-                yield _source(cells, table.dialect, table.path)
+            yield _source(cells, table.dialect, table.path)
 
 
 def _columns(header: Row, path: Path) -> dict[str, int]:
@@ -100,7 +111,7 @@ def _is_path(model: str, manifest: Path) -> bool:
 
 def _file(name: str, manifest: Path) -> Path:
     if "\0" in name:
-        raise InputError(f"{name!r} is not the name of a file")
+        raise InputError(f"{manifest}: {name!r} is not the name of a file")
     return manifest.parent / name.replace("\\", "/")
 
 

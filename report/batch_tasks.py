@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
+from holterbench.analysis.association import WINDOW_S
 from holterbench.analysis.st_episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.chain import Chain
 from holterbench.compensation.intake import IntakeOptions, take_in
@@ -111,7 +112,7 @@ class StTask(Task):
 @dataclass(frozen=True, kw_only=True)
 class StudyTask(Task):
     command = "study"
-    window_s: float = 480.0
+    window_s: float = WINDOW_S
     rule: EpisodeRule = EUROPEAN_RULE
     exclude_meals: bool = False
     diary: Path | None = None
