@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.recording import Recording
+from holterbench.signals.resampling import at_one_rate
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import MMHG_PER_UNIT, UNCALIBRATED, canonical_unit
 
@@ -33,6 +34,7 @@ def pressure_channels(recording: Recording) -> tuple[Signal, ...]:
             f"{recording.name}: no pressure channel; it holds {held or 'no signal'}. "
             f"State the unit ({', '.join(MMHG_PER_UNIT)}), as in 'distal (mmHg)'"
         )
+    channels = at_one_rate(channels)
     first, last = channels[0].name, channels[-1].name
     if "dist" in first.casefold() and "prox" in last.casefold():
         warn(

@@ -7,7 +7,7 @@ import typer
 
 from holterbench.cli import bench_options as bench
 from holterbench.cli.console import progress_display, show
-from holterbench.cli.options import Force, HighHz, Json, LowHz, MaxGain, Speed
+from holterbench.cli.options import Force, HighHz, Json, LowHz, MaxGain
 
 if TYPE_CHECKING:
     from holterbench.signals.response import FrequencyResponse
@@ -25,7 +25,10 @@ def command(
         Path | None, typer.Option("--output", "-o", help="A folder for the report.")
     ] = None,
     standard: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_STANDARD_HELP)] = None,
-    speed: Speed = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(help="Replay speed, if not the model's own; or of a .csv in replay time."),
+    ] = None,
     corrected: Annotated[bool, typer.Option("--corrected", help="Test it corrected.")] = False,
     correct_with: Annotated[
         str | None, typer.Option(metavar="MODEL", help="Test it corrected with this model.")
@@ -61,21 +64,22 @@ def command(
     from holterbench.compensation.methods import InverseLimits
     from holterbench.report.conformance_text import FILES, conformance_text
     from holterbench.signals.errors import InputError
-    from holterbench.signals.output import check_output, output_folder
+    from holterbench.signals.formats.response_csv import names_response, read_measured_response
+    from holterbench.signals.output import check_output, output_folder, writable
     from holterbench.validation.conformance import check_conformance
     from holterbench.validation.conformance_correction import CorrectionChoice
     from holterbench.validation.conformance_evidence import model_evidence, response_evidence
     from holterbench.validation.conformance_standards import BUILT_IN, load_standard
 
     is_live = bool(generator or scope or virtual)
-    is_table = model is not None and Path(model).suffix.lower() in (".csv", ".tsv", ".txt")
+    is_table = model is not None and names_response(model)
     if sum((bool(model), bool(capture), is_live)) != 1 or bool(capture) != bool(plan):
         raise InputError(
             "give one thing to test: MODEL, --capture with --plan, --generator with --scope, "
             "or --virtual MODEL"
         )
-    if speed is not None and (is_table or not model):
-        raise InputError("--speed is for a model: a measurement holds at its own speed")
+    if speed is not None and not model:
+        raise InputError("--speed is for a model or a table: a capture or a device has its own")
     names = [n for name in standard or () for n in (BUILT_IN if name == "all" else [name])]
     standards = [load_standard(name) for name in dict.fromkeys(names)]
     other = load_model(correct_with).at_speed(speed) if correct_with else None
@@ -91,11 +95,10 @@ def command(
 
     if capture and plan:
         measured = _replayed(capture, plan, channel, loop_through)
-        evidence = response_evidence(measured, capture.name)
+        evidence = response_evidence(measured, writable(capture.name))
     elif model and is_table:
-        from holterbench.signals.formats import read_response
-
-        evidence = response_evidence(read_response(model), Path(model).name)
+        measured = read_measured_response(model, speed, replay_time=speed is not None)
+        evidence = response_evidence(measured, writable(Path(model).name))
     elif model:
         evidence = model_evidence(load_model(model).at_speed(speed))
     else:

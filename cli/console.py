@@ -1,16 +1,49 @@
 """Results go to standard output, progress to standard error."""
 
+import codecs
+import io
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
+
+_PLAIN_SIGNS = {"µ": "u", "μ": "u", "×": "x", "±": "+/-", "°": " deg", "Ω": "ohm", "≥": ">="}
+_PLAIN_SIGNS |= {"≤": "<=", "−": "-", "–": "-", "—": "-", "→": "->", "·": ".", "…": "..."}
+
+
+def allow_any_text() -> None:
+    """Spell plainly what a console's code page lacks, rather than fail on it."""
+    codecs.register_error("holterbench", _spell_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="holterbench")
+
+
+def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    signs = error.object[error.start : error.end]
+    return "".join(_PLAIN_SIGNS.get(sign, "?") for sign in signs), error.end
+
+
+def write_line(text: str, stream: TextIO) -> None:
+    """A reader that has left, as ``head`` does, changes neither the work nor its exit status."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        # Python flushes once more as it exits, and would complain again.
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise
 
 
 def show(result: Mapping[str, Any], text: str, as_json: bool) -> None:
     """Print a command's result: one JSON object if asked for, or else ``text``."""
     from holterbench.signals.formats.json_document import json_text
 
-    print(json_text(result) if as_json else text)
+    write_line(json_text(result) if as_json else text, sys.stdout)
 
 
 @contextmanager
@@ -40,6 +73,6 @@ def _log_steps() -> Callable[[str, float], None]:
     def log(step: str, fraction: float) -> None:
         if step not in seen:
             seen.add(step)
-            print(f"{step} ...", file=sys.stderr, flush=True)
+            write_line(f"{step} ...", sys.stderr)
 
     return log

@@ -24,6 +24,9 @@ def command(
         float,
         typer.Option("--speed", help="IN was taken at this replay speed: write recording time."),
     ] = 1.0,
+    rate_hz: Annotated[
+        float | None, typer.Option("--rate", help="Resample every channel to this rate, in Hz.")
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -47,6 +50,7 @@ def command(
             end_s=end_s,
             gain=gain,
             speed=speed,
+            rate_hz=rate_hz,
             force=force,
             progress=progress,
         )

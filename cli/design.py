@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from holterbench.cli.console import progress_display, show
-from holterbench.cli.options import Force, Gain, Json, OutputFolder, open_recordings
+from holterbench.cli.options import Force, Gain, Json, OutputFolder, ReplayTime, open_recordings
 
 if TYPE_CHECKING:
     from holterbench.chain.chain import Chain
@@ -25,6 +25,7 @@ def command(
         float | None,
         typer.Option(help="Replay speed, if not the model's own; for a .csv, that of measuring."),
     ] = None,
+    replay_time: ReplayTime = False,
     ecg: Annotated[
         list[Path] | None,
         typer.Option(metavar="REC...", help="Tune on these undistorted ECGs, not the built-in."),
@@ -47,7 +48,7 @@ def command(
 
     if more_ecgs and not ecg:
         raise InputError(f"{more_ecgs[0]}: give one model, and put --ecg before recordings")
-    recorder = _recorder(model, speed)
+    recorder = _recorder(model, speed, replay_time)
     recordings = open_recordings([*ecg, *(more_ecgs or ())], gain) if ecg else []
     inputs = [*recorder.files, *(file for source in recordings for file in source.files)]
     with (
@@ -71,22 +72,25 @@ def command(
     show({**design.summary(), "report": report}, f"{design_text(design)}\n{report}", as_json)
 
 
-def _recorder(model: str, speed: float | None) -> "Chain":
+def _recorder(model: str, speed: float | None, replay_time: bool) -> "Chain":
     from dataclasses import replace
 
     from holterbench.chain.model_file import load_model
-    from holterbench.signals.errors import warn
-    from holterbench.signals.formats import read_response
+    from holterbench.signals.errors import InputError, warn
+    from holterbench.signals.formats.response_csv import names_response, read_measured_response
     from holterbench.signals.formats.toml_document import located
+    from holterbench.signals.output import writable
 
     path = Path(model)
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+    if not names_response(path):
+        if replay_time:
+            raise InputError("--replay-time is for a measured response, not a model")
         return load_model(model).at_speed(speed)
     from holterbench.compensation.fitting import fit
 
-    measured = read_response(path)
+    measured = read_measured_response(path, speed, replay_time=replay_time)
     if speed is None:
         warn(f"{path}: no --speed was given, so the parts are for a replay in real time")
     with located(path):
-        fitted = fit(measured, name=path.stem, speed=1.0 if speed is None else speed)
+        fitted = fit(measured, name=writable(path.stem), speed=1.0 if speed is None else speed)
     return replace(fitted.model, files=(path,))

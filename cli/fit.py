@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from holterbench.cli.console import show
-from holterbench.cli.options import Force, Json, OutputFile
+from holterbench.cli.options import Force, Json, OutputFile, ReplayTime
 from holterbench.cli.tape_options import Tracks
 
 
@@ -34,12 +34,7 @@ def command(
             help="The replay amplifier's high-pass corner, in Hz of replay time, if known.",
         ),
     ] = None,
-    replay_time: Annotated[
-        bool,
-        typer.Option(
-            "--replay-time", help="The file is in replay time: divide its frequencies by --speed."
-        ),
-    ] = False,
+    replay_time: ReplayTime = False,
     name: Annotated[
         str | None, typer.Option("--name", help="The model's name, if not that of its file.")
     ] = None,
@@ -59,7 +54,6 @@ def command(
     if response is not None and pulses is None:
         if tracks is not None:
             raise InputError("--tracks is for --pulses")
-        speed = 1.0 if speed is None else speed
         _from_response(
             response, output, speed, replay_corner, replay_time, name, plot, force, as_json
         )
@@ -100,7 +94,7 @@ def _from_pulses(
 def _from_response(
     response: Path,
     output: Path,
-    speed: float,
+    speed: float | None,
     replay_corner: float | None,
     replay_time: bool,
     name: str,
@@ -114,14 +108,15 @@ def _from_response(
     from holterbench.compensation.fit_summary import summary, summary_text
     from holterbench.compensation.fitting import fit
     from holterbench.signals.errors import InputError
-    from holterbench.signals.formats import read_response
+    from holterbench.signals.formats.response_csv import read_measured_response
     from holterbench.signals.output import check_output, output_file
 
     if plot is not None and plot.resolve() == output.resolve():
         raise InputError(f"{plot}: the plot and the model need a file each")
     for path in filter(None, (output, plot)):
         check_output(path, force=force, inputs=[response])
-    measured = read_response(response, speed=speed if replay_time else 1.0)
+    measured = read_measured_response(response, speed, replay_time=replay_time)
+    speed = 1.0 if speed is None else speed
     try:
         result = fit(measured, name=name, speed=speed, replay_corner_hz=replay_corner)
     except InputError as error:

@@ -12,6 +12,9 @@ from typing import Annotated
 
 import typer
 
+from holterbench.cli.console import allow_any_text, write_line
+from holterbench.instruments.stop_signals import stops_raised
+
 BAD_INPUT = 2
 INSTRUMENT_FAULT = 3
 
@@ -47,7 +50,8 @@ COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    with warnings.catch_warnings():
+    allow_any_text()
+    with warnings.catch_warnings(), stops_raised():
         warnings.showwarning = _show_warning
         try:
             _application(arguments)(arguments, prog_name="holterbench")
@@ -91,7 +95,7 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *origin: object, **more: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    write_line(f"warning: {message}", sys.stderr)
 
 
 def _report(error: Exception) -> int:
@@ -101,7 +105,9 @@ def _report(error: Exception) -> int:
         message = str(error)
     elif isinstance(error, OSError):
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    elif isinstance(error, MemoryError):
+        message = "out of memory; `convert --start --end` takes a part of a recording"
     else:
         raise error
-    print(f"error: {message}", file=sys.stderr)
+    write_line(f"error: {message}", sys.stderr)
     return INSTRUMENT_FAULT if isinstance(error, InstrumentError) else BAD_INPUT

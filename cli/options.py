@@ -23,6 +23,12 @@ Speed = Annotated[
     float | None, typer.Option("--speed", help="Replay speed, if not the model's own.")
 ]
 Reverse = Annotated[bool, typer.Option("--reverse", help="The tape is replayed backwards.")]
+ReplayTime = Annotated[
+    bool,
+    typer.Option(
+        "--replay-time", help="The file is in replay time: divide its frequencies by --speed."
+    ),
+]
 Gain = Annotated[
     float | None, typer.Option("--gain", help="Scale of uncalibrated channels, in mV per unit.")
 ]

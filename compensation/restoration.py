@@ -107,6 +107,12 @@ def restore(
         raise InputError(f"the rate must be from {low_hz:g} to {high_hz:g} Hz, not {rate_hz:g}")
     if not (layout.channels("ecg") or (layout.channels("ph", "pwm") and layout.calibration)):
         raise InputError(f"{capture.name}: nothing to restore: no track is ecg or calibrated pH")
+    if layout.reversed and capture.cut_short:
+        warn(
+            f"{capture.name}: a reversed capture that is cut short has lost the recording's start, "
+            "so the result has no clock time, and a diary's start line would put its entries late"
+        )
+        layout = replace(layout, start_time=None, start_date=None)
     base = recover_time_base(capture, layout, chain.speed, progress=progress)
     chain = chain.at_speed(base.timing.speed)
     leads = [_lead(capture, layout, n, base, rate_hz) for n in layout.channels("ecg")]

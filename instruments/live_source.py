@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError
 from holterbench.signals.recording import Recording
+from holterbench.signals.resampling import at_one_rate
 
 Notify = Callable[[str], None]
 """Is told what happens to a link, as it happens."""
@@ -58,15 +58,11 @@ class ReplaySource:
     """A recording's leads, as fast as they are taken or else in ``real_time``."""
 
     def __init__(self, recording: Recording, *, real_time: bool = False) -> None:
-        self._leads = recording.leads()
+        self._leads = at_one_rate(recording.leads())
         self._real_time = real_time
-        rates_hz = sorted({lead.rate_hz for lead in self._leads})
-        if len(rates_hz) > 1:
-            listed = " and ".join(f"{rate_hz:g}" for rate_hz in rates_hz)
-            raise InputError(f"{recording.name}: its leads are at {listed} Hz; they must share one")
         names = tuple(lead.name for lead in self._leads)
         self.layout = SourceLayout(
-            recording.name, rates_hz[0], names, None, recording.comments, recording.files
+            recording.name, self._leads[0].rate_hz, names, None, recording.comments, recording.files
         )
         self.counts = LinkCounts()
 

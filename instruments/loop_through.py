@@ -1,7 +1,6 @@
 """The digitiser's own response, which a replay's capture holds as well as the recorder's."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from holterbench.instruments.replay_points import (
 )
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.formats import read_recording, read_response
-from holterbench.signals.formats.binary import os_errors, read_bytes
+from holterbench.signals.formats.response_csv import is_response
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
@@ -27,13 +26,7 @@ _LOOP_SLACK = 1.05
 
 def read_loop_through(path: PathLike) -> Recording | FrequencyResponse:
     """A table that names a frequency and a phase is a response; all else is a capture."""
-    source = Path(path)
-    if source.suffix.lower() in (".csv", ".tsv", ".txt"):
-        with os_errors(source):
-            opening = read_bytes(source, 0, 4096).lower()
-        if b"freq" in opening and b"phase" in opening:
-            return read_response(source)
-    return read_recording(source)
+    return read_response(path) if is_response(path) else read_recording(path)
 
 
 def digitiser_response(loop: Recording, programme: Programme, channel: int) -> FrequencyResponse:

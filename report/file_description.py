@@ -1,5 +1,6 @@
 """What a file holds, whichever of the product's kinds it is."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -46,7 +47,7 @@ def _describer(path: Path) -> Callable[[Path], Description]:
     if path.suffix.lower() == ".json":
         return _plan
     if path.suffix.lower() == ".toml":
-        has_tracks = any(line.startswith("[[track]]") for line in opening_lines(path))
+        has_tracks = any(re.match(r"\[*\s*track\b", line) for line in opening_lines(path))
         return _tape if has_tracks or path.name.lower().endswith(".tape.toml") else _model
     if is_response(path):
         return lambda path: _response(read_response(path))
@@ -63,6 +64,7 @@ def _recording(recording: Recording) -> Description:
         "duration_s": recording.duration_s,
         "start_date": recording.start_date,
         "start_time": recording.start_time,
+        "cut_short": recording.cut_short,
         "events": [asdict(event) for event in recording.events],
         "comments": recording.comments,
     }
@@ -72,7 +74,7 @@ def _recording(recording: Recording) -> Description:
         f"{s.length} samples"
         for number, s in enumerate(recording.signals)
     ]
-    details += [f"# {comment}" for comment in recording.comments[:_SHOWN_COMMENTS]]
+    details += [f"# {comment.lstrip('# ')}" for comment in recording.comments[:_SHOWN_COMMENTS]]
     headline = _duration(recording.duration_s)
     if start := [str(x) for x in (recording.start_date, recording.start_time) if x is not None]:
         headline += f" from {' '.join(start)}"

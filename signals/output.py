@@ -1,8 +1,12 @@
 """Outputs that appear whole or not at all, and never replace an input."""
 
+import errno
 import os
+import platform
 import shutil
 import tempfile
+import time
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +14,15 @@ from pathlib import Path
 from holterbench.signals.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_SCRATCH = ".holterbench-"
+_ABANDONED_AFTER_S = 7 * 86_400
+
+
+def writable(name: str) -> str:
+    """A file's name as text. One from an old archive may hold bytes that UTF-8 cannot write."""
+    return name.encode(errors="replace").decode()
 
 
 def check_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
@@ -43,6 +56,9 @@ def output_folder(
         written = sorted(scratch.iterdir(), key=lambda file: file.name in names)
         for file in written:
             check_output(folder / file.name, force=force, inputs=inputs)
+        if len(written) > 1:  # a kill between two moves must not pair an old header with new data
+            for file in reversed(written):
+                (folder / file.name).unlink(missing_ok=True)
         for file in written:
             file.replace(folder / file.name)
 
@@ -63,13 +79,49 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".holterbench-", dir=folder))
+        _clear_abandoned(folder)
+        scratch = Path(tempfile.mkdtemp(prefix=f"{_scratch_prefix()}{os.getpid()}-", dir=folder))
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from error
     try:
         yield scratch
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from error
+    except InputError as error:
+        if str(scratch) not in str(error):
+            raise
+        raise InputError(str(error).replace(str(scratch), str(folder))) from error
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         with suppress(OSError):  # rmdir refuses a folder that did get its outputs
             for path in created:
                 path.rmdir()
+
+
+def _scratch_prefix() -> str:
+    """A process number means something only on its own machine, or in its own container."""
+    place = platform.node()
+    with suppress(OSError):
+        place += str(Path("/proc/self/ns/pid").readlink())
+    return f"{_SCRATCH}{zlib.crc32(os.fsencode(place)):08x}-"
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the scratch folders of runs that were killed outright."""
+    for scratch in folder.glob(f"{_SCRATCH}????????-*-*"):
+        with suppress(OSError, ValueError, OverflowError):
+            if _is_abandoned(scratch):
+                shutil.rmtree(scratch)
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    # On Windows, asking after a process with os.kill would end it.
+    if os.name == "posix" and scratch.name.startswith(_scratch_prefix()):
+        try:
+            os.kill(int(scratch.name.split("-")[2]), 0)
+        except ProcessLookupError:
+            return True
+    touched = max(path.stat().st_mtime for path in (scratch, *scratch.iterdir()))
+    return time.time() - touched > _ABANDONED_AFTER_S

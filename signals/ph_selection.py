@@ -1,20 +1,16 @@
 """Finding the pH among a recording's channels."""
 
-import re
-
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.units import UNCALIBRATED
-
-_PH_WORD = re.compile(r"(?<![a-z])ph(?![a-z])", re.IGNORECASE)
+from holterbench.signals.units import UNCALIBRATED, names_ph
 
 
 def is_ph(signal: Signal) -> bool:
     """In pH, named so, or without a unit and named like "distal pH" or "pH2"."""
     if signal.unit == "pH" or signal.name.strip().lower() == "ph":
         return True
-    return signal.unit == UNCALIBRATED and bool(_PH_WORD.search(signal.name))
+    return signal.unit == UNCALIBRATED and names_ph(signal.name)
 
 
 def ph_channel(recording: Recording, name: str | None = None) -> Signal:

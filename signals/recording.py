@@ -6,8 +6,11 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.output import writable
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
+
+_FASTEST_LEAD_HZ = 1e6
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,8 @@ class Event:
 class Recording:
     """Signals that begin together. They may differ in rate and length.
 
-    ``files`` are those that it was read from: no output may replace them.
+    ``files`` are those that it was read from: no output may replace them. ``cut_short``
+    says that they hold less than their header promises.
     """
 
     signals: tuple[Signal, ...]
@@ -33,9 +37,11 @@ class Recording:
     events: tuple[Event, ...] = ()
     comments: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    cut_short: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "signals", tuple(self.signals))
+        object.__setattr__(self, "name", writable(self.name))
 
     @property
     def duration_s(self) -> float:
@@ -48,6 +54,12 @@ class Recording:
     def leads(self) -> tuple[Signal, ...]:
         """The voltage channels, in mV and in their order."""
         leads = tuple(signal.in_millivolts() for signal in self.signals if signal.is_voltage)
+        for lead in leads:
+            if lead.rate_hz > _FASTEST_LEAD_HZ:
+                raise InputError(
+                    f"{self.name}: {lead.name!r} is sampled at {lead.rate_hz:g} Hz, too fast for "
+                    "an ECG; `convert` takes --speed and --rate"
+                )
         unscaled = ", ".join(repr(signal.name) for signal in self.uncalibrated)
         if leads and unscaled:
             warn(f"{self.name}: {unscaled} is uncalibrated, so not taken for a lead; see --gain")

@@ -1,12 +1,13 @@
 """Band-limited resampling, onto even or uneven times, computed block by block as it is read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError, warn
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 FLAT_FRACTION = 0.45
@@ -15,6 +16,8 @@ FLAT_FRACTION = 0.45
 _KAISER_BETA = 7.0
 _HALF_WIDTH = 24
 """Of the kernel, in samples of the lower rate."""
+_LARGEST_FACTOR = 100_000
+"""Of a decimation, whose memory grows with it."""
 _FINE_STEPS = 8
 _TILE_SAMPLES = 1 << 14
 _CACHED_WINDOWS, _CACHED_SUMS = 256, 1024  # worked on at a time, to stay in the cache
@@ -40,6 +43,11 @@ def decimated(signal: Signal, factor: int) -> Signal:
     """One sample in ``factor``, free of aliases and delay. Missing samples stay missing."""
     if factor <= 1:
         return signal
+    if factor > _LARGEST_FACTOR:
+        raise InputError(
+            f"channel {signal.name!r} is sampled at {signal.rate_hz:g} Hz, "
+            f"too fast to bring down to {signal.rate_hz / factor:g} Hz"
+        )
     half = _HALF_WIDTH * factor
     kernel = windowed_sinc(np.arange(-half, half, dtype=np.float64), 0.5 / factor, half)
     taps = (kernel / kernel.sum()).reshape(-1, factor)
@@ -86,6 +94,22 @@ def resampled(
         return values
 
     return Signal(tiled(compute, length, _TILE_SAMPLES), length, rate_hz, signal.unit, signal.name)
+
+
+def at_rate(signal: Signal, rate_hz: float) -> Signal:
+    """The same stretch of time at another rate."""
+    if math.isclose(signal.rate_hz, rate_hz):
+        return signal
+    return resampled(signal, lambda time_s: time_s, round(signal.duration_s * rate_hz), rate_hz)
+
+
+def at_one_rate(signals: Sequence[Signal]) -> tuple[Signal, ...]:
+    """The signals at the rate of the fastest, with a warning for each that had to be raised."""
+    rate_hz = max(signal.rate_hz for signal in signals)
+    for signal in signals:
+        if not math.isclose(signal.rate_hz, rate_hz):
+            warn(f"{signal.name!r} is resampled from {signal.rate_hz:g} to {rate_hz:g} Hz")
+    return tuple(at_rate(signal, rate_hz) for signal in signals)
 
 
 def _filter_bank(samples: Floats, taps: Floats) -> Floats:

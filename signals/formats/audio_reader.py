@@ -51,7 +51,8 @@ def read_audio(path: Path) -> Recording:
         )
         return Signal(reader, length, rate_hz, UNCALIBRATED, f"channel {index + 1}")
 
-    plain = Recording(tuple(map(channel, range(channels))), path.stem, files=(path,))
+    signals = tuple(map(channel, range(channels)))
+    plain = Recording(signals, path.stem, files=(path,), cut_short=is_short)
     return restore(plain, description, path) if is_ours else plain
 
 

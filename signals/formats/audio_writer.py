@@ -86,4 +86,6 @@ def _write_flac(
                 codes = np.rint(np.nan_to_num(block, nan=-1.0) * _FLAC_TOP)
                 file.write(codes.astype(np.int32) << 8)
     except soundfile.LibsndfileError as error:
-        raise InputError(f"{path.name}: cannot write it: {error.error_string}") from error
+        raise InputError(
+            f"{path.name}: cannot write it (is the disk full?): {error.error_string}"
+        ) from error

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.formats.limits import check_rate
 from holterbench.signals.formats.recording_files import (
     check_recording_output,
     read_recording,
@@ -15,6 +16,7 @@ from holterbench.signals.formats.response_csv import is_response, read_response,
 from holterbench.signals.output import PathLike
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Event, Recording, with_gain
+from holterbench.signals.resampling import at_rate
 from holterbench.signals.response import FrequencyResponse
 
 
@@ -27,20 +29,23 @@ def convert(
     end_s: float | None = None,
     gain: float | None = None,
     speed: float = 1.0,
+    rate_hz: float | None = None,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Recording | FrequencyResponse:
     """Write ``source`` in the format that ``target``'s extension names, and return what it holds.
 
     ``speed`` is the replay speed at which the source was taken. The result, and with it
-    ``start_s`` and ``end_s``, is on recording time. ``gain`` is in mV per unit.
+    ``start_s``, ``end_s`` and ``rate_hz``, is on recording time. ``gain`` is in mV per unit.
     """
     require_positive("the speed", speed)
     if is_response(source):
-        if channels or start_s or end_s is not None or gain is not None:
-            raise InputError(f"{source}: is a response, which has no channels, span or --gain")
-        if Path(target).suffix.lower() != ".csv":
-            raise InputError(f"{target}: a response is written as .csv")
+        if channels or start_s or (end_s, gain, rate_hz) != (None, None, None):
+            raise InputError(
+                f"{source}: is a response, which has no channels, span, --gain or --rate"
+            )
+        if Path(target).suffix.lower() not in (".csv", ".tsv"):
+            raise InputError(f"{target}: {source} is a response, which is written as .csv or .tsv")
         response = read_response(source, speed=speed)
         write_response(response, target, force=force, inputs=[source])
         return response
@@ -49,6 +54,10 @@ def convert(
     if channels:
         recording = replace(recording, signals=tuple(map(recording.channel, channels)))
     (recording,) = with_gain([_span(recording, start_s, end_s)], gain)
+    if rate_hz is not None:
+        check_rate(rate_hz, "--rate")
+        signals = tuple(at_rate(signal, rate_hz) for signal in recording.signals)
+        recording = replace(recording, signals=signals)
     write_recording(recording, target, force=force, progress=progress)
     return recording
 

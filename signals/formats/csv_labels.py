@@ -4,7 +4,7 @@ import re
 from datetime import date
 
 from holterbench.signals.formats.delimited import split_label
-from holterbench.signals.units import MILLIVOLTS_PER_UNIT, canonical_unit
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT, canonical_unit, names_ph
 
 SECONDS_PER_DAY = 86400.0
 
@@ -24,6 +24,7 @@ _INDEX = re.compile(r"(samples?|index|sequence|n|no|nr|row|unnamed)?[\s_:#.]*(in
 _LEAD = re.compile(
     r".*(ecg|ekg|lead).*|(ml|d)?i{1,3}|av[rlf]|(m?v|mcl|cm|cc|d)[1-9]r?|v[xyz]", re.IGNORECASE
 )
+_ELAPSED_DAYS = re.compile(r"(\d{1,3}) days?,? (\d\d?:[\d:.]+)", re.ASCII)
 _CLOCK = re.compile(
     r"\[?(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]|\d\d?[./-]\d\d?[./-]\d{2,4} )?"
     r"(?:(\d{1,4}):|(?=\d+:\d\d[.,]))(\d{1,4}):(\d\d(?:[.,]\d+)?)"
@@ -67,7 +68,7 @@ def name_and_unit(label: str) -> tuple[str, str | None]:
     known = {*MILLIVOLTS_PER_UNIT, "mmHg", "pH"}
     if canonical_unit(label) in known:
         return label, canonical_unit(label)
-    if re.search(r"(?<![a-z])ph(?![a-z])", label, re.IGNORECASE):
+    if names_ph(label):
         stated = canonical_unit(unit or "")
         return (name, stated) if stated in known or unit == "adu" else (label, "pH")
     parts = re.fullmatch(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?<=\d))([^\W\d_]+)", label)
@@ -81,6 +82,9 @@ def clock_seconds(cell: str, *, local: bool = False) -> float | None:
 
     ``8:30`` is no clock time here, since it may be hours or minutes. ``local`` ignores the zone.
     """
+    if elapsed := _ELAPSED_DAYS.fullmatch(cell):
+        within_day = clock_seconds(elapsed[2])
+        return None if within_day is None else int(elapsed[1]) * SECONDS_PER_DAY + within_day
     if not (match := _CLOCK.fullmatch(cell.strip("'"))):
         return None
     year, month, day, hour, minute, second, half, sign, zone_hours, zone_minutes = match.groups()

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.formats import csv_labels as labels
 from holterbench.signals.formats.delimited import Dialect, Row, split_label
-from holterbench.signals.units import canonical_unit
+from holterbench.signals.units import UNCALIBRATED, canonical_unit
 
 _INTERVAL = re.compile(r"(sampl\w+ ?(interval|period)|[xt]? ?inc(rement)?|dt|delta[ _]?[xt])")
 _RATE = re.compile(r"(sampl\w+[ _]?(rate|frequency)|fs|rate)(_hz)?")
@@ -54,6 +54,9 @@ def find_layout(rows: Sequence[Row], dialect: Dialect, path: Path) -> Layout:
     header += [""] * (width - len(header))
     settings = _settings([*above, *(body if beside else ())], header)
     columns = _numeric_columns(header, body, dialect, path, beside)
+    stamp = body[0].cell(anchor)
+    if any(header) and not header[anchor] and labels.clock_seconds(stamp) is not None:
+        header[anchor] = "time"  # pandas leaves the heading of its index blank
     time_column, scale = _time_base(header, columns, settings, dialect, path)
     if beside and not any(header):
         channels = _channels_beside_settings(columns, body)
@@ -62,6 +65,7 @@ def find_layout(rows: Sequence[Row], dialect: Dialect, path: Path) -> Layout:
         channels = _channels(
             [c for c in columns if c not in (time_column, *spare)], header, settings
         )
+    channels = [_unless_codes(c, header[c.column], body) for c in channels]
     if not channels:
         raise InputError(f"{path}: has no column of samples beside its time column")
     comments = tuple(", ".join(row.cells) for row in above)
@@ -217,11 +221,21 @@ def _channels(
     channels = []
     for number, column in enumerate(columns):
         name, unit = labels.name_and_unit(header[column])
+        unit = None if (unit or "").lower() == "value" else unit
         if unit is None and len(units) in (1, len(columns)):
             unit = canonical_unit(units[number % len(units)].rpartition(":")[2])
         name = sources[number] if len(sources) == len(columns) else name
         channels.append(Channel(column, name or f"signal {number}", unit))
     return channels
+
+
+def _unless_codes(channel: Channel, label: str, body: Sequence[Row]) -> Channel:
+    """Some scopes say volts among their settings, and then list the converter's codes."""
+    if channel.unit != "V" or labels.name_and_unit(label)[1] is not None:
+        return channel
+    cells = {row.cell(channel.column) for row in body} - {""}
+    are_codes = len(cells) > 2 and all(re.fullmatch(r"[-+]?\d+", cell) for cell in cells)
+    return replace(channel, unit=UNCALIBRATED) if are_codes else channel
 
 
 def _channels_beside_settings(columns: Sequence[int], body: Sequence[Row]) -> list[Channel]:

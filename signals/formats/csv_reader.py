@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from itertools import chain
 from pathlib import Path
+from tempfile import gettempdir
 
 import numpy as np
 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
-from holterbench.signals.formats.binary import gapped_reader
+from holterbench.signals.formats.binary import gapped_reader, os_errors
 from holterbench.signals.formats.csv_labels import SECONDS_PER_DAY, clock_seconds, is_lead_name
 from holterbench.signals.formats.csv_layout import Channel, Layout, find_layout
 from holterbench.signals.formats.delimited import Dialect, Row, sniff
@@ -42,7 +43,8 @@ def read_csv(path: Path) -> Recording:
     spools = [Spool() for _ in parser.columns]
     for table in parser.tables(chain(["\n".join(lines[layout.first_row.line - 1 :])], pieces)):
         for spool, column in zip(spools, table.T, strict=True):
-            spool.append(column)
+            with os_errors(Path(gettempdir()), f"hold the samples of {path.name} in"):
+                spool.append(column)
     axis = _time_axis(spools[-1], parser)
     if len(axis.stretches) > 1:
         warn(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors
 from holterbench.signals.formats.delimited import FORMULA_SIGNS
-from holterbench.signals.output import PathLike
+from holterbench.signals.output import PathLike, writable
 
 Column = Sequence[Any] | NDArray[Any]
 
@@ -73,6 +73,7 @@ def _cell(value: object) -> str:
 
 
 def _text_cell(text: str) -> str:
+    text = writable(text)
     # A sign on its own is no formula, and tables of episodes hold it as a value.
     if text.lstrip(" ").startswith(FORMULA_SIGNS) and text not in ("+", "-"):
         text = f"'{text}"

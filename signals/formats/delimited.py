@@ -18,7 +18,7 @@ _DELIMITERS = "\t;|, "
 _SNIFFED_LINES = 600
 _SNIFFED_SIZE = 50_000
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "#num!"}
-_MISSING |= {"inf", "+inf", "-inf"}
+_MISSING |= {"inf", "+inf", "-inf", "#div/0!", "#value!", "#ref!", "#name?"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{groups} '’\xa0\u202f]\d{{3}})+(\{mark}\d*)?")

@@ -23,7 +23,7 @@ from holterbench.signals.formats.limits import check_length, check_rate
 from holterbench.signals.formats.text import decode_field
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.units import UNCALIBRATED, canonical_unit
+from holterbench.signals.units import UNCALIBRATED, canonical_unit, names_ph
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _SECONDS = rb"\d{1,12}(?:\.\d*)?"
@@ -50,7 +50,8 @@ def read_edf(path: Path) -> Recording:
     events = [replace(event, time_s=round(event.time_s - origin_s, 9)) for event in events]
     events.sort(key=lambda event: event.time_s)
     start = _start(header, origin_s)
-    return Recording(tuple(signals), path.stem, *start, events=tuple(events), files=(path,))
+    cut_short = records < header.file.number("number of records")
+    return Recording(tuple(signals), path.stem, *start, tuple(events), (), (path,), cut_short)
 
 
 def _count_records(header: Header) -> int:
@@ -133,7 +134,7 @@ def _signal(header: Header, index: int, stretches: list[tuple[float, int, int]])
     if lowest == highest or low == high:
         warn(f"{fields.place} has an empty range, so it is read as uncalibrated")
         lowest, highest, low, high, unit = -(2.0**24), 2.0**24, -(2.0**24), 2.0**24, UNCALIBRATED
-    elif unit == UNCALIBRATED and name.lower() == "ph" and not _own_note(header, index):
+    elif unit == UNCALIBRATED and names_ph(name) and not _own_note(header, index):
         unit = "pH"  # being a pure number, pH often has its unit left blank
     step = (high - low) / (highest - lowest)
     top = 1 << (8 * header.sample_bytes - 1)
@@ -159,7 +160,7 @@ def _signal(header: Header, index: int, stretches: list[tuple[float, int, int]])
     note = _own_note(header, index)
     if note and math.isclose(note[1], rate_hz, rel_tol=1e-3):
         return replace(signal, length=min(note[0], signal.length), rate_hz=note[1])
-    fillers = [low, 0.0, low - lowest * step] if unit == "pH" else [low]
+    fillers = [low, 0.0, low - lowest * step] if unit in ("pH", UNCALIBRATED) else [low]
     return _without_padding(signal, count, fillers, abs(step), fields.place)
 
 

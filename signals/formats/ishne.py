@@ -42,7 +42,8 @@ def read_ishne(path: Path) -> Recording:
 
     length = (path.stat().st_size - offset) // (2 * leads)
     # Writers differ on whether the count is for one lead or for all.
-    if promised > length and promised != length * leads:
+    cut_short = promised > length and promised != length * leads
+    if cut_short:
         warn(f"{path}: cut short: holds {length} samples a lead, and its header says {promised}")
     elif 0 < promised < length:
         warn(f"{path}: {length - promised} samples beyond its header's count are left out")
@@ -66,7 +67,9 @@ def read_ishne(path: Path) -> Recording:
         start_time = time(*struct.unpack_from("<3h", header, 150))
     notes = decode_field(header[232:272]), decode_field(whole_header[_HEADER_BYTES:])
     comments = tuple(note for note in notes if note)
-    return Recording(tuple(signals), path.stem, start_time, start_date, (), comments, (path,))
+    return Recording(
+        tuple(signals), path.stem, start_time, start_date, (), comments, (path,), cut_short
+    )
 
 
 def _reader(path: Path, offset: int, lead: int, leads: int, codes_per_unit: float) -> Reader:

@@ -15,6 +15,7 @@ from holterbench.signals.formats.edf_reader import read_edf
 from holterbench.signals.formats.edf_writer import write_edf
 from holterbench.signals.formats.ishne import read_ishne
 from holterbench.signals.formats.limits import check_recording
+from holterbench.signals.formats.response_csv import is_response
 from holterbench.signals.formats.wfdb_reader import read_wfdb
 from holterbench.signals.formats.wfdb_writer import data_file_name, write_wfdb
 from holterbench.signals.output import PathLike, check_output, output_file
@@ -110,6 +111,8 @@ def _wfdb_header(source: Path) -> Path | None:
 def _reader_for(source: Path) -> Callable[[Path], Recording]:
     if not source.exists():
         raise InputError(f"{source}: no such file, nor a WFDB header {source.name}.hea")
+    if source.is_dir():
+        raise InputError(f"{source}: is a folder; name a file in it, or use `batch`")
     opening = read_bytes(source, 0, 256)
     if not opening:
         raise InputError(f"{source}: the file is empty")
@@ -120,4 +123,6 @@ def _reader_for(source: Path) -> Callable[[Path], Recording]:
             return reader
     if kind := _BINARY_KINDS.get(source.suffix.lower()):
         raise InputError(f"{source}: does not begin as {kind} files do")
+    if is_response(source):
+        raise InputError(f"{source}: is a frequency response, and a recording is needed here")
     return read_csv

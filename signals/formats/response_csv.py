@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,13 @@ from holterbench.signals.errors import InputError, require_positive, warn
 from holterbench.signals.formats.csv_labels import is_time_label
 from holterbench.signals.formats.csv_table import Column, write_table
 from holterbench.signals.formats.delimited import Row, Table, opening_rows, read_table
-from holterbench.signals.output import PathLike, output_file
+from holterbench.signals.output import PathLike, output_file, writable
 from holterbench.signals.response import FrequencyResponse
 
 FORMAT_VERSION = 1
 
+_REPLAY_BAND_HZ = 0.25, 500.0
+"""No sweep of a recorder in recording time both starts and ends as high as these."""
 _HERTZ = {"hz": 1.0, "khz": 1e3, "megahertz": 1e6, "millihertz": 1e-3, "rad": 1 / math.tau}
 _QUANTITIES = {
     "phase": {"phase", "angle", "phi", "φ", "arg", "deg", "degree", "degrees"},
@@ -101,20 +103,46 @@ def read_response(path: PathLike, *, speed: float = 1.0) -> FrequencyResponse:
         raise InputError(f"{path}: {error}") from error
 
 
+def read_measured_response(
+    path: PathLike, speed: float | None, *, replay_time: bool = False
+) -> FrequencyResponse:
+    """A response measured at a replay ``speed``, whose band may show that it is in replay time."""
+    if replay_time and speed is None:
+        raise InputError(f"{path}: --replay-time needs the replay's --speed")
+    response = read_response(path, speed=speed if replay_time and speed is not None else 1.0)
+    low_hz, high_hz = response.band_hz
+    if replay_time or low_hz < _REPLAY_BAND_HZ[0] or high_hz < _REPLAY_BAND_HZ[1]:
+        return response
+    band = f"{path}: runs from {low_hz:g} to {high_hz:g} Hz"
+    if speed is None or speed <= 1:
+        warn(f"{band}; if that is in replay time, give the replay's --speed")
+        return response
+    warn(f"{band}, so it is taken to be in replay time, and is divided by {speed:g}")
+    return replace(response, frequency_hz=response.frequency_hz / speed)
+
+
+def names_response(path: PathLike) -> bool:
+    """For an argument that may be a model or a response, sound or not."""
+    suffix = Path(path).suffix.lower()
+    return suffix in (".csv", ".tsv", ".txt") or (suffix != ".toml" and is_response(path))
+
+
 def is_response(path: PathLike) -> bool:
-    """Whether the last row of headings that names either is for frequency, and not for time."""
-    found = False
-    for row in opening_rows(Path(path)):
-        if {"frequency", "gain", "phase"} <= _headings(row.cells).keys():
-            found = not is_time_label(row.cells[0])
-        elif len(row.cells) > 1 and is_time_label(row.cells[0]):
-            found = False
-    return found
+    """Whether headings for frequency, gain and phase, and none for time, stand over numbers."""
+    rows = [row.cells for row in opening_rows(Path(path)) if any(row.cells)]
+    for index, cells in enumerate(rows):
+        if {"frequency", "gain", "phase"} <= _headings(cells).keys():
+            near = rows[index : index + 3]
+            numbers = (sum(bool(re.match(r"[-+−]?[.,]?\d", cell)) for cell in row) for row in near)
+            if max(numbers) >= 3 and not any(is_time_label(row[0]) for row in near):
+                return True
+    return False
 
 
 def _words(label: str) -> frozenset[str]:
     label = label.replace("MHz", " megahertz").replace("mHz", " millihertz").replace("°", " deg ")
     label = re.sub(r"(?i)(freq(?:uency)?|gain|magnitude|phase)(?=k?hz|db|deg|rad)", r"\1 ", label)
+    label = re.sub(r"^\|.+\|", "magnitude ", label).replace("∠", "phase ")
     words = re.findall(r"[^\W\d_]+|%", label.lower())
     return frozenset("rad" if word in ("radian", "radians", "rads") else word for word in words)
 
@@ -147,6 +175,7 @@ def _find_table(table: Table) -> tuple[Row, dict[str, _Heading], list[Row]]:
                 f"{table.path}: line {wide.line}: {len(wide.cells)} cells under "
                 f"{len(labels)} headings; is a decimal comma also the separator?"
             )
+        found["gain"] = _of_the_phases_channel(found["gain"], found["phase"], table)
         return header, {name: _only(name, found[name], table) for name in found}, body
     raise InputError(
         f"{table.path}: no header names a frequency, a gain and a phase column, "
@@ -169,6 +198,20 @@ def _headings(labels: tuple[str, ...]) -> dict[str, list[_Heading]]:
     return {name: found[name] for name in wanted if name in found}
 
 
+def _of_the_phases_channel(
+    gains: list[_Heading], phases: list[_Heading], table: Table
+) -> list[_Heading]:
+    """A network analyser lists the magnitude of its reference channel too, but no phase for it."""
+    numbers = re.findall(r"\d+", phases[0].label)
+    paired = [gain for gain in gains if re.findall(r"\d+", gain.label) == numbers]
+    if not numbers or len(gains) == 1 or len(phases) > 1 or len(paired) != 1:
+        return gains
+    warn(
+        f"{table.path}: {paired[0].label!r} is taken as the gain, since the phase is of its channel"
+    )
+    return paired
+
+
 def _only(name: str, candidates: list[_Heading], table: Table) -> _Heading:
     """Our own name wins. Columns that differ only in unit say the same thing."""
     own = ({name}, {"frequency", "hz"}, {"phase", "deg"}, {"gain", "sd"}, {"phase", "sd", "deg"})
@@ -189,7 +232,7 @@ def _check_version_and_find_source(table: Table, header: Row, first: Row) -> str
         raise InputError(
             f"{table.path}: format version {version}; this release reads version {FORMAT_VERSION}"
         )
-    return cells.get("source") or table.path.name
+    return cells.get("source") or writable(table.path.name)
 
 
 def _values(table: Table, rows: list[Row], heading: _Heading) -> Floats:

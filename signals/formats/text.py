@@ -14,7 +14,7 @@ from holterbench.signals.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYT
 from holterbench.signals.output import PathLike
 
 _PIECE_BYTES = 1 << 20
-_OPENING_LINES = 300
+_OPENING_CHARACTERS = 10_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,7 +37,7 @@ def read_text(path: PathLike) -> str:
 def opening_lines(path: Path) -> list[str]:
     """Enough of a file to tell its kind by. One that is no text has none; its reader says why."""
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        opening = next(text_pieces(path), "").split("\n", _OPENING_LINES)[:_OPENING_LINES]
+        opening = next(text_pieces(path), "")[:_OPENING_CHARACTERS].split("\n")
         return [line.strip() for line in opening if line.strip()]
     return []
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.limits import check_channels, check_frame, check_length, check_rate
 from holterbench.signals.formats.text import read_text
-from holterbench.signals.units import UNCALIBRATED
+from holterbench.signals.units import UNCALIBRATED, names_ph
 
 ABSENT = "~"
 """Stands for a signal file or a segment that holds nothing."""
@@ -102,6 +102,8 @@ def _signal_line(line: str, index: int) -> SignalLine:
     if 0 < abs(gain) < 1e-100:
         raise ValueError(line)
     zero = integers[1] if len(integers) > 1 else 0
+    name = " ".join(rest) or f"signal {index}"
+    unit = scaled[3] or ("pH" if names_ph(name) else "mV")
     return SignalLine(
         file_name=file_name,
         sample_format=int(stored[1]),
@@ -110,9 +112,9 @@ def _signal_line(line: str, index: int) -> SignalLine:
         byte_offset=int(stored[4] or 0),
         gain=gain or 1.0,
         baseline=int(scaled[2] or zero),
-        unit=(scaled[3] or "mV") if gain else UNCALIBRATED,
+        unit=unit if gain else UNCALIBRATED,
         first_code=integers[2] if len(integers) > 2 else zero,
-        name=" ".join(rest) or f"signal {index}",
+        name=name,
     )
 
 

@@ -26,6 +26,8 @@ from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 def read_wfdb(path: Path) -> Recording:
     header = read_header(path)
     signals, files = _join_segments(header) if header.segments else _open_segment(header)
+    promised_s = (header.frames - 0.5) / header.frame_rate_hz
+    cut_short = any(signal.duration_s < promised_s for signal in signals)
     events, comments = [], []
     for comment in header.comments:
         # A note that someone has edited beyond use stays a comment.
@@ -50,6 +52,7 @@ def read_wfdb(path: Path) -> Recording:
         tuple(events),
         tuple(comments),
         tuple(dict.fromkeys(files)),
+        cut_short,
     )
 
 

@@ -64,6 +64,15 @@ def test_a_truncated_capture_gives_what_it_holds(cli, tmp_path):
     assert done.json["duration_s"] == pytest.approx(20, abs=0.1)
 
 
+def test_a_truncated_reversed_capture_has_lost_its_clock(cli, tmp_path):
+    path = capture(tmp_path / "T.wav", reverse=True)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    (tmp_path / "T.tape.toml").write_text(LAYOUT)
+    done = cli("correct", path, *MODEL, "--reverse", "-o", tmp_path / "T.hea")
+    assert "lost the recording's start" in done.err
+    assert wfdb.rdheader(str(tmp_path / "T")).base_time is None
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

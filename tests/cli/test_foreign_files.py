@@ -1,0 +1,93 @@
+"""Files as other programs write them, through the commands."""
+
+import os
+import sys
+
+import edfio
+import numpy as np
+import pandas as pd
+import pytest
+
+from holterbench.analysis.pressure_selection import pressure_channels
+from holterbench.signals.errors import HolterbenchWarning
+from holterbench.signals.formats import read_recording, read_response
+
+PH = np.r_[np.full(300, 6.5), np.full(61, 2.0), np.full(249, 6.5)]
+
+
+def acid_pct(cli, path):
+    return cli("ph", path, "--json").json["acid_pct_total"]
+
+
+@pytest.mark.parametrize(("label", "unit"), [("ch1", ""), ("pH1", "-"), ("oes", "pH units")])
+def test_padding_is_not_acid_however_the_ph_is_labelled(cli, tmp_path, label, unit):
+    padded = np.r_[PH, np.zeros(50)]
+    signal = edfio.EdfSignal(
+        padded, 1, label=label, physical_dimension=unit, physical_range=(-14, 14)
+    )
+    edfio.Edf([signal], data_record_duration=60).write(tmp_path / "x.edf")
+    assert acid_pct(cli, tmp_path / "x.edf") == pytest.approx(10)
+
+
+def test_a_wfdb_ph_without_a_unit_is_no_lead(cli, tmp_path):
+    (tmp_path / "x.hea").write_text("x 1 1 610\nx.dat 16 100 12 0 0 0 0 distal pH\n")
+    (PH * 100).astype("<i2").tofile(tmp_path / "x.dat")
+    assert acid_pct(cli, tmp_path / "x") == pytest.approx(10)
+
+
+@pytest.mark.parametrize("start", [pd.Timestamp("2024-03-01 23:55"), pd.Timedelta(hours=23.9)])
+def test_a_pandas_index_is_the_time(cli, tmp_path, start):
+    index = start + pd.to_timedelta(np.arange(len(PH)), "s")
+    pd.DataFrame({"pH": PH}, index=index).to_csv(tmp_path / "x.csv")
+    assert acid_pct(cli, tmp_path / "x.csv") == pytest.approx(10)
+
+
+def test_pressures_of_unequal_rate_and_unit_are_brought_together(tmp_path):
+    wave = 40 * np.sin(np.arange(1200) / 20)
+    signals = [
+        edfio.EdfSignal(wave, 20, label="a", physical_dimension="mmHg"),
+        edfio.EdfSignal(wave[::2] * 1.33322, 10, label="b", physical_dimension="mbar"),
+    ]
+    edfio.Edf(signals).write(tmp_path / "x.edf")
+    with pytest.warns(HolterbenchWarning, match="from 10 to 20 Hz"):
+        _, slow = pressure_channels(read_recording(tmp_path / "x.edf"))
+    assert slow.samples[60:-60] == pytest.approx(wave[60:-60], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("Vertical Units,V,\nSampling Period,4e-3,\nWaveform Data,\n12,\n-31,\n7,\n", ""),
+        ("Vertical Units,CH1:V\nSource,CH1\nSecond,Value\n0,0.5\n0.004,0.6\n0.008,0.7\n", "V"),
+    ],
+)
+def test_a_scopes_settings_give_the_unit_of_volts_but_not_of_codes(tmp_path, text, unit):
+    (tmp_path / "x.csv").write_text(text)
+    (signal,) = read_recording(tmp_path / "x.csv").signals
+    assert (signal.unit, signal.rate_hz, signal.length) == (unit, 250, 3)
+
+
+def test_a_spreadsheet_error_for_the_first_time_is_no_comment(cli, tmp_path):
+    (tmp_path / "x.csv").write_text("time_s,ph\n#DIV/0!,6.1\n1,6.2\n2,6.3\n3,6.4\n")
+    assert "line 2: the time is missing" in cli("info", tmp_path / "x.csv").err
+
+
+def test_the_gain_is_that_of_the_channel_with_the_phase(tmp_path):
+    (tmp_path / "x.csv").write_text(
+        "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB),Channel 2 Phase (deg)\n"
+        "1,0,-20,80\n"
+    )
+    with pytest.warns(HolterbenchWarning, match="Channel 2"):
+        assert read_response(tmp_path / "x.csv").gain == pytest.approx([0.1])
+
+
+def test_a_capture_at_gigahertz_is_refused_at_once(cli, tmp_path):
+    (tmp_path / "x.csv").write_text("Time (ns),CH1 (V)\n0,0.1\n1,0.2\n2,0.3\n")
+    assert "too fast" in cli("st", tmp_path / "x.csv", "-o", tmp_path / "st").err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems' file names are always text")
+def test_a_file_name_that_is_not_utf8_can_go_into_a_report(tmp_path):
+    path = tmp_path / os.fsdecode(b"caf\xe9.csv")
+    path.write_text("time_s,ph\n0,6\n1,6\n")
+    assert read_recording(path).name == "caf?"
