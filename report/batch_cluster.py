@@ -1,9 +1,10 @@
 """The same jobs on a Dask cluster."""
 
+import logging
 import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -19,8 +20,17 @@ _PATIENCE_S = 5.0
 @contextmanager
 def cluster(address: str) -> Iterator[Callable[[Sequence[Job], int | None], Attempts]]:
     """Connect, and yield what runs jobs there, so many at once."""
-    with closing(_connect(address)) as client:
+    client = _connect(address)
+    try:
         yield partial(_run, client, address)
+    finally:
+        # A client that has lost its scheduler logs a traceback as it closes.
+        before = logging.root.manager.disable
+        logging.disable(logging.ERROR)
+        try:
+            client.close()
+        finally:
+            logging.disable(before)
 
 
 def _run(client: Any, address: str, jobs: Sequence[Job], at_once: int | None) -> Attempts:

@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from holterbench.signals.ecg_generator import synthetic_ecg
 from holterbench.signals.formats import write_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
+from tests.support.batch_tasks import work_in_process
 
 MODEL = "medilog-mk1-pb3"
 
@@ -28,7 +28,10 @@ def archive(tmp_path):
     return tmp_path / "in"
 
 
-def test_correct_equals_the_single_command_and_sees_a_changed_dat(cli, archive, tmp_path):
+def test_correct_equals_the_single_command_and_sees_a_changed_dat(
+    cli, archive, tmp_path, monkeypatch
+):
+    work_in_process(monkeypatch)
     options, out = ("--model", MODEL, "--method", "phase"), tmp_path / "out"
     (archive / "a.edf").write_text("junk")
     first = cli("batch", "correct", archive, *options, "-o", out, "-j", 1, "--json")
@@ -49,9 +52,8 @@ def test_correct_equals_the_single_command_and_sees_a_changed_dat(cli, archive, 
 def test_st_from_a_manifest_equals_the_single_command(cli, archive, tmp_path):
     header = (archive / "a.hea").read_text().splitlines()[0]
     (archive / "raw.hea").write_text(f"{header}\na.dat 16 0\n")
-    shutil.copy(archive / "a.hea", archive / "b.hea")
     manifest, out = tmp_path / "list.csv", tmp_path / "out"
-    manifest.write_text(f"recording,model,gain\nin/raw,{MODEL},0.0001\nin/b,medilog\nin/gone\n")
+    manifest.write_text(f"recording,model,gain\nin/raw,{MODEL},0.0001\nin/a,medilog\nin/gone\n")
     assert cli("batch", "st", manifest, "--rule", "1mm", "-o", out, "-j", 1).status == 1
     options = "--model", MODEL, "--gain", 0.0001, "--rule", "1mm", "--json"
     alone = cli("st", archive / "raw", *options, "-o", tmp_path / "one").json
@@ -62,7 +64,8 @@ def test_st_from_a_manifest_equals_the_single_command(cli, archive, tmp_path):
     assert "no such file" in gone["cause"]
 
 
-def test_study_takes_the_diary_beside_a_recording(cli, tmp_path):
+def test_study_takes_the_diary_beside_a_recording(cli, tmp_path, monkeypatch):
+    work_in_process(monkeypatch)
     ph = np.full(1800, 6.5)
     ph[600:780] = 2
     path, diary = tmp_path / "in" / "p.edf", tmp_path / "in" / "p.diary.csv"

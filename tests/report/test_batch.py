@@ -12,10 +12,9 @@ import pytest
 from holterbench.chain.model_file import load_model
 from holterbench.compensation.intake import IntakeOptions
 from holterbench.report.batch import run_batch
-from holterbench.report.batch_job import attempt
 from holterbench.report.batch_store import folder_names, read_receipt, workspace
 from holterbench.signals.errors import InputError
-from tests.support.batch_tasks import ScriptedTask, holder_pids, scripts, until
+from tests.support.batch_tasks import ScriptedTask, holder_pids, scripts, until, work_in_process
 
 ROOT = Path(__file__).parents[2]
 TASK = ScriptedTask()
@@ -36,12 +35,7 @@ def results(folder):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    """The bookkeeping needs no worker processes."""
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    monkeypatch.setattr(
-        "holterbench.report.batch.run_here",
-        lambda jobs, _: ((index, attempt(job)) for index, job in enumerate(jobs)),
-    )
+    work_in_process(monkeypatch)
 
 
 def test_a_refusal_a_crash_and_a_death_cost_one_file_each(tmp_path, monkeypatch):

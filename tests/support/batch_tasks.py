@@ -5,6 +5,7 @@ import os
 import time
 from dataclasses import dataclass
 
+from holterbench.report.batch_job import attempt
 from holterbench.report.batch_tasks import Task, Written
 from holterbench.signals.errors import InputError, warn
 
@@ -33,6 +34,15 @@ class ScriptedTask(Task):
         (output / "result.txt").write_text("whole")
         threads = int(os.environ["OPENBLAS_NUM_THREADS"])
         return Written({}, {"letters": len(script), "blas_threads": threads}, "")
+
+
+def work_in_process(monkeypatch):
+    """The bookkeeping needs no worker processes."""
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    monkeypatch.setattr(
+        "holterbench.report.batch.run_here",
+        lambda jobs, _: ((index, attempt(job)) for index, job in enumerate(jobs)),
+    )
 
 
 def scripts(folder, **texts):
