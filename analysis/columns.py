@@ -1,11 +1,11 @@
-"""Columns with an entry for each beat. Those of many days wait in a nameless temporary file."""
+"""Columns of beats and trends. Those of many days wait in a nameless temporary file."""
 
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, Generic, NamedTuple, TypeVar, cast
+from typing import IO, Any, Generic, NamedTuple, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -15,8 +15,7 @@ from holterbench.signals.formats.binary import os_errors
 
 Rows = slice | Bools | Ints
 
-ROWS_IN_MEMORY = 1 << 17
-"""A day's beats at 90 a minute."""
+_BEATS_IN_MEMORY = 1 << 17  # a day at 90 a minute
 _ROWS_A_PIECE = 1 << 13
 
 _Array = TypeVar("_Array")
@@ -30,19 +29,22 @@ class _Extent(NamedTuple):
 
 class _Store:
     def __init__(self) -> None:
-        self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
 
     def write(self, values: NDArray[Any]) -> _Extent:
         offset = self._file.seek(0, 2)
-        values.tofile(self._file)
+        self._file.write(values.view(np.uint8).data)
+        self._file.flush()
         return _Extent(offset, len(values), values.dtype)
 
-    def read(self, extent: _Extent, start: int, stop: int) -> NDArray[Any]:
+    def read(self, extent: _Extent, start: int, into: NDArray[Any]) -> None:
         with self._lock:
             self._file.seek(extent.offset + start * extent.kind.itemsize)
-            return np.fromfile(self._file, extent.kind, stop - start)
+            for rows in pieces(len(into)):
+                data = self._file.read(len(into[rows]) * extent.kind.itemsize)
+                into[rows] = np.frombuffer(data, extent.kind)
 
 
 class StoredColumn:
@@ -69,9 +71,7 @@ class StoredColumn:
         for extent in self._extents:
             first, last = max(start, at), min(stop, at + extent.rows)
             if first < last:
-                values[first - start : last - start] = self._store.read(
-                    extent, first - at, last - at
-                )
+                self._store.read(extent, first - at, values[first - start : last - start])
             at += extent.rows
         values.flags.writeable = False
         return values
@@ -132,10 +132,30 @@ class Columns(Mapping[str, NDArray[Any]]):
         return repr(dict(self))
 
 
+class ColumnList(Sequence[NDArray[Any]]):
+    """Read-only arrays by number, wherever they are ``held``."""
+
+    def __init__(self, held: Sequence[Held]) -> None:
+        self.held = tuple(held)
+
+    @overload
+    def __getitem__(self, index: int) -> NDArray[Any]: ...
+    @overload
+    def __getitem__(self, index: slice) -> "ColumnList": ...
+    def __getitem__(self, index: int | slice) -> "NDArray[Any] | ColumnList":
+        return (
+            ColumnList(self.held[index]) if isinstance(index, slice) else _whole(self.held[index])
+        )
+
+    def __len__(self) -> int:
+        return len(self.held)
+
+
 class GrowingColumns:
     """Joins consecutive parts of a table, and moves it to a file if it outgrows memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, rows_in_memory: int | None = None) -> None:
+        self._most_rows = rows_in_memory or _BEATS_IN_MEMORY
         self._waiting: dict[str, list[NDArray[Any]]] = {}
         self._waiting_rows = 0
         self._store: _Store | None = None
@@ -145,7 +165,8 @@ class GrowingColumns:
         for name, column in part.items():
             self._waiting.setdefault(name, []).append(_whole(column))
         self._waiting_rows += len(next(iter(part.values())))
-        if self._waiting_rows > (_ROWS_A_PIECE if self._store else ROWS_IN_MEMORY):
+        if self._waiting_rows > self._most_rows:
+            self._most_rows = min(self._most_rows, _ROWS_A_PIECE)
             self._spill()
 
     def finished(self) -> dict[str, Held]:
@@ -166,6 +187,13 @@ class GrowingColumns:
             self._store = self._store or _Store()
             for name, column in self._joined():
                 self._extents.setdefault(name, []).append(self._store.write(column))
+
+
+def put_by(values: ArrayLike) -> Held:
+    """A whole column in single precision, in a file if it is long."""
+    table = GrowingColumns()
+    table.append({"": np.asarray(values, np.float32)})
+    return table.finished()[""]
 
 
 def pieces(length: int, overlap: int = 0) -> Iterator[slice]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from holterbench.analysis.beats import Beats
+from holterbench.analysis.columns import ColumnList, put_by
 from holterbench.analysis.polynomial_method import measure_polynomial
 from holterbench.analysis.st_axis import qrs_turns
 from holterbench.analysis.st_default import measure_default, measure_with_copies
@@ -62,7 +63,7 @@ class StAnalysis:
     trends: tuple[StTrend, ...]
     heart_rate_bpm: Column
     episodes: tuple[AssessedEpisode, ...]
-    level_margin_uv: tuple[Column, ...]
+    level_margin_uv: ColumnList
     with_response_errors: bool
 
     @property
@@ -191,7 +192,7 @@ def _from_measures(
     for lead, (st, trend, own) in enumerate(zip(measures, trends, shifts, strict=True)):
         found = find_episodes(trend, rule, lead)
         episodes += with_intervals(found, beats.time_s, st.level_uv, trend, own, rule.threshold_uv)
-        margins.append(level_margin_uv(beats.time_s, st.level_uv, own))
+        margins.append(put_by(level_margin_uv(beats.time_s, st.level_uv, own)))
     return StAnalysis(
         method=method,
         rule=rule,
@@ -202,7 +203,7 @@ def _from_measures(
         trends=trends,
         heart_rate_bpm=heart_rate_bpm,
         episodes=tuple(sorted(episodes, key=lambda episode: (episode.start_s, episode.lead))),
-        level_margin_uv=tuple(margins),
+        level_margin_uv=ColumnList(margins),
         with_response_errors=gatherer is not None,
     )
 

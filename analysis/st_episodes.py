@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from holterbench.analysis.columns import put_by
 from holterbench.analysis.st_measures import Column
 from holterbench.analysis.st_rest import resting_level_uv
 from holterbench.analysis.st_trend import StTrend, level_trend_uv, trend_times_s
@@ -152,7 +153,7 @@ def st_trend(
     """One lead's trend and resting level, from its beats' levels. See `st_rest` for ``turning``."""
     trend_uv = level_trend_uv(beat_s, level_uv, trend_times_s(duration_s))
     resting_uv = resting_level_uv(trend_uv, turning)
-    return StTrend(trend_times_s(duration_s), trend_uv, resting_uv)
+    return StTrend(*map(put_by, (trend_times_s(duration_s), trend_uv, resting_uv)))
 
 
 def find_episodes(

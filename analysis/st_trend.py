@@ -1,14 +1,16 @@
 """ST level and heart rate on an even time grid, steady enough to hold against a rule."""
 
+# ruff: noqa: RUF009 (a ColumnField is a descriptor, not a shared default)
+
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from holterbench.analysis.beats import Beats
-from holterbench.analysis.columns import pieces
+from holterbench.analysis.columns import ColumnField, pieces
 from holterbench.analysis.st_measures import Column
-from holterbench.signals.arrays import Bools, Floats, Ints, frozen
+from holterbench.signals.arrays import Bools, Floats, Ints
 
 STEP_S = 2.0
 _HALF_SPANS_S = (8.0, 16.0, 32.0)
@@ -26,14 +28,10 @@ _POINTS_AT_ONCE = 2048
 class StTrend:
     """One lead's ST level and the patient's resting level, NaN where unmeasured."""
 
-    time_s: Floats
-    level_uv: Column
-    resting_uv: Column
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            # Single precision holds the grid exactly for a year.
-            object.__setattr__(self, field.name, frozen(getattr(self, field.name), np.float32))
+    # Single precision holds the grid exactly for a year.
+    time_s: ColumnField[Floats] = ColumnField(np.float32)
+    level_uv: ColumnField[Column] = ColumnField(np.float32)
+    resting_uv: ColumnField[Column] = ColumnField(np.float32)
 
     @property
     def deviation_uv(self) -> Column:

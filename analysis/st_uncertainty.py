@@ -12,13 +12,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.analysis.beats import Beats
-from holterbench.analysis.columns import pieces
+from holterbench.analysis.columns import GrowingColumns, Held, pieces
 from holterbench.analysis.ecg_window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.st_episodes import Episode
 from holterbench.analysis.st_measures import FAST_BPM, PQ_BEFORE_ONSET_S, Column, LeadSt
 from holterbench.analysis.st_sensitivity import ResponseErrors, Sensitivity, without_lag
 from holterbench.analysis.st_trend import STEP_S, StTrend, level_trend_and_error_uv
-from holterbench.signals.arrays import Floats, frozen
+from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.signal import Signal
 
 Z_95 = 1.96
@@ -29,6 +29,7 @@ _LONGEST_INTERVAL_S = 2.5
 _BLOCK_S, _BLOCK_MARGIN_S = 600.0, 5.0
 _AT_REST_UV = 40.0
 _REST_STRETCHES = 24
+_STRETCHES_IN_MEMORY = 512
 _TREND_REACH_S = 40.0
 _INDEPENDENT_S = 8.0  # the peak picks from about one fresh error of the trend in this time
 _REST_ERROR = 0.35  # of one point's: rest is a mean over minutes
@@ -45,10 +46,17 @@ class AssessedEpisode(Episode):
 
 @dataclass(frozen=True, eq=False)
 class LevelShifts:
-    """The µV that each mode of error adds to a lead's level, a row for each 25 s or so."""
+    """What the modes of error do to a lead's level, a row for each 25 s or so.
+
+    Each entry of ``modes`` is a record, whose field ``uv`` holds what every mode adds.
+    """
 
     time_s: Floats
-    shift_uv: Floats
+    variance_uv2: Column
+    modes: Held
+
+    def shift_uv(self, rows: Ints) -> Column:
+        return np.asarray(self.modes[rows]["uv"])
 
 
 class ShiftGatherer:
@@ -57,8 +65,11 @@ class ShiftGatherer:
     def __init__(self, errors: ResponseErrors, leads: int) -> None:
         errors = without_lag(errors)
         self._sensitivity = Sensitivity.to(lambda hz: errors(hz) * np.sinc(hz * _MEAN_S), RATE_HZ)
-        none = np.empty(0), np.empty((0, self._sensitivity.modes.shape[1]), np.float32)
-        self._parts: list[list[tuple[Floats, Column]]] = [[none] for _ in range(leads)]
+        modes = self._sensitivity.modes.shape[1]
+        self._record = np.dtype([("uv", np.float32, (modes,))])
+        self._tables = [GrowingColumns(_STRETCHES_IN_MEMORY) for _ in range(leads)]
+        for table in self._tables:
+            self._append(table, np.empty(0), np.empty((0, modes), np.float32))
 
     def add(self, window: EcgWindow, start_s: float, beats: Beats, leads: Sequence[LeadSt]) -> None:
         """Take consecutive beats that lie within a window, and their measures."""
@@ -67,11 +78,11 @@ class ShiftGatherer:
         fast = np.gradient(beats.time_s) < 60 / FAST_BPM
         pq = (beats.qrs_onset_s - PQ_BEFORE_ONSET_S - start_s) * RATE_HZ
         st = (beats.j_point_s + np.where(fast, 0.06, 0.08) - start_s) * RATE_HZ
-        for parts, mv, lead in zip(self._parts, window.mv, leads, strict=True):
+        for table, mv, lead in zip(self._tables, window.mv, leads, strict=True):
             used = lead.measured & (pq >= 0) & (st > pq) & (st < len(mv))
             if used.any():
                 middle, shift_mv = self._shifts(mv, pq[used], st[used])
-                parts.append((start_s + middle / RATE_HZ, 1000 * shift_mv))
+                self._append(table, start_s + middle / RATE_HZ, 1000 * shift_mv)
 
     def add_whole(self, signals: Sequence[Signal], beats: Beats, leads: Sequence[LeadSt]) -> None:
         """For a method that shows no windows: read the signals once more."""
@@ -86,10 +97,14 @@ class ShiftGatherer:
             self.add(window, first / RATE_HZ, beats.select(rows), own)
 
     def finished(self) -> tuple[LevelShifts, ...]:
-        return tuple(
-            LevelShifts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-            for parts in self._parts
-        )
+        tables = (table.finished() for table in self._tables)
+        return tuple(LevelShifts(t["time_s"][:], t["variance"][:], t["modes"]) for t in tables)
+
+    def _append(self, table: GrowingColumns, time_s: Floats, shift_uv: Column) -> None:
+        modes = np.empty(len(time_s), self._record)
+        modes["uv"] = shift_uv
+        variance = np.einsum("sm,sm->s", shift_uv, shift_uv)
+        table.append({"time_s": time_s, "variance": variance, "modes": modes})
 
     def _shifts(self, mv: Floats, pq: Floats, st: Floats) -> tuple[Floats, Floats]:
         """Each stretch's middle and mean shifts. The baseline runs straight from PQ to PQ."""
@@ -119,20 +134,29 @@ def level_margin_uv(beat_s: Floats, level_uv: Column, shifts: LevelShifts | None
 
     Noise shows in the steps from beat to beat, which a true change of level hardly adds to.
     """
+    variance = _noise_variance(level_uv)
+    if shifts is not None and len(shifts.time_s):
+        for rows in pieces(len(beat_s)):
+            variance[rows] += np.interp(beat_s[rows], shifts.time_s, shifts.variance_uv2)
+    return np.asarray(Z_95 * np.sqrt(variance, out=variance))
+
+
+def _noise_variance(level_uv: Column) -> Column:
     from scipy.ndimage import uniform_filter1d
 
-    variance = np.full(len(level_uv), np.nan, np.float32)
     known = np.isfinite(level_uv)
-    if known.sum() > 1:
-        steps = np.diff(level_uv[known]) ** 2 / 2
-        noise = np.maximum(uniform_filter1d(np.append(steps, steps[-1]), _NOISE_BEATS), 0)
-        # Student's t, nearly: neighbouring steps share a beat, so each counts as two thirds.
-        variance[known] = noise * (1 + 1.9 / min(len(steps), _NOISE_BEATS)) ** 2
-    if shifts is not None and len(shifts.time_s):
-        of_response = np.einsum("sm,sm->s", shifts.shift_uv, shifts.shift_uv)
-        for rows in pieces(len(beat_s)):
-            variance[rows] += np.interp(beat_s[rows], shifts.time_s, of_response)
-    return frozen(Z_95 * np.sqrt(variance), np.float32)
+    steps = np.diff(level_uv[known]) ** 2 / 2
+    if not len(steps):
+        return np.full(len(level_uv), np.nan, np.float32)
+    # Student's t, nearly: neighbouring steps share a beat, so each counts as two thirds.
+    widening = (1 + 1.9 / min(len(steps), _NOISE_BEATS)) ** 2
+    steps = np.append(steps, steps[-1])
+    steps = uniform_filter1d(steps, _NOISE_BEATS)
+    steps = np.maximum(steps, 0, out=steps)
+    steps *= widening
+    variance = np.full(len(level_uv), np.nan, np.float32)
+    variance[known] = steps
+    return variance
 
 
 def with_intervals(
@@ -145,6 +169,7 @@ def with_intervals(
 ) -> list[AssessedEpisode]:
     """One lead's episodes, each with the interval of its peak."""
     deviation_uv = trend.deviation_uv
+    resting = np.empty(0, np.int64) if shifts is None else _at_rest(shifts, deviation_uv)
     found = []
     for episode in episodes:
         near = slice(*np.searchsorted(beat_s, episode.peak_s + _TREND_REACH_S * np.array([-1, 1])))
@@ -152,7 +177,7 @@ def with_intervals(
         noise_uv = float(level_trend_and_error_uv(beat_s[near], level_uv[near], at_s)[1][0])
         other_uv = math.hypot(
             _REST_ERROR * noise_uv,
-            0 if shifts is None else _change_sd_uv(episode, deviation_uv, shifts),
+            0 if shifts is None else _change_sd_uv(episode, shifts, resting),
         )
         # The largest of many noisy points overstates a plateau, so the interval reaches inwards.
         sign, size_uv = math.copysign(1, episode.peak_uv), abs(episode.peak_uv)
@@ -175,15 +200,21 @@ def _point(time_s: float) -> int:
     return round(time_s / STEP_S)
 
 
-def _change_sd_uv(episode: Episode, deviation_uv: Column, shifts: LevelShifts) -> float:
+def _at_rest(shifts: LevelShifts, deviation_uv: Column) -> Ints:
+    level_uv = np.take(deviation_uv, np.rint(shifts.time_s / STEP_S).astype(np.int64), mode="clip")
+    return np.flatnonzero(np.abs(level_uv) < _AT_REST_UV)
+
+
+def _change_sd_uv(episode: Episode, shifts: LevelShifts, resting: Ints) -> float:
     """The same error is in the peak and in rest, so only the change in its effect counts."""
     if not len(shifts.time_s):
         return 0.0
     time_s = shifts.time_s
-    away_s = np.maximum(episode.start_s - time_s, time_s - episode.end_s)
-    level_uv = np.take(deviation_uv, np.rint(time_s / STEP_S).astype(np.int64), mode="clip")
-    resting = np.flatnonzero((away_s > 0) & (np.abs(level_uv) < _AT_REST_UV))
-    nearest = resting[np.argsort(away_s[resting])[:_REST_STRETCHES]]
-    at_rest_uv = shifts.shift_uv[nearest].mean(axis=0) if len(nearest) else 0
-    at_peak_uv = shifts.shift_uv[np.abs(time_s - episode.peak_s).argmin()]
+    before = resting[: np.searchsorted(resting, np.searchsorted(time_s, episode.start_s))]
+    after = resting[np.searchsorted(resting, np.searchsorted(time_s, episode.end_s, "right")) :]
+    near = np.r_[before[-_REST_STRETCHES:], after[:_REST_STRETCHES]]
+    away_s = np.maximum(episode.start_s - time_s[near], time_s[near] - episode.end_s)
+    nearest = near[np.argsort(away_s)[:_REST_STRETCHES]]
+    at_rest_uv = shifts.shift_uv(nearest).mean(axis=0) if len(nearest) else 0
+    at_peak_uv = shifts.shift_uv(np.abs(time_s - episode.peak_s).argmin(0, keepdims=True))[0]
     return float(np.linalg.norm(at_peak_uv - at_rest_uv))

@@ -1,9 +1,10 @@
 """Times as people read them."""
 
 from datetime import time
+from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DAY_S = 86_400
 _TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, _DAY_S)
@@ -22,8 +23,10 @@ def clock(seconds: float, start: time | None) -> str:
     return elapsed((round(seconds) + _since_midnight_s(start)) % _DAY_S).zfill(8)
 
 
-def time_axis(axes: Axes, from_s: float, to_s: float, start: time | None) -> None:
+def time_axis(axes: "Axes", from_s: float, to_s: float, start: time | None) -> None:
     """Label an axis in seconds with round times."""
+    from matplotlib.ticker import FuncFormatter, MultipleLocator
+
     wanted_s = (to_s - from_s) / _MOST_TICKS
     step_s = next((s for s in _TICKS_S if s >= wanted_s), _DAY_S * (wanted_s // _DAY_S + 1))
     if step_s >= _DAY_S:

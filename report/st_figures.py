@@ -42,14 +42,14 @@ def envelope(
 
 def draw_st_trend(axes: Axes, analysis: StAnalysis, lead: int, colour: str = BLUE) -> None:
     trend, limit_uv = analysis.trends[lead], analysis.rule.threshold_uv
-    deviation_uv = trend.deviation_uv
-    plot_trend(axes, trend.time_s, deviation_uv, color=colour)
+    time_s, deviation_uv = trend.time_s, trend.deviation_uv
+    plot_trend(axes, time_s, deviation_uv, color=colour)
     for level_uv in (-limit_uv, limit_uv):
         axes.axhline(level_uv, color=GREY, linewidth=0.7, linestyle="--")
     shade(axes, [(e.start_s, e.end_s) for e in analysis.episodes if e.lead == lead], RED)
     gaps = runs(np.isnan(deviation_uv))
     gaps = gaps[np.diff(gaps)[:, 0] > len(deviation_uv) / _MOST_POINTS]
-    shade(axes, [(trend.time_s[first], trend.time_s[stop - 1]) for first, stop in gaps], GREY)
+    shade(axes, [(time_s[first], time_s[stop - 1]) for first, stop in gaps], GREY)
     low_uv, high_uv = axes.get_ylim()
     axes.set_ylim(min(low_uv, -1.5 * limit_uv), max(high_uv, 1.5 * limit_uv))
 
@@ -126,10 +126,12 @@ def _at_rest(deviation_uv: NDArray[Any]) -> int:
 
 def typical_beat(analysis: StAnalysis, lead: int, time_s: float) -> int:
     """Of the nine measured beats nearest to a time, the one with the median level."""
-    measured = np.flatnonzero(analysis.leads[lead].measured)
-    place = np.searchsorted(measured, np.searchsorted(analysis.beats.time_s, time_s))
-    near = measured[max(place - 4, 0) : place + 5]
-    return int(near[np.argsort(analysis.leads[lead].level_uv[near])[len(near) // 2]])
+    beat = np.searchsorted(analysis.beats.time_s, time_s)
+    level_uv = analysis.leads[lead].level_uv
+    measured = np.isfinite(level_uv)
+    before = np.flatnonzero(measured[:beat])[-4:].tolist()
+    near = np.array(before + (beat + np.flatnonzero(measured[beat:])[:5]).tolist())
+    return int(near[np.argsort(level_uv[near])[len(near) // 2]])
 
 
 def draw_beat(axes: Axes, analysis: StAnalysis, signal: Signal, lead: int, beat: int) -> None:

@@ -107,7 +107,7 @@ def _beat_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
             st = whole.select(rows)
             own = {name: getattr(st, name) for name in (*MEASURES, "index_uv")}
             own |= {"class": _CLASS_LABELS[st.st_class], **st.extra}
-            margin_uv = analysis.level_margin_uv[lead][rows]
+            margin_uv = analysis.level_margin_uv.held[lead][rows]
             own |= {
                 "level_low_uv": st.level_uv - margin_uv,
                 "level_high_uv": st.level_uv + margin_uv,
@@ -124,8 +124,8 @@ def _trend_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
         "heart_rate_bpm": analysis.heart_rate_bpm[rows],
     }
     for lead, trend in enumerate(analysis.trends):
-        columns[f"lead{lead}_resting_uv"] = trend.resting_uv[rows]
-        columns[f"lead{lead}_deviation_uv"] = trend.level_uv[rows] - trend.resting_uv[rows]
+        columns[f"lead{lead}_resting_uv"] = trend.resting_uv[rows].copy()
+        columns[f"lead{lead}_deviation_uv"] = trend.deviation_uv[rows].copy()
     for part in pieces(len(columns["time_s"])):
         yield {name: _rounded(column[part], 1) for name, column in columns.items()}
 

@@ -6,13 +6,15 @@ from holterbench.analysis.st import StAnalysis
 from holterbench.compensation.intake import Intake
 from holterbench.report.clock import clock, elapsed
 from holterbench.report.page import Section, Table, Verdict, number, render_page
-from holterbench.report.st_figures import beats_picture, trend_picture
 
 _MOST_ROWS = 500
 _MOSTLY = 0.8
 
 
 def st_report(analysis: StAnalysis, taken: Intake) -> str:
+    # Imported only now, matplotlib takes the memory that the analysis has given back.
+    from holterbench.report.st_figures import beats_picture, trend_picture
+
     recording = taken.recording
     start = recording.start_time
     sections = [Section("Trends", [trend_picture(analysis, start), lead_table(analysis)])]

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from holterbench.analysis import columns
+from holterbench.analysis import columns, st_uncertainty
 from holterbench.analysis.beats import Beats, Seams
 from holterbench.analysis.columns import GrowingColumns, StoredColumn
 from holterbench.analysis.st import analyse_st
@@ -15,7 +15,8 @@ from holterbench.signals.signal import Signal
 
 
 def shrink(monkeypatch):
-    monkeypatch.setattr(columns, "ROWS_IN_MEMORY", 20)
+    monkeypatch.setattr(columns, "_BEATS_IN_MEMORY", 20)
+    monkeypatch.setattr(st_uncertainty, "_STRETCHES_IN_MEMORY", 3)
     monkeypatch.setattr(columns, "_ROWS_A_PIECE", 17)
 
 
