@@ -65,6 +65,10 @@ class StoredColumn:
             return self[first : int(rows.max()) + 1][rows - first]
         return self[:][rows]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a deep copy cannot take the file along, so it takes the values."""
+        return frozen, (self[:], self._kind)
+
     def _read(self, start: int, stop: int) -> NDArray[Any]:
         values = np.empty(max(stop - start, 0), self._kind)
         at = 0

@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -35,6 +36,7 @@ def test_a_stored_column_indexes_as_an_array_does(monkeypatch):
     slices = np.s_[:, 29:31, 90:200, -3:, 50:10, ::-7]
     for rows in (*slices, np.array([70, 3, 70]), np.array([-1, 2]), np.arange(0), words > "5"):
         assert stored[rows].tolist() == words[rows].tolist()
+    assert pickle.loads(pickle.dumps(stored)).tolist() == words.tolist()
     with pytest.raises(IndexError):
         stored[np.array([99, 100])]
 
