@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -20,17 +20,25 @@ _PATIENCE_S = 5.0
 @contextmanager
 def cluster(address: str) -> Iterator[Callable[[Sequence[Job], int | None], Attempts]]:
     """Connect, and yield what runs jobs there, so many at once."""
-    client = _connect(address)
-    try:
+    with _dask_quiet(), closing(_connect(address)) as client:
         yield partial(_run, client, address)
+
+
+@contextmanager
+def _dask_quiet() -> Iterator[None]:
+    """A client that loses its scheduler logs tracebacks; the user gets one message instead."""
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched", "utils")]
+
+    def drop(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    for logger in loggers:
+        logger.addFilter(drop)
+    try:
+        yield
     finally:
-        # A client that has lost its scheduler logs a traceback as it closes.
-        before = logging.root.manager.disable
-        logging.disable(logging.ERROR)
-        try:
-            client.close()
-        finally:
-            logging.disable(before)
+        for logger in loggers:
+            logger.removeFilter(drop)
 
 
 def _run(client: Any, address: str, jobs: Sequence[Job], at_once: int | None) -> Attempts:
