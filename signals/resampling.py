@@ -46,7 +46,7 @@ def decimated(signal: Signal, factor: int) -> Signal:
     if factor > _LARGEST_FACTOR:
         raise InputError(
             f"channel {signal.name!r} is sampled at {signal.rate_hz:g} Hz, "
-            f"too fast to bring down to {signal.rate_hz / factor:g} Hz"
+            f"over {_LARGEST_FACTOR} times the rate that is wanted"
         )
     half = _HALF_WIDTH * factor
     kernel = windowed_sinc(np.arange(-half, half, dtype=np.float64), 0.5 / factor, half)

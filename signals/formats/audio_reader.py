@@ -13,7 +13,7 @@ import numpy as np
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.formats.audio_metadata import CHUNK_ID, OPENING, restore
-from holterbench.signals.formats.binary import framed_reader, read_bytes
+from holterbench.signals.formats.binary import framed_reader, native_name, read_bytes
 from holterbench.signals.formats.limits import MAX_SAMPLES, MAX_TEXT_BYTES, check_channels
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -61,7 +61,7 @@ def _opened(path: Path) -> Iterator[Any]:
     import soundfile
 
     try:
-        with soundfile.SoundFile(path) as file:
+        with soundfile.SoundFile(native_name(path)) as file:
             yield file
     except soundfile.LibsndfileError as error:
         raise InputError(f"{path}: cannot be read as audio: {error.error_string}") from error

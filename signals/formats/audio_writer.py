@@ -10,6 +10,7 @@ import numpy as np
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio_metadata import CHUNK_ID, describe, nominal_rate_hz
+from holterbench.signals.formats.binary import native_name
 from holterbench.signals.formats.spool import Spool, frame_blocks, spool_signals
 from holterbench.signals.recording import Recording
 
@@ -80,7 +81,9 @@ def _write_flac(
     import soundfile
 
     try:
-        with soundfile.SoundFile(path, "w", rate_hz, channels, "PCM_24", format="FLAC") as file:
+        with soundfile.SoundFile(
+            native_name(path), "w", rate_hz, channels, "PCM_24", format="FLAC"
+        ) as file:
             file.comment = description
             for block in blocks:
                 codes = np.rint(np.nan_to_num(block, nan=-1.0) * _FLAC_TOP)

@@ -1,5 +1,6 @@
 """Ranges of bytes from disk, and the integer codes in them."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,11 @@ def read_bytes(path: Path, offset: int, count: int) -> bytes:
         with path.open("rb") as file:
             file.seek(offset)
             return file.read(count)
+
+
+def native_name(path: Path) -> str | bytes:
+    """A path for a C library. Outside Windows it is bytes, which need not be valid text."""
+    return str(path) if os.name == "nt" else os.fsencode(path)
 
 
 def read_exactly(path: Path, offset: int, count: int) -> bytes:

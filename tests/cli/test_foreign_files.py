@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from holterbench.analysis.pressure_selection import pressure_channels
+from holterbench.instruments.loop_through import read_loop_through
 from holterbench.signals.errors import HolterbenchWarning
 from holterbench.signals.formats import read_recording, read_response
 
@@ -87,7 +88,24 @@ def test_a_capture_at_gigahertz_is_refused_at_once(cli, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems' file names are always text")
-def test_a_file_name_that_is_not_utf8_can_go_into_a_report(tmp_path):
+def test_a_file_name_that_is_not_utf8_is_taken(cli, tmp_path):
     path = tmp_path / os.fsdecode(b"caf\xe9.csv")
     path.write_text("time_s,ph\n0,6\n1,6\n")
     assert read_recording(path).name == "caf?"
+    assert cli("convert", path, path.with_suffix(".flac")).status == 0
+    assert read_recording(path.with_suffix(".flac")).signals[0].samples == pytest.approx([6, 6])
+
+
+def test_leads_of_unequal_rate_can_be_monitored(cli, tmp_path):
+    signals = [
+        edfio.EdfSignal(np.zeros(2 * hz), hz, label=f"V{hz}", physical_dimension="mV")
+        for hz in (250, 125)
+    ]
+    edfio.Edf(signals).write(tmp_path / "x.edf")
+    done = cli("monitor", tmp_path / "x.edf", "-o", tmp_path / "run")
+    assert (done.status, "from 125 to 250 Hz" in done.err) == (0, True)
+
+
+def test_a_loop_through_table_may_be_utf16(tmp_path):
+    (tmp_path / "x.csv").write_text("frequency_hz,gain,phase_deg\n1,0.5,30\n", "utf-16")
+    assert read_loop_through(tmp_path / "x.csv").gain == [0.5]
