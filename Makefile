@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-FOLDERS = signals chain analysis instruments compensation validation report cli
+FOLDERS = signals chain analysis instruments compensation validation report jobs cli
 
 .PHONY: demo test lint types bench figures
 

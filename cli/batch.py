@@ -11,8 +11,8 @@ from holterbench.cli.st_options import DurationS, Rule, StMethod, ThresholdUv, e
 from holterbench.cli.tape_options import Buffers, BuffersAfter, Invert, Rate, Tracks
 
 if TYPE_CHECKING:
-    from holterbench.report.batch_summary import Outcome
-    from holterbench.report.batch_tasks import Task
+    from holterbench.jobs.batch_summary import Outcome
+    from holterbench.jobs.tasks import Task
 
 _SOME_FAILED = 1
 
@@ -85,7 +85,7 @@ def correct(
     """Correct every recording, and restore every capture of a tape."""
     from holterbench.compensation.intake import IntakeOptions
     from holterbench.compensation.methods import InverseLimits
-    from holterbench.report.batch_tasks import CorrectTask
+    from holterbench.jobs.tasks import CorrectTask
 
     options = IntakeOptions(
         gain=gain,
@@ -123,7 +123,7 @@ def st(
 ) -> None:
     """Find the beats, ST levels and ST episodes of every recording."""
     from holterbench.compensation.intake import IntakeOptions
-    from holterbench.report.batch_tasks import StTask
+    from holterbench.jobs.tasks import StTask
 
     options = IntakeOptions(gain=gain, speed=speed, reverse=reverse, tracks=tracks, invert=invert)
     task = StTask(options=options, method=method, rule=episode_rule(rule, threshold_uv, duration_s))
@@ -154,7 +154,7 @@ def study(
 ) -> None:
     """Run a study on every recording. In a folder, NAME.diary.csv is the diary of NAME."""
     from holterbench.compensation.intake import IntakeOptions
-    from holterbench.report.batch_tasks import StudyTask
+    from holterbench.jobs.tasks import StudyTask
     from holterbench.signals.errors import require_positive
 
     require_positive("--window-min", window_min)
@@ -188,7 +188,7 @@ def _run(
 ) -> None:
     from holterbench.chain.model_file import load_model
     from holterbench.instruments.stop_signals import stops_raised
-    from holterbench.report.batch import run_batch
+    from holterbench.jobs.batch import run_batch
 
     task = replace(task, chain=load_model(model) if model else None)
     step = f"Running {task.command} on {archive}"

@@ -34,7 +34,7 @@ def command(
 
     OUT's extension picks the format: .hea (WFDB), .edf, .bdf, .wav, .flac, .csv or .tsv.
     """
-    from holterbench.report.file_description import describe
+    from holterbench.jobs.file_description import describe
     from holterbench.signals.errors import InputError
     from holterbench.signals.formats.conversion import convert
 

@@ -48,10 +48,9 @@ def command(
     A capture has a .tape.toml beside it, or needs --tracks. It comes out on recording time.
     """
     from holterbench.chain.model_file import load_model
-    from holterbench.compensation.intake import IntakeOptions, take_in
+    from holterbench.compensation.intake import IntakeOptions
     from holterbench.compensation.methods import InverseLimits
-    from holterbench.signals.formats import write_recording
-    from holterbench.signals.formats.recording_files import check_recording_output
+    from holterbench.jobs.tasks import CorrectTask
 
     chain, limits = load_model(model), InverseLimits(low_hz, high_hz, max_gain)
     options = IntakeOptions(
@@ -64,8 +63,7 @@ def command(
         invert=invert,
         rate_hz=rate,
     )
-    check_recording_output(output, force=force, inputs=(recording, *chain.files))
+    task = CorrectTask(chain=chain, options=options, method=method, limits=limits)
     with progress_display() as progress:
-        taken = take_in(recording, chain, method, limits, options, progress=progress)
-        write_recording(taken.recording, output, force=force, progress=progress)
-    show({"output": output, **taken.summary()}, f"{output}: {taken}", as_json)
+        written = task.run(recording, output, force, progress)
+    show(written.summary, written.text, as_json)

@@ -12,7 +12,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Describe a recording, response, diary, model, plan or tape description."""
-    from holterbench.report.file_description import describe_file
+    from holterbench.jobs.file_description import describe_file
 
     description = describe_file(file)
     show({"file": file, **description.summary()}, f"{file}: {description}", as_json)

@@ -36,24 +36,14 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find beats, ST levels and ST episodes; write tables, annotations and a report."""
-    from holterbench.analysis.st import analyse_st
     from holterbench.chain.model_file import load_model
-    from holterbench.compensation.intake import IntakeOptions, take_in
-    from holterbench.compensation.uncertainty import correction_errors
-    from holterbench.report.st_files import FILES, save_st, st_text
-    from holterbench.signals.output import output_folder
+    from holterbench.compensation.intake import IntakeOptions
+    from holterbench.jobs.tasks import StTask
 
     chain = load_model(model) if model else None
     chosen = episode_rule(rule, threshold_uv, duration_s)
     options = IntakeOptions(gain=gain, speed=speed, reverse=reverse, tracks=tracks, invert=invert)
+    task = StTask(chain=chain, options=options, method=method, rule=chosen)
     with progress_display() as progress:
-        taken = take_in(recording, chain, options=options, progress=progress)
-        with output_folder(output, FILES, force=force, inputs=taken.recording.files) as folder:
-            leads = taken.recording.leads()
-            errors = correction_errors(taken.chain) if taken.chain else None
-            analysis = analyse_st(
-                leads, method=method, rule=chosen, response_errors=errors, progress=progress
-            )
-            summary = save_st(analysis, taken, folder)
-    report = output / "report.html"
-    show({**summary, "report": report}, f"{st_text(analysis)}\n{report}", as_json)
+        written = task.run(recording, output, force, progress)
+    show(written.summary, written.text, as_json)

@@ -50,12 +50,8 @@ def command(
     """Relate reflux, pain, ST episodes and contractions over a whole recording or tape."""
     from holterbench.chain.model_file import load_model
     from holterbench.compensation.intake import IntakeOptions
-    from holterbench.report.study_files import FILES, save_study
-    from holterbench.report.study_text import study_text
+    from holterbench.jobs.tasks import StudyTask
     from holterbench.signals.errors import require_positive
-    from holterbench.signals.output import output_folder
-    from holterbench.validation.study import analyse_study
-    from holterbench.validation.study_inputs import open_study
 
     require_positive("--window-min", window_min)
     chain = load_model(model) if model else None
@@ -69,24 +65,16 @@ def command(
         buffers_after=buffers_after,
         invert=invert,
     )
+    task = StudyTask(
+        chain=chain,
+        options=options,
+        window_s=60 * window_min,
+        rule=chosen,
+        exclude_meals=exclude_meals,
+        diary=diary,
+        ph=ph,
+        pressure=pressure,
+    )
     with progress_display() as progress:
-        inputs = open_study(
-            recording,
-            chain,
-            diary=diary,
-            ph=ph,
-            pressure=pressure,
-            options=options,
-            progress=progress,
-        )
-        with output_folder(output, FILES, force=force, inputs=inputs.files) as folder:
-            study = analyse_study(
-                inputs,
-                window_s=60 * window_min,
-                rule=chosen,
-                exclude_meals=exclude_meals,
-                progress=progress,
-            )
-            summary = save_study(study, folder)
-    report = output / "report.html"
-    show({**summary, "report": report}, f"{study_text(study)}\n{report}", as_json)
+        written = task.run(recording, output, force, progress)
+    show(written.summary, written.text, as_json)

@@ -20,7 +20,7 @@ from holterbench.signals.kernel import Kernel
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
-_NOTE = "corrected for "
+CORRECTED_NOTE = "corrected for "
 _REACH_S = 60.0
 _REACH_IN_PERIODS = 3.0  # of the band's low edge
 _ST_BAND_HZ = (0.5, 20.0)
@@ -109,7 +109,7 @@ def correct(
 
 def correction_comment(chain: Chain, method: Method = "inverse") -> str:
     """What a corrected recording says of itself."""
-    return f"{_NOTE}{chain.name} at x{chain.speed:g}, method {method}"
+    return f"{CORRECTED_NOTE}{chain.name} at x{chain.speed:g}, method {method}"
 
 
 def caution(
@@ -121,7 +121,7 @@ def caution(
 ) -> None:
     """Warn of whatever makes this correction of the recording called ``name`` doubtful."""
     for comment in comments:
-        if comment.startswith(_NOTE):
+        if comment.startswith(CORRECTED_NOTE):
             warn(f"{name} was already {comment}; correcting twice makes false ST")
     if method == "reverse" and not chain.replay:
         warn(f"{chain.name} has no replay-side stage, so reversed replay changes nothing")

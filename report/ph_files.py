@@ -29,6 +29,4 @@ def reflux_columns(analysis: RefluxAnalysis) -> dict[str, Column]:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return int(value)
     return round(value, 3) if isinstance(value, float) else value

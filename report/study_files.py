@@ -49,8 +49,4 @@ def save_study(study: Study, folder: Path) -> dict[str, Any]:
 
 
 def _columns(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> dict[str, list[Any]]:
-    return {name: [_cell(row[name]) for row in rows] for name in names}
-
-
-def _cell(value: Any) -> Any:
-    return int(value) if isinstance(value, bool) else value
+    return {name: [row[name] for row in rows] for name in names}

@@ -7,6 +7,7 @@ from .formats import read_recording as read_recording
 from .formats import read_response as read_response
 from .formats import write_recording as write_recording
 from .formats import write_response as write_response
+from .formats.conversion import convert as convert
 from .output import output_folder as output_folder
 from .ph_selection import ph_channel as ph_channel
 from .pressure_generator import synthetic_pressure as synthetic_pressure

@@ -67,8 +67,8 @@ def _cells(column: Column) -> list[str]:
 def _cell(value: object) -> str:
     if isinstance(value, float | np.floating):
         return _NUMBER % value if math.isfinite(value) else ""
-    if isinstance(value, int | np.integer):
-        return str(value)
+    if isinstance(value, int | np.integer | np.bool_):
+        return str(int(value))
     return "" if value is None else _text_cell(str(value))
 
 

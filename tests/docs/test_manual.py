@@ -13,7 +13,16 @@ from holterbench.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FOLDERS = ["signals", "chain", "analysis", "instruments", "compensation", "validation", "report"]
+FOLDERS = [
+    "signals",
+    "chain",
+    "analysis",
+    "instruments",
+    "compensation",
+    "validation",
+    "report",
+    "jobs",
+]
 AN_ADDRESS = re.compile(r"::|://|/dev/|\bRES\b|--scheduler")
 
 

@@ -5,8 +5,8 @@ import os
 import time
 from dataclasses import dataclass
 
-from holterbench.report.batch_job import attempt
-from holterbench.report.batch_tasks import Task, Written
+from holterbench.jobs.batch_job import attempt
+from holterbench.jobs.tasks import Task, Written
 from holterbench.signals.errors import InputError, warn
 
 
@@ -40,7 +40,7 @@ def work_in_process(monkeypatch):
     """The bookkeeping needs no worker processes."""
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     monkeypatch.setattr(
-        "holterbench.report.batch.run_here",
+        "holterbench.jobs.batch.run_here",
         lambda jobs, _: ((index, attempt(job)) for index, job in enumerate(jobs)),
     )
 

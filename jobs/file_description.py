@@ -1,0 +1,165 @@
+"""What a file holds, whichever of the product's kinds it is."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from holterbench.analysis.diary_lines import is_diary, read_lines
+from holterbench.signals.formats import read_recording, read_response
+from holterbench.signals.formats.response_csv import is_response
+from holterbench.signals.formats.text import one_line, opening_lines
+from holterbench.signals.output import PathLike
+from holterbench.signals.recording import Recording
+from holterbench.signals.response import FrequencyResponse
+
+_SHOWN_COMMENTS = 10
+
+
+@dataclass(frozen=True)
+class Description:
+    """``kind`` is recording, response, diary, model, plan or tape description."""
+
+    kind: str
+    facts: Mapping[str, object]
+    headline: str
+    details: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, object]:
+        return {"kind": self.kind, **self.facts}
+
+    def __str__(self) -> str:
+        return "\n  ".join(map(one_line, (f"{self.kind}, {self.headline}", *self.details)))
+
+
+def describe_file(path: PathLike) -> Description:
+    """Read a file as the commands would, so that a fault in it is named here too."""
+    source = Path(path)
+    return _describer(source)(source)
+
+
+def describe(content: Recording | FrequencyResponse) -> Description:
+    return _recording(content) if isinstance(content, Recording) else _response(content)
+
+
+def _describer(path: Path) -> Callable[[Path], Description]:
+    if path.suffix.lower() == ".json":
+        return _plan
+    if path.suffix.lower() == ".toml":
+        has_tracks = any(re.match(r"\[*\s*track\b", line) for line in opening_lines(path))
+        return _tape if has_tracks or path.name.lower().endswith(".tape.toml") else _model
+    if is_response(path):
+        return lambda path: _response(read_response(path))
+    return _diary if is_diary(path) else lambda path: _recording(read_recording(path))
+
+
+def _recording(recording: Recording) -> Description:
+    channels = [
+        {"name": s.name, "unit": s.unit, "rate_hz": s.rate_hz, "samples": s.length}
+        for s in recording.signals
+    ]
+    facts = {
+        "channels": channels,
+        "duration_s": recording.duration_s,
+        "start_date": recording.start_date,
+        "start_time": recording.start_time,
+        "cut_short": recording.cut_short,
+        "events": [asdict(event) for event in recording.events],
+        "comments": recording.comments,
+    }
+    width = max(len(signal.name) for signal in recording.signals)
+    details = [
+        f"{number}: {s.name:<{width}}  {s.unit or 'uncalibrated'}, {s.rate_hz:.10g} Hz, "
+        f"{s.length} samples"
+        for number, s in enumerate(recording.signals)
+    ]
+    details += [f"# {comment.lstrip('# ')}" for comment in recording.comments[:_SHOWN_COMMENTS]]
+    headline = _duration(recording.duration_s)
+    if start := [str(x) for x in (recording.start_date, recording.start_time) if x is not None]:
+        headline += f" from {' '.join(start)}"
+    if recording.events:
+        headline += f", {len(recording.events)} event(s)"
+    return Description("recording", facts, headline, tuple(details))
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.7g} s" + f" ({seconds / 3600:.2f} h)" * (seconds >= 3600)
+
+
+def _response(response: FrequencyResponse) -> Description:
+    ranges = {
+        "band_hz": response.band_hz,
+        "gain_range": (response.gain.min(), response.gain.max()),
+        "phase_range_deg": (response.phase_deg.min(), response.phase_deg.max()),
+    }
+    band, gain, phase = (f"{low:.5g} to {high:.5g}" for low, high in ranges.values())
+    uncertain = response.gain_sd is not None or response.phase_sd_deg is not None
+    return Description(
+        "response",
+        {"points": len(response), **ranges, "uncertainty": uncertain, "source": response.source},
+        f"{len(response)} points from {band} Hz, {'with' if uncertain else 'no'} uncertainties",
+        (f"gain {gain}", f"phase {phase} deg", f"source: {response.source}"),
+    )
+
+
+def _diary(path: Path) -> Description:
+    lines = read_lines(path)
+    entries = [{"line": x.number, "time": x.when, "text": x.text, "kinds": x.kinds} for x in lines]
+    return Description(
+        "diary",
+        {"entries": entries, "counts": Counter(kind for x in lines for kind in x.kinds)},
+        f"{len(lines)} entries",
+        tuple(f"{x.when}  {x.text}  [{', '.join(x.kinds)}]" for x in lines),
+    )
+
+
+def _model(path: Path) -> Description:
+    from holterbench.chain.model_file import load_model
+
+    chain = load_model(path)
+    facts = {
+        "name": chain.name,
+        "description": chain.description,
+        "speed": chain.speed,
+        "valid_band_hz": chain.valid_band_hz,
+        "stages": [{"side": side, "kind": s.kind, **s.values} for side, s in chain.stages()],
+    }
+    details = [chain.description] * bool(chain.description)
+    if chain.valid_band_hz:
+        details.append("measured from {:g} to {:g} Hz".format(*chain.valid_band_hz))
+    for side, stage in chain.stages():
+        values = (f"{key} {x:.4g}" for key, x in stage.values.items() if isinstance(x, int | float))
+        details.append(", ".join([f"{side}: {stage.kind}", *values]))
+    headline = f"{chain.name}, replayed at x{chain.speed:g}"
+    return Description("model", facts, headline, tuple(details))
+
+
+def _plan(path: Path) -> Description:
+    from holterbench.instruments.programme_file import load_plan
+
+    plan = load_plan(path)
+    segments = [
+        {"name": s.name, "duration_s": s.duration_s, "tones_hz": s.tone_hz} for s in plan.segments
+    ]
+    return Description(
+        "plan",
+        {"method": plan.method, "duration_s": plan.duration_s, "segments": segments},
+        f"{plan.method}, {_duration(plan.duration_s)}",
+        tuple(f"{s.name}: {s.duration_s:.4g} s, {len(s.tones)} tone(s)" for s in plan.segments),
+    )
+
+
+def _tape(path: Path) -> Description:
+    from holterbench.chain.tape_layout import load_layout
+
+    layout = load_layout(path)
+    details = [
+        f"track {number}: {track.role} {track.name}"
+        + (f", {track.mv_per_unit:g} mV per unit" if track.mv_per_unit else "")
+        for number, track in enumerate(layout.tracks, 1)
+    ]
+    headline = f"replayed at x{layout.speed:g}" if layout.speed else "speed not stated"
+    headline += ", reversed" * layout.reversed + ", with pH buffers" * bool(layout.calibration)
+    facts = {key: value for key, value in asdict(layout).items() if key != "files"}
+    return Description("tape description", facts, headline, tuple(details))

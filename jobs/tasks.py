@@ -1,0 +1,187 @@
+"""What `correct`, `st` and `study` do to one file, alone or in a batch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from holterbench.analysis.association import WINDOW_S
+from holterbench.analysis.st_episodes import EUROPEAN_RULE, EpisodeRule
+from holterbench.chain.chain import Chain
+from holterbench.compensation.intake import IntakeOptions, take_in
+from holterbench.compensation.methods import DEFAULT_LIMITS, InverseLimits, Method
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.recording_files import check_recording_output, write_recording
+from holterbench.signals.output import output_folder
+from holterbench.signals.progress import Progress, no_progress
+
+_KEPT_SUFFIXES = (".edf", ".bdf", ".csv", ".tsv")
+
+
+@dataclass(frozen=True)
+class Written:
+    """A task's findings: all as plain values, a few for a row of a table, and in words."""
+
+    summary: Mapping[str, Any]
+    headline: Mapping[str, float | None]
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(ABC):
+    """A command with its options. Each imports its own analysis, to keep the others quick."""
+
+    command: ClassVar[str]
+    chain: Chain | None = None
+    options: IntakeOptions = field(default_factory=IntakeOptions)
+
+    @abstractmethod
+    def run(
+        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+    ) -> Written:
+        """Read ``recording`` and write ``output``."""
+
+    def output_in(self, folder: Path, recording: Path) -> Path:
+        """The ``output`` that puts a recording's results in ``folder``."""
+        return folder
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrectTask(Task):
+    """``suffix`` picks a batch's format. Without it EDF, BDF, CSV and TSV stay; others are WFDB."""
+
+    command = "correct"
+    method: Method = "inverse"
+    limits: InverseLimits = DEFAULT_LIMITS
+    suffix: str | None = None
+
+    def run(
+        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+    ) -> Written:
+        if self.chain is None:
+            raise InputError(f"{recording}: correcting it needs a model")
+        check_recording_output(output, force=force, inputs=(recording, *self.chain.files))
+        taken = take_in(
+            recording, self.chain, self.method, self.limits, self.options, progress=progress
+        )
+        write_recording(taken.recording, output, force=force, progress=progress)
+        facts: dict[str, Any] = {"output": output, **taken.summary()}
+        headline = {
+            "duration_s": taken.recording.duration_s,
+            "band_low_hz": facts["band_hz"][0],
+            "band_high_hz": facts["band_hz"][1],
+            **{name: facts.get(name) for name in ("peak_gain", "noise_gain", "dropout_s")},
+        }
+        return Written(facts, headline, f"{output}: {taken}")
+
+    def output_in(self, folder: Path, recording: Path) -> Path:
+        own = recording.suffix.lower()
+        return folder / (
+            recording.stem + (self.suffix or (own if own in _KEPT_SUFFIXES else ".hea"))
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class StTask(Task):
+    """What `st` does."""
+
+    command = "st"
+    method: str = "default"
+    rule: EpisodeRule = EUROPEAN_RULE
+
+    def run(
+        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+    ) -> Written:
+        from holterbench.analysis.st import analyse_st
+        from holterbench.compensation.uncertainty import correction_errors
+        from holterbench.report.st_files import FILES, save_st, st_text
+
+        taken = take_in(recording, self.chain, options=self.options, progress=progress)
+        with output_folder(output, FILES, force=force, inputs=taken.recording.files) as folder:
+            analysis = analyse_st(
+                taken.recording.leads(),
+                method=self.method,
+                rule=self.rule,
+                response_errors=correction_errors(taken.chain) if taken.chain else None,
+                progress=progress,
+            )
+            summary = save_st(analysis, taken, folder)
+        headline = {"duration_s": summary["duration_s"], **_st_headline(summary)}
+        return _with_report(summary, headline, st_text(analysis), output)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyTask(Task):
+    """What `study` does."""
+
+    command = "study"
+    window_s: float = WINDOW_S
+    rule: EpisodeRule = EUROPEAN_RULE
+    exclude_meals: bool = False
+    diary: Path | None = None
+    ph: Path | None = None
+    pressure: Path | None = None
+
+    def run(
+        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+    ) -> Written:
+        from holterbench.report.study_files import FILES, save_study
+        from holterbench.report.study_text import study_text
+        from holterbench.validation.study import analyse_study
+        from holterbench.validation.study_inputs import open_study
+
+        inputs = open_study(
+            recording,
+            self.chain,
+            diary=self.diary,
+            ph=self.ph,
+            pressure=self.pressure,
+            options=self.options,
+            progress=progress,
+        )
+        with output_folder(output, FILES, force=force, inputs=inputs.files) as folder:
+            study = analyse_study(
+                inputs,
+                window_s=self.window_s,
+                rule=self.rule,
+                exclude_meals=self.exclude_meals,
+                progress=progress,
+            )
+            summary = save_study(study, folder)
+        return _with_report(summary, _study_headline(summary), study_text(study), output)
+
+
+def _with_report(
+    summary: Mapping[str, Any], headline: Mapping[str, float | None], text: str, output: Path
+) -> Written:
+    report = output / "report.html"
+    return Written({**summary, "report": report}, headline, f"{text}\n{report}")
+
+
+def _st_headline(st: Mapping[str, Any] | None) -> dict[str, float | None]:
+    """Where no lead could be measured, the count of episodes is unknown, not 0."""
+    fractions = [lead["measurable_fraction"] for lead in st["leads"]] if st else []
+    episodes = st["episodes"] if st else []
+    measured = any(fractions)
+    return {
+        "beats": st["beats"] if st else None,
+        "mean_heart_rate_bpm": st["heart_rate_bpm"]["mean"] if st else None,
+        "least_measurable_fraction": min(fractions, default=None),
+        "st_episodes": len(episodes) if measured else None,
+        "doubtful_st_episodes": sum(bool(e["doubtful"]) for e in episodes) if measured else None,
+        "st_peak_uv": max((e["peak_uv"] for e in episodes), key=abs, default=None),
+    }
+
+
+def _study_headline(study: Mapping[str, Any]) -> dict[str, float | None]:
+    reflux, motility = study["reflux"] or {}, study["motility"]
+    tested = (pair["adjusted_p"] for pair in study["associations"])
+    return {
+        "duration_s": study["duration_s"],
+        **_st_headline(study["st"]),
+        "acid_pct_total": reflux.get("acid_pct_total"),
+        "reflux_episodes": reflux.get("episodes"),
+        "contractions": motility["counts"]["total"] if motility else None,
+        "least_adjusted_p": min((p for p in tested if p >= 0), default=None),
+    }
