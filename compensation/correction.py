@@ -14,13 +14,14 @@ from holterbench.compensation.methods import (
     method_response,
 )
 from holterbench.signals.arrays import runs
-from holterbench.signals.errors import warn
+from holterbench.signals.errors import InputError, warn
 from holterbench.signals.filtering import filtered
 from holterbench.signals.kernel import Kernel
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
 CORRECTED_NOTE = "corrected for "
+_SLOWEST_HZ = 10.0
 _REACH_S = 60.0
 _REACH_IN_PERIODS = 3.0  # of the band's low edge
 _ST_BAND_HZ = (0.5, 20.0)
@@ -64,6 +65,8 @@ def design_correction(
     reversed_replay: bool = False,
 ) -> Correction:
     """The filter for ``method``. It passes no offset: a recorder's output holds no true one."""
+    if not rate_hz >= _SLOWEST_HZ:
+        raise InputError(f"a signal of {rate_hz:g} samples/s is too slow to be an ECG")
     chain = chain.turned_round() if reversed_replay else chain
     response = method_response(chain, method, limits)
     reach_s = max(_REACH_S, _REACH_IN_PERIODS / limits.low_hz)

@@ -89,7 +89,7 @@ def take_in(
         source = on_recording_time(with_gain([source], options.gain)[0], chain)
         corrected = correct(source, chain, method, limits, reversed_replay=options.reverse)
         chain = chain.turned_round() if options.reverse else chain
-        rate_hz = next(signal.rate_hz for signal in corrected.signals if signal.is_voltage)
+        rate_hz = corrected.lead_channels[0].rate_hz
         return Intake(corrected, source, chain, design_correction(chain, rate_hz, method, limits))
     restored = restore(
         source,

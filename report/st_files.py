@@ -49,7 +49,7 @@ def save_st_tables(analysis: StAnalysis, recording: Recording, folder: Path) -> 
     write_table_in_parts(folder / "beats.csv", _beat_parts(analysis))
     write_table(folder / "episodes.csv", episode_columns(analysis))
     write_table_in_parts(folder / "trend.csv", _trend_parts(analysis))
-    rate_hz = next(signal.rate_hz for signal in recording.signals if signal.is_voltage)
+    rate_hz = recording.lead_channels[0].rate_hz
     name = re.sub(r"[^A-Za-z0-9_-]", "_", recording.name)
     write_annotations(folder / f"{name}.qrs", _annotations(analysis, rate_hz), rate_hz)
     if analysis.method == "thesis":

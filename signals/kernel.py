@@ -44,7 +44,7 @@ class Kernel:
             if reach > _MOST_TAPS_A_SIDE:
                 raise InputError(
                     f"at {rate_hz:g} samples/s this filter needs over {reach} taps a side: "
-                    "resample the signal to a lower rate"
+                    "resample the signal to a lower rate (`convert --rate`)"
                 )
             impulse = _impulse_response(response, rate_hz, 2 * reach)
             # Near either end the tail of the other side has wrapped round.

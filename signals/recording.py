@@ -10,6 +10,7 @@ from holterbench.signals.output import writable
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
 
+SLOWEST_LEAD_HZ = 60.0
 _FASTEST_LEAD_HZ = 1e6
 
 
@@ -51,9 +52,19 @@ class Recording:
     def uncalibrated(self) -> tuple[Signal, ...]:
         return tuple(signal for signal in self.signals if signal.unit == UNCALIBRATED)
 
+    @property
+    def lead_channels(self) -> tuple[Signal, ...]:
+        """The voltage channels, less any that are too slow for an ECG beside one that is not."""
+        voltages = tuple(signal for signal in self.signals if signal.is_voltage)
+        return tuple(s for s in voltages if s.rate_hz >= SLOWEST_LEAD_HZ) or voltages
+
     def leads(self) -> tuple[Signal, ...]:
-        """The voltage channels, in mV and in their order."""
-        leads = tuple(signal.in_millivolts() for signal in self.signals if signal.is_voltage)
+        """The ECG leads, in mV and in their order."""
+        channels = self.lead_channels
+        for signal in self.signals:
+            if signal.is_voltage and signal not in channels:
+                warn(f"{self.name}: {signal.name!r} is too slowly sampled to be taken for a lead")
+        leads = tuple(signal.in_millivolts() for signal in channels)
         for lead in leads:
             if lead.rate_hz > _FASTEST_LEAD_HZ:
                 raise InputError(
@@ -116,7 +127,8 @@ class Recording:
     def map_leads(self, change: Callable[[Signal, int], Signal], note: str) -> "Recording":
         """Replace each lead by ``change(lead, number)``; other channels pass through."""
         changed = (change(lead, number) for number, lead in enumerate(self.leads()))
-        signals = tuple(next(changed) if s.is_voltage else s for s in self.signals)
+        channels = self.lead_channels
+        signals = tuple(next(changed) if s in channels else s for s in self.signals)
         return replace(self, signals=signals, comments=(*self.comments, note))
 
     def calibrated(self, millivolts_per_unit: float) -> "Recording":

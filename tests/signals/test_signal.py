@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from holterbench.signals.errors import InputError
+from holterbench.signals.errors import HolterbenchWarning, InputError
 from holterbench.signals.noise import white_noise
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal, tiled
@@ -41,6 +41,16 @@ def test_an_uncalibrated_recording_has_no_leads_until_it_gets_a_gain():
     with pytest.raises(InputError, match="uncalibrated"):
         recording.leads()
     assert recording.calibrated(0.005).leads()[0].samples[0] == 1
+
+
+def test_a_slow_voltage_beside_an_ecg_is_no_lead():
+    breathing, ecg = Signal.from_array([1], 10, name="resp"), Signal.from_array([1], 250)
+    with pytest.warns(HolterbenchWarning, match="'resp' is too slowly sampled"):
+        doubled = Recording([breathing, ecg]).map_leads(
+            lambda lead, _: lead.map(lambda v: 2 * v), ""
+        )
+    assert [signal.samples[0] for signal in doubled.signals] == [1, 2]
+    assert Recording([breathing]).leads() == (breathing,)
 
 
 def test_noise_has_its_rms_and_its_band():
