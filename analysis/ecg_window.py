@@ -10,12 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.signals.arrays import Bools, Floats, Ints, runs
 from holterbench.signals.errors import InputError
+from holterbench.signals.recording import SLOWEST_LEAD_HZ
 from holterbench.signals.signal import Signal
 
 RATE_HZ = 250.0
 """Every lead is brought to this rate, so that one set of rules serves all recorders."""
 
-LOWEST_RATE_HZ = 60.0
 _STUCK_S = 2.0
 _SPIKE_S = 0.002
 _SPIKE_MV = 0.5
@@ -105,10 +105,10 @@ def _gain(size: int, low: float, high: float) -> Floats:
 
 
 def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
-    if lead.rate_hz < LOWEST_RATE_HZ:
+    if lead.rate_hz < SLOWEST_LEAD_HZ:
         raise InputError(
             f"channel {lead.name!r} is sampled at {lead.rate_hz:g} Hz: "
-            f"finding beats needs at least {LOWEST_RATE_HZ:g} Hz"
+            f"finding beats needs at least {SLOWEST_LEAD_HZ:g} Hz"
         )
     if lead.rate_hz == RATE_HZ:
         mv, live = _bridged(lead.read(start, stop), RATE_HZ)

@@ -152,7 +152,7 @@ def analyse_st(
         if shifts:
             shifts.add_whole(leads, beats, measures)
     analysis = _from_measures(leads, beats, measures, method, rule, shifts)
-    _caution(leads, analysis.beats, analysis.trends)
+    _caution(analysis)
     return analysis
 
 
@@ -171,7 +171,7 @@ def analyse_st_twice(
     shifts = ShiftGatherer(response_errors, len(leads)) if response_errors else None
     beats, measures = measure_with_copies(leads, copies, progress, shifts)
     analysis = _from_measures(leads, beats, measures[: len(leads)], "default", rule, shifts)
-    _caution(leads, beats, analysis.trends)
+    _caution(analysis)
     return analysis, _from_measures(copies, beats, measures[len(leads) :], "default", rule)
 
 
@@ -208,16 +208,17 @@ def _from_measures(
     )
 
 
-def _caution(leads: Sequence[Signal], beats: Beats, trends: Sequence[StTrend]) -> None:
-    for number, (lead, trend) in enumerate(zip(leads, trends, strict=True)):
+def _caution(analysis: StAnalysis) -> None:
+    for number, (lead, trend) in enumerate(zip(analysis.lead_names, analysis.trends, strict=True)):
         if trend.measurable_fraction < _MOSTLY:
-            name = f"lead {number} ({lead.name})" if lead.name else f"lead {number}"
+            name = f"lead {number} ({lead})" if lead else f"lead {number}"
             warn(
                 f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
                 "recording; episodes in the rest of it would go unseen"
             )
-    width_s = _of_known(np.median, beats.qrs_width_s[beats.normal])
-    if width_s >= _WIDE_QRS_S:
+    width_s = _of_known(np.median, analysis.beats.qrs_width_s[analysis.beats.normal])
+    # The papers' methods do not seek the QRS's true boundaries.
+    if analysis.method == "default" and width_s >= _WIDE_QRS_S:
         warn(
             f"the usual QRS measures {1000 * width_s:.0f} ms, as in a paced rhythm or bundle "
             "branch block; ST then follows the QRS, and its changes need not mean ischaemia"

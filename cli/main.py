@@ -3,6 +3,7 @@
 Command modules import the library inside their functions, so that ``--help`` stays quick.
 """
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ import typer
 
 from holterbench.cli.console import allow_any_text, write_line
 from holterbench.instruments.stop_signals import stops_raised
+from holterbench.jobs.threads import ONE_THREAD
 
 BAD_INPUT = 2
 INSTRUMENT_FAULT = 3
@@ -50,6 +52,8 @@ COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
+    for name, limit in ONE_THREAD.items():
+        os.environ.setdefault(name, limit)
     allow_any_text()
     with warnings.catch_warnings(), stops_raised():
         warnings.showwarning = _show_warning

@@ -17,17 +17,10 @@ from contextlib import closing, suppress
 from typing import IO
 
 from holterbench.jobs.batch_job import Attempt, Job, attempt
+from holterbench.jobs.threads import ONE_THREAD
 
 Attempts = Generator[tuple[int, Attempt], None, None]
 """Each job's index and result, as it ends. Closing the generator gives up the rest."""
-
-_THREAD_LIMITS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 class Worker:
@@ -109,7 +102,7 @@ def _start() -> "subprocess.Popen[bytes]":
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1") | path,
+        env=os.environ | ONE_THREAD | path,
         # Ctrl-C is for the batch alone, which then ends its workers.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
