@@ -5,7 +5,7 @@ FOLDERS = signals chain analysis instruments compensation validation report jobs
 
 .PHONY: demo test lint types bench figures
 
-demo: $(VENV)/.has-test
+demo: $(VENV)/.has-core
 	$(BIN)/holterbench demo -o out --force
 
 test: $(VENV)/.has-test
@@ -28,7 +28,8 @@ bench: $(VENV)/.has-bench
 figures: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
 
+# "core" is the package alone; any other name is one of its extras.
 $(VENV)/.has-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".$(if $(filter core,$*),,[$*])"
 	touch $@

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from holterbench.analysis.ecg_window import LOWEST_RATE_HZ
 from holterbench.analysis.live_st import LiveReading, LiveSt
 from holterbench.analysis.st_episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.analysis.st_trend import STEP_S
@@ -22,6 +21,7 @@ from holterbench.instruments.live_source import LinkCounts, LiveSource, Notify, 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError, InstrumentError, warn
 from holterbench.signals.output import PathLike
+from holterbench.signals.recording import SLOWEST_LEAD_HZ
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def monitor(
     folder, layout = Path(folder), source.layout
     if not 0 <= margin_s < math.inf:
         raise InputError(f"the margin round an event must be 0 s or more, not {margin_s:g}")
-    if layout.rate_hz < LOWEST_RATE_HZ:
+    if layout.rate_hz < SLOWEST_LEAD_HZ:
         raise InputError(f"{layout.name}: {layout.rate_hz:g} Hz is too slow to find beats in")
     earlier = earlier_outputs(
         folder, force=force, inputs=layout.files + (model.files if model else ())
