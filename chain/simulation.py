@@ -1,14 +1,21 @@
 """Passing signals through a recorder model, on recording time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from holterbench.chain.chain import Chain, Side
 from holterbench.chain.imperfections import Imperfection
 from holterbench.chain.stage import Stage
+from holterbench.signals.arrays import Floats
 from holterbench.signals.filtering import filtered
 from holterbench.signals.kernel import Kernel
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
+
+_REST_S = 0.6  # longer than a half cycle of the 1 Hz calibration wave
+_SETTLING_S = 120.0
 
 
 def simulate(
@@ -46,7 +53,7 @@ def simulate_signal(
     chain = chain.turned_round() if reverse else chain
     chain = chain if keep_delay else chain.aligned()
     seeds = (seed,) if isinstance(seed, int) else seed
-    result = signal.in_millivolts()
+    result, lead_in = _with_rest(signal.in_millivolts())
     pending: list[tuple[Side, Stage]] = []
     for position, (side, stage) in enumerate(chain.stages()):
         if not isinstance(stage, Imperfection):
@@ -55,7 +62,34 @@ def simulate_signal(
             result = _through(result, pending, chain.speed)
             result = stage.apply(result, chain.speed if side == "replay" else 1, (*seeds, position))
             pending = []
-    return _through(result, pending, chain.speed)
+    result = _through(result, pending, chain.speed)
+    return result.excerpt(lead_in / signal.rate_hz, (lead_in + len(signal)) / signal.rate_hz)
+
+
+def _with_rest(signal: Signal) -> tuple[Signal, int]:
+    """The signal with each end that is at rest drawn out, and the samples added before it.
+
+    A filter guesses what lies beyond an end from the samples near it. That suits an ECG, but
+    would make the recorder answer a step or a pulse before it came.
+    """
+    length, settling = len(signal), round(_SETTLING_S * signal.rate_hz)
+    reach = min(settling, length)
+    opening, closing = signal.read(0, reach), signal.read(length - reach, length)[::-1]
+    before, after = (settling * _rests(end, signal.rate_hz) for end in (opening, closing))
+    if not before and not after:
+        return signal, 0
+
+    def read(start: int, stop: int) -> Floats:
+        index = np.clip(np.arange(start, stop) - before, 0, length - 1)
+        return np.asarray(signal.read(int(index[0]), int(index[-1]) + 1)[index - index[0]])
+
+    return replace(signal, reader=read, length=before + length + after), before
+
+
+def _rests(end: Floats, rate_hz: float) -> bool:
+    """Whether the samples hold still at first and then move. If they never do, no guess errs."""
+    moved = np.flatnonzero(end != end[:1])
+    return bool(moved.size and moved[0] >= _REST_S * rate_hz)
 
 
 def _through(signal: Signal, stages: Sequence[tuple[Side, Stage]], speed: float) -> Signal:

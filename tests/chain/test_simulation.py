@@ -22,6 +22,21 @@ def test_a_rational_chain_agrees_with_python_controls_solver():
     np.testing.assert_allclose(simulate_signal(PULSE, chain).samples, expected, atol=1.5e-3)
 
 
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize("width_s", [0.1, np.inf])
+def test_a_pulse_or_step_near_an_end_starts_from_rest(width_s, reverse):
+    time, order = TIME[: 10 * RATE], slice(None, None, -1 if reverse else 1)
+    edges = {1: 3, 1 + width_s: -3}
+    wave = 9 + sum(mv * (time >= at) for at, mv in edges.items())
+    expected = sum(
+        mv * (time >= at) * np.exp(-2 * np.pi * 0.05 * np.maximum(time - at, 0))
+        for at, mv in edges.items()
+    )
+    chain = Chain([], [HighPass(0.05)])
+    actual = simulate_signal(Signal.from_array(wave[order], RATE), chain, reverse=reverse).samples
+    np.testing.assert_allclose(actual[order], expected, atol=3e-3)
+
+
 def test_the_mark_1_gives_a_pulse_a_sagging_top_and_a_depressed_baseline():
     pulse = Signal.from_array((TIME >= 20) & (TIME < 20.2), RATE)
     out = simulate_signal(pulse, load_model("medilog-mk1-pb3"), linear=True).samples
