@@ -15,7 +15,8 @@ def intervals_blocks(study: FalseStStudy) -> list[str | Table]:
     )
     said = (
         f"The 95% interval of each lead's mean level after the inverse filter comes from {basis}, "
-        "and from the filter's limits. The leads share one model, so they tend to miss together."
+        "and from the filter's limits. The leads share one model, so they tend to miss together. "
+        "It leaves out the original's own drift, which is a few µV of error in a short record."
     )
     if study.inverts_itself:
         said += " Here the model was also the recorder, so holding the truth is no test of it."

@@ -1,3 +1,5 @@
+from .ecg_generator import Deflection as Deflection
+from .ecg_generator import Morphology as Morphology
 from .ecg_generator import synthetic_ecg as synthetic_ecg
 from .errors import HolterbenchError as HolterbenchError
 from .errors import HolterbenchWarning as HolterbenchWarning

@@ -79,7 +79,8 @@ class Recording:
         if unscaled:
             raise InputError(
                 f"{self.name}: uncalibrated signal ({unscaled}): "
-                "give its scale in mV per unit (--gain; WFDB's customary 200 units/mV is 0.005)"
+                "give its scale in mV per unit (--gain; WFDB's customary 200 units/mV is 0.005), "
+                "or in a CSV head its column like 'V5 (mV)'"
             )
         held = ", ".join(f"{signal.name} ({signal.unit})" for signal in self.signals)
         raise InputError(f"{self.name}: no ECG lead; it holds {held or 'no signal'}")

@@ -7,6 +7,9 @@ import pytest
 from hypothesis import settings
 
 from holterbench.cli.main import main
+from holterbench.jobs.threads import ONE_THREAD
+
+os.environ.update(ONE_THREAD)  # before any test imports numpy, and for xdist's workers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -1,6 +1,6 @@
-"""Scope drivers against dialogues written by hand, in the reply forms that docs/scopes.md cites.
+"""Scope drivers against scripted dialogues, in the reply forms that docs/scopes.md cites.
 
-The volts that are expected were worked out by hand, from each maker's formula.
+The volts that are expected follow from each maker's formula.
 """
 
 import numpy as np
