@@ -109,9 +109,6 @@ class Link:
         self._transcript.note("<", reply)
         return reply
 
-    def query_number(self, command: str) -> float:
-        return self.numbers(self.query(command), 1, command)[0]
-
     def numbers(self, reply: str, count: int, command: str) -> list[float]:
         """The ``count`` comma-separated numbers in a reply to ``command``."""
         with suppress(ValueError):
