@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,26 @@ class StAnalysis:
         """For each lead, the share of the recording in which its ST level is known."""
         return tuple(trend.measurable_fraction for trend in self.trends)
 
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """What a reader must know before acting on the episodes, or on their absence."""
+        found = []
+        for number, (lead, trend) in enumerate(zip(self.lead_names, self.trends, strict=True)):
+            if trend.measurable_fraction < _MOSTLY:
+                name = f"lead {number} ({lead})" if lead else f"lead {number}"
+                found.append(
+                    f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
+                    "recording; episodes in the rest of it would go unseen"
+                )
+        width_s = _of_known(np.median, self.beats.qrs_width_s[self.beats.normal])
+        # The papers' methods do not seek the QRS's true boundaries.
+        if self.method == "default" and width_s >= _WIDE_QRS_S:
+            found.append(
+                f"the usual QRS measures {1000 * width_s:.0f} ms, as in a paced rhythm or bundle "
+                "branch block; ST then follows the QRS, and its changes need not mean ischaemia"
+            )
+        return tuple(found)
+
     def summary(self) -> dict[str, Any]:
         """The findings as plain values for JSON, with None for what could not be measured."""
         rates: dict[str, Callable[[Column], Any]] = {
@@ -102,6 +123,7 @@ class StAnalysis:
             "heart_rate_bpm": {
                 name: _plain(_of_known(pick, self.heart_rate_bpm)) for name, pick in rates.items()
             },
+            "cautions": list(self.cautions),
             "leads": [self._lead_summary(lead) for lead in range(len(self.leads))],
             "intervals_cover": self.intervals_cover,
             "episodes": [
@@ -209,20 +231,8 @@ def _from_measures(
 
 
 def _caution(analysis: StAnalysis) -> None:
-    for number, (lead, trend) in enumerate(zip(analysis.lead_names, analysis.trends, strict=True)):
-        if trend.measurable_fraction < _MOSTLY:
-            name = f"lead {number} ({lead})" if lead else f"lead {number}"
-            warn(
-                f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
-                "recording; episodes in the rest of it would go unseen"
-            )
-    width_s = _of_known(np.median, analysis.beats.qrs_width_s[analysis.beats.normal])
-    # The papers' methods do not seek the QRS's true boundaries.
-    if analysis.method == "default" and width_s >= _WIDE_QRS_S:
-        warn(
-            f"the usual QRS measures {1000 * width_s:.0f} ms, as in a paced rhythm or bundle "
-            "branch block; ST then follows the QRS, and its changes need not mean ischaemia"
-        )
+    for message in analysis.cautions:
+        warn(message)
 
 
 def _of_known(pick: Callable[[Column], Any], values: Column) -> float:

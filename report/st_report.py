@@ -43,6 +43,10 @@ def correction_note(taken: Intake) -> str:
     )
 
 
+def caution_notes(analysis: StAnalysis) -> list[str]:
+    return [f"Caution: {message}." for message in analysis.cautions]
+
+
 def interval_note(analysis: StAnalysis) -> str:
     return f"The 95% intervals cover {analysis.intervals_cover}."
 
@@ -67,6 +71,7 @@ def _verdict(analysis: StAnalysis, taken: Intake) -> Verdict:
         peak_uv = max((episode.peak_uv for episode in analysis.episodes), key=abs)
         figures.append((f"{number(peak_uv, signed=True)} µV", "largest deviation"))
     notes = [f"Method: {analysis.method}. {correction_note(taken)}", interval_note(analysis)]
+    notes += caution_notes(analysis)
     return Verdict("neutral", st_headline(analysis), figures, notes)
 
 

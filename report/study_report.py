@@ -6,6 +6,7 @@ from holterbench.report.motility_tables import button_table, pfister_tables
 from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
 from holterbench.report.ph_report import diary_table, ph_tables
 from holterbench.report.st_report import (
+    caution_notes,
     correction_note,
     episode_table,
     interval_cells,
@@ -106,7 +107,10 @@ def _st_blocks(study: Study) -> Blocks:
     st, before, start = study.st, study.uncorrected_st, study.inputs.start_time
     if st is None:
         return []
-    blocks: Blocks = [f"{correction_note(study.inputs.taken)} {interval_note(st)}"]
+    blocks: Blocks = [
+        f"{correction_note(study.inputs.taken)} {interval_note(st)}",
+        *caution_notes(st),
+    ]
     if before is None:
         return [*blocks, lead_table(st), *([episode_table(st, start)] if st.episodes else [])]
     with_it, without = lead_table(st), lead_table(before)

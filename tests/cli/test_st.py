@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from holterbench.signals.ecg_generator import synthetic_ecg
+from holterbench.signals.ecg_generator import WIDE_COMPLEX, synthetic_ecg
 from holterbench.signals.formats import write_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -71,6 +71,13 @@ def test_what_cannot_be_measured_is_never_zero(cli, tmp_path, level):
     assert outcome.json["leads"][0]["resting_uv"] is None
     assert "could be measured" in outcome.err
     assert "ST could not be measured" in (tmp_path / "st" / "report.html").read_text("utf-8")
+
+
+def test_a_wide_qrs_is_cautioned_in_the_report_too(cli, tmp_path):
+    wide = synthetic_ecg(20, 250, morphologies=[WIDE_COMPLEX]).recording.signals[0]
+    found = cli("st", saved(tmp_path, wide), "-o", tmp_path / "st", "--json").json
+    assert "paced rhythm" in found["cautions"][0]
+    assert "Caution: the usual QRS" in (tmp_path / "st" / "report.html").read_text("utf-8")
 
 
 def test_an_uncalibrated_signal_needs_a_gain(cli, tmp_path):
