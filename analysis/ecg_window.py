@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from holterbench.signals.arrays import Bools, Floats, Ints, runs
+from holterbench.signals.arrays import Bools, Floats, Ints, bridged, runs
 from holterbench.signals.errors import InputError
 from holterbench.signals.recording import SLOWEST_LEAD_HZ
 from holterbench.signals.signal import Signal
@@ -158,9 +158,4 @@ def _bridged(samples: Floats, rate_hz: float) -> tuple[Floats, Bools]:
     still = runs(samples[1:] == samples[:-1])
     for first, last in still[still[:, 1] - still[:, 0] > _STUCK_S * rate_hz]:
         live[first : last + 1] = False
-    if live.all():
-        return samples, live
-    if not live.any():
-        return np.zeros(len(samples)), live
-    known = np.flatnonzero(live)
-    return np.interp(np.arange(len(samples)), known, samples[known]), live
+    return bridged(samples, live), live

@@ -23,6 +23,16 @@ def runs(mask: Bools) -> Ints:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def bridged(samples: Floats, known: Bools) -> Floats:
+    """Straight lines across what is not ``known``, level beyond its ends; zeros if nothing is."""
+    if known.all():
+        return samples
+    if not known.any():
+        return np.zeros(len(samples))
+    places = np.flatnonzero(known)
+    return np.interp(np.arange(len(samples)), places, samples[places])
+
+
 def wrap_deg(angle_deg: ArrayLike) -> Floats:
     """The same angle in [-180°, 180°)."""
     return (np.asarray(angle_deg, dtype=np.float64) + 180.0) % 360.0 - 180.0

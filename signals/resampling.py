@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, bridged
 from holterbench.signals.errors import InputError, warn
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
@@ -149,10 +149,4 @@ def _sums(samples: Floats, taps: Floats) -> Floats:
 
 def _bridged(samples: Floats) -> Floats:
     """Samples with straight lines across gaps, and level beyond the ends."""
-    missing = np.isnan(samples)
-    if not missing.any():
-        return samples
-    known = np.flatnonzero(~missing)
-    if not len(known):
-        return np.zeros(len(samples))
-    return np.interp(np.arange(len(samples)), known, samples[known])
+    return bridged(samples, ~np.isnan(samples))

@@ -4,7 +4,7 @@ import numpy as np
 
 from holterbench.analysis.st_sensitivity import Sensitivity
 from holterbench.analysis.st_uncertainty import Z_95
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, bridged
 from holterbench.signals.signal import Signal
 from holterbench.validation.st_probe import StValues, measures_of, probe_windows
 
@@ -25,15 +25,14 @@ def mean_margins(
         beats = np.flatnonzero(stretch == number)
         start = int(number) * sensitivity.hop - sensitivity.margin
         samples = corrected.read(start, start + sensitivity.size)
-        known = np.flatnonzero(np.isfinite(samples))
-        if not len(known):
+        known = np.isfinite(samples)
+        if not known.any():
             continue
         weights = np.zeros((len(halves), sensitivity.size))
         for row, half in enumerate(halves):
             places = centres[row, beats, None] - start + np.arange(-half, half + 1)
             np.add.at(weights[row], places, 1 / (2 * half + 1))
-        bridged = np.interp(np.arange(len(samples)), known, samples[known])
-        shifts += sensitivity.shifts(bridged, weights)
+        shifts += sensitivity.shifts(bridged(samples, known), weights)
         # The filter has to guess what lay beyond the recording, which tilts the baseline there.
         nearness = np.exp(-from_end_s[beats] / _END_S)
         after_pq_s = (centres[:, beats] - centres[0, beats]) / corrected.rate_hz
