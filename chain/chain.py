@@ -15,7 +15,8 @@ from holterbench.chain.stages.nonrational import Backwards, Delay, Table
 from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.errors import POOR_FIT, InputError, require_positive, warn
+from holterbench.signals.cautions import Caution, as_cautions, warn
+from holterbench.signals.errors import POOR_FIT, InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
 if TYPE_CHECKING:
@@ -61,6 +62,10 @@ class Chain:
         A model for each lead, by name; see `for_lead`. The stages above serve any other lead.
     sample_rate_hz : float, optional
         The recorder's sample rate, if it is known to be digital.
+    measured_gain, clock_error_ppm : float, optional
+        As measured for `FrequencyResponse`. The stages themselves have a gain of 1 at 10 Hz.
+    gain_applied : bool
+        Whether a correction divides by ``measured_gain``; see `applying_gain`.
     """
 
     record: tuple[Stage, ...] = ()
@@ -72,10 +77,13 @@ class Chain:
     valid_band_hz: tuple[float, float] | None = None
     files: tuple[Path, ...] = field(default=(), compare=False, repr=False)
     uncertainty: ErrorModes | None = field(default=None, repr=False)
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     poor: bool = False
     leads: Mapping[str, "Chain"] = field(default_factory=dict, hash=False)
     sample_rate_hz: float | None = None
+    measured_gain: float | None = None
+    clock_error_ppm: float | None = None
+    gain_applied: bool = False
 
     def __post_init__(self) -> None:
         require_positive("the replay speed", self.speed)
@@ -93,7 +101,7 @@ class Chain:
         }
         inherited = (caution for lead in leads.values() for caution in lead.cautions)
         object.__setattr__(self, "leads", leads)
-        object.__setattr__(self, "cautions", tuple(dict.fromkeys((*self.cautions, *inherited))))
+        object.__setattr__(self, "cautions", as_cautions((*self.cautions, *inherited)))
         object.__setattr__(self, "poor", self.poor or any(lead.poor for lead in leads.values()))
 
     @classmethod
@@ -210,6 +218,15 @@ class Chain:
         return replace(chain, replay=tuple(map(_backwards, self.replay)), uncertainty=modes)
 
     turned_round = time_reversed
+
+    def applying_gain(self) -> "Chain":
+        """The same model, but a correction for it also undoes each lead's measured gain."""
+        return replace(self._each_lead(Chain.applying_gain), gain_applied=True)
+
+    @property
+    def applied_gain(self) -> float:
+        """What a correction for this model divides by."""
+        return self.measured_gain if self.gain_applied and self.measured_gain else 1.0
 
     def then(self, *stages: Stage, side: Side = "replay") -> "Chain":
         """Add stages at the end of one side.

@@ -1,11 +1,12 @@
 """Model files: the TOML that presets ship as, users write and `fit` produces."""
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import MISSING, fields, replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from holterbench.chain.chain import Chain, with_verdict
 from holterbench.chain.model_text import MODE_ROWS, model_text
@@ -13,7 +14,8 @@ from holterbench.chain.provenance import UNSTATED, Provenance
 from holterbench.chain.stages.kinds import STAGE_KINDS
 from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
-from holterbench.signals.errors import POOR_FIT, InputError, warn
+from holterbench.signals.cautions import inherit, warn
+from holterbench.signals.errors import POOR_FIT, InputError, WrongTypeError
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
     as_number,
@@ -43,6 +45,17 @@ _LEAD_KEYS = (
 )
 _KEYS = ("format_version", "speed", *_LEAD_KEYS, "lead")
 _VERSION_1_VERDICT = re.compile(r"Warning: poor fit: (.*)\.$")
+
+
+class HoldsModel(Protocol):
+    """The result of any fit."""
+
+    @property
+    def model(self) -> Chain: ...
+
+
+Model = Chain | HoldsModel | PathLike
+"""A model, a fit, a preset's name or a model file's path."""
 
 
 def preset_names() -> list[str]:
@@ -82,6 +95,17 @@ def load_model(model: PathLike) -> Chain:
         chain = replace(_parse(read_text(path), name, path.stem), files=(path,))
     for caution in chain.cautions:
         warn(caution)
+    return chain
+
+
+def as_model(model: Model) -> Chain:
+    """The model that is given or named. The caller inherits its cautions."""
+    if isinstance(model, str | os.PathLike):
+        return load_model(model)
+    chain = getattr(model, "model", model)
+    if not isinstance(chain, Chain):
+        raise WrongTypeError("a model, a fit, a preset's name or a model file's path", model)
+    inherit(chain.cautions)
     return chain
 
 

@@ -42,7 +42,7 @@ def command(
     from holterbench.compensation.auditing.audit import audit
     from holterbench.compensation.intake import load_corrected
     from holterbench.report.checks import check_lines
-    from holterbench.signals.errors import warn
+    from holterbench.signals.cautions import warn
     from holterbench.signals.output import output_file
 
     chain = load_model(model) if model else None

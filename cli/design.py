@@ -98,7 +98,8 @@ def _recorder(
     from dataclasses import replace
 
     from holterbench.chain.model_file import load_model
-    from holterbench.signals.errors import InputError, warn
+    from holterbench.signals.cautions import warn
+    from holterbench.signals.errors import InputError
     from holterbench.signals.formats.response_csv import names_response, read_measured_response
     from holterbench.signals.formats.toml_document import located
     from holterbench.signals.output import writable

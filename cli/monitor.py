@@ -92,7 +92,8 @@ def command(
     from holterbench.instruments.streaming.link import LinkSource
     from holterbench.instruments.streaming.source import LiveSource, ReplaySource
     from holterbench.report.checks import check_lines
-    from holterbench.signals.errors import InputError, InstrumentError, collected_warnings, warn
+    from holterbench.signals.cautions import collected_warnings, warn
+    from holterbench.signals.errors import InputError, InstrumentError
 
     if speed is not None and model is None:
         raise InputError("--speed is a model's replay speed: give --model too")

@@ -46,7 +46,7 @@ def command(
         motility_text,
         save_motility,
     )
-    from holterbench.signals.errors import collected_warnings
+    from holterbench.signals.cautions import collected_warnings
     from holterbench.signals.formats import read_recording
     from holterbench.signals.output import output_folder
 

@@ -55,7 +55,7 @@ def command(
     from holterbench.chain.model_file import load_model
     from holterbench.compensation.intake import IntakeOptions, load_corrected
     from holterbench.report.ph.text import ph_text
-    from holterbench.signals.errors import collected_warnings
+    from holterbench.signals.cautions import collected_warnings
     from holterbench.signals.formats.toml_document import located
     from holterbench.signals.output import output_folder
     from holterbench.signals.ph_selection import ph_channel

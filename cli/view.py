@@ -47,7 +47,7 @@ def command(
 
     from holterbench.chain.model_file import load_model
     from holterbench.jobs.viewer.session import Viewer
-    from holterbench.signals.errors import collected_warnings
+    from holterbench.signals.cautions import collected_warnings
     from holterbench.validation.study.inputs import open_study
 
     with collected_warnings() as doubts:

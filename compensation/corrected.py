@@ -9,7 +9,7 @@ from holterbench.analysis.st.sensitivity import ResponseErrors
 from holterbench.chain.chain import Chain
 from holterbench.compensation.correction.filters import Correction
 from holterbench.compensation.correction.uncertainty import correction_errors
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 from holterbench.signals.recording import CORRECTED_NOTE, SLOWEST_LEAD_HZ, Recording
 
 if TYPE_CHECKING:

@@ -17,7 +17,8 @@ from holterbench.compensation.correction.filters import (
 )
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import model_polarity
-from holterbench.signals.errors import InputError, collected_warnings, warn
+from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.output import PathLike
@@ -56,6 +57,8 @@ class IntakeOptions:
     reading : ReadOptions
         How to read the file. Its ``channels`` are all taken for leads if they are voltages; of a
         capture, they choose among the restored channels.
+    apply_gain : bool
+        Divide each lead by the gain that its model measured.
     """
 
     gain: float | None = None
@@ -68,6 +71,7 @@ class IntakeOptions:
     rate_hz: float | None = None
     screen: bool = True
     reading: ReadOptions = field(default_factory=ReadOptions)
+    apply_gain: bool = False
 
 
 def load_corrected(

@@ -14,7 +14,8 @@ from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLi
 from holterbench.compensation.intake import IntakeOptions, load_corrected
 from holterbench.jobs.headlines import correct_headline, st_headline, study_headline
 from holterbench.report.checks import check_lines
-from holterbench.signals.errors import InputError, collected_warnings, warn
+from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
 from holterbench.signals.output import output_folder
 from holterbench.signals.progress import Progress, no_progress

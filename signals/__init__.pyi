@@ -1,3 +1,4 @@
+from .cautions import Caution as Caution
 from .dsp.kernel import Kernel as Kernel
 from .errors import HolterbenchError as HolterbenchError
 from .errors import HolterbenchWarning as HolterbenchWarning

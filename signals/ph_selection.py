@@ -1,6 +1,7 @@
 """Finding the pH among a recording's channels."""
 
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED, names_ph

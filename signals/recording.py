@@ -6,7 +6,8 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import Caution, as_cautions, warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.output import writable
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
@@ -65,6 +66,8 @@ class Recording:
         The files hold less than their header promises.
     not_leads : tuple of int
         The channels, counted from 0, that are voltages but are known to hold no ECG.
+    cautions : tuple of Caution
+        What every result from it should state. Writers store them, and readers restore them.
     """
 
     signals: tuple[Signal, ...]
@@ -76,10 +79,33 @@ class Recording:
     files: tuple[Path, ...] = ()
     cut_short: bool = False
     not_leads: tuple[int, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "signals", tuple(self.signals))
         object.__setattr__(self, "name", writable(self.name))
+        of_signals = (each for signal in self.signals for each in signal.cautions)
+        object.__setattr__(self, "cautions", as_cautions((*self.cautions, *of_signals)))
+
+    def all_cautions(self) -> tuple[Caution, ...]:
+        """Its cautions, with those that show only when every sample has been read, as clipping."""
+        found = (each for signal in self.signals for each in signal.all_cautions())
+        return as_cautions((*self.cautions, *found))
+
+    def only(self, channels: Sequence[str]) -> "Recording":
+        """These channels, by name or by number from 0, without the cautions about the others."""
+        kept = tuple(map(self.channel, channels))
+        not_leads = [self.signals[number] for number in self.not_leads]
+        return replace(
+            self,
+            signals=kept,
+            not_leads=tuple(number for number, s in enumerate(kept) if s in not_leads),
+            cautions=self._cautions_of(kept),
+        )
+
+    def _cautions_of(self, signals: Sequence[Signal]) -> tuple[Caution, ...]:
+        others = {s.name for s in self.signals} - {s.name for s in signals} - {""}
+        return tuple(each for each in self.cautions if each.lead not in others)
 
     def __repr__(self) -> str:
         names = ", ".join(signal.name for signal in self.signals) or "no signal"
@@ -137,6 +163,8 @@ class Recording:
             if signal not in channels:
                 warn(f"{self.name}: {signal.name!r} is too slowly sampled to be taken for a lead")
         leads = tuple(signal.in_millivolts() for signal in channels)
+        if self.cautions:
+            leads = tuple(replace(lead, cautions=self._cautions_of([lead])) for lead in leads)
         for lead in leads:
             if lead.rate_hz > _FASTEST_LEAD_HZ:
                 raise InputError(

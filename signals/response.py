@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterbench.signals.arrays import Complexes, Floats, frozen
+from holterbench.signals.cautions import Caution, as_cautions
 from holterbench.signals.errors import InputError, require_positive
 
 if TYPE_CHECKING:
@@ -44,6 +45,10 @@ class FrequencyResponse:
         The nominal sample rate in Hz, if the recorder is a digital one.
     has_phase : bool
         False if only the gain is known. ``phase_deg`` is then zeros.
+    measured_gain : float, optional
+        The mV recorded for each mV put in, at 10 Hz, if the recorder's output is calibrated.
+    clock_error_ppm : float, optional
+        How fast the recorder's clock ran against the generator's, if that was measured.
     """
 
     frequency_hz: Floats
@@ -55,12 +60,14 @@ class FrequencyResponse:
     speed: float | None = None
     inverted: bool = False
     lead: str = ""
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     sample_rate_hz: float | None = None
     has_phase: bool = True
+    measured_gain: float | None = None
+    clock_error_ppm: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cautions", tuple(self.cautions))
+        object.__setattr__(self, "cautions", as_cautions(self.cautions))
         for name in ("speed", "sample_rate_hz"):
             if getattr(self, name) is not None:
                 require_positive(f"a response's {name}", getattr(self, name))

@@ -1,6 +1,6 @@
 """One channel of evenly spaced samples, in memory or computed on demand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution, as_cautions
 from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.lineage import AppliedCorrection, StatedFilters
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT, UNCALIBRATED, canonical_unit
 
 if TYPE_CHECKING:
@@ -41,6 +43,16 @@ class Signal:
         Such as ``"mV"``, ``"pH"`` or ``"mmHg"``.
     name : str
         The channel's name.
+    stated_filters : StatedFilters
+        The filters that its file says it has been through.
+    transducer : str
+        The electrode or sensor that its file names.
+    correction : AppliedCorrection, optional
+        The correction that it has been through, with what that may have left.
+    cautions : tuple of Caution
+        A lead has those of the recording that it was taken from.
+    checks : tuple of callable
+        Each gives cautions that are known only once the samples have been read: see `all_cautions`.
     """
 
     reader: Reader = field(repr=False)
@@ -48,10 +60,16 @@ class Signal:
     rate_hz: float
     unit: str = "mV"
     name: str = ""
+    stated_filters: StatedFilters = field(default_factory=StatedFilters)
+    transducer: str = ""
+    correction: AppliedCorrection | None = None
+    cautions: tuple[Caution, ...] = ()
+    checks: tuple[Callable[[], Iterable[Caution]], ...] = ()
 
     def __post_init__(self) -> None:
         require_positive("the sample rate", self.rate_hz)
         object.__setattr__(self, "unit", canonical_unit(self.unit))
+        object.__setattr__(self, "cautions", as_cautions(self.cautions))
 
     @classmethod
     def from_array(
@@ -82,6 +100,10 @@ class Signal:
 
     def __len__(self) -> int:
         return self.length
+
+    def all_cautions(self) -> tuple[Caution, ...]:
+        """Its cautions, and those of its checks, which read whatever has not been read yet."""
+        return as_cautions((*self.cautions, *(found for check in self.checks for found in check())))
 
     def __repr__(self) -> str:
         unit = self.unit or "uncalibrated"

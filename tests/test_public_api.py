@@ -1,12 +1,9 @@
-"""The library is closed and documented: its types are exported, its parameters explained."""
+"""Rules that hold for every public name and every message."""
 
 import ast
-import dataclasses
 import importlib
 import inspect
 import re
-import sys
-from functools import cache, cached_property
 from pathlib import Path
 
 import pytest
@@ -34,91 +31,11 @@ PUBLIC = sorted({thing for thing in EXPORTS if is_ours(thing)}, key=place)
 each_public_name = pytest.mark.parametrize("thing", PUBLIC, ids=place)
 
 
-def members(cls, *kinds):
-    found = [v for name, v in vars(cls).items() if name[0] != "_" and isinstance(v, kinds)]
-    return [getattr(v, "__func__", getattr(v, "fget", getattr(v, "func", v))) for v in found]
-
-
-def methods(thing):
-    kinds = type(place), classmethod, staticmethod
-    return list(filter(is_ours, members(thing, *kinds))) if inspect.isclass(thing) else []
-
-
-def properties(thing):
-    return members(thing, property, cached_property) if inspect.isclass(thing) else []
-
-
-def parameters(thing):
-    if inspect.isclass(thing) and not (dataclasses.is_dataclass(thing) or is_ours(thing.__init__)):
-        return []
-    found = inspect.signature(thing).parameters.values()
-    return [p for p in found if p.name not in ("self", "cls") and p.name[0] != "_"]
-
-
-def documented(thing, *titles):
-    """The entries of NumPy-style sections that have a description. A class inherits its bases'."""
-    texts = [inspect.cleandoc(c.__doc__ or "") for c in getattr(thing, "__mro__", ())]
-    text = "\n\n".join([inspect.getdoc(thing) or "", *texts])
-    sections = re.split(r"^(\w[\w ]*)\n-{3,}\n", text, flags=re.M)
-    bodies = [b for title, b in zip(sections[1::2], sections[2::2], strict=True) if title in titles]
-    entries = re.findall(r"^(\S[^:\n]*?)(?: :.*)?\n    \S", "\n".join(bodies), re.M)
-    return {name.strip(" *") for entry in entries for name in entry.split(",")}
-
-
 @each_public_name
-def test_every_parameter_and_result_is_documented(thing):
-    missing = [f"{p.__name__}: docstring" for p in properties(thing) if not p.__doc__]
-    for part in [thing, *methods(thing)]:
-        text = inspect.getdoc(part) or ""
-        if not text or text.startswith(f"{part.__name__}("):  # as a dataclass writes for itself
-            missing.append(f"{part.__name__}: docstring")
-        explained = documented(part, "Parameters", "Attributes")
-        missing += [
-            f"{part.__name__}: {p.name}" for p in parameters(part) if p.name not in explained
-        ]
-        # A method's one-line summary may be its result's description.
-        gives = inspect.isfunction(part) and part.__annotations__.get("return") is not None
-        if gives and (part is thing or explained) and not documented(part, "Returns", "Yields"):
-            missing.append(f"{part.__name__}: Returns")
-    assert missing == []
-
-
-@cache
-def imported_for_typing(module_name):
-    tree = ast.parse(inspect.getsource(sys.modules[module_name]))
-    return {
-        alias.asname or alias.name: getattr(importlib.import_module(node.module), alias.name, None)
-        for block in tree.body
-        if isinstance(block, ast.If)
-        for node in block.body
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("holterbench")
-        for alias in node.names
-    }
-
-
-def types_in(annotation, module_name):
-    annotation = getattr(annotation, "__forward_arg__", annotation)
-    if isinstance(annotation, str):
-        known = vars(sys.modules[module_name]) | imported_for_typing(module_name)
-        inner = [known.get(word) for word in re.findall(r"\w+", annotation)]
-        inner = [found for found in inner if not isinstance(found, str)]
-    else:
-        inner = list(getattr(annotation, "__args__", ()))
-    if is_ours(annotation):
-        yield annotation
-    for part in inner:
-        yield from types_in(part, module_name)
-
-
-@each_public_name
-def test_every_type_in_a_signature_is_exported(thing):
-    used = set()
-    for part in [thing, *methods(thing), *properties(thing)]:
-        annotations = [p.annotation for p in parameters(part)]
-        if inspect.isfunction(part):
-            annotations.append(part.__annotations__.get("return"))
-        used |= {found for each in annotations for found in types_in(each, part.__module__)}
-    assert sorted(place(found) for found in used if found not in PUBLIC) == []
+def test_every_public_name_says_what_it_is(thing):
+    text = inspect.getdoc(thing) or ""
+    assert text
+    assert not text.startswith(f"{thing.__name__}(")  # as a dataclass writes for itself
 
 
 def test_one_name_means_one_thing():

@@ -8,7 +8,8 @@ from pathlib import Path
 from holterbench.analysis.diary.lines import ANY_YEAR, Line, read_lines
 from holterbench.analysis.diary.timeline import MINUTE_S, place_lines
 from holterbench.analysis.diary.words import CLOSING, KEYWORDS, Kind
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.formats.toml_document import suggestion
 from holterbench.signals.output import PathLike

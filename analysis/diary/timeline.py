@@ -8,7 +8,8 @@ from pathlib import Path
 
 from holterbench.analysis.diary.lines import Line
 from holterbench.analysis.diary.stamps import DAY_S
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import UTC_NOTE
 from holterbench.signals.recording import Recording
 

@@ -10,7 +10,8 @@ from holterbench.analysis.motility.buttons import CODES, ButtonMark, decode_butt
 from holterbench.analysis.motility.contractions import Contraction, join_waves
 from holterbench.analysis.motility.selection import in_mmhg
 from holterbench.analysis.motility.waves import find_waves
-from holterbench.signals.errors import InputError, collected_warnings, warn
+from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Event
 from holterbench.signals.signal import Signal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
 

@@ -3,8 +3,9 @@
 import re
 from dataclasses import replace
 
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.resampling import at_one_rate
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import MMHG_PER_UNIT, UNCALIBRATED, canonical_unit

@@ -16,7 +16,8 @@ from holterbench.analysis.reflux.score import (
     lyon_class,
 )
 from holterbench.analysis.reflux.symptom_association import SymptomAssociation, associate_symptoms
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.ph_selection import is_ph
 from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress

@@ -16,7 +16,7 @@ from holterbench.analysis.screening.content import (
 from holterbench.analysis.screening.spoiled import CONTEXT_S, Kind, spoiled_spans, with_gaps
 from holterbench.analysis.screening.stretches import SpoiledLog, SpoiledStretch, describe_spoiled
 from holterbench.signals.arrays import Floats, Ints
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 

@@ -33,7 +33,8 @@ from holterbench.analysis.st.uncertainty import (
     with_intervals,
 )
 from holterbench.signals.arrays import Floats, frozen
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal

@@ -7,7 +7,8 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.wfdb.annotations import AnnotatedEvent
 from holterbench.signals.ph_selection import is_ph, ph_channel
 from holterbench.signals.recording import Recording

@@ -11,8 +11,8 @@ from holterbench.chain.tape.layout import BufferReadings, PhCalibration
 from holterbench.chain.tape.ph_electrode import DIVIDER_RATIO, PhElectrode
 from holterbench.chain.tape.replay import SIGNAL_TO_NOISE_DB, TapePass
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.signals.errors import warn
 from holterbench.signals.signal import Signal
 from holterbench.signals.synthetic.noise import white_noise
 

@@ -28,7 +28,8 @@ from holterbench.compensation.waveforms.likelihood import ResponseLikelihood
 from holterbench.compensation.waveforms.model import build_model
 from holterbench.compensation.waveforms.search import LOW_FREQUENCY, select_model
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 

@@ -11,9 +11,10 @@ from holterbench.chain.stages.digital import DigitalStage
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import method_response
 from holterbench.signals.arrays import runs
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.filtering import filtered
 from holterbench.signals.dsp.kernel import Kernel
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.recording import CAUTION_NOTE, CORRECTED_NOTE, Recording
 from holterbench.signals.signal import Signal
 

@@ -22,7 +22,8 @@ from holterbench.compensation.fitting.slips import likely_slips
 from holterbench.compensation.fitting.solver import noise_scale
 from holterbench.compensation.fitting.uncertainty import sweep_uncertainty
 from holterbench.signals.arrays import Bools, Floats, frozen
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import FrequencyResponse
 
 _HIDDEN_LAG = (

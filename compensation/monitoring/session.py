@@ -21,7 +21,8 @@ from holterbench.compensation.monitoring import MARGIN_S
 from holterbench.compensation.monitoring.files import MonitorEvent, MonitorFiles, earlier_outputs
 from holterbench.compensation.monitoring.watch import MonitorUpdate, Watch
 from holterbench.instruments.streaming.source import LinkCounts, LiveSource, Notify, SourceLayout
-from holterbench.signals.errors import InputError, InstrumentError, collected_warnings, warn
+from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
 from holterbench.signals.recording import CAUTION_NOTE, SLOWEST_LEAD_HZ

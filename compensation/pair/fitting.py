@@ -19,8 +19,9 @@ from holterbench.compensation.pair.alignment import (
 from holterbench.compensation.pair.lead import coherence_of, fit_lead
 from holterbench.compensation.pair.result import PairFit
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.resampling import at_rate
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED

@@ -29,7 +29,8 @@ from holterbench.compensation.waveforms.solution import Solution, solve
 from holterbench.signals.arrays import Floats
 from holterbench.signals.calibration.edges import find_edges
 from holterbench.signals.calibration.trains import PulseTrain
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 

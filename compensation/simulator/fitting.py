@@ -23,7 +23,8 @@ from holterbench.compensation.simulator.result import SimulatorBeat, SimulatorFi
 from holterbench.compensation.waveforms.likelihood import ResponseLikelihood, pooled
 from holterbench.compensation.waveforms.model import build_model, st_sd_uv
 from holterbench.compensation.waveforms.posterior import Posterior
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.recording import Recording
 

@@ -17,7 +17,8 @@ from holterbench.compensation.audio_files import AUDIO_SUFFIXES as AUDIO_SUFFIXE
 from holterbench.compensation.audio_files import is_audio
 from holterbench.compensation.tape.lead_scale import scale_from_pulses
 from holterbench.compensation.tape.track_survey import survey
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording

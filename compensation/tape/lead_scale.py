@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from holterbench.chain.chain import Chain
 from holterbench.compensation.pulses.detection import find_pulses, pulse_scale
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 from holterbench.signals.signal import Signal
 
 _AGREEMENT = 0.05  # a judgement: a smaller error of scale moves no ST level by much

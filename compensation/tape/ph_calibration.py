@@ -10,8 +10,9 @@ from holterbench.chain.tape.layout import BufferReadings, PhCalibration
 from holterbench.chain.tape.ph_electrode import ISOPOTENTIAL_PH, nernst_mv_per_ph
 from holterbench.compensation.tape.pwm_slicer import demodulate_waveform
 from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 _POSSIBLE_PH = -1.0, 13.0

@@ -19,7 +19,8 @@ from holterbench.compensation.tape.time_base import (
     TimeBase,
     recover_time_base,
 )
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal

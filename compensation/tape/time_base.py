@@ -13,8 +13,9 @@ from holterbench.compensation.tape.events import DOUBT, NO_TONE, ToneReader, bla
 from holterbench.compensation.tape.timing_tone import follow_tone
 from holterbench.compensation.tape.track_survey import Survey, check_track_map
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Event, Recording

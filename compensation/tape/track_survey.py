@@ -9,7 +9,8 @@ from scipy import fft
 from holterbench.chain.tape.layout import TapeLayout
 from holterbench.chain.tape.timing_track import TIMING_HZ
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal
 
 _SPEED_TOLERANCE = 0.15

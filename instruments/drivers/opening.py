@@ -12,7 +12,8 @@ from holterbench.instruments.drivers.replaying import note_calls
 from holterbench.instruments.drivers.scope import Scope
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection, VisaLink
 from holterbench.instruments.visa.session import LinkError
-from holterbench.signals.errors import HolterbenchError, InputError, InstrumentError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import HolterbenchError, InputError, InstrumentError
 from holterbench.signals.interrupts import stops_deferred, stops_raised
 
 _D = TypeVar("_D", bound=Driver)

@@ -23,7 +23,8 @@ from holterbench.instruments.drivers.siglent_sds800x_hd import SiglentSDS800XHD
 from holterbench.instruments.drivers.siglent_sds1000xe import SiglentSDS1000XE
 from holterbench.instruments.drivers.tektronix_afg3000 import TektronixAFG3000
 from holterbench.instruments.drivers.tektronix_tbs import TektronixTBS, TektronixTBS1000B
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 
 ENTRY_POINT_GROUP = "holterbench.drivers"
 

@@ -5,7 +5,8 @@ import numpy as np
 from holterbench.instruments.drivers.opening import open_scope
 from holterbench.instruments.drivers.scope import OUTPUT_CHANNEL, VoltageRange
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
-from holterbench.signals.errors import require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import require_positive
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal

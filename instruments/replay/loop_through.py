@@ -13,7 +13,8 @@ from holterbench.instruments.replay.points import (
     without_polarity_and_delay,
 )
 from holterbench.instruments.stimuli.points import TARGET_BAND_HZ, unwrap_phase
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording, read_response
 from holterbench.signals.formats.response_csv import is_response
 from holterbench.signals.formats.toml_document import located

@@ -20,7 +20,8 @@ from holterbench.instruments.replay.points import (
 from holterbench.instruments.replay.wagner import wagner_analysis
 from holterbench.instruments.stimuli.points import noise_cautions
 from holterbench.instruments.stimuli.wagner import WagnerAnalysis
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse

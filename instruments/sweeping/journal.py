@@ -22,7 +22,8 @@ from holterbench.instruments.stimuli.multisine import Multisine
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.sweeping.point import SweepPoint
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.output import PathLike
 
 FORMAT_VERSION = 1

@@ -22,7 +22,7 @@ from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.instruments.sweeping.run import SweepRun
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 

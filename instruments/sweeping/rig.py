@@ -13,7 +13,8 @@ from holterbench.instruments.stimuli.multisine import MAINS_HZ
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.instruments.sweeping.ranging import AutoRange
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InstrumentError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InstrumentError
 from holterbench.signals.response import REFERENCE_HZ
 
 _MIN_RATE_HZ = 250.0

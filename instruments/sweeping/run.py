@@ -7,7 +7,6 @@ wrong. A weak point, as when a cable falls out, is kept only if the first point 
 """
 
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -31,7 +30,8 @@ from holterbench.instruments.sweeping.rig import Rig, WiringError
 from holterbench.instruments.sweeping.stepping import measure_step
 from holterbench.instruments.visa.link import Connection
 from holterbench.instruments.visa.session import LinkError
-from holterbench.signals.errors import InputError, collected_warnings, warn
+from holterbench.signals.cautions import collected_warnings, warn, withheld
+from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress
 from holterbench.signals.response import REFERENCE_HZ
 
@@ -134,7 +134,7 @@ class SweepRun:
         gentle_plan = replace(self.plan, amplitude_mv=GENTLE_SHARE * self.plan.amplitude_mv)
         level_dependent = None
         # The lower level may be lost in noise. Its own doubts are not the sweep's.
-        with suppress(WiringError), warnings.catch_warnings(action="ignore"):
+        with suppress(WiringError), withheld():
             level_dependent = depends_on_level(worst, _measure(rig, gentle_plan, _step_of(worst)))
         of_tone = f"harmonic distortion at {worst.frequency_hz:.3g} Hz"
         kind = "non-linear distortion" if worst.multisine else of_tone

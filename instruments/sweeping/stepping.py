@@ -19,7 +19,7 @@ from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.instruments.sweeping.rig import Rig
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 from holterbench.signals.response import REFERENCE_HZ
 
 # These are judgements, checked by benchmarks/sweep_accuracy.py (simulation).

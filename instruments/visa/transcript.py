@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.text import read_text
 
 SENT, RECEIVED, BAD_REPLY, FAULT, CALL, RESULT = "><?!@="

@@ -11,7 +11,8 @@ from typing import Any
 
 from holterbench.jobs.batch.job import Attempt, Job, cause_of
 from holterbench.jobs.batch.workers import Attempts, run_apart
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 
 CONNECT_TIMEOUT_S = 10.0
 _PATIENCE_S = 5.0

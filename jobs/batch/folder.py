@@ -6,14 +6,14 @@ manifests and diaries. It names those that the user might have meant.
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from holterbench.jobs.batch.store import WORK_FOLDER
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn, withheld
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.binary import read_bytes
 from holterbench.signals.formats.dicom import is_dicom
@@ -77,7 +77,7 @@ def search_folder(
         if names is None:
             passed_over.append((place.as_posix(), "the results of another batch"))
             continue
-        with warnings.catch_warnings(action="ignore"):  # whoever reads the file will warn
+        with withheld():  # whoever reads the file will warn
             kinds = dict(_candidates(folder, names, correcting, options or ReadOptions()))
         recordings = [name for name, kind in kinds.items() if kind is None]
         diaries = _diaries(folder, names)

@@ -16,7 +16,8 @@ from holterbench.chain.model_text import model_text
 from holterbench.chain.tape.layout import layout_path
 from holterbench.jobs.batch.store import input_key, stamp
 from holterbench.jobs.tasks import Task
-from holterbench.signals.errors import HolterbenchError, InputError, collected_warnings
+from holterbench.signals.cautions import withheld
+from holterbench.signals.errors import HolterbenchError, InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.json_document import json_text
 
@@ -59,7 +60,7 @@ class Attempt:
 
 def attempt(job: Job) -> Attempt:
     """Do the job. Whatever it raises is the fault of this recording alone."""
-    with warnings.catch_warnings(action="ignore"), collected_warnings() as doubts:
+    with warnings.catch_warnings(action="ignore"), withheld() as doubts:
         try:
             inputs = _stamps(job)  # first, so that a file that changes meanwhile is done again
             staged = job.scratch / uuid.uuid4().hex
@@ -82,6 +83,6 @@ def _stamps(job: Job) -> dict[str, str | None]:
     for path in tuple(files):
         # Only WFDB spreads over several files. A fault is for the task to report.
         if path.suffix.lower() in (".hea", ".dat", ".mat") or Path(f"{path}.hea").exists():
-            with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            with suppress(InputError), withheld():
                 files += read_recording(path).files
     return {input_key(path, job.recording): stamp(path) for path in files}

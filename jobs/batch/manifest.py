@@ -8,7 +8,8 @@ from pathlib import Path
 
 from holterbench.chain.model_file import preset_names
 from holterbench.jobs.batch.folder import Archive, Source
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.delimited import Dialect, Row, Table, read_table, split_label
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import located, suggestion

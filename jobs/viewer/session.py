@@ -20,7 +20,8 @@ from holterbench.jobs.viewer.traces import Curve, Trace
 from holterbench.report.clock import since_midnight_s
 from holterbench.report.flags import with_flags
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, collected_warnings, warn
+from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import BLOCK_SAMPLES
 from holterbench.signals.workers import use_cores

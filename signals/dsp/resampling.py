@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.signals.arrays import Floats, bridged
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 FLAT_FRACTION = 0.45
@@ -60,7 +62,7 @@ def decimated(signal: Signal, factor: int) -> Signal:
         return values
 
     reader = tiled(compute, length, max(BLOCK_SAMPLES // factor, 8 * _HALF_WIDTH))
-    return Signal(reader, length, signal.rate_hz / factor, signal.unit, signal.name)
+    return replace(signal, reader=reader, length=length, rate_hz=signal.rate_hz / factor)
 
 
 def resampled(
@@ -93,7 +95,9 @@ def resampled(
         values[np.isnan(samples[nearest - first - 1 + half])] = np.nan
         return values
 
-    return Signal(tiled(compute, length, _TILE_SAMPLES), length, rate_hz, signal.unit, signal.name)
+    return replace(
+        signal, reader=tiled(compute, length, _TILE_SAMPLES), length=length, rate_hz=rate_hz
+    )
 
 
 def at_rate(signal: Signal, rate_hz: float) -> Signal:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from holterbench.signals.cautions import warn
 from holterbench.signals.dsp.resampling import at_rate
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.limits import check_rate
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.formats.overrides import slowed

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import decode_integers, framed_reader, read_exactly
 from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_rate
 from holterbench.signals.formats.options import Reading

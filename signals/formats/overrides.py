@@ -15,7 +15,7 @@ def overruled(recording: Recording, reading: Reading, *, is_table: bool) -> Reco
         fastest_hz = max(signal.rate_hz for signal in recording.signals)
         recording = slowed(recording, fastest_hz / options.sample_rate_hz)
     if options.channels:
-        recording = replace(recording, signals=tuple(map(recording.channel, options.channels)))
+        recording = recording.only(options.channels)
     for name, unit in sorted(reading.units.items()):
         chosen = [recording.channel(name)] if name else _taking(unit, recording, reading)
         signals = tuple(replace(s, unit=unit) if s in chosen else s for s in recording.signals)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.csv_table import Column, write_table
 from holterbench.signals.formats.delimited import Dialect, opening_rows
 from holterbench.signals.formats.options import Reading, ReadOptions

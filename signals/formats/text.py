@@ -3,12 +3,12 @@
 import codecs
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn, withheld
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 from holterbench.signals.output import PathLike
@@ -36,7 +36,7 @@ def read_text(path: PathLike) -> str:
 
 def opening_lines(path: Path) -> list[str]:
     """Enough of a file to tell its kind by. One that is no text has none; its reader says why."""
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+    with suppress(InputError), withheld():
         opening = next(text_pieces(path), "")[:_OPENING_CHARACTERS].split("\n")
         return [line.strip() for line in opening if line.strip()]
     return []

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from holterbench.jobs.batch.job import attempt
 from holterbench.jobs.tasks import Task, TaskResult
 from holterbench.signals import InputError
-from holterbench.signals.errors import warn
+from holterbench.signals.cautions import warn
 
 
 @dataclass(frozen=True, kw_only=True)

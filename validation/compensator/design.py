@@ -16,7 +16,8 @@ from holterbench.compensation.compensator.circuit import (
 )
 from holterbench.compensation.compensator.network import LagNetwork, LagSection, tune_network
 from holterbench.compensation.compensator.target import inverts
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.validation.compensator.scores import (

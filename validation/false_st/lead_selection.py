@@ -5,7 +5,8 @@ from collections.abc import Sequence, Sized
 from holterbench.analysis.beats.finder import find_beats
 from holterbench.analysis.screening.content import survey_channel
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import Signal
 

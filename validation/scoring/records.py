@@ -1,7 +1,6 @@
 """Beats and ST episodes of annotated WFDB records, as EC57's ``bxb`` and ``epicmp`` score them."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -13,7 +12,8 @@ from holterbench.analysis.st.analysis import analyse_st
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule, StEpisode
 from holterbench.chain.chain import Chain
 from holterbench.compensation.intake import IntakeOptions, load_corrected
-from holterbench.signals.errors import HolterbenchWarning, InputError, warn
+from holterbench.signals.cautions import warn, withheld
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.recording_files import read_recording
 from holterbench.signals.formats.wfdb.annotations import annotation_path, read_annotations
 from holterbench.signals.output import PathLike
@@ -212,12 +212,11 @@ def _analysed(
     options: IntakeOptions,
 ) -> tuple[Marked, list[int]]:
     """What `st` finds, and the record's signals that were its leads."""
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", HolterbenchWarning)
+    with withheld() as doubts:
         leads = load_corrected(record, chain, options=options).recording.leads()
         analysis = analyse_st(leads, method=method, rule=rule)
     for doubt in doubts:
-        warn(f"{record.stem}: {str(doubt.message).removeprefix(f'{record.stem}: ')}")
+        warn(f"{record.stem}: {doubt.removeprefix(f'{record.stem}: ')}")
     names = [signal.name for signal in whole.signals]
     numbers: list[int] = []
     for lead in leads:

@@ -10,7 +10,8 @@ from holterbench.analysis.motility.analysis import MotilityAnalysis, analyse_mot
 from holterbench.analysis.reflux.analysis import RefluxAnalysis, analyse_reflux
 from holterbench.analysis.st.analysis import StAnalysis, analyse_st, analyse_st_twice
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
-from holterbench.signals.errors import InputError, require_positive, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.validation.study.events import (
     PAIN,

@@ -16,7 +16,8 @@ from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.compensation.correction.methods import model_polarity
 from holterbench.compensation.intake import IntakeOptions, load_corrected
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.output import PathLike
 from holterbench.signals.ph_selection import is_ph, ph_channel

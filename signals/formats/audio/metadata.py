@@ -7,7 +7,8 @@ from dataclasses import replace
 from datetime import date, time
 from pathlib import Path
 
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
 

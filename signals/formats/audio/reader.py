@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio.metadata import CHUNK_ID, OPENING, restore
 from holterbench.signals.formats.binary import framed_reader, native_name, read_bytes
 from holterbench.signals.formats.limits import MAX_SAMPLES, MAX_TEXT_BYTES, check_channels

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import read_exactly
 from holterbench.signals.formats.limits import check_channels, check_frame
 from holterbench.signals.formats.text import decode_field

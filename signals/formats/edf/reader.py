@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import (
     decode_integers,
     framed_reader,

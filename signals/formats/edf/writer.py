@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import encode_integers
 from holterbench.signals.formats.edf.header import (
     BLOCK_BYTES,

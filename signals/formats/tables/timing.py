@@ -17,7 +17,8 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import (
     DAY_S,
     EXCEL_EPOCH,

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import parse_start
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.wfdb.annotations import annotation_path, read_annotations

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, warn
+from holterbench.signals.cautions import warn
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio.reader import flac_frames, read_audio_frames
 from holterbench.signals.formats.binary import Codes, decode_integers, framed_reader, read_exactly
 from holterbench.signals.formats.spool import Spool
