@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -93,16 +93,36 @@ def as_cautions(texts: Iterable[str]) -> tuple[Caution, ...]:
     return tuple(unique.values())
 
 
+def cautions_within(
+    cautions: Iterable[Caution], start_s: float, end_s: float
+) -> tuple[Caution, ...]:
+    """Those that concern an excerpt, with their spans counted from its start."""
+    start_s = max(start_s, 0.0)
+
+    def moved(each: Caution) -> Iterator[Caution]:
+        if not each.span_s:
+            yield each
+        elif each.span_s[0] < end_s and each.span_s[1] >= start_s:
+            span_s = max(each.span_s[0] - start_s, 0), min(each.span_s[1], end_s) - start_s
+            origin = f" (any times count from {start_s:g} s before this excerpt)" if start_s else ""
+            yield Caution(each.code, each + origin, each.lead, span_s)
+
+    return tuple(within for each in cautions for within in moved(each))
+
+
 def caution_keys(cautions: Iterable[str]) -> dict[str, Any]:
     """The two keys under which every JSON result lists its cautions."""
     unique = as_cautions(cautions)
     return {"warnings": list(unique), "caution_details": [each.summary() for each in unique]}
 
 
+@dataclass
 class _Gathering:
-    def __init__(self) -> None:
-        self.cautions: list[Caution] = []
-        self.new: set[Caution] = set()
+    """The cautions of one call so far. The user has not yet been warned of the ``new`` ones."""
+
+    listener: Callable[[Caution], None] | None
+    cautions: list[Caution] = field(default_factory=list)
+    new: set[Caution] = field(default_factory=set)
 
 
 _gathering: ContextVar[_Gathering | None] = ContextVar("gathering", default=None)
@@ -129,13 +149,20 @@ def pass_on(cautions: Iterable[str]) -> None:
 def inherit(cautions: Iterable[str]) -> None:
     """Add an input's cautions. The user was warned of them when that input was made."""
     if gathering := _gathering.get():
+        known = len(gathering.cautions)
         gathering.cautions[:] = as_cautions((*gathering.cautions, *cautions))
+        for each in gathering.cautions[known:]:
+            if gathering.listener:
+                gathering.listener(each)
 
 
 @contextmanager
-def withheld() -> Iterator[list[Caution]]:
-    """Collect the cautions of a block, as they arise, and let them go no further."""
-    gathering = _Gathering()
+def withheld(listener: Callable[[Caution], None] | None = None) -> Iterator[list[Caution]]:
+    """Collect the cautions of a block, as they arise, and let them go no further.
+
+    ``listener`` hears of each at once, however deep the call, and perhaps more than once.
+    """
+    gathering = _Gathering(listener)
     token = _gathering.set(gathering)
     try:
         yield gathering.cautions
@@ -146,7 +173,8 @@ def withheld() -> Iterator[list[Caution]]:
 @contextmanager
 def gathered() -> Iterator[list[Caution]]:
     """Collect the cautions of a block, as they arise, and pass them on when it ends."""
-    gathering = _Gathering()
+    outer = _gathering.get()
+    gathering = _Gathering(outer.listener if outer else None)
     token = _gathering.set(gathering)
     try:
         yield gathering.cautions
