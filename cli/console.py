@@ -1,37 +1,135 @@
-"""Results go to standard output, progress to standard error."""
+"""The command line's edge: results go to standard output, progress to standard error.
+
+Each caution of a run is shown once: in the verdict if that holds it, or else on standard error.
+"""
 
 import codecs
 import io
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TextIO
 
+from holterbench.report.checks import caution_line
 from holterbench.report.flags import with_flags
+from holterbench.signals.cautions import (
+    Caution,
+    as_cautions,
+    caution_keys,
+    restored_caution,
+    withheld,
+)
 from holterbench.signals.errors import POOR_FIT, HolterbenchWarning
 
 _PLAIN_SIGNS = {"µ": "u", "μ": "u", "×": "x", "±": "+/-", "°": " deg", "Ω": "ohm", "≥": ">="}
 _PLAIN_SIGNS |= {"≤": "<=", "−": "-", "–": "-", "—": "-", "→": "->", "·": ".", "…": "..."}
 
-_warned: list[str] = []
+
+class CautionLog:
+    """The cautions of one run of a command, in the terminal's words, and which have been shown."""
+
+    def __init__(self) -> None:
+        self.cautions: tuple[Caution, ...] = ()
+        self.shows_at_once = False
+        self._shown: set[str] = set()
+        self._lock = threading.RLock()
+        self._gathered: list[Caution] = []
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Collect a block's cautions. Any that it leaves unshown go to standard error."""
+        token = _log.set(self)
+        try:
+            with warnings.catch_warnings(), withheld() as self._gathered:
+                warnings.showwarning = self._add_warning
+                warnings.simplefilter("always", HolterbenchWarning)
+                yield
+        finally:
+            _log.reset(token)
+            self.add(())
+            self.show_the_rest()
+
+    def add(self, cautions: Iterable[str]) -> None:
+        with self._lock:
+            found = map(with_flags, (*self._gathered, *cautions))
+            self.cautions = as_cautions((*self.cautions, *found))
+            if self.shows_at_once:
+                self.show_the_rest()
+
+    def _add_warning(self, message: Warning | str, *origin: object, **more: object) -> None:
+        """Other threads' cautions arrive as warnings, and so do other libraries' complaints."""
+        if isinstance(message, HolterbenchWarning):
+            self.add(message.args[:1])
+        else:
+            self.add([Caution("library-warning", f"a library reported: {message}")])
+
+    def show_the_rest(self) -> None:
+        with self._lock:
+            for each in self.cautions:
+                if each not in self._shown:
+                    self._shown.add(each)
+                    write_line(caution_line(each), sys.stderr)
+
+    def verdict(self, text: str) -> str:
+        """A command's text as it is printed. The cautions that it holds then count as shown."""
+        lines = with_flags(text).split("\n")
+        # Someone who watches standard error cannot see a verdict that goes to a file.
+        is_out_of_sight = sys.stderr.isatty() and not sys.stdout.isatty()
+        with self._lock:
+            poor = [c for c in self.cautions if c.code == "poor-fit" or c.startswith(POOR_FIT)]
+            lines += [caution_line(each) for each in poor if not _holds(text, each)]
+            if is_out_of_sight:
+                return "\n".join(lines)
+            earlier = {caution_line(each) for each in self._shown.difference(poor)}
+            kept = [line for line in lines if f"{line.strip().rstrip('.')}." not in earlier]
+            if earlier:
+                counted = f"{len(earlier)} cautions" if len(earlier) > 1 else "a caution"
+                kept.append(f"This run raised {counted}, shown earlier on standard error.")
+            text = "\n".join(kept)
+            self._shown.update(each for each in self.cautions if _holds(text, each))
+        return text
 
 
-@contextmanager
-def warnings_shown() -> Iterator[None]:
-    """Print each of a command's warnings once, and keep them for its JSON."""
+_log: ContextVar[CautionLog] = ContextVar("caution_log")
 
-    def show_warning(message: Warning | str, *origin: object, **more: object) -> None:
-        if str(message) not in _warned:
-            _warned.append(str(message))
-            write_line(f"warning: {message}", sys.stderr)
 
-    _warned.clear()
-    with warnings.catch_warnings():
-        warnings.showwarning = show_warning
-        warnings.simplefilter("always", HolterbenchWarning)
-        yield
+def _holds(text: str, caution: str) -> bool:
+    """A verdict may wrap a caution, or begin it with a capital."""
+    whole, part = (" ".join(with_flags(each).casefold().split()) for each in (text, caution))
+    return part.rstrip(".") in whole
+
+
+def show(result: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Print a command's result, as one JSON object or else as ``text``, and then its cautions.
+
+    Any later caution is shown when it arises, since the command may go on serving for ever.
+    """
+    log = _log.get()
+    log.shows_at_once = False
+    log.add(map(restored_caution, result.get("caution_details", ())))
+    log.add(result.get("warnings", ()))
+    log.add(each for each in result.get("cautions") or () if isinstance(each, Caution))
+    if as_json:
+        from holterbench.signals.formats.json_document import json_text, plain
+
+        document = _naming_flags(plain({**result, **caution_keys(log.cautions)}))
+        _write(json_text(document), sys.stdout)
+    else:
+        _write(log.verdict(text), sys.stdout)
+    log.shows_at_once = True
+    log.show_the_rest()
+
+
+def _naming_flags(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _naming_flags(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_naming_flags(item) for item in value]
+    return with_flags(value) if isinstance(value, str) else value
 
 
 def allow_any_text() -> None:
@@ -50,9 +148,13 @@ def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
 
 
 def write_line(text: str, stream: TextIO) -> None:
+    _write(with_flags(text), stream)
+
+
+def _write(text: str, stream: TextIO) -> None:
     """A reader that has left, as ``head`` does, changes neither the work nor its exit status."""
     try:
-        print(with_flags(text), file=stream, flush=True)
+        print(text, file=stream, flush=True)
     except OSError as error:
         # Python flushes once more as it exits, and would complain again.
         with open(os.devnull, "w") as nowhere:  # noqa: PTH123
@@ -60,16 +162,6 @@ def write_line(text: str, stream: TextIO) -> None:
         if not isinstance(error, BrokenPipeError):
             error.filename = "standard output" if stream is sys.stdout else "standard error"
             raise
-
-
-def show(result: Mapping[str, Any], text: str, as_json: bool) -> None:
-    """Print a command's result: one JSON object, with its warnings, or else ``text``."""
-    from holterbench.signals.formats.json_document import json_text
-
-    listed = list(dict.fromkeys(map(with_flags, [*result.get("warnings", ()), *_warned])))
-    if POOR_FIT not in text.lower():
-        text += "".join(f"\nCaution: {doubt}" for doubt in listed if doubt.startswith(POOR_FIT))
-    write_line(json_text({**result, "warnings": listed}) if as_json else text, sys.stdout)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The entry point: commands, exit statuses, and how errors and warnings are shown.
+"""The entry point: commands, exit statuses, and how errors are shown.
 
 Command modules import the library inside their functions, so that ``--help`` stays quick.
 """
@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from holterbench.cli.console import allow_any_text, warnings_shown, write_line
+from holterbench.cli.console import CautionLog, allow_any_text, write_line
 from holterbench.cli.help_pages import JOBS, CommandList, put_examples_last
 from holterbench.jobs.threads import ONE_THREAD
 from holterbench.signals.errors import HolterbenchError, InputError, InstrumentError
@@ -25,19 +25,23 @@ BAD_INPUT = 2
 INSTRUMENT_FAULT = 3
 
 COMMANDS = tuple(name for names in JOBS.values() for name in names)
+_LONG_RUNNING = ("sweep", "monitor", "batch")
+"""These show a caution when it arises. So does any command once it has printed its result."""
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+def main(arguments: Sequence[str] | None = None, log: CautionLog | None = None) -> int:
+    """Run one command and return its exit status. Its cautions are left in ``log``."""
     if arguments is None:
         _collect_seldom()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     for name, limit in ONE_THREAD.items():
         os.environ.setdefault(name, limit)
     allow_any_text()
-    with warnings_shown(), stops_raised():
+    log = log or CautionLog()
+    log.shows_at_once = any(name in _LONG_RUNNING for name in arguments[:1])
+    with stops_raised():
         try:
-            with use_cores(_cores()):
+            with log.collecting(), use_cores(_cores()):
                 command_tree(arguments)(arguments, prog_name="holterbench")
         except SystemExit as stop:
             return int(stop.code or 0)

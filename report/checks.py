@@ -3,7 +3,10 @@
 from collections.abc import Iterable
 
 
-def check_lines(cautions: Iterable[str], notes: Iterable[str]) -> list[str]:
-    """A sentence for each doubt, and then for each note."""
-    doubts = (f"Caution: {caution}." for caution in dict.fromkeys(cautions))
-    return [*doubts, *(f"Note: {note}." for note in notes)]
+def caution_line(caution: str) -> str:
+    return f"Caution: {caution.rstrip('.')}."
+
+
+def check_lines(cautions: Iterable[str], notes: Iterable[str] = ()) -> list[str]:
+    """A sentence for each caution, and then for each note."""
+    return [*map(caution_line, dict.fromkeys(cautions)), *(f"Note: {note}." for note in notes)]

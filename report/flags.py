@@ -2,6 +2,8 @@
 
 import re
 
+from holterbench.signals.cautions import Caution
+
 NAMED_ARGUMENT = re.compile(r"`([a-z_]+)=([^`]*)`")
 
 _FLAGS = {
@@ -22,10 +24,14 @@ def flag_of(argument: str) -> str:
 
 
 def with_flags(message: str) -> str:
-    """Turn `speed=` into --speed, `speed=60` into --speed 60 and `force=True` into --force."""
+    """Turn `speed=` into --speed, `speed=60` into --speed 60 and `force=True` into --force.
+
+    A `Caution` stays one, with its code.
+    """
 
     def spell(found: re.Match[str]) -> str:
         value = "" if found[2] == "True" else found[2].strip("'\"")
         return f"{flag_of(found[1])} {value}".rstrip()
 
-    return NAMED_ARGUMENT.sub(spell, message)
+    text = NAMED_ARGUMENT.sub(spell, message)
+    return message.reworded(text) if isinstance(message, Caution) else text

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from holterbench.cli.console import CautionLog
 from holterbench.cli.main import main
 from holterbench.jobs.threads import ONE_THREAD
 
@@ -56,6 +57,17 @@ class Outcome:
     status: int
     out: str
     err: str
+    cautions: tuple = ()
+
+    @property
+    def codes(self):
+        """The codes of the cautions that were shown, with or without --json."""
+        return [each.code for each in self.cautions]
+
+    @property
+    def text(self):
+        """Both streams, as a terminal shows them."""
+        return self.out + self.err
 
     @property
     def json(self):
@@ -69,7 +81,8 @@ def cli(capsys):
 
     def run(*arguments):
         capsys.readouterr()
-        status = main([str(argument) for argument in arguments])
-        return Outcome(status, *capsys.readouterr())
+        log = CautionLog()
+        status = main([str(argument) for argument in arguments], log)
+        return Outcome(status, *capsys.readouterr(), log.cautions)
 
     return run

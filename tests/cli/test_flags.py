@@ -45,5 +45,5 @@ def test_warnings_are_listed_in_the_json_as_the_terminal_shows_them(cli, tmp_pat
     outcome = cli("ph", path, "--json")
     (listed,) = outcome.json["warnings"]
     assert "meant for 24 h" in listed
-    assert f"warning: {listed}" in outcome.err
+    assert f"Caution: {listed}." in outcome.err
     assert cli("models", "--json").json["warnings"] == []
