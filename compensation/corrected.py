@@ -1,18 +1,21 @@
-"""A corrected recording, with every doubt that its verdict must state."""
+"""A corrected recording, with every caution that its verdict must state."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.screening.screening import Screening
-from holterbench.analysis.st.sensitivity import ResponseErrors
 from holterbench.chain.chain import Chain
 from holterbench.compensation.correction.filters import Correction
-from holterbench.compensation.correction.uncertainty import correction_errors
-from holterbench.signals.cautions import warn
-from holterbench.signals.recording import CORRECTED_NOTE, SLOWEST_LEAD_HZ, Recording
+from holterbench.signals.cautions import Caution, as_cautions, caution_keys, pass_on, withheld
+from holterbench.signals.lineage import ResponseErrors
+from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
+from holterbench.signals.signal import Signal
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from holterbench.compensation.auditing.result import Audit
     from holterbench.compensation.tape.restoration import Restoration
 
@@ -35,8 +38,8 @@ class CorrectedRecording:
         How the tape ran, if the file was the capture of one.
     screening : Screening or None
         The choice of leads, and their spoiled stretches.
-    doubts : tuple of str
-        The doubts raised so far: by the file, the model and the look of the ECG.
+    doubts : tuple of Caution
+        Those of `cautions` that are known without reading the whole recording.
     audit : Audit or None
         Whether the ECG itself bears the model out, once `audited` has asked it.
     """
@@ -47,24 +50,22 @@ class CorrectedRecording:
     correction: Correction | None = None
     restoration: "Restoration | None" = None
     screening: Screening | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Caution, ...] = ()
     audit: "Audit | None" = None
 
     @property
-    def cautions(self) -> tuple[str, ...]:
-        """Every doubt that a verdict must state. This screens what has not been read yet."""
-        found = [
-            caution for part in (self.screening, self.audit) if part for caution in part.cautions
-        ]
-        return tuple(dict.fromkeys((*self.doubts, *found)))
+    def cautions(self) -> tuple[Caution, ...]:
+        """Everything that a verdict must state. This screens what has not been read yet."""
+        of_audit = self.audit.cautions if self.audit else ()
+        return as_cautions((*self.doubts, *self.recording.all_cautions(), *of_audit))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a verdict should mention, though it casts no doubt."""
         notes = list(self.screening.notes if self.screening else ())
         if self.chain is None:
-            done = (note for note in self.recording.comments if note.startswith(CORRECTED_NOTE))
-            notes += [f"{self.recording.name} was already {note}" for note in done]
+            done = {s.correction.model for s in self.recording.signals if s.correction}
+            notes += [f"{self.recording.name} was already corrected for {name}" for name in done]
         elif self.audit is None and self.recording.lead_channels:
             notes.append(
                 "the model has not been checked against this ECG: `audit` and `st` do that"
@@ -75,41 +76,52 @@ class CorrectedRecording:
 
     @property
     def response_errors(self) -> ResponseErrors | tuple[ResponseErrors, ...] | None:
-        """For `analyse_st`: what the inverse may have left, in all leads or in each."""
-        if self.chain is None:
+        """What the correction may have left, in all leads or in each. The leads carry it too."""
+        leads = self.recording.lead_channels
+        errors = [s.correction.errors for s in leads if s.correction and s.correction.errors]
+        if not errors or len(errors) < len(leads):
             return None
-        if not self.chain.leads:
-            return correction_errors(self.chain)
-        models = [self.chain.for_lead(lead.name) for lead in self.recording.lead_channels]
-        return tuple(map(correction_errors, models))
+        return tuple(errors) if len(set(errors)) > 1 or self._per_lead else errors[0]
+
+    @property
+    def _per_lead(self) -> bool:
+        return bool(self.chain and self.chain.leads)
+
+    def leads(self) -> tuple[Signal, ...]:
+        """The corrected ECG leads, in mV."""
+        return self.recording.leads()
+
+    def plot(
+        self,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        start_s: float = 0.0,
+        end_s: float | None = None,
+    ) -> "list[Axes]":
+        """Draw the corrected recording, as `Recording.plot` does."""
+        return self.recording.plot(ax, start_s=start_s, end_s=end_s)
 
     def audited(self, beats: Beats | None = None) -> "CorrectedRecording":
-        """Test the model against half an hour of the ECG, and warn of a mismatch.
+        """A copy with its ``audit``: the model, tested against half an hour of the ECG.
 
-        Parameters
-        ----------
-        beats : Beats, optional
-            The recording's beats, which show where the best evidence lies.
-
-        Returns
-        -------
-        CorrectedRecording
-            A copy with its ``audit``, if there is a model and an ECG to test it on.
+        The recording's ``beats`` show where the best evidence lies.
         """
         leads = self.uncorrected.lead_channels
         if self.chain is None or not leads or min(s.rate_hz for s in leads) < SLOWEST_LEAD_HZ:
             return self
         from holterbench.compensation.auditing.audit import quick_audit
 
-        audit = quick_audit(self.uncorrected.leads(), self.chain, beats, name=self.recording.name)
-        for caution in audit.cautions:
-            warn(caution)
-        return replace(self, audit=audit)
+        with withheld():
+            leads = self.uncorrected.leads()
+            audit = quick_audit(leads, self.chain, beats, name=self.recording.name)
+        found = [each for each in audit.cautions if each not in self.cautions]
+        pass_on(found)
+        return replace(with_cautions(self, found), audit=audit)
 
     def checks(self) -> dict[str, object]:
         """The cautions and notes, and what screening and audit found, as plain values."""
         return {
-            "warnings": self.cautions,
+            **caution_keys(self.cautions),
             "notes": self.notes,
             "screening": self.screening and self.screening.summary(),
             "audit": self.audit and self.audit.summary(),
@@ -126,3 +138,16 @@ class CorrectedRecording:
     def __repr__(self) -> str:
         done = f"corrected for {self.chain.name}" if self.chain else "not corrected"
         return f"<CorrectedRecording: {self.recording.name}, {done}>"
+
+
+def with_cautions(loaded: CorrectedRecording, cautions: Iterable[Caution]) -> CorrectedRecording:
+    """Its recording takes them too, so that whoever is handed only that has them all."""
+    known = as_cautions((*loaded.doubts, *cautions, *loaded.recording.cautions))
+    recording = replace(loaded.recording, cautions=known)
+    return replace(
+        loaded,
+        recording=recording,
+        uncorrected=loaded.uncorrected if loaded.chain else recording,
+        restoration=loaded.restoration and replace(loaded.restoration, recording=recording),
+        doubts=known,
+    )

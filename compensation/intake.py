@@ -1,7 +1,9 @@
-"""Opening a file and correcting it. This is the one place that decides whether it is a tape's."""
+"""Opening a recording or a tape's capture, screening it and correcting it."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,19 +11,17 @@ import numpy as np
 from holterbench.analysis.screening.plausibility import pulse_doubts, shape_doubts, size_doubts
 from holterbench.analysis.screening.screening import Screening, screen_recording
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.audio_files import is_audio
-from holterbench.compensation.corrected import CorrectedRecording
-from holterbench.compensation.correction.filters import (
-    correct_leads,
-    inherited_doubts,
-)
+from holterbench.compensation.corrected import CorrectedRecording, with_cautions
+from holterbench.compensation.correction.filters import correct_leads
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import model_polarity
-from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.arguments import also_named
+from holterbench.signals.cautions import Caution, caution, gathered, inherit, pass_on, withheld
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.options import ReadOptions
-from holterbench.signals.output import PathLike
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording, with_gain
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 class IntakeOptions:
     """What a file does not say of itself. These override a capture's ``.tape.toml``.
 
-    Parameters
+    Attributes
     ----------
     gain : float, optional
         The scale of uncalibrated channels, in mV per unit. Calibration pulses are then ignored.
@@ -50,7 +50,7 @@ class IntakeOptions:
     invert : bool
         Turn the ECG upside down. A model that inverts needs no help.
     rate_hz : float, optional
-        The sample rate of a restored capture, in Hz; 250 by default.
+        The sample rate of a restored capture; 250 by default.
     screen : bool
         Judge the recording first: see `screen_recording`. Without it every voltage channel is a
         lead, and every sample is believed.
@@ -58,7 +58,11 @@ class IntakeOptions:
         How to read the file. Its ``channels`` are all taken for leads if they are voltages; of a
         capture, they choose among the restored channels.
     apply_gain : bool
-        Divide each lead by the gain that its model measured.
+        Divide each lead by the gain that was measured for its model.
+
+    Examples
+    --------
+    >>> upside_down = hb.IntakeOptions(invert=True)
     """
 
     gain: float | None = None
@@ -74,145 +78,103 @@ class IntakeOptions:
     apply_gain: bool = False
 
 
+@also_named(model="chain")
 def load_corrected(
-    path: PathLike,
-    chain: Chain | None = None,
+    path: Source,
+    chain: Model | None = None,
     method: Method = "inverse",
     limits: InverseLimits = DEFAULT_LIMITS,
     options: IntakeOptions | None = None,
     *,
+    rate_hz: float | None = None,
+    apply_gain: bool = False,
     progress: Progress = no_progress,
 ) -> CorrectedRecording:
-    """Read a recording or the capture of a tape, screen it, and correct it.
+    """Open a recording or a tape's capture, screen it, and correct it for its recorder.
 
-    Parameters
-    ----------
-    path : path
-        A recording in any format. It is a capture if ``options`` give its tracks, or if it is an
-        audio file with a ``.tape.toml`` beside it.
-    chain : Chain, optional
-        The recorder. Without one nothing is corrected, and a capture is refused.
-    method : {"inverse", "phase", "iwao", "reverse"}
-        The filter, as for `design_correction`.
-    limits : InverseLimits
-        The band and gain limit of the inverse.
-    options : IntakeOptions, optional
-        What the file does not say of itself.
-    progress : callable
-        Is told the name of each step and the fraction of it that is done.
+    ``path`` may also be a recording, or an array in mV with its ``rate_hz``. It is a capture if
+    ``options`` give its tracks, or if it is an audio file with a ``.tape.toml`` beside it. The
+    model, ``chain`` or ``model``, is a preset's name, a file, a model or a fit. With none, the
+    recording is only screened. ``method`` and ``limits`` are as for `design_correction`, and
+    ``apply_gain`` is as in `IntakeOptions`.
 
-    Returns
-    -------
-    CorrectedRecording
-        Its recordings count the model's file among their ``files``.
+    The model is not yet tested against the ECG: `CorrectedRecording.audited` does that.
+
+    Examples
+    --------
+    >>> hb.load_corrected("holter.hea", "medilog-mk1-pb3")
+    <CorrectedRecording: holter, corrected for medilog-mk1-pb3>
     """
     options = options or IntakeOptions()
-    with collected_warnings() as doubts:
+    options = replace(options, apply_gain=True) if apply_gain else options
+    if isinstance(path, CorrectedRecording) and chain is None and options == IntakeOptions():
+        inherit(path.doubts)
+        return path
+    with gathered() as cautions:
+        model = None if chain is None else model_to_apply(chain, options.apply_gain)
         layout = _capture_layout(path, options)
         if layout is None:
-            loaded = _load_recording(path, chain, method, limits, options)
-        elif chain is None:
-            raise InputError(f"{path}: this is a tape capture, and restoring it needs `chain=`")
+            source = open_uncorrected(path, model, options, rate_hz)
+            loaded = _from_recording(source, model, method, limits, options)
+        elif model is None:
+            raise InputError(
+                f"{_file_of(path) or 'this'} is a tape capture, and restoring it needs `model=`"
+            )
         else:
-            loaded = _load_capture(path, layout, chain, method, limits, options, progress=progress)
-        for doubt in _doubts(loaded, options):
-            warn(doubt)
-    return replace(loaded, doubts=tuple(doubts))
+            capture = _opened(path, model, replace(options.reading, channels=()), rate_hz)
+            loaded = _from_capture(capture, layout, model, method, limits, options, progress)
+        pass_on(_slips(loaded, options))
+    answered = [each for each in cautions if not (model and each.code == "stated-high-pass")]
+    return with_cautions(loaded, answered)
 
 
-def _load_recording(
-    path: PathLike,
-    chain: Chain | None,
-    method: Method,
-    limits: InverseLimits,
-    options: IntakeOptions,
-) -> CorrectedRecording:
-    chain = chain and chain.at_speed(options.speed)
-    source, screening = _screened(open_uncorrected(path, chain, options), options)
-    if options.invert:
-        source = source.map_leads(lambda lead, _: lead.map(np.negative), "inverted")
-    if chain is None:
-        return CorrectedRecording(source, source, screening=screening)
-    chain = chain.time_reversed() if options.reverse else chain
-    corrected, correction = correct_leads(source, chain, method, limits)
-    return CorrectedRecording(corrected, source, chain, correction, screening=screening)
+def model_to_apply(model: Model, apply_gain: bool = False) -> Chain:
+    """The model, with its cautions passed on. Applying its gain answers the caution about that."""
+    with withheld():
+        chain = as_model(model)
+    if apply_gain:
+        chain = chain.applying_gain()
+        if all(each.measured_gain is None for each in (chain, *chain.leads.values())):
+            caution(
+                "unused-option",
+                f"`apply_gain=True` has no effect, since model {chain.name} has no measured gain",
+            )
+    pass_on(chain.cautions)
+    return chain
 
 
-def _load_capture(
-    path: PathLike,
-    layout: "TapeLayout",
-    chain: Chain,
-    method: Method,
-    limits: InverseLimits,
-    options: IntakeOptions,
-    *,
-    progress: Progress,
-) -> CorrectedRecording:
-    from holterbench.compensation.tape.restoration import retime
-
-    tape = retime(
-        _read(path, chain, replace(options.reading, channels=())),
-        layout,
-        chain.at_speed(options.speed),
-        rate_hz=options.rate_hz,
-        invert=options.invert,
-        use_pulses=options.gain is None,
-        progress=progress,
-    )
-    source = tape.recording
-    if options.reading.channels:
-        source = replace(source, signals=tuple(map(source.channel, options.reading.channels)))
-    limits_mv = {s.name: abs(s.mv_per_unit) for s in tape.scales if is_audio(path)}
-    source, screening = _screened(source, options, limits_mv)
-    done = tape.restoration(source, method, limits)
-    return CorrectedRecording(
-        done.recording, source, tape.applied, done.correction, done, screening
-    )
-
-
-def open_uncorrected(path: PathLike, chain: Chain | None, options: IntakeOptions) -> Recording:
-    """A file that is not described as a capture, in mV. An audio file may yet prove to be one."""
-    (source,) = with_gain([_read(path, chain, options.reading)], options.gain)
-    if chain is None or not is_audio(path):
-        return source
+def open_uncorrected(
+    source: Source, chain: Chain | None, options: IntakeOptions, rate_hz: float | None = None
+) -> Recording:
+    """What is not described as a capture, in mV. An audio file may yet prove to be one."""
+    (recording,) = with_gain([_opened(source, chain, options.reading, rate_hz)], options.gain)
+    if chain is None or not is_audio(_file_of(source)):
+        return recording
 
     from holterbench.compensation.tape.capture import on_recording_time
 
-    return on_recording_time(source, chain)
+    return on_recording_time(recording, chain)
 
 
-def _screened(
-    source: Recording, options: IntakeOptions, full_scale_mv: Mapping[str, float] | None = None
-) -> tuple[Recording, Screening | None]:
-    if not options.screen:
-        return source, None
-    chosen = options.tracks is not None or bool(options.reading.channels)
-    screening = screen_recording(source, all_leads=chosen, full_scale_mv=full_scale_mv)
-    return screening.recording, screening
+def _opened(
+    source: Source, chain: Chain | None, reading: ReadOptions, rate_hz: float | None
+) -> Recording:
+    """No output may replace the model's file either."""
+    recording = as_recording(source, rate_hz, reading)
+    return replace(recording, files=(*recording.files, *chain.files)) if chain else recording
 
 
-def _doubts(loaded: CorrectedRecording, options: IntakeOptions) -> Iterator[str]:
-    """Those handed on by the model and the file, and those that the ECG itself suggests."""
-    chain, screening = loaded.chain, loaded.screening
-    yield from inherited_doubts(loaded.uncorrected.comments, chain)
-    if chain is None and (options.speed or options.reverse):
-        yield "`speed=` and `reverse=True` change the model, so with no `chain=` they do nothing"
-    by_pulses = loaded.restoration and all(scale.pulses for scale in loaded.restoration.scales)
-    if options.invert and chain and model_polarity(chain) < 0 and not by_pulses:
-        yield f"model {chain.name} inverts already, so `invert=True` turns the ECG over twice"
-    if screening is None or not screening.clear_s:
-        return
-    yield from size_doubts(screening.qrs_mv)
-    turned = -1.0 if options.invert and loaded.restoration is None else 1.0
-    for lead in screening.unscreened.leads():
-        polarity = model_polarity(chain.for_lead(lead.name)) if chain else 1.0
-        yield from pulse_doubts(lead, turned * polarity)
-    yield from shape_doubts(loaded.recording.leads(), screening.clear_s)
+def _file_of(source: Source) -> str:
+    """The file that may be a capture. A recording that is already in mV is none any more."""
+    if isinstance(source, str | os.PathLike):
+        return str(Path(source))
+    is_raw = isinstance(source, Recording) and source.files and not source.lead_channels
+    return str(source.files[0]) if isinstance(source, Recording) and is_raw else ""
 
 
-def _capture_layout(path: PathLike, options: IntakeOptions) -> "TapeLayout | None":
+def _capture_layout(source: Source, options: IntakeOptions) -> "TapeLayout | None":
     """None for an ordinary recording. Tape code is imported only for what may be a capture."""
-    layout = None
+    layout, path = None, _file_of(source)
     if options.tracks is not None or is_audio(path):
         from holterbench.compensation.tape.capture import capture_layout
 
@@ -235,7 +197,86 @@ def _capture_layout(path: PathLike, options: IntakeOptions) -> "TapeLayout | Non
     return layout
 
 
-def _read(path: PathLike, chain: Chain | None, reading: ReadOptions) -> Recording:
-    """No output may replace the model's file either."""
-    source = read_recording(path, options=reading)
-    return replace(source, files=(*source.files, *chain.files)) if chain else source
+def _from_recording(
+    source: Recording,
+    chain: Chain | None,
+    method: Method,
+    limits: InverseLimits,
+    options: IntakeOptions,
+) -> CorrectedRecording:
+    source, screening = _screened(source, options)
+    if options.invert:
+        source = source.map_leads(lambda lead, _: lead.map(np.negative), "inverted")
+    if chain is None:
+        return CorrectedRecording(source, source, screening=screening)
+    chain = chain.at_speed(options.speed)
+    chain = chain.time_reversed() if options.reverse else chain
+    corrected, correction = correct_leads(source, chain, method, limits)
+    return CorrectedRecording(corrected, source, chain, correction, screening=screening)
+
+
+def _from_capture(
+    capture: Recording,
+    layout: "TapeLayout",
+    chain: Chain,
+    method: Method,
+    limits: InverseLimits,
+    options: IntakeOptions,
+    progress: Progress,
+) -> CorrectedRecording:
+    from holterbench.compensation.tape.restoration import retime
+
+    tape = retime(
+        capture,
+        layout,
+        chain.at_speed(options.speed),
+        rate_hz=options.rate_hz,
+        invert=options.invert,
+        use_pulses=options.gain is None,
+        progress=progress,
+    )
+    channels = options.reading.channels
+    source = tape.recording.only(channels) if channels else tape.recording
+    from_sound_card = any(map(is_audio, capture.files))
+    limits_mv = {s.name: abs(s.mv_per_unit) for s in tape.scales if from_sound_card}
+    source, screening = _screened(source, options, limits_mv)
+    done = tape.restoration(source, method, limits)
+    return CorrectedRecording(
+        done.recording, done.uncorrected, tape.applied, done.correction, done, screening
+    )
+
+
+def _screened(
+    source: Recording, options: IntakeOptions, full_scale_mv: Mapping[str, float] | None = None
+) -> tuple[Recording, Screening | None]:
+    if not options.screen:
+        return source, None
+    chosen = options.tracks is not None or bool(options.reading.channels)
+    screening = screen_recording(source, all_leads=chosen, full_scale_mv=full_scale_mv)
+    return screening.recording, screening
+
+
+def _slips(loaded: CorrectedRecording, options: IntakeOptions) -> Iterator[Caution]:
+    """Signs of a slip: options that are at odds with the model, and an ECG unlike a heart's."""
+    chain, screening = loaded.chain, loaded.screening
+    if chain is None and (options.speed or options.reverse or options.apply_gain):
+        yield Caution(
+            "unused-option",
+            "`speed=`, `reverse=True` and `apply_gain=True` change the model, so they have no "
+            "effect without `model=`",
+        )
+    by_pulses = loaded.restoration and all(scale.pulses for scale in loaded.restoration.scales)
+    if options.invert and chain and model_polarity(chain) < 0 and not by_pulses:
+        yield Caution(
+            "inverted-twice",
+            f"model {chain.name} inverts already, so `invert=True` turns the ECG over twice and "
+            "every ST level has the wrong sign. Leave it out",
+        )
+    if screening is None or not screening.clear_s:
+        return
+    yield from size_doubts(screening.qrs_mv)
+    turned = -1.0 if options.invert and loaded.restoration is None else 1.0
+    for lead in screening.unscreened.leads():
+        polarity = model_polarity(chain.for_lead(lead.name)) if chain else 1.0
+        yield from pulse_doubts(lead, turned * polarity)
+    yield from shape_doubts(loaded.recording.leads(), screening.clear_s)

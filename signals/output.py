@@ -44,22 +44,8 @@ def output_folder(
 ) -> Iterator[Path]:
     """Yield a scratch folder whose files move into ``folder`` if the block ends without error.
 
-    Parameters
-    ----------
-    folder : path
-        Where the outputs go. It is made if need be.
-    names : iterable of str
-        The main outputs. They are checked on entry and moved last, so that a header never
-        appears before its data.
-    force : bool
-        Replace existing files.
-    inputs : iterable of paths
-        Files that must not be replaced, even with ``force``.
-
-    Yields
-    ------
-    Path
-        The scratch folder to write into.
+    ``names`` are the main outputs. They are checked on entry and moved last, so that a header never
+    appears before its data. ``force`` replaces existing files, but never one of the ``inputs``.
     """
     folder, names, inputs = Path(folder), tuple(names), tuple(inputs)
     if folder.exists() and not folder.is_dir():

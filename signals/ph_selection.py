@@ -1,6 +1,6 @@
 """Finding the pH among a recording's channels."""
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -15,26 +15,16 @@ def is_ph(signal: Signal) -> bool:
 
 
 def ph_channel(recording: Recording, name: str | None = None) -> Signal:
-    """Find the pH among a recording's channels.
-
-    Parameters
-    ----------
-    recording : Recording
-        Where to look.
-    name : str, optional
-        The channel's name, or its number from 0. By default the one labelled as pH, or a lone
-        channel with no unit.
-
-    Returns
-    -------
-    Signal
-        The pH channel.
-    """
+    """The channel ``name``, or else the one labelled as pH, or a lone channel with no unit."""
     if name is not None:
         return recording.channel(name)
     found = [signal for signal in recording.signals if is_ph(signal)]
     if len(found) > 1:
-        warn(f"{recording.name}: of {len(found)} pH channels, {found[0].name!r} is taken")
+        caution(
+            "several-ph-channels",
+            f"{recording.name} has {len(found)} pH channels, and only {found[0].name!r} is "
+            "analysed. Choose another with `channels=`",
+        )
     if found:
         return found[0]
     if [signal.unit for signal in recording.signals] == [UNCALIBRATED]:

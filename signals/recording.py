@@ -1,12 +1,12 @@
 """Channels that share a start."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holterbench.signals.cautions import Caution, as_cautions, warn
+from holterbench.signals.cautions import Caution, as_cautions, caution, cautions_within, pass_on
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.output import writable
 from holterbench.signals.signal import Signal
@@ -25,17 +25,7 @@ _FASTEST_LEAD_HZ = 1e6
 
 @dataclass(frozen=True)
 class Event:
-    """A moment or a stretch that is marked on a recording.
-
-    Parameters
-    ----------
-    time_s : float
-        Seconds from the recording's start.
-    text : str
-        What was marked.
-    duration_s : float
-        How long it lasts, in seconds; 0 for a moment.
-    """
+    """A moment or a stretch that is marked on a recording, in seconds from its start."""
 
     time_s: float
     text: str
@@ -44,20 +34,10 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Signals that begin together. They may differ in rate and length.
+    """Signals that begin together, with all that is known of them. Rates and lengths may differ.
 
-    Parameters
+    Attributes
     ----------
-    signals : tuple of Signal
-        The channels.
-    name : str
-        The record's name, for messages and reports.
-    start_time : datetime.time, optional
-        The clock time of the first sample.
-    start_date : datetime.date, optional
-        Its date.
-    events : tuple of Event
-        Marks and annotations.
     comments : tuple of str
         Free text, which includes what has been done to the recording.
     files : tuple of Path
@@ -103,6 +83,17 @@ class Recording:
             cautions=self._cautions_of(kept),
         )
 
+    def without_caution(self, code: str) -> "Recording":
+        """The recording, once the cautions with this code have been dealt with."""
+        if all(each.code != code for each in self.cautions):
+            return self
+
+        def others(cautions: tuple[Caution, ...]) -> tuple[Caution, ...]:
+            return tuple(each for each in cautions if each.code != code)
+
+        signals = tuple(replace(s, cautions=others(s.cautions)) for s in self.signals)
+        return replace(self, signals=signals, cautions=others(self.cautions))
+
     def _cautions_of(self, signals: Sequence[Signal]) -> tuple[Caution, ...]:
         others = {s.name for s in self.signals} - {s.name for s in signals} - {""}
         return tuple(each for each in self.cautions if each.lead not in others)
@@ -118,20 +109,7 @@ class Recording:
         start_s: float = 0.0,
         end_s: float | None = None,
     ) -> "list[Axes]":
-        """Draw each channel in a panel of its own, on one time axis.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, optional
-            One for each channel, or a single subplot to divide. By default, a new figure.
-        start_s, end_s : float, optional
-            The stretch to draw, in seconds from the start.
-
-        Returns
-        -------
-        list of Axes
-            One for each channel.
-        """
+        """Draw each channel in a panel of its own, and return the panels' axes."""
         from holterbench.signals.plotting.traces import plot_channels
 
         return plot_channels(ax, self.signals, start_s, end_s)
@@ -157,23 +135,12 @@ class Recording:
         return tuple(s for number, s in numbered if s.is_voltage and number not in self.not_leads)
 
     def leads(self) -> tuple[Signal, ...]:
-        """The ECG leads, in mV and in their order."""
-        channels = self.lead_channels
-        for signal in self._voltages:
-            if signal not in channels:
-                warn(f"{self.name}: {signal.name!r} is too slowly sampled to be taken for a lead")
-        leads = tuple(signal.in_millivolts() for signal in channels)
-        if self.cautions:
-            leads = tuple(replace(lead, cautions=self._cautions_of([lead])) for lead in leads)
-        for lead in leads:
-            if lead.rate_hz > _FASTEST_LEAD_HZ:
-                raise InputError(
-                    f"{self.name}: {lead.name!r} is sampled at {lead.rate_hz:g} Hz, too fast for "
-                    "an ECG; see `convert --speed` and `convert --rate`"
-                )
+        """The ECG leads in mV, in their order. Each has the cautions that concern it."""
         unscaled = ", ".join(repr(signal.name) for signal in self.uncalibrated)
-        if leads and unscaled:
-            warn(f"{self.name}: {unscaled} is uncalibrated, so not taken for a lead; see `gain=`")
+        leads, left_out = tuple(map(self._as_lead, self.lead_channels)), tuple(self._left_out())
+        pass_on(each for each in left_out if each not in self.cautions)
+        if leads and (self.cautions or left_out):
+            return tuple(replace(s, cautions=(*self._cautions_of([s]), *left_out)) for s in leads)
         if leads:
             return leads
         if unscaled:
@@ -185,37 +152,42 @@ class Recording:
         held = ", ".join(f"{signal.name} ({signal.unit})" for signal in self.signals)
         raise InputError(f"{self.name}: no ECG lead; it holds {held or 'no signal'}")
 
+    def _as_lead(self, signal: Signal) -> Signal:
+        if signal.rate_hz > _FASTEST_LEAD_HZ:
+            raise InputError(
+                f"{self.name}: {signal.name!r} is sampled at {signal.rate_hz:g} Hz, too fast for "
+                "an ECG; see `convert --speed` and `convert --rate`"
+            )
+        return signal.in_millivolts()
+
+    def _left_out(self) -> Iterator[Caution]:
+        """The channels beside the leads that might have been leads too."""
+        channels = self.lead_channels
+        for signal in self._voltages:
+            if signal not in channels:
+                yield Caution(
+                    "slow-channel",
+                    f"{self.name}: {signal.name!r} is sampled too slowly for an ECG, at "
+                    f"{signal.rate_hz:g} Hz, so it is not taken for a lead",
+                    signal.name,
+                )
+        for signal in self.uncalibrated if channels else ():
+            yield Caution(
+                "uncalibrated-channel",
+                f"{self.name}: {signal.name!r} is uncalibrated, so it is not taken for a lead. "
+                "If it is one, give its scale with `gain=`",
+                signal.name,
+            )
+
     def lead(self, number: int) -> Signal:
-        """One ECG lead.
-
-        Parameters
-        ----------
-        number : int
-            Its place among the leads, counted from 0.
-
-        Returns
-        -------
-        Signal
-            The lead, in mV.
-        """
+        """One ECG lead in mV, by its place among the leads, counted from 0."""
         leads = self.leads()
         if not 0 <= number < len(leads):
             raise InputError(f"{self.name}: no lead {number}; they are 0 to {len(leads) - 1}")
         return leads[number]
 
     def channel(self, key: str) -> Signal:
-        """One channel, of any kind.
-
-        Parameters
-        ----------
-        key : str
-            Its name in any letter case, or else its number, counted from 0.
-
-        Returns
-        -------
-        Signal
-            The channel, in its own unit.
-        """
+        """Any channel in its own unit, by its name in any letter case or its number from 0."""
         key = key.strip()
         named = [s for s in self.signals if s.name == key] or [
             s for s in self.signals if s.name.casefold() == key.casefold()
@@ -229,18 +201,7 @@ class Recording:
         raise InputError(f"{self.name}: {fault} named {key!r}; it holds {held}")
 
     def excerpt(self, start_s: float, end_s: float) -> "Recording":
-        """The part between two times.
-
-        Parameters
-        ----------
-        start_s, end_s : float
-            Seconds from the start.
-
-        Returns
-        -------
-        Recording
-            The part, with its clock and events moved on to its start.
-        """
+        """The part between two times, with its clock, events and cautions moved to its start."""
         start_time, start_date = self.start_time, self.start_date
         if start_time is not None and 0 < start_s < self.duration_s:
             moved = datetime.combine(start_date or date.min, start_time) + timedelta(0, start_s)
@@ -250,6 +211,7 @@ class Recording:
         return replace(
             self,
             signals=tuple(signal.excerpt(start_s, end_s) for signal in self.signals),
+            cautions=cautions_within(self.cautions, start_s, end_s),
             start_time=start_time,
             start_date=start_date,
             events=tuple(
@@ -260,38 +222,14 @@ class Recording:
         )
 
     def map_leads(self, change: Callable[[Signal, int], Signal], note: str) -> "Recording":
-        """Change every ECG lead; other channels pass through.
-
-        Parameters
-        ----------
-        change : callable
-            ``change(lead, number)`` gives the new lead.
-        note : str
-            What was done, to add to the comments.
-
-        Returns
-        -------
-        Recording
-            The changed recording.
-        """
+        """Replace each lead by ``change(lead, number)``, and add ``note`` to the comments."""
         changed = (change(lead, number) for number, lead in enumerate(self.leads()))
         channels = self.lead_channels
         signals = tuple(next(changed) if s in channels else s for s in self.signals)
         return replace(self, signals=signals, comments=(*self.comments, note))
 
     def calibrated(self, millivolts_per_unit: float) -> "Recording":
-        """Give the uncalibrated channels a scale.
-
-        Parameters
-        ----------
-        millivolts_per_unit : float
-            What one unit of their samples is worth.
-
-        Returns
-        -------
-        Recording
-            The recording, with those channels in mV.
-        """
+        """Give the uncalibrated channels a scale, and so put them in mV."""
         require_positive("the gain", millivolts_per_unit)
         signals = tuple(
             signal.map(lambda samples: samples * millivolts_per_unit, "mV")
@@ -309,5 +247,5 @@ def with_gain(
     if millivolts_per_unit is None:
         return list(recordings)
     if not any(recording.uncalibrated for recording in recordings):
-        warn("`gain=` has no effect: every channel already has its unit")
+        caution("unused-option", "`gain=` has no effect, since every channel already has its unit")
     return [recording.calibrated(millivolts_per_unit) for recording in recordings]

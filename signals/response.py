@@ -21,14 +21,8 @@ REFERENCE_HZ = 10.0
 class FrequencyResponse:
     """Gain (a ratio) and phase (positive is lead) at rising frequencies of recording time.
 
-    Parameters
+    Attributes
     ----------
-    frequency_hz : array
-        Rising frequencies, in Hz of recording time.
-    gain : array
-        Output amplitude over input amplitude.
-    phase_deg : array
-        Phase in degrees. Positive is lead.
     gain_sd, phase_sd_deg : array, optional
         Standard uncertainties, in the units of their values.
     source : str
@@ -37,12 +31,8 @@ class FrequencyResponse:
         The replay speed at which it was measured, if that is known.
     inverted : bool
         The recorder inverts. ``phase_deg`` is then that of the response without the inversion.
-    lead : str
-        The name of the lead that was measured.
-    cautions : tuple of str
-        Doubts about the measurement, which whatever uses it should pass on.
     sample_rate_hz : float, optional
-        The nominal sample rate in Hz, if the recorder is a digital one.
+        The nominal sample rate, if the recorder is a digital one.
     has_phase : bool
         False if only the gain is known. ``phase_deg`` is then zeros.
     measured_gain : float, optional
@@ -99,15 +89,7 @@ class FrequencyResponse:
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw a Bode plot: points with error bars if uncertainties are known, or else a curve.
 
-        Parameters
-        ----------
-        ax : Axes or pair of Axes, optional
-            Where to draw. A single subplot is divided in two. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of gain and of phase. Pass them to another ``plot`` to overlay it.
+        It returns the axes of gain and of phase. Pass them to another ``plot`` to overlay it.
         """
         from holterbench.signals.plotting.bode import plot_bode
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import Caution, as_cautions
+from holterbench.signals.cautions import Caution, as_cautions, cautions_within
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.lineage import AppliedCorrection, StatedFilters
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT, UNCALIBRATED, canonical_unit
@@ -20,34 +20,38 @@ if TYPE_CHECKING:
 Reader = Callable[[int, int], Floats]
 """Gives samples ``start`` to ``stop``, where ``0 <= start < stop <= length``."""
 
+Check = Callable[[], Iterable[Caution]]
+
 BLOCK_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
+class _Held:
+    """A reader of samples that are in memory."""
+
+    samples: Floats
+
+    def __call__(self, start: int, stop: int) -> Floats:
+        stretch = self.samples[start:stop]
+        stretch.flags.writeable = False
+        return stretch
+
+
+@dataclass(frozen=True, eq=False)
 class Signal:
-    """Samples with their rate and unit. A missing sample is NaN.
+    """One channel: samples with their rate and unit. A missing sample is NaN.
 
-    A signal that comes from a file or a filter holds no samples: `read` fetches or computes the
-    stretch asked for, so a chain of operations on a long recording needs one block's memory. Make
-    one from samples with `from_array`.
+    Make one with `from_array`, and get its samples with ``np.asarray``. A signal that comes from a
+    file or a filter holds no samples: `read` fetches or computes the stretch asked for, so a chain of
+    operations on a long recording needs one block's memory. Pickling a signal reads it whole.
 
-    Parameters
+    Attributes
     ----------
     reader : callable
         ``reader(start, stop)`` gives those samples, for ``0 <= start < stop <= length``.
-    length : int
-        The number of samples.
-    rate_hz : float
-        Samples a second.
-    unit : str
-        Such as ``"mV"``, ``"pH"`` or ``"mmHg"``.
-    name : str
-        The channel's name.
-    stated_filters : StatedFilters
-        The filters that its file says it has been through.
-    transducer : str
-        The electrode or sensor that its file names.
-    correction : AppliedCorrection, optional
+    stated_filters, transducer
+        The filters and the electrode that its file names.
+    correction : AppliedCorrection or None
         The correction that it has been through, with what that may have left.
     cautions : tuple of Caution
         A lead has those of the recording that it was taken from.
@@ -64,7 +68,7 @@ class Signal:
     transducer: str = ""
     correction: AppliedCorrection | None = None
     cautions: tuple[Caution, ...] = ()
-    checks: tuple[Callable[[], Iterable[Caution]], ...] = ()
+    checks: tuple[Check, ...] = ()
 
     def __post_init__(self) -> None:
         require_positive("the sample rate", self.rate_hz)
@@ -75,31 +79,22 @@ class Signal:
     def from_array(
         cls, samples: ArrayLike, rate_hz: float, unit: str = "mV", name: str = ""
     ) -> "Signal":
-        """A signal that holds a copy of ``samples``.
-
-        Parameters
-        ----------
-        samples : array_like
-            One dimension, in ``unit``. Infinite values count as missing.
-        rate_hz : float
-            Samples a second.
-        unit, name : str
-            The samples' unit and the channel's name.
-
-        Returns
-        -------
-        Signal
-            The new signal.
-        """
+        """A signal that holds a copy of ``samples``. Infinite values count as missing."""
         held = np.array(samples, dtype=np.float64)
         if held.ndim != 1:
             raise InputError(f"a signal has one dimension; these samples have shape {held.shape}")
         held[np.isinf(held)] = np.nan
-        held.flags.writeable = False
-        return cls(lambda start, stop: held[start:stop], len(held), rate_hz, unit, name)
+        return cls(_Held(held), len(held), rate_hz, unit, name)
 
     def __len__(self) -> int:
         return self.length
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.samples, dtype=dtype, copy=copy)
+
+    def __getstate__(self) -> dict[str, Any]:
+        known = {"cautions": self.all_cautions(), "checks": ()}
+        return {**vars(self), **known, "reader": _Held(self.samples)}
 
     def all_cautions(self) -> tuple[Caution, ...]:
         """Its cautions, and those of its checks, which read whatever has not been read yet."""
@@ -112,20 +107,7 @@ class Signal:
     def plot(
         self, ax: "Axes | None" = None, *, start_s: float = 0.0, end_s: float | None = None
     ) -> "list[Axes]":
-        """Draw the signal against time. A long one is drawn as its envelope.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. By default, a new figure.
-        start_s, end_s : float, optional
-            The stretch to draw, in seconds from the start.
-
-        Returns
-        -------
-        list of Axes
-            The one that was drawn on.
-        """
+        """Draw the signal against time, as its envelope if it is long, and return the axes."""
         from holterbench.signals.plotting.traces import plot_channels
 
         return plot_channels(ax, [self], start_s, end_s)
@@ -146,18 +128,7 @@ class Signal:
         return self.unit in MILLIVOLTS_PER_UNIT
 
     def read(self, start: int, stop: int) -> Floats:
-        """Fetch or compute a stretch of samples.
-
-        Parameters
-        ----------
-        start, stop : int
-            The first sample, and the one after the last.
-
-        Returns
-        -------
-        array
-            The samples, NaN beyond either end of the signal. Treat it as read-only.
-        """
+        """The samples from ``start`` up to ``stop``, read-only, with NaN beyond either end."""
         first, last = max(start, 0), min(stop, self.length)
         if (first, last) == (start, stop) and start < stop:
             return self.reader(start, stop)
@@ -167,56 +138,23 @@ class Signal:
         return padded
 
     def blocks(self, size: int = BLOCK_SAMPLES) -> Iterator[Floats]:
-        """All samples, a block at a time.
-
-        Parameters
-        ----------
-        size : int
-            Samples in a block. The last may hold fewer.
-
-        Returns
-        -------
-        iterator of array
-            The blocks, in order.
-        """
+        """All samples, ``size`` at a time."""
         for start in range(0, self.length, size):
             yield self.read(start, min(start + size, self.length))
 
     def excerpt(self, start_s: float, end_s: float) -> "Signal":
-        """The part between two times.
-
-        Parameters
-        ----------
-        start_s, end_s : float
-            Seconds from the start. They are cut to what the signal holds.
-
-        Returns
-        -------
-        Signal
-            The part, read on demand.
-        """
+        """The part between two times, which are cut to what the signal holds."""
         first, last = (round(min(max(t * self.rate_hz, 0), self.length)) for t in (start_s, end_s))
         return replace(
             self,
             reader=lambda start, stop: self.reader(first + start, first + stop),
             length=max(last - first, 0),
+            cautions=cautions_within(self.cautions, start_s, end_s),
+            checks=tuple(partial(_checked_within, check, start_s, end_s) for check in self.checks),
         )
 
     def map(self, function: Callable[[Floats], Floats], unit: str | None = None) -> "Signal":
-        """Apply a function that treats every sample on its own.
-
-        Parameters
-        ----------
-        function : callable
-            Takes an array of samples and returns one of the same length.
-        unit : str, optional
-            The result's unit, if it changes.
-
-        Returns
-        -------
-        Signal
-            The result, computed on demand.
-        """
+        """Apply a function that treats every sample on its own, as the samples are read."""
         return replace(
             self,
             reader=lambda start, stop: function(self.reader(start, stop)),
@@ -235,6 +173,10 @@ class Signal:
             raise InputError(f"channel {self.name!r} is in {self.unit}, which is not a voltage")
         factor = MILLIVOLTS_PER_UNIT[self.unit]
         return self.map(lambda samples: samples * factor, "mV")
+
+
+def _checked_within(check: Check, start_s: float, end_s: float) -> tuple[Caution, ...]:
+    return cautions_within(check(), start_s, end_s)
 
 
 def tiled(compute: Reader, length: int, tile_samples: int) -> Reader:

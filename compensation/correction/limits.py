@@ -14,14 +14,9 @@ METHODS: tuple[Method, ...] = get_args(Method)
 class InverseLimits:
     """The band and the gain limit of the inverse filter.
 
-    Parameters
-    ----------
-    low_hz : float
-        Where the corrected recorder is 3 dB down, with no phase shift, in Hz.
-    high_hz : float
-        Gain is restored up to this frequency, in Hz.
-    max_gain : float
-        The most that any frequency is amplified, as a ratio. Above about 10 Hz the limit is 3.
+    The corrected recorder is 3 dB down at ``low_hz``, with no phase shift, and its gain is restored
+    up to ``high_hz``. No frequency is amplified by more than ``max_gain``, nor by more than 3 above
+    about 10 Hz.
     """
 
     low_hz: float = 0.05

@@ -50,7 +50,7 @@ def design_live_kernel(
         taps -= taps.sum() * spread / spread.sum()
         if np.abs(fft.rfft(taps, size)).max() <= _MAX_EXTRA_GAIN * np.abs(wanted).max():
             break
-    return Kernel(taps, ahead, rate_hz)
+    return Kernel(taps / chain.applied_gain, ahead, rate_hz)
 
 
 def _causal_fit(wanted: Complexes, weight: Floats) -> Floats:

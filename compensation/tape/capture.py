@@ -13,11 +13,10 @@ from holterbench.chain.tape.layout import (
     layout_path,
     load_layout,
 )
-from holterbench.compensation.audio_files import AUDIO_SUFFIXES as AUDIO_SUFFIXES
 from holterbench.compensation.audio_files import is_audio
 from holterbench.compensation.tape.lead_scale import scale_from_pulses
 from holterbench.compensation.tape.track_survey import survey
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.output import PathLike
@@ -43,10 +42,9 @@ def capture_layout(
     A capture is an audio file with a ``.tape.toml`` beside it, or any file whose ``tracks`` are
     given. Arguments override the ``.tape.toml``, as `IntakeOptions` explains.
     """
-    beside = layout_path(path)
     # A restored T.hea may well stand beside T.wav and its T.tape.toml.
-    described = is_audio(path) and beside.is_file()
-    layout = load_layout(beside) if described else None
+    described = is_audio(path) and layout_path(path).is_file()
+    layout = load_layout(layout_path(path)) if described else None
     if tracks is not None:
         with located("`tracks=`"):
             layout = _with_roles(layout, tracks)
@@ -81,7 +79,11 @@ def on_recording_time(recording: Recording, chain: Chain) -> Recording:
             )
     if len(recording.uncalibrated) < len(recording.signals):
         if chain.speed > 1 and recording.signals[0].rate_hz > _HIGHEST_ECG_RATE_HZ:
-            warn(f"{recording.name} is taken to be on recording time; if it is a replay, {advice}")
+            caution(
+                "maybe-a-replay",
+                f"{recording.name} is sampled as fast as a tape's replay, but it is taken to be "
+                f"on recording time. If it is a replay, {advice}",
+            )
         return recording
     scales = [scale_from_pulses(s, chain.for_lead(s.name)) for s in recording.signals]
     leads = [scale.apply(s) for scale, s in zip(scales, recording.signals, strict=True) if scale]

@@ -6,7 +6,7 @@ every lead carries on, the ECG is kept.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,7 +109,7 @@ def blanked(signal: Signal, events: Sequence[Event], margin_s: float = 0.0) -> S
             samples[max(first, 0) : last] = np.nan
         return samples
 
-    return Signal(read, len(signal), signal.rate_hz, signal.unit, signal.name)
+    return replace(signal, reader=read)
 
 
 def _edge(level: NDArray[np.float16]) -> float:

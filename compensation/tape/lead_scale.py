@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from holterbench.chain.chain import Chain
 from holterbench.compensation.pulses.detection import find_pulses, pulse_scale
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.signal import Signal
 
 _AGREEMENT = 0.05  # a judgement: a smaller error of scale moves no ST level by much
@@ -17,16 +17,9 @@ _AGREEMENT = 0.05  # a judgement: a smaller error of scale moves no ST level by 
 
 @dataclass(frozen=True)
 class LeadScale:
-    """The scale of one ECG track.
+    """The scale of one ECG track, and how many calibration ``pulses`` gave it; 0 if it was stated.
 
-    Attributes
-    ----------
-    name : str
-        The lead's name.
-    mv_per_unit : float
-        In mV per unit of the file, at 10 Hz. It is negative if the lead was upside down.
-    pulses : int
-        How many calibration pulses gave the scale; 0 if it was stated.
+    ``mv_per_unit`` holds at 10 Hz. It is negative if the lead was upside down.
     """
 
     name: str
@@ -34,18 +27,7 @@ class LeadScale:
     pulses: int = 0
 
     def apply(self, lead: Signal) -> Signal:
-        """Scale a lead.
-
-        Parameters
-        ----------
-        lead : Signal
-            In the file's units.
-
-        Returns
-        -------
-        Signal
-            In mV.
-        """
+        """The lead in mV."""
         return lead.map(lambda samples: samples * self.mv_per_unit, "mV")
 
 
@@ -60,13 +42,18 @@ def scale_from_pulses(lead: Signal, chain: Chain, stated: float | None = None) -
     if not train.polarity_known:
         scale = abs(scale)
     if scale < 0:
-        warn(
-            f"{lead.name}: the calibration pulses point down once corrected for {chain.name}, so "
-            "the lead is turned upright"
+        caution(
+            "turned-upright",
+            f"the calibration pulses of {lead.name} point down once corrected for {chain.name}, "
+            "so the lead has been turned upright. Check the capture's wiring",
+            lead.name,
         )
     if stated and abs(abs(scale) / stated - 1) > _AGREEMENT:
-        warn(
-            f"{lead.name}: {train.count} pulses from {train.start_s:.0f} s, taken for 1 mV, give "
-            f"{abs(scale):.4g} mV per unit, not the stated {stated:.4g}; `gain=` overrules them"
+        caution(
+            "pulses-overrule-scale",
+            f"{train.count} calibration pulses from {train.start_s:.0f} s give {lead.name} a "
+            f"scale of {abs(scale):.4g} mV per unit, which is used in place of the stated "
+            f"{stated:.4g}. If they are not 1 mV high, give the scale with `gain=`",
+            lead.name,
         )
     return LeadScale(lead.name, scale, train.count)

@@ -10,7 +10,7 @@ from holterbench.chain.tape.layout import BufferReadings, PhCalibration
 from holterbench.chain.tape.ph_electrode import ISOPOTENTIAL_PH, nernst_mv_per_ph
 from holterbench.compensation.tape.pwm_slicer import demodulate_waveform
 from holterbench.signals.arrays import Bools, Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
@@ -59,9 +59,11 @@ def ph_from_replay(
         _require_carrier(ph)
     drift_ph = (last[0] - first[0]) / first[1]
     if abs(drift_ph) > _MAX_DRIFT_PH:
-        warn(
-            f"the pH electrode drifted by {drift_ph:+.2f} pH between its calibrations; "
-            "the correction takes that to have been steady"
+        caution(
+            "electrode-drift",
+            f"the pH electrode drifted by {drift_ph:+.2f} pH between its calibrations. The drift "
+            "is taken to have been steady; if it was not, the pH is out by up to that much",
+            ph.name,
         )
     ph = replace(ph, reader=tiled(compute, len(ph), BLOCK_SAMPLES))
     if rate_hz is None:

@@ -8,25 +8,20 @@ from holterbench.compensation.pulses.fitting import REVERSED_REFUSAL
 from holterbench.compensation.tape.capture import capture_layout
 from holterbench.compensation.tape.time_base import DEFAULT_RATE_HZ, recover_time_base
 from holterbench.signals.calibration.trains import LOWEST_RATE_HZ
+from holterbench.signals.cautions import gathered
 from holterbench.signals.errors import InputError, require_positive
-from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.options import ReadOptions
+from holterbench.signals.formats.sources import as_recording
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 
 
 @dataclass(frozen=True)
 class PulseCapture:
-    """The ECG channels of a capture, ready for a model to be fitted to them.
+    """The ECG channels of a capture, on recording time and ready for a model to be fitted to them.
 
-    Attributes
-    ----------
-    recording : Recording
-        The channels, on recording time and uncorrected.
-    speed : float
-        The speed at which they were replayed.
-    mv_per_unit : float or None
-        The first one's scale, if a ``.tape.toml`` states it. It has not been applied.
+    ``speed`` is that of their replay. ``mv_per_unit`` is the first one's scale, if a ``.tape.toml``
+    states it; it has not been applied.
     """
 
     recording: Recording
@@ -45,35 +40,31 @@ def open_pulse_capture(
 ) -> PulseCapture:
     """Open a plain recording, a replay, or a tape capture whose tracks are described.
 
-    Parameters
-    ----------
-    path : path
-        The capture. A ``.tape.toml`` beside it is read too.
-    speed : float, optional
-        The nominal replay speed. A timing track refines it.
-    tracks : str, optional
-        Each channel's role, such as ``"ecg,ecg,ph,timing"``, in place of a ``.tape.toml``.
-    replay_time : bool
-        The file is in replay time. An audio file is taken to be so anyway, if it is sampled fast
-        enough to be a replay at ``speed``.
-    options : ReadOptions, optional
-        How to read the file.
-    whole : bool
-        Follow a timing track to the tape's end, and not only for 20 recorded minutes.
-
-    Returns
-    -------
-    PulseCapture
-        The ECG channels on recording time, and the speed.
+    ``speed`` is the nominal replay speed, which a timing track refines. ``tracks`` gives each
+    channel's role, as ``"ecg,ecg,ph,timing"``, in place of a ``.tape.toml``. ``replay_time`` says
+    that the file is in replay time; an audio file is taken to be so anyway, if it is sampled fast
+    enough. A timing track is followed for 20 recorded minutes, or to its end with ``whole``.
     """
+    with gathered() as cautions:
+        opened = _opened(
+            as_recording(path, options=options), path, speed, tracks, replay_time, whole
+        )
+    return replace(opened, recording=replace(opened.recording, cautions=tuple(cautions)))
+
+
+def _opened(
+    capture: Recording,
+    path: PathLike,
+    speed: float | None,
+    tracks: str | None,
+    replay_time: bool,
+    whole: bool,
+) -> PulseCapture:
     if speed is not None:
         require_positive("the replay speed", speed)
     elif replay_time:
         raise InputError("`replay_time=True` needs `speed=`")
-    capture, layout = (
-        read_recording(path, options),
-        capture_layout(path, tracks=tracks, speed=speed),
-    )
+    layout = capture_layout(path, tracks=tracks, speed=speed)
     if layout is None:
         speed = speed or 1.0
         if replay_time or (is_audio(path) and capture.signals[0].rate_hz / speed >= LOWEST_RATE_HZ):

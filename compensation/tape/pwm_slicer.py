@@ -21,6 +21,8 @@ _LEVEL_PERIODS = 4
 
 @dataclass(frozen=True)
 class _Carrier:
+    """A pulse train's rate, and the height of its pulses."""
+
     frequency_hz: float
     swing: float
 

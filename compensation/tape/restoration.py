@@ -19,7 +19,7 @@ from holterbench.compensation.tape.time_base import (
     TimeBase,
     recover_time_base,
 )
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, caution, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
@@ -32,22 +32,9 @@ _RATE_RANGE_HZ = 100.0, 2000.0
 class Restoration:
     """A restored tape. Its samples are computed from the capture as they are read.
 
-    Attributes
-    ----------
-    recording : Recording
-        The corrected ECG tracks in mV, then pH.
-    uncorrected : Recording
-        The same, retimed and scaled, but with the recorder's distortion still in it.
-    timing : TapeTiming
-        How the tape ran.
-    scales : tuple of LeadScale
-        The scale of each ECG track.
-    chain : Chain
-        The model at the speed that was measured.
-    correction : Correction
-        The first lead's filter.
-    is_reversed : bool
-        The tape was replayed backwards.
+    ``recording`` holds the corrected ECG tracks in mV, then pH. ``uncorrected`` is the same, retimed
+    and scaled, but with the recorder's distortion still in it. ``chain`` is the model at the speed
+    that was measured, and ``correction`` is the first lead's filter.
     """
 
     recording: Recording
@@ -117,6 +104,7 @@ class RetimedTape:
     scales: tuple[LeadScale, ...]
     chain: Chain
     is_reversed: bool
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def applied(self) -> Chain:
@@ -125,6 +113,7 @@ class RetimedTape:
 
     def restoration(self, source: Recording, method: Method, limits: InverseLimits) -> Restoration:
         """Correct ``source``, which is `recording` or a screened copy of it."""
+        source = replace(source, cautions=(*self.cautions, *source.cautions))
         if source.lead_channels:
             recording, used = correct_leads(source, self.applied, method, limits)
         else:
@@ -147,6 +136,7 @@ def restore(capture: Recording, layout: TapeLayout, chain: Chain, **options: Any
     return tape.restoration(tape.recording, "inverse", DEFAULT_LIMITS)
 
 
+@keeps_cautions
 def retime(
     capture: Recording,
     layout: TapeLayout,
@@ -162,6 +152,7 @@ def retime(
     ``invert`` turns the ECG tracks upside down. Without ``use_pulses`` only the layout's scales
     count.
     """
+    inherit(capture.cautions)
     rate_hz = DEFAULT_RATE_HZ if rate_hz is None else rate_hz
     low_hz, high_hz = _RATE_RANGE_HZ
     if not low_hz <= rate_hz <= high_hz:
@@ -169,9 +160,11 @@ def retime(
     if not (layout.channels("ecg") or (layout.channels("ph", "pwm") and layout.calibration)):
         raise InputError(f"{capture.name}: nothing to restore: no track is ecg or calibrated pH")
     if layout.reversed and capture.cut_short:
-        warn(
-            f"{capture.name}: a reversed capture that is cut short has lost the recording's start, "
-            "so the result has no clock time, and a diary's start line would put its entries late"
+        caution(
+            "start-lost",
+            f"{capture.name} is a reversed capture that was cut short, so it has lost the "
+            "recording's start. The result has no clock time, and a diary's start line would put "
+            "its entries late",
         )
         layout = replace(layout, start_time=None, start_date=None)
     base = recover_time_base(capture, layout, chain.speed, progress=progress)
@@ -220,7 +213,11 @@ def _ph(capture: Recording, layout: TapeLayout, base: TimeBase, rate_hz: float) 
     for channel in layout.channels("ph", "pwm"):
         track, place = layout.tracks[channel], f"{capture.name}: pH on track {channel + 1}"
         if layout.calibration is None:
-            warn(f"{place} is left out: give its level in two buffers, with `buffers=`")
+            caution(
+                "ph-uncalibrated",
+                f"{place} is left out, since it has no calibration. Give its level in two "
+                "buffers with `buffers=`",
+            )
             continue
         signal = replace(capture.signals[channel], name=track.name or "pH")
         is_train = track.role == "pwm"

@@ -13,10 +13,11 @@ from holterbench.compensation.tape.events import DOUBT, NO_TONE, ToneReader, bla
 from holterbench.compensation.tape.timing_tone import follow_tone
 from holterbench.compensation.tape.track_survey import Survey, check_track_map
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.toml_document import located
+from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
@@ -33,21 +34,10 @@ _SHORTEST_S = 2.0
 class TapeTiming:
     """How the tape ran, and how well time is known. What was not measured is NaN.
 
-    Attributes
-    ----------
-    speed : float
-        The mean replay speed, as a multiple of the recording speed.
-    from_timing_track : bool
-        Whether that was measured; if not, it is the stated speed.
-    end_error_s : float
-        A bound on the error of time at the recording's end, in s: the crystal's, and that of every
-        possible cycle slip.
-    wow_rms_pct, wow_peak_pct : float
-        Changes of speed up to about 2 Hz, in percent.
-    jitter_ms : float
-        The rms error of time that the tone's noise leaves, in ms.
-    lead_in_s, tail_s : float
-        The blank tape left out at either end, in s of recording time.
+    ``speed`` is the mean replay speed; unless it is ``from_timing_track``, it is the stated one.
+    ``end_error_s`` bounds the error of time at the recording's end, from the crystal and from every
+    possible cycle slip. Wow is the change of speed up to about 2 Hz, and jitter is the rms error of
+    time that the tone's noise leaves. ``lead_in_s`` and ``tail_s`` are the blank tape left out.
     """
 
     speed: float
@@ -62,7 +52,7 @@ class TapeTiming:
 
 @dataclass(frozen=True, eq=False)
 class TimeBase:
-    """``replay_time_s`` gives where in the capture each recording time lies.
+    """The map from recording time to a capture's clock.
 
     ``events`` are marks, dropouts and possible cycle slips, on recording time.
     """
@@ -99,9 +89,11 @@ def recover_time_base(
             base = _from_tone(capture, layout, channel, surveys[channel], speed, progress)
             _caution(base, speed)
             return base
-    warn(
-        f"{capture.name} has no timing track: it is taken to run at x{speed:g} (`speed=`), so "
-        f"timing is good to {_SPEED_ACCURACY:.0%}, and wow, dropouts and event marks go unseen"
+    caution(
+        "no-timing-track",
+        f"{capture.name} has no timing track, so it is taken to run at x{speed:g}. Its times are "
+        f"good to {_SPEED_ACCURACY:.0%}, and wow, dropouts and event marks go unseen. If the "
+        "replay had another speed, give it with `speed=`",
     )
     track, duration_s = capture.signals[0], capture.duration_s * speed
     return TimeBase(
@@ -190,14 +182,20 @@ def backwards(track: Signal) -> Signal:
 def _caution(base: TimeBase, stated_speed: float) -> None:
     timing = base.timing
     if abs(timing.speed / stated_speed - 1) > _USUAL_SPEED_ERROR:
-        warn(f"the replay ran at x{timing.speed:.2f}, not x{stated_speed:g}; the former is used")
+        caution(
+            "other-replay-speed",
+            f"the timing track shows that the replay ran at x{timing.speed:.2f}, and not at "
+            f"x{stated_speed:g}. The measured speed is used",
+        )
     for text, cause in (
         (DOUBT, "the timing tone's cycles could not be counted for sure"),
-        (NO_TONE, "the ECG goes on without a timing tone, and is timed by the pace nearby"),
+        (NO_TONE, "the ECG goes on without a timing tone, and is timed by the pace nearby,"),
     ):
         if found := [event for event in base.events if event.text == text]:
-            warn(
-                f"{cause} in {len(found)} place(s), first at {found[0].time_s:.1f} s for "
-                f"{found[0].duration_s:.1f} s; later times may be out by "
-                f"{timing.end_error_s:.2g} s, or more if tape or samples are missing there"
+            caution(
+                "timing-in-doubt",
+                f"{cause} in {counted(len(found), 'place')}, first at {found[0].time_s:.1f} s for "
+                f"{found[0].duration_s:.1f} s. Later times may be out by "
+                f"{timing.end_error_s:.2g} s, or more if tape or samples are missing there",
+                span_s=(found[0].time_s, base.duration_s),
             )

@@ -9,7 +9,7 @@ from scipy import fft
 from holterbench.chain.tape.layout import TapeLayout
 from holterbench.chain.tape.timing_track import TIMING_HZ
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal
 
@@ -27,10 +27,11 @@ _SOME_EXCERPTS, _MOST_EXCERPTS = 0.04, 0.6  # shares, by judgement
 
 @dataclass(frozen=True)
 class Survey:
-    """The shares of a track's excerpts that hold mainly one tone, and that hold QRS complexes.
+    """What a track seems to hold, judged by short excerpts.
 
-    ``tone_hz`` is on recording time, at the speed assumed; ``peak_to_peak`` is their median,
-    and ``level`` the furthest that an excerpt's mean lies from zero.
+    The shares are of excerpts that hold mainly one tone, and that hold QRS complexes. ``tone_hz``
+    is on recording time, at the speed assumed. ``peak_to_peak`` is the excerpts' median, and
+    ``level`` is the furthest that an excerpt's mean lies from zero.
     """
 
     tone_share: float
@@ -90,9 +91,16 @@ def check_track_map(tracks: Sequence[Signal], layout: TapeLayout, speed: float) 
         if track.role == "ecg" and steady and seen.has_timing_tone:
             if not layout.channels("timing"):
                 raise InputError(f"{wrong} holds the timing tone")
-            warn(f"track {number} is mostly a {seen.tone_hz:.0f} Hz tone: mains, or a timing track")
+            caution(
+                "track-not-ecg",
+                f"track {number} is given as ecg, but is mostly a {seen.tone_hz:.0f} Hz tone, "
+                "which may be mains or a timing track. Check `tracks=`",
+            )
         elif track.role == "ecg" and seen.ecg_share <= _SOME_EXCERPTS:
-            warn(f"track {number} is given as ecg, but shows no QRS complexes: check the track map")
+            caution(
+                "track-not-ecg",
+                f"track {number} is given as ecg, but shows no QRS complexes. Check `tracks=`",
+            )
     return surveys
 
 

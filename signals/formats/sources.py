@@ -1,6 +1,7 @@
 """The one door: whatever a user has in hand becomes a recording, with all that is known of it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Protocol
 
@@ -31,7 +32,7 @@ def as_recording(
 ) -> Recording:
     """The recording that ``source`` is, names or holds. The caller inherits its cautions.
 
-    Only an array needs ``rate_hz``, and only a path takes ``options``.
+    Only an array needs ``rate_hz``, and only a path takes ``options`` other than ``channels``.
     """
     recording = _with_rate(source, options)
     if recording is None:
@@ -41,6 +42,10 @@ def as_recording(
             f"{recording.name} states its own sample rate, which is not {rate_hz:g} Hz. "
             "Give a rate only with an array of samples"
         )
+    if options and not isinstance(source, str | PathLike):
+        if replace(options, channels=()) != ReadOptions():
+            raise InputError("options on how to read a file need its path, and not its recording")
+        recording = recording.only(options.channels) if options.channels else recording
     inherit(recording.cautions)
     return recording
 
