@@ -114,7 +114,7 @@ class CorrectedRecording:
         with withheld():
             leads = self.uncorrected.leads()
             audit = quick_audit(leads, self.chain, beats, name=self.recording.name)
-        found = [each for each in audit.cautions if each not in self.cautions]
+        found = [each for each in audit.cautions if each not in self.doubts]
         pass_on(found)
         return replace(with_cautions(self, found), audit=audit)
 

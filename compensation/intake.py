@@ -124,8 +124,7 @@ def load_corrected(
             capture = _opened(path, model, replace(options.reading, channels=()), rate_hz)
             loaded = _from_capture(capture, layout, model, method, limits, options, progress)
         pass_on(_slips(loaded, options))
-    answered = [each for each in cautions if not (model and each.code == "stated-high-pass")]
-    return with_cautions(loaded, answered)
+    return with_cautions(loaded, cautions)
 
 
 def model_to_apply(model: Model, apply_gain: bool = False) -> Chain:

@@ -83,17 +83,6 @@ class Recording:
             cautions=self._cautions_of(kept),
         )
 
-    def without_caution(self, code: str) -> "Recording":
-        """The recording, once the cautions with this code have been dealt with."""
-        if all(each.code != code for each in self.cautions):
-            return self
-
-        def others(cautions: tuple[Caution, ...]) -> tuple[Caution, ...]:
-            return tuple(each for each in cautions if each.code != code)
-
-        signals = tuple(replace(s, cautions=others(s.cautions)) for s in self.signals)
-        return replace(self, signals=signals, cautions=others(self.cautions))
-
     def _cautions_of(self, signals: Sequence[Signal]) -> tuple[Caution, ...]:
         others = {s.name for s in self.signals} - {s.name for s in signals} - {""}
         return tuple(each for each in self.cautions if each.lead not in others)

@@ -42,8 +42,8 @@ class Signal:
     """One channel: samples with their rate and unit. A missing sample is NaN.
 
     Make one with `from_array`, and get its samples with ``np.asarray``. A signal that comes from a
-    file or a filter holds no samples: `read` fetches or computes the stretch asked for, so a chain of
-    operations on a long recording needs one block's memory. Pickling a signal reads it whole.
+    file or a filter holds no samples: `read` fetches or computes the stretch asked for, so a chain
+    of operations on a long recording needs one block's memory. Pickling a signal reads it whole.
 
     Attributes
     ----------

@@ -143,8 +143,6 @@ def correct_leads(
         filters.append(correction)
         return marked_corrected(correction.apply(lead), chain, method, limits, errors)
 
-    # A model answers the caution that a stated high-pass has none.
-    recording = recording.without_caution("stated-high-pass")
     with gathered() as cautions:
         inherit((*recording.cautions, *chain.cautions))
         corrected = recording.map_leads(apply, correction_comment(chain, method))

@@ -32,9 +32,9 @@ _RATE_RANGE_HZ = 100.0, 2000.0
 class Restoration:
     """A restored tape. Its samples are computed from the capture as they are read.
 
-    ``recording`` holds the corrected ECG tracks in mV, then pH. ``uncorrected`` is the same, retimed
-    and scaled, but with the recorder's distortion still in it. ``chain`` is the model at the speed
-    that was measured, and ``correction`` is the first lead's filter.
+    ``recording`` holds the corrected ECG tracks in mV, then pH. ``uncorrected`` is the same, but
+    with the recorder's distortion still in it. ``chain`` is the model at the speed that was
+    measured, and ``correction`` is the first lead's filter.
     """
 
     recording: Recording

@@ -99,7 +99,7 @@ def test_a_truncated_capture_gives_what_it_holds(cli, tmp_path):
     path = capture(tmp_path / "T.wav")
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 1])
     done = cli("correct", path, *FLAGS, "-o", tmp_path / "T.hea", "--json")
-    assert "cut short" in done.err
+    assert "cut short" in done.text
     assert done.json["duration_s"] == pytest.approx(20, abs=0.1)
 
 
@@ -108,7 +108,7 @@ def test_a_truncated_reversed_capture_has_lost_its_clock(cli, tmp_path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     (tmp_path / "T.tape.toml").write_text(LAYOUT)
     done = cli("correct", path, *MODEL, "--reverse", "-o", tmp_path / "T.hea")
-    assert "lost the recording's start" in done.err
+    assert "start-lost" in done.codes
     assert wfdb.rdheader(str(tmp_path / "T")).base_time is None
 
 

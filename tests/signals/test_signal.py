@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from holterbench.signals import HolterbenchWarning, InputError, Recording, Signal
+from holterbench.signals import InputError, Recording, Signal
 from holterbench.signals.signal import tiled
 from holterbench.signals.synthetic.noise import white_noise
+from tests.support.cautions import cautioned
 
 
 def test_a_signal_does_not_change_with_the_array_it_was_made_from():
@@ -44,7 +45,7 @@ def test_an_uncalibrated_recording_has_no_leads_until_it_gets_a_gain():
 
 def test_a_slow_voltage_beside_an_ecg_is_no_lead():
     breathing, ecg = Signal.from_array([1], 10, name="resp"), Signal.from_array([1], 250)
-    with pytest.warns(HolterbenchWarning, match="'resp' is too slowly sampled"):
+    with cautioned("slow-channel"):
         doubled = Recording([breathing, ecg]).map_leads(
             lambda lead, _: lead.map(lambda v: 2 * v), ""
         )

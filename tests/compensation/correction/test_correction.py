@@ -7,8 +7,9 @@ from scipy import signal as scipy_signal
 from holterbench.chain import AllPass, Chain, Delay, HighPass, Invert, LowPass, Notch, load_model
 from holterbench.compensation import InverseLimits, correct, design_correction
 from holterbench.compensation.correction.methods import METHODS
-from holterbench.signals import HolterbenchWarning, InputError, Recording, Signal, synthetic_ecg
+from holterbench.signals import InputError, Recording, Signal, synthetic_ecg
 from holterbench.validation.false_st.probe import probe_st
+from tests.support.cautions import cautioned
 
 RATE = 250
 TWO_POLES = Chain([HighPass(0.15)], [HighPass(12)], speed=32.59)
@@ -121,13 +122,13 @@ def test_a_reversed_replay_needs_the_reversed_chains_inverse():
 
 
 def test_doubtful_corrections_are_warned_of(ecg):
-    with pytest.warns(HolterbenchWarning, match="correcting twice"):
+    with cautioned("already-corrected"):
         correct(correct(ecg.recording, TWO_POLES), TWO_POLES)
-    with pytest.warns(HolterbenchWarning, match="extrapolated"):
+    with cautioned("narrow-measurement"):
         correct(ecg.recording, Chain([HighPass(0.1)], valid_band_hz=(2, 100)))
-    with pytest.warns(HolterbenchWarning, match="some distortion remains"):
+    with cautioned("limited-correction"):
         correct(ecg.recording, Chain([HighPass(3, 0.7)]))
-    with pytest.warns(HolterbenchWarning, match="no replay-side stage"):
+    with cautioned("nothing-to-reverse"):
         correct(ecg.recording, load_model("dms600"), "reverse")
     with pytest.raises(InputError, match="unknown method"):
         correct(ecg.recording, TWO_POLES, "best")

@@ -7,9 +7,10 @@ from scipy import signal as scipy_signal
 from holterbench.chain import Chain, HighPass, Transport, load_model, simulate_tape
 from holterbench.chain.tape.layout import BufferReadings, PhCalibration, TapeLayout, Track
 from holterbench.compensation.tape.restoration import restore
-from holterbench.signals import HolterbenchWarning, InputError, Signal, synthetic_ecg
+from holterbench.signals import InputError, Signal, synthetic_ecg
 from holterbench.signals.synthetic.ecg import DOMINANT_R
 from holterbench.validation.false_st.probe import probe_st
+from tests.support.cautions import cautioned
 from tests.support.foreign_tape import LAYOUT, MV_PER_UNIT, SPEED, heartbeats, replay
 
 MEDILOG = load_model("medilog-mk1-pb3")
@@ -49,7 +50,7 @@ def test_the_replay_side_is_corrected_at_the_measured_speed_and_direction(revers
     lead, timing = tape.capture.signals
     amplifier = scipy_signal.butter(1, 30, "highpass", fs=lead.rate_hz, output="sos")
     lead = Signal.from_array(scipy_signal.sosfilt(amplifier, lead.samples), lead.rate_hz, "")
-    with pytest.warns(HolterbenchWarning, match="the replay ran at x28.6"):
+    with cautioned("other-replay-speed"):
         result = restore(
             replace(tape.capture, signals=(lead, timing)),
             replace(LAYOUT, reversed=reverse),
@@ -90,7 +91,7 @@ def test_a_dead_ph_track_is_not_read_as_a_steady_ph():
     zero_is_ph_4 = PhCalibration(BufferReadings((7.0, 1.0), (0.3, -0.3)))
     with pytest.raises(InputError, match="pH on track 2: no carrier"):
         restore(tape.capture, replace(WITH_PH, calibration=zero_is_ph_4), FLAT)
-    with pytest.warns(HolterbenchWarning, match="`buffers=`"):
+    with cautioned("ph-uncalibrated"):
         result = restore(tape.capture, replace(WITH_PH, calibration=None), FLAT)
     assert len(result.recording.signals) == 1
 
@@ -101,10 +102,9 @@ def test_pulses_give_the_scale_and_the_polarity():
 
     capture, stated = replay(ecg=ecg).capture, Track("ecg", "V5", 2 * MV_PER_UNIT)
     layout = TapeLayout((stated, Track("timing")))
-    with pytest.warns(HolterbenchWarning) as caught:
+    with cautioned("turned-upright", "pulses-overrule-scale") as caught:
         [scale] = restore(capture, layout, FLAT).scales
     assert scale.mv_per_unit == pytest.approx(-MV_PER_UNIT, rel=0.02)
-    assert "point down" in str(caught[0].message)
-    assert "not the stated 10" in str(caught[1].message)
+    assert "the stated 10" in caught[1]
     [scale] = restore(capture, layout, FLAT, use_pulses=False, invert=True).scales
     assert (scale.mv_per_unit, scale.pulses) == (2 * MV_PER_UNIT, 0)

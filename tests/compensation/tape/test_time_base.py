@@ -5,7 +5,8 @@ import pytest
 
 from holterbench.chain.tape.layout import TapeLayout, Track
 from holterbench.compensation.tape.time_base import recover_time_base
-from holterbench.signals import HolterbenchWarning, InputError, Signal
+from holterbench.signals import InputError, Signal
+from tests.support.cautions import cautioned
 from tests.support.foreign_tape import LAYOUT, MV_PER_UNIT, SPEED, heartbeats, replay
 
 
@@ -57,7 +58,7 @@ def test_no_cycle_slips_in_dropouts_where_a_steady_guess_would():
 
 def test_a_count_that_cannot_be_sure_is_flagged():
     tape = replay(200, dropouts=[(80, 40, 0.0)], wow_bands=[(0.1, 0.3)])
-    with pytest.warns(HolterbenchWarning, match="could not be counted"):
+    with cautioned("timing-in-doubt"):
         base = recovered(tape)
     assert spans(base, "timing in doubt") == pytest.approx(np.array([[80, 40]]), abs=0.3)
     assert base.timing.end_error_s > abs(tape.time_error_s(base)[-1])
@@ -67,7 +68,7 @@ def test_a_splice_is_flagged():
     tape = replay()
     kept = (tape.true_s < 60) | (tape.true_s > 70 + 0.45 / 60)
     signals = [Signal.from_array(s.samples[kept], 8000, "") for s in tape.capture.signals]
-    with pytest.warns(HolterbenchWarning, match="could not be counted"):
+    with cautioned("timing-in-doubt"):
         recover_time_base(replace(tape.capture, signals=signals), LAYOUT, SPEED)
 
 
@@ -102,7 +103,7 @@ def test_marks_are_timed_and_cost_no_ecg():
 
 def test_ecg_is_kept_where_only_the_tone_has_gone():
     tape = replay(tone_gains=[(30, 2, 0.0), (90, 30, 0.0)])
-    with pytest.warns(HolterbenchWarning, match="without a timing tone"):
+    with cautioned("timing-in-doubt"):
         base = recovered(tape)
     assert base.duration_s == pytest.approx(120, abs=base.timing.end_error_s)
     assert not np.isnan(base.lead(tape.capture.signals[0]).samples).any()
@@ -114,7 +115,7 @@ def test_a_noisy_tone_makes_no_false_events():
 
 def test_without_a_timing_track_the_stated_speed_is_used():
     layout = TapeLayout((Track("ecg"), Track("unused")), speed=30.0)
-    with pytest.warns(HolterbenchWarning, match="good to 2%"):
+    with cautioned("no-timing-track"):
         base = recovered(replay(speed=30.0, wow=0), layout)
     assert base.duration_s == pytest.approx(120, abs=0.01)
     assert np.isnan(base.timing.wow_rms_pct)
