@@ -1,6 +1,6 @@
 """A recorder as stages in series: the record side, the tape, then the replay side."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterbench.chain.gain_error import gain_errors, speaks_for
 from holterbench.chain.leads import COMPARED_HZ, lead_key, medoid
 from holterbench.chain.provenance import STATED, UNSTATED, Provenance
 from holterbench.chain.stages.imperfections import Imperfection
 from holterbench.chain.stages.nonrational import Backwards, Delay, Table
-from holterbench.chain.stages.stage import Stage
+from holterbench.chain.stages.stage import RationalStage, Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import Caution, as_cautions, warn
-from holterbench.signals.errors import POOR_FIT, InputError, require_positive
+from holterbench.signals.cautions import UNCODED, Caution, as_cautions, pass_on
+from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
 if TYPE_CHECKING:
@@ -28,44 +29,25 @@ Side = Literal["record", "replay"]
 STANDARD_FREQUENCIES_HZ = np.union1d(np.geomspace(0.05, 100.0, 330), [0.1, 1.0, REFERENCE_HZ])
 """100 points a decade over the band that the product measures."""
 
+_POOR_FIT = "poor fit"  # how the verdict begins, which marked it before cautions had codes
 _QRS_BAND_HZ = np.linspace(8.0, 30.0, 221)
 _LONGEST_FILTER_LAG_S = 0.010  # a judgement: a fourth-order low-pass at 40 Hz lags this much
 
 
 @dataclass(frozen=True)
 class Chain:
-    """A recorder model.
+    """A recorder model: ``record`` stages in recording time, then ``replay`` stages.
 
-    Parameters
-    ----------
-    record : tuple of Stage
-        The stages before the tape or memory, in recording time.
-    replay : tuple of Stage
-        The stages after it, in replay time.
-    speed : float
-        How many times faster replay time runs than recording time.
-    name, description : str
-        What reports call the model, and what it is.
-    speed_provenance : Provenance
-        Where the speed comes from.
-    valid_band_hz : (float, float), optional
-        The band over which the model was measured, in Hz.
-    files : tuple of Path
-        The files that it was read from, which no output may replace.
-    uncertainty : ErrorModes, optional
-        What its measurement left unknown.
-    cautions : tuple of str
-        Doubts that every result from this model should state. They include those of its leads.
-    poor : bool
-        Whether it, or any of its leads, is unfit to correct an ECG by.
-    leads : mapping of str to Chain
-        A model for each lead, by name; see `for_lead`. The stages above serve any other lead.
-    sample_rate_hz : float, optional
-        The recorder's sample rate, if it is known to be digital.
-    measured_gain, clock_error_ppm : float, optional
-        As measured for `FrequencyResponse`. The stages themselves have a gain of 1 at 10 Hz.
-    gain_applied : bool
-        Whether a correction divides by ``measured_gain``; see `applying_gain`.
+    Replay time runs ``speed`` times faster. The stages have a gain of 1 at 10 Hz; ``measured_gain``
+    is the mV recorded for each mV put in there, without its sign, and ``clock_error_ppm`` is how
+    fast the recorder's clock ran. ``valid_band_hz`` is the band that was measured, and
+    ``uncertainty`` is what that measurement left unknown. ``sample_rate_hz`` marks a digital
+    recorder.
+
+    ``leads`` holds a model for each lead, by name; the stages above serve any other lead.
+    ``cautions`` include those of the leads, and every result from the model states them. The model
+    is ``poor`` if it, or any lead, is unfit to correct an ECG by. No output may replace its
+    ``files``.
     """
 
     record: tuple[Stage, ...] = ()
@@ -91,54 +73,68 @@ class Chain:
         object.__setattr__(self, "replay", tuple(self.replay))
         if not 1e-9 < self.reference_gain < np.inf:
             raise InputError(f"the model has no output at {REFERENCE_HZ:g} Hz, gain's reference")
-        if self.sample_rate_hz is not None:
-            require_positive("sample_rate_hz", self.sample_rate_hz)
+        for name in ("sample_rate_hz", "measured_gain"):
+            if getattr(self, name) is not None:
+                require_positive(name, getattr(self, name))
         if len(set(map(lead_key, self.leads))) < len(self.leads):
             raise InputError(f"two of the leads {', '.join(self.leads)} have the same name")
-        leads = {
-            name: replace(lead, name=f"{self.name}, lead {name}", speed=self.speed)
-            for name, lead in self.leads.items()
-        }
-        inherited = (caution for lead in leads.values() for caution in lead.cautions)
+        leads = {name: self._adopted(name, lead) for name, lead in self.leads.items()}
         object.__setattr__(self, "leads", leads)
-        object.__setattr__(self, "cautions", as_cautions((*self.cautions, *inherited)))
         object.__setattr__(self, "poor", self.poor or any(lead.poor for lead in leads.values()))
+        object.__setattr__(self, "cautions", as_cautions(self.cautions))
+        gain_cautions = tuple(gain_errors(self))
+        for lead in leads.values():
+            shared = (each for each in gain_cautions if speaks_for(each, lead))
+            object.__setattr__(lead, "cautions", (*stored_cautions(lead), *shared))
+        object.__setattr__(self, "cautions", (*self._collected_cautions(), *gain_cautions))
+
+    def _adopted(self, name: str, lead: "Chain") -> "Chain":
+        """A copy of a lead's model, with what it shares with the whole."""
+        clock_ppm = lead.clock_error_ppm
+        return replace(
+            lead,
+            name=f"{self.name}, lead {name}",
+            speed=self.speed,
+            measured_gain=lead.measured_gain or self.measured_gain,
+            clock_error_ppm=self.clock_error_ppm if clock_ppm is None else clock_ppm,
+            gain_applied=lead.gain_applied or self.gain_applied,
+        )
+
+    def _collected_cautions(self) -> tuple[Caution, ...]:
+        """Its own and its leads', with a verdict among them if it is poor."""
+        cautions = [coded(each) for each in stored_cautions(self)]
+        for name, lead in self.leads.items():
+            for each in stored_cautions(lead):
+                alone = sum(each in other.cautions for other in self.leads.values()) == 1
+                cautions.append(Caution(each.code, each, name if alone else "", each.span_s))
+        if self.poor and all(each.code != "poor-fit" for each in cautions):
+            verdict = f"{_POOR_FIT}: model {self.name} is marked as poor, so it is unreliable"
+            cautions.insert(0, Caution("poor-fit", verdict))
+        return as_cautions(cautions)
 
     @classmethod
     def of_leads(cls, leads: Mapping[str, "Chain"], *, name: str = "model") -> "Chain":
-        """Join the models of several leads of one recorder.
-
-        Parameters
-        ----------
-        leads : mapping of str to Chain
-            Each lead's model, by the lead's name.
-        name : str
-            The whole model's name.
-
-        Returns
-        -------
-        Chain
-            A per-lead model. Its own stages are those of the lead most like the others.
-        """
+        """Join the models of a recorder's leads. The whole has the stages of the most typical."""
         chains = list(leads.values())
         if not chains:
             raise InputError("a per-lead model needs at least one lead")
         sound = [chain for chain in chains if not chain.poor] or chains
         typical = sound[medoid([chain.aligned().response(COMPARED_HZ) for chain in sound])]
-        return replace(typical, name=name, leads=leads)
+        gains = [chain.measured_gain for chain in chains if chain.measured_gain]
+        return replace(
+            typical,
+            name=name,
+            leads=leads,
+            cautions=(),
+            measured_gain=float(np.median(gains)) if len(gains) == len(chains) else None,
+            gain_applied=all(chain.gain_applied for chain in chains),
+        )
 
     def for_lead(self, name: str | None) -> "Chain":
         """The model of one lead. A model with no leads serves them all.
 
-        Parameters
-        ----------
-        name : str or None
-            The lead's name. Letter case, spacing and the words "ECG" and "lead" do not count.
-
-        Returns
-        -------
-        Chain
-            That lead's model. With no match it is the whole model, with a warning and a caution.
+        Letter case, spacing and the words "ECG" and "lead" do not count. A name that matches none
+        gets the whole model, with a caution.
         """
         if not self.leads:
             return self
@@ -148,9 +144,14 @@ class Chain:
                 cautions, poor = (*shared.cautions, *lead.cautions), shared.poor or lead.poor
                 return replace(lead, cautions=cautions, poor=poor, files=self.files)
         fault = "no `lead=` was chosen" if name is None else f"none is named {name!r}"
+        gain = f". Their median gain, {self.applied_gain:.3g}, is undone" * (self.applied_gain != 1)
         return self._cautioned(
-            f"model {self.name} has the leads {', '.join(self.leads)}, but {fault}: "
-            "their typical response stands in, with intervals as wide as their differences"
+            Caution(
+                "lead-not-in-model",
+                f"model {self.name} has the leads {', '.join(self.leads)}, but {fault}. Their "
+                f"typical response is used, with intervals as wide as their differences{gain}",
+                name or "",
+            )
         )
 
     def __repr__(self) -> str:
@@ -159,18 +160,7 @@ class Chain:
         return f"<Chain {self.name!r} at x{self.speed:g}: {kinds}{'; poor' if self.poor else ''}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw a Bode plot from 0.05 to 100 Hz, with a curve for each lead and no pure delay.
-
-        Parameters
-        ----------
-        ax : Axes or pair of Axes, optional
-            Where to draw. A single subplot is divided in two. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of gain and of phase.
-        """
+        """Draw a Bode plot from 0.05 to 100 Hz, with a curve for each lead and no pure delay."""
         first, *others = self.leads.values() or [self]
         axes = first._undelayed().sampled().plot(ax)
         for lead in others:
@@ -183,18 +173,7 @@ class Chain:
         yield from (("replay", stage) for stage in self.replay)
 
     def at_speed(self, speed: float | None) -> "Chain":
-        """The same recorder replayed at another speed.
-
-        Parameters
-        ----------
-        speed : float or None
-            The new speed. None keeps the model's own.
-
-        Returns
-        -------
-        Chain
-            A model whose replay stages have moved in recording time.
-        """
+        """The same recorder replayed at another speed. None keeps the model's own."""
         if speed is None or speed == self.speed:
             return self
         moved = replace(
@@ -205,9 +184,12 @@ class Chain:
         if any(stage.provenance_of("corner_hz") == STATED for stage in self.replay):
             return moved
         return moved._cautioned(
-            f"model {self.name} was fitted at x{self.uncertainty.speed:g} and is used at "
-            f"x{speed:g}, but which of its stages move with speed is a guess: fit it again with "
-            "the `speed=` of the measurement, or with `replay_corner_hz=`"
+            Caution(
+                "model-at-other-speed",
+                f"model {self.name} was fitted at x{self.uncertainty.speed:g} and is used at "
+                f"x{speed:g}, and which of its stages move with speed is a guess. Fit it again "
+                "with the `speed=` of the measurement, or with `replay_corner_hz=`",
+            )
         )
 
     def time_reversed(self) -> "Chain":
@@ -220,8 +202,12 @@ class Chain:
     turned_round = time_reversed
 
     def applying_gain(self) -> "Chain":
-        """The same model, but a correction for it also undoes each lead's measured gain."""
-        return replace(self._each_lead(Chain.applying_gain), gain_applied=True)
+        """The same model, but a correction for it also undoes each lead's measured gain.
+
+        It has no ``gain-error`` caution. A saved model keeps this choice, as ``gain_applied =
+        true``.
+        """
+        return replace(self, gain_applied=True)
 
     @property
     def applied_gain(self) -> float:
@@ -229,20 +215,7 @@ class Chain:
         return self.measured_gain if self.gain_applied and self.measured_gain else 1.0
 
     def then(self, *stages: Stage, side: Side = "replay") -> "Chain":
-        """Add stages at the end of one side.
-
-        Parameters
-        ----------
-        *stages : Stage
-            The stages, in the time of that side.
-        side : {"record", "replay"}
-            Which side.
-
-        Returns
-        -------
-        Chain
-            The longer model.
-        """
+        """Add stages, in that side's own time, at the end of one side."""
         chain = self._each_lead(lambda lead: lead.then(*stages, side=side))
         if side == "record":
             return replace(chain, record=(*self.record, *stages))
@@ -256,20 +229,7 @@ class Chain:
         return float(abs(joint[0]))
 
     def side_response(self, side: Side, frequency_hz: ArrayLike) -> Complexes:
-        """One side's own response.
-
-        Parameters
-        ----------
-        side : {"record", "replay"}
-            Which side.
-        frequency_hz : array
-            Frequencies, in Hz of recording time.
-
-        Returns
-        -------
-        complex array
-            Output over input, not scaled to 10 Hz.
-        """
+        """One side's response at frequencies of recording time, not scaled to 10 Hz."""
         own_hz = np.asarray(frequency_hz, dtype=float) * self._speed_of(side)
         value = np.ones(own_hz.shape, dtype=np.complex128)
         for stage in self.replay if side == "replay" else self.record:
@@ -277,40 +237,17 @@ class Chain:
         return value
 
     def response(self, frequency_hz: ArrayLike, *, reverse: bool = False) -> Complexes:
-        """The complex response.
+        """Output over input at frequencies of recording time, with gain 1 at 10 Hz.
 
-        Parameters
-        ----------
-        frequency_hz : array
-            Frequencies, in Hz of recording time.
-        reverse : bool
-            Give what a backwards signal meets, without the head's inversion: the record side's
-            phase changes sign. Its conjugate holds once the signal runs forwards again.
-
-        Returns
-        -------
-        complex array
-            Output over input, with gain 1 at 10 Hz.
+        ``reverse`` gives what a backwards signal meets, without the head's inversion: the record
+        side's phase changes sign. Its conjugate holds once the signal runs forwards again.
         """
         record = self.side_response("record", frequency_hz)
         replay = self.side_response("replay", frequency_hz)
         return (record.conj() if reverse else record) * replay / self.reference_gain
 
     def phase_deg(self, frequency_hz: ArrayLike, *, reverse: bool = False) -> Floats:
-        """The unwrapped phase, on the branch that is nearest to 0° at 10 Hz, delays aside.
-
-        Parameters
-        ----------
-        frequency_hz : array
-            Frequencies, in Hz of recording time.
-        reverse : bool
-            As in `response`.
-
-        Returns
-        -------
-        array
-            Lead, in degrees.
-        """
+        """The unwrapped phase lead, on the branch that is nearest to 0° at 10 Hz, delays aside."""
         wanted = np.asarray(frequency_hz, dtype=float)
         span = np.append(wanted, REFERENCE_HZ)
         grid = np.union1d(np.geomspace(span.min(), span.max(), 4000), span)
@@ -321,20 +258,7 @@ class Chain:
     def sampled(
         self, frequency_hz: ArrayLike = STANDARD_FREQUENCIES_HZ, *, reverse: bool = False
     ) -> FrequencyResponse:
-        """Gain and unwrapped phase as a table.
-
-        Parameters
-        ----------
-        frequency_hz : array, optional
-            Rising frequencies in Hz; by default 100 a decade from 0.05 to 100 Hz.
-        reverse : bool
-            As in `response`.
-
-        Returns
-        -------
-        FrequencyResponse
-            The points, with gain 1 at 10 Hz.
-        """
+        """Gain and unwrapped phase as a table; by default 100 points a decade, 0.05-100 Hz."""
         speed = "" if self.sample_rate_hz else f" at x{self.speed:g}"
         return FrequencyResponse(
             np.asarray(frequency_hz, dtype=float),
@@ -344,6 +268,8 @@ class Chain:
             speed=self.speed,
             cautions=self.cautions,
             sample_rate_hz=self.sample_rate_hz,
+            measured_gain=self.measured_gain,
+            clock_error_ppm=self.clock_error_ppm,
         )
 
     def aligned(self) -> "Chain":
@@ -364,26 +290,27 @@ class Chain:
 
     def to_control(self) -> "control.TransferFunction":
         """The linear chain as one transfer function, in rad/s of recording time."""
-        from holterbench.chain.control_export import transfer_function
+        import control
 
-        timed = ((stage, self._speed_of(side)) for side, stage in self.stages())
-        return transfer_function(timed, 1 / self.reference_gain)
+        zeros: list[complex] = []
+        poles: list[complex] = []
+        factor = 1 / self.reference_gain
+        for side, stage in self.stages():
+            if isinstance(stage, Imperfection):
+                continue
+            if not isinstance(stage, RationalStage):
+                raise InputError(f"a {stage.kind} stage has no transfer function: use to_frd()")
+            speed = self._speed_of(side)
+            own_zeros, own_poles, own_factor = stage.zpk()
+            zeros.extend(np.asarray(own_zeros) / speed)
+            poles.extend(np.asarray(own_poles) / speed)
+            factor *= own_factor * speed ** (np.size(own_zeros) - np.size(own_poles))
+        return control.zpk(zeros, poles, factor)
 
     def to_frd(
         self, frequency_hz: ArrayLike = STANDARD_FREQUENCIES_HZ
     ) -> "control.FrequencyResponseData":
-        """Any chain as python-control's frequency response data.
-
-        Parameters
-        ----------
-        frequency_hz : array
-            Frequencies, in Hz of recording time.
-
-        Returns
-        -------
-        control.FrequencyResponseData
-            The response, against rad/s of recording time.
-        """
+        """Any chain as python-control's frequency response data, in rad/s of recording time."""
         import control
 
         return control.frd(self.response(frequency_hz), 2 * np.pi * np.asarray(frequency_hz))
@@ -394,9 +321,9 @@ class Chain:
     def _each_lead(self, change: Callable[["Chain"], "Chain"]) -> "Chain":
         return replace(self, leads={name: change(lead) for name, lead in self.leads.items()})
 
-    def _cautioned(self, message: str) -> "Chain":
-        warn(message)
-        return replace(self, cautions=(*self.cautions, message))
+    def _cautioned(self, caution: Caution) -> "Chain":
+        pass_on([caution])
+        return replace(self, cautions=(*self.cautions, caution))
 
     def _undelayed(self) -> "Chain":
         return replace(
@@ -415,23 +342,35 @@ def same_speed(speed: float, *others: float) -> bool:
     return any(abs(speed / other - 1) <= 0.1 for other in others)
 
 
-def with_verdict(model: Chain, faults: Sequence[str], cautions: Sequence[str] = ()) -> Chain:
-    """A fitted model with its doubts, each of which names it. Any fault makes it poor."""
-    verdict = (
-        [f"{POOR_FIT}: model {model.name} is unreliable, since {'; '.join(faults)}"]
-        if faults
-        else []
-    )
-    doubts = (*verdict, *(f"model {model.name}: {caution}" for caution in cautions))
-    return replace(model, poor=bool(faults), cautions=doubts)
+def with_verdict(model: Chain, faults: Sequence[str], cautions: Iterable[str] = ()) -> Chain:
+    """A fitted model with these cautions, reworded to name it. Any fault makes it poor.
+
+    A fault is a clause that can follow "since".
+    """
+    verdict = f"{_POOR_FIT}: model {model.name} is unreliable, since {'; '.join(faults)}"
+    named = [each.reworded(f"model {model.name}: {each}") for each in as_cautions(cautions)]
+    verdicts = [Caution("poor-fit", verdict)] if faults else []
+    return replace(model, poor=bool(faults), cautions=(*verdicts, *named))
 
 
 def without_leads(chain: Chain) -> Chain:
-    """The model's own stages, and the doubts that it has not inherited from a lead."""
+    """The model's own stages, and the cautions that it has not inherited from a lead."""
     leads = chain.leads.values()
-    own = tuple(text for text in chain.cautions if all(text not in x.cautions for x in leads))
-    poor = chain.poor and not any(lead.poor for lead in leads)
+    own = tuple(each for each in chain.cautions if all(each not in x.cautions for x in leads))
+    judged = any(each.code == "poor-fit" for each in own)
+    poor = chain.poor and (judged or not any(lead.poor for lead in leads))
     return replace(chain, leads={}, cautions=own, poor=poor)
+
+
+def stored_cautions(chain: Chain) -> tuple[Caution, ...]:
+    """All but those that follow from its measured gain."""
+    return tuple(each for each in chain.cautions if each.code != "gain-error")
+
+
+def coded(caution: Caution) -> Caution:
+    """Give its code to a verdict that is bare text, as it is in files of versions 1 and 2."""
+    verdict = caution.code == UNCODED and caution.startswith(_POOR_FIT)
+    return Caution("poor-fit", caution) if verdict else caution
 
 
 def _backwards(stage: Stage) -> Stage:

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from holterbench.chain.chain import Chain, with_verdict
-from holterbench.chain.model_text import MODE_ROWS, model_text
+from holterbench.chain.model_text import MODE_ROWS, NUMBERS, SWITCHES, model_text
 from holterbench.chain.provenance import UNSTATED, Provenance
 from holterbench.chain.stages.kinds import STAGE_KINDS
 from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
-from holterbench.signals.cautions import inherit, warn
-from holterbench.signals.errors import POOR_FIT, InputError, WrongTypeError
+from holterbench.signals.arguments import also_named
+from holterbench.signals.cautions import Caution, inherit, pass_on, restored_caution
+from holterbench.signals.errors import InputError, WrongTypeError
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
     as_number,
@@ -29,20 +30,11 @@ from holterbench.signals.formats.toml_document import (
 )
 from holterbench.signals.output import PathLike, output_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _PRESETS = files("holterbench.chain") / "presets"
-_LEAD_KEYS = (
-    "name",
-    "description",
-    "valid_band_hz",
-    "sample_rate_hz",
-    "poor",
-    "cautions",
-    "record",
-    "replay",
-    "uncertainty",
-)
+_RESPONSE_KEYS = ("valid_band_hz", "record", "replay", "uncertainty")
+_LEAD_KEYS = ("name", "description", *NUMBERS, *SWITCHES, "cautions", *_RESPONSE_KEYS)
 _KEYS = ("format_version", "speed", *_LEAD_KEYS, "lead")
 _VERSION_1_VERDICT = re.compile(r"Warning: poor fit: (.*)\.$")
 
@@ -59,30 +51,18 @@ Model = Chain | HoldsModel | PathLike
 
 
 def preset_names() -> list[str]:
-    """List the presets.
-
-    Returns
-    -------
-    list of str
-        The names that `load_model` takes in place of a path.
-    """
+    """The names that `load_model` takes in place of a path."""
     names = (file.name for file in _PRESETS.iterdir())
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
-def load_model(model: PathLike) -> Chain:
-    """Load a preset or a model file, and warn of each of its cautions.
+def load_model(model: PathLike, *, apply_gain: bool = False) -> Chain:
+    """Load a preset by its name, or a model file, and warn of each of its cautions.
 
-    Parameters
-    ----------
-    model : str or Path
-        A preset's name, or a file's path.
-
-    Returns
-    -------
-    Chain
-        The model.
+    ``apply_gain`` gives `Chain.applying_gain`, without a warning of the gain that it undoes.
     """
+    if not isinstance(model, str | os.PathLike):
+        raise WrongTypeError("a preset's name or a model file's path", model)
     name, path = str(model), Path(model)
     if isinstance(model, str) and name.lower() in preset_names():
         chain = _parse((_PRESETS / f"{name.lower()}.toml").read_text("utf-8"), name, name)
@@ -93,39 +73,32 @@ def load_model(model: PathLike) -> Chain:
         )
     else:
         chain = replace(_parse(read_text(path), name, path.stem), files=(path,))
-    for caution in chain.cautions:
-        warn(caution)
+    chain = chain.applying_gain() if apply_gain else chain
+    pass_on(chain.cautions)
     return chain
 
 
-def as_model(model: Model) -> Chain:
+def as_model(model: Model, *, apply_gain: bool = False) -> Chain:
     """The model that is given or named. The caller inherits its cautions."""
     if isinstance(model, str | os.PathLike):
-        return load_model(model)
+        return load_model(model, apply_gain=apply_gain)
     chain = getattr(model, "model", model)
     if not isinstance(chain, Chain):
         raise WrongTypeError("a model, a fit, a preset's name or a model file's path", model)
+    chain = chain.applying_gain() if apply_gain else chain
     inherit(chain.cautions)
     return chain
 
 
+@also_named(model="chain")
 def save_model(
-    chain: Chain, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+    chain: Model, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
 ) -> None:
-    """Write a model file that `load_model` reads back exactly.
+    """Write a model, or a fit's, as a TOML file that `load_model` reads back exactly.
 
-    Parameters
-    ----------
-    chain : Chain
-        The model.
-    path : str or Path
-        The TOML file to write.
-    force : bool
-        Replace the file if it exists.
-    inputs : iterable of paths
-        Files that must not be replaced, even with ``force``.
+    ``force`` replaces a file that exists, but never one of ``inputs``.
     """
-    text = model_text(chain)
+    text = model_text(as_model(chain))
     with output_file(path, force=force, inputs=inputs) as staged:
         staged.write_text(text, "utf-8")
 
@@ -138,17 +111,19 @@ def _parse(text: str, origin: str, default_name: str) -> Chain:
         name = as_text("name", document.get("name", default_name))
         entry, speed_provenance = _value("speed", document.get("speed", 1.0))
         speed = as_number("speed", entry)
-        leads = _leads(document, speed, speed_provenance)
+        whole = Chain(speed=speed, name=name, speed_provenance=speed_provenance)
+        leads = _leads(document, whole)
         if leads and not _has_stages(document):
             typical = Chain.of_leads(leads)
-            own = _chain({**document, "record": []}, speed, speed_provenance)
             stages: dict[str, Any] = {"record": typical.record, "replay": typical.replay}
+            stated = {"measured_gain": typical.measured_gain} if typical.measured_gain else {}
+            own = _chain({**stated, **document, "record": []}, whole)
             chain = replace(own, uncertainty=typical.uncertainty, **stages)
         else:
-            chain = _chain(document, speed, speed_provenance)
+            chain = _chain(document, whole)
         if version == 1 and (verdict := _VERSION_1_VERDICT.search(chain.description)):
-            chain = with_verdict(replace(chain, name=name), [verdict[1]])
-        return replace(chain, name=name, leads=leads)
+            chain = with_verdict(chain, [verdict[1]])
+        return replace(chain, leads=leads)
 
 
 def _has_stages(table: dict[str, Any]) -> bool:
@@ -156,31 +131,30 @@ def _has_stages(table: dict[str, Any]) -> bool:
     return bool(table.keys() & {"record", "replay", "uncertainty"})
 
 
-def _chain(table: dict[str, Any], speed: float, speed_provenance: Provenance) -> Chain:
-    """What the whole model and each of its leads have alike."""
+def _chain(table: dict[str, Any], named: Chain) -> Chain:
+    """Add to a model's name and speed what the whole and each of its leads have alike."""
     if not _has_stages(table):
         raise InputError("no stage: a model needs at least one [[record]] or [[replay]] table")
-    poor, cautions = table.get("poor", False), table.get("cautions", [])
-    if not isinstance(poor, bool) or not isinstance(cautions, list):
-        raise InputError("poor must be true or false, and cautions a list of texts")
-    if poor and not any(str(caution).startswith(POOR_FIT) for caution in cautions):
-        cautions = [f"{POOR_FIT}: the model's file marks it as poor", *cautions]
-    rate_hz = table.get("sample_rate_hz")
-    return Chain(
-        _stages(table, "record"),
-        _stages(table, "replay"),
-        speed=speed,
+    facts: dict[str, Any] = {key: as_number(key, table[key]) for key in NUMBERS if key in table}
+    for key in SWITCHES:
+        facts[key] = table.get(key, False)
+        if not isinstance(facts[key], bool):
+            raise InputError(f"{key} must be true or false, not {facts[key]!r}")
+    return replace(
+        named,
+        record=_stages(table, "record"),
+        replay=_stages(table, "replay"),
         description=as_text("description", table.get("description", "")),
-        speed_provenance=speed_provenance,
         valid_band_hz=_band(table.get("valid_band_hz")),
         uncertainty=_uncertainty(table.get("uncertainty")),
-        cautions=tuple(as_text("each of cautions", caution) for caution in cautions),
-        poor=poor,
-        sample_rate_hz=None if rate_hz is None else as_number("sample_rate_hz", rate_hz),
+        cautions=_cautions(table.get("cautions", [])),
+        **facts,
     )
 
 
-def _leads(document: dict[str, Any], speed: float, provenance: Provenance) -> dict[str, Chain]:
+def _leads(document: dict[str, Any], whole: Chain) -> dict[str, Chain]:
+    """A lead that states its gain and no stage has the response of the whole model."""
+    shared = {key: document[key] for key in (*_RESPONSE_KEYS, "sample_rate_hz") if key in document}
     leads = {}
     for number, table in enumerate(_tables(document, "lead"), 1):
         with located(f"lead {number}"):
@@ -188,8 +162,19 @@ def _leads(document: dict[str, Any], speed: float, provenance: Provenance) -> di
             name = as_text("name", table["name"])
             if name in leads:
                 raise InputError(f"another lead is named {name!r}")
-            leads[name] = _chain(table, speed, provenance)
+            full = shared | table if "measured_gain" in table and not _has_stages(table) else table
+            leads[name] = _chain(full, replace(whole, name=f"{whole.name}, lead {name}"))
     return leads
+
+
+def _cautions(entries: Any) -> tuple[Caution, ...]:
+    if not isinstance(entries, list):
+        raise InputError(f"cautions must be a list, not {entries!r}")
+    with located("cautions"):
+        for entry in entries:
+            if isinstance(entry, dict):
+                check_keys(entry, ("code", "text", "lead", "start_s", "end_s"))
+        return tuple(map(restored_caution, entries))
 
 
 def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:

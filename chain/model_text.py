@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
-from holterbench.chain.chain import Chain, without_leads
+from holterbench.chain.chain import Chain, coded, stored_cautions, without_leads
 from holterbench.chain.provenance import Provenance
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.kinds import STAGE_KINDS
 from holterbench.chain.uncertainty import ErrorModes
+from holterbench.signals.cautions import Caution, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.toml_document import toml_literal
 
 MODE_ROWS = ("log_gain", "phase_rad")
+NUMBERS = ("sample_rate_hz", "measured_gain", "clock_error_ppm")
+SWITCHES = ("poor", "gain_applied")
 
 
 def model_text(chain: Chain) -> str:
@@ -35,17 +38,30 @@ def model_text(chain: Chain) -> str:
 
 def _version(chain: Chain) -> int:
     """The oldest that holds the model: a batch knows its model by this text, and must resume."""
+    for model in (without_leads(chain), *chain.leads.values()):
+        measured = (model.measured_gain, model.clock_error_ppm) != (None, None)
+        if measured or model.gain_applied or not all(map(_is_bare, stored_cautions(model))):
+            return 3
     stages = [stage for _, stage in chain.stages()]
     digital = chain.sample_rate_hz or any(isinstance(stage, DigitalStage) for stage in stages)
     return 2 if chain.leads or chain.cautions or chain.poor or digital or not stages else 1
 
 
+def _is_bare(caution: Caution) -> bool:
+    """Whether its text alone is read back as the same caution."""
+    return coded(restored_caution(caution.text)).summary() == caution.summary()
+
+
 def _lines(chain: Chain, prefix: str) -> Iterator[str]:
-    for name in ("valid_band_hz", "sample_rate_hz", "cautions"):
-        if value := getattr(chain, name):
+    for name in ("valid_band_hz", *NUMBERS):
+        if (value := getattr(chain, name)) is not None:
             yield f"{name} = {toml_literal(value)}"
-    if chain.poor:
-        yield "poor = true"
+    cautions = stored_cautions(chain)
+    if not all(map(_is_bare, cautions)):
+        yield from ("cautions = [", *(f"  {_inline(each.summary())}," for each in cautions), "]")
+    elif cautions:
+        yield f"cautions = {toml_literal(cautions)}"
+    yield from (f"{name} = true" for name in SWITCHES if getattr(chain, name))
     if not chain.record and not chain.replay:
         yield "record = []"
     for side, stage in chain.stages():
@@ -75,12 +91,11 @@ def _uncertainty_lines(modes: ErrorModes, prefix: str) -> Iterator[str]:
         yield from (f"{name} = [", *(f"  {toml_literal(r)}," for r in getattr(modes, name)), "]")
 
 
-def _entry(name: str, value: Any, provenance: Provenance) -> str:
-    parts = {
-        "value": value,
-        "sd": provenance.sd,
-        "status": provenance.status,
-        "source": provenance.source,
-    }
-    inner = ", ".join(f"{key} = {toml_literal(v)}" for key, v in parts.items() if v is not None)
-    return f"{name} = {{ {inner} }}"
+def _entry(name: str, value: Any, origin: Provenance) -> str:
+    parts = {"value": value, "sd": origin.sd, "status": origin.status, "source": origin.source}
+    return f"{name} = {_inline(parts)}"
+
+
+def _inline(table: dict[str, Any]) -> str:
+    inner = ", ".join(f"{key} = {toml_literal(v)}" for key, v in table.items() if v is not None)
+    return f"{{ {inner} }}"

@@ -10,50 +10,47 @@ from dataclasses import replace
 import numpy as np
 
 from holterbench.chain.chain import Chain, Side
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.stages.imperfections import Imperfection
 from holterbench.chain.stages.stage import Stage
+from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import keeps_cautions
 from holterbench.signals.dsp.filtering import filtered
 from holterbench.signals.dsp.kernel import Kernel
-from holterbench.signals.recording import Recording
+from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.lineage import StatedFilters
+from holterbench.signals.recording import CORRECTED_NOTE, Recording
 from holterbench.signals.signal import Signal
 
 _REST_S = 0.6  # longer than a half cycle of the 1 Hz calibration wave
 _SETTLING_S = 120.0  # 38 time constants of a 0.05 Hz pole
 
 
+@also_named(model="chain")
+@keeps_cautions
 def simulate(
-    recording: Recording,
-    chain: Chain,
+    recording: Source,
+    chain: Model,
     *,
     linear: bool = False,
     reverse: bool = False,
     seed: int = 0,
+    rate_hz: float | None = None,
 ) -> Recording:
-    """Pass a recording through a recorder model.
+    """What a recorder would give back, with the same rate, length and beat positions.
 
-    Parameters
-    ----------
-    recording : Recording
-        The input. Only its voltage channels change.
-    chain : Chain
-        The recorder. A per-lead model is matched to the leads by name.
-    linear : bool
-        Leave out saturation and noise.
-    reverse : bool
-        Replay the tape backwards, then restore the result's time and polarity.
-    seed : int
-        Picks the noise.
-
-    Returns
-    -------
-    Recording
-        What the recorder would give back, with the same rate, length and beat positions.
+    Only the ECG leads change, and a per-lead model is matched to them by name. They take on the
+    model's measured gain, and lose their stated filters and any record of a correction. ``linear``
+    leaves out saturation and noise. ``reverse`` replays the tape backwards, and then restores the
+    result's time and polarity. Only an array needs ``rate_hz``.
     """
-    note = f"simulated through {chain.name} at x{chain.speed:g}" + (", reversed" if reverse else "")
-    return recording.map_leads(
+    source, model = as_recording(recording, rate_hz), as_model(chain)
+    note = f"simulated through {model.name} at x{model.speed:g}" + (", reversed" if reverse else "")
+    comments = tuple(text for text in source.comments if not text.startswith(CORRECTED_NOTE))
+    return replace(source, comments=comments).map_leads(
         lambda lead, number: simulate_signal(
-            lead, chain, linear=linear, reverse=reverse, seed=(seed, number)
+            lead, model, linear=linear, reverse=reverse, seed=(seed, number)
         ),
         note,
     )
@@ -83,7 +80,10 @@ def simulate_signal(
             result = stage.apply(result, chain.speed if side == "replay" else 1, (*seeds, position))
             pending = []
     result = _through(result, pending, chain.speed)
-    return result.excerpt(lead_in / signal.rate_hz, (lead_in + len(signal)) / signal.rate_hz)
+    result = result.excerpt(lead_in / signal.rate_hz, (lead_in + len(signal)) / signal.rate_hz)
+    if gain := chain.measured_gain:
+        result = result.map(lambda samples: samples * gain)
+    return replace(result, stated_filters=StatedFilters(), correction=None)
 
 
 def _with_rest(signal: Signal) -> tuple[Signal, int]:

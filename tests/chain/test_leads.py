@@ -5,7 +5,8 @@ import pytest
 
 from holterbench.chain import Chain, ErrorModes, HighPass, load_model, simulate
 from holterbench.chain.model_uncertainty import model_errors
-from holterbench.signals import HolterbenchWarning, Recording, Signal
+from holterbench.signals import Recording, Signal
+from tests.support.cautions import cautioned, codes
 
 EXACT = ErrorModes((0.1, 10.0), ((0.0, 0.0),), ((0.0, 0.0),))
 CORNERS_HZ = {"I": 0.2, "aVR": 0.4, "V5": 0.8}
@@ -19,10 +20,10 @@ def test_a_lead_is_found_however_a_file_spells_it(name):
 
 @pytest.mark.parametrize("name", ["II", "-aVR", "", None])
 def test_any_other_lead_gets_the_typical_one_and_a_caution(name):
-    with pytest.warns(HolterbenchWarning, match="has the leads I, aVR, V5, but"):
+    with cautioned("lead-not-in-model"):
         stand_in = MODEL.for_lead(name)
     assert stand_in.record == (HighPass(0.4),)
-    assert "typical" in stand_in.cautions[0]
+    assert codes(stand_in) == ["lead-not-in-model"]
 
 
 def test_the_typical_leads_interval_reaches_the_others():
@@ -32,10 +33,13 @@ def test_the_typical_leads_interval_reaches_the_others():
 
 
 def test_a_lead_has_the_shared_cautions_and_its_own_alone():
-    bad = Chain([HighPass(1)], cautions=("bad",), poor=True)
+    bad = Chain([HighPass(1)], cautions=("poor fit: bad",), poor=True)
     model = replace(Chain.of_leads({"I": bad, "II": Chain([HighPass(2)])}), cautions=("all",))
-    assert (model.cautions, model.poor) == (("all", "bad"), True)
-    assert (model.for_lead("I").cautions, model.for_lead("I").poor) == (("all", "bad"), True)
+    assert (model.cautions, model.poor) == (("all", "poor fit: bad"), True)
+    assert (model.for_lead("I").cautions, model.for_lead("I").poor) == (
+        ("all", "poor fit: bad"),
+        True,
+    )
     assert (model.for_lead("II").cautions, model.for_lead("II").poor) == (("all",), False)
 
 
@@ -62,5 +66,5 @@ def test_a_file_of_leads_alone_needs_no_stage_of_its_own(tmp_path):
 def test_a_fitted_model_at_another_speed_says_that_its_sides_are_a_guess():
     fitted = Chain((), [HighPass(0.4)], uncertainty=EXACT)
     assert fitted.at_speed(1.02).cautions == ()
-    with pytest.warns(HolterbenchWarning, match="fitted at x1 and is used at x32"):
+    with cautioned("model-at-other-speed"):
         assert len(fitted.at_speed(32).at_speed(32.1).cautions) == 1

@@ -43,10 +43,23 @@ def test_error_grows_below_the_measured_band():
 def test_a_fits_modes_stand_in_for_its_values_and_survive_changes():
     assert phase_sd(MEASURED) == phase_sd(MEASURED.aligned()) == pytest.approx(0.001)
     assert phase_sd(MEASURED.time_reversed().time_reversed()) == pytest.approx(0.001)
-    assert phase_sd(MEASURED.then(HighPass(12))) == pytest.approx(0.35 * 0.2 / 1.04, rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:.*fitted at x60 and is used at x30")
+def test_a_stage_added_to_a_fit_errs_as_recorders_drawn_from_its_sd_do():
+    corners_hz = np.random.default_rng(0).normal(12, 1.2, 20_000)
+    drawn_sd = np.arctan(corners_hz / 60).std()
+    added = HighPass(12, provenance={"corner_hz": Provenance("assumed", "", 1.2)})
+    assert phase_sd(MEASURED.then(added)) == pytest.approx(drawn_sd, rel=0.02)
+
+
+@pytest.mark.parametrize(("status", "spread"), [("published", 1.3), ("assumed", 1.7)])
+def test_a_value_with_no_sd_has_an_interval_that_holds_its_likely_error(status, spread):
+    stage = HighPass(12, provenance={"corner_hz": Provenance(status, "")})
+    error = np.arctan(0.2 * spread) - np.arctan(0.2)
+    assert error < 2 * phase_sd(MEASURED.then(stage)) < 1.5 * error
+
+
+@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
 def test_another_replay_brings_in_the_doubt_over_a_filters_side():
     assert phase_sd(MEASURED.at_speed(30)) == pytest.approx(
         np.arctan([0.4, 0.2]) @ [0.5, -0.5], 0.01

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import control
 import numpy as np
 import pytest
@@ -16,7 +18,9 @@ from holterbench.chain import (
     simulate,
 )
 from holterbench.chain.simulation import simulate_signal
-from holterbench.signals import Recording, Signal
+from holterbench.signals import Caution, Recording, Signal
+from holterbench.signals.lineage import AppliedCorrection, StatedFilters
+from tests.support.cautions import codes
 
 RATE = 500
 TIME = np.arange(40 * RATE) / RATE
@@ -86,3 +90,13 @@ def test_noise_is_seeded_and_differs_between_leads():
     assert (simulate(recording, chain, seed=1).signals[0].samples == first).all()
     assert (simulate(recording, chain, seed=2).signals[0].samples != first).all()
     assert not simulate(recording, chain, linear=True).signals[0].samples.any()
+
+
+def test_the_output_keeps_cautions_and_drops_what_no_longer_holds():
+    past = {"stated_filters": StatedFilters(0.05), "correction": AppliedCorrection("m", "inverse")}
+    comments, clipped = ("corrected for m", "a note"), Caution("clipped", "it clipped")
+    source = Recording([replace(PULSE, **past)], comments=comments, cautions=[clipped])
+    assert codes(simulate(source, Chain(poor=True))) == ["clipped", "poor-fit"]
+    out = simulate(source, model="monitor-0.5")
+    assert out.comments == ("a note", "simulated through monitor-0.5 at x1")
+    assert (out.signals[0].stated_filters, out.signals[0].correction) == (StatedFilters(), None)
