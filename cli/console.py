@@ -37,26 +37,23 @@ class CautionLog:
         self.shows_at_once = False
         self._shown: set[str] = set()
         self._lock = threading.RLock()
-        self._gathered: list[Caution] = []
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Collect a block's cautions. Any that it leaves unshown go to standard error."""
         token = _log.set(self)
         try:
-            with warnings.catch_warnings(), withheld() as self._gathered:
+            with warnings.catch_warnings(), withheld(lambda each: self.add([each])):
                 warnings.showwarning = self._add_warning
                 warnings.simplefilter("always", HolterbenchWarning)
                 yield
         finally:
             _log.reset(token)
-            self.add(())
             self.show_the_rest()
 
     def add(self, cautions: Iterable[str]) -> None:
         with self._lock:
-            found = map(with_flags, (*self._gathered, *cautions))
-            self.cautions = as_cautions((*self.cautions, *found))
+            self.cautions = as_cautions((*self.cautions, *map(with_flags, cautions)))
             if self.shows_at_once:
                 self.show_the_rest()
 

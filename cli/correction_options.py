@@ -1,9 +1,10 @@
 """Options of the commands that correct for a recorder."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from holterbench.cli.flag_groups import LIMITS
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 
 CorrectionMethod = Annotated[
@@ -14,15 +15,13 @@ CorrectionMethod = Annotated[
 ]
 
 
+def _limit(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel=LIMITS)
+
+
 def inverse_limits(
-    low_hz: Annotated[
-        float, typer.Option(help="The inverse's lower band edge (-3 dB).")
-    ] = DEFAULT_LIMITS.low_hz,
-    high_hz: Annotated[
-        float, typer.Option(help="The inverse restores gain up to here.")
-    ] = DEFAULT_LIMITS.high_hz,
-    max_gain: Annotated[
-        float, typer.Option(help="The inverse's gain limit.")
-    ] = DEFAULT_LIMITS.max_gain,
+    low_hz: Annotated[float, _limit("Its lower band edge (-3 dB).")] = DEFAULT_LIMITS.low_hz,
+    high_hz: Annotated[float, _limit("It restores gain up to here.")] = DEFAULT_LIMITS.high_hz,
+    max_gain: Annotated[float, _limit("The most that it amplifies.")] = DEFAULT_LIMITS.max_gain,
 ) -> InverseLimits:
     return InverseLimits(low_hz, high_hz, max_gain)

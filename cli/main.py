@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from holterbench.cli.console import CautionLog, allow_any_text, write_line
-from holterbench.cli.help_pages import JOBS, CommandList, put_examples_last
+from holterbench.cli.help_pages import JOBS, arrange_help
 from holterbench.jobs.threads import ONE_THREAD
 from holterbench.signals.errors import HolterbenchError, InputError, InstrumentError
 from holterbench.signals.interrupts import stops_raised
@@ -66,7 +66,6 @@ def _cores() -> int | None:
 def command_tree(arguments: Sequence[str] = ()) -> Any:
     """Click's group of the command that the arguments name, or else of all commands."""
     application = typer.Typer(
-        cls=CommandList,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -81,7 +80,7 @@ def command_tree(arguments: Sequence[str] = ()) -> Any:
         else:
             application.command(name)(command)
     tree = typer.main.get_command(application)
-    put_examples_last(tree)
+    arrange_help(tree)
     return tree
 
 

@@ -47,11 +47,11 @@ def command(
         save_motility,
     )
     from holterbench.signals.cautions import collected_warnings
-    from holterbench.signals.formats import read_recording
+    from holterbench.signals.formats.sources import as_recording
     from holterbench.signals.output import output_folder
 
     with collected_warnings() as doubts:
-        source = read_recording(recording, reading)
+        source = as_recording(recording, options=reading)
         channels = pressure_channels(source)
         acquisition = acquire(channels) if monitor else None
         channels = acquisition.channels if acquisition else channels

@@ -23,7 +23,8 @@ Force = Annotated[bool, typer.Option("--force", help="Replace existing outputs."
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the simulated noise.")]
 Speed = Annotated[
-    float | None, typer.Option("--speed", help="Replay speed, if not the model's own.")
+    float | None,
+    typer.Option("--speed", help="Replay speed over recording speed, if not the model's own."),
 ]
 LeadOption = Annotated[
     str | None, typer.Option("--lead", help="Which lead of a per-lead model to use, by name.")
@@ -36,17 +37,20 @@ ReplayTime = Annotated[
     ),
 ]
 Gain = Annotated[
-    float | None, typer.Option("--gain", help="Scale of uncalibrated channels, in mV per unit.")
+    float | None, typer.Option("--gain", help="mV per unit of an uncalibrated channel.")
+]
+ApplyGain = Annotated[
+    bool, typer.Option("--apply-gain", help="Undo the gain error that the model measured.")
 ]
 
 
 def open_recordings(
     paths: Sequence[Path], gain: float | None, reading: "ReadOptions | None" = None
 ) -> list["Recording"]:
-    from holterbench.signals.formats import read_recording
+    from holterbench.signals.formats.sources import as_recording
     from holterbench.signals.recording import with_gain
 
-    return with_gain([read_recording(path, reading) for path in paths], gain)
+    return with_gain([as_recording(path, options=reading) for path in paths], gain)
 
 
 def open_recording(

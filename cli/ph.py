@@ -52,7 +52,7 @@ def command(
     from holterbench.analysis.diary.reader import diary_for
     from holterbench.analysis.reflux.analysis import analyse_reflux
     from holterbench.analysis.reflux.score import load_norms
-    from holterbench.chain.model_file import load_model
+    from holterbench.chain.model_file import as_model
     from holterbench.compensation.intake import IntakeOptions, load_corrected
     from holterbench.report.ph.text import ph_text
     from holterbench.signals.cautions import collected_warnings
@@ -71,7 +71,7 @@ def command(
         reading=reading,
     )
     with progress_display() as progress, collected_warnings() as doubts:
-        chain = load_model(model) if model else None
+        chain = as_model(model) if model else None
         source = load_corrected(recording, chain, options=options, progress=progress).recording
         ph, entries = ph_channel(source, channel), diary_for(source, diary, reading.date_order)
         with located(recording):

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+from holterbench.cli.flag_groups import READING
 from holterbench.cli.option_groups import option_groups
 from holterbench.signals.formats.options import ReadOptions
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=READING)
 
 
 _Text = str | None
@@ -18,14 +19,21 @@ _Text = str | None
 
 def read_options_without_channels(
     read_sample_rate: Annotated[
-        float | None, _option("--sample-rate", "HZ", "The file's sample rate, whatever it states.")
+        float | None,
+        _option(
+            "--sample-rate", "HZ", "The file's true sample rate, if it states none or a wrong one."
+        ),
     ] = None,
     read_time_column: Annotated[
-        _Text, _option("--time-column", "NAME", "A heading, a number from 0, or none.")
+        _Text, _option("--time-column", "NAME", "The times: a heading, a number from 0, or none.")
     ] = None,
     read_time_unit: Annotated[
         _Text,
-        _option("--time-unit", "UNIT", "s, ms, us, ns, min, h, days, samples, excel or matlab."),
+        _option(
+            "--time-unit",
+            "UNIT",
+            "Their unit: s, ms, us, ns, min, h, days, samples, excel or matlab.",
+        ),
     ] = None,
     read_unit: Annotated[
         _Text, _option("--unit", "UNIT", "The channels' unit: uV, or ECG=uV,distal=mmHg.")
@@ -40,7 +48,7 @@ def read_options_without_channels(
         _Text, _option("--headings", "A,B", "Headings in place of the table's: time_ms,V5 (uV).")
     ] = None,
     read_layout: Annotated[
-        _Text, _option("--layout", "NAME", "general reads a table without recognising its maker.")
+        _Text, _option("--layout", "NAME", "Give general to ignore a table's maker's layout.")
     ] = None,
     read_trace: Annotated[
         _Text, _option("--trace", "NAME", "Which response, block, waveform or variable to read.")

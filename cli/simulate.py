@@ -19,13 +19,10 @@ from holterbench.cli.options import (
     open_recording,
 )
 from holterbench.cli.read_options import read_options
+from holterbench.cli.tape_options import tape_option
 from holterbench.signals.formats.options import ReadOptions
 
 _LEADER_PULSES = 60
-
-
-def _tape(flag: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(flag, help=text if flag == "--tape" else f"Tape: {text}", metavar=metavar)
 
 
 @option_groups(reading=read_options)
@@ -40,41 +37,49 @@ def command(
     reverse: Reverse = False,
     seed: Seed = 0,
     tape: Annotated[
-        bool, _tape("--tape", "Write the four replay outputs, in replay time, and a .tape.toml.")
+        bool,
+        typer.Option(
+            "--tape", help="Write the four replay outputs, in replay time, and a .tape.toml."
+        ),
     ] = False,
-    ph: Annotated[Path | None, _tape("--ph", "The pH, if not REC's own.", "FILE")] = None,
+    ph: Annotated[Path | None, tape_option("--ph", "The pH, if not REC's own.", "FILE")] = None,
     rate: Annotated[
-        int | None, _tape("--rate", "The file's sample rate; usually 400 times the speed.", "HZ")
+        int | None,
+        tape_option("--rate", "The capture's sample rate; usually 400 times the speed.", "HZ"),
     ] = None,
     speed_error: Annotated[
-        float | None, _tape("--speed-error", "Replay runs fast by this; usually 0.8.", "PERCENT")
+        float | None,
+        tape_option("--speed-error", "Replay runs fast by this; usually 0.8.", "PERCENT"),
     ] = None,
-    wow: Annotated[float | None, _tape("--wow", "Peak wow; usually 0.5.", "PERCENT")] = None,
+    wow: Annotated[float | None, tape_option("--wow", "Peak wow; usually 0.5.", "PERCENT")] = None,
     flutter: Annotated[
-        float | None, _tape("--flutter", "Peak flutter; usually 0.1.", "PERCENT")
+        float | None, tape_option("--flutter", "Peak flutter; usually 0.1.", "PERCENT")
     ] = None,
     dropouts: Annotated[
-        float | None, _tape("--dropouts", "Dropouts in a recorded hour; usually 2.", "N")
+        float | None, tape_option("--dropouts", "Dropouts in a recorded hour; usually 2.", "N")
     ] = None,
     event: Annotated[
-        list[float] | None, _tape("--event", "Mark an event at this time; repeatable.", "SECONDS")
+        list[float] | None,
+        tape_option("--event", "Mark an event at this time; repeatable.", "SECONDS"),
     ] = None,
     cal_pulses: Annotated[
-        bool, _tape("--cal-pulses", "Start the tape with a minute of 1 mV pulses.")
+        bool, tape_option("--cal-pulses", "Start the tape with a minute of 1 mV pulses.")
     ] = False,
-    pwm: Annotated[bool, _tape("--pwm", "Save the pH track as its pulse train.")] = False,
+    pwm: Annotated[bool, tape_option("--pwm", "Save the pH track as its pulse train.")] = False,
     ph_drift: Annotated[
-        float | None, _tape("--ph-drift", "Electrode drift an hour; usually 0.4.", "MV")
+        float | None, tape_option("--ph-drift", "Electrode drift an hour; usually 0.4.", "MV")
     ] = None,
-    dash8: Annotated[bool, _tape("--dash8", "Digitise as the DASH-8 did: 12 bits, ±5 V.")] = False,
+    dash8: Annotated[
+        bool, tape_option("--dash8", "Digitise as the DASH-8 did: 12 bits, ±5 V.")
+    ] = False,
     mains: Annotated[
-        float | None, _tape("--mains", "Add electrodes and a buffer, with this mains.", "HZ")
+        float | None, tape_option("--mains", "Add electrodes and a buffer, with this mains.", "HZ")
     ] = None,
     imbalance: Annotated[
-        float | None, _tape("--imbalance", "Electrode imbalance; usually 20000.", "OHM")
+        float | None, tape_option("--imbalance", "Electrode imbalance; usually 20000.", "OHM")
     ] = None,
     common_mode: Annotated[
-        float | None, _tape("--common-mode", "Peak mains on the body; usually 0.5.", "VOLTS")
+        float | None, tape_option("--common-mode", "Peak mains on the body; usually 0.5.", "VOLTS")
     ] = None,
     gain: Gain = None,
     force: Force = False,
@@ -84,11 +89,13 @@ def command(
 ) -> None:
     """Pass a recording through a recorder model, or onto a whole four-track tape.
 
+    The flags for a tape's tracks and faults need --tape.
+
     Example: holterbench simulate ecg.hea --model medilog-mk1-pb3 -o holter.hea
     """
-    from holterbench.chain.model_file import load_model
+    from holterbench.chain.model_file import as_model
     from holterbench.chain.simulation import simulate
-    from holterbench.signals.formats import read_recording, write_recording
+    from holterbench.signals.formats import write_recording
 
     mechanics = {"speed_error": speed_error, "wow": wow, "flutter": flutter}
     electrodes = {"imbalance": imbalance, "common_mode": common_mode}
@@ -98,7 +105,7 @@ def command(
         _refuse("--tape", dash8=dash8, mains=mains)
     if mains is None:
         _refuse("--mains", **electrodes)
-    chain = load_model(model).at_speed(speed)
+    chain = as_model(model).at_speed(speed)
     source = open_recording(recording, gain, reading)
     result = {"output": output, "model": chain.name, "speed": chain.speed}
     if not tape:
@@ -114,7 +121,7 @@ def command(
     from holterbench.chain.tape.transport import Transport
     from holterbench.signals.ph_selection import ph_channel
 
-    ph_file = read_recording(ph, reading.for_companion()) if ph else None
+    ph_file = open_recording(ph, None, reading.for_companion()) if ph else None
     faults = {name: percent / 100 for name, percent in _given(**mechanics).items()}
     transport = Transport(seed=seed) if linear else Transport.typical(seed)
     front_end = _given(mains_hz=mains, imbalance_ohm=imbalance, common_mode_v=common_mode)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from holterbench.cli.flag_groups import OWN_RULE
 from holterbench.signals.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,10 +22,14 @@ Rule = Annotated[
     ),
 ]
 ThresholdUv = Annotated[
-    float | None, typer.Option("--threshold-uv", help="Your own rule: the deviation from rest.")
+    float | None,
+    typer.Option(
+        "--threshold-uv", help="The least deviation from the reference.", rich_help_panel=OWN_RULE
+    ),
 ]
 DurationS = Annotated[
-    float | None, typer.Option("--duration-s", help="Your own rule: how long it must last.")
+    float | None,
+    typer.Option("--duration-s", help="How long it must last.", rich_help_panel=OWN_RULE),
 ]
 Reference = Annotated[
     str,
@@ -37,11 +42,18 @@ Reference = Annotated[
 ]
 StMethod = Annotated[
     Literal["default", "thesis", "polynomial"],
-    typer.Option("--method", help="Our method, the Medilog thesis's, or Jeong's."),
+    typer.Option(
+        "--method",
+        help="Measure ST our way, the Medilog thesis's or Jeong's.",
+    ),
 ]
 CorrectingModel = Annotated[
     str | None,
-    typer.Option("--model", metavar="MODEL", help="Correct for this recorder first."),
+    typer.Option(
+        "--model",
+        metavar="MODEL",
+        help="Correct for this recorder first: a preset's name or a model file.",
+    ),
 ]
 
 

@@ -1,60 +1,49 @@
-"""Options of the commands that take a tape capture. They override its ``.tape.toml``."""
+"""What a file does not say of itself. These options override a capture's ``.tape.toml``."""
 
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from holterbench.cli.flag_groups import PREPARING, TAPE
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Gain, Reverse, Speed
+from holterbench.cli.options import ApplyGain, Gain, Reverse, Speed
 from holterbench.cli.read_options import read_options
 from holterbench.signals.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from holterbench.compensation.intake import IntakeOptions
 
-_PANEL = "Tape capture"
 
-Tracks = Annotated[
-    str | None,
-    typer.Option(
-        "--tracks",
-        metavar="ROLES",
-        help="Each channel's role, such as ecg,ecg,ph,timing. Others are pwm and unused.",
-        rich_help_panel=_PANEL,
-    ),
-]
+def tape_option(flag: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, help=text, metavar=metavar, rich_help_panel=TAPE)
+
+
+_ROLES = "Each channel's role in a tape capture, as ecg,ecg,ph,timing. Others are pwm and unused."
+_LEVELS = "PH=LEVEL,PH=LEVEL"
+_RATE = (
+    "Only for a tape capture: the sample rate of the restored recording, 250 Hz by default. "
+    "A file's own rate is stated by --sample-rate."
+)
+_SCREEN = "Leave out clipping, lead-off, calibration pulses and channels that are no ECG."
+
+Tracks = Annotated[str | None, tape_option("--tracks", _ROLES, "ROLES")]
 Buffers = Annotated[
     str | None,
-    typer.Option(
-        "--buffers",
-        metavar="PH=LEVEL,PH=LEVEL",
-        help="The pH track's level in two buffers, before the study.",
-        rich_help_panel=_PANEL,
-    ),
+    tape_option("--buffers", "The pH track's level in two buffers, before the study.", _LEVELS),
 ]
 BuffersAfter = Annotated[
     str | None,
-    typer.Option(
-        "--buffers-after",
-        metavar="PH=LEVEL,PH=LEVEL",
-        help="The same after the study, to correct drift.",
-        rich_help_panel=_PANEL,
-    ),
+    tape_option("--buffers-after", "The same after the study, to correct drift.", _LEVELS),
 ]
 Invert = Annotated[
-    bool,
-    typer.Option("--invert", help="Turn the ECG upside down."),
+    bool, typer.Option("--invert", help="Turn the ECG upside down.", rich_help_panel=PREPARING)
 ]
-Rate = Annotated[
-    float | None,
-    typer.Option(
-        "--rate", help="Samples a second of the result; 250 by default.", rich_help_panel=_PANEL
-    ),
-]
+Rate = Annotated[float | None, tape_option("--rate", _RATE, "HZ")]
 
 
 @option_groups(reading=read_options)
-def intake_options(
+def uncorrected_options(
     *,
     speed: Speed = None,
     reverse: Reverse = False,
@@ -64,12 +53,7 @@ def intake_options(
     buffers_after: BuffersAfter = None,
     invert: Invert = False,
     rate: Rate = None,
-    screen: Annotated[
-        bool,
-        typer.Option(
-            help="Leave out clipping, lead-off, calibration pulses and channels that are no ECG."
-        ),
-    ] = True,
+    screen: Annotated[bool, typer.Option(help=_SCREEN, rich_help_panel=PREPARING)] = True,
     reading: ReadOptions,
 ) -> "IntakeOptions":
     from holterbench.compensation.intake import IntakeOptions
@@ -86,3 +70,9 @@ def intake_options(
         screen=screen,
         reading=reading,
     )
+
+
+@option_groups(others=uncorrected_options)
+def intake_options(*, others: "IntakeOptions", apply_gain: ApplyGain = False) -> "IntakeOptions":
+    """For a command in which a model corrects the recording."""
+    return replace(others, apply_gain=apply_gain)

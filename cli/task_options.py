@@ -63,9 +63,10 @@ def study_task(
 
 def with_model(task: AnyTask, model: str | None) -> AnyTask:
     """The task as the command line runs it: with its model, and naming flags in its files."""
-    from holterbench.chain.model_file import load_model
+    from holterbench.compensation.intake import model_to_apply
 
-    return replace(task, chain=load_model(model) if model else None, wording=with_flags)
+    chain = model_to_apply(model, task.options.apply_gain) if model else None
+    return replace(task, chain=chain, wording=with_flags)
 
 
 def run_task(task: "Task", recording: Path, output: Path, *, force: bool, as_json: bool) -> None:

@@ -45,13 +45,13 @@ def command(
     """
     import webbrowser
 
-    from holterbench.chain.model_file import load_model
+    from holterbench.compensation.intake import model_to_apply
     from holterbench.jobs.viewer.session import Viewer
     from holterbench.signals.cautions import collected_warnings
     from holterbench.validation.study.inputs import open_study
 
     with collected_warnings() as doubts:
-        chain = load_model(model) if model else None
+        chain = model_to_apply(model, options.apply_gain) if model else None
         inputs = open_study(
             recording, chain, diary=diary, ph=ph, pressure=pressure, options=options
         )

@@ -64,7 +64,9 @@ def test_library_messages_name_arguments_and_not_flags():
 
 def test_every_argument_that_a_message_names_has_a_flag(cli):
     calls = [[name] for name in COMMANDS] + [["bench", "check"], ["batch", "st"]]
-    flags = {flag for call in calls for flag in re.findall(r"--[\w-]+", cli(*call, "--help").out)}
+    flags = {
+        flag for call in calls for flag in re.findall(r"--[\w-]+", cli(*call, "--help-all").out)
+    }
     named = {
         (str(path.relative_to(ROOT)), flag_of(found[1]))
         for path in SOURCES

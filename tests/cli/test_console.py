@@ -98,6 +98,18 @@ def test_a_poor_model_stands_in_every_verdict(run, in_text):
     assert run(body, "monitor").out == verdict
 
 
+def test_a_long_run_shows_a_caution_when_it_arises_and_not_again(run):
+    def body():
+        with gathered() as cautions:
+            pass_on([CLIPPED])
+            print("Next point.", file=sys.stderr)
+        command(*cautions, in_text=True)()
+
+    outcome = run(body, "sweep")
+    assert outcome.err == f"{SHOWN}Next point.\n"
+    assert outcome.out == "Done.\nThis run raised a caution, shown earlier on standard error.\n"
+
+
 def test_a_server_shows_later_cautions_at_once(run):
     def body():
         show({}, "Serving.", as_json=False)

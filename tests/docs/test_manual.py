@@ -70,7 +70,7 @@ def test_the_examples_run(cli, page, among_example_files):
 def test_examples_that_need_hardware_use_real_flags(cli, page):
     for _, text in blocks(page, "console"):
         for _, arguments in commands(text):
-            helped = cli(*arguments[: 2 if arguments[0] in ("bench", "batch") else 1], "--help")
+            helped = cli(*arguments[: 2 if arguments[0] in ("bench", "batch") else 1], "--help-all")
             assert helped.status == 0
             assert {a for a in arguments if a.startswith("--")} <= set(
                 re.findall(r"--[\w-]+", helped.out)
