@@ -76,8 +76,9 @@ def command(
     Example: holterbench conformance M.toml -o report
     """
     from holterbench.chain import load_model
-    from holterbench.report.conformance.text import FILES, conformance_text
-    from holterbench.signals import read_recording
+    from holterbench.report.conformance import FILES, conformance_text
+    from holterbench.signals.cautions import gathered
+    from holterbench.signals.formats.sources import as_recorded
     from holterbench.signals.output import check_output, output_folder, writable
     from holterbench.validation import CorrectionChoice, check_conformance, load_standard
     from holterbench.validation.conformance.standards import BUILT_IN
@@ -108,9 +109,13 @@ def command(
         from holterbench.instruments import load_plan
         from holterbench.validation import response_evidence
 
-        programme, recording = load_plan(plan), read_recording(capture, options=reading)
-        results = measured(recording, programme, channel or lead, loop_through)
-        subject = [response_evidence(each.response, writable(capture.name)) for each in results]
+        with gathered() as cautions:
+            recording = as_recorded(capture, options=reading)
+            results = measured(recording, load_plan(plan), channel or lead, loop_through)
+        responses = (
+            replace(r.response, cautions=(*cautions, *r.response.cautions)) for r in results
+        )
+        subject = [response_evidence(each, writable(capture.name)) for each in responses]
     elif model:
         subject = _from_file(model, speed, lead, reading)
     else:

@@ -58,7 +58,7 @@ def command(
 
     Example: holterbench design medilog-mk1-pb2 --order 2 -o network
     """
-    from holterbench.report.compensator.files import CIRCUIT_FILES, FILES, design_text, save_design
+    from holterbench.report.compensator.report import CIRCUIT_FILES, FILES, design_text, save_design
     from holterbench.signals.errors import InputError
     from holterbench.signals.formats.response_csv import names_response
     from holterbench.signals.output import output_folder
@@ -98,7 +98,7 @@ def _recorder(
     from dataclasses import replace
 
     from holterbench.chain.model_file import load_model
-    from holterbench.signals.cautions import warn
+    from holterbench.signals.cautions import caution, gathered
     from holterbench.signals.errors import InputError
     from holterbench.signals.formats.response_csv import names_response, read_measured_response
     from holterbench.signals.formats.toml_document import located
@@ -112,9 +112,14 @@ def _recorder(
     from holterbench.compensation.fitting.response import fit
 
     reading = replace(reading, trace=reading.trace or lead)
-    measured = read_measured_response(path, speed, replay_time=replay_time, options=reading)
-    if speed is None and measured.speed is None:
-        warn(f"{path}: no --speed was given, so the parts are for a replay in real time")
-    with located(path):
-        fitted = fit(measured, name=writable(path.stem), speed=speed)
-    return replace(fitted.model, files=(path,))
+    with gathered() as cautions:
+        measured = read_measured_response(path, speed, replay_time=replay_time, options=reading)
+        if speed is None and measured.speed is None:
+            caution(
+                "speed-assumed",
+                f"{path} states no replay speed, so the parts are for a replay in real time. "
+                "For any other speed, give `speed=`",
+            )
+        with located(path):
+            fitted = fit(measured, name=writable(path.stem), speed=speed).model
+    return replace(fitted, files=(path,), cautions=(*fitted.cautions, *cautions))

@@ -1,6 +1,6 @@
 """The `inject` command."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -49,30 +49,38 @@ def command(
     Example: holterbench inject ecg.hea --virtual tracker -o traces.csv
     """
     from holterbench.chain.model_file import load_model
+    from holterbench.report.checks import check_lines
     from holterbench.signals.formats import write_recording
     from holterbench.signals.formats.recording_files import check_recording_output
     from holterbench.validation.false_st.device import measure_device_st
 
     source = open_recording(recording, gain, reading)
     signal = source.lead(int(lead)) if lead.isdecimal() else source.channel(lead).in_millivolts()
-    chain = load_model(model).for_lead(signal.name) if model else None
+    chain = load_model(model) if model else None
     inputs = [*source.files, *bench.files, *(chain.files if chain else ())]
     check_recording_output(output, force=force, inputs=inputs)
     with bench.resources() as resources:
         result = measure_device_st(
-            signal,
+            replace(signal, cautions=source.only([signal.name]).cautions),
             *resources,
             model=chain,
             attenuation=bench.attenuation,
             limit_mv=limit_mv,
             connection=connection,
         )
-    write_recording(result.recording, output, force=force, inputs=inputs)
+    write_recording(
+        replace(result.recording, cautions=result.cautions), output, force=force, inputs=inputs
+    )
     errors = {name: asdict(values) for name, values in result.errors.items()}
     spread = {name: asdict(values) for name, values in result.standard_errors.items()}
     lines = [f"Mean ST error of {result.beats} beats, with its standard error"] + [
         f"{name:12}" + "".join(f"  {k} {v:+.0f} ({spread[name][k]:.0f})" for k, v in row.items())
         for name, row in errors.items()
     ]
-    facts = {"beats": result.beats, "delay_s": result.delay_s, "inverted": result.inverted}
-    show({**facts, "errors": errors, "standard_errors": spread}, "\n".join(lines), as_json)
+    facts = {
+        "beats": result.beats,
+        "delay_s": result.delay_s,
+        "inverted": result.inverted,
+    }
+    text = "\n".join([*lines, *check_lines(result.cautions)])
+    show({**facts, "errors": errors, "standard_errors": spread}, text, as_json)

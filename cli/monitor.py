@@ -1,6 +1,7 @@
 import re
 import threading
 from collections.abc import Callable
+from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -92,7 +93,7 @@ def command(
     from holterbench.instruments.streaming.link import LinkSource
     from holterbench.instruments.streaming.source import LiveSource, ReplaySource
     from holterbench.report.checks import check_lines
-    from holterbench.signals.cautions import collected_warnings, warn
+    from holterbench.signals.cautions import caution, gathered
     from holterbench.signals.errors import InputError, InstrumentError
 
     if speed is not None and model is None:
@@ -108,7 +109,7 @@ def command(
         reading = replace(reading, channels=tuple(channels.split(",")))
     live: LiveSource
     notes: tuple[str, ...] = ()
-    with collected_warnings() as doubts:
+    with gathered() as cautions:
         if is_link:
             step_mv = DEFAULT_FORMAT.mv_per_code if gain is None else gain
             stream = StreamFormat(rate, count, bits, step_mv)
@@ -116,12 +117,17 @@ def command(
                 source, stream, baud=baud, timeout_s=timeout_s, reconnect_s=reconnect_s
             )
             if gain is None:
-                warn(
-                    f"one code is taken for {step_mv:g} mV; give the sender's own scale with --gain"
+                caution(
+                    "scale-assumed",
+                    f"the sender's scale was not given, so one code is read as {step_mv:g} mV. "
+                    "If that is wrong, so is every ST level: give the scale with `gain=`",
                 )
         else:
             if StreamFormat(rate, count, bits) != DEFAULT_FORMAT:
-                warn("--rate, --bits and a count of --channels have no effect on a recording")
+                caution(
+                    "unused-option",
+                    "--rate, --bits and a count of --channels have no effect on a recording",
+                )
             recording = open_uncorrected(source, chain, IntakeOptions(gain=gain, reading=reading))
             screening = screen_recording(recording, all_leads=bool(reading.channels))
             notes = screening.channel_notes
@@ -141,7 +147,7 @@ def command(
                 notify=say,
             )
         )
-    result = replace(result, cautions=(*doubts, *result.cautions), notes=(*notes, *result.notes))
+    result = replace(result, cautions=(*cautions, *result.cautions), notes=(*notes, *result.notes))
     text = "\n".join([str(result), *check_lines(result.cautions, result.notes)])
     show(result.summary(), text, as_json)
     if result.fault:
@@ -156,7 +162,7 @@ def _until_stopped(work: Callable[[threading.Event], Result]) -> Result:
 
     stop = threading.Event()
     with stops_raised(), ThreadPoolExecutor(1) as pool:
-        running = pool.submit(work, stop)
+        running = pool.submit(copy_context().run, work, stop)
         try:
             while not running.done():
                 wait([running], timeout=0.2)  # on Windows, Ctrl-C cannot break an endless wait

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -31,24 +32,17 @@ def command(
 
     Example: holterbench reproduce ecg.hea -o papers
     """
-    from holterbench.report.papers.text import reproduction_text
+    from holterbench.report.papers import FILES, reproduction_text, save_reproduction
     from holterbench.signals.output import output_folder
     from holterbench.validation.papers.reproduction import reproduce
 
     sources = open_recordings(recordings or [], gain, reading)
-    if output is None:
-        with progress_display() as progress:
-            result = reproduce(sources, progress=progress)
-        show({**result.summary(), "report": None}, reproduction_text(result), as_json)
-        return
-    from holterbench.report.papers.report import FILES, save_reproduction
-
     inputs = [file for source in sources for file in source.files]
-    with (
-        output_folder(output, FILES, force=force, inputs=inputs) as folder,
-        progress_display() as progress,
-    ):
+    staging = output_folder(output, FILES, force=force, inputs=inputs) if output else nullcontext()
+    with staging as folder, progress_display() as progress:
         result = reproduce(sources, progress=progress)
-        save_reproduction(result, folder)
-    report = output / "report.html"
-    show({**result.summary(), "report": report}, f"{reproduction_text(result)}\n{report}", as_json)
+        if folder:
+            save_reproduction(result, folder)
+    report = output and output / "report.html"
+    text = reproduction_text(result) + (f"\n{report}" if report else "")
+    show({**result.summary(), "report": report}, text, as_json)

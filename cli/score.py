@@ -44,6 +44,7 @@ def command(
 
     Example: holterbench score ltstdb --rule ltst
     """
+    from holterbench.report.checks import check_lines
     from holterbench.report.st.scores import score_text
     from holterbench.validation.scoring.records import score_records
 
@@ -61,4 +62,4 @@ def command(
             all_records=all_records,
             progress=progress,
         )
-    show(score.summary(), score_text(score), as_json)
+    show(score.summary(), "\n".join([score_text(score), *check_lines(score.cautions)]), as_json)

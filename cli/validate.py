@@ -48,15 +48,15 @@ def command(
     Example: holterbench validate ecg.hea --model mine.toml --recorder second-sweep.toml -o proof
     """
     from holterbench.chain.model_file import load_model
-    from holterbench.report.false_st.files import FILES, false_st_text, save_false_st
-    from holterbench.signals.formats import read_recording
+    from holterbench.report.false_st.report import FILES, false_st_text, save_false_st
+    from holterbench.signals.formats.sources import as_recording
     from holterbench.signals.output import output_folder
     from holterbench.validation.false_st.study import validate
 
     chain = load_model(model).at_speed(speed)
     truth = load_model(recorder).at_speed(speed) if recorder else chain
     sources = open_recordings(recordings, gain, reading)
-    wander = read_recording(noise, reading.for_companion()) if noise else None
+    wander = as_recording(noise, options=reading.for_companion()) if noise else None
     inputs = [
         *chain.files,
         *truth.files,

@@ -1,9 +1,9 @@
-from .compensator.files import save_design as save_design
-from .conformance.report import save_conformance as save_conformance
+from .compensator.report import save_design as save_design
+from .conformance import save_conformance as save_conformance
 from .false_st.demo import save_demo as save_demo
-from .false_st.files import save_false_st as save_false_st
+from .false_st.report import save_false_st as save_false_st
 from .motility.files import save_motility as save_motility
-from .papers.report import save_reproduction as save_reproduction
+from .papers import save_reproduction as save_reproduction
 from .ph.files import save_ph as save_ph
 from .st.files import save_st as save_st
 from .study.files import save_study as save_study

@@ -3,16 +3,21 @@
 import base64
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 from typing import Literal
 
 import jinja2
 from markupsafe import Markup, escape
 
+from holterbench.report.checks import check_lines
 from holterbench.report.flags import with_flags
+from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,14 @@ class Verdict:
     headline: str
     figures: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
+
+    def with_cautions(self, cautions: Sequence[str]) -> "Verdict":
+        """Its headline counts them and its notes begin with them. It is then never good."""
+        if not (lines := check_lines(cautions, ())):
+            return self
+        headline = f"{self.headline}, with {counted(len(lines), 'caution')}"
+        tone = "neutral" if self.tone == "good" else self.tone
+        return Verdict(tone, headline, self.figures, [*lines, *self.notes])
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,17 @@ def render_page(title: str, verdict: Verdict, sections: Sequence[Section]) -> st
     return render_template(
         "page.html", title=title, verdict=verdict, sections=sections, version=version("holterbench")
     )
+
+
+def save_page(
+    folder: PathLike, page: str, summary: Mapping[str, object], summary_name: str = "summary.json"
+) -> Path:
+    """Write ``report.html`` and the result's JSON, in a folder that is made if need be."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / summary_name).write_text(json_text(summary) + "\n", "utf-8")
+    (folder / "report.html").write_text(page, "utf-8")
+    return folder
 
 
 def render_template(name: str, **values: object) -> str:

@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holterbench.chain.chain import Chain
-from holterbench.chain.model_file import load_model
+from holterbench.chain.model_file import Model, as_model, load_model
 from holterbench.chain.stages.imperfections import Noise
 from holterbench.chain.stages.nonrational import Table
 from holterbench.compensation.fitting.response import fit
 from holterbench.compensation.fitting.result import FitResult
 from holterbench.instruments.sweeping.procedure import SweepResult, sweep
 from holterbench.instruments.virtual import VirtualBench
+from holterbench.signals.cautions import (
+    Caution,
+    keeps_cautions,
+)
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ
@@ -54,6 +59,7 @@ class Demo:
     fit: FitResult
     study: FalseStStudy
     tape: TapeTrial
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Demo: {self.study.recorder.name}, {len(self.study.leads)} leads>"
@@ -101,16 +107,18 @@ def demo_recorder(*, digital: bool = False) -> Chain:
     )
 
 
-def demo_ecg(ecg: Recording | None, seed: int) -> Recording:
+def demo_ecg(ecg: Source | None, seed: int) -> Recording:
     if ecg is None:
         return synthetic_ecg(_BUILT_IN_S, seed=seed).recording
+    ecg = as_recording(ecg)
     ecg.leads()  # refuse a recording with no ECG before the measurement, not after
     return ecg.excerpt(0, _MAX_ECG_S)
 
 
+@keeps_cautions
 def run_demo(
-    recorder: Chain,
-    ecg: Recording | None = None,
+    recorder: Model,
+    ecg: Source | None = None,
     *,
     seed: int = 0,
     progress: Progress = no_progress,
@@ -134,7 +142,7 @@ def run_demo(
     Demo
         For `save_demo`.
     """
-    ecg = demo_ecg(ecg, seed)
+    recorder, ecg = as_model(recorder), demo_ecg(ecg, seed)
     with VirtualBench(recorder, seed=seed) as bench:
         resources = bench.generator_resource, bench.scope_resource
         sine = sweep(*resources, "sine", progress=progress)

@@ -7,6 +7,7 @@ import numpy as np
 
 from holterbench.analysis.beats.finder import find_beats
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.simulation import simulate, simulate_signal
 from holterbench.compensation.correction.filters import correct
 from holterbench.compensation.fitting.response import fit
@@ -14,7 +15,12 @@ from holterbench.compensation.fitting.result import FitResult
 from holterbench.instruments.programmes.design import design_programme
 from holterbench.instruments.programmes.programme import Programme
 from holterbench.instruments.replay.measurement import ProgrammeMeasurement, measure_replay
+from holterbench.signals.cautions import (
+    Caution,
+    keeps_cautions,
+)
 from holterbench.signals.dsp.resampling import at_rate, resampled
+from holterbench.signals.formats.sources import Source
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -62,14 +68,16 @@ class DigitalDemo:
     study: FalseStStudy
     st_before: Mapping[str, StValues]
     st_after: Mapping[str, StValues]
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<DigitalDemo: {self.study.recorder.name}, {len(self.study.leads)} leads>"
 
 
+@keeps_cautions
 def run_digital_demo(
-    recorder: Chain,
-    ecg: Recording | None = None,
+    recorder: Model,
+    ecg: Source | None = None,
     *,
     seed: int = 0,
     progress: Progress = no_progress,
@@ -93,6 +101,7 @@ def run_digital_demo(
     DigitalDemo
         For `save_demo`.
     """
+    recorder = as_model(recorder)
     ecg, programme = demo_ecg(ecg, seed), design_programme("multisine")
     ecg = replace(ecg, signals=tuple(at_rate(lead, RATE_HZ) for lead in ecg.leads()))
     progress("Recording and measuring the programme", 0.0)

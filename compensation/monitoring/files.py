@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from holterbench.analysis.st.episodes import StEpisode
 from holterbench.analysis.st.live import LiveReading
@@ -54,6 +55,10 @@ class MonitorEvent:
         """Its row of ``events.csv``."""
         values = {"event": self.number, **asdict(self), **asdict(self.episode)}
         return {name: values[name] for name in _COLUMNS}
+
+
+def event_table(events: Sequence[MonitorEvent]) -> dict[str, list[Any]]:
+    return {name: [event.row()[name] for event in events] for name in _COLUMNS}
 
 
 def earlier_outputs(folder: Path, *, force: bool, inputs: Sequence[Path]) -> list[Path]:
@@ -141,6 +146,5 @@ class MonitorFiles:
         return replace(event, recording=name, recording_start_s=start_s)
 
     def _write_table(self) -> None:
-        rows = [event.row() for event in self.events]
         with output_file(self._folder / EVENTS, force=True) as staged:
-            write_table(staged, {name: [row[name] for row in rows] for name in _COLUMNS})
+            write_table(staged, event_table(self.events))

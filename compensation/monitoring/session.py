@@ -11,21 +11,35 @@ from typing import Any
 from holterbench.analysis.screening.stretches import SpoiledStretch
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.chain import Chain
-from holterbench.compensation.correction.filters import (
-    correction_comment,
-    inherited_doubts,
-    warn_of_correction,
-)
+from holterbench.chain.model_file import Model, as_model
+from holterbench.compensation.correction.lineage import correction_cautions, correction_comment
 from holterbench.compensation.correction.live import LOOKAHEAD_S
 from holterbench.compensation.monitoring import MARGIN_S
-from holterbench.compensation.monitoring.files import MonitorEvent, MonitorFiles, earlier_outputs
+from holterbench.compensation.monitoring.files import (
+    MonitorEvent,
+    MonitorFiles,
+    earlier_outputs,
+    event_table,
+)
 from holterbench.compensation.monitoring.watch import MonitorUpdate, Watch
-from holterbench.instruments.streaming.source import LinkCounts, LiveSource, Notify, SourceLayout
-from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.instruments.streaming.source import (
+    LinkCounts,
+    LiveSource,
+    Notify,
+    SourceLayout,
+)
+from holterbench.signals.cautions import (
+    Caution,
+    caution,
+    caution_keys,
+    gathered,
+    pass_on,
+)
 from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
 from holterbench.signals.recording import CAUTION_NOTE, SLOWEST_LEAD_HZ
+from holterbench.signals.signal import Signal
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,7 @@ class MonitorResult:
     counts: LinkCounts
     fault: str | None
     spoiled: tuple[SpoiledStretch, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     notes: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
@@ -82,9 +96,13 @@ class MonitorResult:
             **asdict(self.counts),
             "fault": self.fault,
             "spoiled": [asdict(stretch) for stretch in self.spoiled],
-            "warnings": self.cautions,
+            **caution_keys(self.cautions),
             "notes": self.notes,
         }
+
+    def table(self) -> dict[str, list[Any]]:
+        """The columns of ``events.csv``, which `pandas.DataFrame` takes."""
+        return event_table(self.events)
 
     def __str__(self) -> str:
         watched = ", ".join(f"{seconds:.0f}" for seconds in self.watched_s)
@@ -97,17 +115,21 @@ class MonitorResult:
         return f"<MonitorResult: {self.duration_s:.0f} s, {counted(len(self.events), 'event')}>"
 
 
+def _caution_of_link(line: str) -> None:
+    caution("link-interrupted", line)
+
+
 def monitor(
     source: LiveSource,
     folder: PathLike,
     *,
-    model: Chain | None = None,
+    model: Model | None = None,
     rule: EpisodeRule = EUROPEAN_RULE,
     margin_s: float = MARGIN_S,
     force: bool = False,
     stop: threading.Event | None = None,
     on_update: Callable[[MonitorUpdate], None] = lambda update: None,
-    notify: Notify = warn,
+    notify: Notify = _caution_of_link,
 ) -> MonitorResult:
     """Watch heart rate and ST until the source ends, its link is lost or ``stop`` is set.
 
@@ -147,16 +169,15 @@ def monitor(
         raise InputError(f"the margin round an event must be 0 s or more, not {margin_s:g}")
     if layout.rate_hz < SLOWEST_LEAD_HZ:
         raise InputError(f"{layout.name}: {layout.rate_hz:g} Hz is too slow to find beats in")
-    earlier = earlier_outputs(
-        folder, force=force, inputs=layout.files + (model.files if model else ())
-    )
-    with collected_warnings() as doubts:
+    with gathered() as known:
+        model = None if model is None else as_model(model)
         models = [model.for_lead(name) for name in layout.lead_names] if model else []
+        leads = [Signal.from_array([], layout.rate_hz, name=name) for name in layout.lead_names]
         if model:
-            warn_of_correction(layout.name, layout.comments, model, layout.rate_hz)
-        for doubt in inherited_doubts(layout.comments, model):
-            warn(doubt)
-    corrected_layout = _corrected_layout(layout, model, doubts) if model else None
+            pass_on(c for c in correction_cautions(layout.name, leads, model) if c not in known)
+    inputs = layout.files + (model.files if model else ())
+    earlier = earlier_outputs(folder, force=force, inputs=inputs)
+    corrected_layout = _corrected_layout(layout, model, known) if model else None
     watch = Watch(source, models, rule, on_update)
     blocks = source.blocks(stop or threading.Event(), notify)
     if (first := next(blocks, None)) is None:
@@ -176,8 +197,7 @@ def monitor(
         blocks.close()
         files.close()
     cautions, notes = watch.findings()
-    for caution in cautions:
-        warn(caution)
+    pass_on(cautions)
     return MonitorResult(
         folder=folder,
         duration_s=files.received.length / layout.rate_hz,
@@ -188,12 +208,12 @@ def monitor(
         counts=source.counts,
         fault=fault,
         spoiled=watch.screen.stretches,
-        cautions=(*doubts, *cautions),
+        cautions=(*known, *cautions),
         notes=notes,
     )
 
 
-def _corrected_layout(layout: SourceLayout, model: Chain, doubts: list[str]) -> SourceLayout:
+def _corrected_layout(layout: SourceLayout, model: Chain, doubts: list[Caution]) -> SourceLayout:
     """With the comments that hand on the correction and its doubts."""
     done = correction_comment(model), f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
     comments = (*layout.comments, *done, *(CAUTION_NOTE + doubt for doubt in doubts))

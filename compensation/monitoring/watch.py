@@ -1,6 +1,6 @@
 """The monitor's work on each step of samples: save, screen, correct and measure."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,11 @@ from holterbench.compensation.correction.methods import model_polarity
 from holterbench.compensation.monitoring.files import MonitorEvent, MonitorFiles
 from holterbench.instruments.streaming.source import LinkCounts, LiveSource
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import (
+    Caution,
+    as_cautions,
+)
+from holterbench.signals.plurals import counted
 
 
 @dataclass(frozen=True)
@@ -76,18 +81,31 @@ class Watch:
             rest = np.hstack([self._corrector.push(rest), self._corrector.finish()])
         self._analyse(rest, files, last=True)
 
-    def findings(self) -> tuple[list[str], tuple[str, ...]]:
+    def findings(self) -> tuple[list[Caution], tuple[str, ...]]:
         """The cautions and the notes of the whole run."""
         screened, notes = self.screen.findings()
-        cautions = list(screened)
-        if clipped := self._source.counts.clipped_values:
-            cautions.append(
-                f"{clipped} values lay at the ends of the sender's range; clipping falsifies ST"
+        return [*as_cautions(screened), *self._cautions()], notes
+
+    def _cautions(self) -> Iterator[Caution]:
+        counts, names = self._source.counts, self._source.layout.lead_names
+        if counts.clipped_values:
+            yield Caution(
+                "clipped",
+                f"{counted(counts.clipped_values, 'value')} lay at the ends of the sender's range. "
+                "Clipping makes false ST, so lower the sender's gain",
             )
-        if unwatched := np.flatnonzero((self.watched_s == 0) & self.screen.is_lead).tolist():
-            leads = ", ".join(map(str, unwatched))
-            cautions.append(f"no episode could be sought in lead {leads}: too little measurable ST")
-        return cautions, notes
+        if breaks := counts.reconnections + counts.restarts:
+            yield Caution(
+                "link-interrupted",
+                f"the link was interrupted {counted(breaks, 'time')}. "
+                "ST was not watched in the gaps, so an episode may have been missed",
+            )
+        for lead in np.flatnonzero((self.watched_s == 0) & self.screen.is_lead):
+            yield Caution(
+                "st-unmeasurable",
+                f"too little ST could be measured in lead {lead} to look for episodes",
+                names[lead],
+            )
 
     def _analyse(self, block_mv: Floats, files: MonitorFiles, *, last: bool = False) -> None:
         if self._corrector:

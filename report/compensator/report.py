@@ -1,8 +1,10 @@
-"""The report on a compensator's design."""
+"""A compensator's design as a verdict, a few lines of text, a report and files."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Literal
 
+from holterbench.chain.model_text import model_text
 from holterbench.compensation.compensator.circuit import (
     OP_AMP_OFFSET_MV,
     SIGNAL_PEAK_V,
@@ -12,38 +14,87 @@ from holterbench.compensation.compensator.circuit import (
     CompensatorCircuit,
     prefixed,
 )
-from holterbench.report.checks import check_lines
+from holterbench.compensation.compensator.spice import netlist
 from holterbench.report.compensator.figures import (
     bode_figure,
     error_figure,
     schematic,
     tolerance_figure,
 )
-from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
+from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page, save_page
+from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.output import PathLike
 from holterbench.validation.compensator.design import SLOW_BAND_HZ, DesignOutcome, NetworkDesign
 from holterbench.validation.compensator.scores import NetworkScore
 from holterbench.validation.compensator.st_levels import HEART_RATES_BPM
 
-_HEADLINES: dict[DesignOutcome, str] = {
-    "compensated": "A lag network compensates this recorder",
-    "improved": "A lag network helps this recorder only in part",
-    "not needed": "This recorder needs no network",
-    "cannot help": "A lag network cannot help this recorder",
+CIRCUIT_FILES = ("network.cir", "parts.csv", "compensated.toml")
+FILES = ("report.html", "design.json", *CIRCUIT_FILES)
+_HEADLINES: dict[DesignOutcome, tuple[Literal["good", "bad", "neutral"], str]] = {
+    "compensated": ("good", "A lag network compensates this recorder"),
+    "improved": ("neutral", "A lag network helps this recorder only in part"),
+    "not needed": ("good", "This recorder needs no network"),
+    "cannot help": ("bad", "A lag network cannot help this recorder"),
 }
-VERSION_NAMES = {
+_VERSION_NAMES = {
     "before": "Recorder alone",
     "ideal": "Best network, exact values",
     "built": "Network with rounded parts",
 }
-_TONES: dict[DesignOutcome, Literal["good", "bad", "neutral"]] = {
-    "compensated": "good",
-    "improved": "neutral",
-    "not needed": "good",
-    "cannot help": "bad",
-}
 
 
-def design_report(design: NetworkDesign) -> str:
+def save_design(design: NetworkDesign, folder: PathLike) -> None:
+    """Write ``report.html`` and ``design.json``, and the circuit's files if there is one to build.
+
+    Those are ``network.cir``, ``parts.csv`` and ``compensated.toml``.
+
+    Parameters
+    ----------
+    design : NetworkDesign
+        The result of `design_network`.
+    folder : Path
+        An existing folder. `output_folder` gives one that appears whole or not at all.
+    """
+    folder = save_page(folder, _report(design), design.summary(), "design.json")
+    spice, parts, model = (folder / name for name in CIRCUIT_FILES)
+    if design.circuit is not None:
+        spice.write_text(netlist(design.circuit, design.recorder.name), "ascii")
+        rows = [asdict(part) for part in design.circuit.parts()]
+        write_table(parts, {key: [row[key] for row in rows] for key in rows[0]})
+        model.write_text(model_text(design.model), "utf-8")
+
+
+def design_text(design: NetworkDesign) -> str:
+    verdict = _verdict(design)
+    lines = [f"{verdict.headline}.", *verdict.notes]
+    if circuit := design.circuit:
+        for n, lag in enumerate(design.ideal.lags, 1):
+            replay = lag.faster(circuit.speed)
+            lines.append(
+                f"Section {n}: tau1 {lag.tau1_s:.3g} s, tau2 {lag.tau2_s:.3g} s in recording time; "
+                f"{1000 * replay.tau1_s:.4g} ms, {1000 * replay.tau2_s:.4g} ms "
+                f"at x{circuit.speed:g}"
+            )
+        timing = (p for p in circuit.parts() if p.reference.startswith(("RF", "RG", "CF")))
+        lines.append(", ".join(f"{part.reference} {_part_value(part)}" for part in timing))
+    lines.append(f"{'ST error, uV: rms (worst)':28}{'against target':>16}{'against true ECG':>18}")
+    for version, score in design.scores.items():
+        target, true = (
+            f"{size.rms_uv:.1f} ({size.worst_uv:.0f})"
+            for size in (score.against_target, score.against_true)
+        )
+        lines.append(f"{_VERSION_NAMES[version]:28}{target:>16}{true:>18}")
+    if design.circuit:
+        study = design.tolerances[0].summary()
+        lines += [
+            f"With {study['resistor_pct']:g}% resistors and {study['capacitor_pct']:g}% capacitors"
+            f", 95% of builds are within {study['p95_worst_uv']:.0f} uV of the target",
+            f"Cost: offset x{design.network.dc_gain:.1f}, slow noise x{design.slow_noise_gain:.1f}",
+        ]
+    return "\n".join(lines)
+
+
+def _report(design: NetworkDesign) -> str:
     sections = [_st_error(design), Section("Response", [bode_figure(design)])]
     if circuit := design.circuit:
         sections = [
@@ -53,20 +104,20 @@ def design_report(design: NetworkDesign) -> str:
             _cost(design, circuit),
         ]
     title = f"Compensator for {design.recorder.name} at ×{design.recorder.speed:g}"
-    return render_page(title, design_verdict(design), sections)
+    return render_page(title, _verdict(design), sections)
 
 
-def part_value(part: CircuitPart) -> str:
+def _part_value(part: CircuitPart) -> str:
     if part.value is None:
         return ""
     digits, prefix = prefixed(part.value)
     return f"{digits} {prefix.replace('u', 'µ')}{part.unit.replace('ohm', 'Ω')}"
 
 
-def design_verdict(design: NetworkDesign) -> Verdict:
+def _verdict(design: NetworkDesign) -> Verdict:
     before = design.scores["before"].against_true
     figures = [(f"{before.worst_uv:.0f} µV", "worst false ST from the recorder alone")]
-    notes = [design.reason, *check_lines(design.cautions, ())]
+    notes = [design.reason]
     if design.circuit:
         built = design.scores["built"].against_true
         figures.append((f"{built.worst_uv:.0f} µV", "with the network"))
@@ -77,10 +128,11 @@ def design_verdict(design: NetworkDesign) -> Verdict:
     figures.append(
         (f"{design.diagnostic_error.worst_uv:.0f} µV", "on a 0.05 Hz electrocardiograph")
     )
+    tone, headline = _HEADLINES[design.outcome]
     if design.recorder.poor:
+        tone = "bad"
         headline = f"Model {design.recorder.name} is a poor fit, so do not build from this design"
-        return Verdict("bad", headline, figures, notes)
-    return Verdict(_TONES[design.outcome], _HEADLINES[design.outcome], figures, notes)
+    return Verdict(tone, headline, figures, notes).with_cautions(design.cautions)
 
 
 def _circuit(design: NetworkDesign, circuit: CompensatorCircuit) -> Section:
@@ -99,7 +151,7 @@ def _circuit(design: NetworkDesign, circuit: CompensatorCircuit) -> Section:
     rows = [
         [
             part.reference,
-            part_value(part) + (f" ±{part.tolerance_pct:g}%" if part.tolerance_pct else ""),
+            _part_value(part) + (f" ±{part.tolerance_pct:g}%" if part.tolerance_pct else ""),
             part.description,
             part.connection,
         ]
@@ -110,7 +162,7 @@ def _circuit(design: NetworkDesign, circuit: CompensatorCircuit) -> Section:
         [
             "Each section gives (τ2/τ1)(1 + sτ1)/(1 + sτ2). The circuit follows the replay "
             f"amplifier, so its parts are right at ×{circuit.speed:g} only.",
-            schematic(circuit, {part.reference: part_value(part) for part in parts}),
+            schematic(circuit, {part.reference: _part_value(part) for part in parts}),
             Table("Time constants", [*header, "Gain at DC"], constants),
             Table("Parts for one channel", ["Part", "Value", "Kind", "Connection"], rows, 4),
         ],
@@ -135,7 +187,7 @@ def _st_error(design: NetworkDesign) -> Section:
 def _score_table(caption: str, scores: Mapping[str, NetworkScore]) -> Table:
     header = ["µV", "Against target: rms", "95%", "worst", "Against true ECG: rms", "95%", "worst"]
     rows = [
-        [VERSION_NAMES[version]]
+        [_VERSION_NAMES[version]]
         + [
             number(value_uv, 1)
             for size in (score.against_target, score.against_true)

@@ -2,22 +2,24 @@
 
 import textwrap
 from dataclasses import asdict, astuple
-from pathlib import Path
 from typing import Any
 
 from holterbench.chain.model_file import save_model
 from holterbench.instruments.programmes.files import save_plan
-from holterbench.report.conformance.report import standard_section
-from holterbench.report.conformance.text import headline
-from holterbench.report.false_st import files as false_st_files
+from holterbench.report.conformance import headline, standard_section
+from holterbench.report.false_st.report import FILES as FALSE_ST_FILES
 from holterbench.report.false_st.report import false_st_sections
 from holterbench.report.false_st.tape_section import tape_section
 from holterbench.report.false_st.wagner_figures import chained_phase_picture, waveform_picture
 from holterbench.report.figure import plot_picture
 from holterbench.report.model_table import model_table
-from holterbench.report.page import Section, Table, Verdict, number, render_page
+from holterbench.report.page import Section, Table, Verdict, number, render_page, save_page
+from holterbench.signals.cautions import (
+    caution_keys,
+)
 from holterbench.signals.formats import write_recording, write_response
-from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.output import PathLike
 from holterbench.validation.demo import Demo
 from holterbench.validation.digital_demo import CLOCK_ERROR_PPM, RATE_HZ, DigitalDemo
 from holterbench.validation.false_st.results import TARGET_WORST_UV
@@ -29,11 +31,11 @@ _RESPONSE, _MODEL, _EXPORT, _PLAN = (
     "export.csv",
     "programme.plan.json",
 )
-FILES = (*false_st_files.FILES, _RESPONSE, _MODEL)
+FILES = (*FALSE_ST_FILES, _RESPONSE, _MODEL)
 DIGITAL_FILES = (*FILES, _EXPORT, _PLAN)
 
 
-def save_demo(demo: Demo | DigitalDemo, folder: Path) -> None:
+def save_demo(demo: Demo | DigitalDemo, folder: PathLike) -> None:
     """Write the demonstration's report and files.
 
     They are ``report.html``, ``summary.json``, ``false_st.csv``, ``response.csv`` and
@@ -46,13 +48,13 @@ def save_demo(demo: Demo | DigitalDemo, folder: Path) -> None:
     folder : Path
         An existing folder.
     """
+    folder = save_page(folder, _report(demo), demo_summary(demo))
+    write_table(folder / "false_st.csv", demo.study.table())
     write_response(demo.fit.measured, folder / _RESPONSE)
     save_model(demo.fit.model, folder / _MODEL)
     if isinstance(demo, DigitalDemo):
         write_recording(demo.export, folder / _EXPORT)
         save_plan(demo.programme, folder / _PLAN)
-    false_st_files.save_false_st(demo.study, folder, _report(demo))
-    (folder / "summary.json").write_text(json_text(demo_summary(demo)) + "\n", "utf-8")
 
 
 def demo_summary(demo: Demo | DigitalDemo) -> dict[str, Any]:
@@ -65,6 +67,7 @@ def demo_summary(demo: Demo | DigitalDemo) -> dict[str, Any]:
         },
     }
     summary = demo.study.summary() | {"simulated": True, "whole_chain": whole_chain}
+    summary |= {"cautions": demo.cautions, **caution_keys(demo.cautions)}
     if isinstance(demo, DigitalDemo):
         summary["clock_error_ppm"] = demo.measurement.clock_error_ppm
         summary["conformance"] = demo.conformance.verdict
@@ -97,7 +100,6 @@ def _verdict(demo: Demo | DigitalDemo) -> Verdict:
         f"No physical recorder took part. This one is {recorder.name}"
         f" ({recorder.description or 'a model'}). The correction knows it only from {known}.",
         *found,
-        *(f"The fit warns: {warning}." for warning in demo.fit.warnings),
     ]
     return Verdict(
         "good" if after_uv <= TARGET_WORST_UV and not demo.fit.poor else "bad",
@@ -105,7 +107,7 @@ def _verdict(demo: Demo | DigitalDemo) -> Verdict:
         f" {number(after_uv, 1)} µV",
         [(f"{number(before_uv)} µV", "as recorded"), (f"{number(after_uv, 1)} µV", "corrected")],
         notes,
-    )
+    ).with_cautions(demo.cautions)
 
 
 def _report(demo: Demo | DigitalDemo) -> str:

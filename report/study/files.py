@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from holterbench.report.motility.files import contraction_columns
+from holterbench.report.page import save_page
 from holterbench.report.ph.files import reflux_columns
 from holterbench.report.st.files import episode_columns
 from holterbench.report.study.report import study_report
 from holterbench.signals.formats.csv_table import Column, write_table
-from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.output import PathLike
 from holterbench.validation.study.analysis import Study
 from holterbench.validation.study.st import ComparedEpisode
 
@@ -28,7 +28,7 @@ _DETAILS = {"st_episodes": "lead", "reflux_episodes": "start_s", "contractions":
 FILES = ("report.html", "summary.json", *(f"{name}.csv" for name in (*_COLUMNS, *_DETAILS)))
 
 
-def save_study(study: Study, folder: Path) -> dict[str, Any]:
+def save_study(study: Study, folder: PathLike) -> dict[str, Any]:
     """Write ``report.html``, ``summary.json`` and a table for each kind of finding.
 
     The table of a part that was left out has no rows, so none survives from an earlier run.
@@ -46,6 +46,7 @@ def save_study(study: Study, folder: Path) -> dict[str, Any]:
         What ``summary.json`` holds.
     """
     summary = study.summary()
+    folder = save_page(folder, study_report(study), summary)
     for name, columns in _COLUMNS.items():
         write_table(folder / f"{name}.csv", _columns(summary[name] or [], columns.split()))
     details: tuple[Mapping[str, Column] | None, ...] = (
@@ -55,8 +56,6 @@ def save_study(study: Study, folder: Path) -> dict[str, Any]:
     )
     for (name, first_column), table in zip(_DETAILS.items(), details, strict=True):
         write_table(folder / f"{name}.csv", table or {first_column: []})
-    (folder / "summary.json").write_text(json_text(summary) + "\n", "utf-8")
-    (folder / "report.html").write_text(study_report(study), "utf-8")
     return summary
 
 

@@ -41,8 +41,8 @@ def study_report(study: Study) -> str:
         (number(len(s) if s.watched.any() else None), f"× {NAMES[s.kind]}") for s in study.series
     ]
     notes = [*findings(study), *(f"Left out. {reason}" for reason in study.left_out), *inputs.notes]
-    verdict = checked_verdict(study_headline(study), figures, notes, study.cautions, inputs.taken)
-    sections += check_sections(inputs.taken)
+    verdict = checked_verdict(study_headline(study), figures, notes, study.cautions, inputs.main)
+    sections += check_sections(inputs.main)
     return render_page(f"Study of {inputs.name}", verdict, [s for s in sections if s.blocks])
 
 
@@ -109,7 +109,7 @@ def _st_blocks(study: Study) -> Blocks:
     if st is None:
         return []
     blocks: Blocks = [
-        f"{correction_note(study.inputs.taken)} {interval_note(st)}",
+        f"{correction_note(study.inputs.main)} {interval_note(st)}",
     ]
     if before is None:
         return [*blocks, lead_table(st), *([episode_table(st, start)] if st.episodes else [])]

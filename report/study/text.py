@@ -64,5 +64,5 @@ def study_text(study: Study) -> str:
         )
         lines.append(f"  {pair_name(pair)}: {pair.finding}{counts * pair.tested}")
     lines += [f"Left out. {reason}" for reason in study.left_out]
-    checks = check_lines(study.cautions, study.inputs.taken.notes)
+    checks = check_lines(study.cautions, study.inputs.main.notes)
     return "\n".join([*lines, *study.inputs.notes, *checks])

@@ -38,9 +38,7 @@ def test_a_poor_model_cannot_pass(cli, tmp_path):
     )
     run = cli("conformance", tmp_path / "M.toml", *HOLTER, "-o", tmp_path / "out")
     assert run.status == 1
-    assert (
-        run.out.splitlines()[0] == "diagnostic: cannot tell, by iec-60601-2-47, from a poor model"
-    )
+    assert run.out.startswith("diagnostic: cannot tell, by iec-60601-2-47, from a poor model, with")
     assert "Caution: it is poor" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert json.loads((tmp_path / "out" / "conformance.json").read_text())["poor"]
 

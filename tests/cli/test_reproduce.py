@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from holterbench.report.papers.report import reproduction_report
+from holterbench.report.papers import reproduction_report
 from holterbench.signals import synthetic_ecg
 from holterbench.signals.synthetic.ecg import WIDE_COMPLEX
 from holterbench.validation import reproduce
@@ -32,7 +32,7 @@ def test_an_uncalibrated_record_is_left_out_until_it_has_a_gain(cli, tmp_path):
     raw = write_csv(tmp_path / "raw.csv", "time_s,V5 (adu)")
     outcome = cli("reproduce", good, raw)
     assert outcome.status == 0
-    assert "warning: left out raw" in outcome.err
+    assert outcome.codes == ["left-out"]
     assert all(word in outcome.out for word in ("Leads: 1,", "Claim", "Criterion", "UNTESTED"))
     assert cli("reproduce", good, raw, "--gain", 1, "--json").json["leads"] == 2
     alone = cli("reproduce", raw, "-o", tmp_path / "out")
@@ -44,7 +44,7 @@ def test_an_uncalibrated_record_is_left_out_until_it_has_a_gain(cli, tmp_path):
 def test_untested_claims_are_reported_without_figures():
     result = reproduce([synthetic_ecg(20.0, 250.0, morphologies=[WIDE_COMPLEX]).recording])
     untested = tuple(f for f in result.findings if f.verdict == "untested")
-    page = reproduction_report(replace(result, findings=untested, left_out=("<b>x</b>",)))
+    page = reproduction_report(replace(result, findings=untested, cautions=("<b>x</b>",)))
     assert "No lead given is fit" in page
     assert "<img" not in page
-    assert "<b>x" not in page
+    assert "<b>x" not in page and "&lt;b&gt;x" in page

@@ -6,6 +6,7 @@ import wfdb
 
 from holterbench.signals import synthetic_ecg, write_recording
 from holterbench.signals.synthetic.ecg import DOMINANT_R, DOMINANT_S
+from tests.support.cautions import codes
 from tests.support.st_records import trapezoid
 
 
@@ -52,7 +53,7 @@ def test_a_folder_is_analysed_and_scored_in_both_databases_notations(cli, databa
     assert (second["beats"], second["episodes"]["sensitivity_pct"]) == (None, 50)
     assert found["gross"]["episodes"]["sensitivity_pct"] == 66.67
     assert found["average"]["episodes"]["sensitivity_pct"] == 75
-    assert "c.hea: left out" in found["warnings"][0]
+    assert codes(found) == ["left-out"] and found["warnings"][0].startswith("c: ")
 
 
 def test_the_chosen_channel_keeps_its_number(cli, database):

@@ -1,12 +1,13 @@
 """The analogue compensator for a recorder: tuned, rounded to parts, and judged in µV of ST."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.provenance import Provenance
 from holterbench.compensation.compensator.circuit import (
     CAPACITOR_TOLERANCE,
@@ -16,10 +17,10 @@ from holterbench.compensation.compensator.circuit import (
 )
 from holterbench.compensation.compensator.network import LagNetwork, LagSection, tune_network
 from holterbench.compensation.compensator.target import inverts
-from holterbench.signals.cautions import warn
+from holterbench.signals.arguments import also_named
+from holterbench.signals.cautions import Caution, caution, caution_keys, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
-from holterbench.signals.recording import Recording
 from holterbench.validation.compensator.scores import (
     NetworkScore,
     StErrorStatistics,
@@ -29,6 +30,7 @@ from holterbench.validation.compensator.scores import (
     tolerance_analysis,
 )
 from holterbench.validation.compensator.st_levels import TuningLeads, built_in_leads, recorded_leads
+from holterbench.validation.false_st.lead_selection import Sources, as_recordings
 from holterbench.validation.false_st.results import TARGET_WORST_UV
 
 DesignOutcome = Literal["compensated", "improved", "not needed", "cannot help"]
@@ -81,7 +83,7 @@ class NetworkDesign:
     scores: Mapping[str, NetworkScore]
     check: Mapping[str, NetworkScore]
     tolerances: tuple[ToleranceAnalysis, ...]
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -133,6 +135,7 @@ class NetworkDesign:
             "reason": self.reason,
             "poor_model": self.recorder.poor,
             "cautions": self.cautions,
+            **caution_keys(self.cautions),
             "tuned_on": "recordings" if self.check else "built-in ECG",
             "leads": len(self.bench.names),
             "st_error": {name: asdict(score) for name, score in self.scores.items()},
@@ -160,12 +163,15 @@ class NetworkDesign:
         return asdict(lag) | {f"replay_{name}": value for name, value in replay.items()}
 
 
+@keeps_cautions
+@also_named(model="recorder")
 def design_network(
-    recorder: Chain,
+    recorder: Model,
     *,
     order: int = 1,
     series: str = "E96",
-    recordings: Sequence[Recording] = (),
+    recordings: Sources = (),
+    rate_hz: float | None = None,
     max_gain: float = 20.0,
     seed: int = 0,
     progress: Progress = no_progress,
@@ -196,10 +202,12 @@ def design_network(
         The verdict, the circuit and its ST errors.
     """
     series = series_name(series)
-    recorder = recorder.for_lead(None)
-    cautions = _band_cautions(recorder)
+    recorder = as_model(recorder).for_lead(None)
+    inherit(recorder.cautions)
+    _check_band(recorder)
+    ecgs = as_recordings(recordings, rate_hz)
     built_in = built_in_leads(recorder)
-    leads = recorded_leads(recordings, recorder, progress) if recordings else built_in
+    leads = recorded_leads(ecgs, recorder, progress) if ecgs else built_in
     ideal = tune_network(leads.against_target_uv, order, max_gain)
     networks = {"before": _WIRE, "ideal": ideal}
     circuit = None
@@ -217,15 +225,15 @@ def design_network(
             for capacitor in (CAPACITOR_TOLERANCE, _SELECTED_CAPACITOR_TOLERANCE)
         )
         if len(ideal.lags) < order:
-            warn("a second section would gain nothing, so the network has one")
+            reason += " A second section would gain nothing, so the network has one."
     if inverts(recorder):
-        cautions.append(
-            "the recorder inverts, and the network does not: ST errors are for an upright trace"
+        caution(
+            "inverting-recorder",
+            "the recorder inverts the ECG, and the network does not turn it back. "
+            "The ST errors given here are those of an upright trace",
         )
-    for caution in cautions:
-        warn(caution)
     scores = {name: score_network(leads, network) for name, network in networks.items()}
-    check = {name: score_network(built_in, n) for name, n in networks.items() if recordings}
+    check = {name: score_network(built_in, n) for name, n in networks.items() if ecgs}
     return NetworkDesign(
         recorder=recorder,
         outcome=outcome,
@@ -236,22 +244,25 @@ def design_network(
         scores=scores,
         check=check,
         tolerances=tolerances,
-        cautions=(*recorder.cautions, *cautions),
     )
 
 
-def _band_cautions(recorder: Chain) -> list[str]:
-    """A model that was measured only outside the band is refused."""
+def _check_band(recorder: Chain) -> None:
+    """Refuse a model that was measured only outside ST's band, and caution of one that is short."""
     low_hz, high_hz = recorder.valid_band_hz or _ST_BAND_HZ
-    band = f"{recorder.name} was measured from {low_hz:g} to {high_hz:g} Hz"
-    needed = "ST depends on {:g} to {:g} Hz".format(*_ST_BAND_HZ)
+    found = f"{recorder.name} was measured from {low_hz:g} to {high_hz:g} Hz, but "
+    found += "ST depends on {:g} to {:g} Hz".format(*_ST_BAND_HZ)
     if low_hz >= _ST_BAND_HZ[1] or high_hz <= _ST_BAND_HZ[0]:
         raise InputError(
-            f"{band}, but {needed}, so it says nothing of the ECG's band; for a response in replay "
-            "time give `replay_time=True` and `speed=`"
+            f"{found}, so it says nothing of the ECG's band. For a response in replay time, "
+            "give `replay_time=True` and `speed=`"
         )
-    is_covered = low_hz <= _ST_BAND_HZ[0] and high_hz >= _ST_BAND_HZ[1]
-    return [] if is_covered else [f"{band}, but {needed}: the rest is extrapolated"]
+    if low_hz > _ST_BAND_HZ[0] or high_hz < _ST_BAND_HZ[1]:
+        caution(
+            "narrow-measurement",
+            f"{found}, so part of the design is extrapolated. "
+            "Measure the recorder over a wider band",
+        )
 
 
 def _peak_gain(recorder: Chain, network: LagNetwork) -> float:

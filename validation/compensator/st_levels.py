@@ -13,6 +13,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.sparse import csr_array
 
+from holterbench.analysis.beats.finder import Beats
 from holterbench.chain.chain import Chain
 from holterbench.compensation.compensator.network import LagNetwork
 from holterbench.compensation.compensator.target import (
@@ -28,9 +29,8 @@ from holterbench.signals.signal import Signal
 from holterbench.signals.synthetic.ecg import DEFAULT_MORPHOLOGIES, WIDE_COMPLEX, synthetic_ecg
 from holterbench.validation.false_st.lead_selection import (
     MIN_BEATS,
-    ecg_leads,
+    measure_each_lead,
     normal_boundaries,
-    report_left_out,
 )
 from holterbench.validation.false_st.probe import LEVELS, probe_st
 
@@ -135,26 +135,14 @@ def recorded_leads(
     recordings: Sequence[Recording], recorder: Chain, progress: Progress = no_progress
 ) -> TuningLeads:
     """The normal beats in the middle `EXCERPT_S` of each undistorted recording."""
-    rows: list[_Row] = []
-    left_out: list[str] = []
-    for done, recording in enumerate(recordings):
-        progress("Measuring the ECGs", done / len(recordings))
-        leads = [_middle(lead) for lead in ecg_leads(recording, left_out)]
-        instants = normal_boundaries(leads)
-        for lead in leads:
-            name = f"{recording.name}, {lead.name}"
-            found = list(_spectral_weights(name, lead, *instants, recorder))
-            rows += found
-            if not found:
-                left_out.append(f"{name}: too few measurable normal beats")
-    progress("Measuring the ECGs", 1.0)
-    report_left_out(rows, left_out)
-    return _stacked(rows)
 
+    def measure(record: str, lead: Signal, beats: Beats) -> _Row | None:
+        name = f"{record}, {lead.name}"
+        return next(_spectral_weights(name, lead, *normal_boundaries(beats), recorder), None)
 
-def _middle(lead: Signal) -> Signal:
-    start_s = max(lead.duration_s - EXCERPT_S, 0.0) // 2
-    return lead.excerpt(start_s, min(start_s + EXCERPT_S, lead.duration_s))
+    starts_s = [max(each.duration_s - EXCERPT_S, 0.0) // 2 for each in recordings]
+    middles = [r.excerpt(s, s + EXCERPT_S) for r, s in zip(recordings, starts_s, strict=True)]
+    return _stacked(measure_each_lead(middles, measure, "Measuring the ECGs", progress)[0])
 
 
 def _stacked(rows: Sequence[_Row]) -> TuningLeads:

@@ -16,13 +16,20 @@ from holterbench.instruments.sweeping.rig import Rig
 from holterbench.instruments.sweeping.stepping import measure_step
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.cautions import (
+    keeps_cautions,
+)
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ
 from holterbench.validation.conformance import readings as waves
-from holterbench.validation.conformance.check import standards_to_run
 from holterbench.validation.conformance.responses import ConformanceEvidence
-from holterbench.validation.conformance.standards import WIDE_BASE_S, Clause, Standard
+from holterbench.validation.conformance.standards import (
+    WIDE_BASE_S,
+    Clause,
+    Standards,
+    standards_to_run,
+)
 
 _IMPULSE_TOP_HZ, _TRIANGLE_TOP_HZ = 400.0, 500.0
 _IMPULSE_READ_HZ = 1000.0
@@ -50,10 +57,11 @@ class _PlayedResponses:
         return np.array(hz), np.array([self.sines[clause.amplitude_mv, each] for each in hz])
 
 
+@keeps_cautions
 def bench_evidence(
     generator_resource: str,
     scope_resource: str,
-    standards: Sequence[Standard] = (),
+    standards: Standards = (),
     *,
     name: str = "device",
     repeats: int = 8,

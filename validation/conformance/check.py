@@ -8,13 +8,22 @@ scatter of the repeats, each tone's noise, and an assumed 1% between scope range
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 
-from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
+from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import (
+    inherit,
+    keeps_cautions,
+)
 from holterbench.signals.errors import InputError
-from holterbench.validation.conformance.computed import model_evidence
+from holterbench.signals.formats.response_csv import names_response, read_measured_responses
+from holterbench.signals.output import writable
+from holterbench.signals.response import FrequencyResponse
+from holterbench.validation.conformance.computed import model_evidence, response_evidence
 from holterbench.validation.conformance.correction import (
     CorrectionChoice,
     CorrectionCost,
@@ -40,12 +49,11 @@ from holterbench.validation.conformance.results import (
     worst_lead,
 )
 from holterbench.validation.conformance.standards import (
-    BUILT_IN,
     DEFAULT_STANDARD,
     WIDE_BASE_S,
     Clause,
-    Standard,
-    load_standard,
+    Standards,
+    standards_to_run,
 )
 
 _ROUNDING = 1e-6
@@ -53,16 +61,14 @@ _NEEDED_OF_RATE = 0.33  # every programme has a tone between this and the 0.45 t
 _ANY_IMPULSE = Clause("impulse", "impulse-offset", "", "published", most=0)
 
 
-def standards_to_run(chosen: Sequence[Standard] = ()) -> list[Standard]:
-    """Those chosen, or else every built-in one."""
-    if len({standard.name for standard in chosen}) < len(chosen):
-        raise InputError("two of the standards have the same name")
-    return list(chosen) or [load_standard(name) for name in BUILT_IN]
+Subject = Model | FrequencyResponse | ConformanceEvidence
 
 
+@keeps_cautions
+@also_named(model="subject")
 def check_conformance(
-    subject: Chain | ConformanceEvidence | Sequence[ConformanceEvidence],
-    standards: Sequence[Standard] = (),
+    subject: Subject | Sequence[Subject],
+    standards: Standards = (),
     correction: CorrectionChoice | None = None,
 ) -> Conformance:
     """Test a recorder against the low-frequency clauses of standards.
@@ -81,21 +87,37 @@ def check_conformance(
     Conformance
         The reading and verdict of each clause. Of several leads, those of the worst.
     """
-    if isinstance(subject, Chain):
-        subject = [model_evidence(subject.for_lead(lead), lead) for lead in subject.leads or [""]]
-    leads = [subject] if isinstance(subject, ConformanceEvidence) else subject
+    several = (
+        subject if isinstance(subject, Sequence) and not isinstance(subject, str) else [subject]
+    )
+    leads = [evidence for each in several for evidence in _evidence_of(each)]
     if not leads:
         raise InputError("there is nothing to test")
     return worst_lead([_check(evidence, standards, correction) for evidence in leads])
 
 
+def _evidence_of(subject: Subject) -> list[ConformanceEvidence]:
+    if isinstance(subject, ConformanceEvidence):
+        return [subject]
+    if isinstance(subject, FrequencyResponse):
+        return [response_evidence(subject)]
+    if isinstance(subject, str | Path) and names_response(subject):
+        name = writable(Path(subject).name)
+        return [response_evidence(each, name) for each in read_measured_responses(subject)]
+    chain = as_model(subject)
+    return [model_evidence(chain.for_lead(lead), lead) for lead in chain.leads or [""]]
+
+
+@keeps_cautions
 def _check(
-    evidence: ConformanceEvidence, standards: Sequence[Standard], choice: CorrectionChoice | None
+    evidence: ConformanceEvidence, standards: Standards, choice: CorrectionChoice | None
 ) -> Conformance:
     own, correction = evidence.model, None
     if choice:
         model = choice.with_model(own).chain.for_lead(evidence.lead or None)
         correction = replace(choice, model=model)
+    for source in (evidence, own, correction and correction.model):
+        inherit(source.cautions if source else ())
     evaluator = _Evaluator(evidence, correction)
     results = tuple(
         StandardResult(
@@ -109,7 +131,6 @@ def _check(
     widened = None
     if correction and any(result.verdict == "fail" for result in impulses):
         widened = _widened(evidence, correction, [result.clause for result in impulses])
-    models = [model for model in (own, correction.model if correction else None) if model]
     basis = evidence.basis
     if choice and choice.model is None:
         basis += " It is corrected with its own model, which shows the best that the method can do."
@@ -121,7 +142,6 @@ def _check(
         correction=correction_cost(correction) if correction else None,
         widened=widened,
         poor=bool(own and own.poor),
-        cautions=tuple(dict.fromkeys(text for model in models for text in model.cautions)),
         lead=evidence.lead,
     )
 

@@ -14,6 +14,10 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.model_uncertainty import model_errors
 from holterbench.chain.stages.nonrational import Table
 from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.cautions import (
+    inherit,
+    keeps_cautions,
+)
 from holterbench.signals.dsp.kernel import ResponseFunction
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 from holterbench.validation.conformance.responses import ComputedResponses, ConformanceEvidence
@@ -48,6 +52,7 @@ def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
     )
 
 
+@keeps_cautions
 def response_evidence(response: FrequencyResponse, name: str = "measured") -> ConformanceEvidence:
     """Compute the test waveforms' outputs from a measured response.
 
@@ -68,6 +73,7 @@ def response_evidence(response: FrequencyResponse, name: str = "measured") -> Co
     """
     from holterbench.compensation.fitting.response import fit
 
+    inherit(response.cautions)
     fitted = fit(response, name=name)
     model, hz = fitted.model.aligned(), response.frequency_hz
     # The fit leaves out the stop band. There the model stands, unless it has missed that band.

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import as_model
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import method_response
 from holterbench.signals.dsp.kernel import ResponseFunction
@@ -35,6 +36,10 @@ class CorrectionChoice:
     method: Method = "inverse"
     limits: InverseLimits = DEFAULT_LIMITS
     model: Chain | None = None
+
+    def __post_init__(self) -> None:
+        if self.model is not None:
+            object.__setattr__(self, "model", as_model(self.model))
 
     def with_model(self, own: Chain | None) -> "CorrectionChoice":
         """Fill in the model, if none was chosen.

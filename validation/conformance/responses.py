@@ -9,6 +9,9 @@ from scipy import fft
 
 from holterbench.chain.chain import Chain
 from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.cautions import (
+    Caution,
+)
 from holterbench.signals.dsp.kernel import ResponseFunction
 from holterbench.validation.conformance.readings import (
     IMPULSE_PERIOD_S,
@@ -92,6 +95,7 @@ class ConformanceEvidence:
     covers: Callable[[float, float], bool] = field(default_factory=lambda: _any_band)
     model: Chain | None = None
     lead: str = ""
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<ConformanceEvidence of {self.name}: {len(self.draws)} Monte Carlo draws>"

@@ -7,6 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import (
+    Caution,
+    caution_keys,
+)
 from holterbench.validation.conformance.correction import CorrectionCost
 from holterbench.validation.conformance.readings import IMPULSE_PERIOD_S, ImpulseReading
 from holterbench.validation.conformance.standards import Clause, Standard
@@ -162,7 +166,7 @@ class Conformance:
     correction: CorrectionCost | None = None
     widened: CorrectionCost | None = None
     poor: bool = False
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     lead: str = ""
     leads: tuple["Conformance", ...] = ()
 
@@ -208,20 +212,29 @@ class Conformance:
             "basis": self.basis,
             "poor": self.poor,
             "cautions": list(self.cautions),
+            **caution_keys(self.cautions),
             "lead": self.lead,
             "leads": [lead.summary() for lead in self.leads],
             "impulse_offset_uv": self.impulse.offset_uv if self.impulse else None,
             "impulse_slope_uv_per_s": self.impulse.slope_uv_per_s if self.impulse else None,
             "impulse_period_s": IMPULSE_PERIOD_S,
             "standards": {result.standard.name: result.verdict for result in self.standards},
-            "clauses": [
-                {"standard": result.standard.name, **clause.summary()}
-                for result in self.standards
-                for clause in result.clauses
-            ],
+            "clauses": self._rows(),
             "correction": asdict(self.correction) if self.correction else None,
             "widened": asdict(self.widened) if self.widened else None,
         }
+
+    def table(self) -> dict[str, list[Any]]:
+        """A row for each clause of each standard, as columns that `pandas.DataFrame` takes."""
+        rows = self._rows()
+        return {key: [row[key] for row in rows] for key in rows[0]}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"standard": result.standard.name, **clause.summary()}
+            for result in self.standards
+            for clause in result.clauses
+        ]
 
 
 def worst_lead(results: Sequence[Conformance]) -> Conformance:
@@ -235,9 +248,8 @@ def worst_lead(results: Sequence[Conformance]) -> Conformance:
             -each.impulse.offset_uv if each.impulse else 0.0,
         ),
     )
-    cautions = dict.fromkeys(text for each in results for text in each.cautions)
     poor = any(each.poor for each in results)
-    return replace(worst, leads=tuple(results), poor=poor, cautions=tuple(cautions))
+    return replace(worst, leads=tuple(results), poor=poor)
 
 
 def verdict_text(verdict: Outcome) -> str:

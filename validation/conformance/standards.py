@@ -1,6 +1,7 @@
 """The limits that a recorder is held to, read from data files."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -158,6 +159,19 @@ class Standard:
 
     def __repr__(self) -> str:
         return f"<Standard {self.name}: {', '.join(clause.name for clause in self.clauses)}>"
+
+
+Standards = Standard | PathLike | Sequence[Standard | PathLike]
+"""One or more standards, names of built-in ones, or limits files."""
+
+
+def standards_to_run(chosen: Standards = ()) -> list[Standard]:
+    """Those chosen, or else every built-in one."""
+    listed = chosen if isinstance(chosen, Sequence) and not isinstance(chosen, str) else [chosen]
+    standards = [s if isinstance(s, Standard) else load_standard(s) for s in listed or BUILT_IN]
+    if len({standard.name for standard in standards}) < len(standards):
+        raise InputError("two of the standards have the same name")
+    return standards
 
 
 def load_standard(standard: PathLike) -> Standard:

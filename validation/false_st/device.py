@@ -8,7 +8,7 @@ from scipy import fft
 
 from holterbench.analysis.beats.finder import Beats, find_beats
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
-from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.correction.filters import design_correction
 from holterbench.instruments.drivers.opening import open_instruments
 from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
@@ -16,7 +16,13 @@ from holterbench.instruments.sweeping.injection import Injection, inject
 from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import (
+    Caution,
+    inherit,
+    keeps_cautions,
+)
 from holterbench.signals.errors import InputError, InstrumentError
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.validation.false_st.lead import UNCORRECTED
@@ -59,17 +65,20 @@ class DeviceSt:
     errors: Mapping[str, StValues]
     standard_errors: Mapping[str, StValues]
     recording: Recording
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<DeviceSt: {self.beats} beats, {self.errors[UNCORRECTED].j_uv:+.0f} µV at J>"
 
 
+@keeps_cautions
 def measure_device_st(
-    lead: Signal,
+    lead: Source,
     generator_resource: str,
     scope_resource: str,
     *,
-    model: Chain | None = None,
+    model: Model | None = None,
+    rate_hz: float | None = None,
     attenuation: float = SweepPlan.attenuation,
     limit_mv: float = DEFAULT_LIMIT_MV,
     connection: Connection = DEFAULT_CONNECTION,
@@ -96,22 +105,26 @@ def measure_device_st(
     DeviceSt
         The ST errors, and the traces.
     """
-    loop_mv = _loop(lead.in_millivolts().excerpt(0, _SEARCH_S))
+    played = as_recording(lead, rate_hz).lead(0)
+    chain = None if model is None else as_model(model).for_lead(played.name)
+    loop_mv = _loop(played.excerpt(0, _SEARCH_S))
     check_amplitude(float(np.ptp(loop_mv)), limit_mv)
     with open_instruments(generator_resource, scope_resource, connection) as (generator, scope):
-        taken = inject(generator, scope, loop_mv, _LOOP_RATE_HZ, _RECORD_S, attenuation)
-    delay_s, inverted = _delay_and_inversion(taken)
-    traces = {UNCORRECTED: _shifted(taken.output, delay_s, -1.0 if inverted else 1.0)}
-    if model:
-        corrected = design_correction(model, taken.output.rate_hz).apply(taken.output)
+        injection = inject(generator, scope, loop_mv, _LOOP_RATE_HZ, _RECORD_S, attenuation)
+    delay_s, inverted = _delay_and_inversion(injection)
+    traces = {UNCORRECTED: _shifted(injection.output, delay_s, -1.0 if inverted else 1.0)}
+    if chain:
+        inherit(chain.cautions)
+        corrected = design_correction(chain, injection.output.rate_hz).apply(injection.output)
         traces["inverse"] = _shifted(corrected, delay_s, 1.0)
-    instants = normal_boundaries([taken.input])
+    instants = normal_boundaries([injection.input])
     if len(instants[0]) < MIN_BEATS:
         raise InstrumentError(f"{scope_resource}: channel 1 does not show the ECG being played")
-    true = probe_st(taken.input, *instants)
+    true = probe_st(injection.input, *instants)
     errors = {name: probe_st(trace, *instants) - true for name, trace in traces.items()}
     errors = {name: rows[np.isfinite(rows).all(axis=1)] for name, rows in errors.items()}
     count = len(errors[UNCORRECTED])
+    outputs = (replace(trace, name=name) for name, trace in traces.items())
     return DeviceSt(
         beats=count,
         delay_s=delay_s,
@@ -121,9 +134,7 @@ def measure_device_st(
             name: StValues(*(rows.std(axis=0) / count**0.5).tolist())
             for name, rows in errors.items()
         },
-        recording=Recording(
-            (taken.input, *(replace(t, name=name) for name, t in traces.items())), lead.name
-        ),
+        recording=Recording((injection.input, *outputs), played.name),
     )
 
 
@@ -145,12 +156,14 @@ def _steady_stretch(beats: Beats, name: str) -> tuple[float, float]:
     raise InputError(f"lead {name!r} has no run of normal beats in its first {_SEARCH_S:g} s")
 
 
-def _delay_and_inversion(taken: Injection) -> tuple[float, bool]:
+def _delay_and_inversion(injection: Injection) -> tuple[float, bool]:
     """The peak of the slopes' cross-correlation. A filter's few ms of lag are not delay."""
-    rate_hz = taken.input.rate_hz
-    size = 2 * len(taken.input)
+    rate_hz = injection.input.rate_hz
+    size = 2 * len(injection.input)
     frequency_hz = fft.rfftfreq(size, 1 / rate_hz)
-    cross = fft.rfft(taken.output.samples, size) * fft.rfft(taken.input.samples, size).conj()
+    cross = (
+        fft.rfft(injection.output.samples, size) * fft.rfft(injection.input.samples, size).conj()
+    )
     match = fft.irfft(cross * frequency_hz**2 * (frequency_hz < 30))
     lag = int(np.abs(match[: round(_MAX_DELAY_S * rate_hz)]).argmax())
     return lag / rate_hz if lag / rate_hz > _MAX_FILTER_LAG_S else 0.0, bool(match[lag] < 0)

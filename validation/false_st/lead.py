@@ -1,7 +1,7 @@
 """The false ST of one lead, in each of its versions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -78,51 +78,36 @@ class FalseStLead:
     saturates: bool
     strip: EcgStrip
     margin: StValues
+    margins: Mapping[str, StValues] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         before_uv, after_uv = (self.errors[version].j_uv for version in (UNCORRECTED, INVERSE))
         errors = f"{before_uv:+.0f} µV at J, {after_uv:+.1f} corrected"
         return f"<FalseStLead: {self.record}, {self.lead}, {errors}>"
 
-    def interval(self, measure: str) -> tuple[float, float]:
-        """The 95% interval of a measure after the inverse filter.
+    def interval(self, measure: str, method: str = INVERSE) -> tuple[float, float]:
+        """The 95% interval of a measure, which is a field of `StValues`, after a method of correction."""
+        corrected = getattr(self.true, measure) + getattr(self.errors[method], measure)
+        half_width = getattr(self._margin(method), measure)
+        return corrected - half_width, corrected + half_width
 
-        Parameters
-        ----------
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
+    def covered(self, measure: str, method: str = INVERSE) -> bool:
+        """Whether that interval holds the truth."""
+        return bool(
+            abs(getattr(self.errors[method], measure)) <= getattr(self._margin(method), measure)
+        )
 
-        Returns
-        -------
-        tuple of float
-            Its two ends, in the measure's unit.
-        """
-        corrected = getattr(self.true, measure) + getattr(self.errors[INVERSE], measure)
-        return corrected - getattr(self.margin, measure), corrected + getattr(self.margin, measure)
-
-    def covered(self, measure: str) -> bool:
-        """Whether the 95% interval holds the truth.
-
-        Parameters
-        ----------
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
-
-        Returns
-        -------
-        bool
-            True if it does.
-        """
-        return bool(abs(getattr(self.errors[INVERSE], measure)) <= getattr(self.margin, measure))
-
-    def interval_columns(self) -> dict[str, float]:
+    def interval_columns(self, method: str = INVERSE) -> dict[str, float]:
         """The intervals as the columns of ``false_st.csv``."""
         columns: dict[str, float] = {}
         for level in LEVELS:
-            low, high = self.interval(level)
+            low, high = self.interval(level, method)
             columns |= {f"low_{level}": round(low, 2), f"high_{level}": round(high, 2)}
-            columns[f"covered_{level.removesuffix('_uv')}"] = int(self.covered(level))
+            columns[f"covered_{level.removesuffix('_uv')}"] = int(self.covered(level, method))
         return columns
+
+    def _margin(self, method: str) -> StValues:
+        return self.margin if method == INVERSE else self.margins[method]
 
 
 def measure_lead(
@@ -131,7 +116,7 @@ def measure_lead(
     onset_s: Floats,
     j_s: Floats,
     recorder: Chain,
-    sensitivity: Sensitivity,
+    sensitivities: Mapping[str, Sensitivity],
 ) -> FalseStLead | None:
     if len(j_s) < MIN_BEATS:
         return None
@@ -151,17 +136,17 @@ def measure_lead(
     saturates = any(
         isinstance(s, Saturation) and peak_mv > s.limit_mv for _, s in recorder.stages()
     )
-    mean = StValues(*true.tolist())
-    margin = mean_margins(traces[INVERSE], onset_s, j_s, sensitivity)
+    margins = {m: mean_margins(traces[m], onset_s, j_s, each) for m, each in sensitivities.items()}
     return FalseStLead(
         record=record,
         lead=traces[ORIGINAL].name,
         beats=len(j_s),
-        true=mean,
+        true=StValues(*true.tolist()),
         errors=errors,
         saturates=saturates,
         strip=strip,
-        margin=margin,
+        margin=margins[INVERSE],
+        margins=margins,
     )
 
 
@@ -174,4 +159,5 @@ def _strip(traces: Mapping[str, Signal], onset_s: Floats, j_s: Floats) -> EcgStr
         version: Signal.from_array(signal.excerpt(start_s, start_s + _STRIP_S).samples, rate_hz)
         for version, signal in traces.items()
     }
+    held[ORIGINAL] = replace(held[ORIGINAL], stated_filters=traces[ORIGINAL].stated_filters)
     return EcgStrip(start_s, held, onset_s[inside] - start_s, j_s[inside] - start_s)

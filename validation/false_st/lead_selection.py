@@ -1,41 +1,79 @@
-"""Which leads and beats of an undistorted ECG are measured, and what is said of the rest."""
+"""Which leads and beats of undistorted ECGs are measured, and what is said of the rest."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import TypeVar
 
-from holterbench.analysis.beats.finder import find_beats
+from holterbench.analysis.beats.finder import Beats, find_beats
 from holterbench.analysis.screening.content import survey_channel
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.progress import Progress
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import Signal
 
 MIN_BEATS = 3
 
-
-def ecg_leads(recording: Recording, left_out: list[str]) -> list[Signal]:
-    """The leads, less those such as respiration, which are added to ``left_out``."""
-    leads = recording.leads()
-    others = [
-        s
-        for s in leads
-        if s.rate_hz >= SLOWEST_LEAD_HZ and survey_channel(s).content == "slow wave"
-    ]
-    if len(others) == len(leads):
-        return list(leads)
-    left_out += [f"{recording.name}, {other.name}: not an ECG" for other in others]
-    return [lead for lead in leads if lead not in others]
+Sources = Source | Sequence[Source]
+_Measured = TypeVar("_Measured")
 
 
-def normal_boundaries(leads: Sequence[Signal]) -> tuple[Floats, Floats]:
+def as_recordings(sources: Sources, rate_hz: float | None = None) -> list[Recording]:
+    """One recording or several. A list of signals, or of samples, is one."""
+    if isinstance(sources, Sequence) and not isinstance(sources, str):
+        several: Sequence[Source] = sources
+        if not (several and isinstance(several[0], Signal | Real)):
+            return [as_recording(source, rate_hz) for source in several]
+    return [as_recording(sources, rate_hz)]
+
+
+def measure_each_lead(
+    recordings: Sequence[Recording],
+    measure: Callable[[str, Signal, Beats], _Measured | None],
+    step: str,
+    progress: Progress,
+    too_few: str = "too few measurable normal beats",
+) -> tuple[list[_Measured], tuple[str, ...]]:
+    """What ``measure`` makes of each ECG lead, and the reasons why others were left out.
+
+    It is given the recording's name, the lead and its beats, and gives None if those are too few.
+    """
+    results: list[_Measured] = []
+    left_out: dict[str, Caution] = {}
+
+    def leave_out(what: str, reason: str, lead: str = "") -> None:
+        left_out[reason] = Caution("left-out", f"a {what} was left out. {reason}", lead)
+
+    for done, recording in enumerate(recordings):
+        try:
+            channels = recording.leads()
+        except InputError as error:
+            leave_out("recording", str(error))
+            continue
+        leads = [lead for lead in channels if not _is_slow_wave(lead)] or list(channels)
+        for other in (channel for channel in channels if channel not in leads):
+            leave_out("channel", f"{recording.name}, {other.name}: not an ECG", other.name)
+        beats = find_beats(leads)
+        for number, lead in enumerate(leads):
+            progress(step, (done + number / len(leads)) / len(recordings))
+            if (result := measure(recording.name, lead, beats)) is None:
+                leave_out("lead", f"{recording.name}, {lead.name}: {too_few}", lead.name)
+            else:
+                results.append(result)
+    progress(step, 1.0)
+    if not results:
+        raise InputError("; ".join(list(left_out)[:3]) or "no recording was given")
+    pass_on(left_out.values())
+    return results, tuple(left_out)
+
+
+def normal_boundaries(leads: Sequence[Signal] | Beats) -> tuple[Floats, Floats]:
     """The QRS onset and J point of each normal beat, in seconds."""
-    beats = find_beats(leads)
+    beats = leads if isinstance(leads, Beats) else find_beats(leads)
     return beats.qrs_onset_s[beats.normal], beats.j_point_s[beats.normal]
 
 
-def report_left_out(kept: Sized, reasons: Sequence[str]) -> None:
-    """Warn of each lead or recording that was left out, or refuse if none was kept."""
-    if not len(kept):
-        raise InputError("; ".join(reasons[:3]) or "no recording was given")
-    for reason in reasons:
-        warn(f"left out {reason}")
+def _is_slow_wave(channel: Signal) -> bool:
+    return channel.rate_hz >= SLOWEST_LEAD_HZ and survey_channel(channel).content == "slow wave"

@@ -32,7 +32,9 @@ class _Phase(Stage):
 
 
 def gain_alone(chain: Chain) -> Chain:
-    return Chain((_Gain(chain),), name=f"{chain.name}, gain alone")
+    return Chain(
+        (_Gain(chain),), name=f"{chain.name}, gain alone", measured_gain=chain.measured_gain
+    )
 
 
 def phase_alone(chain: Chain) -> Chain:

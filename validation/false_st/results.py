@@ -8,7 +8,12 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.compensation.correction.filters import Correction
+from holterbench.compensation.correction.limits import METHODS
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import (
+    Caution,
+    caution_keys,
+)
 from holterbench.validation.false_st.lead import (
     INVERSE,
     SHARES,
@@ -55,7 +60,7 @@ class FalseStStudy:
     noise_uv: Mapping[str, float]
     left_out: tuple[str, ...]
     wander: Mapping[str, WanderCost]
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         errors = f"{self.p95(UNCORRECTED):.0f} µV, {self.p95(INVERSE):.1f} corrected"
@@ -155,7 +160,7 @@ class FalseStStudy:
         """
         return float(np.abs(self.errors(version, measure)).max())
 
-    def coverage(self, measure: str = "j_uv") -> float:
+    def coverage(self, measure: str = "j_uv", method: str = INVERSE) -> float:
         """The share of leads whose 95% interval holds the truth.
 
         Parameters
@@ -168,9 +173,9 @@ class FalseStStudy:
         float
             From 0 to 1.
         """
-        return float(np.mean([lead.covered(measure) for lead in self.leads]))
+        return float(np.mean([lead.covered(measure, method) for lead in self.leads]))
 
-    def median_margin(self, measure: str = "j_uv") -> float:
+    def median_margin(self, measure: str = "j_uv", method: str = INVERSE) -> float:
         """The median half-width of the leads' 95% intervals.
 
         Parameters
@@ -183,7 +188,7 @@ class FalseStStudy:
         float
             In the measure's unit.
         """
-        return float(np.median([getattr(lead.margin, measure) for lead in self.leads]))
+        return float(np.median([np.ptp(lead.interval(measure, method)) / 2 for lead in self.leads]))
 
     def meets_target(self, version: str) -> bool:
         """Whether every level errs by at most 10 µV in 95% of leads, and 25 µV in all.
@@ -210,6 +215,7 @@ class FalseStStudy:
             "verdict": self.verdict,
             "inverts_itself": self.inverts_itself,
             "cautions": self.cautions,
+            **caution_keys(self.cautions),
             "recorder": self.recorder.name,
             "model": self.model.name,
             "leads": len(self.leads),
@@ -219,8 +225,8 @@ class FalseStStudy:
             "wander": {version: asdict(cost) for version, cost in self.wander.items()},
             "intervals": {
                 "version": INVERSE,
-                "coverage": {level: self.coverage(level) for level in LEVELS},
-                "median_margin": {level: self.median_margin(level) for level in LEVELS},
+                **self._interval_statistics(INVERSE),
+                "methods": {method: self._interval_statistics(method) for method in METHODS},
                 "leads": [
                     {"record": lead.record, "lead": lead.lead, **lead.interval_columns()}
                     for lead in self.leads
@@ -242,10 +248,21 @@ class FalseStStudy:
             "worst": {measure: self.worst(version, measure) for measure in MEASURES},
         }
 
+    def _interval_statistics(self, method: str) -> dict[str, dict[str, float]]:
+        return {
+            "coverage": {level: self.coverage(level, method) for level in LEVELS},
+            "median_margin": {level: self.median_margin(level, method) for level in LEVELS},
+        }
+
+    def table(self) -> dict[str, list[Any]]:
+        """The columns of ``false_st.csv``, which `pandas.DataFrame` takes."""
+        rows = list(self.rows())
+        return {key: [row[key] for row in rows] for key in rows[0]}
+
     def rows(self) -> Iterator[dict[str, Any]]:
         """The rows of ``false_st.csv``, one for each lead and version."""
         for lead in self.leads:
-            interval = lead.interval_columns()
+            no_interval = dict.fromkeys(lead.interval_columns())
             for version in (*VERSIONS, *SHARES):
                 yield {
                     "record": lead.record,
@@ -254,5 +271,5 @@ class FalseStStudy:
                     "beats": lead.beats,
                     **{f"error_{k}": round(v, 2) for k, v in asdict(lead.errors[version]).items()},
                     **{f"true_{k}": round(v, 2) for k, v in asdict(lead.true).items()},
-                    **(interval if version == INVERSE else dict.fromkeys(interval)),
+                    **(lead.interval_columns(version) if version in METHODS else no_interval),
                 }

@@ -5,32 +5,40 @@ lead's error is the mean over its normal beats, after the baseline's net drift i
 recorder's noise averages away, so it is given apart, and leads that would saturate are named.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 
+from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.st.sensitivity import Sensitivity
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.simulation import simulate_signal
 from holterbench.compensation.correction.filters import Correction, design_correction
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, METHODS, InverseLimits
+from holterbench.compensation.correction.lineage import correction_cautions
 from holterbench.compensation.correction.uncertainty import correction_errors
-from holterbench.signals.errors import InputError
+from holterbench.signals.cautions import (
+    inherit,
+    keeps_cautions,
+    pass_on,
+)
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.progress import Progress, no_progress
-from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.validation.false_st.lead import (
     ORIGINAL,
     SHARES,
     UNCORRECTED,
+    FalseStLead,
     measure_lead,
 )
 from holterbench.validation.false_st.lead_selection import (
-    ecg_leads,
+    Sources,
+    as_recordings,
+    measure_each_lead,
     normal_boundaries,
-    report_left_out,
 )
 from holterbench.validation.false_st.probe import scatter_uv
 from holterbench.validation.false_st.response_parts import gain_alone, phase_alone
@@ -41,13 +49,15 @@ _NOISE_TRIAL_S = 400.0
 _MAX_WANDER_S = 1800.0
 
 
+@keeps_cautions
 def validate(
-    recordings: Sequence[Recording],
-    model: Chain,
+    recordings: Sources,
+    model: Model,
     *,
-    recorder: Chain | None = None,
+    recorder: Model | None = None,
     limits: InverseLimits = DEFAULT_LIMITS,
-    noise: Recording | None = None,
+    noise: Source | None = None,
+    rate_hz: float | None = None,
     progress: Progress = no_progress,
 ) -> FalseStStudy:
     """Pass ECGs through a recorder and each correction, and measure the false ST.
@@ -74,48 +84,40 @@ def validate(
     FalseStStudy
         The errors of every lead, before and after each method.
     """
-    recorder = recorder or model
-    left_out: list[str] = []
-    results, paths = [], []
+    correcting = as_model(model)
+    distorting = correcting if recorder is None else as_model(recorder)
+    wander = () if noise is None else as_recording(noise).signals
+    paths = []
 
     @cache
     def path_of(name: str, rate_hz: float) -> _LeadPath:
-        return _LeadPath(recorder.for_lead(name), model.for_lead(name), rate_hz, limits)
+        return _LeadPath(distorting.for_lead(name), correcting.for_lead(name), rate_hz, limits)
 
-    for done, recording in enumerate(recordings):
-        try:
-            leads = ecg_leads(recording, left_out)
-        except InputError as error:
-            left_out.append(str(error))
-            continue
-        instants = normal_boundaries(leads)
-        for number, lead in enumerate(leads):
-            progress("Measuring false ST", (done + number / len(leads)) / len(recordings))
-            path = path_of(lead.name if model.leads or recorder.leads else "", lead.rate_hz)
-            traces = {ORIGINAL: lead, **path.versions(lead), **path.shares(lead)}
-            result = measure_lead(
-                recording.name, traces, *instants, path.recorder, path.sensitivity
-            )
-            if result is None:
-                left_out.append(f"{recording.name}, {lead.name}: too few measurable normal beats")
-            else:
-                results.append(result)
-                paths.append(path)
-    progress("Measuring false ST", 1.0)
-    report_left_out(results, left_out)
+    def measure(record: str, lead: Signal, beats: Beats) -> FalseStLead | None:
+        path = path_of(lead.name if correcting.leads or distorting.leads else "", lead.rate_hz)
+        traces = {ORIGINAL: lead, **path.versions(lead), **path.shares(lead)}
+        instants = normal_boundaries(beats)
+        if result := measure_lead(record, traces, *instants, path.recorder, path.sensitivities):
+            paths.append(path)
+        return result
+
+    ecgs = as_recordings(recordings, rate_hz)
+    results, left_out = measure_each_lead(ecgs, measure, "Measuring false ST", progress)
     first = paths[0]
     silence = Signal.from_array(np.zeros(round(_NOISE_TRIAL_S * first.rate_hz)), first.rate_hz)
     noise_uv = {name: scatter_uv(s) for name, s in first.versions(silence, linear=False).items()}
-    cautions = (c for path in paths for c in (*path.model.cautions, *path.recorder.cautions))
+    for path in dict.fromkeys(paths):
+        inherit((*path.model.cautions, *path.recorder.cautions))
+        left_undone = correction_cautions(path.model.name, (), path.model, "inverse", limits)
+        pass_on(each for each in left_undone if each not in path.model.cautions)
     return FalseStStudy(
-        recorder=recorder,
-        model=model,
+        recorder=distorting,
+        model=correcting,
         leads=tuple(results),
         corrections=first.corrections,
         noise_uv=noise_uv,
-        left_out=tuple(left_out),
-        wander=mean_cost([_wander(signal, first) for signal in (noise.signals if noise else ())]),
-        cautions=tuple(dict.fromkeys(cautions)),
+        left_out=left_out,
+        wander=mean_cost([_wander(signal, first) for signal in wander]),
     )
 
 
@@ -133,8 +135,9 @@ class _LeadPath:
         return {m: design_correction(self.model, self.rate_hz, m, self.limits) for m in METHODS}
 
     @cached_property
-    def sensitivity(self) -> Sensitivity:
-        return Sensitivity.to(correction_errors(self.model, self.limits), self.rate_hz)
+    def sensitivities(self) -> dict[str, Sensitivity]:
+        errors = {m: correction_errors(self.model, self.limits, method=m) for m in METHODS}
+        return {method: Sensitivity.to(each, self.rate_hz) for method, each in errors.items()}
 
     def versions(self, lead: Signal, *, linear: bool = True) -> dict[str, Signal]:
         recorded = simulate_signal(lead, self.recorder, linear=linear)

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterbench.analysis.beats.finder import Beats, find_beats
+from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
 from holterbench.signals.arrays import Floats, frozen
 from holterbench.signals.dsp.kernel import ResponseFunction
-from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.validation.false_st.lead_selection import (
     MIN_BEATS,
-    ecg_leads,
-    report_left_out,
+    measure_each_lead,
 )
 from holterbench.validation.false_st.probe import LEVELS, probe_st
 
@@ -149,27 +147,12 @@ def median_cycles(
     recordings: Sequence[Recording], progress: Progress = no_progress
 ) -> tuple[tuple[MedianBeat, ...], tuple[str, ...]]:
     """Every lead's median normal beat over the first `EXCERPT_S`, and what was left out."""
-    cycles = []
-    left_out: list[str] = []
-    for done, recording in enumerate(recordings):
-        progress("Finding median beats", done / len(recordings))
-        try:
-            leads = ecg_leads(recording.excerpt(0, EXCERPT_S), left_out)
-        except InputError as error:
-            left_out.append(str(error))
-            continue
-        beats = find_beats(leads)
-        for lead in leads:
-            if cycle := _median_cycle(recording.name, lead, beats):
-                cycles.append(cycle)
-            else:
-                left_out.append(
-                    f"{recording.name}, {lead.name}: too few measurable normal beats "
-                    f"in the first {EXCERPT_S:g} s"
-                )
-    progress("Finding median beats", 1.0)
-    report_left_out(cycles, left_out)
-    return tuple(cycles), tuple(left_out)
+    excerpts = [recording.excerpt(0, EXCERPT_S) for recording in recordings]
+    too_few = f"too few measurable normal beats in the first {EXCERPT_S:g} s"
+    cycles, left_out = measure_each_lead(
+        excerpts, _median_cycle, "Finding median beats", progress, too_few
+    )
+    return tuple(cycles), left_out
 
 
 def _median_cycle(record: str, lead: Signal, beats: Beats) -> MedianBeat | None:

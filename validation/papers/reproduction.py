@@ -1,12 +1,12 @@
 """The papers' experiments, run again on given ECGs and the preset models."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
+from holterbench.signals.cautions import Caution, caution_keys, keeps_cautions
 from holterbench.signals.progress import Progress, no_progress
-from holterbench.signals.recording import Recording
 from holterbench.signals.synthetic.ecg import synthetic_ecg
+from holterbench.validation.false_st.lead_selection import Sources, as_recordings
 from holterbench.validation.papers.beats import EXCERPT_S, MedianBeat, median_cycles
 from holterbench.validation.papers.finding import ClaimVerdict, PaperFinding
 from holterbench.validation.papers.iwao import iwao_findings
@@ -41,6 +41,7 @@ class Reproduction:
     cycles: tuple[MedianBeat, ...]
     left_out: tuple[str, ...]
     built_in: bool
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Reproduction: {self.verdicts['agrees']} of {len(self.findings)} claims agree>"
@@ -82,11 +83,13 @@ class Reproduction:
             "scope": self.scope,
             "verdicts": self.verdicts,
             "findings": [finding.summary() for finding in self.findings],
+            **caution_keys(self.cautions),
         }
 
 
+@keeps_cautions
 def reproduce(
-    recordings: Sequence[Recording] = (), *, progress: Progress = no_progress
+    recordings: Sources = (), *, rate_hz: float | None = None, progress: Progress = no_progress
 ) -> Reproduction:
     """Run the experiments of Iwao et al., Tayler and Vincent, and the Medilog thesis.
 
@@ -102,6 +105,7 @@ def reproduce(
     Reproduction
         Each claim beside our figure.
     """
-    cycles, left_out = median_cycles(recordings or [synthetic_ecg(EXCERPT_S).recording], progress)
+    ecgs = as_recordings(recordings, rate_hz)
+    cycles, left_out = median_cycles(ecgs or [synthetic_ecg(EXCERPT_S).recording], progress)
     findings = (*iwao_findings(cycles), *tayler_findings(cycles), *thesis_findings(cycles))
-    return Reproduction(findings, cycles, left_out, built_in=not recordings)
+    return Reproduction(findings, cycles, left_out, built_in=not ecgs)

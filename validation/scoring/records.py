@@ -1,6 +1,7 @@
 """Beats and ST episodes of annotated WFDB records, as EC57's ``bxb`` and ``epicmp`` score them."""
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,10 +12,20 @@ import numpy as np
 from holterbench.analysis.st.analysis import analyse_st
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule, StEpisode
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.intake import IntakeOptions, load_corrected
-from holterbench.signals.cautions import warn, withheld
+from holterbench.signals.arguments import also_named
+from holterbench.signals.cautions import (
+    Caution,
+    caution,
+    caution_keys,
+    inherit,
+    keeps_cautions,
+    pass_on,
+    withheld,
+)
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.recording_files import read_recording
+from holterbench.signals.formats.sources import as_recording
 from holterbench.signals.formats.wfdb.annotations import annotation_path, read_annotations
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
@@ -78,6 +89,7 @@ class DatabaseScore:
 
     records: tuple[RecordScore, ...]
     from_s: float
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<DatabaseScore: {counted(len(self.records), 'record')}>"
@@ -101,20 +113,32 @@ class DatabaseScore:
             "records": [record.summary() for record in self.records],
             "gross": self.gross.summary(),
             "average": {"name": "average", **average},
+            **caution_keys(self.cautions),
+        }
+
+    def table(self) -> dict[str, list[Any]]:
+        """A row for each record, with columns such as ``beats_missed``, for `pandas.DataFrame`."""
+        rows = [record.summary() for record in self.records]
+        return {"name": [row["name"] for row in rows]} | {
+            f"{kind}_{key}": [row[kind] and row[kind][key] for row in rows]
+            for kind in _KINDS
+            for key in self.gross.summary()[kind] or ()
         }
 
     def _scores(self, kind: str) -> list[Any]:
         return [score for record in self.records if (score := getattr(record, kind))]
 
 
+@keeps_cautions
+@also_named(model="chain")
 def score_records(
-    paths: Iterable[PathLike],
+    paths: PathLike | Iterable[PathLike],
     *,
     test: str | None = None,
     test_folder: PathLike | None = None,
     method: str = "default",
     rule: EpisodeRule = EUROPEAN_RULE,
-    chain: Chain | None = None,
+    chain: Model | None = None,
     options: IntakeOptions | None = None,
     from_s: float = LEARNING_PERIOD_S,
     rate_related: bool = True,
@@ -154,10 +178,10 @@ def score_records(
         raise InputError(f"`from_s=` must be 0 or more, not {from_s:g}")
     options = options or IntakeOptions()
     annotators = [options.reading.annotator] if options.reading.annotator else _REFERENCES
-    records, scores = _records(paths), []
-    for number, record in enumerate(records):
-        progress("Scoring", number / len(records))
-        whole = read_recording(record, options=replace(options.reading, channels=()))
+    model = None if chain is None else as_model(chain)
+
+    def score(record: Path) -> RecordScore | None:
+        whole = as_recording(record, options=replace(options.reading, channels=()))
         marks = [
             read_annotations(record, a) for a in annotators if annotation_path(record, a).exists()
         ]
@@ -165,28 +189,42 @@ def score_records(
         if all_records and marks and truth.episodes is None:
             truth = truth._replace(episodes=[])
         if not len(truth.beat_s) and truth.episodes is None:
-            warn(f"{record}: left out, with no beats or ST episodes in .{' or .'.join(annotators)}")
+            reason = f"no beats or ST episodes are marked in .{' or .'.join(annotators)}"
         elif whole.duration_s <= from_s:
-            warn(f"{record}: left out, since it ends within the learning period; see `from_s=`")
+            reason = "it ends within the learning period. To score it, give a smaller `from_s=`"
+        elif test or test_folder:
+            return _compared(
+                whole.name, truth, *_annotated(record, whole, test, test_folder), from_s
+            )
         else:
-            if test or test_folder:
-                found, leads = _annotated(record, whole, test or "qrs", test_folder)
-            else:
-                found, leads = _analysed(record, whole, method, rule, chain, options)
-            scores.append(_compared(whole.name, truth, found, leads, from_s))
-    if not scores:
+            found = _analysed(record, whole, method, rule, model, options)
+            return _compared(whole.name, truth, *found, from_s)
+        caution("left-out", f"this record was left out, because {reason}")
+        return None
+
+    records, scores = _records(paths), []
+    for number, record in enumerate(records):
+        progress("Scoring", number / len(records))
+        with withheld() as cautions:
+            scores.append(score(record))
+        name = f"{record.stem}: "
+        own = (each for each in cautions if not (model and each in model.cautions))
+        pass_on(each.reworded(name + each.removeprefix(name)) for each in own)
+    if not any(scores):
         raise InputError("there is no annotated record to score; see `annotator=` and `from_s=`")
-    return DatabaseScore(tuple(scores), from_s)
+    return DatabaseScore(tuple(filter(None, scores)), from_s)
 
 
-def _records(paths: Iterable[PathLike]) -> list[Path]:
-    return [r for p in map(Path, paths) for r in (sorted(p.glob("*.hea")) if p.is_dir() else [p])]
+def _records(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    listed = map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)
+    return [r for path in listed for r in (sorted(path.glob("*.hea")) if path.is_dir() else [path])]
 
 
 def _annotated(
-    record: Path, whole: Recording, annotator: str, folder: PathLike | None
+    record: Path, whole: Recording, annotator: str | None, folder: PathLike | None
 ) -> tuple[Marked, list[int]]:
     """What an annotation file under test marks, and all the record's signals."""
+    annotator = annotator or "qrs"
     name = annotation_path(record, annotator).name
     found = [p for p in Path(folder).rglob(f"*.{annotator}") if p.name == name] if folder else []
     if folder and len(found) != 1:
@@ -212,11 +250,10 @@ def _analysed(
     options: IntakeOptions,
 ) -> tuple[Marked, list[int]]:
     """What `st` finds, and the record's signals that were its leads."""
-    with withheld() as doubts:
-        leads = load_corrected(record, chain, options=options).recording.leads()
-        analysis = analyse_st(leads, method=method, rule=rule)
-    for doubt in doubts:
-        warn(f"{record.stem}: {doubt.removeprefix(f'{record.stem}: ')}")
+    loaded = load_corrected(record, chain, options=options)
+    leads = loaded.recording.leads()
+    analysis = analyse_st(leads, method=method, rule=rule)
+    inherit(loaded.audited(analysis.beats).cautions)
     names = [signal.name for signal in whole.signals]
     numbers: list[int] = []
     for lead in leads:

@@ -10,7 +10,13 @@ from holterbench.analysis.motility.analysis import MotilityAnalysis, analyse_mot
 from holterbench.analysis.reflux.analysis import RefluxAnalysis, analyse_reflux
 from holterbench.analysis.st.analysis import StAnalysis, analyse_st, analyse_st_twice
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import (
+    Caution,
+    caution,
+    caution_keys,
+    inherit,
+    keeps_cautions,
+)
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.validation.study.events import (
@@ -70,6 +76,7 @@ class Study:
     window_s: float
     stretch_s: float | None
     left_out: tuple[str, ...]
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{series.kind} {len(series)}" for series in self.series)
@@ -95,12 +102,6 @@ class Study:
         """How many compared episodes have each verdict."""
         return {name: sum(row.verdict == name for row in self.compared) for name in VERDICTS}
 
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """Every doubt about the recording, its model and the analyses."""
-        parts = self.inputs.taken, self.st, self.reflux
-        return tuple(dict.fromkeys(caution for part in parts if part for caution in part.cautions))
-
     def event_rows(self) -> list[dict[str, Any]]:
         """Every event in order of time. ``number`` counts from 1 within its kind."""
         rows = [
@@ -112,6 +113,11 @@ class Study:
             )
         ]
         return sorted(rows, key=lambda row: row["start_s"])
+
+    def event_table(self) -> dict[str, list[Any]]:
+        """The columns of ``events.csv``, which `pandas.DataFrame` takes."""
+        rows = self.event_rows()
+        return {key: [row[key] for row in rows] for key in ("kind", "number", "start_s", "end_s")}
 
     def link_rows(self) -> list[dict[str, Any]]:
         """Every linked pair of events, as the rows of ``links.csv``."""
@@ -142,10 +148,10 @@ class Study:
             "alpha": ALPHA,
             "stretch_s": self.stretch_s,
             "left_out": self.left_out,
-            **inputs.taken.checks(),
-            "warnings": self.cautions,
-            "notes": (*inputs.notes, *inputs.taken.notes),
-            "correction": inputs.taken.summary() or None,
+            **inputs.main.checks(),
+            **caution_keys(self.cautions),
+            "notes": (*inputs.notes, *inputs.main.notes),
+            "correction": inputs.main.summary() or None,
             "associations": [_association_row(pair) for pair in self.associations],
             "st": self.st.summary() if self.st else None,
             "st_uncorrected": before.summary() if before else None,
@@ -159,6 +165,7 @@ class Study:
         }
 
 
+@keeps_cautions
 def analyse_study(
     inputs: StudyInputs,
     *,
@@ -188,6 +195,7 @@ def analyse_study(
         The analyses and their associations.
     """
     require_positive("the window", window_s)
+    inherit(inputs.cautions)
     diary, ph, left_out = inputs.diary, inputs.ph, list[str]()
     if exclude_meals and not (diary and diary.written):
         raise InputError("meals cannot be excluded without a diary")
@@ -198,7 +206,7 @@ def analyse_study(
             return analyse()
         except InputError as error:
             left_out.append(f"{name}: {error}.")
-            warn(f"{name} is left out: {error}")
+            caution("left-out", f"the {name.lower()} analysis was left out: {error}")
             return None
 
     reflux = motility = st = before = None
@@ -207,15 +215,17 @@ def analyse_study(
     if inputs.pressure:
         motility = attempt("Motility", lambda: analyse_motility(inputs.pressure, inputs.buttons))
     if inputs.uncorrected:
-        errors = inputs.taken.response_errors
+        errors = inputs.main.response_errors
         st, before = analyse_st_twice(
             inputs.leads, inputs.uncorrected, rule=rule, response_errors=errors, progress=progress
         )
-        inputs = replace(inputs, taken=inputs.taken.audited(st.beats))
+        inputs = replace(inputs, taken=inputs.main.audited(st.beats))
     elif inputs.leads:
         st = analyse_st(inputs.leads, rule=rule, progress=progress)
     if not (st or reflux or motility):
         raise InputError(f"{inputs.name}: nothing could be analysed. {' '.join(left_out)}")
+
+    inherit(inputs.main.cautions)
 
     seconds = math.floor(inputs.duration_s) + 1
     found = (
@@ -246,11 +256,15 @@ def analyse_study(
 
 def _absent(inputs: StudyInputs, st: StAnalysis | None, has_pain: bool) -> list[str]:
     written = inputs.diary is not None and inputs.diary.written
+    was_corrected = any(lead.correction for lead in inputs.leads)
     reasons = {
         "ST: there is no ECG.": st is None,
         "ST: it could not be measured in any lead.": st and not any(st.measurable_fraction),
         "Correction: no model was given, so ST holds any distortion by the recorder.": (
-            st and not inputs.uncorrected
+            st and not inputs.uncorrected and not was_corrected
+        ),
+        "ST without correction: the file was corrected already.": (
+            was_corrected and not inputs.uncorrected
         ),
         "Reflux: there is no pH channel.": inputs.ph is None,
         "Motility: there is no pressure channel.": not inputs.pressure,

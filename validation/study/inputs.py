@@ -12,13 +12,19 @@ from holterbench.analysis.diary.reader import EVENT_MARK, Diary, diary_for
 from holterbench.analysis.motility.buttons import button_events
 from holterbench.analysis.motility.selection import has_pressure, pressure_channels
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.compensation.correction.methods import model_polarity
 from holterbench.compensation.intake import IntakeOptions, load_corrected
+from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import (
+    Caution,
+    caution,
+    keeps_cautions,
+)
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats import read_recording
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.output import PathLike
 from holterbench.signals.ph_selection import is_ph, ph_channel
 from holterbench.signals.progress import Progress, no_progress
@@ -63,34 +69,42 @@ class StudyInputs:
     diary: Diary | None = None
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+
+    @property
+    def main(self) -> CorrectedRecording:
+        """The main file, with and without correction. ``taken`` is its older name."""
+        return self.taken
 
     @property
     def name(self) -> str:
         """The main recording's name."""
-        return self.taken.recording.name
+        return self.main.recording.name
 
     @property
     def duration_s(self) -> float:
         """The longest channel's length, in s."""
-        channels = (*self.taken.recording.signals, *self.pressure, self.ph)
+        channels = (*self.main.recording.signals, *self.pressure, self.ph)
         return max(channel.duration_s for channel in channels if channel is not None)
 
     @property
     def start_time(self) -> time | None:
         """The clock at time 0, by the diary or else the recording."""
-        return (self.diary and self.diary.start_time) or self.taken.recording.start_time
+        return (self.diary and self.diary.start_time) or self.main.recording.start_time
 
     def __repr__(self) -> str:
         return f"<StudyInputs: {self.name}, {self.duration_s:.0f} s>"
 
 
+@keeps_cautions
+@also_named(model="chain")
 def open_study(
-    path: PathLike,
-    chain: Chain | None = None,
+    path: Source,
+    chain: Model | None = None,
     *,
     diary: PathLike | None = None,
-    ph: PathLike | None = None,
-    pressure: PathLike | None = None,
+    ph: Source | None = None,
+    pressure: Source | None = None,
     options: IntakeOptions | None = None,
     progress: Progress = no_progress,
 ) -> StudyInputs:
@@ -117,24 +131,21 @@ def open_study(
         For `analyse_study`.
     """
     options = options or IntakeOptions()
-    taken, reading = _load_main(path, chain, options, progress), options.reading.for_companion()
-    main = taken.recording
+    loaded = _load_main(path, None if chain is None else as_model(chain), options, progress)
+    main, reading = loaded.recording, options.reading.for_companion()
     notes: list[str] = []
-    with_ph = (
-        main if ph is None else _aligned_with(read_recording(ph, options=reading), main, notes)
+    with_ph, with_pressure = (
+        main if other is None else _aligned_with(as_recording(other, options=reading), main, notes)
+        for other in (ph, pressure)
     )
-    with_pressure = (
-        main
-        if pressure is None
-        else _aligned_with(read_recording(pressure, options=reading), main, notes)
-    )
-    acid = ph_channel(with_ph) if ph or any(map(is_ph, main.signals)) else None
-    channels = pressure_channels(with_pressure) if pressure or has_pressure(main) else ()
+    acid = ph_channel(with_ph) if ph is not None or any(map(is_ph, main.signals)) else None
+    has_motility = pressure is not None or has_pressure(main)
+    channels = pressure_channels(with_pressure) if has_motility else ()
     has_ecg = bool(main.lead_channels)
     # With nothing else to study, asking for the leads gives the error that says what is there.
     leads = main.leads() if has_ecg or (acid is None and not channels) else ()
     if not has_ecg and (unscaled := [s.name for s in main.uncalibrated if not is_ph(s)]):
-        notes.append(f"Uncalibrated, so not taken for ECG (see `gain=`): {', '.join(unscaled)}.")
+        notes.append(f"{', '.join(unscaled)}: uncalibrated, so not read as an ECG. See `gain=`.")
     sources = dict.fromkeys((main, with_ph, with_pressure))
     whole = replace(
         main,
@@ -144,10 +155,10 @@ def open_study(
     written = diary_for(whole, diary, reading.date_order)
     buttons = button_events(with_pressure) if channels else ()
     return StudyInputs(
-        taken=taken,
+        taken=loaded,
         leads=leads,
-        uncorrected=_upright(taken.uncorrected.leads(), taken.chain)
-        if leads and taken.chain
+        uncorrected=_upright(loaded.uncorrected.leads(), loaded.chain)
+        if leads and loaded.chain
         else (),
         ph=acid,
         pressure=channels,
@@ -159,16 +170,17 @@ def open_study(
 
 
 def _load_main(
-    path: PathLike, chain: Chain | None, options: IntakeOptions, progress: Progress
+    path: Source, chain: Chain | None, options: IntakeOptions, progress: Progress
 ) -> CorrectedRecording:
     try:
         return load_corrected(path, chain, options=options, progress=progress)
     except InputError:
-        if chain is None or any(
-            map(_may_be_ecg, read_recording(path, options=options.reading).signals)
-        ):
+        if chain is None:
             raise
-    warn(f"{path}: holds no ECG, so the model is not used")
+        recording = as_recording(path, options=options.reading)
+        if any(map(_may_be_ecg, recording.signals)):
+            raise
+    caution("model-unused", f"{recording.name} holds no ECG, so the model is not used")
     return load_corrected(path, options=options)
 
 
@@ -192,7 +204,7 @@ def _aligned_with(other: Recording, main: Recording, notes: list[str]) -> Record
         return other
     side = f"{abs(offset_s):g} s {'after' if offset_s > 0 else 'before'} {main.name}"
     if not -other.duration_s < offset_s < main.duration_s:
-        raise InputError(f"{other.files[0]}: its clock has it begin {side}, so they share no time")
+        raise InputError(f"by their clocks {other.name} begins {side}, so they share no time")
     cut = ", and that part is left out" if offset_s < 0 else ""
     notes.append(f"By their clocks {other.name} begins {side}{cut}.")
     return replace(

@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.simulation import simulate
+from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats import write_recording
@@ -113,8 +114,9 @@ class SyntheticStudy:
         }
 
 
+@also_named(model="chain")
 def synthetic_study(
-    chain: Chain | None = None, hours: float = 24.0, *, seed: int = 0, linked: bool = True
+    chain: Model | None = None, hours: float = 24.0, *, seed: int = 0, linked: bool = True
 ) -> SyntheticStudy:
     """Generate a whole study that begins at 09:00.
 
@@ -143,7 +145,9 @@ def synthetic_study(
         start_time=_BEGAN.time(),
         start_date=_BEGAN.date(),
     )
-    return SyntheticStudy(simulate(recording, chain, seed=seed) if chain else recording, truth)
+    if chain is not None:
+        recording = simulate(recording, as_model(chain), seed=seed)
+    return SyntheticStudy(recording, truth)
 
 
 def save_synthetic_study(study: SyntheticStudy, folder: PathLike, *, force: bool = False) -> None:

@@ -12,6 +12,7 @@ from holterbench.chain import load_model, simulate
 from holterbench.compensation import monitor
 from holterbench.instruments import ReplaySource
 from holterbench.signals import HolterbenchWarning, InputError, Recording, Signal, read_recording
+from tests.support.cautions import codes
 from tests.support.live_episodes import planted, rule_met_s
 
 
@@ -89,13 +90,13 @@ def test_what_cannot_be_measured_is_said_and_is_never_0(tmp_path, mv):
     source, updates = ReplaySource(Recording((Signal.from_array(mv, 250),))), []
     with pytest.warns(HolterbenchWarning):
         result = monitor(source, tmp_path, model=load_model("diagnostic"), on_update=updates.append)
-    assert "no episode could be sought in lead 0" in result.cautions[-1]
+    assert codes(result)[-1] == "st-unmeasurable"
     assert any("lead-off" in caution for caution in result.cautions) == (mv == 0).sum() // 3000
     assert np.isnan([(u.reading.heart_rate_bpm, *u.reading.level_uv) for u in updates]).all()
     np.testing.assert_array_equal(read_recording(tmp_path / "received").lead(0).samples, mv)
 
 
-@pytest.mark.filterwarnings("ignore:no episode")
+@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
 def test_an_earlier_run_goes_only_by_force_and_never_as_an_input(tmp_path):
     source = ReplaySource(planted(2, 0, 0, 0))
     for name in ("event_007.hea", "notes.txt"):

@@ -5,7 +5,6 @@ from scipy import signal as sp
 from holterbench.chain import AllPass, Chain, Delay, HighPass, Invert, LowPass, load_model
 from holterbench.compensation.compensator.network import LagNetwork, LagSection, tune_network
 from holterbench.signals import (
-    HolterbenchWarning,
     InputError,
     Recording,
     Signal,
@@ -17,6 +16,7 @@ from holterbench.validation import design_network
 from holterbench.validation.compensator.scores import score_network
 from holterbench.validation.compensator.st_levels import built_in_leads, recorded_leads
 from holterbench.validation.false_st.probe import probe_st
+from tests.support.cautions import cautioned
 
 PLAIN = Chain((HighPass(0.4),), speed=60)
 
@@ -36,7 +36,7 @@ def test_a_plain_corner_gives_iwaos_constants(plain):
 
 def test_the_zero_finds_any_corner_whatever_the_roll_off_delay_and_polarity():
     recorder = Chain((HighPass(0.7), LowPass(45, 0.7), Delay(0.03), Invert()))
-    with pytest.warns(HolterbenchWarning, match="inverts"):
+    with cautioned("inverting-recorder"):
         shelf = design_network(recorder).ideal.lags[0].shelf()
     assert (shelf.zero_hz, shelf.pole_hz) == pytest.approx((0.7, 0.05), rel=0.03)
 
@@ -99,7 +99,7 @@ def test_gaps_and_offsets_pass_and_a_dead_lead_is_left_out():
     samples = synthetic_ecg(40, 250, morphologies=[DOMINANT_R]).recording.signals[0].samples + 5
     samples[4000:4300] = np.nan
     leads = (Signal.from_array(samples, 250, name="II"), Signal.from_array(np.zeros(10000), 250))
-    with pytest.warns(HolterbenchWarning, match="left out"):
+    with cautioned("left-out"):
         bench = recorded_leads([Recording(leads)], PLAIN)
     assert len(bench.names) == 1
     assert np.abs(bench.against_target_uv(LagNetwork((LagSection(0.398, 3.183),)))).max() < 1

@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 
 from holterbench.chain import AllPass, Chain, HeadContour, HighPass, load_model
 from holterbench.signals import (
-    HolterbenchWarning,
     InputError,
     Recording,
     Signal,
@@ -16,6 +15,7 @@ from holterbench.signals import (
 from holterbench.validation import validate
 from holterbench.validation.false_st.lead import UNCORRECTED
 from holterbench.validation.false_st.probe import probe_st
+from tests.support.cautions import cautioned
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def test_what_cannot_be_measured_is_left_out_and_named(ecg):
     lead = ecg.recording.signals[0]
     flat = Signal.from_array(np.ones(len(lead)), 250, name="off")
     raw = Recording([Signal.from_array(lead.samples, 250, "", "raw")], name="codes")
-    with pytest.warns(HolterbenchWarning, match="left out"):
+    with cautioned("left-out"):
         study = validate([Recording([lead, flat]), raw], Chain([HighPass(0.5)]))
     assert [result.lead for result in study.leads] == [lead.name]
     assert "off" in study.left_out[0] and "uncalibrated" in study.left_out[1]
@@ -128,5 +128,6 @@ def test_each_lead_passes_through_its_own_model(ecg):
 def test_respiration_in_millivolts_is_not_a_lead(ecg):
     lead = ecg.recording.signals[0]
     breathing = Signal.from_array(np.sin(np.arange(len(lead)) / 160), 250, name="chest")
-    with pytest.warns(HolterbenchWarning, match="chest: not an ECG"):
+    with cautioned("left-out") as found:
         assert len(validate([Recording([lead, breathing])], Chain([HighPass(0.5)])).leads) == 1
+    assert [each.lead for each in found] == ["chest"]

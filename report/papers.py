@@ -1,0 +1,142 @@
+"""The papers' experiments as text for a terminal, and as a report with figures."""
+
+from itertools import cycle
+from textwrap import fill
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from holterbench.report.checks import check_lines
+from holterbench.report.figure import picture
+from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page, save_page
+from holterbench.signals.output import PathLike
+from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, new_figure
+from holterbench.validation.papers.finding import CurveChart, PaperFinding
+from holterbench.validation.papers.reproduction import Reproduction
+
+FILES = ("report.html", "summary.json")
+_WIDTH = 100
+_WIDTH_IN = 7.0
+_GOLDEN = 0.618034  # a golden-ratio sequence jitters the dots evenly
+
+
+def save_reproduction(result: Reproduction, folder: PathLike) -> None:
+    """Write ``report.html`` and ``summary.json``.
+
+    Parameters
+    ----------
+    result : Reproduction
+        The result of `reproduce`.
+    folder : Path
+        An existing folder. `output_folder` gives one that appears whole or not at all.
+    """
+    save_page(folder, reproduction_report(result), result.summary())
+
+
+def reproduction_report(result: Reproduction) -> str:
+    verdict = Verdict(
+        "neutral",
+        f"our figures agree with {result.verdicts['agrees']} of {len(result.findings)} claims",
+        [(str(count), name) for name, count in result.verdicts.items() if count],
+        result.scope,
+    ).with_cautions(result.cautions)
+    overview = Table(
+        "Each criterion is given with its experiment below.",
+        ("Source", "Claim", "Our figure", "Verdict"),
+        [(f.source, f.claim, f.ours, f.verdict) for f in result.findings],
+        text_columns=4,
+    )
+    sections = [Section("Claims and figures", [overview]), *map(_section, result.findings)]
+    return render_page("The papers' experiments, run again", verdict, sections)
+
+
+def _section(finding: PaperFinding) -> Section:
+    blocks: list[str | Picture | Table] = [
+        f"Claim ({finding.source}): {finding.claim}",
+        f"Criterion: {finding.criterion}",
+        f"Ours: {finding.ours}",
+        finding.note,
+    ]
+    if finding.plot or any(len(spread.values) for spread in finding.spreads):
+        blocks.append(_picture(finding))
+    if finding.spreads:
+        rows = [
+            [
+                f"{spread.name} ({spread.unit})",
+                str(len(spread.values)),
+                *(
+                    number(v, 0 if spread.unit == "µV" else 2)
+                    for v in spread.percentiles().values()
+                ),
+            ]
+            for spread in finding.spreads
+        ]
+        header = ("", "Leads", "Least", "5%", "Median", "95%", "Most")
+        blocks.append(Table("Distribution over leads", header, rows))
+    return Section(f"{finding.title} — {finding.verdict}", blocks)
+
+
+def reproduction_text(result: Reproduction) -> str:
+    paragraphs = [fill(" ".join(result.scope), _WIDTH)]
+    for finding in result.findings:
+        parts = {
+            "Source": finding.source,
+            "Claim": finding.claim,
+            "Criterion": finding.criterion,
+            "Ours": finding.ours,
+        }
+        if finding.verdict == "disagrees":
+            parts["Why"] = finding.note
+        lines = [
+            fill(text, _WIDTH, initial_indent=f"  {label:11}", subsequent_indent=" " * 13)
+            for label, text in parts.items()
+        ]
+        paragraphs.append("\n".join([f"{finding.verdict.upper()}: {finding.title}", *lines]))
+    paragraphs.append(", ".join(f"{name}: {count}" for name, count in result.verdicts.items()))
+    return "\n\n".join([*paragraphs, *check_lines(result.cautions, ())])
+
+
+def _picture(finding: PaperFinding) -> Picture:
+    """Its curves if it has any, or else the spread over leads."""
+    height_in = 3.4 if finding.plot else 0.8 + 0.38 * len(finding.spreads)
+    with new_figure(height_in, _WIDTH_IN) as figure:
+        if finding.plot:
+            _curves(figure.subplots(), finding.plot)
+        else:
+            _spreads(figure.subplots(), finding)
+        return picture(figure, _caption(finding))
+
+
+def _caption(finding: PaperFinding) -> str:
+    if finding.plot is None:
+        limit = "" if finding.limit is None else f" The dashed line is {finding.limit:g} µV."
+        return f"A dot for each lead, with the median and the 5th to 95th percentile.{limit}"
+    if any(curve.band for curve in finding.plot.curves):
+        return "The median lead, and the 5th to 95th percentile of leads."
+    return "The model's steady response."
+
+
+def _curves(axes: Axes, plot: CurveChart) -> None:
+    if line := plot.reference:
+        axes.plot(line.x, line.y, color=INK, linestyle="--", linewidth=1, label=line.name)
+    for curve, colour in zip(plot.curves, cycle((RED, BLUE))):
+        axes.plot(curve.x, curve.y, color=colour, label=curve.name)
+        if curve.band:
+            axes.fill_between(curve.x, *curve.band, color=colour, alpha=0.12, linewidth=0)
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    axes.legend()
+
+
+def _spreads(axes: Axes, finding: PaperFinding) -> None:
+    for row, spread in enumerate(finding.spreads):
+        scatter = 0.5 * ((np.arange(len(spread.values)) * _GOLDEN + 0.5) % 1 - 0.5)
+        axes.plot(spread.values, row + scatter, ".", color=BLUE, alpha=0.5, markersize=4)
+        at = spread.percentiles()
+        axes.plot([at["p5"], at["p95"]], [row, row], color=INK, linewidth=1)
+        axes.plot(at["median"], row, "|", color=INK, markersize=14, markeredgewidth=2)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    if finding.limit is not None:
+        axes.axvline(finding.limit, color=RED, linestyle="--", linewidth=1)
+    axes.set_yticks(range(len(finding.spreads)), [fill(s.name, 34) for s in finding.spreads])
+    axes.set(ylim=(len(finding.spreads) - 0.5, -0.5), xlabel="Error (µV)")
+    axes.grid(axis="y", visible=False)
