@@ -9,6 +9,7 @@ from holterbench.cli import bench_options as options
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import (
+    ApplyGain,
     Force,
     Gain,
     Json,
@@ -38,6 +39,7 @@ def command(
     limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
     connection: "Connection",
     gain: Gain = None,
+    apply_gain: ApplyGain = False,
     reading: ReadOptions,
     force: Force = False,
     as_json: Json = False,
@@ -56,7 +58,7 @@ def command(
 
     source = open_recording(recording, gain, reading)
     signal = source.lead(int(lead)) if lead.isdecimal() else source.channel(lead).in_millivolts()
-    chain = load_model(model) if model else None
+    chain = load_model(model, apply_gain=apply_gain) if model else None
     inputs = [*source.files, *bench.files, *(chain.files if chain else ())]
     check_recording_output(output, force=force, inputs=inputs)
     with bench.resources() as resources:

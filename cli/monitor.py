@@ -10,7 +10,7 @@ import typer
 
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Force, Json, OutputFolder, Speed
+from holterbench.cli.options import ApplyGain, Force, Json, OutputFolder, Speed
 from holterbench.cli.read_options import read_options_without_channels
 from holterbench.cli.st_options import CorrectingModel, episode_rule
 from holterbench.compensation.monitoring import MARGIN_S
@@ -40,6 +40,7 @@ def command(
     *,
     model: CorrectingModel = None,
     speed: Speed = None,
+    apply_gain: ApplyGain = False,
     chosen_rule: "EpisodeRule",
     margin_s: Annotated[
         float, typer.Option(help="What is saved before and after an event.")
@@ -96,9 +97,9 @@ def command(
     from holterbench.signals.cautions import caution, gathered
     from holterbench.signals.errors import InputError, InstrumentError
 
-    if speed is not None and model is None:
-        raise InputError("--speed is a model's replay speed: give --model too")
-    chain = None if model is None else load_model(model).at_speed(speed)
+    if model is None and (speed is not None or apply_gain):
+        raise InputError("--speed and --apply-gain change a model, so give --model too")
+    chain = None if model is None else load_model(model, apply_gain=apply_gain).at_speed(speed)
     is_link = bool(_LINK.fullmatch(source)) or Path(source).is_char_device()
     count = DEFAULT_FORMAT.channels
     if channels and channels.isdecimal():

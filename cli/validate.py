@@ -7,6 +7,7 @@ from holterbench.cli.console import progress_display, show
 from holterbench.cli.correction_options import inverse_limits
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import (
+    ApplyGain,
     Force,
     Gain,
     Json,
@@ -36,6 +37,7 @@ def command(
     *,
     limits: InverseLimits,
     gain: Gain = None,
+    apply_gain: ApplyGain = False,
     force: Force = False,
     as_json: Json = False,
     reading: ReadOptions,
@@ -53,8 +55,8 @@ def command(
     from holterbench.signals.output import output_folder
     from holterbench.validation.false_st.study import validate
 
-    chain = load_model(model).at_speed(speed)
-    truth = load_model(recorder).at_speed(speed) if recorder else chain
+    chain = load_model(model, apply_gain=apply_gain).at_speed(speed)
+    truth = load_model(recorder, apply_gain=apply_gain).at_speed(speed) if recorder else chain
     sources = open_recordings(recordings, gain, reading)
     wander = as_recording(noise, options=reading.for_companion()) if noise else None
     inputs = [

@@ -86,7 +86,7 @@ class FalseStLead:
         return f"<FalseStLead: {self.record}, {self.lead}, {errors}>"
 
     def interval(self, measure: str, method: str = INVERSE) -> tuple[float, float]:
-        """The 95% interval of a measure, which is a field of `StValues`, after a method of correction."""
+        """The 95% interval of a measure, which is a field of `StValues`, after a correction."""
         corrected = getattr(self.true, measure) + getattr(self.errors[method], measure)
         half_width = getattr(self._margin(method), measure)
         return corrected - half_width, corrected + half_width
