@@ -5,7 +5,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,12 @@ from holterbench.analysis.beats.delineation import delineate_qrs
 from holterbench.analysis.beats.detection import detect_qrs
 from holterbench.analysis.beats.lead_selection import usable_leads
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in
-from holterbench.analysis.columns import ColumnField, GrowingColumns, Rows, pieces
+from holterbench.analysis.columns import ColumnField, GrowingColumns, Held, Rows, pieces
+from holterbench.analysis.inputs import as_leads, pass_on_checks
 from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.cautions import Caution, as_cautions, gathered
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source
 from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
@@ -37,43 +40,29 @@ _SAME_BEAT_S = 0.1
 class Beats:
     """The beats of a recording, in order of time. Times are in seconds from its start.
 
+    ``time_s`` is the middle of each QRS, at the same point in all beats of one shape. ``label`` is
+    a WFDB code: N for the dominant rhythm, S for an early beat of the same shape, V for another
+    shape, and Q where noise or a gap leaves it unknown. The QRS boundaries are common to all leads,
+    and NaN where unmeasured; every N beat has both.
+
     Over more than a day or so, each use of a column reads it from a temporary file: take it once
     before a loop, or `select` some rows.
-
-    Attributes
-    ----------
-    time_s : ndarray
-        The middle of each QRS, at the same point in all beats of one shape.
-    label : ndarray of str
-        WFDB codes: N for a beat of the dominant rhythm, S for an early one of the same shape, V for
-        another shape, and Q for one that noise or a gap leaves unknown.
-    qrs_onset_s, j_point_s : ndarray
-        The QRS boundaries, common to all leads. NaN where unmeasured; every N beat has both.
     """
 
     time_s: ColumnField[Floats] = ColumnField(np.float64)
     label: ColumnField[Labels] = ColumnField("U1")
     qrs_onset_s: ColumnField[Floats] = ColumnField(np.float64)
     j_point_s: ColumnField[Floats] = ColumnField(np.float64)
+    cautions: tuple[Caution, ...] = ()
 
     @classmethod
     def joined(cls, parts: Iterable["Beats"]) -> "Beats":
-        """Join consecutive stretches.
-
-        Parameters
-        ----------
-        parts : iterable of Beats
-            At least one, in order of time.
-
-        Returns
-        -------
-        Beats
-            All their beats.
-        """
-        whole = GrowingColumns()
+        """Join consecutive stretches, of which there must be at least one."""
+        whole, cautions = GrowingColumns(), list[Caution]()
         for part in parts:
-            whole.append(vars(part))
-        return cls(**whole.finished())
+            whole.append(_held(part))
+            cautions += part.cautions
+        return cls(**whole.finished(), cautions=as_cautions(cautions))
 
     def __len__(self) -> int:
         return len(vars(self)["time_s"])
@@ -93,23 +82,27 @@ class Beats:
         return np.concatenate([(p.j_point_s - p.qrs_onset_s).astype(np.float32) for p in parts])
 
     def select(self, which: Rows) -> "Beats":
-        """Take some of the beats.
+        """The beats that a slice, a mask or indices pick, in memory."""
+        chosen = {name: column[which] for name, column in _held(self).items()}
+        return Beats(**chosen, cautions=self.cautions)
 
-        Parameters
-        ----------
-        which : slice or ndarray
-            A slice, a mask or indices.
+    def table(self) -> dict[str, NDArray[Any]]:
+        """The first four columns of ``beats.csv``, unrounded, for ``pandas.DataFrame``."""
+        return {name: column[:] for name, column in _held(self).items()}
 
-        Returns
-        -------
-        Beats
-            Those beats, in memory.
-        """
-        return Beats(**{name: column[which] for name, column in vars(self).items()})
+
+def _held(beats: Beats) -> dict[str, Held]:
+    """The columns, without reading those that wait in a file."""
+    return {name: column for name, column in vars(beats).items() if name != "cautions"}
+
+
+def with_cautions(beats: Beats, cautions: Iterable[Caution]) -> Beats:
+    """Unlike ``dataclasses.replace``, this leaves long columns in their file."""
+    return Beats(**_held(beats), cautions=tuple(cautions))
 
 
 class Seams:
-    """Two blocks may place a beat on either side of their seam; it must be kept exactly once."""
+    """Keeps a beat exactly once, though two blocks may place it on either side of their seam."""
 
     def __init__(self) -> None:
         self._latest_s = -np.inf
@@ -151,24 +144,22 @@ class Blocks:
             self._progress("Finding beats", stop / length if length else 1.0)
 
 
-def find_beats(leads: Sequence[Signal], *, progress: Progress = no_progress) -> Beats:
+def find_beats(
+    leads: Source, *, rate_hz: float | None = None, progress: Progress = no_progress
+) -> Beats:
     """Find, label and delineate the beats in all leads together, a few minutes at a time.
 
-    Parameters
-    ----------
-    leads : sequence of Signal
-        ECG leads in a unit of voltage, of either polarity, at any rates from 60 Hz.
-    progress : callable, optional
-        Called with the name of the step and the fraction done.
-
-    Returns
-    -------
-    Beats
-        Their times, labels and QRS boundaries.
+    ``leads`` is a path, a recording, a corrected recording, signals, or an array in mV with its
+    ``rate_hz``. They may have either polarity, and any rates from 60 Hz. Every sample is believed:
+    `screen_recording` first, to cut out clipping and calibration pulses.
     """
-    blocks, seams = Blocks(leads, progress), Seams()
-    found = ordered_map(_beats_of, blocks, len(blocks))
-    return Beats.joined(beats.select(seams.kept(beats, *span_s)) for beats, span_s in found)
+    with gathered() as cautions:
+        signals = as_leads(leads, rate_hz)
+        blocks, seams = Blocks(signals, progress), Seams()
+        found = ordered_map(_beats_of, blocks, len(blocks))
+        beats = Beats.joined(part.select(seams.kept(part, *span_s)) for part, span_s in found)
+        pass_on_checks(signals)
+    return with_cautions(beats, cautions)
 
 
 def _beats_of(block: Block) -> tuple[Beats, tuple[float, float]]:

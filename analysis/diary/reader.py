@@ -8,9 +8,10 @@ from pathlib import Path
 from holterbench.analysis.diary.lines import ANY_YEAR, Line, read_lines
 from holterbench.analysis.diary.timeline import MINUTE_S, place_lines
 from holterbench.analysis.diary.words import CLOSING, KEYWORDS, Kind
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, caution, keeps_cautions, pass_on, withheld
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.formats.toml_document import suggestion
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
@@ -28,14 +29,8 @@ _END_SLACK_S = 5 * 60
 class DiaryEntry:
     """One thing that a diary notes. A line that says two things gives two entries.
 
-    Parameters
-    ----------
-    time_s : float
-        Seconds from the recording's start.
-    kind : str
-        Such as ``"meal"``, ``"pain"``, ``"supine"``, ``"upright"`` or ``"note"``.
-    text : str
-        The line as typed.
+    ``kind`` is such as "meal", "pain", "supine", "upright" or "note"; ``text`` is the line as
+    typed.
     """
 
     time_s: float
@@ -45,52 +40,24 @@ class DiaryEntry:
 
 @dataclass(frozen=True)
 class Period:
-    """A stretch of a recording, such as a meal or a night.
-
-    Parameters
-    ----------
-    start_s, end_s : float
-        Seconds from the recording's start.
-    end_noted : bool
-        False where the diary gives no end, and ``end_s`` is assumed.
-    """
+    """A stretch of a recording, such as a meal. Unless ``end_noted``, its end is assumed."""
 
     start_s: float
     end_s: float
     end_noted: bool = True
 
     def holds(self, time_s: float) -> bool:
-        """Whether a moment lies in the period.
-
-        Parameters
-        ----------
-        time_s : float
-            Seconds from the recording's start.
-
-        Returns
-        -------
-        bool
-            True from the start up to, but not at, the end.
-        """
+        """Whether a moment lies from the start up to, but not at, the end."""
         return self.start_s <= time_s < self.end_s
 
 
 @dataclass(frozen=True)
 class Diary:
-    """What a patient noted, on the recording's time axis.
+    """What a patient noted, in seconds from the recording's start.
 
-    Parameters
-    ----------
-    entries : tuple of DiaryEntry
-        They are put in order of time. Some may lie outside the recording.
-    duration_s : float
-        The recording's length, in seconds.
-    start_time : datetime.time, optional
-        The clock time of the first sample.
-    written : bool
-        False for event marks alone, which say nothing of posture or meals.
-    files : tuple of Path
-        The files that it was read from.
+    The entries are put in order of time, and some may lie outside the recording. ``start_time`` is
+    the clock time of the first sample. ``written`` is false for event marks alone, which say
+    nothing of posture or meals.
     """
 
     entries: tuple[DiaryEntry, ...]
@@ -98,6 +65,7 @@ class Diary:
     start_time: time | None = None
     written: bool = True
     files: tuple[Path, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "entries", tuple(sorted(self.entries, key=lambda e: e.time_s)))
@@ -154,23 +122,15 @@ class Diary:
                 yield Period(entry.time_s, entry.time_s + UNENDED_S, end_noted=False)
 
 
-def read_diary(path: PathLike, recording: Recording, *, date_order: str | None = None) -> Diary:
-    """Read a patient's diary. A line that is ambiguous or impossible is named.
+@keeps_cautions
+def read_diary(path: PathLike, recording: Source, *, date_order: str | None = None) -> Diary:
+    """Read a table of ``time,event``, and place its clock times in the recording.
 
-    Parameters
-    ----------
-    path : path-like
-        A table of ``time,event``, with clock times.
-    recording : Recording
-        The recording whose start and length place those times.
-    date_order : str, optional
-        ``dmy`` or ``mdy``, for dates such as 05/03/24. By default, the one that fits the recording.
-
-    Returns
-    -------
-    Diary
-        The entries, in seconds from the recording's start.
+    A line that is ambiguous or impossible is named. ``date_order`` is "dmy" or "mdy", for dates
+    such as 05/03/24; by default, the one that fits the recording.
     """
+    with withheld():  # Only its clock is used, so its cautions are not the diary's.
+        recording = as_recording(recording)
     source = Path(path)
     year = recording.start_date.year if recording.start_date else ANY_YEAR
     lines = read_lines(source, year, ReadOptions(date_order=date_order).date_order)
@@ -205,8 +165,13 @@ def diary_for(
     diary = read_diary(path, recording, date_order=date_order)
     if marks is None or diary.pain_s:
         return diary
-    warn(f"{path}: notes no pain, so the {len(marks.entries)} event mark(s) count as symptoms")
-    return replace(diary, entries=diary.entries + marks.entries)
+    taken = Caution(
+        "marks-as-symptoms",
+        f"{path}: the diary notes no pain, so the recording's event marks ({len(marks.entries)}) "
+        "count as symptoms",
+    )
+    pass_on([taken])
+    return replace(diary, entries=diary.entries + marks.entries, cautions=(*diary.cautions, taken))
 
 
 def _check_lines(
@@ -218,31 +183,47 @@ def _check_lines(
         if "end" in line.kinds and time_s < 0:
             raise InputError(f"{place}: the end, {line.when!r}, is before the start")
         if "end" in line.kinds and abs(time_s - duration_s) > _END_SLACK_S:
-            warn(
+            caution(
+                "diary-end",
                 f"{place}: the diary ends after {time_s / 3600:.2f} h and the recording after "
-                f"{duration_s / 3600:.2f} h; the whole recording is analysed"
+                f"{duration_s / 3600:.2f} h; the whole recording is analysed",
             )
         elif "end" not in line.kinds and not -MINUTE_S < time_s <= duration_s + MINUTE_S:
             outside.append(str(line.number))
         slip = suggestion(line.text, KEYWORDS) if " " not in line.text else ""
         if line.kinds == ("note",) and slip:
-            warn(f"{place}: {line.text!r} is kept as a note only{slip}")
+            caution("diary-word", f"{place}: {line.text!r} is kept as a note only{slip}")
     if outside:
-        warn(f"{path}: line(s) {', '.join(outside)} fall outside the recording")
+        caution(
+            "diary-outside", f"{path}: these lines fall outside the recording: {', '.join(outside)}"
+        )
 
 
 def _check_posture(diary: Diary, path: Path) -> None:
     postures = [entry for entry in diary.entries if entry.kind in ("supine", "upright")]
     if not postures:
-        warn(f"{path}: notes no posture, so the patient is taken as upright throughout")
+        caution(
+            "diary-posture",
+            f"{path}: the diary notes no posture, so the patient is taken as upright throughout",
+        )
     elif postures[0].kind == "upright" and postures[0].time_s > _END_SLACK_S:
-        warn(
-            f"{path}: {postures[0].text!r} follows no lying down; "
-            "the time before it is taken as upright"
+        caution(
+            "diary-posture",
+            f"{path}: {postures[0].text!r} follows no lying down, "
+            "so the time before it is taken as upright",
+            span_s=(0, postures[0].time_s),
         )
     for period in diary.supine:
-        hours = (period.end_s - period.start_s) / 3600
+        hours, span_s = (period.end_s - period.start_s) / 3600, (period.start_s, period.end_s)
         if period.end_s - period.start_s > _LONGEST_NIGHT_S:
-            warn(f"{path}: the patient lies down for {hours:.0f} h; is a getting up missing?")
+            caution(
+                "diary-posture",
+                f"{path}: the patient lies down for {hours:.0f} h. Is a getting up missing?",
+                span_s=span_s,
+            )
         elif not period.end_noted and hours:
-            warn(f"{path}: no getting up is noted, so the last {hours:.1f} h are taken as supine")
+            caution(
+                "diary-posture",
+                f"{path}: no getting up is noted, so the last {hours:.1f} h are taken as supine",
+                span_s=span_s,
+            )

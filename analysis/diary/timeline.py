@@ -8,7 +8,7 @@ from pathlib import Path
 
 from holterbench.analysis.diary.lines import Line
 from holterbench.analysis.diary.stamps import DAY_S
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import UTC_NOTE
 from holterbench.signals.recording import Recording
@@ -52,7 +52,10 @@ def place_lines(
     _refuse_twelve_hour_doubt(lines, times_s, frame)
     for line, time_s, before_s in zip(lines[1:], times_s[1:], times_s, strict=False):
         if time_s < before_s - MINUTE_S:
-            warn(f"{path}: line {line.number}: {line.when!r} is earlier than the line above it")
+            caution(
+                "diary-order",
+                f"{path}: line {line.number}: {line.when!r} is earlier than the line above it",
+            )
             break
     return times_s, _time_of_day(frame.origin_s)
 
@@ -73,17 +76,19 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
         own_s = 3600 * own.hour + 60 * own.minute + own.second + own.microsecond / 1e6
         apart_s = (starts[0].stamp.clock_s - own_s) % DAY_S if starts else 0
         if UTC_NOTE in recording.comments and not starts:
-            warn(
+            caution(
+                "diary-clock",
                 f"{path}: {recording.name} begins at {own:%H:%M} UTC, and the diary is read in UTC "
-                "too; if it is in local time, give it a line such as 09:00,start"
+                "too; if it is in local time, give it a line such as 09:00,start",
             )
         if min(apart_s, DAY_S - apart_s) < MINUTE_S:
             return _Frame(path, own_s, recording.duration_s, recording.start_date)
         # The other lines were read off the same watch as this one, and headers hold placeholders.
-        warn(
+        caution(
+            "diary-clock",
             f"{path}: line {starts[0].number}: the diary starts at {starts[0].when} but "
             f"{recording.name} at {own:%H:%M:%S}; the diary's start is taken as the first sample. "
-            "Remove that line to go by the recording's clock"
+            "Remove that line to go by the recording's clock",
         )
     if not starts:
         raise InputError(

@@ -3,15 +3,17 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
-from holterbench.analysis.motility.buttons import CODES, ButtonMark, decode_buttons
+from holterbench.analysis.inputs import as_recording_in, is_signals, pass_on_checks
+from holterbench.analysis.motility.buttons import CODES, ButtonMark, button_events, decode_buttons
 from holterbench.analysis.motility.contractions import Contraction, join_waves
-from holterbench.analysis.motility.selection import in_mmhg
+from holterbench.analysis.motility.selection import in_mmhg, pressure_channels
 from holterbench.analysis.motility.waves import find_waves
-from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.cautions import Caution, caution, caution_keys, keeps_cautions
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source
 from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Event
 from holterbench.signals.signal import Signal
@@ -27,24 +29,10 @@ _COUGH_REACH_S = 0.5
 class MotilityAnalysis:
     """The contractions of a recording, classed after Pfister et al. (1989).
 
-    Attributes
-    ----------
-    channel_names : tuple of str
-        From proximal to distal.
-    duration_s : float
-        The recording's length, in seconds.
-    contractions : tuple of Contraction
-        Those that reach both the first and the last channel.
-    partial : tuple of Contraction
-        Those that do not. They are not counted.
-    cough_times_s : tuple of float
-        Coughs, which were subtracted before waves were measured.
-    marks : tuple of ButtonMark
-        The patient's button presses.
-    stored_fraction : tuple of float
-        The share of each channel's length for which it has samples.
-    cautions : tuple of str
-        Doubts about the result.
+    Channels run from proximal to distal. ``contractions`` reach both the first and the last;
+    ``partial`` ones do not, and are not counted. Coughs were subtracted before waves were measured.
+    ``marks`` are the patient's button presses, and ``stored_fraction`` is the share of each
+    channel's length for which it has samples.
     """
 
     channel_names: tuple[str, ...]
@@ -54,7 +42,7 @@ class MotilityAnalysis:
     cough_times_s: tuple[float, ...]
     marks: tuple[ButtonMark, ...]
     stored_fraction: tuple[float, ...]
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         channels, found = len(self.channel_names), len(self.contractions)
@@ -77,34 +65,12 @@ class MotilityAnalysis:
         return _means(self.contractions)
 
     def under_cough(self, contraction: Contraction) -> bool:
-        """Whether a cough was subtracted from a contraction, which makes its measures less sure.
-
-        Parameters
-        ----------
-        contraction : Contraction
-            One of this analysis.
-
-        Returns
-        -------
-        bool
-            True if a cough lies within 0.5 s of it.
-        """
+        """Whether a cough lies within 0.5 s of a contraction, whose measures are then less sure."""
         following = bisect_left(self.cough_times_s, contraction.time_s - _COUGH_REACH_S)
         return following < bisect_left(self.cough_times_s, contraction.end_s + _COUGH_REACH_S)
 
     def during(self, code: str) -> tuple[Contraction, ...]:
-        """The contractions that belong to a button code.
-
-        Parameters
-        ----------
-        code : str
-            ``"swallow"``, ``"meal"``, ``"sleep"`` or ``"symptom"``.
-
-        Returns
-        -------
-        tuple of Contraction
-            Those that begin within such a mark's stretch.
-        """
+        """The contractions that begin in a "swallow", "meal", "sleep" or "symptom" mark."""
         spans = [(mark.start_s, mark.end_s) for mark in self.marks if mark.code == code]
         timed = ((c.time_s, c) for c in self.contractions if spans)
         return tuple(c for at_s, c in timed if any(start <= at_s <= end for start, end in spans))
@@ -134,27 +100,43 @@ class MotilityAnalysis:
             "by_code": self.by_code(),
             "marks": [asdict(mark) for mark in self.marks],
             "cautions": self.cautions,
+            **caution_keys(self.cautions),
         }
 
+    def table(self) -> dict[str, list[Any]]:
+        """The columns of ``contractions.csv``, for ``pandas.DataFrame``, with the partial ones."""
+        every = sorted((*self.contractions, *self.partial), key=lambda c: c.time_s)
+        columns: dict[str, list[Any]] = {
+            "time_s": [round(c.time_s, 2) for c in every],
+            "class": [c.kind for c in every],
+            "delay_s": [round(c.delay_s, 2) for c in every],
+        }
+        for flag in ("hypertensive", "prolonged", "cut"):
+            columns[flag] = [int(getattr(c, flag)) for c in every]
+        columns["under_cough"] = [int(self.under_cough(c)) for c in every]
+        for channel in range(len(self.channel_names)):
+            for name in ("onset_s", "duration_s", "amplitude_mmhg"):
+                columns[f"ch{channel}_{name}"] = [
+                    round(getattr(c, name)[channel], 2) for c in every
+                ]
+        return columns
 
-def analyse_motility(channels: Sequence[Signal], events: Sequence[Event] = ()) -> MotilityAnalysis:
+
+@keeps_cautions
+def analyse_motility(
+    channels: Source, events: Sequence[Event] | None = None, *, rate_hz: float | None = None
+) -> MotilityAnalysis:
     """Find and class oesophageal contractions. The recording may be full or compressed.
 
-    Parameters
-    ----------
-    channels : sequence of Signal
-        Pressures, from proximal to distal, as `pressure_channels` gives them.
-    events : sequence of Event
-        Read as presses of the monitor's button.
-
-    Returns
-    -------
-    MotilityAnalysis
-        The contractions and their classes.
+    ``channels`` run from proximal to distal: signals, a recording or its path, or an array in mmHg
+    with its ``rate_hz``. ``events`` are read as presses of the monitor's button; by default they
+    are the recording's own.
     """
-    with collected_warnings() as doubts:
-        analysis = _analysed([in_mmhg(channel) for channel in channels], events)
-    return replace(analysis, cautions=tuple(doubts))
+    recording = as_recording_in("mmHg", channels, rate_hz)
+    if is_signals(channels):
+        return _analysed([in_mmhg(channel) for channel in recording.signals], events or ())
+    events = button_events(recording) if events is None else events
+    return _analysed(pressure_channels(recording), events)
 
 
 def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAnalysis:
@@ -162,19 +144,26 @@ def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAn
     _check(channels, names)
     duration_s = max(channel.duration_s for channel in channels)
     survey = find_waves(channels)
+    pass_on_checks(channels)
     if not any(survey.stored_fraction):
-        warn(f"{', '.join(names)}: no sample is stored, so no contraction can be found")
+        caution(
+            "no-samples", f"{', '.join(names)}: no sample is stored, so no contraction can be found"
+        )
     joined = join_waves(survey.waves)
     whole = tuple(c for c in joined if c.kind != "partial")
     partial = tuple(c for c in joined if c.kind == "partial")
     if len(partial) > len(whole):
         seen = ", ".join(f"{n} {len(own)}" for n, own in zip(names, survey.waves, strict=True))
-        warn(
+        caution(
+            "partial-contractions",
             f"{len(partial)} of {len(joined)} contractions miss the first or the last channel and "
-            f"are not counted; check the sensors (waves seen: {seen})"
+            f"are not counted. Check the sensors (waves seen: {seen})",
         )
     if cut := sum(contraction.cut for contraction in whole):
-        warn(f"{cut} contraction(s) run into missing samples, so their class is uncertain")
+        caution(
+            "cut-contractions",
+            f"missing samples cut into {counted(cut, 'contraction')}, whose class is uncertain",
+        )
     marks = decode_buttons(events, duration_s)
     return MotilityAnalysis(
         names, duration_s, whole, partial, survey.cough_times_s, marks, survey.stored_fraction
@@ -193,7 +182,10 @@ def _check(channels: Sequence[Signal], names: Sequence[str]) -> None:
     if max(channel.duration_s for channel in channels) < _SHORTEST_S:
         raise InputError(f"{listed}: under {_SHORTEST_S:g} s is too short to hold a contraction")
     if rate_hz < _DESIGN_RATE_HZ:
-        warn(f"at {rate_hz:g} samples/s, times are coarse and coughs may pass for contractions")
+        caution(
+            "coarse-pressure",
+            f"at {rate_hz:g} samples/s, times are coarse and coughs may pass for contractions",
+        )
 
 
 def _counts(contractions: Sequence[Contraction]) -> dict[str, int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
 
@@ -19,16 +19,9 @@ _BUTTON = re.compile(r"(button|press|event|mark(er)?|patient|[\s_])*", re.IGNORE
 
 @dataclass(frozen=True)
 class ButtonMark:
-    """What the patient marked with the monitor's button.
+    """A "swallow", "meal", "sleep" or "symptom" that the patient marked with the button.
 
-    Attributes
-    ----------
-    code : str
-        ``"swallow"``, ``"meal"``, ``"sleep"`` or ``"symptom"``.
-    time_s : float
-        When it was pressed, in seconds from the start.
-    start_s, end_s : float
-        The stretch whose contractions belong to it.
+    It was pressed at ``time_s``, and the contractions from ``start_s`` to ``end_s`` belong to it.
     """
 
     code: str
@@ -74,7 +67,10 @@ def decode_buttons(events: Sequence[Event], duration_s: float) -> tuple[ButtonMa
         else:
             opened[code] = time_s
     for code, start_s in opened.items():
-        warn(f"the {code} marked at {start_s:.0f} s has no closing mark; it is taken to the end")
+        text = (
+            f"the {code} marked at {start_s:.0f} s has no closing mark, so it is taken to the end"
+        )
+        caution("button-unclosed", text, span_s=(start_s, duration_s))
         marks.append(ButtonMark(code, start_s, start_s, duration_s))
     return tuple(sorted(marks, key=lambda mark: mark.time_s))
 
@@ -95,4 +91,5 @@ def _codes(events: Sequence[Event]) -> Iterable[tuple[float, str, float]]:
         if len(burst) <= len(CODES):
             yield burst[0], CODES[len(burst) - 1], 0.0
         else:
-            warn(f"{len(burst)} button presses at {burst[0]:.0f} s are no code, and are left out")
+            text = f"{len(burst)} button presses at {burst[0]:.0f} s are no code, and are left out"
+            caution("button-unknown", text, span_s=(burst[0], burst[-1]))

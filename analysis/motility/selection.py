@@ -3,9 +3,10 @@
 import re
 from dataclasses import replace
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.dsp.resampling import at_one_rate
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import MMHG_PER_UNIT, UNCALIBRATED, canonical_unit
@@ -25,19 +26,9 @@ def has_pressure(recording: Recording) -> bool:
     return any(_with_unit(signal).unit in MMHG_PER_UNIT for signal in recording.signals)
 
 
-def pressure_channels(recording: Recording) -> tuple[Signal, ...]:
-    """Find the pressures among a recording's channels.
-
-    Parameters
-    ----------
-    recording : Recording
-        Its pressure channels must stand in order from proximal to distal.
-
-    Returns
-    -------
-    tuple of Signal
-        Those channels, in mmHg and at one rate.
-    """
+def pressure_channels(recording: Source) -> tuple[Signal, ...]:
+    """A recording's pressures, in mmHg and at one rate. They must run from proximal to distal."""
+    recording = as_recording(recording)
     signals = map(_with_unit, recording.signals)
     channels = tuple(in_mmhg(signal) for signal in signals if signal.unit in MMHG_PER_UNIT)
     if not channels:
@@ -46,15 +37,14 @@ def pressure_channels(recording: Recording) -> tuple[Signal, ...]:
             f"{recording.name}: no pressure channel; it holds {held or 'no signal'}. "
             f"State the unit ({', '.join(MMHG_PER_UNIT)}), as in 'distal (mmHg)'"
         )
-    channels = at_one_rate(channels)
-    first, last = channels[0].name, channels[-1].name
+    first, last, own = channels[0].name, channels[-1].name, []
     if "dist" in first.casefold() and "prox" in last.casefold():
-        warn(
-            f"{recording.name}: {first!r} comes before {last!r}, "
-            "so the channels are taken in reverse order"
-        )
-        return channels[::-1]
-    return channels
+        text = f"{first!r} comes before {last!r}, so the channels are taken in reverse order"
+        channels, own = channels[::-1], [Caution("channel-order", f"{recording.name}: {text}")]
+        pass_on(own)
+    names = {"", *(channel.name for channel in channels)}
+    cautions = (*(each for each in recording.cautions if each.lead in names), *own)
+    return tuple(replace(channel, cautions=cautions) for channel in at_one_rate(channels))
 
 
 def _with_unit(signal: Signal) -> Signal:

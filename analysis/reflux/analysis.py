@@ -1,10 +1,12 @@
 """Reflux in an oesophageal pH recording, after Johnson and DeMeester."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from holterbench.analysis.diary.reader import UNENDED_S, Diary, Period
+from holterbench.analysis.diary.reader import UNENDED_S, Diary, Period, diary_for
+from holterbench.analysis.inputs import as_recording_in, is_signals, pass_on_checks
 from holterbench.analysis.reflux.scan import PH_SCALE, Dip, Exposure, PhTrend, Scan, scan_ph
 from holterbench.analysis.reflux.score import (
     LyonClass,
@@ -16,9 +18,13 @@ from holterbench.analysis.reflux.score import (
     lyon_class,
 )
 from holterbench.analysis.reflux.symptom_association import SymptomAssociation, associate_symptoms
-from holterbench.signals.cautions import warn
+from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution, caution_keys, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
-from holterbench.signals.ph_selection import is_ph
+from holterbench.signals.formats.csv_table import rounded
+from holterbench.signals.formats.sources import Source
+from holterbench.signals.output import PathLike
+from holterbench.signals.ph_selection import is_ph, ph_channel
 from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
@@ -28,26 +34,16 @@ POST_PRANDIAL_S = 3600.0
 LONG_EPISODE_S = 300.0
 
 SHORT_STUDY_S = 16 * 3600
-_MUCH_MISSING = 0.1
-_SPIKE_S = 1.0
+_MUCH_MISSING, _SPIKE_S = 0.1, 1.0  # judgements
 
 
 @dataclass(frozen=True)
 class RefluxEpisode:
-    """One episode of reflux.
+    """One episode of reflux, timed in seconds from the recording's start.
 
-    Attributes
-    ----------
-    start_s, end_s : float
-        Seconds from the recording's start.
-    nadir_ph : float
-        The lowest pH in it.
-    posture : {"upright", "supine"} or None
-        At its start; None without a written diary.
-    post_prandial : bool or None
-        It began at a meal or within an hour after; None without a written diary.
-    cut_start, cut_end : bool
-        That boundary is hidden by a gap or by an end of the recording.
+    ``posture`` is that at its start, and ``post_prandial`` says that it began at a meal or within
+    an hour after; both are None without a written diary. A cut boundary is hidden by a gap or by an
+    end of the recording.
     """
 
     start_s: float
@@ -68,30 +64,9 @@ class RefluxEpisode:
 class RefluxAnalysis:
     """Acid exposure, reflux episodes and their scores. What cannot be known is NaN or None.
 
-    Attributes
-    ----------
-    duration_s : float
-        The recording's length, in seconds.
-    episodes : tuple of RefluxEpisode
-        In order of time.
-    total, upright, supine : Exposure
-        Acid exposure. The last two are None without a written diary.
-    parameters : tuple of RefluxParameter
-        Johnson and DeMeester's six, against ``norms``.
-    norms : Norms
-        The limits that were used.
-    symptoms : SymptomAssociation or None
-        None without a diary or event marks.
-    gaps : tuple of Period
-        Stretches of 18 s or more without a reading that counts.
-    trend : PhTrend
-        The pH, reduced for drawing.
-    diary : Diary or None
-        The diary that was used.
-    meals_excluded : bool
-        Meal times were left out.
-    cautions : tuple of str
-        Doubts about the result.
+    ``upright`` and ``supine`` need a written diary, and ``symptoms`` a diary or event marks.
+    ``parameters`` are Johnson and DeMeester's six, against ``norms``. ``gaps`` are the stretches of
+    18 s or more without a reading that counts.
     """
 
     duration_s: float
@@ -106,7 +81,7 @@ class RefluxAnalysis:
     trend: PhTrend
     diary: Diary | None
     meals_excluded: bool
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
     def __repr__(self) -> str:
         return (
@@ -161,39 +136,42 @@ class RefluxAnalysis:
             "symptom_association_probability_pct": symptoms.probability_pct if symptoms else None,
             "symptom_table": asdict(symptoms) if symptoms else None,
             "cautions": self.cautions,
+            **caution_keys(self.cautions),
         }
 
+    def episodes_table(self) -> dict[str, list[Any]]:
+        """The columns of ``episodes.csv``, for ``pandas.DataFrame``."""
+        names = "start_s end_s duration_s nadir_ph posture post_prandial cut_start cut_end"
+        return {n: [rounded(getattr(e, n), 3) for e in self.episodes] for n in names.split()}
 
+    def trend_table(self) -> dict[str, Floats]:
+        """The columns of ``trend.csv``, for ``pandas.DataFrame``."""
+        return {name: column.round(3) for name, column in vars(self.trend).items()}
+
+
+@keeps_cautions
 def analyse_reflux(
-    ph: Signal,
-    diary: Diary | None = None,
+    ph: Source,
+    diary: Diary | PathLike | None = None,
     *,
     exclude_meals: bool = False,
-    norms: Norms | None = None,
+    norms: Norms | PathLike | None = None,
+    rate_hz: float | None = None,
     progress: Progress = no_progress,
 ) -> RefluxAnalysis:
     """Find and score reflux episodes, after Johnson and DeMeester.
 
     An episode runs from below pH 4 to the start of a rise that stays above 5 for 18 s.
 
-    Parameters
-    ----------
-    ph : Signal
-        Oesophageal pH.
-    diary : Diary, optional
-        Gives posture, meals and symptoms.
-    exclude_meals : bool
-        Leave meal times out.
-    norms : Norms, optional
-        Your own limits, from `load_norms`.
-    progress : callable, optional
-        Called with the name of a step and the fraction of it that is done.
-
-    Returns
-    -------
-    RefluxAnalysis
-        Exposure, episodes and scores.
+    ``ph`` is a signal, a recording or its path, or an array of pH with its ``rate_hz``. The
+    ``diary``, or its path, gives posture, meals and symptoms; without one, a recording's event
+    marks are the symptoms. ``norms`` are your own limits, as `load_norms` reads them.
     """
+    recording = as_recording_in("pH", ph, rate_hz)
+    is_chosen = is_signals(ph) and len(recording.signals) == 1
+    ph = recording.signals[0] if is_chosen else ph_channel(recording)
+    diary = diary if isinstance(diary, Diary) else diary_for(recording, diary)
+    inherit(diary.cautions if diary else ())
     written = diary if diary and diary.written else None
     if ph.unit not in ("pH", UNCALIBRATED):
         raise InputError(f"channel {ph.name!r} is in {ph.unit}, not in pH")
@@ -201,7 +179,7 @@ def analyse_reflux(
         raise InputError("meals cannot be excluded without a diary")
     if not len(ph):
         raise InputError(f"channel {ph.name!r} holds no sample")
-    norms = norms or load_norms()
+    norms = norms if isinstance(norms, Norms) else load_norms(norms)
     lying, meals = (written.supine, written.meals) if written else (None, None)
     excluded = meals if meals and exclude_meals else ()
     scan = scan_ph(ph, lying or (), excluded, progress)
@@ -223,9 +201,7 @@ def analyse_reflux(
     }
     reflux = [Period(episode.start_s, episode.end_s) for episode in episodes]
     symptoms = associate_symptoms(diary.pain_s, reflux, scan.gaps, ph.duration_s) if diary else None
-    cautions = _cautions(scan, ph, durations_s, excluded)
-    for caution in cautions:
-        warn(caution)
+    pass_on_checks([ph])
     return RefluxAnalysis(
         duration_s=ph.duration_s,
         episodes=episodes,
@@ -239,7 +215,7 @@ def analyse_reflux(
         trend=scan.trend,
         diary=diary,
         meals_excluded=exclude_meals,
-        cautions=cautions,
+        cautions=tuple(_cautions(scan, ph, durations_s, excluded)),
     )
 
 
@@ -267,21 +243,26 @@ def _follows(meal: Period, time_s: float) -> bool:
 
 def _cautions(
     scan: Scan, ph: Signal, episodes_s: list[float], excluded: tuple[Period, ...]
-) -> tuple[str, ...]:
-    cautions = []
+) -> Iterator[Caution]:
     valid_s, duration_s = scan.total.valid_s, ph.duration_s
     if not is_ph(ph):
-        cautions.append(f"channel {ph.name!r} has no unit, and is taken to be in pH")
+        text = f"channel {ph.name!r} has no unit, and is taken to be in pH"
+        yield Caution("unit-assumed", text, ph.name)
     if valid_s < SHORT_STUDY_S:
-        cautions.append(
-            f"only {valid_s / 3600:.2f} h of pH count; the limits and classes are meant for 24 h"
-        )
+        text = f"only {valid_s / 3600:.2f} h of pH count, and the limits are meant for 24 h"
+        yield Caution("short-study", text, ph.name)
     if valid_s < (1 - _MUCH_MISSING) * duration_s:
-        cautions.append(f"{1 - valid_s / duration_s:.0%} of the recording is left out")
+        text = f"{1 - valid_s / duration_s:.0%} of the recording is left out of the pH analysis"
+        yield Caution("ph-left-out", text, ph.name)
     if scan.out_of_range_s:
-        cautions.append(f"{scan.out_of_range_s:g} s of readings off the pH scale are left out")
+        text = f"{scan.out_of_range_s:g} s of readings are off the pH scale, and are left out"
+        yield Caution("ph-off-scale", text, ph.name)
     if spikes := sum(each_s < _SPIKE_S for each_s in episodes_s):
-        cautions.append(f"{spikes} episode(s) last under {_SPIKE_S:g} s and may be interference")
+        text = f"{counted(spikes, 'episode')} of under {_SPIKE_S:g} s may be interference"
+        yield Caution("ph-spikes", text, ph.name)
     if unended := sum(not meal.end_noted for meal in excluded):
-        cautions.append(f"{unended} meal(s) with no end are excluded for {UNENDED_S / 60:g} min")
-    return tuple(cautions)
+        yield Caution(
+            "diary-unended",
+            f"the diary gives no end for {counted(unended, 'meal')}, so {UNENDED_S / 60:g} min are "
+            "excluded for each",
+        )

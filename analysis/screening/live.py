@@ -3,10 +3,11 @@
 import numpy as np
 
 from holterbench.analysis.screening.content import survey_channel
-from holterbench.analysis.screening.plausibility import shape_doubts, size_doubts
+from holterbench.analysis.screening.plausibility import shape_cautions, size_cautions
 from holterbench.analysis.screening.spoiled import spoiled_spans, with_gaps
 from holterbench.analysis.screening.stretches import SpoiledLog, SpoiledStretch, describe_spoiled
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
 _WINDOW_S = 30.0
@@ -15,10 +16,10 @@ _LOOKS = 2
 
 
 class LiveScreen:
-    """Cuts spoiled samples out of each block. What needs time to show, such as the first few
-    pulses of a train, has passed by then, but is reported from its true start.
+    """Cuts spoiled samples out of each block as it comes.
 
-    ``polarity`` is -1 for each lead that the recorder inverts.
+    What needs time to show, such as the first few pulses of a train, has passed by then, but is
+    reported from its true start. ``polarity`` is -1 for each lead that the recorder inverts.
     """
 
     def __init__(self, names: tuple[str, ...], rate_hz: float, polarity: Floats) -> None:
@@ -28,7 +29,7 @@ class LiveScreen:
         self._qrs_mv = np.full(len(names), np.nan)
         self.is_lead = np.ones(len(names), dtype=bool)
         self._logs = [SpoiledLog(lead, rate_hz) for lead in range(len(names))]
-        self._looks: list[set[str]] = []
+        self._looks: list[set[Caution]] = []
 
     def push(self, block_mv: Floats) -> Floats:
         """The block with NaN where it is spoiled, and in every channel that is no ECG."""
@@ -55,7 +56,7 @@ class LiveScreen:
         found = (stretch for log in self._logs for stretch in log.stretches())
         return tuple(sorted(found, key=lambda stretch: stretch.start_s))
 
-    def findings(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def findings(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
         """The cautions and the notes so far."""
         duration_s = self._samples / self._rate_hz
         cautions, notes = describe_spoiled(self.stretches, self._names, duration_s)
@@ -83,4 +84,4 @@ class LiveScreen:
         if len(self._looks) < _LOOKS and self._samples - self._looked >= _WINDOW_S * self._rate_hz:
             self._looked = self._samples
             ecg = [lead for lead, mv in zip(leads, qrs_mv, strict=True) if not np.isnan(mv)]
-            self._looks.append({*size_doubts(qrs_mv.tolist()), *shape_doubts(ecg, [0.0])})
+            self._looks.append({*size_cautions(qrs_mv.tolist()), *shape_cautions(ecg, [0.0])})

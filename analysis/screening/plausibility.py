@@ -1,7 +1,7 @@
 """Whether an ECG's size, time scale, direction and polarity are those of a heart.
 
 A wrong unit, gain, sample rate, replay speed or polarity shows here. These are grounds for a
-warning, never for changing a recording: some hearts and some leads do look that way.
+caution, never for changing a recording: some hearts and some leads do look that way.
 """
 
 import re
@@ -14,6 +14,7 @@ from holterbench.analysis.beats.finder import beats_in_window
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, around, samples_in, zero_phase
 from holterbench.analysis.screening.spoiled import pulse_trains
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
 _EXCERPT_S = 30.0
@@ -36,7 +37,7 @@ _DOWNWARD_LEAD = re.compile(r".*(avr|avl|iii|d3|(v|mcl)[12])", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class _TypicalBeat:
-    """``mv`` has a row for each of the leads in ``names``, with the QRS in its middle."""
+    """A median beat: ``mv`` has a row for each lead in ``names``, with the QRS in its middle."""
 
     names: list[str]
     mv: Floats
@@ -44,58 +45,69 @@ class _TypicalBeat:
     qrs_s: float
 
 
-def size_doubts(qrs_mv: Sequence[float]) -> Iterator[str]:
+def size_cautions(qrs_mv: Sequence[float]) -> Iterator[Caution]:
     """Judged by the tallest lead's QRS, since any one lead may be small."""
     tallest_mv = np.fmax.reduce([np.nan, *qrs_mv])
     if tallest_mv < _QRS_MV[0] or tallest_mv > _QRS_MV[1]:
-        yield (
-            f"the tallest QRS measures {tallest_mv:.3g} mV, where a heart gives 0.5 to 5: if the "
-            "`unit=` or the `gain=` is wrong, every ST level is wrong by the same factor"
+        yield Caution(
+            "implausible-size",
+            f"the tallest QRS measures {tallest_mv:.3g} mV, where a heart gives 0.5 to 5. If the "
+            "`unit=` or the `gain=` is wrong, every ST level is wrong by the same factor",
         )
 
 
-def pulse_doubts(lead: Signal, polarity: float) -> Iterator[str]:
+def pulse_cautions(lead: Signal, polarity: float) -> Iterator[Caution]:
     """Pulses of 1 mV at the start of an unscreened lead test its scale, and its ``polarity``."""
     for train in pulse_trains(lead.excerpt(0, _PULSES_WITHIN_S).samples, lead.rate_hz)[:1]:
         if not _PULSE_MV[0] < abs(train.height) < _PULSE_MV[1]:
-            yield (
-                f"the calibration pulses of {lead.name!r} measure {abs(train.height):.2g} mV: if "
-                "they were of 1 mV, the `unit=` or the `gain=` is wrong"
+            yield Caution(
+                "pulse-size",
+                f"the calibration pulses of {lead.name!r} measure {abs(train.height):.2g} mV. If "
+                "they were of 1 mV, the `unit=` or the `gain=` is wrong",
+                lead.name,
             )
         if train.polarity_known and train.height * polarity < 0:
-            yield (
+            yield Caution(
+                "inverted",
                 f"the calibration pulses of {lead.name!r} come out inverted, so ST depression "
-                "may read as elevation: see `invert=True`, or for a reversed tape `reverse=True`"
+                "may read as elevation. See `invert=True`, or for a reversed tape `reverse=True`",
+                lead.name,
             )
 
 
-def shape_doubts(leads: Sequence[Signal], starts_s: Sequence[float]) -> Iterator[str]:
-    """Judged on corrected leads. A doubt must hold in the half minute from each of ``starts_s``."""
-    doubts = set()
+def shape_cautions(leads: Sequence[Signal], starts_s: Sequence[float]) -> Iterator[Caution]:
+    """Judged on corrected leads. A fault must show in the half minute from each of ``starts_s``."""
+    found = set()
     for start_s in starts_s:
         beat = _typical_beat(leads, start_s)
-        doubts.add(beat and _shape_doubt(beat))
-        if None in doubts or len(doubts) > 1:
+        found.add(beat and _shape_caution(beat))
+        if None in found or len(found) > 1:
             return
-    yield from filter(None, doubts)
+    yield from filter(None, found)
 
 
-def _shape_doubt(beat: _TypicalBeat) -> str | None:
+size_doubts, pulse_doubts, shape_doubts = size_cautions, pulse_cautions, shape_cautions
+
+
+def _shape_caution(beat: _TypicalBeat) -> Caution | None:
     forward, backward = (_forward_score(mv, beat.rr_s) for mv in (beat.mv, beat.mv[:, ::-1]))
     if forward - backward < _BACKWARDS:
-        return (
-            "the ECG looks backwards, with T waves before QRS complexes: check whether the tape "
-            "was replayed in reverse (`reverse=True`)"
+        return Caution(
+            "backwards",
+            "the ECG looks backwards, with T waves before QRS complexes. Check whether the tape "
+            "was replayed in reverse (`reverse=True`)",
         )
     if scale := _time_scale(beat):
-        return (
+        return Caution(
+            "time-scale",
             f"rate, QRS and T wave are all too {scale} for a heart, which suggests a wrong time "
-            "scale: check the `sample_rate_hz=`, or the replay's `speed=`"
+            "scale. Check the `sample_rate_hz=`, or the replay's `speed=`",
         )
     if _is_inverted(beat):
-        return (
-            "the ECG looks inverted, with its P waves pointing down: if it is, ST depression "
-            "reads as elevation. Check the electrodes and the amplifier (`invert=True`)"
+        return Caution(
+            "inverted",
+            "the ECG looks inverted, with its P waves pointing down. If it is, ST depression "
+            "reads as elevation. Check the electrodes and the amplifier (`invert=True`)",
         )
     return None
 

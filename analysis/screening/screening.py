@@ -1,12 +1,13 @@
 """One pass over a recording that chooses its leads and cuts out what is not an ECG."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from holterbench.analysis.inputs import is_signals
 from holterbench.analysis.screening.content import (
     ChannelSurvey,
     has_lead_name,
@@ -16,7 +17,8 @@ from holterbench.analysis.screening.content import (
 from holterbench.analysis.screening.spoiled import CONTEXT_S, Kind, spoiled_spans, with_gaps
 from holterbench.analysis.screening.stretches import SpoiledLog, SpoiledStretch, describe_spoiled
 from holterbench.signals.arrays import Floats, Ints
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, as_cautions, caution, gathered
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
@@ -26,13 +28,19 @@ _SHORTEST_JUDGED_S = 5.0
 class _ScreenedLead:
     """Judges each block of a lead when it is first read, and remembers what it found."""
 
-    def __init__(self, lead: Signal, qrs_mv: float, full_scale_mv: float) -> None:
-        self._lead = lead
+    def __init__(
+        self, lead: Signal, number: int, names: Sequence[str], qrs_mv: float, full_scale_mv: float
+    ) -> None:
+        self._lead, self._number, self._names = lead, number, names
         self._judge = partial(
             spoiled_spans, rate_hz=lead.rate_hz, qrs_mv=qrs_mv, full_scale_mv=full_scale_mv
         )
         self._found: dict[int, dict[Kind, Ints]] = {}
-        self.signal = replace(lead, reader=tiled(self._block, len(lead), BLOCK_SAMPLES))
+        self.signal = replace(
+            lead,
+            reader=tiled(self._block, len(lead), BLOCK_SAMPLES),
+            checks=(*lead.checks, lambda: self.findings[0]),
+        )
 
     def _block(self, start: int, stop: int) -> Floats:
         margin = round(CONTEXT_S * self._lead.rate_hz)
@@ -45,31 +53,29 @@ class _ScreenedLead:
         spans = np.concatenate(list(self._found[start].values()))
         return with_gaps(mv[start - first : stop - first], spans - start)
 
-    def stretches(self, number: int) -> Iterator[SpoiledStretch]:
-        log = SpoiledLog(number, self._lead.rate_hz)
+    @cached_property
+    def stretches(self) -> tuple[SpoiledStretch, ...]:
+        log = SpoiledLog(self._number, self._lead.rate_hz)
         for start in range(0, len(self._lead), BLOCK_SAMPLES):
             if start not in self._found:
                 self.signal.read(start, start + 1)
             log.add(self._found[start])
-        return log.stretches()
+        return tuple(log.stretches())
+
+    @cached_property
+    def findings(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
+        """Its cautions and its notes."""
+        return describe_spoiled(self.stretches, self._names, self._lead.duration_s)
 
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """What `screen_recording` found. Each block is judged when it is first read.
+    """The leads that `screen_recording` chose, and their spoiled stretches.
 
-    Attributes
-    ----------
-    recording : Recording
-        The recording with NaN in every spoiled sample, and with only its ECG channels as leads.
-    unscreened : Recording
-        The same leads, with nothing cut out.
-    not_ecg : tuple of str
-        The names of the voltage channels that hold something else.
-    qrs_mv : tuple of float
-        Each lead's usual QRS from peak to trough, in mV; NaN if it shows none.
-    clear_s : tuple of float
-        One or two times at which the ECG is plain to see, in s.
+    ``recording`` has NaN in every spoiled sample, and only its ECG channels as leads;
+    ``unscreened`` has the same leads with nothing cut out. ``not_ecg`` names the other voltage
+    channels. ``qrs_mv`` is each lead's usual QRS from peak to trough, or NaN, and ``clear_s`` one
+    or two times at which the ECG is plain to see.
     """
 
     recording: Recording
@@ -87,13 +93,13 @@ class Screening:
     @cached_property
     def stretches(self) -> tuple[SpoiledStretch, ...]:
         """Every spoiled stretch, in order of time. This reads whatever has not been read yet."""
-        found = (s for number, lead in enumerate(self._leads) for s in lead.stretches(number))
+        found = (stretch for lead in self._leads for stretch in lead.stretches)
         return tuple(sorted(found, key=lambda stretch: stretch.start_s))
 
     @property
-    def cautions(self) -> tuple[str, ...]:
-        """A sentence for each lead's clipping, and one for its plateaus."""
-        return describe_spoiled(self.stretches, self.lead_names, self.recording.duration_s)[0]
+    def cautions(self) -> tuple[Caution, ...]:
+        """All the recording's cautions, with each lead's clipping and plateaus."""
+        return self.recording.all_cautions()
 
     @property
     def channel_notes(self) -> tuple[str, ...]:
@@ -103,8 +109,7 @@ class Screening:
     @property
     def notes(self) -> tuple[str, ...]:
         """What else was left out: pulses, brief faults, and channels that are no ECG."""
-        _, notes = describe_spoiled(self.stretches, self.lead_names, self.recording.duration_s)
-        return (*self.channel_notes, *notes)
+        return (*self.channel_notes, *(note for lead in self._leads for note in lead.findings[1]))
 
     def summary(self) -> dict[str, Any]:
         """The leads, the other channels and the spoiled stretches, as plain values."""
@@ -116,75 +121,80 @@ class Screening:
 
 
 def screen_recording(
-    recording: Recording,
+    recording: Source,
     *,
     all_leads: bool = False,
     full_scale_mv: Mapping[str, float] | None = None,
+    rate_hz: float | None = None,
 ) -> Screening:
     """Choose a recording's ECG leads, and make gaps of clipping, lead-off and calibration pulses.
 
-    If no channel holds an ECG, as with a test signal, nothing is cut out, and every channel
-    stays a lead unless its name says otherwise.
+    Give it the recording before correction: a path, a recording, signals, or an array in mV with
+    its ``rate_hz``. Only a few excerpts are read at first. If no channel holds an ECG, as with a
+    test signal, nothing is cut out, and every channel stays a lead unless its name says otherwise.
 
-    Parameters
-    ----------
-    recording : Recording
-        On recording time, and not yet corrected.
-    all_leads : bool
-        Take every voltage channel for a lead, whatever it holds.
-    full_scale_mv : mapping of str to float, optional
-        By lead name, the converter's limit in mV, for leads that have been resampled since.
-
-    Returns
-    -------
-    Screening
-        Only a few excerpts have been read so far.
+    With ``all_leads``, or a list of signals, every voltage channel is a lead, whatever it holds.
+    ``full_scale_mv`` gives the converter's limit by lead name, for leads that were resampled since.
     """
-    channels = recording.lead_channels
-    surveys = [_survey(channel) for channel in channels]
-    with_ecg = [survey for survey in surveys if survey.content == "ecg"]
-    kept, others = [], []
-    for channel, survey in zip(channels, surveys, strict=True):
-        named_as_lead = has_lead_name(channel)
-        # A dead lead keeps its place, so that the others keep their numbers.
-        is_lead = survey.content == "ecg" or (named_as_lead and survey.content == "no signal")
-        if is_lead or all_leads or not (with_ecg or has_other_name(channel)):
-            kept.append((channel, survey))
-        else:
-            others.append(channel)
-        if with_ecg and not is_lead and (all_leads or named_as_lead):
-            action = "" if all_leads else ", so it is not a lead; `channels=` overrules this"
-            warn(f"{recording.name}: {channel.name!r} does not look like an ECG{action}")
-    can_tell = recording.duration_s >= _SHORTEST_JUDGED_S and any(
-        channel.rate_hz >= SLOWEST_LEAD_HZ for channel, _ in kept
-    )
-    if can_tell and not with_ecg:
-        warn(
-            f"{recording.name}: no channel looks like an ECG: check `channels=`, and the "
-            "`sample_rate_hz=` or the replay's `speed=`"
-        )
+    with gathered() as cautions:
+        source = as_recording(recording, rate_hz)
+        # Leads are told apart by identity below, and a caller may have given one twice.
+        source = replace(source, signals=tuple(map(replace, source.signals)))
+        leads = _chosen_leads(source, all_leads or is_signals(recording))
+    with_ecg = [survey for survey in leads.values() if survey.content == "ecg"]
     tallest = max(with_ecg, key=lambda survey: survey.qrs_mv, default=ChannelSurvey("no signal"))
     screened = {
-        channel: _ScreenedLead(
-            channel.in_millivolts(),
+        lead: _ScreenedLead(
+            lead.in_millivolts(),
+            number,
+            [lead.name for lead in leads],
             np.fmin(survey.qrs_mv, tallest.qrs_mv),
-            (full_scale_mv or {}).get(channel.name, np.nan),
+            (full_scale_mv or {}).get(lead.name, np.nan),
         )
-        for channel, survey in kept
+        for number, (lead, survey) in enumerate(leads.items())
         if with_ecg
     }
-    signals = recording.signals
-    recording = replace(recording, not_leads=(*recording.not_leads, *map(signals.index, others)))
+    others = [channel for channel in source.lead_channels if channel not in leads]
+    not_leads = (*source.not_leads, *map(source.signals.index, others))
+    source = replace(source, not_leads=not_leads, cautions=as_cautions(cautions))
+    signals = tuple(screened[s].signal if s in screened else s for s in source.signals)
     return Screening(
-        recording=replace(
-            recording, signals=tuple(screened[s].signal if s in screened else s for s in signals)
-        ),
-        unscreened=recording,
+        recording=replace(source, signals=signals),
+        unscreened=source,
         not_ecg=tuple(channel.name for channel in others),
-        qrs_mv=tuple(survey.qrs_mv for _, survey in kept),
+        qrs_mv=tuple(survey.qrs_mv for survey in leads.values()),
         clear_s=tallest.clear_s,
         _leads=tuple(screened.values()),
     )
+
+
+def _chosen_leads(recording: Recording, all_leads: bool) -> dict[Signal, ChannelSurvey]:
+    surveys = {channel: _survey(channel) for channel in recording.lead_channels}
+    has_ecg = any(survey.content == "ecg" for survey in surveys.values())
+    leads = {}
+    for channel, survey in surveys.items():
+        named_as_lead = has_lead_name(channel)
+        # A dead lead keeps its place, so that the others keep their numbers.
+        is_lead = survey.content == "ecg" or (named_as_lead and survey.content == "no signal")
+        if is_lead or all_leads or not (has_ecg or has_other_name(channel)):
+            leads[channel] = survey
+        if is_lead or not has_ecg:
+            continue
+        found = f"{recording.name}: {channel.name!r} does not look like an ECG"
+        if all_leads:
+            caution("not-ecg", f"{found}, so its ST levels may mean nothing", channel.name)
+        elif named_as_lead:  # It names no lead, so that it stays with the leads that are left.
+            caution("not-ecg", f"{found}, so it is not a lead. `channels=` overrules this")
+    can_tell = recording.duration_s >= _SHORTEST_JUDGED_S and any(
+        lead.rate_hz >= SLOWEST_LEAD_HZ for lead in leads
+    )
+    if can_tell and not has_ecg:
+        caution(
+            "no-ecg",
+            f"{recording.name}: no channel looks like an ECG. Check `channels=`, and the "
+            "`sample_rate_hz=` or the replay's `speed=`",
+        )
+    return leads
 
 
 def _survey(channel: Signal) -> ChannelSurvey:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from datetime import timedelta
 from math import ceil
 
+from holterbench.analysis.inputs import lead_label
 from holterbench.analysis.screening.spoiled import Kind
 from holterbench.signals.arrays import Ints
+from holterbench.signals.cautions import Caution
 
 _JOINED_WITHIN_S = 5.0
 _BRIEF_S, _BRIEF_SHARE = 3.0, 0.002  # a judgement: so small a gap hides nothing
@@ -22,14 +24,8 @@ _EFFECTS: dict[Kind, str] = {
 class SpoiledStretch:
     """A stretch of one lead that holds no usable ECG.
 
-    Attributes
-    ----------
-    lead : int
-        The lead, counted from 0.
-    kind : {"clipping", "lead-off", "calibration pulses"}
-        What it holds. Clipped peaks less than 5 s apart make one stretch.
-    start_s, end_s : float
-        Its bounds, in s.
+    ``lead`` counts from 0. ``kind`` is "clipping", "lead-off" or "calibration pulses"; clipped
+    peaks less than 5 s apart make one stretch.
     """
 
     lead: int
@@ -62,7 +58,7 @@ class SpoiledLog:
 
 def describe_spoiled(
     stretches: Sequence[SpoiledStretch], lead_names: Sequence[str], duration_s: float
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
+) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
     """A sentence for each lead and kind: those that are cautions, and those that are notes.
 
     Calibration pulses are no fault, and nor is the silence that a recorder leaves around them.
@@ -72,7 +68,7 @@ def describe_spoiled(
     for stretch in stretches:
         if stretch.kind != "lead-off" or not any(_adjoins(stretch, train) for train in pulses):
             groups.setdefault((stretch.lead, stretch.kind), []).append(stretch)
-    cautions: list[str] = []
+    cautions: list[Caution] = []
     notes: list[str] = []
     for (lead, kind), group in sorted(groups.items()):
         times = ", ".join(
@@ -80,11 +76,15 @@ def describe_spoiled(
             for s in group[:_LISTED]
         )
         more = f" and {len(group) - _LISTED} more" if len(group) > _LISTED else ""
-        name = f"lead {lead} ({lead_names[lead]})" if lead_names[lead] else f"lead {lead}"
+        name, span_s = lead_names[lead], (group[0].start_s, group[-1].end_s)
+        text = f"{lead_label(lead, name)} {_EFFECTS[kind].format(f'at {times}{more}')}"
         spoiled_s = sum(stretch.end_s - stretch.start_s for stretch in group)
-        is_brief = spoiled_s < min(_BRIEF_S, _BRIEF_SHARE * duration_s)
-        sentences = notes if is_brief or kind == "calibration pulses" else cautions
-        sentences.append(f"{name} {_EFFECTS[kind].format(f'at {times}{more}')}")
+        if kind == "calibration pulses" or spoiled_s < min(_BRIEF_S, _BRIEF_SHARE * duration_s):
+            notes.append(text)
+        elif kind == "clipping":
+            cautions.append(Caution("clipped", text, name, span_s))
+        else:
+            cautions.append(Caution("lead-off", text, name, span_s))
     return tuple(cautions), tuple(notes)
 
 

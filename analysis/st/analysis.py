@@ -1,14 +1,18 @@
 """ST analysis of a whole recording: beats, their measures, trends and episodes."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from holterbench.analysis.beats.finder import Beats
+from holterbench.analysis.beats.finder import Beats, with_cautions
 from holterbench.analysis.columns import ColumnList, spilled
+from holterbench.analysis.inputs import as_leads, is_signals, lead_label, pass_on_checks
+from holterbench.analysis.screening.plausibility import shape_cautions, size_cautions
+from holterbench.analysis.screening.screening import screen_recording
+from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.analysis.st.cautions import st_cautions
 from holterbench.analysis.st.default_method import measure_default, measure_with_copies
 from holterbench.analysis.st.episodes import (
@@ -21,8 +25,8 @@ from holterbench.analysis.st.level_shifts import ShiftGatherer
 from holterbench.analysis.st.measures import Column, LeadSt, Measures
 from holterbench.analysis.st.polynomial_method import measure_polynomial
 from holterbench.analysis.st.sample_beats import sample_beat, typical_beat
-from holterbench.analysis.st.sensitivity import ResponseErrors
-from holterbench.analysis.st.summary import of_known, st_summary
+from holterbench.analysis.st.summary import LeadHistory, of_known, st_summary
+from holterbench.analysis.st.tables import beat_columns, episode_columns, trend_parts
 from holterbench.analysis.st.thesis_method import measure_thesis
 from holterbench.analysis.st.trend import StTrend, heart_rate_trend_bpm, trend_times_s
 from holterbench.analysis.st.uncertainty import (
@@ -33,8 +37,10 @@ from holterbench.analysis.st.uncertainty import (
     with_intervals,
 )
 from holterbench.signals.arrays import Floats, frozen
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, gathered, pass_on, withheld
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.lineage import ResponseErrors
 from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
@@ -42,6 +48,7 @@ from holterbench.signals.signal import Signal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+GivenErrors = ResponseErrors | Sequence[ResponseErrors | None] | None
 StMethod = Callable[[Sequence[Signal], Progress], Measures]
 
 METHODS: Mapping[str, StMethod] = {
@@ -55,32 +62,13 @@ METHODS: Mapping[str, StMethod] = {
 class StAnalysis:
     """The beats, ST levels, trends and episodes of a recording, as `analyse_st` finds them.
 
-    Attributes
-    ----------
-    method : str
-        The method that measured the beats.
-    rule : EpisodeRule
-        What counted as an episode.
-    duration_s : float
-        The length of the recording, in seconds.
-    lead_names : tuple of str
-        The leads, in the order of ``leads``, ``trends`` and ``level_margin_uv``.
-    beats : Beats
-        Every beat's time, label and QRS boundaries.
-    leads : tuple of LeadSt
-        Each lead's measures of those beats.
-    trends : tuple of StTrend
-        Each lead's ST level and reference level, every 2 s.
-    heart_rate_bpm : ndarray
-        The heart rate at the trends' times, in beats a minute.
-    episodes : tuple of AssessedEpisode
-        In order of their start.
-    level_margin_uv : sequence of ndarray
-        For each lead, half the width of each beat's 95% interval, in µV.
-    with_response_errors : bool
-        Whether the intervals hold the errors of the frequency response, as well as noise.
-    resting_margin_uv : tuple of float
-        For each lead, half the width of the 95% interval of ``resting_uv``, in µV.
+    ``leads``, ``trends`` and the margins have an entry for each of ``lead_names``. The trends and
+    ``heart_rate_bpm`` have a point every 2 s, and ``episodes`` are in order of their start.
+    ``notes`` say what was set aside without casting doubt.
+
+    A margin is half the width of a 95% interval: ``level_margin_uv`` for each beat's level, and
+    ``resting_margin_uv`` for `resting_uv`. ``with_response_errors`` says that every lead's
+    intervals allow for the errors of the frequency response; `intervals_cover` says it in words.
     """
 
     method: str
@@ -95,6 +83,9 @@ class StAnalysis:
     level_margin_uv: Sequence[Column]
     with_response_errors: bool
     resting_margin_uv: tuple[float, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    notes: tuple[str, ...] = ()
+    _histories: tuple[LeadHistory, ...] = ()
 
     def __repr__(self) -> str:
         counts = (
@@ -107,54 +98,33 @@ class StAnalysis:
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw each lead's ST trend with its episodes, and the heart rate, against seconds.
 
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, optional
-            Where to draw: one subplot to divide, or one for each lead and one more. By default, a
-            new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of the leads, then that of the heart rate.
+        ``ax`` is one subplot to divide, or one for each lead and one more.
         """
         from holterbench.analysis.st.plot import plot_st
 
         return plot_st(ax, self)
 
     def plot_beat(
-        self, leads: Sequence[Signal], time_s: float, lead: int = 0, ax: "Axes | None" = None
+        self, leads: Source, time_s: float, lead: int = 0, ax: "Axes | None" = None
     ) -> "list[Axes]":
-        """Draw a typical beat with its measuring points.
-
-        Parameters
-        ----------
-        leads : sequence of Signal
-            The leads that were analysed.
-        time_s : float
-            About when, in seconds.
-        lead : int
-            Which lead, counted from 0.
-        ax : Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            The one that was drawn on.
-        """
+        """Draw a typical beat of the analysed leads, near ``time_s``, with its points."""
         from holterbench.analysis.st.plot import plot_beat
 
         if not (0 <= lead < len(self.leads) and self.leads[lead].measured.any()):
             raise InputError(f"no beat was measured in lead {lead}")
         beat = typical_beat(self, lead, time_s)
-        return plot_beat(ax, sample_beat(self, leads[lead], lead, beat))
+        return plot_beat(ax, sample_beat(self, analysed_leads(self, leads)[lead], lead, beat))
 
     @property
     def intervals_cover(self) -> str:
         """Which errors the 95% intervals allow for, in words."""
         if self.with_response_errors:
             return "the measurement's noise and the correction's uncertainty"
+        if covered := [n for n, history in enumerate(self._histories) if history.covered]:
+            leads = ", ".join(lead_label(n, self.lead_names[n]) for n in covered)
+            return f"the measurement's noise, and the correction's uncertainty only in {leads}"
+        if any(history.model is not None for history in self._histories):
+            return "the measurement's noise alone, not the correction's uncertainty"
         return "the measurement's noise alone, not any distortion by the recorder"
 
     @property
@@ -182,62 +152,59 @@ class StAnalysis:
         """Whether the recording is shorter than the shortest episode."""
         return self.duration_s < self.rule.duration_s
 
-    @cached_property
-    def cautions(self) -> tuple[str, ...]:
-        """What a reader must know before acting on the episodes, or on their absence."""
-        return tuple(st_cautions(self))
-
     def summary(self) -> dict[str, Any]:
         """The findings as plain values for JSON, with None for what could not be measured."""
-        return st_summary(self)
+        return st_summary(self, self._histories or (LeadHistory(),) * len(self.leads))
+
+    def beats_table(self) -> dict[str, NDArray[Any]]:
+        """The columns of ``beats.csv``, for ``pandas.DataFrame``: a row for each beat."""
+        return beat_columns(self, slice(None))
+
+    def episodes_table(self) -> dict[str, list[Any]]:
+        """The columns of ``episodes.csv``, for ``pandas.DataFrame``."""
+        return episode_columns(self)
+
+    def trend_table(self) -> dict[str, NDArray[Any]]:
+        """The columns of ``trend.csv``, for ``pandas.DataFrame``: a row every 10 s."""
+        parts = list(trend_parts(self))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def analyse_st(
-    leads: Sequence[Signal],
+    leads: Source,
     *,
     method: str = "default",
     rule: EpisodeRule = EUROPEAN_RULE,
-    response_errors: ResponseErrors | Sequence[ResponseErrors] | None = None,
+    response_errors: GivenErrors = None,
+    rate_hz: float | None = None,
     progress: Progress = no_progress,
 ) -> StAnalysis:
     """Measure the ST segment of every beat, and find the episodes.
 
-    Parameters
-    ----------
-    leads : sequence of Signal
-        ECG leads in a unit of voltage, at any rates from 60 Hz. Missing samples are NaN.
-    method : {"default", "thesis", "polynomial"}
-        Our own method of finding and measuring beats, the Medilog thesis's, or Jeong's.
-    rule : EpisodeRule
-        What counts as an episode.
-    response_errors : callable or sequence of callable, optional
-        What a correction may have left in the leads, which widens the intervals. Given frequencies
-        in Hz, it returns independent errors of ln H: a row for each, one SD in size. A
-        sequence has one for each lead.
-    progress : callable, optional
-        Called with the name of the step and the fraction done.
+    ``leads`` is a path, a recording, a corrected recording, or an array in mV with its ``rate_hz``;
+    it is screened if it has not been. Signals, or a list of them, are taken exactly as they are.
+    Leads may have any rates from 60 Hz. ``method`` is our own "default", the Medilog "thesis", or
+    Jeong's "polynomial".
 
-    Returns
-    -------
-    StAnalysis
-        Beats, levels, trends and episodes. Each of its ``cautions`` is also raised as a warning.
+    The intervals allow for what each lead's correction may have left wrong. ``response_errors``
+    overrules that, for all leads or in a sequence for each: given frequencies in Hz, it returns
+    independent errors of ln H, a row for each, one SD in size.
     """
     if method not in METHODS:
         raise InputError(f"there is no ST method {method!r}: choose from {', '.join(METHODS)}")
-    if not leads:
-        raise InputError("ST analysis needs at least one ECG lead")
-    if rule.reference_s and rule.reference_s[0] >= (end_s := max(s.duration_s for s in leads)):
-        raise InputError(f"the reference span begins after the recording's end, at {end_s:g} s")
-    shifts = ShiftGatherer(response_errors, len(leads)) if response_errors else None
-    if method == "default":
-        beats, measures = measure_with_copies(leads, (), progress, shifts)
-    else:
-        beats, measures = METHODS[method](leads, progress)
-        if shifts:
-            shifts.add_whole(leads, beats, measures)
-    analysis = _from_measures(leads, beats, measures, method, rule, shifts)
-    _caution(analysis)
-    return analysis
+    with gathered() as cautions:
+        source = screened(leads, rate_hz)
+        signals = as_leads(source, rate_hz)
+        errors, shifts = _prepared(signals, rule, response_errors)
+        if method == "default":
+            beats, measures = measure_with_copies(signals, (), progress, shifts)
+        else:
+            beats, measures = METHODS[method](signals, progress)
+            if shifts:
+                shifts.add_whole(signals, beats, measures)
+        analysis = _from_measures(signals, beats, measures, method, rule, errors, shifts)
+        analysis = _with_all_cautions(analysis, signals, cautions)
+    return replace(analysis, notes=tuple(getattr(source, "notes", ())))
 
 
 def analyse_st_twice(
@@ -245,18 +212,65 @@ def analyse_st_twice(
     copies: Sequence[Signal],
     *,
     rule: EpisodeRule = EUROPEAN_RULE,
-    response_errors: ResponseErrors | Sequence[ResponseErrors] | None = None,
+    response_errors: GivenErrors = None,
     progress: Progress = no_progress,
 ) -> tuple[StAnalysis, StAnalysis]:
     """Analyse two versions of the same leads, both at the beats and J points of the first.
 
-    ``response_errors`` belong to the first.
+    ``response_errors`` belong to the first, and only its cautions are passed on.
     """
-    shifts = ShiftGatherer(response_errors, len(leads)) if response_errors else None
-    beats, measures = measure_with_copies(leads, copies, progress, shifts)
-    analysis = _from_measures(leads, beats, measures[: len(leads)], "default", rule, shifts)
-    _caution(analysis)
-    return analysis, _from_measures(copies, beats, measures[len(leads) :], "default", rule)
+    count = len(leads)
+    with gathered() as cautions:
+        errors, shifts = _prepared(as_leads(leads), rule, response_errors)
+        beats, measures = measure_with_copies(leads, copies, progress, shifts)
+        first = _from_measures(leads, beats, measures[:count], "default", rule, errors, shifts)
+        first = _with_all_cautions(first, leads, cautions)
+    with withheld() as cautions:
+        second = _from_measures(copies, beats, measures[count:], "default", rule, [None] * count)
+        return first, _with_all_cautions(second, as_leads(copies), cautions)
+
+
+def screened(source: Source, rate_hz: float | None = None) -> Source:
+    """Screen a path, a recording or an array that has not been, and judge its look as `st` does."""
+    if is_signals(source) or hasattr(source, "recording"):
+        return source
+    recording = as_recording(source, rate_hz)
+    if any(lead.checks for lead in recording.lead_channels):
+        return recording
+    screening = screen_recording(recording)
+    if screening.clear_s:
+        pass_on(size_cautions(screening.qrs_mv))
+        pass_on(shape_cautions(screening.recording.leads(), screening.clear_s))
+    return screening
+
+
+def analysed_leads(analysis: StAnalysis, source: Source) -> Sequence[Signal]:
+    """The leads of ``source`` in the analysis's order; it may have been of some of them only."""
+    with withheld():
+        leads = as_leads(source)
+    by_name = {lead.name: lead for lead in leads}
+    if len(by_name) == len(leads) and by_name.keys() >= set(analysis.lead_names):
+        return [by_name[name] for name in analysis.lead_names]
+    return leads
+
+
+def _prepared(
+    leads: Sequence[Signal], rule: EpisodeRule, given: GivenErrors
+) -> tuple[list[ResponseErrors | None], ShiftGatherer | None]:
+    """Each lead's errors, and what gathers their effect. Bad input is refused before any work."""
+    if not leads:
+        raise InputError("ST analysis needs at least one ECG lead")
+    if rule.reference_s and rule.reference_s[0] >= (end_s := max(s.duration_s for s in leads)):
+        raise InputError(f"the reference span begins after the recording's end, at {end_s:g} s")
+    each = [given] * len(leads) if callable(given) else list(given or [None] * len(leads))
+    if len(each) != len(leads):
+        raise InputError(
+            f"`response_errors=` has {len(each)} entries for {counted(len(leads), 'lead')}: "
+            "give one for all leads, or one for each"
+        )
+    own = [lead.correction.errors if lead.correction else None for lead in leads]
+    errors = [chosen or default for chosen, default in zip(each, own, strict=True)]
+    return errors, ShiftGatherer(errors) if any(errors) else None
 
 
 def _from_measures(
@@ -265,6 +279,7 @@ def _from_measures(
     measures: tuple[LeadSt, ...],
     method: str,
     rule: EpisodeRule,
+    errors: Sequence[ResponseErrors | None],
     gatherer: ShiftGatherer | None = None,
 ) -> StAnalysis:
     duration_s = max(lead.duration_s for lead in leads)
@@ -289,11 +304,31 @@ def _from_measures(
         heart_rate_bpm=frozen(rate_bpm, np.float32),
         episodes=tuple(with_heart_rate(episode, rate_bpm) for episode in episodes),
         level_margin_uv=ColumnList(margins),
-        with_response_errors=gatherer is not None,
+        with_response_errors=all(errors),
         resting_margin_uv=tuple(resting_margins),
+        _histories=tuple(map(LeadHistory.of, leads, errors)),
     )
 
 
-def _caution(analysis: StAnalysis) -> None:
-    for message in analysis.cautions:
-        warn(message)
+def _with_all_cautions(
+    analysis: StAnalysis, leads: Sequence[Signal], cautions: list[Caution]
+) -> StAnalysis:
+    """``cautions`` is the list being gathered. The input's own are not warned of again."""
+    pass_on_checks(leads)
+    beats = with_cautions(analysis.beats, cautions)
+    own = *high_pass_cautions(leads), *_uncovered_cautions(analysis), *st_cautions(analysis)
+    pass_on(each for each in own if each not in cautions)
+    return replace(analysis, beats=beats, cautions=tuple(cautions))
+
+
+def _uncovered_cautions(analysis: StAnalysis) -> Iterator[Caution]:
+    pasts = enumerate(analysis._histories)
+    lost = [n for n, past in pasts if past.model is not None and not past.covered]
+    if lost:
+        labels = ", ".join(lead_label(n, analysis.lead_names[n]) for n in lost)
+        yield Caution(
+            "uncertainty-not-stored",
+            f"the file does not store the uncertainty of its correction, so the intervals of "
+            f"{labels} leave it out and are too narrow. Correct the original recording again",
+            analysis.lead_names[lost[0]] if len(lost) == 1 else "",
+        )

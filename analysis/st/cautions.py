@@ -5,50 +5,70 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from holterbench.analysis.inputs import lead_label
 from holterbench.analysis.st.reference_level import STEP_REACH_S
 from holterbench.analysis.st.trend import StTrend, in_span
+from holterbench.signals.cautions import Caution
 
 if TYPE_CHECKING:
     from holterbench.analysis.st.analysis import StAnalysis
 
-_MOSTLY = 0.5
+# Both are judgements. A QRS of 120 ms is wide already; the rest allows for our own error.
+_MIN_MEASURABLE = 0.5
 _WIDE_QRS_S = 0.14
 
 
-def st_cautions(analysis: "StAnalysis") -> Iterator[str]:
-    rule = analysis.rule
-    for lead, trend in enumerate(analysis.trends):
-        own = analysis.lead_names[lead]
-        name = f"lead {lead} ({own})" if own else f"lead {lead}"
-        span_uv = in_span(trend.level_uv, *rule.reference_s) if rule.reference_s else np.zeros(1)
+def st_cautions(analysis: "StAnalysis") -> Iterator[Caution]:
+    span_s, threshold_uv = analysis.rule.reference_s, analysis.rule.threshold_uv
+    for lead, (name, trend) in enumerate(zip(analysis.lead_names, analysis.trends, strict=True)):
+        label = lead_label(lead, name)
+        span_uv = in_span(trend.level_uv, *span_s) if span_s else np.zeros(1)
         if not len(span_uv):
-            yield f"ST could not be measured in {name} during the reference span; choose another"
-        elif trend.measurable_fraction < _MOSTLY:
-            yield (
-                f"ST could be measured in {name} for {trend.measurable_fraction:.0%} of the "
-                "recording; episodes in the rest of it would go unseen"
+            yield Caution(
+                "reference-unmeasured",
+                f"ST could not be measured in {label} during the reference span, so that lead has "
+                "no deviations or episodes. Choose another span",
+                name,
+                span_s,
             )
-        elif np.ptp(span_uv) > rule.threshold_uv:
-            yield f"ST is not steady in {name} during the reference span; choose another"
-        yield from step_cautions(trend, name, rule.threshold_uv)
+        elif trend.measurable_fraction < _MIN_MEASURABLE:
+            yield Caution(
+                "st-unmeasured",
+                f"ST could be measured in {label} for {trend.measurable_fraction:.0%} of the "
+                "recording, so episodes in the rest of it would go unseen",
+                name,
+            )
+        elif np.ptp(span_uv) > threshold_uv:
+            yield Caution(
+                "reference-unsteady",
+                f"ST is not steady in {label} during the reference span, so deviations from it "
+                "may mislead. Choose another span",
+                name,
+                span_s,
+            )
+        yield from step_cautions(trend, lead, name, threshold_uv)
     widths_s = analysis.beats.qrs_width_s[analysis.beats.normal]
     # The papers' methods do not seek the QRS's true boundaries.
     if analysis.method == "default" and len(widths_s) and np.median(widths_s) >= _WIDE_QRS_S:
-        yield (
+        yield Caution(
+            "wide-qrs",
             f"the usual QRS measures {1000 * np.median(widths_s):.0f} ms, as in a paced rhythm or "
-            "bundle branch block; ST then follows the QRS, and its changes need not mean ischaemia"
+            "bundle branch block. ST then follows the QRS, and its changes need not mean ischaemia",
         )
 
 
-def step_cautions(trend: StTrend, name: str, threshold_uv: float) -> Iterator[str]:
-    """An infarct, too, moves ST for good."""
+def step_cautions(trend: StTrend, lead: int, name: str, threshold_uv: float) -> Iterator[Caution]:
+    """The reference level follows a lasting step, but an infarct also makes one."""
+    known = np.isfinite(trend.resting_uv)
     for at_s in trend.steps_s:
-        known = np.isfinite(trend.resting_uv)
         sides_s = at_s + 2 * STEP_REACH_S * np.array([-1, 1])
         step_uv = np.diff(np.interp(sides_s, trend.time_s[known], trend.resting_uv[known])).item()
         if abs(step_uv) >= threshold_uv:
-            yield (
-                f"ST in {name} moves by {step_uv:+.0f} µV at about {at_s:.0f} s and stays, with "
-                "no change of the QRS; that is taken for a new resting level, and only a fixed "
-                "reference would list it as an episode"
+            yield Caution(
+                "st-step",
+                f"ST in {lead_label(lead, name)} moves by {step_uv:+.0f} µV at about {at_s:.0f} s "
+                "and stays there, with no change of the QRS. That is taken for a new resting "
+                "level; only a fixed reference would list it as an episode",
+                name,
+                (at_s, at_s),
             )

@@ -48,7 +48,7 @@ def measure_with_copies(
 
 
 def _measure(
-    sensitivities: Sequence[Sensitivity], item: tuple[Block, EcgWindow | None]
+    sensitivities: Sequence[Sensitivity | None], item: tuple[Block, EcgWindow | None]
 ) -> tuple[Measures, WindowShifts, tuple[float, float]]:
     """All the work on one block, which may be done in another process."""
     (window, start_s, span_s), copies = item

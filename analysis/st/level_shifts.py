@@ -11,8 +11,9 @@ from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.columns import GrowingColumns, Held
 from holterbench.analysis.st.beat_levels import share_of_j60
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S, Column, LeadSt
-from holterbench.analysis.st.sensitivity import ResponseErrors, Sensitivity, without_lag
+from holterbench.analysis.st.sensitivity import Sensitivity, without_lag
 from holterbench.signals.arrays import Bools, Floats, Ints
+from holterbench.signals.lineage import ResponseErrors
 from holterbench.signals.signal import Signal
 
 _MEAN_S = 0.02
@@ -47,13 +48,15 @@ def _sensitivity(errors: ResponseErrors) -> Sensitivity:
 class ShiftGatherer:
     """Gathers `LevelShifts` for some leads from the windows that are read to measure them."""
 
-    def __init__(self, errors: ResponseErrors | Sequence[ResponseErrors], leads: int) -> None:
-        self.sensitivities = (
-            [_sensitivity(errors)] * leads if callable(errors) else list(map(_sensitivity, errors))
-        )
-        self._tables = [GrowingColumns(_STRETCHES_IN_MEMORY) for _ in range(leads)]
+    def __init__(self, errors: Sequence[ResponseErrors | None]) -> None:
+        """``errors`` has an entry for each lead, which is None where none are known."""
+        made = {id(own): own for own in errors if own is not None}
+        shared = {key: _sensitivity(own) for key, own in made.items()}
+        self.sensitivities = [shared.get(id(own)) for own in errors]
+        self._tables = [GrowingColumns(_STRETCHES_IN_MEMORY) for _ in errors]
         for lead, own in enumerate(self.sensitivities):
-            self.append([(lead, np.empty(0), np.empty((0, own.modes.shape[1]), np.float32))])
+            modes = own.modes.shape[1] if own else 1
+            self.append([(lead, np.empty(0), np.empty((0, modes), np.float32))])
 
     def append(self, shifts: WindowShifts) -> None:
         for lead, time_s, shift_uv in shifts:
@@ -83,7 +86,7 @@ class ShiftGatherer:
 
 
 def shifts_in_window(
-    sensitivities: Sequence[Sensitivity],
+    sensitivities: Sequence[Sensitivity | None],
     window: EcgWindow,
     start_s: float,
     beats: Beats,
@@ -98,7 +101,7 @@ def shifts_in_window(
     found: WindowShifts = []
     for lead, (sensitivity, mv) in enumerate(zip(sensitivities, window.mv, strict=True)):
         used = measured[lead] & (pq >= 0) & (st > pq) & (st < len(mv))
-        if used.any():
+        if sensitivity and used.any():
             middle, shift_mv = _shifts(sensitivity, mv, pq[used], st[used])
             found.append((lead, start_s + middle / RATE_HZ, 1000 * shift_mv))
     return found

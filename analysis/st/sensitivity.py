@@ -5,17 +5,14 @@ of signal and weights, dotted with each mode of error.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from holterbench.analysis.st.measures import Column
-from holterbench.signals.arrays import Complexes, Floats
-
-ResponseErrors = Callable[[Floats], Complexes]
-"""Independent errors of ln H at frequencies in Hz: a row for each, one sd in size."""
+from holterbench.signals.arrays import Floats
+from holterbench.signals.lineage import ResponseErrors as ResponseErrors
 
 _SHORTEST_S = 30.0
 _QRS_HZ = np.linspace(5.0, 25.0, 21)

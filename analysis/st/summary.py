@@ -1,19 +1,46 @@
 """An ST analysis as plain values."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from holterbench.analysis.st.measures import Column
+from holterbench.signals.cautions import caution_keys
+from holterbench.signals.lineage import ResponseErrors, StatedFilters
+from holterbench.signals.signal import Signal
 
 if TYPE_CHECKING:
     from holterbench.analysis.st.analysis import StAnalysis
 
 
-def st_summary(analysis: "StAnalysis") -> dict[str, Any]:
+@dataclass(frozen=True)
+class LeadHistory:
+    """What a lead had been through. ``covered`` if its intervals allow for a response's errors."""
+
+    stated_filters: StatedFilters = field(default_factory=StatedFilters)
+    model: str | None = None
+    method: str | None = None
+    covered: bool = False
+
+    @classmethod
+    def of(cls, lead: Signal, errors: ResponseErrors | None) -> "LeadHistory":
+        done = lead.correction
+        model, method = (done.model, done.method) if done else (None, None)
+        return cls(lead.stated_filters, model, method, errors is not None)
+
+    def summary(self) -> dict[str, Any]:
+        corrected = self.model is not None
+        return {
+            "stated_filters": asdict(self.stated_filters) if self.stated_filters else None,
+            "correction": {"model": self.model, "method": self.method} if corrected else None,
+            "with_response_errors": self.covered,
+        }
+
+
+def st_summary(analysis: "StAnalysis", histories: Sequence[LeadHistory]) -> dict[str, Any]:
     rates: dict[str, Callable[[Column], Any]] = {
         "lowest": np.min,
         "mean": np.mean,
@@ -29,7 +56,8 @@ def st_summary(analysis: "StAnalysis") -> dict[str, Any]:
             name: _plain(of_known(pick, analysis.heart_rate_bpm)) for name, pick in rates.items()
         },
         "cautions": list(analysis.cautions),
-        "leads": [_lead_summary(analysis, lead) for lead in range(len(analysis.leads))],
+        **caution_keys(analysis.cautions),
+        "leads": [_lead_summary(analysis, n) | past.summary() for n, past in enumerate(histories)],
         "intervals_cover": analysis.intervals_cover,
         "episodes": [
             {k: _plain(v) if k.endswith(("_uv", "_bpm")) else v for k, v in asdict(episode).items()}
@@ -42,6 +70,7 @@ def _lead_summary(analysis: "StAnalysis", lead: int) -> dict[str, Any]:
     trend = analysis.trends[lead]
     durations_s = [episode.duration_s for episode in analysis.episodes if episode.lead == lead]
     measured = trend.measurable_fraction > 0
+    verdict = "cannot tell" if analysis.cannot_tell[lead] else "measured"
     return {
         "lead": lead,
         "name": analysis.lead_names[lead],
@@ -49,11 +78,7 @@ def _lead_summary(analysis: "StAnalysis", lead: int) -> dict[str, Any]:
         "measurable_fraction": round(trend.measurable_fraction, 4),
         "resting_uv": _plain(of_known(np.median, trend.resting_uv)),
         "resting_margin_uv": _plain(analysis.resting_margin_uv[lead]),
-        "resting_verdict": "cannot tell"
-        if analysis.cannot_tell[lead]
-        else "measured"
-        if measured
-        else None,
+        "resting_verdict": verdict if measured else None,
         "level_margin_uv": _plain(of_known(np.median, analysis.level_margin_uv[lead])),
         "lowest_deviation_uv": _plain(of_known(np.min, trend.deviation_uv)),
         "highest_deviation_uv": _plain(of_known(np.max, trend.deviation_uv)),

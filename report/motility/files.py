@@ -1,17 +1,18 @@
 """A motility analysis as tables, a report and a few lines of text."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from holterbench.analysis.motility.analysis import MotilityAnalysis
 from holterbench.chain.pressure_monitor import Acquisition
 from holterbench.report.checks import check_lines
 from holterbench.report.clock import elapsed
+from holterbench.report.folders import made_folder
 from holterbench.report.motility.tables import button_table, pfister_tables
 from holterbench.report.page import Section, Verdict, number, render_page
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
@@ -31,24 +32,15 @@ def save_motility(
     recording: Recording,
     channels: Sequence[Signal],
     acquisition: Acquisition | None,
-    folder: Path,
+    folder: PathLike,
 ) -> None:
     """Write ``report.html``, ``contractions.csv``, the paper's tables and ``summary.json``.
 
-    Parameters
-    ----------
-    analysis : MotilityAnalysis
-        From `analyse_motility`.
-    recording : Recording
-        Gives the name and the clock time.
-    channels : sequence of Signal
-        The pressures that were analysed.
-    acquisition : Acquisition or None
-        From `acquire`, if the pressures passed through the monitor's model.
-    folder : Path
-        An existing folder, such as `output_folder` yields.
+    ``recording`` gives the name and the clock time, and ``channels`` are the pressures that were
+    analysed. ``acquisition`` is from `acquire`, if they passed through the monitor's model.
     """
-    write_table(folder / "contractions.csv", contraction_columns(analysis))
+    folder = made_folder(folder)
+    write_table(folder / "contractions.csv", analysis.table())
     shares = {f"{name}_pct": share for name, share in analysis.abnormal_pct.items()}
     for file, values in (("table1.csv", shares), ("table2.csv", analysis.means)):
         columns = {name: [round(value, 2)] for name, value in values.items()}
@@ -66,21 +58,7 @@ def motility_summary(
     return {"record": recording.name, **analysis.summary(), "monitor": monitor}
 
 
-def contraction_columns(analysis: MotilityAnalysis) -> dict[str, list[Any]]:
-    """A row for each contraction, with the partial ones, which are not counted, among them."""
-    every = sorted((*analysis.contractions, *analysis.partial), key=lambda c: c.time_s)
-    columns: dict[str, list[Any]] = {
-        "time_s": [round(c.time_s, 2) for c in every],
-        "class": [c.kind for c in every],
-        "delay_s": [round(c.delay_s, 2) for c in every],
-    }
-    for flag in ("hypertensive", "prolonged", "cut"):
-        columns[flag] = [int(getattr(c, flag)) for c in every]
-    columns["under_cough"] = [int(analysis.under_cough(c)) for c in every]
-    for channel in range(len(analysis.channel_names)):
-        for name in ("onset_s", "duration_s", "amplitude_mmhg"):
-            columns[f"ch{channel}_{name}"] = [round(getattr(c, name)[channel], 2) for c in every]
-    return columns
+contraction_columns = MotilityAnalysis.table
 
 
 def motility_text(analysis: MotilityAnalysis, acquisition: Acquisition | None) -> str:

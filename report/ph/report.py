@@ -6,6 +6,7 @@ from datetime import time
 from holterbench.analysis.diary.reader import Diary
 from holterbench.analysis.reflux.analysis import RefluxAnalysis
 from holterbench.analysis.reflux.symptom_association import SymptomAssociation
+from holterbench.report.checks import check_lines
 from holterbench.report.clock import clock, elapsed
 from holterbench.report.page import Section, Table, Verdict, number, render_page
 from holterbench.report.ph.figures import ph_picture
@@ -29,7 +30,7 @@ def ph_report(analysis: RefluxAnalysis, name: str, start: time | None) -> str:
     if not math.isnan(analysis.composite_score):
         figures.append((number(analysis.composite_score, 1), "composite score"))
     notes = ["Meals are excluded." if analysis.meals_excluded else "Meal times are included."]
-    notes += [f"Caution: {caution}." for caution in analysis.cautions]
+    notes += check_lines(analysis.cautions, ())
     verdict = Verdict("neutral", ph_headline(analysis), figures, notes)
     return render_page(f"Oesophageal pH of {name}", verdict, sections)
 

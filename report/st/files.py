@@ -6,59 +6,56 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from holterbench.analysis.beats.finder import Beats
-from holterbench.analysis.columns import ColumnList, pieces
-from holterbench.analysis.st.analysis import StAnalysis
+from holterbench.analysis.columns import pieces
+from holterbench.analysis.screening.screening import Screening
+from holterbench.analysis.st.analysis import StAnalysis, screened
 from holterbench.analysis.st.episodes import StEpisode
-from holterbench.analysis.st.measures import MEASURES, StClass
+from holterbench.analysis.st.tables import beat_columns, trend_parts
+from holterbench.analysis.st.tables import episode_columns as episode_columns
 from holterbench.analysis.st.thesis_method import beat_listing
-from holterbench.analysis.st.trend import STEP_S
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.report.clock import elapsed
+from holterbench.report.folders import made_folder
 from holterbench.report.st.report import heart_rate_text, interval_note, st_report
-from holterbench.signals.formats.csv_table import rounded, write_table, write_table_in_parts
+from holterbench.signals.cautions import caution_keys, withheld
+from holterbench.signals.formats.csv_table import write_table, write_table_in_parts
 from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.formats.wfdb.annotations import Annotation, write_annotations
+from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 from holterbench.signals.workers import meanwhile
 
 FILES = ("report.html", "beats.csv", "episodes.csv", "trend.csv", "summary.json")
 
-_TREND_STEP_S = 10.0
-_CLASS_LABELS = np.array([kind.label for kind in StClass])
 _LISTED_EPISODES = 20
 _MANY_BEATS = 10_000
 
 
-def save_st(analysis: StAnalysis, taken: CorrectedRecording, folder: Path) -> dict[str, Any]:
-    """Write an ST analysis as a report, tables, WFDB annotations and a summary.
+def save_st(analysis: StAnalysis, taken: Source, folder: PathLike) -> dict[str, Any]:
+    """Write an ST analysis into a folder, and return what ``summary.json`` holds.
 
-    Parameters
-    ----------
-    analysis : StAnalysis
-        What `analyse_st` found.
-    taken : CorrectedRecording
-        The recording that was analysed, with the correction that it was given.
-    folder : Path
-        An existing folder, for ``report.html``, ``beats.csv``, ``episodes.csv``, ``trend.csv``,
-        ``summary.json`` and ``RECORD.qrs``.
-
-    Returns
-    -------
-    dict
-        What ``summary.json`` holds.
+    ``taken`` is what was analysed. The other files are ``report.html``, ``beats.csv``,
+    ``episodes.csv``, ``trend.csv``, and the WFDB annotations ``RECORD.qrs``.
     """
+    if not isinstance(taken, CorrectedRecording):
+        with withheld():
+            source = screened(taken)
+            recording = as_recording(source)
+        screening = source if isinstance(source, Screening) else None
+        taken = CorrectedRecording(recording, recording, screening=screening)
+    folder = made_folder(folder)
     summary = {
         "record": taken.recording.name,
         **analysis.summary(),
         "correction": taken.summary() or None,
         **taken.checks(),
-        "warnings": list(dict.fromkeys((*taken.cautions, *analysis.cautions))),
+        **caution_keys((*taken.cautions, *analysis.cautions)),
     }
     tables = partial(save_st_tables, analysis, taken.recording, folder)
     with meanwhile(tables, is_long=len(analysis.beats) > _MANY_BEATS):
@@ -68,9 +65,10 @@ def save_st(analysis: StAnalysis, taken: CorrectedRecording, folder: Path) -> di
 
 
 def save_st_tables(analysis: StAnalysis, recording: Recording, folder: Path) -> None:
-    write_table_in_parts(folder / "beats.csv", _beat_parts(analysis))
+    beats = (beat_columns(analysis, rows) for rows in pieces(len(analysis.beats)))
+    write_table_in_parts(folder / "beats.csv", beats)
     write_table(folder / "episodes.csv", episode_columns(analysis))
-    write_table_in_parts(folder / "trend.csv", _trend_parts(analysis))
+    write_table_in_parts(folder / "trend.csv", trend_parts(analysis))
     rate_hz = recording.lead_channels[0].rate_hz
     name = re.sub(r"[^A-Za-z0-9_-]", "_", recording.name)
     write_annotations(folder / f"{name}.qrs", _annotations(analysis, rate_hz), rate_hz)
@@ -111,51 +109,6 @@ def _lead_text(lead: dict[str, Any]) -> str:
         f"rest {rest_uv:+z.0f} uV ({interval}), "
         f"measurable {lead['measurable_fraction']:.0%}, {lead['episodes']} episode(s)"
     )
-
-
-def episode_columns(analysis: StAnalysis) -> dict[str, list[Any]]:
-    names = ("lead", "sign", "start_s", "end_s", "peak_uv", "peak_s", "cut_start", "cut_end")
-    columns = {name: [rounded(getattr(e, name), 1) for e in analysis.episodes] for name in names}
-    columns["lead_name"] = [analysis.lead_names[e.lead] for e in analysis.episodes]
-    later = ["peak_low_uv", "peak_high_uv", "doubtful", "verdict"]
-    later += ["heart_rate_before_bpm", "heart_rate_at_peak_bpm", "heart_rate_course"]
-    return columns | {n: [rounded(getattr(e, n), 1) for e in analysis.episodes] for n in later}
-
-
-def _rounded(column: NDArray[Any], digits: int) -> NDArray[Any]:
-    return np.round(column.astype(float), digits) + 0.0 if column.dtype.kind == "f" else column
-
-
-def _beat_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
-    for rows in pieces(len(analysis.beats)):
-        beats = analysis.beats.select(rows)
-        names = ("time_s", "label", "qrs_onset_s", "j_point_s")
-        part = {name: _rounded(getattr(beats, name), 4) for name in names}
-        for lead, whole in enumerate(analysis.leads):
-            st = whole.select(rows)
-            own = {name: getattr(st, name) for name in (*MEASURES, "index_uv")}
-            own |= {"class": _CLASS_LABELS[st.st_class], **st.extra}
-            margin_uv = cast(ColumnList, analysis.level_margin_uv).held[lead][rows]
-            own |= {
-                "level_low_uv": st.level_uv - margin_uv,
-                "level_high_uv": st.level_uv + margin_uv,
-            }
-            for name, column in own.items():
-                part[f"lead{lead}_{name}"] = _rounded(column, 1 if "_uv" in name else 4)
-        yield part
-
-
-def _trend_parts(analysis: StAnalysis) -> Iterator[dict[str, NDArray[Any]]]:
-    rows = slice(None, None, round(_TREND_STEP_S / STEP_S))
-    columns = {
-        "time_s": analysis.trend_time_s[rows],
-        "heart_rate_bpm": analysis.heart_rate_bpm[rows],
-    }
-    for lead, trend in enumerate(analysis.trends):
-        columns[f"lead{lead}_resting_uv"] = trend.resting_uv[rows].copy()
-        columns[f"lead{lead}_deviation_uv"] = trend.deviation_uv[rows].copy()
-    for part in pieces(len(columns["time_s"])):
-        yield {name: _rounded(column[part], 1) for name, column in columns.items()}
 
 
 def _annotations(analysis: StAnalysis, rate_hz: float) -> Iterator[Annotation]:

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from datetime import time
 from typing import Any
 
-from holterbench.analysis.st.analysis import StAnalysis
+from holterbench.analysis.st.analysis import StAnalysis, analysed_leads
 from holterbench.analysis.st.uncertainty import AssessedEpisode
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.report.checks import check_lines
 from holterbench.report.clock import clock, elapsed
 from holterbench.report.page import Section, Table, Verdict, number, render_page
 from holterbench.report.st.sample_beats import beats_picture
+from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.plurals import counted
 
 _MAX_ROWS = 500
@@ -29,8 +30,10 @@ def st_report(analysis: StAnalysis, taken: CorrectedRecording) -> str:
         sections = [Section("Trends", [trend_picture(analysis, start), lead_table(analysis)])]
     if analysis.episodes:
         sections.append(Section("Episodes", [episode_table(analysis, start)]))
-    if beats := beats_picture(analysis, recording.leads(), start):
+    if beats := beats_picture(analysis, analysed_leads(analysis, recording), start):
         sections.append(Section("Sample beats", [beats]))
+    if history := _history_table(analysis):
+        sections.append(Section("Filters and correction", [history]))
     sections += check_sections(taken)
     return render_page(f"ST analysis of {recording.name}", _verdict(analysis, taken), sections)
 
@@ -52,6 +55,9 @@ def st_headline(analysis: StAnalysis) -> str:
 def correction_note(taken: CorrectedRecording) -> str:
     if taken.correction:
         return f"Corrected first: {taken.correction}."
+    done = (lead.correction for lead in taken.recording.lead_channels)
+    if models := dict.fromkeys(each.model for each in done if each):
+        return f"The recording had already been corrected for {', '.join(models)}."
     return (
         "No correction was made here: any distortion that the recording holds is in these levels."
     )
@@ -65,11 +71,11 @@ def checked_verdict(
     taken: CorrectedRecording,
 ) -> Verdict:
     """A verdict that says at once that it is in doubt, and then why."""
-    doubts = check_lines(cautions, ())
-    if doubts:
-        headline += f", with {counted(len(doubts), 'caution')}"
-    notes = [*doubts, *notes, *check_lines((), taken.notes)]
-    return Verdict("bad" if doubts else "neutral", headline, figures, notes)
+    lines = check_lines(cautions, ())
+    if lines:
+        headline += f", with {counted(len(lines), 'caution')}"
+    notes = [*lines, *notes, *check_lines((), taken.notes)]
+    return Verdict("bad" if lines else "neutral", headline, figures, notes)
 
 
 def check_sections(taken: CorrectedRecording) -> list[Section]:
@@ -147,21 +153,33 @@ def lead_table(analysis: StAnalysis) -> Table:
         + [number(lead["level_margin_uv"]), number(lead["episodes"])]
         for lead in analysis.summary()["leads"]
     ]
-    header = [
-        "Lead",
-        "Measurable",
-        "Rest (µV)",
-        "Rest (± µV)",
-        "Lowest (µV)",
-        "Highest (µV)",
-        "A beat (± µV)",
-        "Episodes",
-    ]
+    header = ["Lead", "Measurable", "Rest (µV)", "Rest (± µV)", "Lowest (µV)", "Highest (µV)"]
+    header += ["A beat (± µV)", "Episodes"]
     caption = (
         "Deviations are from rest. ± is a 95% interval; a beat's is the median. "
         "A dash is what could not be measured."
     )
     return Table(caption, header, rows)
+
+
+def _history_table(analysis: StAnalysis) -> Table | None:
+    """None if no lead states a filter or has been corrected."""
+    leads = analysis.summary()["leads"]
+    if not any(lead["stated_filters"] or lead["correction"] for lead in leads):
+        return None
+    rows = [
+        [
+            f"{lead['lead']}: {lead['name']}",
+            str(StatedFilters(**lead["stated_filters"] or {})),
+            "{model} ({method})".format(**lead["correction"]) if lead["correction"] else "none",
+            "noise and correction" if lead["with_response_errors"] else "noise alone",
+        ]
+        for lead in leads
+    ]
+    header = ["Lead", "Stated filters", "Corrected for", "Intervals cover"]
+    return Table(
+        "The filters are as the file states them, amended by a correction.", header, rows, 4
+    )
 
 
 def episode_table(analysis: StAnalysis, start: time | None) -> Table:
@@ -186,19 +204,5 @@ def episode_table(analysis: StAnalysis, start: time | None) -> Table:
     )
     if len(analysis.episodes) > _MAX_ROWS:
         caption += f" These are the first {_MAX_ROWS}; episodes.csv has all."
-    return Table(
-        caption,
-        [
-            "Lead",
-            "Kind",
-            "Start",
-            "End",
-            "Duration",
-            "Peak (µV)",
-            "95% interval",
-            "Verdict",
-            "Heart rate",
-        ],
-        rows,
-        2,
-    )
+    header = ["Lead", "Kind", "Start", "End", "Duration", "Peak (µV)", "95% interval"]
+    return Table(caption, [*header, "Verdict", "Heart rate"], rows, 2)

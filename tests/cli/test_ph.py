@@ -39,7 +39,7 @@ def test_without_a_diary(cli, study):
 
 
 def test_several_channels_are_not_chosen_in_silence(cli, study):
-    assert "'proximal pH' is taken" in cli(*study[:2]).err
+    assert any("'proximal pH'" in each for each in cli(*study[:2]).cautions)
 
 
 def test_a_bad_diary_leaves_no_output(cli, study, tmp_path):

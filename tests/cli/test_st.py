@@ -6,6 +6,7 @@ import wfdb
 
 from holterbench.signals import Recording, Signal, synthetic_ecg, write_recording
 from holterbench.signals.synthetic.ecg import WIDE_COMPLEX
+from tests.support.cautions import codes
 
 
 def table(path):
@@ -67,14 +68,14 @@ def test_what_cannot_be_measured_is_never_zero(cli, tmp_path, level):
     path = saved(tmp_path, Signal.from_array(np.full(2500, level), 250, name="off"))
     outcome = cli("st", path, "-o", tmp_path / "st", "--json")
     assert outcome.json["leads"][0]["resting_uv"] is None
-    assert "could be measured" in outcome.err
+    assert "st-unmeasured" in outcome.codes
     assert "ST could not be measured" in (tmp_path / "st" / "report.html").read_text("utf-8")
 
 
 def test_a_wide_qrs_is_cautioned_in_the_report_too(cli, tmp_path):
     wide = synthetic_ecg(20, 250, morphologies=[WIDE_COMPLEX]).recording.signals[0]
     found = cli("st", saved(tmp_path, wide), "-o", tmp_path / "st", "--json").json
-    assert "paced rhythm" in found["cautions"][0]
+    assert codes(found) == ["wide-qrs"] and found["cautions"] == found["warnings"]
     assert "Caution: the usual QRS" in (tmp_path / "st" / "report.html").read_text("utf-8")
 
 

@@ -3,6 +3,7 @@ import pytest
 
 from holterbench.analysis import analyse_st, find_beats
 from holterbench.signals import Signal, synthetic_ecg
+from tests.support.cautions import cautioned
 
 ECG = synthetic_ecg(60, 250)
 GOOD, OTHER = (lead.samples for lead in ECG.recording.signals[:2])
@@ -38,6 +39,6 @@ def test_a_clipped_qrs_is_a_beat_but_spoils_the_levels_around_it():
 
 
 def test_a_lead_that_clips_at_every_beat_gives_a_rate_and_no_level():
-    with pytest.warns(UserWarning, match="for 0% of the recording"):
+    with cautioned("st-unmeasured"):
         analysis = analyse_st([Signal.from_array(np.where(GOOD > 0.5, np.nan, GOOD), 250)])
     assert np.nanmedian(analysis.heart_rate_bpm) == pytest.approx(70, abs=1.5)

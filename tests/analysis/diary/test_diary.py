@@ -7,7 +7,8 @@ from holterbench.analysis import read_diary
 from holterbench.analysis.diary.reader import diary_for
 from holterbench.analysis.diary.words import kinds_of
 from holterbench.compensation.tape.events import MARK
-from holterbench.signals import Event, HolterbenchWarning, InputError, Recording, Signal
+from holterbench.signals import Event, InputError, Recording, Signal
+from tests.support.cautions import cautioned
 
 pytestmark = pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
 
@@ -87,7 +88,7 @@ def test_a_day_that_ends_at_its_starting_time(read):
 
 
 def test_lines_out_of_order_keep_their_day(read):
-    with pytest.warns(HolterbenchWarning, match="line 4.*earlier than"):
+    with cautioned("diary-order"):
         diary = read("09:00,start|23:00,bed|13:00,lunch|09:00,end|07:00,up")
     assert hours(diary) == [0, 4, 14, 22, 24]
 
@@ -100,7 +101,7 @@ def test_days_follow_from_order_in_a_long_study(read):
 def test_the_file_and_the_start_line(read):
     assert read("10:00,pain", start_time=time(9, 0, 30)).pain_s == (3570,)
     assert read("09:00,start|10:00,pain", start_time=time(9, 0, 30)).pain_s == (3570,)
-    with pytest.warns(HolterbenchWarning, match="diary starts at 09:00 but recording at 00:00"):
+    with cautioned("diary-clock", "diary-posture"):
         assert read("09:00,start|10:00,pain", start_time=time(0)).pain_s == (3600,)
 
 
@@ -112,9 +113,10 @@ def test_the_recordings_length_settles_day_and_month(read, first, second):
 
 
 def test_a_diary_that_outlasts_the_recording(read):
-    with pytest.warns(HolterbenchWarning, match="2, 4, 5 fall outside"):
+    with cautioned("diary-outside", "diary-posture") as found:
         diary = read("08:30,breakfast|09:00,start|22:00,pain|08:00,breakfast", hours=2)
     assert (hours(diary), diary.pain_s) == ([-0.5, 0, 13, 23], ())
+    assert "2, 4, 5" in found[0] and diary.cautions == tuple(found)
 
 
 @pytest.mark.parametrize(
@@ -185,8 +187,9 @@ def test_waking_ends_the_night_only_if_no_rising_is_noted(read):
 
 
 def test_a_misspelt_keyword_is_pointed_out(read):
-    with pytest.warns(HolterbenchWarning, match="line 3.*did you mean 'supine'"):
+    with cautioned("diary-word", "diary-posture") as found:
         read("09:00,start|23:00,supin")
+    assert "line 3" in found[0] and "'supine'" in found[0]
 
 
 def test_event_marks_stand_in():

@@ -7,13 +7,13 @@ from holterbench.analysis import analyse_motility, pressure_channels
 from holterbench.analysis.motility.buttons import button_events, decode_buttons
 from holterbench.signals import (
     Event,
-    HolterbenchWarning,
     InputError,
     Recording,
     Signal,
     read_recording,
     synthetic_pressure,
 )
+from tests.support.cautions import cautioned
 from tests.support.drawn_pressure import SHAPES, compressed, drawn_pressure, score
 
 T = np.arange(1200) / 10
@@ -118,11 +118,11 @@ def test_a_wave_needs_the_first_and_last_channels_to_count():
 
 
 def test_a_dead_sensor_and_a_cut_wave_are_reported():
-    with pytest.warns(HolterbenchWarning, match="check the sensors"):
+    with cautioned("partial-contractions"):
         assert math.isnan(analysed(swallow(3) * [[1], [1], [np.nan]]).means["delay_s"])
-    with pytest.warns(HolterbenchWarning, match="no sample is stored"):
+    with cautioned("no-samples"):
         analysed([T * np.nan] * 3)
-    with pytest.warns(HolterbenchWarning, match="missing samples"):
+    with cautioned("cut-contractions"):
         assert analysed(swallow(3, 116)).contractions[0].cut
 
 
@@ -164,7 +164,7 @@ def test_button_presses_are_decoded():
     ]
     totals = {code: own["counts"]["total"] for code, own in found.by_code().items()}
     assert totals == {"swallow": 1, "meal": 2, "sleep": 0, "symptom": 3}
-    with pytest.warns(HolterbenchWarning, match="no closing mark"):
+    with cautioned("button-unclosed"):
         assert decode_buttons([Event(5, "3"), Event(9, "lights off")], 60)[0].end_s == 60
 
 

@@ -3,9 +3,14 @@ import pytest
 from scipy import signal
 
 from holterbench.analysis import screen_recording
-from holterbench.analysis.screening.plausibility import pulse_doubts, shape_doubts, size_doubts
-from holterbench.signals import HolterbenchWarning, Recording, Signal, read_recording, synthetic_ecg
+from holterbench.analysis.screening.plausibility import (
+    pulse_cautions,
+    shape_cautions,
+    size_cautions,
+)
+from holterbench.signals import Recording, Signal, read_recording, synthetic_ecg
 from holterbench.signals.signal import BLOCK_SAMPLES
+from tests.support.cautions import cautioned, codes
 
 RATE = 250
 TIME_S = np.arange(60 * RATE) / RATE
@@ -52,7 +57,9 @@ def test_a_clean_ecg_is_left_whole_however_coarse(ecg, step_mv):
 def test_exactly_the_samples_at_a_rail_are_cut_out(ecg, sign):
     screening = screen_recording(recording(sign * np.minimum(ecg + NOISE, 1.2)))
     np.testing.assert_array_equal(np.isnan(screening.recording.lead(0).samples), ecg + NOISE >= 1.2)
-    assert "lead 0 (ECG0) is clipped at 0:00:00-0:01:00" in screening.cautions[0]
+    (clipped,) = screening.cautions
+    assert (clipped.code, clipped.lead) == ("clipped", "ECG0")
+    assert clipped.span_s == pytest.approx((0, 60), abs=1)
 
 
 @pytest.mark.parametrize("limited", [lambda mv: np.tanh(1.6 * mv), lambda mv: np.minimum(mv, 1.0)])
@@ -101,52 +108,53 @@ def test_leads_are_chosen_by_content_and_a_dead_one_keeps_its_number(ecg):
     pleth = 100 * beat_s**2 * np.exp(-beat_s / 0.07) + NOISE
     breath = np.sin(1.5 * TIME_S) + 0.02 * ecg
     channels = recording(V1=NOISE, PLETH=pleth, RESP=ecg, EMG=9 * NOISE, II=breath)
-    with pytest.warns(HolterbenchWarning, match="'II' does not look like an ECG, so it is not a"):
+    with cautioned("not-ecg"):
         screening = screen_recording(channels)
     assert [lead.name for lead in screening.recording.leads()] == ["V1", "RESP"]
     assert screening.not_ecg == ("PLETH", "EMG", "II")
+    assert codes(screening.recording.lead(0)) == ["not-ecg"]
 
 
 @pytest.mark.parametrize("mv", [np.sin(6 * TIME_S), 3.0 * during(30, 30.1), pulses(0, 60)])
 def test_a_test_signal_passes_whole(mv):
-    with pytest.warns(HolterbenchWarning, match="no channel looks like an ECG"):
+    with cautioned("no-ecg"):
         screening = screen_recording(recording(mv))
     np.testing.assert_array_equal(screening.recording.lead(0).samples, mv)
 
 
 @pytest.mark.parametrize(
-    ("sign", "step", "factor", "words"),
+    ("sign", "step", "factor", "code"),
     [
         (1, 1, 1, None),
         (-1, -1, 1, "backwards"),
         (-1, 1, 1, "inverted"),
-        (1, 1, 2, "too fast"),
-        (1, 1, 0.5, "too slow"),
+        (1, 1, 2, "time-scale"),
+        (1, 1, 0.5, "time-scale"),
     ],
 )
-def test_slips_of_direction_polarity_and_time_are_named(ecg, sign, step, factor, words):
+def test_slips_of_direction_polarity_and_time_are_named(ecg, sign, step, factor, code):
     leads = recording(sign * ecg[::step], rate_hz=RATE * factor).leads()
-    assert [words in doubt for doubt in shape_doubts(leads, [0])] == ([True] if words else [])
+    assert codes(shape_cautions(leads, [0])) == ([code] if code else [])
 
 
 def test_size_is_judged_by_the_tallest_lead_and_by_pulses():
-    doubted = [any(size_doubts(mv)) for mv in ([0.1, 1], [0.002], [1, 900], [np.nan])]
+    doubted = [any(size_cautions(mv)) for mv in ([0.1, 1], [0.002], [1, 900], [np.nan])]
     assert doubted == [False, True, True, False]
     lead = Signal.from_array(pulses(5, 20) + NOISE, RATE)
-    assert list(pulse_doubts(lead, 1)) == []
-    assert "inverted" in next(pulse_doubts(lead, -1))
-    assert "gain" in next(pulse_doubts(lead.map(lambda mv: 2 * mv), 1))
+    assert list(pulse_cautions(lead, 1)) == []
+    assert codes(pulse_cautions(lead, -1)) == ["inverted"]
+    assert codes(pulse_cautions(lead.map(lambda mv: 2 * mv), 1)) == ["pulse-size"]
 
 
-def test_real_records_draw_few_doubts_and_most_reversals_are_seen(data):
+def test_real_records_draw_few_cautions_and_most_reversals_are_seen(data):
     paths = sorted((data / "qtdb").glob("sele*.hea"))
     doubted, backwards = [], []
     for record in (read_recording(path).excerpt(0, 120) for path in paths):
         screening, leads = screen_recording(record), record.leads()
         assert screening.cautions == screening.not_ecg == ()
-        doubted.append(any(shape_doubts(leads, screening.clear_s)))
+        doubted.append(any(shape_cautions(leads, screening.clear_s)))
         turned = [Signal.from_array(-lead.samples[::-1], lead.rate_hz) for lead in leads]
-        backwards.append(any("backwards" in doubt for doubt in shape_doubts(turned, [90])))
+        backwards.append("backwards" in codes(shape_cautions(turned, [90])))
     assert np.mean(doubted) <= 0.12
     assert np.mean(backwards) > 0.7
 

@@ -7,9 +7,10 @@ import pytest
 from holterbench.analysis import Beats, analyse_st, find_beats
 from holterbench.analysis.st.analysis import METHODS
 from holterbench.analysis.st.measures import LeadSt, StClass, joined_measures
-from holterbench.signals import HolterbenchWarning, InputError, Signal, synthetic_ecg
+from holterbench.signals import InputError, Signal, synthetic_ecg
 from holterbench.signals.synthetic.ecg import DOMINANT_R, DOMINANT_S, WIDE_COMPLEX
 from holterbench.validation import score_episodes
+from tests.support.cautions import cautioned
 from tests.support.st_records import edb_episodes, qtdb_episodes, trapezoid, with_st_shift
 from training.records import read_annotated, read_noise, with_noise
 
@@ -124,7 +125,7 @@ def test_a_flat_or_missing_stretch_is_unmeasured(start_s, fill):
 def test_a_lead_that_is_off_is_unmeasured_and_spares_the_other(noise_mv):
     mv = two_leads(90)
     mv[1] = noise_mv * np.random.default_rng(0).normal(size=mv.shape[1])
-    with pytest.warns(HolterbenchWarning, match="lead 1 for 0%"):
+    with cautioned("st-unmeasured"):
         analysis = analyse(mv)
     good, off = json.loads(json.dumps(analysis.summary(), allow_nan=False))["leads"]
     assert good["measurable_fraction"] > 0.95
@@ -134,7 +135,7 @@ def test_a_lead_that_is_off_is_unmeasured_and_spares_the_other(noise_mv):
 
 @pytest.mark.parametrize("samples", [1, 100, 250 * 3600])
 def test_noise_alone_gives_no_level_and_no_episode(samples):
-    with pytest.warns(HolterbenchWarning):
+    with cautioned("st-unmeasured"):
         analysis = analyse(np.random.default_rng(1).normal(0, 0.3, (2, samples)))
     assert analysis.measurable_fraction == (0, 0)
     assert not analysis.episodes
@@ -145,7 +146,7 @@ def test_a_paced_rhythm_is_measured_with_a_caution():
     ecg = synthetic_ecg(60, 1000, morphologies=(shape,))
     mv = ecg.recording.signals[0].samples.copy()
     mv[np.rint(1000 * ecg.qrs_onset_s).astype(int) - 4] += 8
-    with pytest.warns(HolterbenchWarning, match="paced rhythm"):
+    with cautioned("wide-qrs"):
         analysis = analyse([mv], 1000)
     assert analysis.resting_uv[0] == pytest.approx(-200, abs=20)
     assert not analysis.episodes

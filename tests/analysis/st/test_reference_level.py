@@ -7,8 +7,9 @@ from holterbench.analysis.st.cautions import step_cautions
 from holterbench.analysis.st.episodes import LTST_RULE, RULES, find_episodes, st_trend
 from holterbench.analysis.st.live import LiveSt
 from holterbench.analysis.st.trend import trend_times_s
-from holterbench.signals import HolterbenchWarning, InputError, Signal, synthetic_ecg
+from holterbench.signals import InputError, Signal, synthetic_ecg
 from holterbench.validation import score_episodes
+from tests.support.cautions import cautioned
 from tests.support.st_records import RESAMPLERS, ltst_episodes, ltst_lead, trapezoid
 
 HOUR_S = 3600
@@ -51,8 +52,8 @@ def test_an_hour_between_two_unlike_ends_is_the_episode_and_not_the_rest(rule):
 def test_a_step_that_stays_is_followed_with_a_caution(ramp_s):
     trend = trend_of(trapezoid(2.1 * HOUR_S, 9e9, 250, ramp_s), 5 * HOUR_S)
     assert not find_episodes(trend)
-    (caution,) = step_cautions(trend, "lead 0", 100)
-    assert "moves by +2" in caution
+    (caution,) = step_cautions(trend, 0, "", 100)
+    assert caution.code == "st-step" and "moves by +2" in caution
 
 
 def test_axis_shifts_are_followed_at_once_and_hide_no_episode():
@@ -103,10 +104,10 @@ def test_a_reference_span_that_cannot_serve_is_named():
     mv = ramped_ecg()[0].samples.copy()
     mv[: 100 * 125] = np.nan
     leads = [Signal.from_array(mv, 125)]
-    with pytest.warns(HolterbenchWarning, match="could not be measured .* reference span"):
+    with cautioned("reference-unmeasured"):
         analysis = analyse_st(leads, rule=EpisodeRule(reference_s=(0, 60)))
     assert analysis.summary()["leads"][0]["episodes"] is None
-    with pytest.warns(HolterbenchWarning, match="not steady"):
+    with cautioned("reference-unsteady"):
         analyse_st(leads, rule=EpisodeRule(reference_s=(100, 600)))
     with pytest.raises(InputError, match="after the recording's end"):
         analyse_st(leads, rule=EpisodeRule(reference_s=(700, 800)))

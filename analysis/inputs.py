@@ -1,0 +1,45 @@
+"""The channels that an analysis works on, from whatever a user has in hand."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+
+from holterbench.signals.cautions import pass_on
+from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+
+
+def is_signals(source: Source) -> bool:
+    """Whether the caller chose the channels, so that none may be added or left out."""
+    given = source if isinstance(source, list | tuple) else [source]
+    return all(isinstance(each, Signal) for each in given)
+
+
+def as_leads(source: Source, rate_hz: float | None = None) -> tuple[Signal, ...]:
+    """Exactly the signals given, or else the recording's ECG leads."""
+    recording = as_recording(source, rate_hz)
+    return recording.signals if is_signals(source) else recording.leads()
+
+
+def as_recording_in(unit: str, source: Source, rate_hz: float | None) -> Recording:
+    """As `as_recording`, but a bare array is in ``unit``, not in mV."""
+    recording = as_recording(source, rate_hz)
+    held = getattr(source, "recording", source)
+    if is_signals(source) or isinstance(held, str | PathLike | Recording):
+        return recording
+    signals = (
+        replace(signal, unit=unit, name=signal.name.replace("lead ", "channel "))
+        for signal in recording.signals
+    )
+    return replace(recording, signals=tuple(signals))
+
+
+def pass_on_checks(channels: Iterable[Signal]) -> None:
+    """Add the cautions that show only in the samples. Call it last, so that they are read once."""
+    for channel in channels:
+        pass_on(each for each in channel.all_cautions() if each not in channel.cautions)
+
+
+def lead_label(number: int, name: str) -> str:
+    return f"lead {number}" if name in ("", f"lead {number}") else f"lead {number} ({name})"
