@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterbench.signals.arrays import Floats, bridged
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
@@ -108,11 +108,16 @@ def at_rate(signal: Signal, rate_hz: float) -> Signal:
 
 
 def at_one_rate(signals: Sequence[Signal]) -> tuple[Signal, ...]:
-    """The signals at the rate of the fastest, with a warning for each that had to be raised."""
+    """The signals at the rate of the fastest, with a caution for each that had to be raised."""
     rate_hz = max(signal.rate_hz for signal in signals)
     for signal in signals:
         if not math.isclose(signal.rate_hz, rate_hz):
-            warn(f"{signal.name!r} is resampled from {signal.rate_hz:g} to {rate_hz:g} Hz")
+            caution(
+                "resampled",
+                f"{signal.name!r} is resampled from {signal.rate_hz:g} to {rate_hz:g} Hz to match "
+                "the fastest lead, so it has less detail than that one",
+                signal.name,
+            )
     return tuple(at_rate(signal, rate_hz) for signal in signals)
 
 

@@ -1,10 +1,12 @@
 """Ranges of bytes from disk, and the integer codes in them."""
 
 import os
+import re
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +27,23 @@ def os_errors(path: Path, action: str = "read") -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: cannot {action} it: {error.strerror or error}") from error
+
+
+@contextmanager
+def library_silenced(package: str) -> Iterator[None]:
+    """Ignore the warnings that one package raises.
+
+    `warnings.catch_warnings` swaps every filter of the process, and so would lose or undo those of
+    another thread. This adds one filter, and takes that one away.
+    """
+    entry = ("ignore", None, Warning, re.compile(rf"{re.escape(package)}\b"), 0)
+    filters = cast("list[object]", warnings.filters)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 def read_bytes(path: Path, offset: int, count: int) -> bytes:

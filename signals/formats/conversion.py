@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution, pass_on
 from holterbench.signals.dsp.resampling import at_rate
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.limits import check_rate
@@ -39,37 +39,16 @@ def convert(
 ) -> Recording | FrequencyResponse:
     """Write ``source`` in the format that ``target``'s extension names, and return what it holds.
 
-    Parameters
-    ----------
-    source : path
-        A recording or a response.
-    target : path
-        The file to write.
-    channels : sequence of str
-        Those to keep, by name or by number from 0. By default, all.
-    start_s, end_s : float
-        The span to keep, in seconds of recording time.
-    gain : float, optional
-        The scale of uncalibrated channels, in mV per unit.
-    speed : float
-        The replay speed at which the source was taken. The result is on recording time.
-    rate_hz : float, optional
-        Resample every channel to this rate, in Hz of recording time.
-    force : bool
-        Replace an existing file.
-    progress : callable
-        Called with the name of the step and the fraction done.
-    options : ReadOptions, optional
-        How to read the source.
-
-    Returns
-    -------
-    Recording or FrequencyResponse
-        What was written; of several leads' responses, the first.
+    The source is a recording or a response; of several leads' responses, the first is returned.
+    Everything that is known of it goes into the new file. ``channels`` are those to keep, by name
+    or by number from 0. ``speed`` is the replay speed at which the source was taken: the result is
+    on recording time, as are ``start_s``, ``end_s`` and ``rate_hz``, to which every channel is
+    resampled. ``gain`` is the scale of uncalibrated channels, in mV per unit.
     """
     require_positive("the speed", speed)
     options = options or ReadOptions()
-    options = replace(options, channels=tuple(channels) or options.channels)
+    names = channels.split(",") if isinstance(channels, str) and channels else channels
+    options = replace(options, channels=tuple(names) or options.channels)
     if is_response(source, options):
         if options.channels or start_s or (end_s, gain, rate_hz) != (None, None, None):
             raise InputError(
@@ -81,14 +60,16 @@ def convert(
         write_response(responses, target, force=force, inputs=[source])
         return responses[0]
     check_recording_output(target, force=force, inputs=[source])
-    recording = slowed(read_recording(source, options), speed)
+    read = read_recording(source, options)
+    recording = slowed(read, speed, is_replay=True)
+    pass_on(each for each in recording.cautions if each not in read.cautions)
     (recording,) = with_gain([_span(recording, start_s, end_s)], gain)
     if rate_hz is not None:
         check_rate(rate_hz, "`rate_hz=`")
         signals = tuple(at_rate(signal, rate_hz) for signal in recording.signals)
         recording = replace(recording, signals=signals)
     write_recording(recording, target, force=force, progress=progress)
-    return recording
+    return replace(recording, cautions=recording.all_cautions())
 
 
 def _span(recording: Recording, start_s: float, end_s: float | None) -> Recording:
@@ -100,5 +81,5 @@ def _span(recording: Recording, start_s: float, end_s: float | None) -> Recordin
     if end_s is not None and not end_s > start_s:
         raise InputError(f"the end, {end_s:g} s, must come after the start, {start_s:g} s")
     if end_s is not None and end_s > recording.duration_s:
-        warn(f"{lasts}, so it ends before {end_s:g} s")
+        caution("span-beyond-end", f"{lasts}, so the result ends there, and not at {end_s:g} s")
     return recording.excerpt(start_s, math.inf if end_s is None else end_s)

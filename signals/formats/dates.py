@@ -117,7 +117,7 @@ def _with_month_name(text: str) -> tuple[str, str, str] | None:
 
 
 def settle_dates(texts: Sequence[str], reading: Reading, order: str = "") -> list[date] | None:
-    """The dates of a file, all read in one order. None, with a warning, if that is not settled.
+    """The dates of a file, all read in one order. None, with a caution, if that is not settled.
 
     ``order`` is the one that the format or a heading states. Failing that, the order in which
     the dates follow one another most closely is taken.
@@ -145,7 +145,7 @@ def settle_dates(texts: Sequence[str], reading: Reading, order: str = "") -> lis
     advice = f"give `date_order={closest[0]}` or {closest[1]}"
     if len(texts) > 1:
         raise reading.refusal(f"{cause}; {advice}")
-    reading.doubt(f"{cause}, so it is left out; {advice}")
+    reading.caution("unknown-start", f"{cause}, so it is left out; {advice}")
     return None
 
 
@@ -166,11 +166,14 @@ def start_at(epoch: datetime, seconds: float) -> Start:
 
 
 def parse_start(text: str, reading: Reading, order: str = "") -> Start:
-    """A recording's start from a date, a time or both. What is neither draws a warning."""
+    """A recording's start from a date, a time or both. What is neither draws a caution."""
     stamp = parse_stamp(text := text.strip())
     date_text = stamp.date_text if stamp else text
     if date_text and not date_readings(date_text):
-        reading.doubt(f"its start, {text[:60]!r}, holds no date that is understood")
+        reading.caution(
+            "unknown-start",
+            f"its start, {text[:60]!r}, holds no date that is understood, so the date is left out",
+        )
         stamp = parse_stamp(clock[0]) if (clock := _CLOCK.search(text)) else None
         date_text = ""
     days = settle_dates([date_text], reading, order) if date_text else None

@@ -1,23 +1,33 @@
 """Reads DICOM waveforms (PS3.3 C.10.9), through pydicom."""
 
+import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.binary import read_bytes
+from holterbench.signals.formats.binary import library_silenced, read_bytes
 from holterbench.signals.formats.dates import parse_start
 from holterbench.signals.formats.limits import check_channels, check_rate
 from holterbench.signals.formats.options import Reading
+from holterbench.signals.formats.prefiltering import stated_filters
+from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
 
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _SAMPLE_TYPES |= {"SV": "i8", "UV": "u8"}
+_STATUS_MEANINGS = {
+    "TEST DATA": "it holds a test signal, and not the patient's",
+    "DISCONNECTED": "its electrode was off",
+    "QUESTIONABLE": "its samples may be wrong",
+    "INVALID": "its samples are not to be used",
+    "UNCALIBRATED": "its scale may be wrong",
+    "UNZEROED": "its zero may be wrong",
+}
 
 
 def is_dicom(path: Path) -> bool:
@@ -29,8 +39,7 @@ def read_dicom(reading: Reading) -> Recording:
 
     reading.layout = "dicom"
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pydicom")  # on fields that are not used
+        with library_silenced("pydicom"):  # it warns of fields that are not used
             return _recording(pydicom.dcmread(reading.path), reading)
     except InputError:
         raise
@@ -51,8 +60,11 @@ def _recording(dataset: Any, reading: Reading) -> Recording:
         durations = [g.NumberOfWaveformSamples / g.SamplingFrequency for g in groups]
         index = durations.index(max(durations))
         if len(groups) > 1:
-            tell = reading.doubt if durations.count(max(durations)) > 1 else reading.assume
-            tell(f"of {', '.join(labels)}, {labels[index]} is read; choose with `trace=`")
+            reading.caution(
+                "first-of-several",
+                f"of {', '.join(labels)}, {labels[index]} is read; choose with `trace=`",
+                unless=durations.count(max(durations)) == 1,
+            )
     group = groups[index]
     start = dataset.get("AcquisitionDateTime") or (
         f"{dataset.get('ContentDate') or ''}{dataset.get('ContentTime') or ''}"
@@ -86,9 +98,40 @@ def _signals(group: Any, byte_order: str, reading: Reading) -> tuple[Signal, ...
             return np.where(np.isin(own, padding), np.nan, own * scale + baseline)
 
         unit = str(units[0].CodeValue) if units and sensitivity else UNCALIBRATED
-        return Signal(read, len(codes), rate_hz, unit, _name(channel) or f"signal {number}")
+        name = _name(channel) or f"signal {number}"
+        _check_status(channel, name, reading)
+        return Signal(read, len(codes), rate_hz, unit, name, _filters(channel))
 
     return tuple(signal(number, channel) for number, channel in enumerate(channels))
+
+
+def _filters(channel: Any) -> StatedFilters:
+    """The low frequency is the lower edge of the pass band, so it is the high-pass's corner."""
+
+    def corner_hz(keyword: str) -> float | None:
+        try:
+            value = float(channel.get(keyword))
+        except (TypeError, ValueError):  # absent, empty or mistyped
+            return None
+        return value if 0 <= value < math.inf else None
+
+    high, low = corner_hz("FilterLowFrequency"), corner_hz("FilterHighFrequency")
+    return stated_filters(high, low, corner_hz("NotchFilterFrequency"))
+
+
+def _check_status(channel: Any, name: str, reading: Reading) -> None:
+    stated = channel.get("ChannelStatus") or ()
+    terms = [
+        str(term).strip().upper() for term in ([stated] if isinstance(stated, str) else stated)
+    ]
+    if faults := [term for term in terms if term not in ("OK", "")]:
+        meanings = (_STATUS_MEANINGS.get(term, "its samples may be wrong") for term in faults)
+        reading.caution(
+            "channel-status",
+            f"the recorder marked {name} as {' and '.join(faults)}, so {' and '.join(meanings)}. "
+            "Do not rely on its results, or leave it out with `channels=`",
+            name,
+        )
 
 
 def _name(channel: Any) -> str:

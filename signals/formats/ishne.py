@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import decode_integers, framed_reader, read_exactly
 from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_rate
@@ -41,15 +41,25 @@ def read_ishne(reading: Reading) -> Recording:
     whole_header = read_exactly(path, 0, offset)
     crc = binascii.crc_hqx(whole_header[10:], 0xFFFF)
     if checksum not in (0, crc, int.from_bytes(crc.to_bytes(2, "big"), "little")):
-        warn(f"{path}: the header's checksum is wrong, so its rate and scale may be too")
+        caution(
+            "bad-checksum",
+            f"{path}: the header's checksum is wrong, so its rate and scale may be wrong too",
+        )
 
     length = (path.stat().st_size - offset) // (2 * leads)
     # Writers differ on whether the count is for one lead or for all.
     cut_short = promised > length and promised != length * leads
     if cut_short:
-        warn(f"{path}: cut short: holds {length} samples a lead, and its header says {promised}")
+        caution(
+            "cut-short",
+            f"{path}: is cut short: it holds {length} of the {promised} samples a lead in its "
+            "header, so the end of the recording is missing. Copy the file again if you can",
+        )
     elif 0 < promised < length:
-        warn(f"{path}: {length - promised} samples beyond its header's count are left out")
+        caution(
+            "data-left-out",
+            f"{path}: {length - promised} samples beyond its header's count are left out",
+        )
         length = promised
     kinds = struct.unpack_from(f"<{leads}h", header, 158)
     steps_nv = struct.unpack_from(f"<{leads}h", header, 206)

@@ -1,7 +1,6 @@
 """Reads MATLAB files: plain arrays, and the exports of LabChart and AcqKnowledge."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.binary import read_bytes
+from holterbench.signals.formats.binary import library_silenced, read_bytes
 from holterbench.signals.formats.dates import DAY_S, NO_START, start_at
 from holterbench.signals.formats.delimited import Dialect
 from holterbench.signals.formats.limits import check_channels, check_rate
@@ -58,7 +57,7 @@ def _variables(reading: Reading) -> Variables:
                 return dict(_hdf5_variables(file, ""))
         from scipy.io import loadmat
 
-        with reading.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        with reading.path.open("rb") as file, library_silenced("scipy.io"):
             return dict(_flattened(loadmat(file, simplify_cells=True), ""))
     except Exception as error:  # both libraries raise many kinds
         raise reading.refusal(f"cannot be read as a MATLAB file: {error}") from error

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.units import canonical_unit
 
@@ -99,17 +99,17 @@ class Reading:
         if assumption not in self.assumptions:
             self.assumptions.append(assumption)
 
-    def doubt(self, assumption: str) -> None:
-        """Note what the user must be warned of."""
-        if assumption not in self.assumptions:
-            warn(f"{self.path}: {assumption}")
-        self.assume(assumption)
+    def caution(self, code: str, text: str, lead: str = "", *, unless: object = False) -> None:
+        """Raise a caution about the file, ``unless`` something makes it a safe assumption."""
+        if not unless and text not in self.assumptions:
+            caution(code, f"{self.path}: {text}", lead)
+        self.assume(text)
 
-    def warn_of_unused(self, *names: str) -> None:
+    def note_unused(self, *names: str) -> None:
         """These options mean nothing for this kind of file; nor does a trace, if it has none."""
         for name in names if self.has_traces else (*names, "trace"):
             if getattr(self.options, name):
-                warn(f"{self.path}: `{name}=` has no effect on this file")
+                caution("unused-option", f"{self.path}: `{name}=` has no effect on this file")
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")
@@ -129,7 +129,10 @@ class Reading:
         """The position of the block that the user chose, or else of the first."""
         index = self.trace_among([f"block {n + 1}" for n in range(count)])
         if index is None and count > 1:
-            self.doubt(f"holds {count} blocks, and the first is read; choose with `trace=`")
+            self.caution(
+                "first-of-several",
+                f"holds {count} blocks, and only the first is read. Choose one with `trace=`",
+            )
         return index or 0
 
     def trace_among(self, names: list[str]) -> int | None:

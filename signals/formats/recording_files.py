@@ -1,11 +1,13 @@
 """Picks the reader by a file's content and the writer by its extension."""
 
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError
+from holterbench.signals.cautions import gathered, pass_on, withheld
+from holterbench.signals.errors import InputError, WrongTypeError
 from holterbench.signals.formats.audio.reader import read_audio
 from holterbench.signals.formats.audio.writer import write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
@@ -16,9 +18,11 @@ from holterbench.signals.formats.edf.writer import write_edf
 from holterbench.signals.formats.ishne import read_ishne
 from holterbench.signals.formats.limits import check_recording
 from holterbench.signals.formats.matlab import read_matlab
+from holterbench.signals.formats.notes import restored
 from holterbench.signals.formats.options import Reading, ReadOptions
 from holterbench.signals.formats.overrides import overruled
 from holterbench.signals.formats.response_csv import is_response
+from holterbench.signals.formats.tables.companion import companion_of
 from holterbench.signals.formats.tables.reader import read_csv
 from holterbench.signals.formats.tables.writer import write_csv
 from holterbench.signals.formats.wfdb.annotations import marked, unmarked
@@ -53,25 +57,31 @@ _TABLE_OPTIONS = ("time_column", "time_unit", "decimal", "headings", "layout")
 def read_recording(path: PathLike, options: ReadOptions | None = None) -> Recording:
     """Open a WFDB, EDF, BDF, ISHNE, WAV, FLAC, DICOM or MATLAB recording, or a table of text.
 
-    Except for DICOM and MATLAB, the samples stay on disk until they are asked for.
-
-    Parameters
-    ----------
-    path : path
-        The file. A WFDB record is named with or without ``.hea``.
-    options : ReadOptions, optional
-        What the file does not say, or says wrongly.
-
-    Returns
-    -------
-    Recording
-        Its channels in physical units, with NaN for a missing sample.
+    A WFDB record is named with or without ``.hea``. ``options`` give what the file does not say, or
+    says wrongly. Channels are in physical units, with NaN for a missing sample. Except for DICOM
+    and MATLAB, the samples stay on disk until they are asked for. The recording's ``cautions`` are
+    those that reading raised and those that the file stored.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise WrongTypeError("the path of a recording", path)
     return recording_from(Reading(Path(path), options or ReadOptions()))
 
 
 def recording_from(reading: Reading) -> Recording:
     """As `read_recording`. ``reading`` is told the layout and the assumptions."""
+    with withheld() as found:
+        recording, is_table = _as_stored(reading)
+    recording = replace(recording, cautions=(*found, *recording.cautions))
+    with withheld() as found:
+        recording = overruled(restored(recording, reading.path), reading, is_table=is_table)
+    check_recording(recording, reading.path)
+    recording = replace(recording, cautions=(*recording.cautions, *found))
+    pass_on(recording.cautions)  # only now, as those of channels that were not chosen have gone
+    return recording
+
+
+def _as_stored(reading: Reading) -> tuple[Recording, bool]:
+    """The recording before the user's options, and whether its file is a table."""
     with os_errors(reading.path):
         header = _wfdb_header(reading.path)
         reading.path = header or reading.path
@@ -79,16 +89,11 @@ def recording_from(reading: Reading) -> Recording:
         recording = reader(reading)
     check_recording(recording, reading.path)
     is_table = reader in (read_csv, read_matlab)
-    reading.warn_of_unused(
-        *(() if is_table else _TABLE_OPTIONS), *(() if header else ["annotator"])
-    )
+    reading.note_unused(*(() if is_table else _TABLE_OPTIONS), *(() if header else ["annotator"]))
     if recording.start_time and recording.start_time.tzinfo:
         clock, comments = recording.start_time.replace(tzinfo=None), (*recording.comments, UTC_NOTE)
         recording = replace(recording, start_time=clock, comments=comments)
-    recording = replace(recording, events=tuple(map(unmarked, recording.events)))
-    recording = overruled(recording, reading, is_table=is_table)
-    check_recording(recording, reading.path)
-    return recording
+    return replace(recording, events=tuple(map(unmarked, recording.events))), is_table
 
 
 def write_recording(
@@ -101,27 +106,27 @@ def write_recording(
 ) -> None:
     """Write in the format that the extension names, reading each signal once, block by block.
 
-    Parameters
-    ----------
-    recording : Recording
-        What to write. The files that it was read from are never replaced.
-    path : path
-        Ends in ``.hea`` (WFDB), ``.edf``, ``.bdf``, ``.wav``, ``.flac``, ``.csv`` or ``.tsv``.
-    force : bool
-        Replace an existing file.
-    inputs : iterable of paths
-        Files that must not be replaced, even with ``force``.
-    progress : callable
-        Called with the name of the step and the fraction done.
+    The extensions are ``.hea`` (WFDB), ``.edf``, ``.bdf``, ``.wav``, ``.flac``, ``.csv`` and
+    ``.tsv``. The file keeps the recording's cautions, and each channel's stated filters and
+    correction; a table keeps them beside it, in ``NAME.csv.notes.json``. Neither ``inputs`` nor the
+    recording's own files are replaced, even with ``force``. A corrected recording may stand for its
+    ``recording``. ``progress`` is called with the name of the step and the fraction done.
     """
+    recording = getattr(recording, "recording", recording)
+    if not isinstance(recording, Recording):
+        raise WrongTypeError("a recording or a corrected recording", recording)
     target, protected = Path(path), (*recording.files, *inputs)
     check_recording_output(target, force=force, inputs=protected)
     check_recording(recording, target)
     recording = replace(recording, events=tuple(map(marked, recording.events)))
-    with os_errors(target, "write"), output_file(target, force=force, inputs=protected) as staged:
-        _WRITERS[target.suffix.lower()](
-            _with_progress(recording, f"Writing {target.name}", progress), staged
-        )
+    write = _WRITERS[target.suffix.lower()]
+    with gathered(), os_errors(target, "write"):
+        with output_file(target, force=force, inputs=protected) as staged:
+            write(_with_progress(recording, f"Writing {target.name}", progress), staged)
+            has_companion = companion_of(staged).exists()
+        if write is write_csv and force and not has_companion:
+            companion_of(target).unlink(missing_ok=True)
+        pass_on(each for each in recording.all_cautions() if each not in recording.cautions)
 
 
 def _with_progress(recording: Recording, step: str, progress: Progress) -> Recording:
@@ -150,6 +155,8 @@ def check_recording_output(
     check_output(target, force=force, inputs=inputs)
     if target.suffix.lower() == ".hea":
         check_output(target.parent / data_file_name(target), force=force, inputs=inputs)
+    elif _WRITERS[target.suffix.lower()] is write_csv:
+        check_output(companion_of(target), force=force, inputs=inputs)
 
 
 def _wfdb_header(source: Path) -> Path | None:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from holterbench.signals.cautions import warn
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.cautions import Caution, gathered, pass_on
+from holterbench.signals.errors import InputError, WrongTypeError, require_positive
 from holterbench.signals.formats.csv_table import Column, write_table
 from holterbench.signals.formats.delimited import Dialect, opening_rows
 from holterbench.signals.formats.options import Reading, ReadOptions
@@ -43,20 +43,12 @@ def write_response(
 ) -> None:
     """Write a plain table whose first line is its header.
 
-    Parameters
-    ----------
-    response : FrequencyResponse, or a sequence of them
-        What to write: one lead's response, or one for each lead.
-    path : path
-        A ``.csv`` or ``.tsv`` file.
-    force : bool
-        Replace an existing file.
-    inputs : iterable of paths
-        Files that must not be replaced, even with ``force``.
-    extra_columns : mapping of str to sequence, optional
-        More columns, with a value for each frequency of the first response.
+    Give one response, or one for each lead, and a ``.csv`` or ``.tsv`` path. ``extra_columns`` have
+    a value for each frequency of the first. ``inputs`` are not replaced, even with ``force``.
     """
-    responses = [response] if isinstance(response, FrequencyResponse) else response
+    responses = list(response) if isinstance(response, Sequence) else [response]
+    if not responses or not all(isinstance(each, FrequencyResponse) for each in responses):
+        raise WrongTypeError("a frequency response, or a sequence of them,", response)
     with located(path):
         columns = own_columns(responses, extra_columns or {})
     with output_file(path, force=force, inputs=inputs) as staged:
@@ -72,21 +64,10 @@ def read_response(
 ) -> FrequencyResponse:
     """Read frequency, gain and phase, from our own table or an instrument's Bode export.
 
-    Parameters
-    ----------
-    path : path
-        The table.
-    speed : float
-        The replay speed at which it was taken. Its frequencies are divided by this.
-    options : ReadOptions, optional
-        Which trace or lead to take, and what the columns are.
-    need_phase : bool
-        If false, a table of gain alone is read too, and its ``has_phase`` is false.
-
-    Returns
-    -------
-    FrequencyResponse
-        In Hz, as a ratio, and in degrees of lead.
+    The result is in Hz, as a ratio, and in degrees of lead. Its frequencies are divided by
+    ``speed``, the replay speed at which it was taken. ``options`` say which trace or lead to take,
+    and what the columns are. Without ``need_phase``, a table of gain alone is read too, and its
+    ``has_phase`` is false.
     """
     return _first(read_responses(path, speed=speed, options=options, need_phase=need_phase), path)
 
@@ -98,17 +79,9 @@ def read_responses(
     options: ReadOptions | None = None,
     need_phase: bool = True,
 ) -> tuple[FrequencyResponse, ...]:
-    """Read the response of every lead that `write_response` put in a file.
+    """As `read_response`, for every lead that `write_response` put in a file.
 
-    Parameters
-    ----------
-    path, speed, options, need_phase
-        As for `read_response`.
-
-    Returns
-    -------
-    tuple of FrequencyResponse
-        One for each lead. Another program's export gives one, the chosen trace.
+    Another program's export gives one response, the chosen trace.
     """
     require_positive("the speed", speed)
     responses = responses_from(Reading(Path(path), options or ReadOptions()))
@@ -122,9 +95,20 @@ def read_responses(
 
 def responses_from(reading: Reading) -> list[FrequencyResponse]:
     """The responses as the file has them. ``reading`` is told the layout and the assumptions."""
-    responses = _responses_in(reading)
-    reading.warn_of_unused("sample_rate_hz", "time_column", "time_unit", "channels", "unit")
-    return [replace(r, source=r.source or writable(reading.path.name)) for r in responses]
+    with gathered() as found:
+        responses = _responses_in(reading)
+        reading.note_unused("sample_rate_hz", "time_column", "time_unit", "channels", "unit")
+    source = writable(reading.path.name)
+    return [
+        replace(r, source=r.source or source, cautions=(*r.cautions, *found)) for r in responses
+    ]
+
+
+def _cautioned(
+    responses: Sequence[FrequencyResponse], found: Caution
+) -> tuple[FrequencyResponse, ...]:
+    pass_on([found])
+    return tuple(replace(each, cautions=(*each.cautions, found)) for each in responses)
 
 
 def _responses_in(reading: Reading) -> list[FrequencyResponse]:
@@ -154,10 +138,11 @@ def _layout_of(lines: Sequence[str], reading: Reading) -> str:
 
 
 def _first(responses: Sequence[FrequencyResponse], path: PathLike) -> FrequencyResponse:
-    if len(responses) > 1:
-        leads = ", ".join(response.lead for response in responses)
-        warn(f"{path}: holds {leads}, and the first is taken; choose with `trace=`")
-    return responses[0]
+    if len(responses) == 1:
+        return responses[0]
+    leads = ", ".join(response.lead for response in responses)
+    text = f"{path}: holds {leads}, and the first is taken; choose with `trace=`"
+    return _cautioned(responses, Caution("first-of-several", text))[0]
 
 
 def _is_rescaled(response: FrequencyResponse) -> bool:
@@ -170,11 +155,11 @@ def _on_recording_time(
     if speed == 1:
         return response
     if _is_rescaled(response):
-        warn(
+        text = (
             f"{path}: was measured at x{response.speed:.4g} and is in recording time already, "
             f"so it is not divided by {speed:g}"
         )
-        return response
+        return _cautioned([response], Caution("unused-option", text))[0]
     return replace(response, frequency_hz=response.frequency_hz / speed, speed=speed)
 
 
@@ -197,9 +182,10 @@ def read_measured_responses(
         return responses
     band = f"{path}: runs from {low_hz:g} to {high_hz:g} Hz"
     if speed is None or speed <= 1:
-        warn(f"{band}; if that is in replay time, give the replay's `speed=`")
-        return responses
-    warn(f"{band}, so it is taken to be in replay time, and is divided by {speed:g}")
+        text = f"{band}; if that is in replay time, give the replay's `speed=`"
+        return _cautioned(responses, Caution("replay-time", text))
+    text = f"{band}, so it is taken to be in replay time, and is divided by {speed:g}"
+    responses = _cautioned(responses, Caution("replay-time", text))
     return tuple(_on_recording_time(response, speed, path) for response in responses)
 
 

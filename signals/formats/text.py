@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from holterbench.signals.cautions import warn, withheld
+from holterbench.signals.cautions import caution, withheld
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
@@ -115,5 +115,8 @@ def _legacy_encoding(opening: bytes, path: Path) -> str:
 
         if best := from_bytes(foreign).best():
             encoding = best.encoding
-    warn(f"{path}: is not UTF-8 and was read as {encoding}; if letters look wrong, save as UTF-8")
+    caution(
+        "guessed-encoding",
+        f"{path}: is not UTF-8 and was read as {encoding}. If letters look wrong, save it as UTF-8",
+    )
     return encoding

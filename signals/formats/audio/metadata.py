@@ -4,12 +4,13 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, time
 from pathlib import Path
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
-from holterbench.signals.recording import Event, Recording
+from holterbench.signals.formats.notes import stored_comments
+from holterbench.signals.formats.tables.companion import recording_facts, with_facts
+from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
 CHUNK_ID = b"hbch"
@@ -31,10 +32,7 @@ def describe(recording: Recording, full_scales: Sequence[float]) -> str:
                 {"name": s.name, "unit": s.unit, "samples": int(s.length), "full_scale": scale}
                 for s, scale in zip(recording.signals, full_scales, strict=True)
             ],
-            "start_time": recording.start_time and recording.start_time.isoformat(),
-            "start_date": recording.start_date and recording.start_date.isoformat(),
-            "events": [[float(e.time_s), e.text, float(e.duration_s)] for e in recording.events],
-            "comments": recording.comments,
+            **recording_facts(recording, stored_comments(recording)),
         }
     )
 
@@ -48,7 +46,11 @@ def restore(plain: Recording, text: str, path: Path) -> Recording:
         rate_hz, channels = float(stored["rate_hz"]), stored["channels"]
         shape = len(plain.signals), plain.signals[0].rate_hz
         if (len(channels), nominal_rate_hz(rate_hz)) != shape:
-            warn(f"{path}: was edited after it was written, so its stored scale is not used")
+            caution(
+                "unread-notes",
+                f"{path}: was edited after it was written, so its stored scale and notes are not "
+                "used. Give its scale with `gain=`, or write it again from its source",
+            )
             return plain
         signals = [
             replace(
@@ -60,14 +62,7 @@ def restore(plain: Recording, text: str, path: Path) -> Recording:
             )
             for signal, channel in zip(plain.signals, channels, strict=True)
         ]
-        return replace(
-            plain,
-            signals=tuple(signals),
-            start_time=stored["start_time"] and time.fromisoformat(stored["start_time"]),
-            start_date=stored["start_date"] and date.fromisoformat(stored["start_date"]),
-            events=tuple(Event(float(t), str(note), float(d)) for t, note, d in stored["events"]),
-            comments=tuple(map(str, stored["comments"])),
-        )
+        return with_facts(replace(plain, signals=tuple(signals)), stored)
     except (ValueError, KeyError, TypeError, OverflowError) as error:
         raise InputError(f"{path}: its stored description cannot be read: {error}") from error
 

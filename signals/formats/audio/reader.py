@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio.metadata import CHUNK_ID, OPENING, restore
 from holterbench.signals.formats.binary import framed_reader, native_name, read_bytes
@@ -38,7 +38,11 @@ def read_audio(reading: Reading) -> Recording:
     else:
         description, is_short = _inspect_chunks(source)
     if is_short and length:
-        warn(f"{path}: cut short: holds {length / rate_hz:g} s, less than its header says")
+        caution(
+            "cut-short",
+            f"{path}: is cut short: it holds {length / rate_hz:g} s, less than its header says, "
+            "so the end of the recording is missing. Copy the file again if you can",
+        )
     is_ours = description.startswith(OPENING)
 
     @lru_cache(maxsize=1)  # callers read the same stretch of each channel in turn

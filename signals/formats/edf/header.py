@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import read_exactly
 from holterbench.signals.formats.limits import check_channels, check_frame
@@ -13,8 +13,8 @@ from holterbench.signals.formats.text import decode_field
 
 BLOCK_BYTES = 256
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-OWN_NOTE = "holterbench samples={} rate={}"
-"""Our transducer field, for what whole records and eight characters cannot state."""
+EXACT_SIZE = "hb1 {} {}"
+"""A signal's length and rate, which whole records cannot state. It is in the reserved field."""
 COMMENT_NOTE = "holterbench comment: "
 """EDF has no field for comments, so ours are annotations that begin with this."""
 
@@ -63,6 +63,8 @@ class Fields:
 
 @dataclass(frozen=True)
 class EdfHeader:
+    """The fields of a file and its signals, with the sizes in bytes that follow from them."""
+
     path: Path
     sample_bytes: int
     file: Fields
@@ -104,9 +106,11 @@ def _size(path: Path, file: Fields, standard: int, record_bytes: int) -> int:
             f"{path}: its header says that it has {stated} bytes, but its signals need {standard}, "
             "so it is not known where the samples begin"
         )
-    warn(
-        f"{path}: its header has {stated} bytes by its own word and {standard} by the standard; "
-        f"the file's length shows that the samples begin at byte {fitting[0]}"
+    caution(
+        "faulty-header",
+        f"{path}: its header says that it has {stated} bytes, where the standard gives "
+        f"{standard}. The file's length shows that the samples begin at byte {fitting[0]}, so "
+        "they are read from there",
     )
     return fitting[0]
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import (
     decode_integers,
@@ -19,9 +19,16 @@ from holterbench.signals.formats.binary import (
     read_exactly,
 )
 from holterbench.signals.formats.dates import Start, date_readings
-from holterbench.signals.formats.edf.header import COMMENT_NOTE, OWN_NOTE, EdfHeader, read_header
+from holterbench.signals.formats.edf.header import (
+    COMMENT_NOTE,
+    EXACT_SIZE,
+    EdfHeader,
+    Fields,
+    read_header,
+)
 from holterbench.signals.formats.limits import check_length, check_rate
 from holterbench.signals.formats.options import Reading
+from holterbench.signals.formats.prefiltering import parse_filters
 from holterbench.signals.formats.text import decode_field
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
@@ -30,7 +37,12 @@ from holterbench.signals.units import UNCALIBRATED, canonical_unit, names_ph
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _SECONDS = rb"\d{1,12}(?:\.\d*)?"
 _ANNOTATION_LIST = re.compile(rb"([-+]%b)(?:\x15(%b))?\x14([^\0]*)" % (_SECONDS, _SECONDS))
-_OWN_NOTE = re.compile(OWN_NOTE.format(r"(\d+)", r"(\d+\.?\d*(?:e[-+]\d+)?)"), re.ASCII)
+_COUNT_AND_RATE = r"(\d+)", r"(\d+\.?\d*(?:e[-+]\d+)?)"
+_EXACT_SIZE = re.compile(EXACT_SIZE.format(*_COUNT_AND_RATE), re.ASCII)
+_SIZE_AS_TRANSDUCER = re.compile(
+    "holterbench samples={} rate={}".format(*_COUNT_AND_RATE), re.ASCII
+)
+"""Where earlier releases put the exact size."""
 _BYTES_PER_READ = 1 << 22
 
 
@@ -48,8 +60,10 @@ def read_edf(reading: Reading) -> Recording:
     onsets_s, events = _read_annotations(header, annotated, records, every=is_interrupted)
     origin_s = onsets_s.get(0, 0.0)
     if not is_interrupted and _ends_late(header, onsets_s, records):
-        reading.doubt(
-            "says that it is continuous, but its records' times have gaps, which are kept"
+        reading.caution(
+            "gaps",
+            "says that it is continuous, but its records' times have gaps, which are read as "
+            "missing samples",
         )
         onsets_s, events = _read_annotations(header, annotated, records, every=True)
         is_interrupted = True
@@ -59,7 +73,9 @@ def read_edf(reading: Reading) -> Recording:
     ]
     notes = [event.text for event in events if event.text.startswith(COMMENT_NOTE)]
     events = [
-        replace(e, time_s=round(e.time_s - origin_s, 9)) for e in events if e.text not in notes
+        replace(e, time_s=round(e.time_s - origin_s, 9))
+        for e in events
+        if not e.text.startswith(COMMENT_NOTE)
     ]
     events.sort(key=lambda event: event.time_s)
     start = _start(header, origin_s, reading)
@@ -81,9 +97,16 @@ def _count_records(header: EdfHeader) -> int:
     if held < 1:
         raise InputError(f"{header.path}: holds no whole data record")
     if held < promised:
-        warn(f"{header.path}: cut short: holds {held} of the {promised} records in its header")
+        caution(
+            "cut-short",
+            f"{header.path}: is cut short: it holds {held} of the {promised} records in its "
+            "header, so the end of the recording is missing. Copy the file again if you can",
+        )
     elif 0 < promised < held:
-        warn(f"{header.path}: {held - promised} records beyond its header's count are left out")
+        caution(
+            "data-left-out",
+            f"{header.path}: {held - promised} records beyond its header's count are left out",
+        )
     return min(held, promised) if promised > 0 else held
 
 
@@ -155,15 +178,24 @@ def _signal(header: EdfHeader, index: int, stretches: list[tuple[float, int, int
     lowest, highest = fields.number("digital minimum"), fields.number("digital maximum")
     low, high = fields.number("physical minimum"), fields.number("physical maximum")
     if lowest == highest or low == high:
-        warn(f"{fields.place} has an empty range, so it is read as uncalibrated")
+        caution(
+            "faulty-header",
+            f"{fields.place} has an empty range, so it is read as uncalibrated. Give its scale "
+            "with `gain=`",
+            name,
+        )
         lowest, highest, low, high, unit = -(2.0**24), 2.0**24, -(2.0**24), 2.0**24, UNCALIBRATED
-    elif unit == UNCALIBRATED and names_ph(name) and not _own_note(header, index):
+    elif unit == UNCALIBRATED and names_ph(name) and not _exact_size(fields):
         unit = "pH"  # being a pure number, pH often has its unit left blank
     step = (high - low) / (highest - lowest)
     top = 1 << (8 * header.sample_bytes - 1)
     is_unsigned = min(lowest, highest) >= 0 and top < max(lowest, highest) < 2 * top
     if is_unsigned:
-        warn(f"{fields.place} has a digital range up to {highest:g}, so it is read as unsigned")
+        caution(
+            "faulty-header",
+            f"{fields.place} has a digital range up to {highest:g}, so it is read as unsigned",
+            name,
+        )
     outside = (code for code in (-top, top - 1) if (code - lowest) * (code - highest) > 0)
     invalid = [] if is_unsigned else list(outside)
 
@@ -183,18 +215,22 @@ def _signal(header: EdfHeader, index: int, stretches: list[tuple[float, int, int
     table = [(round(onset * count), first * count, n * count) for onset, first, n in stretches]
     packed = framed_reader(read_records, count, sum(header.per_record))
     reader = packed if len(table) == 1 else gapped_reader(packed, table)
-    signal = Signal(reader, table[-1][0] + table[-1][2], rate_hz, unit, name)
-
-    note = _own_note(header, index)
-    if note and math.isclose(note[1], rate_hz, rel_tol=1e-3):
-        return replace(signal, length=min(note[0], signal.length), rate_hz=note[1])
+    filters = parse_filters(fields.text["prefilter"])
+    transducer = _SIZE_AS_TRANSDUCER.sub("", fields.text["transducer"])
+    signal = Signal(reader, table[-1][0] + table[-1][2], rate_hz, unit, name, filters, transducer)
+    exact = _exact_size(fields)
+    if exact and math.isclose(exact[1], rate_hz, rel_tol=1e-3):
+        return replace(signal, length=min(exact[0], signal.length), rate_hz=exact[1])
     fillers = [low, 0.0, low - lowest * step] if unit in ("pH", UNCALIBRATED) else [low]
     return _without_padding(signal, count, fillers, abs(step), fields.place)
 
 
-def _own_note(header: EdfHeader, index: int) -> tuple[int, float] | None:
-    note = _OWN_NOTE.fullmatch(header.signals[index].text["transducer"])
-    return (int(note[1]), float(note[2])) if note else None
+def _exact_size(fields: Fields) -> tuple[int, float] | None:
+    text = fields.text
+    own = _EXACT_SIZE.fullmatch(text["reserved"]) or _SIZE_AS_TRANSDUCER.fullmatch(
+        text["transducer"]
+    )
+    return (int(own[1]), float(own[2])) if own else None
 
 
 def _without_padding(
@@ -211,7 +247,12 @@ def _without_padding(
     is_impossible = signal.unit == "pH" and tail[-1] <= step
     if not is_impossible and (padding < 2 or abs(tail[changes[-1]] - tail[-1]) <= 2 * usual):
         return signal
-    warn(f"{place} ends with {padding} samples of padding, which are read as missing")
+    caution(
+        "padding",
+        f"{place} ends with {padding} samples of padding, which are read as missing",
+        signal.name,
+        ((signal.length - padding) / signal.rate_hz, signal.duration_s),
+    )
     return replace(signal, reader=replace(signal, length=signal.length - padding).read)
 
 
@@ -225,7 +266,9 @@ def _start(header: EdfHeader, origin_s: float, reading: Reading) -> Start:
     if stated := re.match(r"Startdate (\S+)", text["recording"]):
         day = None if stated[1] in ("X", "not") else date_readings(stated[1]).get("ymd", day)
     elif day is None and re.search(r"[1-9]", text["date"]):
-        reading.doubt(f"its start date, {text['date']!r}, is no date, so it is left out")
+        reading.caution(
+            "unknown-start", f"its start date, {text['date']!r}, is no date, so it is left out"
+        )
     with suppress(ValueError, OverflowError):
         hour, minute, second = map(int, re.findall(r"\d+", text["time"]))
         start = datetime.combine(day or date(2000, 1, 1), time(hour, minute, second))

@@ -2,28 +2,37 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution, gathered
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import encode_integers
 from holterbench.signals.formats.edf.header import (
     BLOCK_BYTES,
     COMMENT_NOTE,
+    EXACT_SIZE,
     MONTHS,
-    OWN_NOTE,
     pack_header,
 )
 from holterbench.signals.formats.framing import frame_count, microvolt, samples_per_frame
+from holterbench.signals.formats.notes import stored_comments
+from holterbench.signals.formats.prefiltering import filters_text, parse_filters
 from holterbench.signals.formats.spool import Spool, frame_blocks, spool_signals
 from holterbench.signals.formats.text import one_line
+from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
 
 _FIELD_WIDTH = 8
+_TEXT_WIDTH = 80
+_NOTES_PIECE = 440  # EDFlib, and so EDFbrowser and pyedflib, keep 512 bytes of an annotation
+_COMMENT_SHARE = 0.1  # of a record, since every record has room for the longest comment
+_LONGEST_FOR_COMMENTS_S = 10.0
 _MAX_RECORD_SAMPLES = 1 << 20
 _USUAL_RECORD_S = (0.05, 60.0)
 _COARSEST_STEP_UV = 1.5  # a judgement: rounding then stays under 1 µV
@@ -37,12 +46,19 @@ def write_edf(recording: Recording, path: Path) -> None:
     kind = path.suffix[1:].upper()
     width = 3 if kind == "BDF" else 2
     top = 1 << (8 * width - 1)
-    per_record, records, duration_s = _plan_records(recording.signals, path)
+    _plan_records(recording.signals, 1.0, path)  # refuse before the samples are computed
     spools = spool_signals(recording.signals, path.parent)
     signals = [spool.standing_for(s) for s, spool in zip(recording.signals, spools, strict=True)]
-    ranges = [_range(s, spool, top, path) for s, spool in zip(signals, spools, strict=True)]
+    with gathered() as coarse:
+        ranges = [_range(s, spool, top, path) for s, spool in zip(signals, spools, strict=True)]
+    noted = replace(recording, signals=tuple(map(_beyond_fields, signals)))
+    comments = stored_comments(noted, _NOTES_PIECE, coarse)
+    bytes_per_s = width * sum(signal.rate_hz for signal in signals)
+    roomy_s = max(map(len, comments), default=0) / _COMMENT_SHARE / bytes_per_s
+    best_s = min(max(roomy_s, 1.0), _LONGEST_FOR_COMMENTS_S)
+    per_record, records, duration_s = _plan_records(recording.signals, best_s, path)
     offset_s = Decimal(recording.start_time.microsecond if recording.start_time else 0) / 10**6
-    notes = _annotations(recording, records, offset_s)
+    notes = _annotations(comments, recording.events, records, offset_s)
     clock_bytes = len(f"+{offset_s + records * duration_s:.6f}") + 3
     note_samples = -(-(clock_bytes + max(map(len, notes.values()), default=0)) // width)
 
@@ -83,8 +99,10 @@ def write_edf(recording: Recording, path: Path) -> None:
             done = numbers.stop
 
 
-def _plan_records(signals: tuple[Signal, ...], path: Path) -> tuple[list[int], int, Decimal]:
-    """A record length that states the rates exactly, then needs no padding, then is near 1 s."""
+def _plan_records(
+    signals: tuple[Signal, ...], best_s: float, path: Path
+) -> tuple[list[int], int, Decimal]:
+    """A record length that is exact, then needs no padding, then is near ``best_s``."""
     per_frame = samples_per_frame(signals, path)
     frames = frame_count(signals, per_frame)
     sizes = np.arange(1, max(_MAX_RECORD_SAMPLES // sum(per_frame), 1) + 1)
@@ -95,7 +113,9 @@ def _plan_records(signals: tuple[Signal, ...], path: Path) -> tuple[list[int], i
     stated_s = np.rint(exact_s * 10**decimals) / 10**decimals
     error = np.abs(stated_s / exact_s - 1)
     padded = (frames % sizes != 0) | (exact_s < _USUAL_RECORD_S[0])
-    best = np.lexsort((np.abs(np.log(exact_s)), padded, np.where(error < 1e-13, 0, error)))[0]
+    best = np.lexsort(
+        (np.abs(np.log(exact_s / best_s)), padded, np.where(error < 1e-13, 0, error))
+    )[0]
     size = int(sizes[best])
     records = -(-frames // size)
     if error[best] > 1e-6 or records >= 10**_FIELD_WIDTH:
@@ -113,9 +133,12 @@ def _range(signal: Signal, spool: Spool, top: int, path: Path) -> tuple[str, str
     limits = _bound(low, -1, signal, path), _bound(high, 1, signal, path)
     step = (float(limits[1]) - float(limits[0])) / (2 * top - 2)
     if signal.is_voltage and step > _COARSEST_STEP_UV * microvolt(signal):
-        warn(
+        caution(
+            "coarse-steps",
             f"{path.name}: {signal.name!r} spans so much that its steps are "
-            f"{step / microvolt(signal):.3g} µV here; .hea keeps finer ones"
+            f"{step / microvolt(signal):.3g} µV in this format. Write .hea or .bdf to keep finer "
+            "ones",
+            signal.name,
         )
     return limits
 
@@ -143,9 +166,32 @@ def _entry(signal: Signal, path: Path) -> dict[str, object]:
     label, unit = _ascii(signal.name)[:16].strip(), _ascii(signal.unit)[:_FIELD_WIDTH]
     label = label.replace("DF Annotations", "DF_Annotations")
     if (label, unit) != (signal.name, signal.unit):
-        warn(f"{path.name}: {signal.name} ({signal.unit}) is stored as {label} ({unit})")
-    note = OWN_NOTE.format(signal.length, float(signal.rate_hz))
-    return {"label": label, "unit": unit, "transducer": note}
+        caution(
+            "renamed-channel",
+            f"{path.name}: {signal.name} ({signal.unit}) is stored as {label} ({unit}), because "
+            "EDF has short ASCII fields",
+            signal.name,
+        )
+    return {
+        "label": label,
+        "unit": unit,
+        "transducer": _field(signal.transducer),
+        "prefilter": _field(filters_text(signal.stated_filters)),
+        "reserved": EXACT_SIZE.format(signal.length, float(signal.rate_hz)),
+    }
+
+
+def _field(text: str) -> str:
+    return _ascii(text)[:_TEXT_WIDTH].strip()
+
+
+def _beyond_fields(signal: Signal) -> Signal:
+    """The signal less what EDF's own fields hold exactly, which needs no notes."""
+    if parse_filters(_field(filters_text(signal.stated_filters))) == signal.stated_filters:
+        signal = replace(signal, stated_filters=StatedFilters())
+    if _field(signal.transducer) == signal.transducer:
+        signal = replace(signal, transducer="")
+    return signal
 
 
 def _ascii(text: str) -> str:
@@ -153,15 +199,20 @@ def _ascii(text: str) -> str:
     return "".join(c if c.isascii() else "_" for c in plain if not unicodedata.combining(c))
 
 
-def _annotations(recording: Recording, records: int, offset_s: Decimal) -> dict[int, bytes]:
-    """Events by record. They are spread evenly, since the fullest record sets the size of all."""
+def _annotations(
+    comments: Sequence[str], events: Sequence[Event], records: int, offset_s: Decimal
+) -> dict[int, bytes]:
+    """Comments and events by record.
+
+    They are spread out, since the fullest record sets the size of all, and they come as early as
+    they can, so that a file that is cut short keeps them.
+    """
     notes: dict[int, bytes] = {}
-    comments = (Event(0.0, COMMENT_NOTE + comment) for comment in recording.comments if comment)
-    events = [*comments, *recording.events]
+    events = [*(Event(0.0, COMMENT_NOTE + comment) for comment in comments if comment), *events]
     for number, event in enumerate(events):
         duration = f"\x15{event.duration_s:.6f}" if event.duration_s > 0 else ""
         text = f"{event.time_s + float(offset_s):+.6f}{duration}\x14{one_line(event.text)}\x14\0"
-        record = number * records // len(events)
+        record = min(number, number * records // len(events))
         notes[record] = notes.get(record, b"") + text.encode()
     return notes
 
@@ -169,7 +220,7 @@ def _annotations(recording: Recording, records: int, offset_s: Decimal) -> dict[
 def _start_fields(recording: Recording) -> dict[str, object]:
     clock, day = recording.start_time, recording.start_date
     if day and not 1985 <= day.year <= 2084:
-        warn(f"EDF holds dates from 1985 to 2084 only, so {day} is left out")
+        caution("unknown-start", f"EDF holds dates from 1985 to 2084 only, so {day} is left out")
         day = None
     stated = f"{day.day:02}-{MONTHS[day.month - 1]}-{day.year}" if day else "X"
     return {

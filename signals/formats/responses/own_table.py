@@ -3,36 +3,40 @@
 The first lead has the plain column names, and the others the same names with ``_2``, ``_3``...
 """
 
+import json
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+from holterbench.signals.cautions import UNCODED, Caution, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.csv_table import Column, join_notes, split_notes
 from holterbench.signals.formats.delimited import Dialect, Row, split_label
+from holterbench.signals.formats.notes import caution_from_text
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.headings import parse_heading
 from holterbench.signals.formats.responses.series import Series
 from holterbench.signals.formats.responses.traces import Trace
 from holterbench.signals.response import FrequencyResponse
 
-FORMAT_VERSION = 2
-"""Version 2 adds speed, inverted, lead, sample_rate_hz and cautions, and further leads."""
+FORMAT_VERSION = 3
 
 _MEASURED = ("frequency_hz", "gain", "phase_deg", "gain_sd", "phase_sd_deg")
-_FACTS = ("format_version", "source", "speed", "inverted", "lead", "sample_rate_hz", "cautions")
+_SINCE_2 = ("speed", "inverted", "lead", "sample_rate_hz", "cautions")
+_SINCE_3 = ("measured_gain", "clock_error_ppm", "caution_details")
+"""``caution_details`` is JSON: the code, lead and span of each text under ``cautions``."""
+_FACTS = ("format_version", "source", *_SINCE_2, *_SINCE_3)
 _TRUTHS = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
 def own_columns(
     responses: Sequence[FrequencyResponse], extra_columns: Mapping[str, Column]
 ) -> dict[str, Column]:
-    """A response that version 1 can hold is written in version 1."""
+    """They are written in the lowest version that holds them, which more releases can read."""
     if taken := {*_MEASURED, *_FACTS} & set(extra_columns):
         raise InputError(f"the column {min(taken)} is the response's own")
-    first = responses[0]
-    has_facts = any(getattr(first, name) for name in _FACTS[2:])
-    version = FORMAT_VERSION if has_facts or responses[1:] else 1
+    version = _version_for(responses)
     columns: dict[str, Column] = {}
     for number, response in enumerate(responses, 1):
         names = [name for name in _MEASURED if response.has_phase or "phase" not in name]
@@ -42,15 +46,43 @@ def own_columns(
             own |= extra_columns
             facts = {"format_version": version} | facts
         if version > 1:
-            facts |= {name: getattr(response, name) for name in _FACTS[2:]}
+            facts |= {name: getattr(response, name) for name in _SINCE_2}
             facts["cautions"] = join_notes(response.cautions)
             if not any(each.inverted for each in responses):
                 del facts["inverted"]  # 0 would mislead where the phase holds an inversion
+        if version > 2:
+            facts["measured_gain"] = response.measured_gain
+            facts["clock_error_ppm"] = response.clock_error_ppm
+            facts["caution_details"] = _details(response.cautions)
         own |= {name: [value] * len(response) for name, value in facts.items()}
         padding = [None] * (max(map(len, responses)) - len(response))
         suffix = f"_{number}" if number > 1 else ""
         columns |= {name + suffix: [*values, *padding] for name, values in own.items()}
     return columns
+
+
+def _version_for(responses: Sequence[FrequencyResponse]) -> int:
+    for each in responses:
+        is_coded = any(c.code != UNCODED or c.lead or c.span_s for c in each.cautions)
+        if is_coded or (each.measured_gain, each.clock_error_ppm) != (None, None):
+            return 3
+    return 2 if responses[1:] or any(getattr(responses[0], name) for name in _SINCE_2) else 1
+
+
+def _details(cautions: Sequence[Caution]) -> str:
+    details = [
+        {key: value for key, value in each.summary().items() if key != "text" and value is not None}
+        for each in cautions
+    ]
+    return json.dumps(details) if details else ""
+
+
+def _cautions(texts: Sequence[str], details: str) -> tuple[Caution, ...]:
+    """Someone may have edited either column. The texts then stand without their codes."""
+    with suppress(ValueError, TypeError, RecursionError):
+        pairs = zip(json.loads(details), texts, strict=True)
+        return tuple(restored_caution(each | {"text": text}) for each, text in pairs)
+    return tuple(map(caution_from_text, texts))
 
 
 def _column_names(labels: Sequence[str]) -> list[str]:
@@ -89,11 +121,10 @@ def own_responses(
 def _with_facts(
     response: FrequencyResponse, facts: Mapping[str, str], dialect: Dialect, reading: Reading
 ) -> FrequencyResponse:
-
-    def positive(name: str) -> float | None:
+    def number(name: str, above: float = 0.0) -> float | None:
         value = dialect.number(facts[name]) if facts[name] else None
-        if facts[name] and not (value and 0 < value < 1e12):
-            raise reading.refusal(f"{name} is {facts[name]!r}, not a number above 0")
+        if facts[name] and (value is None or not above < value < 1e12):
+            raise reading.refusal(f"{name} is {facts[name]!r}, not a number above {above:g}")
         return value
 
     if (inverted := _TRUTHS.get(facts["inverted"].lower().removesuffix(".0"))) is None:
@@ -101,9 +132,11 @@ def _with_facts(
     return replace(
         response,
         source=facts["source"],
-        speed=positive("speed"),
-        sample_rate_hz=positive("sample_rate_hz"),
+        speed=number("speed"),
+        sample_rate_hz=number("sample_rate_hz"),
         inverted=inverted,
         lead=facts["lead"],
-        cautions=split_notes(facts["cautions"]),
+        cautions=_cautions(split_notes(facts["cautions"]), facts["caution_details"]),
+        measured_gain=number("measured_gain"),
+        clock_error_ppm=number("clock_error_ppm", above=-1e6),
     )

@@ -50,15 +50,18 @@ class Trace:
         if not complete.any():
             raise self.reading.refusal("no row has a frequency above 0, a gain and a phase")
         if not complete.all():
-            self.reading.doubt(
+            self.reading.caution(
+                "data-left-out",
                 f"{np.count_nonzero(~complete)} row(s) at 0 Hz or with a missing value are left "
-                f"out, the first on line {lines[np.argmin(complete)]}"
+                f"out, the first on line {lines[np.argmin(complete)]}",
             )
         for name, (label, values) in self._uncertainties(gain).items():
             if np.isfinite(values[complete]).all():
                 columns[name] = values
             else:
-                self.reading.doubt(f"{label!r} has empty cells, so it is not used")
+                self.reading.caution(
+                    "data-left-out", f"{label!r} has empty cells, so it is not used"
+                )
         order = self._rising_order(columns, np.flatnonzero(complete), lines)
         sorted_columns = {name: values[order] for name, values in columns.items()}
         return FrequencyResponse(**sorted_columns, has_phase=phase is not None)  # type: ignore[arg-type]
@@ -86,8 +89,10 @@ class Trace:
             paired = [s for s in found if number and re.findall(r"\d+", s.heading.label) == number]
             if len(paired) == 1:
                 label = paired[0].heading.label
-                self.reading.doubt(
-                    f"{label!r} is taken as the gain, since the phase is of its channel"
+                self.reading.caution(
+                    "assumed-column",
+                    f"{label!r} is taken as the gain, since the phase is of its channel. If that "
+                    "is wrong, name the columns with `headings=`",
                 )
                 return paired[0]
         # Columns that differ only in scale, as a ratio and dB do, say the same thing.

@@ -63,7 +63,11 @@ def fit_arrivals(stamps: Signal, seconds_per_unit: float, reading: Reading) -> T
     if crowded > 5 + len(fit.firsts) / 2 or lost.sum() > MAX_SAMPLES:
         return None
     if not fit.is_level:
-        reading.doubt(f"its stamps stray from an even rate by over {1e3 * fit.stray_s:.2g} ms")
+        reading.caution(
+            "uneven-stamps",
+            f"its stamps stray from an even rate by over {1e3 * fit.stray_s:.2g} ms, so its rate "
+            "and gaps are less certain. If you know the rate, give `sample_rate_hz=`",
+        )
     period_s, error = fit.period_s, fit.relative_error
     if packet > 1 and len(lost) and lost.max() < _SURE_LOSS_PACKETS * packet:
         # Short losses of whole packets are known exactly, so one line runs through them all.

@@ -25,6 +25,7 @@ from holterbench.signals.formats.tables.columns import (
     time_column,
     words_of,
 )
+from holterbench.signals.formats.tables.companion import take_notes_heading
 from holterbench.signals.formats.tables.opening import (
     Opening,
     Settings,
@@ -32,7 +33,6 @@ from holterbench.signals.formats.tables.opening import (
     settings_in,
     stated_rate_hz,
 )
-from holterbench.signals.formats.tables.writer import take_notes
 from holterbench.signals.units import UNCALIBRATED, canonical_unit, is_known_unit, names_lead
 
 _PROBED_ROWS = 200
@@ -50,7 +50,7 @@ def general_table(opening: Opening) -> TextTable:
         above = [Row(r.line, r.cells[1:]) if r.cells[0] == "#" else r for r in above]
         above = [row for row in above if row.cells]
     above, labels = _take_headings(above, body, opening)
-    labels, noted, notes = take_notes(labels)
+    labels, noted, notes = take_notes_heading(labels)
     settings = settings_in([*(row.cells for row in above), *([label] for label in labels if label)])
     table = headed_table(opening, opening.reading.options.headings or labels, body, settings)
     comments = (*(", ".join(row.cells) for row in above), *notes)
@@ -123,7 +123,9 @@ def _column(
                 "time, or give `sample_rate_hz=` and `time_column=none`"
             )
         if not opening.reading.options.channels:
-            opening.reading.doubt(f"column {label or cells[0]!r} holds text and is left out")
+            opening.reading.caution(
+                "data-left-out", f"column {label or cells[0]!r} holds text and is left out"
+            )
         return replace(UNUSED, name=label)
     values = [number for number in numbers if number is not None]
     # A time column with a fault in it is still one, so that the fault can be named.

@@ -100,9 +100,10 @@ def biopac(opening: Opening) -> TextTable:
     has_lengths = len(sizes) == count and all(size > 1 and size.is_integer() for size in sizes)
     for index, size in enumerate(sizes if has_lengths else ()):
         if size < 0.6 * max(sizes):
-            opening.reading.doubt(
-                f"{channels[index].name!r} has a lower rate, which the file does not state, "
-                "so it is left out; resample it in AcqKnowledge"
+            opening.reading.caution(
+                "data-left-out",
+                f"{channels[index].name!r} has a lower rate, which the file does not state, so it "
+                "is left out. Resample it in AcqKnowledge",
             )
             channels[index] = UNUSED
     starts = [t.partition(":")[2] for _, t in lines[:at] if t.lower().startswith("recording on")]

@@ -43,7 +43,9 @@ class RowParser:
                 block = self._cell_by_cell(piece, line)
             self._collect_notes(piece, rows)
             if "∞" in piece or "Infinity" in piece:
-                self._reading.doubt("some samples are over range, and are read as missing")
+                self._reading.caution(
+                    "over-range", "some samples are over range, and are read as missing"
+                )
             rows += len(block)
             if not self._timed and len(block) and not self._footer:
                 self._check_unbroken(
@@ -53,7 +55,9 @@ class RowParser:
             block[np.isin(block, _SCPI_NOT_A_NUMBER)] = np.nan
             yield block
         if self._footer:
-            self._reading.doubt(f"the text from line {self._footer.line} on is left out")
+            self._reading.caution(
+                "data-left-out", f"the text from line {self._footer.line} on is left out"
+            )
 
     def _without_cut_row(self, piece: str) -> str:
         """A log that was stopped in the middle of a line ends with a row that lacks cells."""
@@ -66,7 +70,7 @@ class RowParser:
             or delimiter == " "
         ):
             return piece
-        self._reading.doubt("its last line is cut short, and is left out")
+        self._reading.caution("cut-short", "its last line is cut short, and is left out")
         return f"{whole}\n"
 
     def _collect_notes(self, piece: str, row: int) -> None:

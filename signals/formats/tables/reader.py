@@ -17,9 +17,11 @@ from holterbench.signals.formats.binary import gapped_reader, os_errors
 from holterbench.signals.formats.dates import NO_START, Start, clock_time, parse_start
 from holterbench.signals.formats.limits import check_channels
 from holterbench.signals.formats.options import Reading
+from holterbench.signals.formats.prefiltering import parse_filters
 from holterbench.signals.formats.spool import Spool
 from holterbench.signals.formats.tables import timing
 from holterbench.signals.formats.tables.columns import TableColumn, words_of
+from holterbench.signals.formats.tables.companion import with_companion
 from holterbench.signals.formats.tables.layouts import layout_of
 from holterbench.signals.formats.tables.opening import Opening, TextTable
 from holterbench.signals.formats.tables.parser import RowParser
@@ -31,6 +33,9 @@ from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 from holterbench.signals.units import UNCALIBRATED, names_lead
 
 _OPENING_LINES = 1000
+_FILTER_SETTING = re.compile(
+    r"(?i)[#% ]*((high|low).?pass|[hl]pf?\b|notch|(pre)?filter|band.?pass)"
+)
 _ECG_SPAN_MV = (0.1, 20.0)
 _MICROCONTROLLER_CLOCKS = {"micros", "millis"}
 
@@ -54,14 +59,18 @@ def read_csv(reading: Reading) -> Recording:
         signal = on_time_axis(columns[index], column, number, axis, reading)
         is_alone = len(roles.channels) == 1
         signals.append(signal if is_alone else _at_its_own_rate(signal, spools[index]))
-    return Recording(
-        tuple(signals),
+    filters = parse_filters(
+        "; ".join(c.lstrip("#% ") for c in table.comments if _FILTER_SETTING.match(c))
+    )
+    recording = Recording(
+        tuple(replace(signal, stated_filters=filters) for signal in signals),
         reading.path.stem,
         *start,
         events=tuple(Event(row / axis.rate_hz, text) for row, text in parser.notes),
         comments=table.comments,
         files=(reading.path,),
     )
+    return with_companion(recording, reading.path)
 
 
 def is_timed_table(reading: Reading) -> bool:
@@ -182,9 +191,11 @@ def _unstated_unit(name: str, rows: Signal, reading: Reading) -> str:
     low, high = np.percentile(opening, [0.1, 99.9])
     if not _ECG_SPAN_MV[0] <= high - low <= _ECG_SPAN_MV[1]:
         return UNCALIBRATED
-    reading.doubt(
-        f"column {name!r} states no unit; it spans {high - low:.2g} and is read as mV. "
-        "Give `unit=mV`, or adu if it is not calibrated"
+    reading.caution(
+        "assumed-unit",
+        f"column {name!r} states no unit; it spans {high - low:.2g} and is read as mV. Give "
+        "`unit=mV`, or adu if it is not calibrated",
+        name,
     )
     return "mV"
 

@@ -65,8 +65,10 @@ def owon(opening: Opening) -> TextTable:
     at = opening.find(r"^index$")
     settings = settings_in([row.cells for row in opening.rows[:at]])
     if set(probes := settings.get("probe attenuation", ())) - {"1X", "1x"}:
-        opening.reading.doubt(
-            f"the probes are {', '.join(probes)}; its voltages are taken as they are"
+        opening.reading.caution(
+            "probe-attenuation",
+            f"the probes are {', '.join(probes)}, and its voltages are taken as they are. Check "
+            "that the scope allowed for them",
         )
     labels = [re.sub(r"(?i)_voltage", "", label) for label in opening.rows[at].cells[1:]]
     columns = [TableColumn("index", role=Role.COUNTER), *map(sample_column, labels)]

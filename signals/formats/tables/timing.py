@@ -17,7 +17,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import (
     DAY_S,
@@ -143,8 +143,12 @@ def time_axis_of(
         try:
             stamped = _stamped_axis(stamps, seconds_per_unit or 1.0, reading) if stamps else None
         except InputError:
-            stamped, tell = None, reading.assume if counted else reading.doubt
-            tell("its time stamps are too uneven to show gaps, so they are not used")
+            stamped = None
+            reading.caution(
+                "uneven-stamps",
+                "its time stamps are too uneven to show gaps, so they are not used",
+                unless=counted,
+            )
         if stamped:
             _compare_rates(stamped.rate_hz, rate_hz, reading)
             # A counter is exact, but cannot show a loss that is longer than its own cycle.
@@ -156,24 +160,30 @@ def time_axis_of(
     else:
         axis = _stamped_axis(stamps, seconds_per_unit or 1.0, reading)
         if seconds_per_unit is None:
-            tell = reading.doubt if axis.rate_hz < 10 else reading.assume
-            tell(
+            reading.caution(
+                "assumed-unit",
                 f"the time column has no unit and is read as seconds, which gives "
-                f"{axis.rate_hz:g} Hz; `time_unit=` says otherwise"
+                f"{axis.rate_hz:g} Hz; `time_unit=` says otherwise",
+                unless=axis.rate_hz >= 10,
             )
     if len(axis.stretches) > 1:
-        warn(
+        caution(
+            "gaps",
             f"{reading.path}: has {len(axis.stretches) - 1} gap(s), the first after "
-            f"{axis.stretches[0, 2] / axis.rate_hz:g} s; {axis.length - rows} samples are read "
-            "as missing"
+            f"{axis.stretches[0, 2] / axis.rate_hz:g} s; {axis.length - rows} samples are read as "
+            "missing",
         )
     return axis
 
 
 def _compare_rates(stamped_hz: float, rate_hz: float, reading: Reading) -> None:
     if abs(stamped_hz / rate_hz - 1) > _RATE_MISMATCH:
-        tell = reading.assume if reading.options.sample_rate_hz else reading.doubt
-        tell(f"the rate is {rate_hz:g} Hz, although its time stamps give {stamped_hz:.4g} Hz")
+        reading.caution(
+            "rate-mismatch",
+            f"the rate is taken as {rate_hz:g} Hz, although its time stamps give "
+            f"{stamped_hz:.4g} Hz. If they are right, give that as `sample_rate_hz=`",
+            unless=reading.options.sample_rate_hz,
+        )
 
 
 def _stamped_axis(stamps: Signal, seconds_per_unit: float, reading: Reading) -> TimeAxis:

@@ -14,6 +14,8 @@ ABSENT = "~"
 """Stands for a signal file or a segment that holds nothing."""
 EVENT_NOTE = "holterbench event:"
 LENGTHS_NOTE = "holterbench samples:"
+CONTINUED = "(continued) "
+"""Opens each further line of a comment that is too long for one."""
 
 _DEFAULT_RATE_HZ = 250.0
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d{1,15}))?")
@@ -22,6 +24,8 @@ _GAIN = re.compile(r"([^(/]+)(?:\(([-+]?\d{1,18})\))?(?:/(.*))?")
 
 @dataclass(frozen=True)
 class SignalLine:
+    """One signal's line of a header. ``gain`` is in codes per unit."""
+
     file_name: str
     sample_format: int
     per_frame: int
@@ -37,7 +41,7 @@ class SignalLine:
 
 @dataclass(frozen=True)
 class WfdbHeader:
-    """A record has either ``signals`` or ``segments``. ``frames`` is 0 where it is not stated."""
+    """A header, of either ``signals`` or ``segments``. ``frames`` is 0 where it is not stated."""
 
     path: Path
     frame_rate_hz: float
@@ -50,7 +54,8 @@ class WfdbHeader:
 
 def read_header(path: Path) -> WfdbHeader:
     lines = [(n, line.strip()) for n, line in enumerate(read_text(path).split("\n"), start=1)]
-    comments = tuple(line[1:].strip() for _, line in lines if line.startswith("#"))
+    commented = "".join(f"{line[1:].strip()}\n" for _, line in lines if line.startswith("#"))
+    comments = tuple(commented.replace(f"\n{CONTINUED}", " ").split("\n")[:-1])
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
     if not lines:
         raise InputError(f"{path}: has no record line")

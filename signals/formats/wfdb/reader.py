@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import parse_start
 from holterbench.signals.formats.options import Reading
@@ -75,7 +75,7 @@ def _annotated_events(header: WfdbHeader, reading: Reading) -> tuple[tuple[Event
     except InputError as error:
         if asked:
             raise
-        warn(f"{error}, so its events are left out")
+        caution("data-left-out", f"{error}, so its events are left out")
         return (), []
     reading.assume(f"its events are those of {file.name} that are not beats")
     return events, [file]
@@ -96,22 +96,31 @@ def _open_segment(header: WfdbHeader) -> tuple[list[Signal], list[Path]]:
         if held < header.frames:
             short[file] = held
         frames = min(header.frames or held, held)
+        reader, check = signal_reader(header, index, held)
         stored = Signal(
-            signal_reader(header, index, held),
+            reader,
             max(min(frames, held - line.skew_frames), 0) * line.per_frame,
             header.frame_rate_hz * line.per_frame,
             line.unit,
             line.name,
+            checks=(check,),
         )
         signals.append(replace(stored, reader=stored.read, length=frames * line.per_frame))
         files.append(file)
     if lost and not signals:
         raise InputError(f"{header.path}: its signal file {next(iter(lost))} is missing")
     for name, channels in lost.items():
-        warn(f"{header.path}: {name} is missing, so {', '.join(channels)} are left out")
+        caution(
+            "data-left-out",
+            f"{header.path}: {name} is missing, so {', '.join(channels)} are left out",
+        )
     for file, held in short.items():
         if held:
-            warn(f"{file}: cut short: holds {held} of the {header.frames} frames in its header")
+            caution(
+                "cut-short",
+                f"{file}: is cut short: it holds {held} of the {header.frames} frames in its "
+                "header, so the end of the recording is missing. Copy the file again if you can",
+            )
     return signals, files
 
 
@@ -165,4 +174,5 @@ def _join(parts: list[tuple[int, Signal]], frames: int, header: WfdbHeader) -> S
                 samples[first - start : last - start] = piece * factors[index]
         return samples
 
-    return replace(lead, reader=read, length=frames * per_frame)
+    checks = tuple(check for _, part in parts for check in part.checks)
+    return replace(lead, reader=read, length=frames * per_frame, checks=checks)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio.reader import flac_frames, read_audio_frames
 from holterbench.signals.formats.binary import Codes, decode_integers, framed_reader, read_exactly
@@ -43,8 +43,10 @@ def frames_held(header: WfdbHeader, index: int) -> int:
     return (size * 3 // 4 if bits == 10 else size * 8 // bits) // _place_in_frame(header, index)[1]
 
 
-def signal_reader(header: WfdbHeader, index: int, frames: int) -> Reader:
-    """Physical values of one signal, whose file holds ``frames``."""
+def signal_reader(
+    header: WfdbHeader, index: int, frames: int
+) -> tuple[Reader, Callable[[], list[Caution]]]:
+    """The physical values of a signal whose file holds ``frames``, and the check of its sum."""
     line = header.signals[index]
     path = (header.path.parent / line.file_name).absolute()
     column, width = _place_in_frame(header, index)
@@ -75,7 +77,7 @@ def signal_reader(header: WfdbHeader, index: int, frames: int) -> Reader:
         return samples
 
     if line.sample_format != 8:
-        return framed_reader(read_frames, line.per_frame, width)
+        return framed_reader(read_frames, line.per_frame, width), checksum.cautions
     # Format 8 stores differences, so a sample depends on all before it.
     spool, level, step = Spool(), float(line.first_code), max(BLOCK_SAMPLES // width, 1)
     for first in range(0, frames, step):
@@ -83,37 +85,47 @@ def signal_reader(header: WfdbHeader, index: int, frames: int) -> Reader:
         spool.append((levels - line.baseline) / line.gain)
         level = levels[-1]
     skew = line.skew_frames * line.per_frame
-    return lambda start, stop: spool.read(start + skew, stop + skew)
+    return lambda start, stop: spool.read(start + skew, stop + skew), list
 
 
 class _Checksum:
-    """Sums a signal's codes as they are read, and warns at the end if the header disagrees."""
+    """Sums a signal's codes as they are read, to compare with the header at the end."""
 
     def __init__(
         self, header: WfdbHeader, index: int, held: int, codes: Callable[[int, int], Codes]
     ) -> None:
         self._line, self._header, self._codes = header.signals[index], header, codes
         self._lock, self._sum, self._summed = threading.Lock(), 0, 0
+        self._found: list[Caution] = []
         # Many writers leave the checksum 0.
         self._is_due = bool(self._line.checksum) and 0 < header.frames <= held
         self._is_due &= not self._line.skew_frames
 
     def add(self, first: int, last: int, codes: Codes) -> None:
-        frames, step = self._header.frames, max(BLOCK_SAMPLES // self._line.per_frame, 1)
         with self._lock:
             if self._is_due and first <= self._summed < last:
                 self._sum += int(codes[(self._summed - first) * self._line.per_frame :].sum())
                 self._summed = last
-            if not self._is_due or last < frames:
-                return
+        if last >= self._header.frames:
+            self.cautions()
+
+    def cautions(self) -> list[Caution]:
+        """Reads whatever was passed over. A mismatch is warned of once, when it is found."""
+        frames, step = self._header.frames, max(BLOCK_SAMPLES // self._line.per_frame, 1)
+        with self._lock:
+            if not self._is_due:
+                return self._found
+            rest = range(self._summed, frames, step)
+            self._sum += sum(int(self._codes(at, min(at + step, frames)).sum()) for at in rest)
             self._is_due = False
-            for at in range(self._summed, frames, step):  # whatever was passed over
-                self._sum += int(self._codes(at, min(at + step, frames)).sum())
-        if (self._sum - self._line.checksum) % 65536:
-            warn(
-                f"{self._header.path}: the samples of {self._line.name!r} do not match its "
-                "checksum, so the signal file is damaged or was edited"
-            )
+            if (self._sum - self._line.checksum) % 65536:
+                text = (
+                    f"{self._header.path}: the samples of {self._line.name!r} do not match its "
+                    "checksum, so the signal file is damaged or was edited. Copy it again"
+                )
+                self._found = [Caution("bad-checksum", text, self._line.name)]
+        pass_on(self._found)
+        return self._found
 
 
 def _place_in_frame(header: WfdbHeader, index: int) -> tuple[int, int]:

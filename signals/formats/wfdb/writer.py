@@ -10,12 +10,17 @@ import numpy as np
 
 from holterbench.signals.formats.binary import encode_integers
 from holterbench.signals.formats.framing import frame_count, microvolt, samples_per_frame
+from holterbench.signals.formats.notes import stored_comments
 from holterbench.signals.formats.spool import Spool, frame_blocks, spool_signals
 from holterbench.signals.formats.text import one_line
-from holterbench.signals.formats.wfdb.header import EVENT_NOTE, LENGTHS_NOTE
+from holterbench.signals.formats.wfdb.header import CONTINUED, EVENT_NOTE, LENGTHS_NOTE
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
+
+# header(5) allows 255 bytes in a line.
+_NOTES_PIECE = 200
+_COMMENT_LINE = re.compile(rb"(\S.{0,235}|\S+)(?: +|$)")
 
 
 def data_file_name(header: Path) -> str:
@@ -57,7 +62,7 @@ def write_wfdb(recording: Recording, path: Path) -> None:
             f"{data.name} {layout} {gain!r}({baseline})/{unit} {bits} 0 "
             f"{first_codes[index]} {checksum} 0 {one_line(signal.name)}".rstrip()
         )
-    notes = [one_line(comment) for comment in recording.comments]
+    notes = [_folded(comment) for comment in stored_comments(recording, _NOTES_PIECE)]
     for event in recording.events:
         fields = [float(event.time_s), float(event.duration_s), event.text]
         notes.append(f"{EVENT_NOTE} {json.dumps(fields)}")
@@ -65,6 +70,11 @@ def write_wfdb(recording: Recording, path: Path) -> None:
         notes.append(f"{LENGTHS_NOTE} {' '.join(str(len(signal)) for signal in signals)}")
     lines += [f"# {note}" for note in notes]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+
+
+def _folded(comment: str) -> str:
+    lines = _COMMENT_LINE.findall(comment.encode(errors="replace"))
+    return f"\n# {CONTINUED}".join(line.decode() for line in lines)
 
 
 def _fits_16_bits(signal: Signal, spool: Spool) -> bool:

@@ -66,7 +66,7 @@ def test_incomplete_rows_are_left_out_aloud(read):
         ("frequency_hz,gain,phase_deg\n1,0,5,20", "decimal comma"),
         ("frequency,gain,phase\n1,1,1.2", "degrees or radians"),
         ("f,CH2 gain,CH3 gain,phase_deg\n1,1,2,0", "could each be"),
-        ("frequency_hz,gain,phase_deg,format_version\n1,1,0,3", "version 3"),
+        ("frequency_hz,gain,phase_deg,format_version\n1,1,0,4", "version 4"),
     ],
 )
 def test_refusals(read, text, cause):
