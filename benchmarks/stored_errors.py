@@ -30,7 +30,7 @@ def fitted(name):
     values = load_model(name).aligned().response(hz) * np.exp(noise[0] + 1j * noise[1])
     phase_deg = np.degrees(np.unwrap(np.angle(values)))
     sd = 0.003 * abs(values), np.full(len(hz), np.degrees(0.003))
-    return fit(FrequencyResponse(hz, abs(values), phase_deg, *sd)).chain
+    return fit(FrequencyResponse(hz, abs(values), phase_deg, *sd)).model
 
 
 def largest_change(leads, errors, table):
