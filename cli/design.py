@@ -1,3 +1,5 @@
+"""The `design` command."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 

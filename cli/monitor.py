@@ -1,3 +1,5 @@
+"""The `monitor` command."""
+
 import re
 import threading
 from collections.abc import Callable

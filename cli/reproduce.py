@@ -1,3 +1,5 @@
+"""The `reproduce` command."""
+
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated

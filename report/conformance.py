@@ -20,15 +20,7 @@ _HEADER = ("Clause", "Verdict", "Limit is", "Value", "Limit", "Margin")
 
 
 def save_conformance(result: Conformance, folder: PathLike) -> None:
-    """Write a conformance test as ``report.html`` and ``conformance.json``.
-
-    Parameters
-    ----------
-    result : Conformance
-        What `check_conformance` gave.
-    folder : Path
-        An existing folder.
-    """
+    """Write a conformance test as ``report.html`` and ``conformance.json``."""
     save_page(folder, _report(result), result.summary(), "conformance.json")
 
 

@@ -40,7 +40,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Picture:
-    """``uri`` holds the image itself."""
+    """A figure, whose ``uri`` holds the image itself."""
 
     uri: str
     caption: str
@@ -48,7 +48,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Table:
-    """The first ``text_columns`` are set left and the rest right. A folded one opens on a click."""
+    """Rows of text. The first ``text_columns`` are set left. A folded table opens on a click."""
 
     caption: str
     header: Sequence[str]
@@ -59,7 +59,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Section:
-    """A string among ``blocks`` is a paragraph."""
+    """A titled part of a page. A string among ``blocks`` is a paragraph."""
 
     title: str
     blocks: Sequence[str | Picture | Table]

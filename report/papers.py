@@ -21,15 +21,7 @@ _GOLDEN = 0.618034  # a golden-ratio sequence jitters the dots evenly
 
 
 def save_reproduction(result: Reproduction, folder: PathLike) -> None:
-    """Write ``report.html`` and ``summary.json``.
-
-    Parameters
-    ----------
-    result : Reproduction
-        The result of `reproduce`.
-    folder : Path
-        An existing folder. `output_folder` gives one that appears whole or not at all.
-    """
+    """Write ``report.html`` and ``summary.json``."""
     save_page(folder, reproduction_report(result), result.summary())
 
 

@@ -42,16 +42,8 @@ _PATCH_NOISE_UV = 10.0
 class Demo:
     """The results of each step of the demonstration.
 
-    Attributes
-    ----------
-    sine, wagner : SweepResult
-        The sweeps of the virtual bench, with stepped sines and with Wagner's signal.
-    fit : FitResult
-        The model fitted to the stepped sines.
-    study : FalseStStudy
-        The false ST before and after each method of correction.
-    tape : TapeTrial
-        The ECG through a whole simulated tape and back.
+    The ``fit`` is of the ``sine`` sweep. ``tape`` is the ECG through a whole simulated tape and
+    back.
     """
 
     sine: SweepResult
@@ -76,19 +68,9 @@ class Demo:
 
 
 def demo_recorder(*, digital: bool = False) -> Chain:
-    """A preset with invented flaws that none of the fit's filters has.
+    """A Medilog Mark I, or an AD8232 patch, with invented flaws that none of the fit's filters has.
 
     Inverting the very stages that distorted a signal would prove little.
-
-    Parameters
-    ----------
-    digital : bool
-        An AD8232 patch, in place of a Medilog Mark I tape recorder.
-
-    Returns
-    -------
-    Chain
-        For `run_demo` or `run_digital_demo`.
     """
     hz = np.geomspace(0.005, 2000, 400)
     flaws = (1j * hz / REFERENCE_HZ) ** _TILT
@@ -125,22 +107,8 @@ def run_demo(
 ) -> Demo:
     """Measure a simulated recorder, fit a model, correct an ECG and check the result.
 
-    Parameters
-    ----------
-    recorder : Chain
-        The recorder, such as ``demo_recorder()``. The correction knows it only through a noisy
-        measurement.
-    ecg : Recording, optional
-        Its first 15 minutes are used. By default, a synthetic ECG.
-    seed : int
-        The seed of the simulated noise.
-    progress : callable
-        Called with each step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    Demo
-        For `save_demo`.
+    The correction knows the ``recorder``, such as ``demo_recorder()``, only through a noisy
+    measurement. The first 15 minutes of ``ecg`` are used, or else a synthetic one.
     """
     recorder, ecg = as_model(recorder), demo_ecg(ecg, seed)
     with VirtualBench(recorder, seed=seed) as bench:

@@ -42,22 +42,9 @@ _REST_S = 5.0
 class DigitalDemo:
     """The results of each step of the digital demonstration.
 
-    Attributes
-    ----------
-    programme : Programme
-        What was played into the recorder.
-    export : Recording
-        The recorder's own record of it.
-    measurement : ProgrammeMeasurement
-        The response and clock error found in that.
-    fit : FitResult
-        The model fitted to the response.
-    conformance : Conformance
-        The model's verdicts.
-    study : FalseStStudy
-        The false ST before and after each method of correction, without noise.
-    st_before, st_after : mapping of str to StValues
-        Each lead's error of mean ST with the recorder's noise in it: as recorded, and corrected.
+    ``export`` is the recorder's own record of the ``programme``. The ``study`` leaves the
+    recorder's noise out, while ``st_before`` and ``st_after``, each lead's error of mean ST,
+    include it.
     """
 
     programme: Programme
@@ -84,22 +71,8 @@ def run_digital_demo(
 ) -> DigitalDemo:
     """Measure a simulated digital recorder from its export, then fit, test and correct it.
 
-    Parameters
-    ----------
-    recorder : Chain
-        The recorder's filters and noise, such as ``demo_recorder(digital=True)``. It is sampled at
-        250 Hz by a clock that runs 80 ppm fast.
-    ecg : Recording, optional
-        Its first 15 minutes are used. By default, a synthetic ECG.
-    seed : int
-        The seed of the simulated noise.
-    progress : callable
-        Called with each step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    DigitalDemo
-        For `save_demo`.
+    The ``recorder``, such as ``demo_recorder(digital=True)``, is sampled at 250 Hz by a clock that
+    runs 80 ppm fast. The first 15 minutes of ``ecg`` are used, or else a synthetic one.
     """
     recorder = as_model(recorder)
     ecg, programme = demo_ecg(ecg, seed), design_programme("multisine")

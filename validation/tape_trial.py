@@ -25,22 +25,10 @@ _QRS_HALF_S = 0.06
 class TapeTrial:
     """An ECG and a pH trace put through a simulated tape, and compared with what went in.
 
-    Attributes
-    ----------
-    tape : SimulatedTape
-        The replay's four tracks.
-    restoration : Restoration
-        What was recovered from them.
-    beat_s : array
-        The normal beats' true times, in s.
-    drift_s, left_s : array
-        Each beat's timing error in s: at the nominal speed, and once restored.
-    st_before, st_after : mapping of str to StValues
-        Each lead's error of mean ST, with the tape's noise in it: retimed only, and restored.
-    ph, restored_ph : Signal
-        The pH that went in, and that which came out.
-    ph_p95 : float
-        The 95th percentile of the pH's error.
+    ``beat_s`` holds the normal beats' true times. Their timing error is ``drift_s`` at the nominal
+    speed, and ``left_s`` once restored. ``st_before`` is each lead's error of mean ST when only
+    retimed, and ``st_after`` when restored, both with the tape's noise. ``ph_p95`` is the 95th
+    percentile of the pH's error.
     """
 
     tape: SimulatedTape

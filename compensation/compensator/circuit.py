@@ -1,10 +1,11 @@
-"""A lag network as parts that can be bought.
+"""A lag network as parts that can be bought, and as a SPICE netlist.
 
 Each section is a non-inverting amplifier: RF and CF in parallel from the output to the inverting
 input, and RG from there to ground. So τ2 = RF·CF and τ1 = (RF ∥ RG)·CF. The op-amp buffers both
 ends, and the gain in the ECG's band is 1 whatever the parts' errors.
 """
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -28,22 +29,24 @@ _E24 = (*_E6, 11, 12, 13, 16, 18, 20, 24, 27, 30, 36, 39, 43, 51, 56, 62, 75, 82
 _E96 = tuple(round(10 ** (step / 96) * 100) / 10 for step in range(96))
 _SERIES = {"E24": (_E24, 0.05), "E96": (_E96, 0.01)}
 _FILM_FARAD = (*(float(f"{value}e{power}") for power in range(-10, -6) for value in _E6), 1e-5)
-# An op-amp must drive the lower end; leakage currents matter at the upper.
-# The second range is the fallback.
+# An op-amp cannot drive less resistance, and leakage matters with more. The second range is used
+# if no capacitor suits the first.
 _OHM_RANGES = ((4.7e3, 1e6), (2e3, 1e7))
+_SWEEP_HZ = (0.001, 100.0)
+_MAX_NAME_LENGTH = 120
+_OP_AMP = """\
+* A generic op-amp without rails or offset: gain 1e6, gain-bandwidth 3 MHz.
+.subckt opamp plus minus output
+G1 0 pole plus minus 1
+R1 pole 0 1Meg
+C1 pole 0 53.05n
+E1 output 0 pole 0 1
+.ends opamp"""
 
 
 @dataclass(frozen=True)
 class CircuitSection:
-    """The timing parts of one op-amp stage.
-
-    Attributes
-    ----------
-    rf_ohm, cf_farad : float
-        The feedback resistor and the capacitor across it.
-    rg_ohm : float
-        The resistor from the inverting input to ground.
-    """
+    """The timing parts of one op-amp stage."""
 
     rf_ohm: float
     rg_ohm: float
@@ -60,16 +63,8 @@ class CircuitSection:
 class CircuitPart:
     """One row of the parts list.
 
-    Attributes
-    ----------
-    reference : str
-        The reference designator, such as ``RF1``.
-    value, tolerance_pct : float or None
-        The nominal value, in ``unit``, and its tolerance in percent. None for an op-amp.
-    unit : str
-        ``ohm``, ``F`` or empty.
-    description, connection : str
-        What to buy, and which nodes it joins.
+    ``reference`` is its designator, such as ``RF1``, and ``connection`` names the nodes that it
+    joins. ``unit`` is ``ohm`` or ``F``. An op-amp has no value, unit or tolerance.
     """
 
     reference: str
@@ -84,14 +79,8 @@ class CircuitPart:
 class CompensatorCircuit:
     """A lag network as standard parts, to go after the replay amplifier.
 
-    Attributes
-    ----------
-    sections : tuple of CircuitSection
-        The op-amp stages, in series.
-    speed : float
-        The replay speed that the parts are chosen for.
-    series : str
-        The resistors' series, ``E24`` or ``E96``.
+    Its op-amp ``sections`` are in series, and are right only at the replay ``speed``. ``series`` is
+    that of the resistors, ``E24`` or ``E96``.
     """
 
     sections: tuple[CircuitSection, ...]
@@ -149,20 +138,7 @@ class CompensatorCircuit:
     def as_built(
         self, random: np.random.Generator, capacitor_tolerance: float
     ) -> "CompensatorCircuit":
-        """One random build, with each part drawn uniformly from within its tolerance.
-
-        Parameters
-        ----------
-        random : numpy.random.Generator
-            The source of the draws.
-        capacitor_tolerance : float
-            As a fraction.
-
-        Returns
-        -------
-        CompensatorCircuit
-            With the drawn values.
-        """
+        """One random build: each part is drawn uniformly within its tolerance, a fraction."""
         spread = np.array([self.resistor_tolerance, self.resistor_tolerance, capacitor_tolerance])
         sections = (
             CircuitSection(
@@ -222,3 +198,38 @@ def prefixed(value: float) -> tuple[str, str]:
     """4700 as ("4.7", "k")."""
     step = min(max(math.floor(math.log10(value) / 3 + 1e-9), -4), 2)
     return f"{value / 1000.0**step:.4g}", ("p", "n", "u", "m", "", "k", "M")[step + 4]
+
+
+def netlist(circuit: CompensatorCircuit, recorder_name: str) -> str:
+    """Runs as it is in ``ngspice -b``, and prints gain and phase against replay frequency."""
+    low_hz, high_hz = (hz * circuit.speed for hz in _SWEEP_HZ)
+    lines = [
+        "* holterbench lag compensator",
+        # Quoted and escaped, so that no name can end the comment or continue it.
+        f"* Recorder: {json.dumps(recorder_name[:_MAX_NAME_LENGTH])}",
+        f"* Frequencies are in replay time: divide by {circuit.speed:g} for recording time.",
+        "VIN in 0 DC 0 AC 1",
+        f"RIN in 0 {_spice_value(INPUT_OHM)}",
+    ]
+    for n, section, source, feedback, output in circuit.nodes():
+        lag = section.replay_lag
+        lines += [
+            f"* Section {n}: tau1 = {lag.tau1_s:.4g} s, tau2 = {lag.tau2_s:.4g} s",
+            f"XU{n} {source} {feedback} {output} opamp",
+            f"RF{n} {output} {feedback} {_spice_value(section.rf_ohm)}",
+            f"CF{n} {output} {feedback} {_spice_value(section.cf_farad)}",
+            f"RG{n} {feedback} 0 {_spice_value(section.rg_ohm)}",
+        ]
+    lines += [
+        _OP_AMP,
+        f".ac dec 20 {low_hz:g} {high_hz:g}",
+        "* ngspice prints the phase in radians.",
+        ".print ac vm(out) vp(out)",
+        ".end",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _spice_value(value: float) -> str:
+    digits, prefix = prefixed(value)
+    return digits + ("Meg" if prefix == "M" else prefix)  # SPICE reads M as milli

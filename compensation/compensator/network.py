@@ -11,22 +11,17 @@ from holterbench.chain.stages.rational import Shelf
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.errors import InputError
 
+# These are judgements. benchmarks/compensator.py scores the networks that they give.
 _POLE_RANGE_HZ = (0.005, 5.0)
 _STARTING_POLES_HZ = (0.02, 0.3)
 _MIN_SECTION_GAIN = 1.05
-_GAIN_PENALTY_EXPONENT = 0.15  # a judgement: twice the gain must take a tenth off the error
-_MIN_IMPROVEMENT_UV = 0.5  # a judgement: a second section must gain this much
+_GAIN_PENALTY_EXPONENT = 0.15  # twice the gain must take a tenth off the error
+_MIN_IMPROVEMENT_UV = 0.5  # a second section must gain this much
 
 
 @dataclass(frozen=True)
 class LagSection:
-    """A first-order lag, (τ2/τ1)(1 + sτ1)/(1 + sτ2): equation 5 of Iwao et al. 1989.
-
-    Parameters
-    ----------
-    tau1_s, tau2_s : float
-        The time constants of the zero and of the pole, in seconds.
-    """
+    """A first-order lag, (τ2/τ1)(1 + sτ1)/(1 + sτ2): equation 5 of Iwao et al. 1989."""
 
     tau1_s: float
     tau2_s: float
@@ -37,18 +32,7 @@ class LagSection:
         return self.tau2_s / self.tau1_s
 
     def faster(self, speed: float) -> "LagSection":
-        """The same lag for a signal that runs ``speed`` times faster.
-
-        Parameters
-        ----------
-        speed : float
-            Replay speed over recording speed.
-
-        Returns
-        -------
-        LagSection
-            With both time constants divided by ``speed``.
-        """
+        """The same lag for a signal that runs ``speed`` times faster."""
         return LagSection(self.tau1_s / speed, self.tau2_s / speed)
 
     def shelf(self) -> Shelf:
@@ -58,13 +42,7 @@ class LagSection:
 
 @dataclass(frozen=True)
 class LagNetwork:
-    """Lag sections in series, in recording time.
-
-    Parameters
-    ----------
-    lags : tuple of LagSection
-        With none, the network is a plain wire.
-    """
+    """Lag sections in series, in recording time. With none, it is a plain wire."""
 
     lags: tuple[LagSection, ...] = ()
 
@@ -74,18 +52,7 @@ class LagNetwork:
         return math.prod(lag.dc_gain for lag in self.lags)
 
     def response(self, frequency_hz: Floats) -> Complexes:
-        """The frequency response.
-
-        Parameters
-        ----------
-        frequency_hz : ndarray
-            Frequencies of recording time, in Hz.
-
-        Returns
-        -------
-        ndarray of complex
-            It tends to 1 at high frequencies.
-        """
+        """The complex response at frequencies of recording time. It tends to 1 at high ones."""
         value = np.ones(np.shape(frequency_hz), dtype=np.complex128)
         for lag in self.lags:
             value *= lag.shelf().response(frequency_hz)
@@ -118,8 +85,8 @@ def tune_network(errors: StErrors, order: int, max_gain: float) -> LagNetwork:
 def _penalised(errors: StErrors, network: LagNetwork) -> Floats:
     """Residuals whose norm is the rms error times ``dc_gain ** 0.15``.
 
-    ST hangs mostly on the distance from pole to zero, so a slower pole can buy a trifle with a
-    great deal of slow noise. The penalty is a factor, so it does not move an exact solution.
+    ST depends mostly on the distance from pole to zero, so without the penalty a slower pole would
+    trade much slow noise for a tiny gain. Being a factor, it does not move an exact solution.
     """
     errors_uv = errors(network).ravel()
     return np.asarray(

@@ -20,7 +20,7 @@ def inverts(recorder: Chain) -> bool:
 
 
 def upright_response(recorder: Chain, frequency_hz: Floats) -> Complexes:
-    """Without delay or inversion, neither of which is the network's business."""
+    """The response without its delay or inversion, which the network does not correct."""
     return recorder.aligned().response(frequency_hz) * (-1 if inverts(recorder) else 1)
 
 

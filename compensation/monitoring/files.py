@@ -31,18 +31,8 @@ _COLUMNS = ("event", *_EPISODE_COLUMNS, "raised_s", "recording", "recording_star
 class MonitorEvent:
     """An episode that a monitor raised. Times count from the start of the run.
 
-    Attributes
-    ----------
-    number : int
-        Counted from 1.
-    episode : Episode
-        Its lead, times and peak.
-    raised_s : float
-        How much had been received when it was raised, in s.
-    recording : str or None
-        The name of its file, once that is saved.
-    recording_start_s : float or None
-        When that file begins, in s.
+    ``number`` counts from 1. ``recording`` is the name of its file, once that is saved, and
+    ``recording_start_s`` is when that file begins.
     """
 
     number: int
@@ -72,7 +62,7 @@ def earlier_outputs(folder: Path, *, force: bool, inputs: Sequence[Path]) -> lis
 
 
 class MonitorFiles:
-    """Events are cut from ``analysed``: the corrected record if there is one, or ``received``."""
+    """The files of one run. Events are cut from the corrected record, if there is one."""
 
     def __init__(
         self,

@@ -46,30 +46,9 @@ from holterbench.signals.signal import Signal
 class MonitorResult:
     """What a monitor saw and saved.
 
-    Attributes
-    ----------
-    folder : Path
-        Where its files are.
-    duration_s : float
-        How much was received, in s.
-    watched_s : tuple of float
-        For each lead, the time for which ST was tested against the rule, in s.
-    rule : EpisodeRule
-        What counted as an episode.
-    model : str or None
-        The name of the model that was corrected for.
-    events : tuple of MonitorEvent
-        The episodes, in the order in which they were raised.
-    counts : LinkCounts
-        The link's faults.
-    fault : str or None
-        Why the link was lost, if that is what ended the run.
-    spoiled : tuple of SpoiledStretch
-        Clipping, lead-off and calibration pulses, which were not watched.
-    cautions : tuple of str
-        Every doubt about the result.
-    notes : tuple of str
-        What else was left out.
+    ``watched_s`` is the time for which each lead's ST was tested against the rule. ``spoiled``
+    lists the clipping, lead-off and calibration pulses, which were not watched. ``fault`` says why
+    the link was lost, if that is what ended the run.
     """
 
     folder: Path
@@ -133,36 +112,13 @@ def monitor(
 ) -> MonitorResult:
     """Watch heart rate and ST until the source ends, its link is lost or ``stop`` is set.
 
-    Parameters
-    ----------
-    source : LiveSource
-        A `LinkSource`, a `ReplaySource` or your own.
-    folder : path
-        Where all that is received, and each event, is saved.
-    model : Chain, optional
-        The recorder to correct for, with a look-ahead of 1 s.
-    rule : EpisodeRule
-        What counts as an episode.
-    margin_s : float
-        What is saved on either side of an event, in s.
-    force : bool
-        Replace the files of an earlier run.
-    stop : threading.Event, optional
-        Set it to end the run.
-    on_update : callable
-        Is given a `MonitorUpdate` at each step.
-    notify : callable
-        Is told in a sentence what happens to the link.
+    All that is received is saved in ``folder``, and so is each event, with ``margin_s`` on either
+    side. ``force`` replaces an earlier run. A ``model`` is corrected for with a look-ahead of 1 s.
+    ``on_update`` is called at each step, and ``notify`` is told in a sentence what happens to the
+    link.
 
-    Returns
-    -------
-    MonitorResult
-        A link that is lost after its first sample is this result's ``fault``.
-
-    Raises
-    ------
-    InstrumentError
-        If no sample is received. No file is left.
+    If no sample is received, this raises `InstrumentError` and leaves no file. A link that is lost
+    later is the result's ``fault``.
     """
     folder, layout = Path(folder), source.layout
     if not 0 <= margin_s < math.inf:

@@ -24,17 +24,7 @@ from holterbench.signals.plurals import counted
 
 @dataclass(frozen=True)
 class MonitorUpdate:
-    """What a monitor reports at each step.
-
-    Attributes
-    ----------
-    reading : LiveReading
-        Heart rate, ST levels and the episodes under way.
-    raised : tuple of MonitorEvent
-        The events that this reading raised.
-    counts : LinkCounts
-        The link's faults so far.
-    """
+    """What a monitor reports at each step: its reading, the new events and the link's faults."""
 
     reading: LiveReading
     raised: tuple[MonitorEvent, ...]
@@ -42,8 +32,9 @@ class MonitorUpdate:
 
 
 class Watch:
-    """Works in steps of one size, so that how the samples were packed makes no difference.
+    """Saves, screens, corrects and measures a stream.
 
+    It works in steps of one size, so that how the samples were packed makes no difference.
     ``models`` holds each lead's, or is empty.
     """
 

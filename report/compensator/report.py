@@ -12,9 +12,9 @@ from holterbench.compensation.compensator.circuit import (
     SWING_V,
     CircuitPart,
     CompensatorCircuit,
+    netlist,
     prefixed,
 )
-from holterbench.compensation.compensator.spice import netlist
 from holterbench.report.compensator.figures import (
     bode_figure,
     error_figure,
@@ -47,13 +47,6 @@ def save_design(design: NetworkDesign, folder: PathLike) -> None:
     """Write ``report.html`` and ``design.json``, and the circuit's files if there is one to build.
 
     Those are ``network.cir``, ``parts.csv`` and ``compensated.toml``.
-
-    Parameters
-    ----------
-    design : NetworkDesign
-        The result of `design_network`.
-    folder : Path
-        An existing folder. `output_folder` gives one that appears whole or not at all.
     """
     folder = save_page(folder, _report(design), design.summary(), "design.json")
     spice, parts, model = (folder / name for name in CIRCUIT_FILES)

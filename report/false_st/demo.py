@@ -40,13 +40,6 @@ def save_demo(demo: Demo | DigitalDemo, folder: PathLike) -> None:
 
     They are ``report.html``, ``summary.json``, ``false_st.csv``, ``response.csv`` and
     ``model.toml``; the digital one adds ``export.csv`` and ``programme.plan.json``.
-
-    Parameters
-    ----------
-    demo : Demo or DigitalDemo
-        What `run_demo` or `run_digital_demo` gave.
-    folder : Path
-        An existing folder.
     """
     folder = save_page(folder, _report(demo), demo_summary(demo))
     write_table(folder / "false_st.csv", demo.study.table())

@@ -19,9 +19,13 @@ from holterbench.validation.false_st.lead import (
     VERSIONS,
     FalseStLead,
 )
-from holterbench.validation.false_st.plot import HEIGHT_IN
 from holterbench.validation.false_st.probe import LEVELS, MEASURES
-from holterbench.validation.false_st.results import TARGET_P95_UV, TARGET_WORST_UV, FalseStStudy
+from holterbench.validation.false_st.results import (
+    PLOT_HEIGHT_IN,
+    TARGET_P95_UV,
+    TARGET_WORST_UV,
+    FalseStStudy,
+)
 
 FILES = ("report.html", "false_st.csv", "summary.json")
 _TARGET = f"{TARGET_P95_UV:g} µV at the 95th percentile and {TARGET_WORST_UV:g} µV at worst"
@@ -31,17 +35,7 @@ _INTERVALS = "The 95% interval: median (share of leads in which it holds the tru
 
 
 def save_false_st(study: FalseStStudy, folder: PathLike, page: str | None = None) -> None:
-    """Write ``report.html``, ``false_st.csv`` and ``summary.json``.
-
-    Parameters
-    ----------
-    study : FalseStStudy
-        The result of `validate`.
-    folder : Path
-        An existing folder. `output_folder` gives one that appears whole or not at all.
-    page : str, optional
-        HTML to write in place of the study's own report.
-    """
+    """Write ``report.html``, or ``page`` in its place, ``false_st.csv`` and ``summary.json``."""
     folder = save_page(folder, page or _report(study), study.summary())
     write_table(folder / "false_st.csv", study.table())
 
@@ -139,7 +133,7 @@ def _report(study: FalseStStudy) -> str:
 
 def false_st_sections(study: FalseStStudy) -> list[Section]:
     caption = "A dot for each lead; the bar is the 95th percentile."
-    by_method = plot_picture(study.plot, caption, HEIGHT_IN)
+    by_method = plot_picture(study.plot, caption, PLOT_HEIGHT_IN)
     return [
         Section("ECG before and after", ecg_pictures(study)),
         Section("False ST by method", [by_method, _summary(study), _by_lead(study)]),

@@ -47,6 +47,8 @@ Trace = tuple[NDArray[Any], NDArray[Any], str]
 
 @dataclass(frozen=True)
 class _Closeup:
+    """An event to be drawn."""
+
     kind: str
     title: str
     start_s: float
@@ -55,6 +57,8 @@ class _Closeup:
 
 @dataclass(frozen=True)
 class _Lane:
+    """One channel's strip in a close-up. ``rules`` are the levels of its horizontal lines."""
+
     name: str
     limits: tuple[float, float]
     rules: tuple[float, ...]

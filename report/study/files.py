@@ -31,19 +31,8 @@ FILES = ("report.html", "summary.json", *(f"{name}.csv" for name in (*_COLUMNS, 
 def save_study(study: Study, folder: PathLike) -> dict[str, Any]:
     """Write ``report.html``, ``summary.json`` and a table for each kind of finding.
 
-    The table of a part that was left out has no rows, so none survives from an earlier run.
-
-    Parameters
-    ----------
-    study : Study
-        From `analyse_study`.
-    folder : Path
-        An existing folder, such as `output_folder` yields.
-
-    Returns
-    -------
-    dict
-        What ``summary.json`` holds.
+    The table of a part that was left out has no rows, so none survives from an earlier run. The
+    summary is also returned.
     """
     summary = study.summary()
     folder = save_page(folder, study_report(study), summary)

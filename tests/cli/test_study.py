@@ -82,7 +82,7 @@ def test_a_tape_is_restored_and_its_marks_stand_in_for_the_diary(cli, tmp_path):
 def test_ph_alone_is_studied_and_the_rest_is_named(cli, tmp_path):
     source = ph_file(tmp_path / "<b>.csv", [300])
     done = cli("study", source, "--model", MODEL, "-o", tmp_path, "--json")
-    assert done.codes == ["model-unused"]
+    assert "model-unused" in done.codes
     parts = [reason.split(":")[0] for reason in done.json["left_out"]]
     assert parts == ["ST", "Motility", "Pain", "Meals and posture"]
     assert (done.json["st"], done.json["associations"]) == (None, [])

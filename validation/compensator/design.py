@@ -36,10 +36,10 @@ from holterbench.validation.false_st.results import TARGET_WORST_UV
 DesignOutcome = Literal["compensated", "improved", "not needed", "cannot help"]
 
 SLOW_BAND_HZ = (0.05, 0.5)
-MAX_ERROR_LEFT = 0.5  # both limits are judgements
-"""A network that leaves more than this share of the rms error is not worth building."""
-MAX_PEAK_RISE = 5.0
-"""Nor is one that raises the recorder's highest gain below 1 Hz more than this many times."""
+
+# These are judgements. A network is not worth building if it leaves more than this share of the
+# rms error, or raises the recorder's highest gain below 1 Hz more than this many times.
+_MAX_ERROR_LEFT, _MAX_PEAK_RISE = 0.5, 5.0
 
 _SELECTED_CAPACITOR_TOLERANCE = 0.01
 _ST_BAND_HZ = (0.7, 20.0)  # from a slow heart rate to the QRS's main frequencies
@@ -50,28 +50,12 @@ _WIRE = LagNetwork()
 class NetworkDesign:
     """An analogue compensator for one recorder, and the ST error that it leaves.
 
-    Attributes
-    ----------
-    recorder : Chain
-        The recorder's model.
-    outcome : {"compensated", "improved", "not needed", "cannot help"}
-        The verdict.
-    reason : str
-        Why, in a sentence.
-    ideal : LagNetwork
-        The best network found, with exact time constants.
-    circuit : CompensatorCircuit or None
-        The same in standard parts. None unless it is worth building.
-    bench : TuningLeads
-        The ECG leads that were tuned on.
-    scores : mapping of str to NetworkScore
-        The errors on those leads: "before", "ideal" and, with a circuit, "built".
-    check : mapping of str to NetworkScore
-        The same on the built-in ECG, if that was not tuned on.
-    tolerances : tuple of ToleranceAnalysis
-        With 5% capacitors, and with ones selected to 1%.
-    cautions : tuple of str
-        The doubts about the design, such as a poor fit of the recorder's model.
+    ``ideal`` is the best network found, and ``circuit`` is the same in standard parts, or None if
+    it is not worth building. ``reason`` explains the ``outcome`` in a sentence.
+
+    ``scores`` has the errors "before", "ideal" and "built" on ``bench``, the leads that were tuned
+    on. ``check`` has the same on the built-in ECG, if that was not tuned on. ``tolerances`` are
+    with 5% capacitors, and with ones selected to 1%.
     """
 
     recorder: Chain
@@ -178,28 +162,10 @@ def design_network(
 ) -> NetworkDesign:
     """Tune a lag network so that ST reads as on a 0.05 Hz electrocardiograph.
 
-    Parameters
-    ----------
-    recorder : Chain
-        The recorder's model, at the replay speed that the circuit is to serve. Of a per-lead
-        model, give one lead's: ``model.for_lead(name)``.
-    order : {1, 2}
-        The most lag sections to use.
-    series : {"E24", "E96"}
-        The resistors' series.
-    recordings : sequence of Recording
-        Undistorted ECGs to tune on. By default, the built-in synthetic one.
-    max_gain : float
-        The limit on the network's gain at DC.
-    seed : int
-        The seed of the tolerance analysis.
-    progress : callable
-        Called with a step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    NetworkDesign
-        The verdict, the circuit and its ST errors.
+    ``recorder`` is at the replay speed that the circuit is to serve; of a per-lead model, give
+    ``model.for_lead(name)``. The network has at most ``order`` sections (1 or 2), resistors of the
+    ``series`` E24 or E96, and a gain at DC of at most ``max_gain``. It is tuned on undistorted
+    ``recordings``, or else on the built-in ECG. ``seed`` is that of the tolerance analysis.
     """
     series = series_name(series)
     recorder = as_model(recorder).for_lead(None)
@@ -271,7 +237,7 @@ def _peak_gain(recorder: Chain, network: LagNetwork) -> float:
 
 
 def _is_diagnostic(leads: TuningLeads, network: LagNetwork) -> bool:
-    """Near the target, and not far from the truth for a roll-off that the target shares."""
+    """Whether ST is near the target, and near the truth too: the target hides any roll-off."""
     score = score_network(leads, network)
     allowed_uv = error_statistics(leads.diagnostic_uv - leads.true_uv).worst_uv + TARGET_WORST_UV
     near_target = score.against_target.worst_uv <= TARGET_WORST_UV
@@ -297,12 +263,12 @@ def _objection(
     if before.against_target.rms_uv < roll_off_uv:
         return "cannot help", "Most of the error comes from the high-frequency roll-off."
     left = after.against_target.rms_uv / before.against_target.rms_uv
-    if left > MAX_ERROR_LEFT:
+    if left > _MAX_ERROR_LEFT:
         return "cannot help", (
             f"The best network found leaves {left:.0%} of the error, so the fault is not the "
             "phase lead of a simple high-pass."
         )
-    if (peak := _peak_gain(recorder, ideal)) > MAX_PEAK_RISE * max(_peak_gain(recorder, _WIRE), 1):
+    if (peak := _peak_gain(recorder, ideal)) > _MAX_PEAK_RISE * max(_peak_gain(recorder, _WIRE), 1):
         return "cannot help", (
             "The recorder shifts phase without losing the gain that a lag would put back, as an "
             f"all-pass does: baseline wander would come out {peak:.0f} times its true size."

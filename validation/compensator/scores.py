@@ -14,13 +14,7 @@ BUILDS = 1000
 
 @dataclass(frozen=True)
 class StErrorStatistics:
-    """The error of a lead's mean ST level, over all leads at J, J+60 and J+80 ms.
-
-    Attributes
-    ----------
-    rms_uv, p95_uv, worst_uv : float
-        Its root mean square, and the 95th percentile and maximum of its size, in µV.
-    """
+    """The size of the error of a lead's mean ST level, over all leads at J, J+60 and J+80 ms."""
 
     rms_uv: float
     p95_uv: float
@@ -31,12 +25,8 @@ class StErrorStatistics:
 class NetworkScore:
     """The ST error that a recorder and a network leave.
 
-    Attributes
-    ----------
-    against_target : StErrorStatistics
-        Against a 0.05 Hz electrocardiograph with the recorder's high-frequency roll-off.
-    against_true : StErrorStatistics
-        Against the undistorted ECG.
+    The target is a 0.05 Hz electrocardiograph with the recorder's high-frequency roll-off, and the
+    truth is the undistorted ECG.
     """
 
     against_target: StErrorStatistics
@@ -47,14 +37,8 @@ class NetworkScore:
 class ToleranceAnalysis:
     """A Monte Carlo analysis of the parts' tolerances.
 
-    Attributes
-    ----------
-    resistor_pct, capacitor_pct : float
-        The tolerances, in percent.
-    worst_uv : ndarray
-        Each random build's worst ST error against the target, in µV.
-    shift_uv : ndarray
-        The most that each build moves any level from where nominal parts put it, in µV.
+    ``worst_uv`` is each random build's worst ST error against the target. ``shift_uv`` is the most
+    that it moves any level from where nominal parts put it.
     """
 
     resistor_pct: float

@@ -5,7 +5,7 @@ level = Re Σ X(f) W*(f) H(f), for the lead's spectrum X and the probe's W. The 
 once, and summed onto a coarse grid of frequencies over which a lag network is smooth.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -49,17 +49,10 @@ _Row = tuple[str, Floats, Floats, Floats, Complexes]
 class TuningLeads:
     """The ECG leads that a network is tuned or scored on, behind one recorder.
 
-    Levels are in µV, with a row for each lead and columns for J, J+60 and J+80 ms.
-
-    Attributes
-    ----------
-    names : tuple of str
-        The leads' names.
-    true_uv, diagnostic_uv, target_uv : ndarray
-        The levels of the ECG itself, on a 0.05 Hz electrocardiograph, and on one that also has the
-        recorder's high-frequency roll-off.
-    weights : ndarray of complex
-        Each level's weights on a grid of frequencies, the recorder included.
+    Levels have a row for each lead, and columns for J, J+60 and J+80 ms. They are those of the ECG
+    itself (true), on a 0.05 Hz electrocardiograph (diagnostic), and on one that also has the
+    recorder's roll-off (target). ``weights`` are each level's on a grid of frequencies, the
+    recorder included.
     """
 
     names: tuple[str, ...]
@@ -72,63 +65,30 @@ class TuningLeads:
         return f"<TuningLeads: {len(self.names)} leads>"
 
     def levels_uv(self, network: LagNetwork) -> Floats:
-        """The levels behind a network, with the gain set to 1 at 10 Hz.
-
-        Parameters
-        ----------
-        network : LagNetwork
-            The network after the recorder.
-
-        Returns
-        -------
-        ndarray
-            In µV, by lead and level.
-        """
+        """The levels behind a network, with the gain set to 1 at 10 Hz."""
         response = network.response(_GRID_HZ)
         response /= np.interp(REFERENCE_HZ, _GRID_HZ, np.abs(response))
         return np.asarray(np.einsum("lmf,f->lm", self.weights, response).real)
 
     def against_target_uv(self, network: LagNetwork) -> Floats:
-        """The errors against ``target_uv``.
-
-        Parameters
-        ----------
-        network : LagNetwork
-            The network after the recorder.
-
-        Returns
-        -------
-        ndarray
-            In µV, by lead and level.
-        """
+        """The errors against ``target_uv``."""
         return self.levels_uv(network) - self.target_uv
 
     def against_true_uv(self, network: LagNetwork) -> Floats:
-        """The errors against ``true_uv``.
-
-        Parameters
-        ----------
-        network : LagNetwork
-            The network after the recorder.
-
-        Returns
-        -------
-        ndarray
-            In µV, by lead and level.
-        """
+        """The errors against ``true_uv``."""
         return self.levels_uv(network) - self.true_uv
 
 
 def built_in_leads(recorder: Chain) -> TuningLeads:
     """Every built-in morphology at each of `HEART_RATES_BPM`."""
-    rows: list[_Row] = []
+    rows = []
     for bpm in HEART_RATES_BPM:
         for shapes in (DEFAULT_MORPHOLOGIES, (WIDE_COMPLEX,)):
             ecg = synthetic_ecg(_BUILT_IN_S, heart_rate_bpm=bpm, morphologies=shapes)
             for lead in ecg.recording.signals:
                 name = f"{lead.name}, {bpm} bpm"
-                rows += _spectral_weights(name, lead, ecg.qrs_onset_s, ecg.j_point_s, recorder)
-    return _stacked(rows)
+                rows.append(_spectral_weights(name, lead, ecg.qrs_onset_s, ecg.j_point_s, recorder))
+    return _stacked([row for row in rows if row])
 
 
 def recorded_leads(
@@ -138,7 +98,7 @@ def recorded_leads(
 
     def measure(record: str, lead: Signal, beats: Beats) -> _Row | None:
         name = f"{record}, {lead.name}"
-        return next(_spectral_weights(name, lead, *normal_boundaries(beats), recorder), None)
+        return _spectral_weights(name, lead, *normal_boundaries(beats), recorder)
 
     starts_s = [max(each.duration_s - EXCERPT_S, 0.0) // 2 for each in recordings]
     middles = [r.excerpt(s, s + EXCERPT_S) for r, s in zip(recordings, starts_s, strict=True)]
@@ -152,7 +112,7 @@ def _stacked(rows: Sequence[_Row]) -> TuningLeads:
 
 def _spectral_weights(
     name: str, lead: Signal, onset_s: Floats, j_s: Floats, recorder: Chain
-) -> Iterator[_Row]:
+) -> _Row | None:
     """The lead's row, unless it is flat or has too few beats clear of its ends and gaps."""
     samples, rate_hz = lead.samples, lead.rate_hz
     known = np.isfinite(samples)
@@ -163,7 +123,7 @@ def _spectral_weights(
     before, after = (np.round(t * rate_hz).astype(int) for t in (onset_s - 0.4, j_s + 0.4))
     whole = missing[before] == missing[after]
     if whole.sum() < MIN_BEATS or np.ptp(samples[known]) == 0:
-        return
+        return None
     samples = bridged(samples, known)
 
     size = next_fast_len(len(samples), real=True)
@@ -186,7 +146,7 @@ def _spectral_weights(
         )
     )
     weights = (terms * upright_response(recorder, frequency_hz)) @ _interpolation(frequency_hz)
-    yield name, true_uv, diagnostic_uv, target_uv, weights
+    return name, true_uv, diagnostic_uv, target_uv, weights
 
 
 @cache

@@ -40,7 +40,7 @@ _MIN_REPEATS, _MAX_REPEATS = 4, 100
 
 @dataclass(frozen=True, eq=False)
 class _PlayedResponses:
-    """``triangles`` is keyed by base and height, and ``sines`` by level and frequency."""
+    """A live recorder's outputs: triangles by base and height, sines by level and frequency."""
 
     impulse: Floats
     triangles: Mapping[tuple[float, float], Floats]
@@ -72,30 +72,10 @@ def bench_evidence(
 ) -> ConformanceEvidence:
     """Play the test waveforms through a live recorder, so that its non-linearity counts too.
 
-    Parameters
-    ----------
-    generator_resource, scope_resource : str
-        The instruments' VISA resources.
-    standards : sequence of Standard
-        Those whose waveforms are played; by default, all the built-in ones. Give
-        `check_conformance` the same.
-    name : str
-        The recorder's name in the report.
-    repeats : int
-        How many impulses to average, from 4 to 100.
-    attenuation : float
-        The ratio of the attenuator between generator and recorder.
-    limit_mv : float
-        Refuse to play more than this at the recorder, in mV peak to peak.
-    connection : Connection
-        The VISA library, timeout and transcript.
-    progress : callable
-        Called with each step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    ConformanceEvidence
-        For `check_conformance`.
+    The resources are VISA's. Give `check_conformance` the same ``standards``; by default all the
+    built-in ones are played. ``repeats`` impulses are averaged, from 4 to 100. ``attenuation`` is
+    the ratio between generator and recorder, and no more than ``limit_mv`` peak to peak is played
+    at the recorder.
     """
     if not _MIN_REPEATS <= repeats <= _MAX_REPEATS:
         raise InputError(f"repeats must be {_MIN_REPEATS} to {_MAX_REPEATS}, not {repeats}")
@@ -177,7 +157,7 @@ def _sines(
     for level_mv, frequencies in wanted.items():
         plan = SweepPlan(amplitude_mv=level_mv, attenuation=attenuation)
         rig = Rig(generator, scope, plan.generator_vpp)
-        # 10 Hz comes first, as it proves the wiring.
+        # 10 Hz comes first, so that a fault in the wiring shows at once.
         for hz in sorted(frequencies, key=lambda hz: (hz != REFERENCE_HZ, -hz)):
             tones[level_mv, hz] = measure_step(rig, plan, hz).ratio
             progress("Playing sines", len(tones) / sum(map(len, wanted.values())))

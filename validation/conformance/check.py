@@ -57,7 +57,7 @@ from holterbench.validation.conformance.standards import (
 )
 
 _ROUNDING = 1e-6
-_NEEDED_OF_RATE = 0.33  # every programme has a tone between this and the 0.45 that is measured
+_NEEDED_OF_RATE = 0.33  # every programme has a tone between 0.33 and 0.45 of the sample rate
 _ANY_IMPULSE = Clause("impulse", "impulse-offset", "", "published", most=0)
 
 
@@ -73,19 +73,11 @@ def check_conformance(
 ) -> Conformance:
     """Test a recorder against the low-frequency clauses of standards.
 
-    Parameters
-    ----------
-    subject : Chain, ConformanceEvidence or sequence of ConformanceEvidence
-        A model, or what `response_evidence` or `bench_evidence` gives, for one lead or for each.
-    standards : sequence of Standard
-        All of these must pass. By default every built-in one is run, and IEC 60601-2-47 decides.
-    correction : CorrectionChoice, optional
-        Test the recorder followed by this correction.
+    ``subject`` is a model, a measured response, or what `bench_evidence` gives; or a list with one
+    for each lead. Of several leads, the result is the worst.
 
-    Returns
-    -------
-    Conformance
-        The reading and verdict of each clause. Of several leads, those of the worst.
+    All the ``standards`` must pass. By default every built-in one is run, and IEC 60601-2-47
+    decides. With a ``correction``, the recorder is tested as corrected.
     """
     several = (
         subject if isinstance(subject, Sequence) and not isinstance(subject, str) else [subject]
@@ -160,7 +152,7 @@ def _widened(
 
 
 class _Evaluator:
-    """Reads the clauses. Draw 0 is the best estimate, and the others are Monte Carlo draws."""
+    """Reads the clauses from evidence. Draw 0 is the best estimate; the rest are Monte Carlo's."""
 
     def __init__(self, evidence: ConformanceEvidence, correction: CorrectionChoice | None) -> None:
         self._evidence = evidence
@@ -177,7 +169,7 @@ class _Evaluator:
         return read_impulse(self._draws[0].impulse_mv())
 
     def covers(self, clause: Clause) -> bool:
-        """A waveform needs no more of the band than a digital recorder's rate holds."""
+        """Whether the clause's band was measured, as far as a digital recorder's rate allows."""
         low_hz, high_hz = clause.needed_band_hz
         model = self._evidence.model
         if model and model.sample_rate_hz and not clause.frequencies_hz:

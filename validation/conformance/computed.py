@@ -23,8 +23,9 @@ from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 from holterbench.validation.conformance.responses import ComputedResponses, ConformanceEvidence
 from holterbench.validation.conformance.standards import OVERSHOOT_BAND_HZ
 
+# These are judgements. benchmarks/conformance.py measures how often the intervals then hold.
 _DRAWS = 20
-_UNMEASURED_SD = 0.3  # of ln H, two octaves beyond the measured band: a judgement
+_UNMEASURED_SD = 0.3  # of ln H, two octaves beyond the measured band
 _NOISE_SDS = 2.5
 _STOP_BAND_GAIN = 0.05
 _MAX_GAP_RATIO = 3.5
@@ -58,25 +59,13 @@ def response_evidence(response: FrequencyResponse, name: str = "measured") -> Co
 
     A model is fitted, to interpolate and extrapolate. Residuals that noise does not explain are
     then added back, so that the fit hides nothing.
-
-    Parameters
-    ----------
-    response : FrequencyResponse
-        The measured points.
-    name : str
-        The recorder's name in the report.
-
-    Returns
-    -------
-    ConformanceEvidence
-        For `check_conformance`.
     """
     from holterbench.compensation.fitting.response import fit
 
     inherit(response.cautions)
     fitted = fit(response, name=name)
     model, hz = fitted.model.aligned(), response.frequency_hz
-    # The fit leaves out the stop band. There the model stands, unless it has missed that band.
+    # The fit has no residuals in the stop band. They count only where the model passes that band.
     gain = fitted.overall_gain * np.abs(model.response(hz))
     left_out = np.maximum(response.gain, 1e-6) / np.maximum(gain, 1e-6)
     left_out[gain < _STOP_BAND_GAIN * fitted.overall_gain] = 1.0
@@ -128,7 +117,7 @@ def _beyond_noise(residual: Floats, sd: Floats) -> Floats:
 
 
 def _interpolation_error(model: Chain, hz: Floats, residual: Complexes) -> Complexes:
-    """Where no physical stage says how the points join, a cubic spline is as likely as the fit."""
+    """The fit's distance from a cubic spline between the points, for a fit that explains little."""
     from scipy.interpolate import CubicSpline
 
     middle_hz = np.sqrt(hz[1:] * hz[:-1])
@@ -142,7 +131,7 @@ def _interleaved(points: NDArray[Any], between: NDArray[Any]) -> NDArray[Any]:
 
 
 def _with_band_limit(draws: list[ComputedResponses], model: Chain) -> list[ComputedResponses]:
-    """A slow digital recorder may or may not cut off sharply at half its rate, as odd draws do."""
+    """A slow digital recorder may cut off sharply at half its rate, so every other draw does."""
     rate_hz = model.sample_rate_hz
     if not rate_hz or not model.valid_band_hz or model.valid_band_hz[1] >= OVERSHOOT_BAND_HZ[1]:
         return draws

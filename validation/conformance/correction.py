@@ -23,14 +23,8 @@ _GAIN_LIMITS = (5.0, 10.0, 20.0, 50.0, 100.0, 300.0, 1000.0)
 class CorrectionChoice:
     """The correction that a recorder is tested with.
 
-    Parameters
-    ----------
-    method : {"inverse", "phase", "iwao", "reverse"}
-        As for `correct`.
-    limits : InverseLimits
-        The inverse filter's band and gain limit.
-    model : Chain, optional
-        What the correction is designed from. By default, the model of the recorder under test.
+    ``method`` and ``limits`` are as for `correct`. By default the ``model`` is that of the recorder
+    under test.
     """
 
     method: Method = "inverse"
@@ -42,18 +36,7 @@ class CorrectionChoice:
             object.__setattr__(self, "model", as_model(self.model))
 
     def with_model(self, own: Chain | None) -> "CorrectionChoice":
-        """Fill in the model, if none was chosen.
-
-        Parameters
-        ----------
-        own : Chain or None
-            The model of the recorder under test.
-
-        Returns
-        -------
-        CorrectionChoice
-            A copy.
-        """
+        """A copy with the tested recorder's ``own`` model, if none was chosen."""
         return replace(self, model=self.model or own)
 
     @property
@@ -72,18 +55,8 @@ class CorrectionChoice:
 class CorrectionCost:
     """A correction, and what it multiplies the rms of noise at the recorder's output by.
 
-    Attributes
-    ----------
-    method : str
-        As for `correct`.
-    model : str
-        The name of the model that it was designed from.
-    limits : InverseLimits or None
-        Those of the inverse filter, if that is the method.
-    white_noise_gain : float
-        For white noise over 0-100 Hz.
-    slow_noise_gain : float
-        For 1/f noise over 0.01-0.5 Hz.
+    White noise is over 0-100 Hz, and slow noise is 1/f over 0.01-0.5 Hz. Only the inverse has
+    ``limits``.
     """
 
     method: Method

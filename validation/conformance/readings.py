@@ -38,23 +38,12 @@ _PLATEAU_S = (0.03, 0.085)
 class ImpulseReading:
     """What is read from a recorder's response to the 3 mV, 100 ms impulse.
 
-    Attributes
-    ----------
-    offset_uv : float
-        The largest displacement of the baseline beside the impulse, in µV.
-    slope_uv_per_s : float
-        The largest slope of the baseline beside it, in µV/s.
-    overshoot_pct : float
-        The leading edge's overshoot, in % of the height.
-    time_s : array
-        The trace's times in s, from the leading edge.
-    trace_uv : array
-        The response in µV from the resting line, without any inversion.
-    baseline : array
-        The readings on both sides: rows of time (s), level (µV) and slope (µV/s).
-    ambiguity_uv : float
-        How far the offset moves, in µV, if it is read only where the edges have settled, and not
-        extrapolated to them. The standards do not say where the impulse ends.
+    The offset and slope are the largest of the baseline beside the impulse, and the overshoot is
+    the leading edge's. ``time_s`` counts from that edge, and ``trace_uv`` from the resting line,
+    without any inversion. ``baseline`` has rows of time (s), level (µV) and slope (µV/s).
+
+    The standards do not say where the impulse ends. ``ambiguity_uv`` is how far the offset moves if
+    it is read only where the edges have settled, and not extrapolated to them.
     """
 
     offset_uv: float
@@ -175,14 +164,15 @@ def _baseline(away_s: Floats, trace: Floats, guard_s: float, *, adaptive: bool) 
     long, short = (round(window_s / step_s) // 2 for window_s in _FAR_WINDOWS_S)
     everywhere = np.arange(long, len(trace) - long, long)
     noise = float(np.median(_parabolas(trace, everywhere, long, step_s)[2]))
-    # Half the guard must halve the bound, since noise could hide a low-pass filter's tail there.
+    # A fit that starts inside the guard is chosen only if its bound is under half the other's,
+    # since noise could hide a low-pass filter's tail there.
     guards = (round(guard_s / 2 / step_s), 1.0), (0, 2.0)
     rules = list(product(guards, _NEAR_WINDOWS_S, _DEGREES))
     fits = []
     for (start, penalty), window_s, degree in rules if adaptive else rules[:1]:
         stop = start + max(round(window_s / step_s), 12)
         curve, residual, gain = _extrapolation(away_s[start:stop], trace[start:stop], degree)
-        # A fit beyond the guard knows nothing of a corner within it, but then misses the trace.
+        # A corner within the guard shows as a gap between the fit and the trace there.
         miss = abs(_settled_level(away_s, trace - curve(away_s), guard_s))
         fits.append((penalty * gain * max(residual, noise) + miss, curve, (start + stop) // 2))
     _, curve, middle = min(fits, key=lambda fit: fit[0])

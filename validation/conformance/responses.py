@@ -33,33 +33,10 @@ class WaveformResponses(Protocol):
         """One 40 s period of the output for the 3 mV, 100 ms impulse, in mV."""
 
     def triangle_mv(self, base_s: float, height_mv: float) -> Floats:
-        """The output for a train of triangles.
-
-        Parameters
-        ----------
-        base_s, height_mv : float
-            The triangle's base in s, and its height in mV.
-
-        Returns
-        -------
-        array
-            One 1 s period, in mV.
-        """
+        """One 1 s period of the output for a train of triangles, in mV."""
 
     def tones(self, clause: Clause) -> tuple[Floats, Complexes]:
-        """The response to a clause's sines.
-
-        Parameters
-        ----------
-        clause : Clause
-            It lists the frequencies.
-
-        Returns
-        -------
-        tuple of array
-            Rising frequencies in Hz, with the clause's reference last, and the complex response at
-            each.
-        """
+        """Rising frequencies in Hz, with the clause's reference last, and the response at each."""
 
 
 def _any_band(low_hz: float, high_hz: float) -> bool:
@@ -70,22 +47,10 @@ def _any_band(low_hz: float, high_hz: float) -> bool:
 class ConformanceEvidence:
     """A recorder's responses to the test waveforms, for `check_conformance` to judge.
 
-    Parameters
-    ----------
-    name : str
-        The recorder's name.
-    basis : str
-        How the responses were obtained, in a sentence for the report.
-    responses : WaveformResponses
-        The best estimate.
-    draws : sequence of WaveformResponses
-        Monte Carlo draws, whose rms difference from ``responses`` is its standard uncertainty.
-    covers : callable
-        Says whether the band between two frequencies, in Hz, was measured.
-    model : Chain, optional
-        What a correction would be designed from. Its cautions are those of the verdict.
-    lead : str
-        The lead's name, where it is known.
+    ``basis`` says in a sentence how they were obtained. ``responses`` is the best estimate, and the
+    rms difference of the Monte Carlo ``draws`` from it is its standard uncertainty. ``covers`` says
+    whether the band between two frequencies in Hz was measured. ``model`` is what a correction
+    would be designed from, and its cautions join the verdict's.
     """
 
     name: str
@@ -113,6 +78,8 @@ class ConformanceEvidence:
 
 @dataclass(frozen=True)
 class ComputedResponses:
+    """The outputs of a linear recorder, computed from its frequency response."""
+
     response: ResponseFunction
 
     def impulse_mv(self) -> Floats:

@@ -27,28 +27,13 @@ _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not tested", "inconclusive", "pass
 class ClauseResult:
     """The reading and verdict of one clause. Values are in the clause's unit.
 
-    Attributes
-    ----------
-    clause : Clause
-        The test and its limits.
-    verdict : {"pass", "fail", "inconclusive", "not tested"}
-        "inconclusive", shown as "cannot tell", means that the 95% interval holds a limit,
-        or that the model is poor.
-    value : float
-        The worst reading.
-    margin : float
-        Its distance inside the nearer limit; negative outside.
-    uncertainty : float
-        Half its 95% interval. NaN for a model that is taken as exact, except that an offset's
-        always holds the ambiguity of its reading.
-    at_hz : float
-        Where the worst reading of sines or phase lies, in Hz.
-    frequency_hz, curve : array or None
-        All the readings of sines or phase, and their frequencies in Hz.
-    traces_mv : tuple of array
-        The outputs for the narrow and the wide triangle, in mV.
-    impulse : ImpulseReading or None
-        The impulse response, if the clause is read from it.
+    "inconclusive", shown as "cannot tell", means that the 95% interval holds a limit, or that the
+    model is poor. ``value`` is the worst reading, and ``margin`` is its distance inside the nearer
+    limit. ``uncertainty`` is half its 95% interval. It is NaN for a model that is taken as exact,
+    except that an offset's always holds the ambiguity of its reading.
+
+    Sines and phase give every reading as a ``curve`` over ``frequency_hz``, with the worst
+    ``at_hz``. Triangles give the narrow and the wide one as ``traces_mv``.
     """
 
     clause: Clause
@@ -82,17 +67,7 @@ class ClauseResult:
 
 @dataclass(frozen=True, eq=False)
 class StandardResult:
-    """The verdicts of one standard.
-
-    Attributes
-    ----------
-    standard : Standard
-        What was tested.
-    clauses : tuple of ClauseResult
-        One for each of its clauses.
-    decides : bool
-        Whether it counts towards the overall verdict.
-    """
+    """The verdicts of one standard, which counts towards the whole only if it ``decides``."""
 
     standard: Standard
     clauses: tuple[ClauseResult, ...]
@@ -102,18 +77,7 @@ class StandardResult:
         return f"<StandardResult {self.standard.name}: {self.verdict}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw each tested clause against its limits.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, optional
-            Where to draw. A single subplot is divided. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            One for each clause that was tested.
-        """
+        """Draw each tested clause against its limits. A single subplot is divided among them."""
         from holterbench.validation.conformance.plot import plot_clauses
 
         return plot_clauses(ax, self.clauses)
@@ -134,29 +98,12 @@ class StandardResult:
 class Conformance:
     """The result of testing a recorder against standards.
 
-    Attributes
-    ----------
-    name : str
-        The recorder's name.
-    basis : str
-        How its responses were obtained.
-    standards : tuple of StandardResult
-        One for each standard that was run.
-    impulse : ImpulseReading or None
-        The impulse response, if its band was measured.
-    correction : CorrectionCost or None
-        The correction that the recorder was tested with.
-    widened : CorrectionCost or None
-        The least noisy wider inverse that passes the impulse clauses, where ``correction`` fails
-        them. It is advice, and changes no verdict.
-    poor : bool
-        The recorder's model, given or fitted here, is poor. No clause then passes.
-    cautions : tuple of str
-        The doubts about the measurement and the models.
-    lead : str
-        The lead that these readings are of, where it is known.
-    leads : tuple of Conformance
-        Each lead's own result, if several were tested. This one is the worst of them.
+    ``basis`` says how its responses were obtained. ``impulse`` is None if that band was not
+    measured. If the recorder's model, given or fitted here, is ``poor``, no clause passes.
+
+    If the ``correction`` fails the impulse clauses, ``widened`` is the least noisy wider inverse
+    that passes them. It is advice, and changes no verdict. If several ``leads`` were tested, this
+    result is that of the worst ``lead``.
     """
 
     name: str
@@ -174,18 +121,7 @@ class Conformance:
         return f"<Conformance of {self.name}: {self.verdict}, by {', '.join(self.deciding)}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw each tested clause of the deciding standards against its limits.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, optional
-            Where to draw. A single subplot is divided. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            One for each clause that was tested.
-        """
+        """Draw each tested clause of the deciding standards against its limits."""
         from holterbench.validation.conformance.plot import plot_clauses
 
         return plot_clauses(

@@ -52,26 +52,13 @@ _MIN_PHASE_POINTS = 4
 class Clause:
     """One test of a standard, and its limits.
 
-    Parameters
-    ----------
-    name : str
-        Unique in its standard.
-    test : str
-        "impulse-offset", "impulse-slope", "impulse-overshoot", "sines", "triangle" or "phase".
-    source : str
-        Where the limits come from.
-    confidence : {"published", "second-hand", "unconfirmed"}
-        How well that source is known.
-    least, most : float
-        The minimum and the maximum, in `unit`. One is enough.
-    frequencies_hz : tuple of float
-        The sines that a bench plays, in Hz. A computed response is tested between them too.
-    reference_hz : float
-        The sine that the others are compared with, in Hz.
-    amplitude_mv : float
-        The test signal's size, in mV peak to peak.
-    base_s : float
-        The narrow triangle's base, in s.
+    ``test`` is "impulse-offset", "impulse-slope", "impulse-overshoot", "sines", "triangle" or
+    "phase". ``least`` and ``most`` are in `unit`, and one is enough. ``confidence`` says how well
+    their ``source`` is known: "published", "second-hand" or "unconfirmed".
+
+    A bench plays the sines at ``frequencies_hz``, and a computed response is tested between them
+    too. They are compared with the one at ``reference_hz``. ``amplitude_mv`` is peak to peak, and
+    ``base_s`` is that of the narrow triangle.
     """
 
     name: str
@@ -131,17 +118,8 @@ class Clause:
 class Standard:
     """The clauses that a recorder must meet.
 
-    Parameters
-    ----------
-    name, title : str
-        A short name, and a line that describes it.
-    clauses : tuple of Clause
-        Its tests.
-    either : tuple of tuple of str
-        Alternative groups of clause names. One whole group must pass, as must every clause that is
-        in no group.
-    files : tuple of Path
-        Those that it was read from.
+    ``either`` lists alternative groups of clause names. One whole group must pass, as must every
+    clause that is in no group.
     """
 
     name: str
@@ -175,18 +153,7 @@ def standards_to_run(chosen: Standards = ()) -> list[Standard]:
 
 
 def load_standard(standard: PathLike) -> Standard:
-    """Load a built-in standard or a limits file.
-
-    Parameters
-    ----------
-    standard : str or path
-        "iec-60601-2-47", "iec-60601-2-25", "aha", "tayler-vincent", or a TOML file.
-
-    Returns
-    -------
-    Standard
-        Its clauses and limits.
-    """
+    """Load "iec-60601-2-47", "iec-60601-2-25", "aha", "tayler-vincent", or a TOML limits file."""
     name, path = str(standard), Path(standard)
     if name in BUILT_IN:
         file = files("holterbench.validation.conformance") / "limits" / f"{name}.toml"

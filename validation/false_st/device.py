@@ -44,19 +44,9 @@ _MAX_FILTER_LAG_S = 0.015
 class DeviceSt:
     """The false ST of a recorder, measured by playing an ECG through it.
 
-    Attributes
-    ----------
-    beats : int
-        How many beats were measured.
-    delay_s : float
-        The output's delay in seconds, which was taken out first.
-    inverted : bool
-        Whether the output was inverted, which was also taken out.
-    errors, standard_errors : mapping of str to StValues
-        The mean of output less input, and its standard error: "uncorrected", and "inverse" if a
-        model was given.
-    recording : Recording
-        The input and those traces.
+    ``errors`` are the means of output less input: "uncorrected", and "inverse" if a model was
+    given. The output's delay and inversion were taken out first. ``recording`` holds the input and
+    those traces.
     """
 
     beats: int
@@ -85,25 +75,10 @@ def measure_device_st(
 ) -> DeviceSt:
     """Loop a few whole beats through a recorder that has a live output, and measure its false ST.
 
-    Parameters
-    ----------
-    lead : Signal
-        An ECG with a run of normal beats in its first two minutes.
-    generator_resource, scope_resource : str
-        The instruments' VISA resource strings.
-    model : Chain, optional
-        A model to correct the output with.
-    attenuation : float
-        The ratio of the generator's voltage to that at the recorder's input.
-    limit_mv : float
-        The largest peak-to-peak voltage allowed at the recorder's input, in mV.
-    connection : Connection
-        How the instruments are reached.
-
-    Returns
-    -------
-    DeviceSt
-        The ST errors, and the traces.
+    ``lead`` needs a run of normal beats in its first two minutes; of a recording, the first lead is
+    played. The resources are VISA's. ``attenuation`` is the ratio between generator and recorder,
+    and no more than ``limit_mv`` peak to peak is played at the recorder. With a ``model``, the
+    output is also corrected.
     """
     played = as_recording(lead, rate_hz).lead(0)
     chain = None if model is None else as_model(model).for_lead(played.name)

@@ -29,14 +29,7 @@ _STRIP_S = 6.0
 class EcgStrip:
     """A few seconds of one lead in every version, with its measuring points.
 
-    Attributes
-    ----------
-    start_s : float
-        Where the strip begins in the recording, in seconds.
-    traces : mapping of str to Signal
-        The original, and each version by name.
-    qrs_onset_s, j_point_s : ndarray
-        The normal beats' boundaries, in seconds from the strip's start.
+    ``start_s`` is its place in the recording, and the normal beats' boundaries count from there.
     """
 
     start_s: float
@@ -52,22 +45,9 @@ class EcgStrip:
 class FalseStLead:
     """One lead's mean ST, and each version's mean error over the same normal beats.
 
-    Attributes
-    ----------
-    record, lead : str
-        The names of the recording and of the lead.
-    beats : int
-        How many beats were measured.
-    true : StValues
-        The mean levels of the original, less the baseline's net drift.
-    errors : mapping of str to StValues
-        Each version less the original.
-    saturates : bool
-        Whether the lead would overload the recorder. The errors leave that out.
-    strip : EcgStrip
-        A few seconds from the middle.
-    margin : StValues
-        Half the width of the 95% interval about the inverse filter's result.
+    ``true`` is the original's, less the baseline's net drift, and ``errors`` are each version less
+    that. They leave out any overload of the recorder, which ``saturates`` tells of. ``margins`` are
+    half the width of each method's 95% interval, and ``margin`` is the inverse filter's.
     """
 
     record: str

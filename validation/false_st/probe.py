@@ -21,12 +21,8 @@ _ST_AFTER_J_S = (0.0, 0.06, 0.08)
 class StValues:
     """ST levels against the PQ segment, or errors in them.
 
-    Attributes
-    ----------
-    j_uv, j60_uv, j80_uv : float
-        Means over 8 ms centred on the J point and on 60 and 80 ms after it, in µV.
-    slope_uv_per_s : float
-        The slope from J to J+80 ms, in µV/s.
+    Each is the mean over 8 ms centred on the J point, or on 60 or 80 ms after it. The slope is from
+    J to J+80 ms.
     """
 
     j_uv: float

@@ -14,6 +14,8 @@ _PHASE_FADES_HZ = 0.02
 
 @dataclass(frozen=True)
 class _Gain(Stage):
+    """A stage with a whole chain's gain, and no phase."""
+
     whole: Chain
 
     def response(self, frequency_hz: Floats) -> Complexes:
@@ -22,6 +24,8 @@ class _Gain(Stage):
 
 @dataclass(frozen=True)
 class _Phase(Stage):
+    """A stage with a whole chain's phase, and a gain of 1."""
+
     whole: Chain
 
     def response(self, frequency_hz: Floats) -> Complexes:

@@ -1,4 +1,4 @@
-"""The result of a study of false ST, and its statistics over leads."""
+"""The result of a study of false ST, its statistics over leads, and its picture."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -29,28 +29,20 @@ if TYPE_CHECKING:
 
 TARGET_P95_UV = 10.0
 TARGET_WORST_UV = 25.0
+PLOT_HEIGHT_IN = 3.2
+_MIN_SHOWN_UV = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class FalseStStudy:
     """The false ST that a recorder gives a set of ECGs, and what each correction leaves.
 
-    Attributes
-    ----------
-    recorder, model : Chain
-        What distorted the ECGs, and what they were corrected with.
-    leads : tuple of FalseStLead
-        Each lead's errors, which are those of the frequency response alone.
-    corrections : mapping of str to Correction
-        Each method's filter.
-    noise_uv : mapping of str to float
-        The SD that the recorder's noise adds to one beat's level at J+80 ms, in µV, by version.
-    left_out : tuple of str
-        The leads and recordings that could not be measured, and why.
-    wander : mapping of str to WanderCost
-        By version. Empty unless recorded noise was given.
-    cautions : tuple of str
-        The doubts that come with the models, such as a poor fit.
+    ``recorder`` distorted the ECGs, and ``model`` corrected them. A *version* is "uncorrected", a
+    method of correction, "gain_alone" or "phase_alone". A *measure* is a field of `StValues`.
+
+    The errors are those of the frequency response alone. ``noise_uv`` is the SD that the recorder's
+    noise adds to one beat's level at J+80 ms. ``wander`` is empty unless recorded noise was given.
+    ``left_out`` says which leads and recordings could not be measured.
     """
 
     recorder: Chain
@@ -67,21 +59,26 @@ class FalseStStudy:
         return f"<FalseStStudy: {len(self.leads)} leads, 95th percentile at J {errors}>"
 
     def plot(self, ax: "Axes | None" = None) -> "list[Axes]":
-        """Draw each lead's error at J, uncorrected and after each method.
+        """Draw each lead's error at J, uncorrected and after each method."""
+        from matplotlib.ticker import FuncFormatter, NullFormatter
 
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. By default, a new figure.
+        from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, panels
 
-        Returns
-        -------
-        list of Axes
-            The one that was drawn on.
-        """
-        from holterbench.validation.false_st.plot import plot_false_st
-
-        return plot_false_st(ax, self, TARGET_P95_UV)
+        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(self.leads))
+        with panels(ax, 1, PLOT_HEIGHT_IN) as (axes,):
+            for row, version in enumerate(VERSIONS):
+                size_uv = np.maximum(np.abs(self.errors(version)), _MIN_SHOWN_UV)
+                colour = {UNCORRECTED: RED, INVERSE: BLUE}.get(version, GREY)
+                axes.plot(size_uv, row + jitter, "o", color=colour, markersize=4, alpha=0.6)
+                axes.vlines(max(self.p95(version), _MIN_SHOWN_UV), row - 0.35, row + 0.35, INK)
+            for level_uv, label in ((TARGET_P95_UV, "target"), (100, "1 mm")):
+                axes.axvline(level_uv, color=GREY, linestyle="--", linewidth=0.8)
+                axes.text(level_uv, -0.55, label, ha="center", va="bottom", color=GREY)
+            axes.set(xscale="log", ylim=(len(VERSIONS) - 0.5, -0.5), xlabel="Error at J (µV)")
+            axes.set_yticks(range(len(VERSIONS)), VERSIONS)
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            return [axes]
 
     @property
     def inverts_itself(self) -> bool:
@@ -110,99 +107,27 @@ class FalseStStudy:
         return "cannot tell" if self.widest_margin_uv > TARGET_P95_UV else "filter only"
 
     def errors(self, version: str, measure: str = "j_uv") -> Floats:
-        """Each lead's mean error.
-
-        Parameters
-        ----------
-        version : str
-            "uncorrected", a method of correction, "gain_alone" or "phase_alone".
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
-
-        Returns
-        -------
-        ndarray
-            Version less original, in the measure's unit.
-        """
+        """Each lead's mean error: the version less the original."""
         return np.array([getattr(lead.errors[version], measure) for lead in self.leads])
 
     def p95(self, version: str, measure: str = "j_uv") -> float:
-        """The 95th percentile over leads of the error's size.
-
-        Parameters
-        ----------
-        version : str
-            "uncorrected", a method of correction, "gain_alone" or "phase_alone".
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
-
-        Returns
-        -------
-        float
-            In the measure's unit.
-        """
+        """The 95th percentile over leads of the error's size."""
         return float(np.percentile(np.abs(self.errors(version, measure)), 95))
 
     def worst(self, version: str, measure: str = "j_uv") -> float:
-        """The largest error of any lead.
-
-        Parameters
-        ----------
-        version : str
-            "uncorrected", a method of correction, "gain_alone" or "phase_alone".
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
-
-        Returns
-        -------
-        float
-            Its size, in the measure's unit.
-        """
+        """The largest error of any lead."""
         return float(np.abs(self.errors(version, measure)).max())
 
     def coverage(self, measure: str = "j_uv", method: str = INVERSE) -> float:
-        """The share of leads whose 95% interval holds the truth.
-
-        Parameters
-        ----------
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
-
-        Returns
-        -------
-        float
-            From 0 to 1.
-        """
+        """The share of leads whose 95% interval holds the truth."""
         return float(np.mean([lead.covered(measure, method) for lead in self.leads]))
 
     def median_margin(self, measure: str = "j_uv", method: str = INVERSE) -> float:
-        """The median half-width of the leads' 95% intervals.
-
-        Parameters
-        ----------
-        measure : {"j_uv", "j60_uv", "j80_uv", "slope_uv_per_s"}
-            A field of `StValues`.
-
-        Returns
-        -------
-        float
-            In the measure's unit.
-        """
+        """The median half-width of the leads' 95% intervals."""
         return float(np.median([np.ptp(lead.interval(measure, method)) / 2 for lead in self.leads]))
 
     def meets_target(self, version: str) -> bool:
-        """Whether every level errs by at most 10 µV in 95% of leads, and 25 µV in all.
-
-        Parameters
-        ----------
-        version : str
-            "uncorrected", a method of correction, "gain_alone" or "phase_alone".
-
-        Returns
-        -------
-        bool
-            True if so.
-        """
+        """Whether every level errs by at most 10 µV in 95% of leads, and 25 µV in all."""
         return all(
             self.p95(version, level) <= TARGET_P95_UV
             and self.worst(version, level) <= TARGET_WORST_UV

@@ -62,27 +62,12 @@ def validate(
 ) -> FalseStStudy:
     """Pass ECGs through a recorder and each correction, and measure the false ST.
 
+    ``recordings`` are one or more undistorted ECGs; arrays need ``rate_hz``. The ``recorder``
+    distorts them and the ``model`` corrects them, each matched to the leads by name if it has
+    several. Without a recorder the model does both, which tests the filter but not the model. On
+    electrode ``noise``, each method's cost in baseline wander is measured.
+
     Beats and QRS boundaries are found once, on the original, so all versions share instants.
-
-    Parameters
-    ----------
-    recordings : sequence of Recording
-        Undistorted ECGs.
-    model : Chain
-        The model that corrects them. A per-lead model is matched to the leads by name.
-    recorder : Chain, optional
-        What distorts them. By default the model itself, which tests the filter but not the model.
-    limits : InverseLimits
-        The band and gain limit of the inverse filter.
-    noise : Recording, optional
-        Electrode noise, on which each method's cost in baseline wander is measured.
-    progress : callable
-        Called with a step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    FalseStStudy
-        The errors of every lead, before and after each method.
     """
     correcting = as_model(model)
     distorting = correcting if recorder is None else as_model(recorder)

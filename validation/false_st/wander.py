@@ -20,12 +20,8 @@ _MIN_DURATION_S = 60.0
 class WanderCost:
     """What comes out for noise at the electrodes, as a multiple of what went in.
 
-    Attributes
-    ----------
-    baseline : float
-        The ratio of the rms below 0.5 Hz.
-    st_scatter : float
-        The ratio of the SD of one beat's ST level.
+    ``baseline`` is the ratio of the rms below 0.5 Hz, and ``st_scatter`` that of the SD of one
+    beat's ST level.
     """
 
     baseline: float

@@ -30,16 +30,7 @@ _MAX_BEFORE_ONSET = 0.35  # of the cycle
 class MedianBeat:
     """A lead's median normal beat, taken as one cycle of a periodic signal.
 
-    Attributes
-    ----------
-    record, lead : str
-        The names of the recording and of the lead.
-    mv : ndarray
-        One cycle's samples, in mV.
-    rate_hz : float
-        The sample rate.
-    qrs_onset_s, j_point_s : float
-        The QRS boundaries, in seconds from the first sample.
+    The QRS boundaries count from the first sample of ``mv``.
     """
 
     record: str
@@ -86,33 +77,11 @@ class MedianBeat:
         return probe_st(twice, *instants)[0, : len(LEVELS)]
 
     def through(self, *responses: ResponseFunction) -> "MedianBeat":
-        """Pass the beat through filters in series.
-
-        Parameters
-        ----------
-        *responses : callable
-            Each filter's complex response, as a function of frequency in Hz.
-
-        Returns
-        -------
-        MedianBeat
-            Their steady-state output.
-        """
+        """The steady-state output of filters in series, each a function of frequency in Hz."""
         return replace(self, mv=filter_period(self.mv, self.rate_hz, *responses))
 
     def error(self, *responses: ResponseFunction) -> "MedianBeat":
-        """What filters in series add to the beat.
-
-        Parameters
-        ----------
-        *responses : callable
-            Each filter's complex response, as a function of frequency in Hz.
-
-        Returns
-        -------
-        MedianBeat
-            Their output less the beat.
-        """
+        """What those filters add to the beat."""
         return replace(self, mv=self.through(*responses).mv - self.mv)
 
 

@@ -21,15 +21,7 @@ PERCENTILES = {"least": 0, "p5": 5, "median": 50, "p95": 95, "most": 100}
 
 @dataclass(frozen=True, eq=False)
 class LeadDistribution:
-    """One quantity over the leads of an experiment.
-
-    Attributes
-    ----------
-    name, unit : str
-        What it is, and its unit.
-    values : ndarray
-        One for each lead.
-    """
+    """One quantity over the leads of an experiment."""
 
     name: str
     values: Floats
@@ -57,17 +49,7 @@ class LeadDistribution:
 
 @dataclass(frozen=True, eq=False)
 class ChartCurve:
-    """One curve of a `CurveChart`.
-
-    Attributes
-    ----------
-    name : str
-        Its label.
-    x, y : ndarray
-        Its points, in the units of the chart's axes.
-    band : pair of ndarray, optional
-        The 5th and 95th percentile over leads, where ``y`` is their median.
-    """
+    """One curve of a `CurveChart`. If ``y`` is the leads' median, ``band`` is their 5% and 95%."""
 
     name: str
     x: Floats
@@ -80,17 +62,7 @@ class ChartCurve:
 
 @dataclass(frozen=True, eq=False)
 class CurveChart:
-    """The curves that an experiment gives.
-
-    Attributes
-    ----------
-    x_label, y_label : str
-        The axes' quantities and units.
-    curves : tuple of ChartCurve
-        The results.
-    reference : ChartCurve, optional
-        What a faithful recorder would give.
-    """
+    """The curves that an experiment gives. ``reference`` is that of a faithful recorder."""
 
     x_label: str
     y_label: str
@@ -122,26 +94,10 @@ class Tally:
 class PaperFinding:
     """A paper's claim beside our figure.
 
-    Attributes
-    ----------
-    key, title : str
-        The experiment's name, for programs and for people.
-    source, claim : str
-        Where the claim is made, and what it says.
-    criterion, measured : str
-        What would bear it out, and what was found.
-    agrees : bool or None
-        Whether the criterion is met. None if no lead was fit for the test.
-    note : str
-        An explanation that holds on any ECGs.
-    spreads : tuple of LeadDistribution
-        The figures that are one to a lead.
-    limit : float, optional
-        The criterion's bound on those, in µV.
-    numbers : mapping of str to float
-        The other figures.
-    plot : CurveChart, optional
-        The experiment's curves.
+    ``criterion`` is what would bear the claim out, and ``agrees`` is None if no lead was fit for
+    the test. ``note`` is an explanation that holds on any ECGs. ``spreads`` are the figures that
+    are one to a lead, ``limit`` is the criterion's bound on those in µV, and ``numbers`` are the
+    other figures.
     """
 
     key: str

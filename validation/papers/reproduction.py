@@ -25,16 +25,8 @@ _MIN_LEADS_FOR_A_SHARE = 20  # below this, 95% of leads means every lead
 class Reproduction:
     """The papers' experiments, run on a set of ECGs.
 
-    Attributes
-    ----------
-    findings : tuple of PaperFinding
-        One for each claim.
-    cycles : tuple of MedianBeat
-        The median beat of each lead that was used.
-    left_out : tuple of str
-        The leads and recordings that were not, and why.
-    built_in : bool
-        Whether the ECG was the built-in synthetic one.
+    ``cycles`` holds the median beat of each lead that was used, and ``left_out`` says why others
+    were not.
     """
 
     findings: tuple[PaperFinding, ...]
@@ -93,17 +85,7 @@ def reproduce(
 ) -> Reproduction:
     """Run the experiments of Iwao et al., Tayler and Vincent, and the Medilog thesis.
 
-    Parameters
-    ----------
-    recordings : sequence of Recording
-        Undistorted ECGs. By default, the built-in synthetic one.
-    progress : callable
-        Called with a step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    Reproduction
-        Each claim beside our figure.
+    ``recordings`` are undistorted ECGs, or else the built-in synthetic one is used.
     """
     ecgs = as_recordings(recordings, rate_hz)
     cycles, left_out = median_cycles(ecgs or [synthetic_ecg(EXCERPT_S).recording], progress)

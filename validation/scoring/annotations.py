@@ -20,7 +20,7 @@ _NOTE = re.compile(
 
 
 class Marked(NamedTuple):
-    """``episodes`` is None if ST was not annotated at all."""
+    """What annotations mark. ``episodes`` is None if ST was not annotated at all."""
 
     beat_s: Floats
     label: Labels

@@ -19,13 +19,7 @@ _VENTRICULAR, _FUSION_OR_UNKNOWN = tuple("VEr"), tuple("F/fQ?")
 
 @dataclass(frozen=True)
 class BeatScore:
-    """Found beats against a reference. Add several records' scores for EC57's gross statistics.
-
-    Attributes
-    ----------
-    matched, missed, extra : int
-        True positives, false negatives and false positives.
-    """
+    """Found beats against a reference. Add several records' scores for EC57's gross statistics."""
 
     matched: int = 0
     missed: int = 0
@@ -101,19 +95,8 @@ def score_beats(
 ) -> BeatScore:
     """Compare found beats with a reference, as EC57's ``bxb`` does: they pair within 150 ms.
 
-    Parameters
-    ----------
-    reference_s, found_s : array_like
-        The beats' times in seconds, in rising order.
-    start_s : float
-        Beats before this time, in seconds, are not counted: EC57's learning period.
-    left_out_s : sequence of (float, float)
-        Spans in seconds that are not counted either, such as ventricular flutter.
-
-    Returns
-    -------
-    BeatScore
-        The counts, with sensitivity and positive predictivity.
+    Times must be in rising order. Beats before ``start_s``, which is EC57's learning period, are
+    not counted, nor are those in the spans ``left_out_s``, such as ventricular flutter.
     """
     reference, found = np.asarray(reference_s, np.float64), np.asarray(found_s, np.float64)
     pairs = match_beats(reference, found)

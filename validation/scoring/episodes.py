@@ -31,16 +31,9 @@ class EpisodeSpan(Protocol):
 class EpisodeScore:
     """Found episodes against a reference. Add several scores for EC57's gross statistics.
 
-    Episodes do not pair one to one, so each side has its own count of matches.
-
-    Attributes
-    ----------
-    detected, missed : int
-        The reference's episodes that were found, and that were not.
-    confirmed, false : int
-        The episodes found that the reference bears out, and that it does not.
-    reference_s, found_s, overlap_s : float
-        The time in the reference's episodes, in those found, and in both, in seconds.
+    Episodes do not pair one to one, so each side has its own count of matches: the reference's are
+    ``detected`` or ``missed``, and those found are ``confirmed`` or ``false``. The times are those
+    in the reference's episodes, in those found, and in both.
     """
 
     detected: int = 0
@@ -84,19 +77,8 @@ def score_episodes(
     """Compare found episodes with a reference, as EC57's ``epicmp`` does.
 
     An episode is matched if the other side's together cover half of it, or its extremum. Signs are
-    ignored.
-
-    Parameters
-    ----------
-    reference, found : sequence of EpisodeSpan
-        One lead's episodes, or several leads' to score them as one: those that overlap are merged.
-    from_s : float
-        All before this time, in seconds, is ignored: EC57's learning period.
-
-    Returns
-    -------
-    EpisodeScore
-        Counts and durations, with their sensitivity and positive predictivity.
+    ignored, and episodes that overlap are merged, so several leads can be scored as one. All before
+    ``from_s``, which is EC57's learning period, is ignored.
     """
     truth, test = _merged(reference, from_s), _merged(found, from_s)
     detected = sum(episode.matched_by(test) for episode in truth)
@@ -114,6 +96,8 @@ def score_episodes(
 
 @dataclass(frozen=True)
 class _Stretch:
+    """One or more overlapping episodes, with the extremum of each."""
+
     start_s: float
     end_s: float
     peaks_s: tuple[float, ...]

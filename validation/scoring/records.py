@@ -50,14 +50,8 @@ _DURATIONS = ("duration_sensitivity_pct", "duration_predictivity_pct")
 class RecordScore:
     """One record against its annotations. What they do not mark is None.
 
-    Attributes
-    ----------
-    name : str
-        The record's name.
-    beats, ventricular : BeatScore or None
-        The detection of all beats, and the labelling of ventricular ones.
-    episodes, merged_episodes : EpisodeScore or None
-        ST episodes lead by lead, and with the leads taken as one.
+    ``ventricular`` scores the labelling of ventricular beats. ``episodes`` are scored lead by lead,
+    and ``merged_episodes`` with the leads taken as one.
     """
 
     name: str
@@ -77,15 +71,7 @@ class RecordScore:
 
 @dataclass(frozen=True)
 class DatabaseScore:
-    """The scores of one or more records.
-
-    Attributes
-    ----------
-    records : tuple of RecordScore
-        In the order given.
-    from_s : float
-        The learning period that was left out of each, in seconds.
-    """
+    """The scores of one or more records, each without its first ``from_s`` seconds."""
 
     records: tuple[RecordScore, ...]
     from_s: float
@@ -147,32 +133,15 @@ def score_records(
 ) -> DatabaseScore:
     """Score our analysis of WFDB records, or another's annotations, against the reference ones.
 
-    Parameters
-    ----------
-    paths : iterable of path
-        Records, or folders of them. The reference is each one's ``.atr`` and ``.sta``, unless
-        ``options.reading`` names an annotator.
-    test : str, optional
-        The extension of annotation files to score, in place of an analysis.
-    test_folder : path, optional
-        A folder to find those in, at any depth. By default they lie beside the records.
-    method, rule : str, EpisodeRule
-        As for `analyse_st`.
-    chain, options : Chain, IntakeOptions, optional
-        As for `load_corrected`.
-    from_s : float
-        The learning period to leave out, in seconds.
-    rate_related : bool
-        Whether the reference's episodes include those marked as related to heart rate.
-    all_records : bool
-        Score episodes in records with no ST annotation too, so that any found there are false.
-    progress : callable, optional
-        Called with the name of the step and the fraction done.
+    ``paths`` are records, or folders of them. The reference is each one's ``.atr`` and ``.sta``,
+    unless ``options.reading`` names an annotator. ``from_s`` is the learning period to leave out.
+    ``rate_related`` counts the reference's episodes that are marked as related to heart rate.
+    ``all_records`` scores episodes in records with no ST annotation too, so that any found there
+    are false.
 
-    Returns
-    -------
-    DatabaseScore
-        Each record's score, and the gross ones.
+    ``method`` and ``rule`` are as for `analyse_st`, and ``model`` and ``options`` as for
+    `load_corrected`. ``test`` is the extension of annotation files to score in place of an
+    analysis. They lie beside the records, or at any depth in ``test_folder``.
     """
     if not 0 <= from_s < math.inf:
         raise InputError(f"`from_s=` must be 0 or more, not {from_s:g}")

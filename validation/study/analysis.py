@@ -38,31 +38,12 @@ _Result = TypeVar("_Result")
 class Study:
     """ST, reflux, contractions and pain of one patient, and how they are related.
 
-    An analysis that could not be made is None.
+    An analysis that could not be made is None, and ``left_out`` says why. With a model, ``st`` is
+    corrected, and ``compared`` sets its episodes beside those of ``uncorrected_st``.
 
-    Attributes
-    ----------
-    inputs : StudyInputs
-        What was analysed.
-    st, uncorrected_st : StAnalysis or None
-        With a model, ST after and before correction; with none, ``st`` alone.
-    compared : tuple of ComparedEpisode
-        The episodes of the two, side by side.
-    reflux : RefluxAnalysis or None
-        From the pH channel.
-    motility : MotilityAnalysis or None
-        From the pressure channels.
-    series : tuple of EventSeries
-        The events of each kind, on one clock.
-    associations : tuple of Association
-        Each pair of kinds, tested against chance.
-    window_s : float
-        The longest time between two linked events, in seconds.
-    stretch_s : float or None
-        Events were shifted within stretches of so many seconds, or if None within the diary's
-        states.
-    left_out : tuple of str
-        Why each missing analysis was not made.
+    ``series`` holds the events of each kind, and ``associations`` each pair of kinds, tested
+    against chance. Events at most ``window_s`` apart are linked. For the test they were shifted
+    within stretches of ``stretch_s``, or if that is None, within the diary's states.
     """
 
     inputs: StudyInputs
@@ -83,18 +64,7 @@ class Study:
         return f"<Study {self.inputs.name!r}: events of {counts}>"
 
     def events(self, kind: str) -> EventSeries | None:
-        """The events of one kind.
-
-        Parameters
-        ----------
-        kind : str
-            ``"pain"``, ``"st"``, ``"reflux"`` or ``"contraction"``.
-
-        Returns
-        -------
-        EventSeries or None
-            None if that kind was not looked for.
-        """
+        """The events of "pain", "st", "reflux" or "contraction"; None if they were not sought."""
         return next((series for series in self.series if series.kind == kind), None)
 
     @property
@@ -176,23 +146,8 @@ def analyse_study(
 ) -> Study:
     """Analyse every channel of a study, and test each pair of kinds of event against chance.
 
-    Parameters
-    ----------
-    inputs : StudyInputs
-        From `open_study`.
-    window_s : float
-        The longest time between two linked events, in seconds.
-    rule : EpisodeRule
-        What counts as an ST episode.
-    exclude_meals : bool
-        Leave meal times out of the reflux analysis.
-    progress : callable, optional
-        Called with the name of a step and the fraction of it that is done.
-
-    Returns
-    -------
-    Study
-        The analyses and their associations.
+    ``inputs`` come from `open_study`. Events at most ``window_s`` apart are linked.
+    ``exclude_meals`` leaves meal times out of the reflux analysis.
     """
     require_positive("the window", window_s)
     inherit(inputs.cautions)

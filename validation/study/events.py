@@ -19,6 +19,7 @@ PAIN, ST, REFLUX, CONTRACTION = "pain", "st", "reflux", "contraction"
 
 _DIARY_RESOLUTION_S = 60.0
 _ST_RESOLUTION_S = 16.0  # the span over which the trend averages
+# These are judgements. benchmarks/study.py measures how often a link is then claimed falsely.
 _COMPRESSED_FRACTION = 0.5
 _SHORTEST_STRETCH_S, _WINDOWS_A_STRETCH = 3600.0, 7.5
 
@@ -59,7 +60,7 @@ def contraction_events(
     if max(motility.stored_fraction) >= _COMPRESSED_FRACTION:
         watched = _present(channels[0], seconds) & _present(channels[-1], seconds)
     else:
-        # Nothing stored means nothing happened, until the memory is full.
+        # This monitor stores only activity, so its gaps were watched, up to the last that it stored.
         seen = (*motility.contractions, *motility.partial)
         spans_s = (
             [(math.floor(min(c.time_s for c in seen)), max(c.end_s for c in seen))] if seen else []

@@ -38,26 +38,10 @@ _DAY_S = 86_400
 class StudyInputs:
     """The channels of one study, which begin together. Any may be absent.
 
-    Parameters
-    ----------
-    taken : CorrectedRecording
-        The main file.
-    leads : tuple of Signal
-        Its ECG leads in mV, corrected if there is a model.
-    uncorrected : tuple of Signal
-        The same before correction, but the right way up; empty without a model.
-    ph : Signal, optional
-        Oesophageal pH.
-    pressure : tuple of Signal
-        Pressures, from proximal to distal.
-    buttons : tuple of Event
-        Presses of the pressure monitor's buttons.
-    diary : Diary, optional
-        The patient's diary.
-    notes : tuple of str
-        What was assumed in putting the files together.
-    files : tuple of Path
-        All that were read, which no output may replace.
+    ``leads`` are in mV, and corrected if there is a model. ``uncorrected`` are then the same before
+    correction, but the right way up. ``pressure`` runs from proximal to distal, and ``buttons`` are
+    the presses on its monitor. ``notes`` say what was assumed in putting the files together. No
+    output may replace one of ``files``.
     """
 
     taken: CorrectedRecording
@@ -110,25 +94,9 @@ def open_study(
 ) -> StudyInputs:
     """Open the files of a study, and put them on one time axis.
 
-    Parameters
-    ----------
-    path : path
-        A recording, or the capture of a tape.
-    chain : Chain, optional
-        The recorder to correct the ECG for.
-    diary : path, optional
-        The patient's diary. Without one, event marks stand in for it.
-    ph, pressure : path, optional
-        Files whose channels replace the recording's own of that kind.
-    options : IntakeOptions, optional
-        What the recording does not say of itself.
-    progress : callable
-        Is told the name of each step and the fraction of it that is done.
-
-    Returns
-    -------
-    StudyInputs
-        For `analyse_study`.
+    ``path`` is a recording or the capture of a tape, and is opened as by `load_corrected`. The
+    channels of ``ph`` and ``pressure`` replace its own of that kind. Without a ``diary``, event
+    marks stand in for one.
     """
     options = options or IntakeOptions()
     loaded = _load_main(path, None if chain is None else as_model(chain), options, progress)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,37 +12,21 @@ from holterbench.analysis.st.episodes import StEpisode
 from holterbench.analysis.st.uncertainty import AssessedEpisode
 
 StVerdict = Literal["confirmed", "made by the recorder", "hidden by the recorder", "not comparable"]
-VERDICTS: tuple[StVerdict, ...] = (
-    "confirmed",
-    "made by the recorder",
-    "hidden by the recorder",
-    "not comparable",
-)
+VERDICTS: tuple[StVerdict, ...] = get_args(StVerdict)
 
-_MEASURED_SHARE = 0.8
+_MEASURED_SHARE = 0.8  # a judgement: with less, a gap could hide the episode
 
 
 @dataclass(frozen=True)
 class ComparedEpisode:
     """An ST episode in one lead, with and without correction.
 
-    Attributes
-    ----------
-    lead : int
-        Counted from 0.
-    sign : {"+", "-"}
-        Elevation or depression.
-    start_s, end_s : float
-        The corrected episode's bounds in seconds, unless only the uncorrected lead has it.
-    verdict : str
-        "confirmed", "made by the recorder", "hidden by the recorder", or "not comparable" if the
-        version that lacks it could not be measured there.
-    corrected_uv, uncorrected_uv : float
-        Each version's largest deviation of that sign during it, in µV.
-    corrected_low_uv, corrected_high_uv : float
-        The corrected peak's 95% interval, in µV; NaN if there is no corrected episode.
-    doubtful : bool or None
-        Whether that interval leaves the corrected episode in doubt.
+    ``lead`` counts from 0. The bounds are the corrected episode's, unless only the uncorrected lead
+    has it. The verdict is "not comparable" if the version that lacks it could not be measured
+    there.
+
+    ``corrected_uv`` and ``uncorrected_uv`` are each version's largest deviation of that sign during
+    it. Only a corrected episode has a 95% interval for its peak, which may leave it ``doubtful``.
     """
 
     lead: int

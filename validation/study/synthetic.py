@@ -50,24 +50,12 @@ _HOURS = 0.5, 240.0
 class StudyTruth:
     """What happened in a synthetic study. Times are in seconds from the start.
 
-    Attributes
-    ----------
-    duration_s : float
-        The study's length.
-    linked : bool
-        Pain follows reflux. Nothing else is ever linked, though reflux and pain are both commoner
-        after meals and rarer at night.
-    meals_s, pain_s : tuple of float
-        The times of meals and of pain.
-    supine_s, reflux_s : tuple of (float, float)
-        Start and end of each night and each reflux episode.
-    true_st_s : tuple of (float, float)
-        Lead 0 is depressed.
-    false_st_s : tuple of (float, float)
-        The R wave of lead 1 slowly grows, as when the heart's axis drifts, and ST stays level: a
-        recorder that turns QRS area into ST shift makes an episode of it.
-    propagated_s, simultaneous_s : tuple of float
-        The times of contractions of each class.
+    If ``linked``, pain follows reflux. Nothing else is ever linked, though reflux and pain are both
+    commoner after meals and rarer at night.
+
+    In the spans ``true_st_s``, lead 0 is depressed. In ``false_st_s``, ST stays level but the R
+    wave of lead 1 slowly grows, as when the heart's axis drifts. A recorder that turns QRS area
+    into ST shift makes an episode of that.
     """
 
     duration_s: float
@@ -84,15 +72,7 @@ class StudyTruth:
 
 @dataclass(frozen=True, eq=False)
 class SyntheticStudy:
-    """A generated study with its truth.
-
-    Attributes
-    ----------
-    recording : Recording
-        Two leads, pH and three pressures, computed as they are read.
-    truth : StudyTruth
-        What happened.
-    """
+    """A generated recording of two leads, pH and three pressures, with its truth."""
 
     recording: Recording
     truth: StudyTruth
@@ -118,23 +98,9 @@ class SyntheticStudy:
 def synthetic_study(
     chain: Model | None = None, hours: float = 24.0, *, seed: int = 0, linked: bool = True
 ) -> SyntheticStudy:
-    """Generate a whole study that begins at 09:00.
+    """Generate a study that begins at 09:00 and lasts 0.5 to 240 ``hours``.
 
-    Parameters
-    ----------
-    chain : Chain, optional
-        The recorder through which its ECG passes.
-    hours : float
-        Its length, from 0.5 to 240.
-    seed : int
-        The same seed gives the same study.
-    linked : bool
-        Let pain follow reflux.
-
-    Returns
-    -------
-    SyntheticStudy
-        The recording and its truth.
+    Its ECG passes through the ``model``, if one is given. If ``linked``, pain follows reflux.
     """
     if not _HOURS[0] <= hours <= _HOURS[1]:
         raise InputError(f"a study lasts {_HOURS[0]:g} to {_HOURS[1]:g} hours, not {hours:g}")
@@ -151,17 +117,7 @@ def synthetic_study(
 
 
 def save_synthetic_study(study: SyntheticStudy, folder: PathLike, *, force: bool = False) -> None:
-    """Write ``example.edf``, ``diary.csv`` and ``truth.json``.
-
-    Parameters
-    ----------
-    study : SyntheticStudy
-        From `synthetic_study`.
-    folder : path-like
-        Where to write. It is made if need be.
-    force : bool
-        Replace existing files.
-    """
+    """Write ``example.edf``, ``diary.csv`` and ``truth.json``."""
     with output_folder(folder, FILES, force=force) as scratch:
         write_recording(study.recording, scratch / FILES[0])
         write_table(scratch / FILES[1], study.diary_columns())

@@ -9,9 +9,9 @@ from holterbench.compensation.compensator.circuit import (
     CircuitSection,
     CompensatorCircuit,
     choose_parts,
+    netlist,
 )
 from holterbench.compensation.compensator.network import LagNetwork, LagSection
-from holterbench.compensation.compensator.spice import netlist
 from holterbench.signals import InputError
 
 IWAO = LagNetwork((LagSection(0.4, 3.2),))
