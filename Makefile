@@ -26,6 +26,7 @@ docs: $(VENV)/.has-docs build/types
 build/types:
 	mkdir -p build/types/holterbench
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/types/holterbench/$$folder; done
+	ln -sf ../../../front/__init__.py ../../../front/__init__.pyi build/types/holterbench
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed

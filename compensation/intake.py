@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from holterbench.analysis.screening.plausibility import pulse_doubts, shape_doubts, size_doubts
+from holterbench.analysis.screening.plausibility import pulse_cautions, shape_cautions, size_cautions
 from holterbench.analysis.screening.screening import Screening, screen_recording
+from holterbench.analysis.screening.stated_filters import stated_filter_cautions
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.audio_files import is_audio
@@ -129,15 +130,12 @@ def load_corrected(
 
 def model_to_apply(model: Model, apply_gain: bool = False) -> Chain:
     """The model, with its cautions passed on. Applying its gain answers the caution about that."""
-    with withheld():
-        chain = as_model(model)
-    if apply_gain:
-        chain = chain.applying_gain()
-        if all(each.measured_gain is None for each in (chain, *chain.leads.values())):
-            caution(
-                "unused-option",
-                f"`apply_gain=True` has no effect, since model {chain.name} has no measured gain",
-            )
+    chain = as_model(model, apply_gain=apply_gain)
+    if apply_gain and not any(each.measured_gain for each in (chain, *chain.leads.values())):
+        caution(
+            "unused-option",
+            f"`apply_gain=True` has no effect, since model {chain.name} has no measured gain",
+        )
     pass_on(chain.cautions)
     return chain
 
@@ -271,11 +269,13 @@ def _slips(loaded: CorrectedRecording, options: IntakeOptions) -> Iterator[Cauti
             f"model {chain.name} inverts already, so `invert=True` turns the ECG over twice and "
             "every ST level has the wrong sign. Leave it out",
         )
+    if chain is None and screening:
+        yield from stated_filter_cautions(loaded.recording.lead_channels)
     if screening is None or not screening.clear_s:
         return
-    yield from size_doubts(screening.qrs_mv)
+    yield from size_cautions(screening.qrs_mv)
     turned = -1.0 if options.invert and loaded.restoration is None else 1.0
     for lead in screening.unscreened.leads():
         polarity = model_polarity(chain.for_lead(lead.name)) if chain else 1.0
-        yield from pulse_doubts(lead, turned * polarity)
-    yield from shape_doubts(loaded.recording.leads(), screening.clear_s)
+        yield from pulse_cautions(lead, turned * polarity)
+    yield from shape_cautions(loaded.recording.leads(), screening.clear_s)

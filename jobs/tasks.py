@@ -1,7 +1,7 @@
 """What `correct`, `st` and `study` do to one file, alone or in a batch."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,20 +9,22 @@ from typing import Any, ClassVar
 from holterbench.analysis.association import WINDOW_S
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.chain import Chain
-from holterbench.compensation.corrected import CorrectedRecording
+from holterbench.compensation.corrected import CorrectedRecording, concluded
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.intake import IntakeOptions, load_corrected
 from holterbench.jobs.headlines import correct_headline, st_headline, study_headline
 from holterbench.report.checks import check_lines
-from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.cautions import Caution, as_cautions, gathered, pass_on
+from holterbench.signals.arguments import also_named
+from holterbench.chain.model_file import as_model
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
-from holterbench.signals.output import output_folder
+from holterbench.signals.output import PathLike, output_folder
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import CAUTION_NOTE, Recording
 
-# A longer recording is screened as it is written, and not audited, so that `correct` stays quick.
-_CHECKED_FIRST_S = 7200.0
+# A longer recording is not audited, so that `correct` stays quick.
+_LONGEST_AUDITED_S = 7200.0
 _KEPT_SUFFIXES = (".edf", ".bdf", ".csv", ".tsv")
 
 
@@ -30,14 +32,8 @@ _KEPT_SUFFIXES = (".edf", ".bdf", ".csv", ".tsv")
 class TaskResult:
     """What a task found.
 
-    Attributes
-    ----------
-    summary : mapping
-        All of it, as the plain values that the command prints as JSON.
-    headline : mapping
-        The few numbers that go in a batch's table.
-    text : str
-        The same in words.
+    ``summary`` is all of it, as the command's JSON has it. ``headline`` is the few numbers that go
+    in a batch's table, and ``text`` says it in words.
     """
 
     summary: Mapping[str, Any]
@@ -48,18 +44,13 @@ class TaskResult:
         return f"<TaskResult: {self.text.splitlines()[0] if self.text else ''}>"
 
 
+@also_named(model="chain")
 @dataclass(frozen=True, kw_only=True)
 class Task(ABC):
     """A command with its options. Each imports its own analysis, to keep the others quick.
 
-    Parameters
-    ----------
-    chain : Chain, optional
-        The recorder to correct for.
-    options : IntakeOptions
-        What a recording does not say of itself.
-    wording : callable
-        Rewrites each message that goes into a file. The command line's names flags, not arguments.
+    ``chain``, or ``model``, is the recorder to correct for, as `load_corrected` takes it.
+    ``wording`` rewrites each caution that goes into a report; the command line's names flags.
     """
 
     command: ClassVar[str]
@@ -67,66 +58,32 @@ class Task(ABC):
     options: IntakeOptions = field(default_factory=IntakeOptions)
     wording: Callable[[str], str] = str
 
+    def __post_init__(self) -> None:
+        if self.chain is not None:
+            chain = as_model(self.chain, apply_gain=self.options.apply_gain)
+            object.__setattr__(self, "chain", chain)
+
     @abstractmethod
     def run(
-        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
     ) -> TaskResult:
-        """Do the task for one recording.
-
-        Parameters
-        ----------
-        recording : Path
-            The file to read.
-        output : Path
-            The file or folder to write.
-        force : bool
-            Replace existing outputs.
-        progress : callable
-            Is told the name of each step and the fraction of it that is done.
-
-        Returns
-        -------
-        TaskResult
-            What was found.
-        """
+        """Do the task for one recording, and write the file or folder ``output``."""
 
     def output_in(self, folder: Path, recording: Path) -> Path:
-        """Say where a batch puts one recording's results.
-
-        Parameters
-        ----------
-        folder : Path
-            That recording's folder.
-        recording : Path
-            Its file.
-
-        Returns
-        -------
-        Path
-            The ``output`` for `run`.
-        """
+        """The ``output`` for `run`, given the folder that a batch has for this recording."""
         return folder
 
-    def _concluded(self, loaded: CorrectedRecording, doubts: list[str]) -> CorrectedRecording:
-        """With every doubt that the work has raised, in the words that go into the files."""
-        for caution in loaded.cautions:
-            warn(caution)
-        return replace(loaded, doubts=tuple(map(self.wording, doubts)))
+    def _worded(self, cautions: Iterable[Caution]) -> tuple[Caution, ...]:
+        return as_cautions(each.reworded(self.wording(each)) for each in cautions)
 
 
+@also_named(model="chain")
 @dataclass(frozen=True, kw_only=True)
 class CorrectTask(Task):
     """Correct a recording or restore a tape, and write the result, as `correct` does.
 
-    Parameters
-    ----------
-    method : {"inverse", "phase", "iwao", "reverse"}
-        The filter, as for `design_correction`.
-    limits : InverseLimits
-        The band and gain limit of the inverse.
-    suffix : str, optional
-        A batch's format, such as ``".edf"``. Without it EDF, BDF, CSV and TSV stay as they are, and
-        the others become WFDB.
+    ``method`` and ``limits`` are as for `design_correction`. ``suffix`` is a batch's format, such
+    as ``".edf"``. Without it EDF, BDF, CSV and TSV stay as they are, and the others become WFDB.
     """
 
     command = "correct"
@@ -135,24 +92,21 @@ class CorrectTask(Task):
     suffix: str | None = None
 
     def run(
-        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
     ) -> TaskResult:
         if self.chain is None:
             raise InputError(f"{recording}: correcting it needs a model")
         check_recording_output(output, force=force, inputs=(recording, *self.chain.files))
-        with collected_warnings() as doubts:
+        with gathered() as cautions:
             loaded = load_corrected(
                 recording, self.chain, self.method, self.limits, self.options, progress=progress
             )
-            known = loaded.doubts
-            if loaded.recording.duration_s <= _CHECKED_FIRST_S:
+            if loaded.recording.duration_s <= _LONGEST_AUDITED_S:
                 loaded = loaded.audited()
-                known = loaded.cautions
-            write_recording(
-                _handing_on(known, loaded.recording), output, force=force, progress=progress
-            )
-            loaded = self._concluded(loaded, doubts)
-        facts: dict[str, Any] = {"output": output, **loaded.summary(), **loaded.checks()}
+            write_recording(loaded.recording, output, force=force, progress=progress)
+            pass_on(each for each in loaded.cautions if each not in cautions)
+        loaded = concluded(loaded, self._worded(cautions))
+        facts: dict[str, Any] = {"output": Path(output), **loaded.summary(), **loaded.checks()}
         headline = correct_headline(facts, loaded.recording.duration_s)
         return TaskResult(
             facts,
@@ -167,58 +121,38 @@ class CorrectTask(Task):
         )
 
 
+@also_named(model="chain")
 @dataclass(frozen=True, kw_only=True)
 class StTask(Task):
-    """Find beats, ST levels and episodes, and write tables and a report, as `st` does.
-
-    Parameters
-    ----------
-    method : {"default", "thesis", "polynomial"}
-        How ST is measured, as for `analyse_st`.
-    rule : EpisodeRule
-        What counts as an episode.
-    """
+    """Find beats, ST levels and episodes, and write tables and a report, as `st` does."""
 
     command = "st"
     method: str = "default"
     rule: EpisodeRule = EUROPEAN_RULE
 
     def run(
-        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
     ) -> TaskResult:
-        from holterbench.analysis.st.analysis import analyse_st
+        from holterbench.jobs.analyses import audited_st
         from holterbench.report.st.files import FILES, save_st, st_text
 
-        with collected_warnings() as doubts:
+        with gathered() as cautions:
             loaded = load_corrected(recording, self.chain, options=self.options, progress=progress)
             with output_folder(output, FILES, force=force, inputs=loaded.recording.files) as folder:
-                analysis = analyse_st(
-                    loaded.recording.leads(),
-                    method=self.method,
-                    rule=self.rule,
-                    response_errors=loaded.response_errors,
-                    progress=progress,
-                )
-                loaded = self._concluded(loaded.audited(analysis.beats), doubts)
+                analysis, loaded = audited_st(loaded, self.method, self.rule, progress)
+                analysis = replace(analysis, cautions=self._worded((*cautions, *analysis.cautions)))
+                loaded = concluded(loaded, analysis.cautions)
                 summary = save_st(analysis, loaded, folder)
         text = "\n".join([st_text(analysis), *check_lines(loaded.cautions, loaded.notes)])
         return _with_report(summary, st_headline(summary), text, output)
 
 
+@also_named(model="chain")
 @dataclass(frozen=True, kw_only=True)
 class StudyTask(Task):
     """Relate reflux, pain, ST episodes and contractions, and write a report, as `study` does.
 
-    Parameters
-    ----------
-    window_s : float
-        Events with at most this between them are linked, in s.
-    rule : EpisodeRule
-        What counts as an ST episode.
-    exclude_meals : bool
-        Leave out the pH during meals.
-    diary, ph, pressure : Path, optional
-        The study's other files, as for `open_study`.
+    The options are those of `open_study` and `analyse_study`.
     """
 
     command = "study"
@@ -230,14 +164,14 @@ class StudyTask(Task):
     pressure: Path | None = None
 
     def run(
-        self, recording: Path, output: Path, force: bool = False, progress: Progress = no_progress
+        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
     ) -> TaskResult:
         from holterbench.report.study.files import FILES, save_study
         from holterbench.report.study.text import study_text
         from holterbench.validation.study.analysis import analyse_study
         from holterbench.validation.study.inputs import open_study
 
-        with collected_warnings() as doubts:
+        with gathered() as cautions:
             inputs = open_study(
                 recording,
                 self.chain,
@@ -255,20 +189,16 @@ class StudyTask(Task):
                     exclude_meals=self.exclude_meals,
                     progress=progress,
                 )
-                taken = self._concluded(study.inputs.taken, doubts)
-                notes = tuple(map(self.wording, inputs.notes))
-                study = replace(study, inputs=replace(inputs, taken=taken, notes=notes))
+                worded = self._worded((*cautions, *study.cautions))
+                main = concluded(study.inputs.main, worded)
+                inputs = replace(inputs, taken=main, notes=tuple(map(self.wording, inputs.notes)))
+                study = replace(study, inputs=inputs, cautions=worded)
                 summary = save_study(study, folder)
         return _with_report(summary, study_headline(summary), study_text(study), output)
 
 
-def _handing_on(cautions: tuple[str, ...], recording: Recording) -> Recording:
-    comments = (*recording.comments, *(CAUTION_NOTE + caution for caution in cautions))
-    return replace(recording, comments=tuple(dict.fromkeys(comments)))
-
-
 def _with_report(
-    summary: Mapping[str, Any], headline: Mapping[str, float | None], text: str, output: Path
+    summary: Mapping[str, Any], headline: Mapping[str, float | None], text: str, output: PathLike
 ) -> TaskResult:
-    report = output / "report.html"
+    report = Path(output, "report.html")
     return TaskResult({**summary, "report": report}, headline, f"{text}\n{report}")

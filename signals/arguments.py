@@ -11,6 +11,10 @@ def also_named(**released: str) -> Callable[[_Function], _Function]:
     """``@also_named(model="chain")`` lets a caller write ``model=`` for ``chain=``."""
 
     def decorate(function: _Function) -> _Function:
+        if isinstance(function, type):
+            function.__init__ = decorate(function.__init__)  # type: ignore[misc]
+            return function
+
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             for new in released.keys() & keywords.keys():

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import typer
 
-from holterbench.cli.help_pages import JOBS, summary
+from holterbench.cli.help_pages import JOBS, full_help, summary
 from holterbench.cli.main import command_tree
 
 DOCS = Path(__file__).parents[1]
@@ -48,7 +48,7 @@ def command_reference():
     lines = ["# Every command"]
     for _, words, command in commands():
         context = typer.Context(command, info_name=f"holterbench {words}", terminal_width=100)
-        lines += ["", f"## {words}", "", "```text", command.get_help(context), "```"]
+        lines += ["", f"## {words}", "", "```text", full_help(context), "```"]
     return lines
 
 

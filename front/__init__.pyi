@@ -1,0 +1,37 @@
+from .analysis import EpisodeRule as EpisodeRule
+from .analysis import analyse_motility as analyse_motility
+from .analysis import analyse_reflux as analyse_reflux
+from .chain import Chain as Chain
+from .chain import load_model as load_model
+from .chain import preset_names as preset_names
+from .chain import save_model as save_model
+from .chain import simulate as simulate
+from .compensation import IntakeOptions as IntakeOptions
+from .compensation import audit as audit
+from .compensation import fit as fit
+from .compensation import fit_ecg as fit_ecg
+from .compensation import fit_pair as fit_pair
+from .compensation import fit_pulses as fit_pulses
+from .compensation import fit_simulator as fit_simulator
+from .compensation import load_corrected as load_corrected
+from .instruments import VirtualBench as VirtualBench
+from .instruments import design_programme as design_programme
+from .instruments import measure_replay as measure_replay
+from .instruments import sweep as sweep
+from .instruments import write_stimulus as write_stimulus
+from .jobs.analyses import analyse_st as analyse_st
+from .jobs.analyses import find_beats as find_beats
+from .signals import Caution as Caution
+from .signals import HolterbenchWarning as HolterbenchWarning
+from .signals import InputError as InputError
+from .signals import ReadOptions as ReadOptions
+from .signals import Recording as Recording
+from .signals import Signal as Signal
+from .signals import read_recording as read_recording
+from .signals import read_response as read_response
+from .signals import synthetic_ecg as synthetic_ecg
+from .signals import write_recording as write_recording
+from .validation import check_conformance as check_conformance
+from .validation import validate as validate
+
+__version__: str
