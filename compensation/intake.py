@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from holterbench.analysis.screening.plausibility import pulse_cautions, shape_cautions, size_cautions
+from holterbench.analysis.screening.plausibility import (
+    pulse_cautions,
+    shape_cautions,
+    size_cautions,
+)
 from holterbench.analysis.screening.screening import Screening, screen_recording
-from holterbench.analysis.screening.stated_filters import stated_filter_cautions
+from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.audio_files import is_audio
@@ -19,7 +23,7 @@ from holterbench.compensation.correction.filters import correct_leads
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import model_polarity
 from holterbench.signals.arguments import also_named
-from holterbench.signals.cautions import Caution, caution, gathered, inherit, pass_on, withheld
+from holterbench.signals.cautions import Caution, caution, gathered, inherit, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.formats.sources import Source, as_recording
@@ -270,7 +274,7 @@ def _slips(loaded: CorrectedRecording, options: IntakeOptions) -> Iterator[Cauti
             "every ST level has the wrong sign. Leave it out",
         )
     if chain is None and screening:
-        yield from stated_filter_cautions(loaded.recording.lead_channels)
+        yield from high_pass_cautions(loaded.recording.lead_channels)
     if screening is None or not screening.clear_s:
         return
     yield from size_cautions(screening.qrs_mv)

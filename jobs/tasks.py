@@ -9,19 +9,18 @@ from typing import Any, ClassVar
 from holterbench.analysis.association import WINDOW_S
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.chain import Chain
-from holterbench.compensation.corrected import CorrectedRecording, concluded
+from holterbench.chain.model_file import as_model
+from holterbench.compensation.corrected import concluded
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.intake import IntakeOptions, load_corrected
 from holterbench.jobs.headlines import correct_headline, st_headline, study_headline
 from holterbench.report.checks import check_lines
-from holterbench.signals.cautions import Caution, as_cautions, gathered, pass_on
 from holterbench.signals.arguments import also_named
-from holterbench.chain.model_file import as_model
+from holterbench.signals.cautions import Caution, as_cautions, gathered, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
 from holterbench.signals.output import PathLike, output_folder
 from holterbench.signals.progress import Progress, no_progress
-from holterbench.signals.recording import CAUTION_NOTE, Recording
 
 # A longer recording is not audited, so that `correct` stays quick.
 _LONGEST_AUDITED_S = 7200.0
@@ -65,7 +64,11 @@ class Task(ABC):
 
     @abstractmethod
     def run(
-        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
+        self,
+        recording: PathLike,
+        output: PathLike,
+        force: bool = False,
+        progress: Progress = no_progress,
     ) -> TaskResult:
         """Do the task for one recording, and write the file or folder ``output``."""
 
@@ -92,7 +95,11 @@ class CorrectTask(Task):
     suffix: str | None = None
 
     def run(
-        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
+        self,
+        recording: PathLike,
+        output: PathLike,
+        force: bool = False,
+        progress: Progress = no_progress,
     ) -> TaskResult:
         if self.chain is None:
             raise InputError(f"{recording}: correcting it needs a model")
@@ -131,7 +138,11 @@ class StTask(Task):
     rule: EpisodeRule = EUROPEAN_RULE
 
     def run(
-        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
+        self,
+        recording: PathLike,
+        output: PathLike,
+        force: bool = False,
+        progress: Progress = no_progress,
     ) -> TaskResult:
         from holterbench.jobs.analyses import audited_st
         from holterbench.report.st.files import FILES, save_st, st_text
@@ -164,7 +175,11 @@ class StudyTask(Task):
     pressure: Path | None = None
 
     def run(
-        self, recording: PathLike, output: PathLike, force: bool = False, progress: Progress = no_progress
+        self,
+        recording: PathLike,
+        output: PathLike,
+        force: bool = False,
+        progress: Progress = no_progress,
     ) -> TaskResult:
         from holterbench.report.study.files import FILES, save_study
         from holterbench.report.study.text import study_text
