@@ -33,10 +33,14 @@ class CautionLog:
     """The cautions of one run of a command, in the terminal's words, and which have been shown."""
 
     def __init__(self) -> None:
-        self.cautions: tuple[Caution, ...] = ()
         self.shows_at_once = False
-        self._shown: set[str] = set()
+        self._cautions: dict[str, Caution] = {}
+        self._unshown: list[str] = []
         self._lock = threading.RLock()
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        return tuple(self._cautions.values())
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -53,7 +57,10 @@ class CautionLog:
 
     def add(self, cautions: Iterable[str]) -> None:
         with self._lock:
-            self.cautions = as_cautions((*self.cautions, *map(with_flags, cautions)))
+            for each in as_cautions(map(with_flags, cautions)):
+                if each not in self._cautions:
+                    self._unshown.append(each)
+                (self._cautions[each],) = as_cautions([self._cautions.get(each, each), each])
             if self.shows_at_once:
                 self.show_the_rest()
 
@@ -66,10 +73,8 @@ class CautionLog:
 
     def show_the_rest(self) -> None:
         with self._lock:
-            for each in self.cautions:
-                if each not in self._shown:
-                    self._shown.add(each)
-                    write_line(caution_line(each), sys.stderr)
+            while self._unshown:
+                write_line(caution_line(self._unshown.pop(0)), sys.stderr)
 
     def verdict(self, text: str) -> str:
         """A command's text as it is printed. The cautions that it holds then count as shown."""
@@ -81,13 +86,13 @@ class CautionLog:
             lines += [caution_line(each) for each in poor if not _holds(text, each)]
             if is_out_of_sight:
                 return "\n".join(lines)
-            earlier = {caution_line(each) for each in self._shown.difference(poor)}
+            earlier = set(map(caution_line, self._cautions.keys() - {*self._unshown, *poor}))
             kept = [line for line in lines if f"{line.strip().rstrip('.')}." not in earlier]
             if earlier:
                 counted = f"{len(earlier)} cautions" if len(earlier) > 1 else "a caution"
                 kept.append(f"This run raised {counted}, shown earlier on standard error.")
             text = "\n".join(kept)
-            self._shown.update(each for each in self.cautions if _holds(text, each))
+            self._unshown = [each for each in self._unshown if not _holds(text, each)]
         return text
 
 

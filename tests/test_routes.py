@@ -5,9 +5,7 @@ import warnings
 from dataclasses import replace
 from functools import cache
 from itertools import count
-from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
@@ -87,7 +85,9 @@ class Route:
         elif way == "library":
             hb.write_recording(hb.load_corrected(source, file, method, limits).recording, self.path)
         elif way == "batch command":
-            self.command("batch", "correct", source.parent, *flags, "--format", suffix, "-o", folder)
+            self.command(
+                "batch", "correct", source.parent, *flags, "--format", suffix, "-o", folder
+            )
         else:
             task = CorrectTask(model=str(file), method=method, limits=limits, suffix=suffix)
             run_batch(task, str(source.parent), str(folder))
@@ -113,7 +113,9 @@ class Route:
         """The model that it gives beside the true ECG, as read back from its file."""
         folder = next(self.folders)
         true, file = folder / "true.hea", folder / "fitted.toml"
-        hb.write_recording(hb.Recording((hb.Signal.from_array(true_mv()[1], RATE, name="V5"),)), true)
+        hb.write_recording(
+            hb.Recording((hb.Signal.from_array(true_mv()[1], RATE, name="V5"),)), true
+        )
         if way == "command":
             self.command("fit", "--pair", true, self.path, "--channels", "V5", "-o", file)
         else:
@@ -126,7 +128,9 @@ class Route:
 @given(conversions, st.none() | corrections | corrections, conversions, ways, st.none())
 @example([], ("command", ".edf", "poor", "inverse", 0.05), [], "library", "command")
 @example([], ("batch command", ".csv", "halved", "iwao", 0.05), [], "command", "library")
-@example([("command", ".edf")], ("library", ".hea", "other", "phase", 0.2), [], "batch command", None)
+@example(
+    [("command", ".edf")], ("library", ".hea", "other", "phase", 0.2), [], "batch command", None
+)
 def test_nothing_known_is_lost(
     cli, tmp_path_factory, monkeypatch, before, correction, after, analysing, fitting
 ):

@@ -11,7 +11,7 @@ from typing import Any
 
 from holterbench.jobs.batch.job import Attempt, Job, cause_of
 from holterbench.jobs.batch.workers import Attempts, run_apart
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 
 CONNECT_TIMEOUT_S = 10.0
@@ -86,7 +86,7 @@ def _next_ended(ended: "queue.SimpleQueue[Any]", client: Any, address: str) -> A
             return ended.get(timeout=_PATIENCE_S)
         except queue.Empty:
             if not _has_workers(client, address):
-                warn(f"{address}: the cluster has no worker; waiting for one")
+                caution("no-worker", f"the cluster at {address} has no worker, so the batch waits")
 
 
 def _has_workers(client: Any, address: str) -> bool:

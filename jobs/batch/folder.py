@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from holterbench.jobs.batch.store import WORK_FOLDER
-from holterbench.signals.cautions import warn, withheld
+from holterbench.signals.cautions import caution, withheld
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.binary import read_bytes
@@ -57,7 +57,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Archive:
-    """``passed_over`` says why each file that might be taken for a recording was not."""
+    """The recordings to work on. ``passed_over`` says what each of the other likely files is."""
 
     sources: tuple[Source, ...]
     passed_over: tuple[tuple[str, str], ...] = ()
@@ -77,7 +77,7 @@ def search_folder(
         if names is None:
             passed_over.append((place.as_posix(), "the results of another batch"))
             continue
-        with withheld():  # whoever reads the file will warn
+        with withheld():  # the task that reads the file reports its cautions
             kinds = dict(_candidates(folder, names, correcting, options or ReadOptions()))
         recordings = [name for name, kind in kinds.items() if kind is None]
         diaries = _diaries(folder, names)
@@ -100,7 +100,11 @@ def _folders(root: Path, output: Path) -> Iterator[tuple[Path, list[str] | None]
     """Each folder once, whatever links to it, with its files. Another batch's has None."""
 
     def unreadable(error: OSError) -> None:
-        warn(f"{error.filename}: cannot search it: {error.strerror}")
+        caution(
+            "folder-unreadable",
+            f"{error.filename} cannot be searched ({error.strerror}), so any recordings in it "
+            "are left out",
+        )
 
     seen = {output.resolve()}
     for top, folders, names in os.walk(root, onerror=unreadable, followlinks=True):

@@ -16,7 +16,7 @@ from holterbench.chain.model_text import model_text
 from holterbench.chain.tape.layout import layout_path
 from holterbench.jobs.batch.store import input_key, stamp
 from holterbench.jobs.tasks import Task
-from holterbench.signals.cautions import withheld
+from holterbench.signals.cautions import Caution, withheld
 from holterbench.signals.errors import HolterbenchError, InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.json_document import json_text
@@ -26,7 +26,10 @@ _version = cache(version)
 
 @dataclass(frozen=True)
 class Job:
-    """Paths are absolute. Results go to a new folder in ``scratch``, for the batch to publish."""
+    """A task and its recording, with absolute paths.
+
+    Results go to a new folder in ``scratch``, for the batch to publish.
+    """
 
     task: Task
     recording: Path
@@ -49,18 +52,18 @@ class Job:
 
 @dataclass(frozen=True)
 class Attempt:
-    """Either the ``staged`` results, or the ``cause`` of there being none."""
+    """What came of a job: its ``staged`` results, or the ``cause`` of there being none."""
 
     staged: Path | None = None
     cause: str = ""
-    warnings: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     inputs: Mapping[str, str | None] = field(default_factory=dict)
     headline: Mapping[str, float | None] = field(default_factory=dict)
 
 
 def attempt(job: Job) -> Attempt:
     """Do the job. Whatever it raises is the fault of this recording alone."""
-    with warnings.catch_warnings(action="ignore"), withheld() as doubts:
+    with warnings.catch_warnings(action="ignore"), withheld() as cautions:
         try:
             inputs = _stamps(job)  # first, so that a file that changes meanwhile is done again
             staged = job.scratch / uuid.uuid4().hex
@@ -69,7 +72,7 @@ def attempt(job: Job) -> Attempt:
             result = Attempt(staged, inputs=inputs, headline=written.headline)
         except Exception as error:
             result = Attempt(cause=cause_of(error))
-    return replace(result, warnings=tuple(doubts))
+    return replace(result, cautions=tuple(cautions))
 
 
 def cause_of(error: BaseException) -> str:

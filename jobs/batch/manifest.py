@@ -8,7 +8,7 @@ from pathlib import Path
 
 from holterbench.chain.model_file import preset_names
 from holterbench.jobs.batch.folder import Archive, Source
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.delimited import Dialect, Row, Table, read_table, split_label
 from holterbench.signals.formats.text import read_text
@@ -87,7 +87,11 @@ def _columns(header: Row, path: Path) -> dict[str, int]:
         elif hint := suggestion(name, _COLUMNS):
             raise InputError(f"unknown column {cell!r}{hint}; rename it")
         else:
-            warn(f"{path}: column {cell!r} is not used; those used are {', '.join(_COLUMNS)}")
+            caution(
+                "unused-column",
+                f"column {cell!r} of {path} is not used. The columns that a manifest may have "
+                f"are {', '.join(_COLUMNS)}",
+            )
     return columns
 
 

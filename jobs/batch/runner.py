@@ -4,12 +4,13 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from holterbench.chain.chain import Chain
-from holterbench.chain.model_file import load_model
+from holterbench.chain.model_file import Model
+from holterbench.compensation.intake import model_to_apply
 from holterbench.jobs.batch.cluster import cluster
 from holterbench.jobs.batch.folder import Archive, Source, search_folder
 from holterbench.jobs.batch.job import Attempt, Job, cause_of
@@ -24,45 +25,54 @@ from holterbench.jobs.batch.store import (
     read_receipt,
     workspace,
 )
-from holterbench.jobs.batch.summary import TABLE, Batch, BatchRow
+from holterbench.jobs.batch.summary import TABLE, Batch, BatchRow, printable
 from holterbench.jobs.batch.workers import run_here
-from holterbench.jobs.tasks import CorrectTask, StudyTask, Task
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.jobs.tasks import CorrectTask, StTask, StudyTask, Task
+from holterbench.signals.cautions import Caution, gathered, inherit, keeps_cautions, pass_on
+from holterbench.signals.errors import InputError, WrongTypeError, require_positive
 from holterbench.signals.output import PathLike, check_output
+from holterbench.signals.workers import is_portable
 
 _TABLE_INTERVAL_S = 10.0
+_TASKS = {task.command: task for task in (CorrectTask(), StTask(), StudyTask())}
 
 Listener = Callable[[BatchRow, int, int], None]
 
 
 @dataclass(frozen=True)
 class _Pending:
+    """A recording that has no results yet, or only outdated ones."""
+
     outcome: BatchRow
     job: Job
     settings: Mapping[str, Any]
     folder: Path
 
 
+@keeps_cautions
 def run_batch(
-    task: Task,
+    task: Task | str,
     archive: PathLike,
     output: PathLike,
     *,
+    model: Model | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
     listener: Listener | None = None,
 ) -> Batch:
-    """Do a task for each recording of an archive that ``output`` lacks results for.
+    """Do a task for each recording of a folder or manifest that ``output`` lacks results for.
+
+    A recording that fails stops no other. A script needs no ``__main__`` guard.
+
+        run_batch("st", "archive", "results", model="monitor-0.5")
 
     Parameters
     ----------
-    task : Task
-        A `CorrectTask`, `StTask` or `StudyTask`.
-    archive : path
-        A folder to search, or a manifest.
-    output : path
-        The folder for ``summary.csv`` and each recording's results.
+    task : Task or str
+        A `CorrectTask`, `StTask` or `StudyTask`, or "correct", "st" or "study" for its defaults.
+    model : Chain, str or path, optional
+        The recorder to correct for, in place of the task's. A manifest's row may name its own.
     jobs : int, optional
         How many run at once: by default one a core, or all that a cluster has room for.
     scheduler : str, optional
@@ -71,21 +81,20 @@ def run_batch(
         Do all again, and replace files that no batch wrote.
     listener : callable, optional
         Is given each `BatchRow` as it ends, how many have ended, and how many this run has to do.
-
-    Returns
-    -------
-    Batch
-        A row for each recording. One that fails stops no other.
     """
     output = Path(output)
-    for name, value in (("`jobs=`", jobs), ("`gain=`", task.options.gain)):
-        require_positive(name, 1 if value is None else value)
-    found = _open_archive(Path(archive), output, task, force)
+    with gathered() as of_batch:
+        task = _checked_task(task, model)
+        require_positive("`jobs=`", 1 if jobs is None else jobs)
+        found = _open_archive(Path(archive), output, task, force)
     runner = cluster(scheduler) if scheduler else nullcontext(run_here)
     with runner as run, workspace(output.absolute()) as scratch:
-        plans = _plan(task, found, output, scratch, force)
+        with gathered() as of_models:
+            plans = _plan(task, found, output, scratch, force)
+        shared = {task.wording(each) for each in (*of_batch, *of_models)}
         outcomes = [_worded(p.outcome if isinstance(p, _Pending) else p, task) for p in plans]
         pending = [(row, plan) for row, plan in enumerate(plans) if isinstance(plan, _Pending)]
+        inherit(each for row in outcomes for each in _own_cautions(row, shared))
 
         def tabled() -> Batch:
             batch = Batch(task.command, output / TABLE, tuple(outcomes), found.passed_over)
@@ -105,15 +114,41 @@ def run_batch(
                         batch, tabled_at = tabled(), time.monotonic()
                     if listener:
                         listener(outcomes[row], ended, len(pending))
+                    pass_on(_own_cautions(outcomes[row], shared))
         finally:
             batch = tabled()
     return batch
 
 
+def _checked_task(task: Task | str, model: Model | None) -> Task:
+    if not isinstance(task, Task | str):
+        raise WrongTypeError("a task, or the name of one,", task)
+    if isinstance(task, str):
+        if task not in _TASKS:
+            raise InputError(f"a batch can run {', '.join(_TASKS)}, but not {task!r}")
+        task = _TASKS[task]
+    if task.options.gain is not None:
+        require_positive("`gain=`", task.options.gain)
+    if (model := model or task.chain) is not None:
+        task = replace(task, chain=model_to_apply(model, task.options.apply_gain))
+    if not is_portable(task):
+        raise InputError(
+            "the task uses a lambda, or a class or function of the running script, and worker "
+            "processes cannot import those. Move it to a module of its own"
+        )
+    return task
+
+
+def _own_cautions(row: BatchRow, shared: set[str]) -> list[Caution]:
+    """Under the recording's name. A model's cautions are the whole batch's, and are told once."""
+    own = (each for each in row.cautions if each not in shared)
+    return [each.reworded(printable(f"{row.recording}: {each}")) for each in own]
+
+
 def _worded(row: BatchRow, task: Task) -> BatchRow:
     """Receipts keep the library's words, so a rerun from Python or a terminal gets its own."""
-    warnings = tuple(map(task.wording, row.warnings))
-    return replace(row, cause=task.wording(row.cause), warnings=warnings)
+    cautions = tuple(each.reworded(task.wording(each)) for each in row.cautions)
+    return replace(row, cause=task.wording(row.cause), warnings=cautions)
 
 
 def _open_archive(path: Path, output: Path, task: Task, force: bool) -> Archive:
@@ -128,7 +163,7 @@ def _open_archive(path: Path, output: Path, task: Task, force: bool) -> Archive:
     else:
         found = read_manifest(path)
     if isinstance(task, CorrectTask) and not (task.chain or any(s.model for s in found.sources)):
-        raise InputError("correcting needs `chain=`, or a manifest with a model column")
+        raise InputError("correcting needs `model=`, or a manifest with a model column")
     inputs = (path, *(source.recording for source in found.sources))
     check_output(output / TABLE, force=force or (output / WORK_FOLDER).is_dir(), inputs=inputs)
     return found
@@ -138,7 +173,7 @@ def _plan(
     task: Task, archive: Archive, output: Path, scratch: Path, force: bool
 ) -> list[BatchRow | _Pending]:
     plans: list[BatchRow | _Pending] = []
-    load = cache(load_model)
+    load = cache(partial(model_to_apply, apply_gain=task.options.apply_gain))
     names = folder_names(source.name for source in archive.sources)
     for source, name in zip(archive.sources, names, strict=True):
         folder = output / name
@@ -159,10 +194,8 @@ def _plan(
             outcome, model=chain.name if chain else "", diary=diary.name if diary else ""
         )
         if receipt and not force and receipt.still_holds(settings, job.recording, folder):
-            kept = tuple(receipt.warnings)
-            plans.append(
-                replace(outcome, status="skipped", warnings=kept, headline=receipt.headline)
-            )
+            outcome = replace(outcome, warnings=receipt.cautions, headline=receipt.headline)
+            plans.append(replace(outcome, status="skipped"))
         else:
             plans.append(_Pending(outcome, job, settings, folder))
     return plans
@@ -181,7 +214,7 @@ def _own_task(task: Task, source: Source, load: Callable[[str | Path], Chain]) -
 
 
 def _settle(plan: _Pending, attempt: Attempt, force: bool) -> BatchRow:
-    job, outcome = plan.job, replace(plan.outcome, warnings=attempt.warnings)
+    job, outcome = plan.job, replace(plan.outcome, warnings=attempt.cautions)
     if attempt.staged is None:
         return _failed(outcome, attempt.cause, plan.folder)
     inputs = [job.recording.parent / key for key in attempt.inputs]
@@ -192,7 +225,7 @@ def _settle(plan: _Pending, attempt: Attempt, force: bool) -> BatchRow:
             inputs=attempt.inputs,
             outputs=file_sizes(attempt.staged),
             headline=attempt.headline,
-            warnings=attempt.warnings,
+            cautions=attempt.cautions,
         )
         publish(attempt.staged, plan.folder, receipt, force=force, inputs=inputs)
     except (InputError, OSError) as error:
@@ -201,7 +234,8 @@ def _settle(plan: _Pending, attempt: Attempt, force: bool) -> BatchRow:
 
 
 def _failed(outcome: BatchRow, cause: str, folder: Path) -> BatchRow:
-    warnings = outcome.warnings
+    cautions = outcome.cautions
     if read_receipt(folder / RECEIPT):
-        warnings += (f"{folder} still holds the results of an earlier run",)
-    return replace(outcome, status="failed", cause=cause, warnings=warnings, output="")
+        text = f"{folder} still holds the results of an earlier run, which may be out of date"
+        cautions += (Caution("stale-results", text),)
+    return replace(outcome, status="failed", cause=cause, warnings=cautions, output="")

@@ -9,17 +9,18 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from holterbench.signals.cautions import Caution, caution_keys, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.formats.toml_document import check_version, located
 from holterbench.signals.output import check_output, output_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECEIPT = "batch.json"
 WORK_FOLDER = ".holterbench-batch"
 
@@ -38,7 +39,7 @@ class Receipt:
     inputs: Mapping[str, str | None]
     outputs: Mapping[str, int]
     headline: Mapping[str, float | None]
-    warnings: Sequence[str]
+    cautions: tuple[Caution, ...]
 
     def still_holds(self, settings: Mapping[str, Any], recording: Path, folder: Path) -> bool:
         return (
@@ -59,8 +60,9 @@ def read_receipt(path: Path) -> Receipt | None:
     try:
         tables = (dict(document[key]) for key in ("settings", "inputs", "outputs", "headline"))
         settings, inputs, outputs, headline = tables
-        warnings = tuple(map(str, document["warnings"]))
-        return Receipt(document["command"], settings, inputs, outputs, headline, warnings)
+        stored = document.get("caution_details", document["warnings"])  # version 1 has no codes
+        cautions = tuple(map(restored_caution, stored))
+        return Receipt(document["command"], settings, inputs, outputs, headline, cautions)
     except (KeyError, ValueError, TypeError):
         return None
 
@@ -164,5 +166,8 @@ def publish(
 
 def _write_receipt(receipt: Receipt, folder: Path) -> None:
     with output_file(folder / RECEIPT, force=True) as staged:
-        text = json_text({"format_version": FORMAT_VERSION, **asdict(receipt)})
+        fields = {name: value for name, value in vars(receipt).items() if name != "cautions"}
+        text = json_text(
+            {"format_version": FORMAT_VERSION} | fields | caution_keys(receipt.cautions)
+        )
         staged.write_text(text + "\n", "utf-8")

@@ -25,7 +25,7 @@ Attempts = Generator[tuple[int, Attempt], None, None]
 
 
 class Worker:
-    """Starts its process when it is first needed, and again after a death."""
+    """A process that does jobs in turn. It starts when first needed, and again if it dies."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None

@@ -49,7 +49,7 @@ def noted_marks(inputs: StudyInputs) -> Iterator[Mark]:
     for entry in inputs.diary.entries if inputs.diary and inputs.diary.written else ():
         text = entry.text or entry.kind
         yield Mark("diary", entry.time_s, entry.time_s, entry.time_s, text)
-    for event in inputs.taken.recording.events:
+    for event in inputs.main.recording.events:
         yield Mark("event", event.time_s, event.time_s + event.duration_s, event.time_s, event.text)
 
 
@@ -62,7 +62,7 @@ def found_marks(study: Study) -> Iterator[Mark]:
         text = f"{study.inputs.leads[episode.lead].name}: {peak} µV [{low}, {high}]"
         text += ", doubtful" if episode.doubtful else ""
         yield Mark("episode", episode.start_s, episode.end_s, episode.peak_s, text, episode.lead)
-    screening = study.inputs.taken.screening
+    screening = study.inputs.main.screening
     for spoiled in screening.stretches if screening else ():
         text = f"{study.inputs.leads[spoiled.lead].name}: {spoiled.kind}"
         yield Mark("spoiled", spoiled.start_s, spoiled.end_s, spoiled.start_s, text, spoiled.lead)

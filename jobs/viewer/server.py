@@ -35,6 +35,8 @@ _HEADERS = {
 
 
 class Server(socketserver.ThreadingTCPServer):
+    """Serves the page's own files, the viewer's state, and each query by its name."""
+
     daemon_threads = True
     request_queue_size = 32
 
@@ -69,6 +71,8 @@ def _assets() -> dict[str, tuple[str, bytes]]:
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """Answers one connection, if it has the right host and token."""
+
     server: Server
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
+from holterbench.chain.model_file import Model
 from holterbench.jobs.viewer.findings import (
     found_marks,
     measuring_points,
@@ -20,13 +21,14 @@ from holterbench.jobs.viewer.traces import Curve, Trace
 from holterbench.report.clock import since_midnight_s
 from holterbench.report.flags import with_flags
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import collected_warnings, warn
+from holterbench.signals.cautions import Caution, as_cautions, caution, gathered, inherit
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import BLOCK_SAMPLES
 from holterbench.signals.workers import use_cores
 from holterbench.validation.study.analysis import Study, analyse_study
-from holterbench.validation.study.inputs import StudyInputs
+from holterbench.validation.study.inputs import StudyInputs, open_study
 
 _WIDEST_WITH_BEATS_S = 30.0
 _HEAD_START_S = 3.0
@@ -40,29 +42,34 @@ class Viewer:
 
     The signals can be viewed at once. Trends, episodes and measuring points follow `analyse`.
 
-    Parameters
-    ----------
-    inputs : StudyInputs
-        The recording, from `open_study`.
-    port : int
-        The TCP port. By default a free one is taken.
-    cautions : sequence of str
-        Doubts to show above those that the analysis raises.
+    ``inputs`` is a recording or its path, which ``model`` corrects, or else what `open_study`
+    gives. Port 0 takes a free one. ``cautions`` are shown above the recording's own.
     """
 
-    def __init__(self, inputs: StudyInputs, *, port: int = 0, cautions: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        inputs: StudyInputs | Source,
+        *,
+        model: Model | None = None,
+        port: int = 0,
+        cautions: Sequence[str] = (),
+    ) -> None:
+        if not isinstance(inputs, StudyInputs):
+            inputs = open_study(inputs, model)
+        elif model is not None:
+            raise InputError("these inputs are open already: give the model to `open_study`")
         self._inputs = inputs
         self._leads = [Trace(lead) for lead in inputs.leads]
         self._recorded = [Trace(lead) for lead in inputs.uncorrected]
-        screening = inputs.taken.screening
+        screening = inputs.main.screening
         unscreened = screening.unscreened.lead_channels if screening and inputs.leads else ()
         self._unscreened = [Trace(lead.in_millivolts()) for lead in unscreened]
         self._slow = [Trace(each) for each in (inputs.ph, *inputs.pressure) if each is not None]
         self._trends: dict[str, Trace] = {}
         self._study: Study | None = None
-        self._cautions = (*cautions, *inputs.taken.doubts)
+        self._cautions = (*cautions, *inputs.cautions, *inputs.main.doubts)
         self._marks = list(noted_marks(inputs))
-        self._raised: list[str] = []
+        self._raised: list[Caution] = []
         self._step: tuple[str, float] | None = ("Waiting", 0.0)
         self._seen = threading.Event()
         self._moved_at = -np.inf
@@ -84,6 +91,11 @@ class Viewer:
         """The address to open. Whoever has it, on this machine, can read the recording."""
         return self._server.url
 
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those that the page shows: the recording's, and the analysis's as they arise."""
+        return as_cautions((*self._cautions, *self._raised))
+
     def wait_for_page(self) -> None:
         """Give a browser up to 3 s to fetch its first ECG, before `analyse` slows it."""
         self._seen.wait(_HEAD_START_S)
@@ -91,15 +103,7 @@ class Viewer:
     def analyse(
         self, *, rule: EpisodeRule = EUROPEAN_RULE, progress: Progress = no_progress
     ) -> None:
-        """Analyse the whole recording. An open page shows the progress, and then the result.
-
-        Parameters
-        ----------
-        rule : EpisodeRule
-            What counts as an ST episode.
-        progress : callable, optional
-            Called with the name of a step and the fraction of it that is done.
-        """
+        """Analyse the whole recording. An open page shows the progress, and then the result."""
 
         def tell(step: str, fraction: float) -> None:
             self._step = step, fraction
@@ -107,16 +111,15 @@ class Viewer:
             time.sleep(max(self._moved_at + _GIVE_WAY_S - time.monotonic(), 0))
 
         # The other cores are the browser's.
-        with use_cores(1), collected_warnings() as self._raised:
+        with use_cores(1), gathered() as self._raised:
             try:
                 self._summarise(tell)
                 study = analyse_study(self._inputs, rule=rule, progress=tell)
-                for caution in study.cautions:
-                    warn(caution)
+                inherit(study.cautions)
                 self._marks = [*self._marks, *found_marks(study)]
                 self._trends, self._study = trend_traces(study), study
             except InputError as error:  # the signals are still worth a look
-                warn(f"the analysis stopped: {error}")
+                caution("analysis-stopped", f"the analysis stopped: {error}")
             self._step = None
 
     def _summarise(self, progress: Progress) -> None:
@@ -132,14 +135,14 @@ class Viewer:
         start = inputs.start_time
         return {
             "name": inputs.name,
-            "correction": str(inputs.taken) if inputs.leads else "",
+            "correction": str(inputs.main) if inputs.leads else "",
             "duration_s": inputs.duration_s,
             "clock_s": start and since_midnight_s(start),
             "leads": [lead.name for lead in inputs.leads],
             "slow": [{"name": t.signal.name, "unit": t.signal.unit} for t in self._slow],
             "step": step,
             "threshold_uv": study.st.rule.threshold_uv if study and study.st else None,
-            "cautions": list(map(with_flags, dict.fromkeys([*self._cautions, *self._raised]))),
+            "cautions": list(map(with_flags, self.cautions)),
             "marks": [asdict(mark) for mark in sorted(self._marks, key=lambda mark: mark.start_s)],
         }
 

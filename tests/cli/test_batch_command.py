@@ -40,7 +40,7 @@ def test_correct_equals_the_single_command_and_sees_a_changed_dat(
 
     (archive / "a.edf").unlink()
     again = cli("batch", "correct", archive, *options, "-o", out)
-    assert (again.status, again.out.splitlines()[0]) == (0, "1 recording(s): 1 skipped")
+    assert (again.status, again.out.splitlines()[0]) == (0, "1 recording: 1 skipped")
     assert "results of batch correct" in cli("batch", "st", archive, "-o", out).err
     (archive / "a.dat").write_bytes((archive / "a.dat").read_bytes()[::-1])
     assert "1 done" in cli("batch", "correct", archive, *options, "-o", out).out

@@ -1,5 +1,7 @@
 import os
 import pickle
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -55,3 +57,28 @@ def test_several_cores_give_the_very_same_analysis(monkeypatch):
         return pickle.dumps([column.tolist() for column in (found.beats.time_s, *levels)])
 
     assert columns(2) == columns(1)
+
+
+UNGUARDED = """
+import operator, os
+from holterbench.signals import workers
+from holterbench.jobs import run_batch
+from holterbench.signals import synthetic_ecg, write_recording
+
+print("started")
+workers._can_fork = lambda: False  # as on Windows and macOS
+def own(item):
+    return os.getpid()
+with workers.use_cores(2):
+    print(os.getpid() not in workers.ordered_map(operator.call, [os.getpid], 60))
+    print(set(workers.ordered_map(own, range(60), 60)) == {os.getpid()})
+write_recording(synthetic_ecg(20, 250).recording, "in/a.hea")
+print(run_batch("correct", "in", "out", model="monitor-0.5").counts["done"], __spec__)
+"""
+
+
+def test_a_script_with_no_main_guard_runs_once_where_processes_are_spawned(tmp_path):
+    (tmp_path / "script.py").write_text(UNGUARDED)
+    call = [sys.executable, "script.py"]
+    done = subprocess.run(call, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["started", "True", "True", "1", "None"], "")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from holterbench.jobs.batch.job import attempt
 from holterbench.jobs.tasks import Task, TaskResult
 from holterbench.signals import InputError
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class ScriptedTask(Task):
             os._exit(9)
         if script == "warn":
             print("noise on standard output", flush=True)
-            warn("take care")
+            caution("clipped", "take care", "V5", (1, 2))
         held = recording.with_suffix(".held")
         if script == "hold once" and not held.exists():
             recording.with_suffix(".new").write_text(json.dumps([os.getpid(), os.getppid()]))

@@ -9,12 +9,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from holterbench.chain import load_model
+from holterbench.chain import load_model, save_model
 from holterbench.compensation import IntakeOptions
 from holterbench.jobs import run_batch
 from holterbench.jobs.batch.store import folder_names, read_receipt, workspace
-from holterbench.signals import InputError
+from holterbench.signals import InputError, synthetic_ecg, write_recording
 from tests.support.batch_tasks import ScriptedTask, holder_pids, scripts, until, work_in_process
+from tests.support.cautions import cautioned, codes
 
 ROOT = Path(__file__).parents[3]
 TASK = ScriptedTask()
@@ -42,7 +43,13 @@ def test_a_refusal_a_crash_and_a_death_cost_one_file_each(tmp_path, monkeypatch)
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     archive = scripts(tmp_path / "in", a="refuse", b="crash", c="die", d="warn", e="fine")
     out = tmp_path / "out"
-    assert statuses(run_batch(TASK, archive, out, jobs=1)) == ["failed"] * 3 + ["done"] * 2
+    with cautioned("clipped"):
+        batch = run_batch(TASK, archive, out, jobs=1)
+    assert statuses(batch) == ["failed"] * 3 + ["done"] * 2
+    assert batch.cautions == ("d.edf: take care",)
+    assert codes(batch.summary()["recordings"][3]) == codes(batch.summary()) == ["clipped"]
+    assert "cautions for 1 recording: clipped in 1." in str(batch)
+    assert batch.recordings_table()["caution_codes"] == ["", "", "", "clipped", ""]
     a, b, c, d, e = table(out)
     assert (a["cause"], a["letters"], a["output"]) == ("'=refused", "", "")
     assert "ZeroDivisionError: by zero" in b["cause"]
@@ -96,7 +103,8 @@ def test_ctrl_c_ends_the_workers_and_tables_what_is_done(tmp_path):
 def test_a_rerun_redoes_only_what_failed_changed_or_was_lost(tmp_path, in_process):
     archive = scripts(tmp_path / "in", a="warn", b="refuse", c="fine", d="fine", e="fine", f="fine")
     out = archive / "out"
-    run_batch(TASK, archive, out)
+    with cautioned("clipped"):
+        run_batch(TASK, archive, out)
     before = (archive / "c.edf").stat()
     scripts(archive, b="mended", c="FINE")
     os.utime(archive / "c.edf", ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -106,6 +114,8 @@ def test_a_rerun_redoes_only_what_failed_changed_or_was_lost(tmp_path, in_proces
     again = run_batch(TASK, archive, out)
     assert statuses(again) == ["skipped", "done", "done", "done", "done", "skipped"]
     assert (again.outcomes[0].warnings, table(out)[0]["letters"]) == (("take care",), "4")
+    (kept,) = again.cautions
+    assert (kept.code, kept.lead, kept.span_s) == ("clipped", "V5", (1, 2))
     assert (out / "c_edf" / "notes.txt").read_text() == "mine"
     moved = archive.rename(tmp_path / "moved")
     assert set(statuses(run_batch(TASK, moved, moved / "out"))) == {"skipped"}
@@ -124,8 +134,33 @@ def test_a_changed_model_or_option_or_force_redoes(tmp_path, in_process):
         assert statuses(run_batch(task, archive, out)) == ["done"]
         assert statuses(run_batch(task, archive, out)) == ["skipped"]
     assert statuses(run_batch(task, archive, out, force=True)) == ["done"]
-    (failed,) = run_batch(task, scripts(archive, a="refuse"), out).outcomes
-    assert "still holds the results of an earlier run" in failed.warnings[0]
+    with cautioned("stale-results"):
+        (failed,) = run_batch(task, scripts(archive, a="refuse"), out).outcomes
+    assert codes(failed) == ["stale-results"]
+
+
+def test_a_batch_takes_names_and_tells_of_a_poor_model_once(tmp_path, in_process):
+    for name in ("a.hea", "b.hea"):
+        write_recording(synthetic_ecg(20, 250).recording, tmp_path / "in" / name)
+    model = tmp_path / "poor.toml"
+    save_model(replace(load_model("monitor-0.5"), poor=True), model)
+    with cautioned("poor-fit") as told:
+        batch = run_batch("correct", str(tmp_path / "in"), str(tmp_path / "out"), model=str(model))
+    assert len(told) == 1
+    assert [codes(each) for each in (batch, *batch.outcomes)] == [["poor-fit"]] * 3
+
+
+@pytest.mark.parametrize(
+    ("task", "message"),
+    [
+        ("ST", "can run correct, st, study"),
+        (ScriptedTask, "a task, or the name of one"),
+        (replace(TASK, wording=lambda text: text), "a module of its own"),
+    ],
+)
+def test_what_is_no_task_is_refused(tmp_path, task, message):
+    with pytest.raises(InputError, match=message):
+        run_batch(task, scripts(tmp_path / "in", a="fine"), tmp_path / "out")
 
 
 def test_files_that_no_batch_wrote_need_force(tmp_path, in_process):
@@ -163,6 +198,13 @@ def test_the_stored_receipt_opens_and_a_newer_one_is_refused(tmp_path):
     text = path.read_text()
     path.write_text(text[:100])
     assert read_receipt(path) is None
-    path.write_text(text.replace('"format_version": 1', '"format_version": 2'))
+    path.write_text(text.replace('"format_version": 1', '"format_version": 3'))
     with pytest.raises(InputError, match="newer"):
         read_receipt(path)
+
+
+def test_receipts_of_both_versions_keep_their_cautions(tmp_path):
+    old = (ROOT / "tests/samples/batch-v1.json").read_text()
+    (tmp_path / "old").write_text(old.replace('"warnings": []', '"warnings": ["take care"]'))
+    assert read_receipt(tmp_path / "old").cautions == ("take care",)
+    assert "poor-fit" in codes(read_receipt(ROOT / "tests/samples/batch-v2.json"))

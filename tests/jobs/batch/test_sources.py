@@ -4,7 +4,8 @@ from holterbench.chain import Chain
 from holterbench.compensation.correction.filters import correction_comment
 from holterbench.jobs.batch.folder import Source, search_folder
 from holterbench.jobs.batch.manifest import read_manifest
-from holterbench.signals import HolterbenchWarning, InputError, ReadOptions
+from holterbench.signals import InputError, ReadOptions
+from tests.support.cautions import cautioned
 
 HEADER = "r 1 250 10\n{} 16 200\n"
 
@@ -105,7 +106,7 @@ def test_a_bad_manifest_is_named_with_its_line(tmp_path, text, message):
 
 def test_a_column_of_the_users_own_is_noted(tmp_path):
     write(tmp_path, {"a.edf": "", "list.csv": "patient,recording\n7,a.edf\n"})
-    with pytest.warns(HolterbenchWarning, match="'patient' is not used"):
+    with cautioned("unused-column"):
         assert read_manifest(tmp_path / "list.csv").sources[0].name == "a.edf"
 
 
