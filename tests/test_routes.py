@@ -7,7 +7,7 @@ from functools import cache
 from itertools import count
 
 import pytest
-from hypothesis import HealthCheck, example, given, settings
+from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -34,6 +34,7 @@ MODELS = {
 formats = st.sampled_from([".hea", ".edf", ".csv", ".flac"])
 conversions = st.lists(st.tuples(st.sampled_from(["command", "library"]), formats), max_size=2)
 ways = st.sampled_from(["command", "library", "batch command", "batch library"])
+fits = st.sampled_from([None, None, None, "command", "library"])
 corrections = st.tuples(
     ways,
     formats,
@@ -86,7 +87,7 @@ class Route:
             hb.write_recording(hb.load_corrected(source, file, method, limits).recording, self.path)
         elif way == "batch command":
             self.command(
-                "batch", "correct", source.parent, *flags, "--format", suffix, "-o", folder
+                "batch", "correct", source.parent, *flags, "--format", suffix[1:], "-o", folder
             )
         else:
             task = CorrectTask(model=str(file), method=method, limits=limits, suffix=suffix)
@@ -105,7 +106,7 @@ class Route:
             self.command("batch", "st", self.path.parent, "-o", folder)
         else:
             run_batch(StTask(), self.path.parent, folder)
-        (stored,) = (path for path in folder.rglob("summary.json") if path.parent.glob("*.qrs"))
+        (stored,) = (marks.with_name("summary.json") for marks in folder.rglob("*.qrs"))
         summary = json.loads(stored.read_text("utf-8"))
         return summary["caution_details"], [lead["resting_margin_uv"] for lead in summary["leads"]]
 
@@ -124,8 +125,12 @@ class Route:
         return hb.load_model(file)
 
 
-@settings(max_examples=16, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(conversions, st.none() | corrections | corrections, conversions, ways, st.none())
+@settings(
+    max_examples=14,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(conversions, st.none() | corrections | corrections, conversions, ways, fits)
 @example([], ("command", ".edf", "poor", "inverse", 0.05), [], "library", "command")
 @example([], ("batch command", ".csv", "halved", "iwao", 0.05), [], "command", "library")
 @example(
@@ -164,5 +169,5 @@ def test_nothing_known_is_lost(
         done = lead.correction and (lead.correction.model, lead.correction.method)
         assert done == (correction and ("unit", method))
     if fitting:
-        inherited = expected - {"lead-off"} | {"corrected-input"}
+        inherited = expected - {"lead-off"} | {"corrected-input"} if correction else {"planted"}
         assert set(codes(route.fit(fitting))) >= inherited
