@@ -5,16 +5,14 @@ With real instruments, pass their VISA resource strings to `sweep` in place of t
 
 import matplotlib.pyplot as plt
 
-from holterbench.chain import load_model, save_model
-from holterbench.compensation import fit
-from holterbench.instruments import VirtualBench, sweep
+import holterbench as hb
 
-with VirtualBench(load_model("dms600")) as bench:
-    measured = sweep(bench.generator_resource, bench.scope_resource, "multisine")
+with hb.VirtualBench(hb.load_model("dms600")) as bench:
+    measured = hb.sweep(bench.generator_resource, bench.scope_resource, "multisine")
 
-fitted = fit(measured.response, name="my-recorder")
+fitted = hb.fit(measured.response, name="my-recorder")
 print(fitted)
-save_model(fitted.model, "my-recorder.toml")
+hb.save_model(fitted, "my-recorder.toml")
 
 fitted.plot()
 plt.savefig("characterise.png")

@@ -5,16 +5,12 @@ It reads holter.hea, which make_files.py writes. Any recording and its recorder'
 
 import matplotlib.pyplot as plt
 
-from holterbench.analysis import analyse_st
-from holterbench.chain import load_model
-from holterbench.compensation import correction_errors, load_corrected
-from holterbench.signals import write_recording
+import holterbench as hb
 
-model = load_model("medilog-mk1-pb3")
-corrected = load_corrected("holter.hea", model).recording
-write_recording(corrected, "holter-corrected.edf")
+corrected = hb.load_corrected("holter.hea", "medilog-mk1-pb3")
+hb.write_recording(corrected, "holter-corrected.edf")  # with its uncertainty and cautions
 
-analysis = analyse_st(corrected.leads(), response_errors=correction_errors(model))
+analysis = hb.analyse_st(corrected)
 print(analysis)
 for name, level_uv in zip(analysis.lead_names, analysis.resting_uv, strict=True):
     print(f"{name}: ST rests at {level_uv:+.0f} µV")

@@ -6,16 +6,13 @@ The model is fitted to a table of points, and judged on the recorder that the ta
 import matplotlib.pyplot as plt
 import numpy as np
 
-from holterbench.chain import load_model
-from holterbench.compensation import fit
-from holterbench.signals import synthetic_ecg
-from holterbench.validation import validate
+import holterbench as hb
 
-recorder = load_model("medilog-mk1-pb3")
-model = fit(recorder.sampled(np.geomspace(0.05, 100, 34))).model
+recorder = hb.load_model("medilog-mk1-pb3")
+model = hb.fit(recorder.sampled(np.geomspace(0.05, 100, 34))).model
 
-undistorted = synthetic_ecg(60).recording
-study = validate([undistorted], model, recorder=recorder)
+undistorted = hb.synthetic_ecg(60).recording
+study = hb.validate(undistorted, model, recorder=recorder)
 print(study)
 
 study.plot()

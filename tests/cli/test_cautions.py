@@ -1,4 +1,4 @@
-"""What one step learns, the next inherits, and every doubt stands in every form of the verdict."""
+"""What one step learns, the next inherits, and every caution stands in every form of verdict."""
 
 import csv
 import json
@@ -9,11 +9,19 @@ import pytest
 from scipy import signal
 
 from holterbench.chain import Chain, HighPass, Invert, MovingAverage, save_model
-from holterbench.signals import Recording, Signal, read_recording, synthetic_ecg, write_recording
+from holterbench.signals import (
+    Caution,
+    Recording,
+    Signal,
+    read_recording,
+    synthetic_ecg,
+    write_recording,
+)
 from tests.support.batch_tasks import work_in_process
+from tests.support.cautions import cautioned, codes
 
 RATE = 250
-POOR = "model unit is poor: it misses its measurement by 9 degrees"
+POOR = Caution("poor-fit", "model unit is poor: it misses its measurement by 9 degrees")
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +50,7 @@ def rest_uv(cli, path, *options):
 
 
 @pytest.mark.parametrize("command", ["st", "study"])
-def test_doubts_reach_the_terminal_the_json_and_the_report(cli, tmp_path, true_mv, command):
+def test_cautions_reach_the_terminal_the_json_and_the_report(cli, tmp_path, true_mv, command):
     mv = high_passed(true_mv[0], 0.5)
     mv[30 * RATE : 35 * RATE] = 5
     model = model_file(tmp_path, Chain((HighPass(0.5),), cautions=(POOR,), poor=True))
@@ -51,7 +59,7 @@ def test_doubts_reach_the_terminal_the_json_and_the_report(cli, tmp_path, true_m
     stored = json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     verdict = page[page.index('<section class="verdict') :].partition("</section>")[0]
-    for text in (done.out, done.err, " ".join(stored["warnings"]), verdict):
+    for text in (done.out, " ".join(stored["warnings"]), verdict):
         assert POOR in text
         assert "lead-off" in text
         assert "--gain" in text
@@ -62,18 +70,16 @@ def test_doubts_reach_the_terminal_the_json_and_the_report(cli, tmp_path, true_m
 
 
 @pytest.mark.parametrize("suffix", [".hea", ".edf", ".csv"])
-def test_a_corrected_file_hands_on_its_doubts(cli, tmp_path, true_mv, suffix, monkeypatch):
+def test_a_corrected_file_hands_on_its_cautions(cli, tmp_path, true_mv, suffix, monkeypatch):
     work_in_process(monkeypatch)
     model = model_file(tmp_path, Chain((HighPass(0.5),), cautions=(POOR,), poor=True))
     path, once = saved(tmp_path / "a.hea", II=true_mv[0, :5000]), tmp_path / "in" / f"b{suffix}"
     assert f"Caution: {POOR}" in cli("correct", path, "--model", model, "-o", once).out
     again = cli("correct", once, "--model", "diagnostic", "-o", tmp_path / "c.hea", "--json").json
     assert POOR in again["warnings"]
-    assert any("already corrected" in doubt for doubt in again["warnings"])
-    assert (
-        "already corrected"
-        in cli("batch", "st", once.parent, "--model", model, "-o", tmp_path / "x").err
-    )
+    assert "already-corrected" in codes(again)
+    batch = cli("batch", "st", once.parent, "--model", model, "-o", tmp_path / "x")
+    assert (batch.status, "already corrected" in batch.err) == (2, True)
     (tmp_path / "list.txt").write_text(f"in/{once.name}")
     cli("batch", "correct", tmp_path / "list.txt", "--model", "diagnostic", "-o", tmp_path / "out")
     with (tmp_path / "out" / "summary.csv").open(encoding="utf-8") as table:
@@ -99,8 +105,7 @@ def test_inverting_twice_and_a_foreign_sample_rate_are_named(cli, tmp_path, true
     )
     path = saved(tmp_path / "a.hea", II=-true_mv[0])
     done = cli("correct", path, "--model", model, "--invert", "-o", tmp_path / "b.hea")
-    for words in ("turns the ECG over twice", "looks inverted", "has 250 samples/s"):
-        assert words in done.out
+    assert set(done.codes) == {"inverted-twice", "inverted", "other-sample-rate"}
 
 
 def test_a_plateau_is_a_gap_that_leaves_its_neighbours_alone(cli, tmp_path, true_mv):
@@ -114,7 +119,8 @@ def test_a_plateau_is_a_gap_that_leaves_its_neighbours_alone(cli, tmp_path, true
     ):
         path, out = saved(tmp_path / f"{name}.hea", II=lead), tmp_path / f"{name}2.hea"
         cli("correct", path, "--model", model, flag, "-o", out)
-        results.append(read_recording(out).lead(0).samples)
+        with cautioned(*["lead-off"] * (name == "b")):
+            results.append(read_recording(out).lead(0).samples)
     whole, gapped, believed = results
     assert np.isnan(gapped[off == 5]).all()
     assert np.nanmax(abs(gapped - whole)) < 0.2 < 5 < np.max(abs(believed - whole))
@@ -129,7 +135,7 @@ def test_channels_chooses_and_other_channels_pass_through(cli, tmp_path, true_mv
     options = "--model", "dms600", "--channels", "V5,chest", "-o", tmp_path / "c.hea", "--json"
     facts = cli("correct", path, *options).json
     assert facts["screening"]["leads"] == ["V5", "chest"]
-    assert "'chest' does not look like an ECG" in facts["warnings"][0]
+    assert codes(facts) == ["not-ecg"]
 
 
 def test_a_monitor_reports_what_it_left_out(cli, tmp_path, true_mv):
@@ -149,12 +155,12 @@ def test_a_monitor_reports_what_it_left_out(cli, tmp_path, true_mv):
     assert "RESP" in facts["notes"][0]
 
 
-@pytest.mark.parametrize(("name", "word"), [("clipped", "clipped"), ("lead_off", "lead-off")])
-def test_the_reported_cases(cli, data, tmp_path, name, word):
+@pytest.mark.parametrize(("name", "code"), [("clipped", "clipped"), ("lead_off", "lead-off")])
+def test_the_reported_cases(cli, data, tmp_path, name, code):
     cases = data / "cases" / "trust"
     options = "--model", cases / "patch.toml", "-o", tmp_path, "--json"
     facts = cli("st", cases / f"{name}.hea", *options).json
-    assert any(word in doubt for doubt in facts["warnings"])
+    assert code in codes(facts)
     assert facts["leads"][0]["resting_uv"] == (
         None if name == "clipped" else pytest.approx(-123, abs=5)
     )

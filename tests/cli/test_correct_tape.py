@@ -116,7 +116,7 @@ def test_a_truncated_reversed_capture_has_lost_its_clock(cli, tmp_path):
     ("flags", "message"),
     [
         ((), "--tracks"),
-        (("--gain", "5"), "this is a tape capture"),
+        (("--gain", "5"), "is a tape capture"),
         (("--tracks", "ecg,unused,timing"), "--gain"),
         (("--tracks", "timing,ph,ecg", "--gain", "5"), "wrong track map"),
         (("--tracks", "ecg,ph,timming"), "unknown role"),

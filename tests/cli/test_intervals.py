@@ -60,7 +60,7 @@ def test_validate_covers_the_recorder_that_was_fitted_and_not_another(cli, tmp_p
             "validate", ecg, "--model", model, "--recorder", recorder, "-o", folder, "--json"
         )
         assert found.json["intervals"]["coverage"]["j_uv"] == covered
-        (row,) = (row for row in table(folder / "false_st.csv") if row["covered_j"])
-        assert (row["version"], row["covered_j"]) == ("inverse", str(covered))
+        (row,) = (row for row in table(folder / "false_st.csv") if row["version"] == "inverse")
+        assert row["covered_j"] == str(covered)
         assert 0.5 < float(row["high_j_uv"]) - float(row["low_j_uv"]) < 15
         assert (", missed" in (folder / "report.html").read_text("utf-8")) != covered

@@ -72,5 +72,5 @@ def test_response_and_conformance_tell_the_leads_apart(cli, folder):
 def test_a_poor_model_is_named_in_the_verdict(cli, folder, tmp_path, arguments):
     places = {"model": folder / "poor.toml", "folder": folder, "out": tmp_path / "out"}
     outcome = cli(*(word.format(**places) for word in arguments.split()))
-    assert DOUBT in outcome.err
-    assert "poor fit" in outcome.out.lower()
+    assert "poor-fit" in outcome.codes
+    assert outcome.out.count(DOUBT) == outcome.text.count(DOUBT) == 1
