@@ -8,8 +8,11 @@ from holterbench.chain import load_model
 from holterbench.compensation.compensator.network import LagNetwork, LagSection
 from holterbench.signals import read_recording
 from holterbench.validation import design_network
-from holterbench.validation.compensator.scores import error_statistics, score_network
-from holterbench.validation.compensator.st_levels import recorded_leads
+from holterbench.validation.compensator.st_levels import (
+    error_statistics,
+    recorded_leads,
+    score_network,
+)
 
 
 def main():

@@ -57,13 +57,13 @@ def command(
     from holterbench.validation.false_st.device import measure_device_st
 
     source = open_recording(recording, gain, reading)
-    signal = source.lead(int(lead)) if lead.isdecimal() else source.channel(lead).in_millivolts()
+    played = source.lead(int(lead)) if lead.isdecimal() else source.only([lead]).lead(0)
     chain = load_model(model, apply_gain=apply_gain) if model else None
     inputs = [*source.files, *bench.files, *(chain.files if chain else ())]
     check_recording_output(output, force=force, inputs=inputs)
     with bench.resources() as resources:
         result = measure_device_st(
-            replace(signal, cautions=source.only([signal.name]).cautions),
+            played,
             *resources,
             model=chain,
             attenuation=bench.attenuation,

@@ -2,9 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
 
-from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page, save_page
+from holterbench.report.page import (
+    Picture,
+    Section,
+    Table,
+    Tone,
+    Verdict,
+    number,
+    render_page,
+    save_page,
+)
 from holterbench.signals.output import PathLike
 from holterbench.validation.conformance.readings import IMPULSE_PERIOD_S
 from holterbench.validation.conformance.results import (
@@ -14,7 +22,7 @@ from holterbench.validation.conformance.results import (
     verdict_text,
 )
 
-_TONES: dict[str, Literal["good", "bad"]] = {"pass": "good", "fail": "bad"}
+_TONES: dict[str, Tone] = {"pass": "good", "fail": "bad"}
 FILES = ("report.html", "conformance.json")
 _HEADER = ("Clause", "Verdict", "Limit is", "Value", "Limit", "Margin")
 

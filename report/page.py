@@ -19,19 +19,21 @@ from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
 
+Tone = Literal["good", "bad", "neutral"]
+
 
 @dataclass(frozen=True)
 class Verdict:
     """What the reader should know first. ``figures`` pairs a headline number with its meaning."""
 
-    tone: Literal["good", "bad", "neutral"]
+    tone: Tone
     headline: str
     figures: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
 
     def with_cautions(self, cautions: Sequence[str]) -> "Verdict":
         """Its headline counts them and its notes begin with them. It is then never good."""
-        if not (lines := check_lines(cautions, ())):
+        if not (lines := check_lines(cautions)):
             return self
         headline = f"{self.headline}, with {counted(len(lines), 'caution')}"
         tone = "neutral" if self.tone == "good" else self.tone

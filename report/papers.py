@@ -85,7 +85,7 @@ def reproduction_text(result: Reproduction) -> str:
         ]
         paragraphs.append("\n".join([f"{finding.verdict.upper()}: {finding.title}", *lines]))
     paragraphs.append(", ".join(f"{name}: {count}" for name, count in result.verdicts.items()))
-    return "\n\n".join([*paragraphs, *check_lines(result.cautions, ())])
+    return "\n\n".join([*paragraphs, *check_lines(result.cautions)])
 
 
 def _picture(finding: PaperFinding) -> Picture:

@@ -1,8 +1,8 @@
 from .compensator.design import NetworkDesign as NetworkDesign
 from .compensator.design import design_network as design_network
-from .compensator.scores import NetworkScore as NetworkScore
-from .compensator.scores import StErrorStatistics as StErrorStatistics
-from .compensator.scores import ToleranceAnalysis as ToleranceAnalysis
+from .compensator.st_levels import NetworkScore as NetworkScore
+from .compensator.st_levels import StErrorStatistics as StErrorStatistics
+from .compensator.st_levels import ToleranceAnalysis as ToleranceAnalysis
 from .compensator.st_levels import TuningLeads as TuningLeads
 from .conformance.bench import bench_evidence as bench_evidence
 from .conformance.check import check_conformance as check_conformance

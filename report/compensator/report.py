@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Literal
 
 from holterbench.chain.model_text import model_text
 from holterbench.compensation.compensator.circuit import (
@@ -21,16 +20,24 @@ from holterbench.report.compensator.figures import (
     schematic,
     tolerance_figure,
 )
-from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page, save_page
+from holterbench.report.page import (
+    Picture,
+    Section,
+    Table,
+    Tone,
+    Verdict,
+    number,
+    render_page,
+    save_page,
+)
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
 from holterbench.validation.compensator.design import SLOW_BAND_HZ, DesignOutcome, NetworkDesign
-from holterbench.validation.compensator.scores import NetworkScore
-from holterbench.validation.compensator.st_levels import HEART_RATES_BPM
+from holterbench.validation.compensator.st_levels import HEART_RATES_BPM, NetworkScore
 
 CIRCUIT_FILES = ("network.cir", "parts.csv", "compensated.toml")
 FILES = ("report.html", "design.json", *CIRCUIT_FILES)
-_HEADLINES: dict[DesignOutcome, tuple[Literal["good", "bad", "neutral"], str]] = {
+_HEADLINES: dict[DesignOutcome, tuple[Tone, str]] = {
     "compensated": ("good", "A lag network compensates this recorder"),
     "improved": ("neutral", "A lag network helps this recorder only in part"),
     "not needed": ("good", "This recorder needs no network"),

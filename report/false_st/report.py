@@ -1,14 +1,13 @@
 """A study of false ST as a verdict, a few lines of text, a report and files."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 from holterbench.compensation.correction.limits import METHODS
 from holterbench.report.checks import check_lines
 from holterbench.report.false_st.ecg_figures import ecg_pictures
 from holterbench.report.figure import bode_picture, plot_picture
 from holterbench.report.model_table import model_table
-from holterbench.report.page import Section, Table, Verdict, number, render_page, save_page
+from holterbench.report.page import Section, Table, Tone, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
 from holterbench.validation.false_st.lead import (
@@ -76,7 +75,7 @@ def _verdict(study: FalseStStudy) -> Verdict:
     return Verdict(*_headline(study), figures, said).with_cautions(study.cautions)
 
 
-def _headline(study: FalseStStudy) -> tuple[Literal["good", "bad", "neutral"], str]:
+def _headline(study: FalseStStudy) -> tuple[Tone, str]:
     match study.verdict:
         case "poor model":
             return (

@@ -16,7 +16,14 @@ from holterbench.report.st.report import (
 )
 from holterbench.report.study.closeups import closeup_blocks
 from holterbench.report.study.figures import compared_beats_picture, timeline_picture
-from holterbench.report.study.text import NAMES, findings, p_text, pair_name, study_headline
+from holterbench.report.study.text import (
+    NAMES,
+    findings,
+    left_out_lines,
+    p_text,
+    pair_name,
+    study_headline,
+)
 from holterbench.validation.study.analysis import Study
 
 _MOST_ROWS = 500
@@ -40,7 +47,7 @@ def study_report(study: Study) -> str:
     figures += [
         (number(len(s) if s.watched.any() else None), f"× {NAMES[s.kind]}") for s in study.series
     ]
-    notes = [*findings(study), *(f"Left out. {reason}" for reason in study.left_out), *inputs.notes]
+    notes = [*findings(study), *left_out_lines(study), *inputs.notes]
     verdict = checked_verdict(study_headline(study), figures, notes, study.cautions, inputs.main)
     sections += check_sections(inputs.main)
     return render_page(f"Study of {inputs.name}", verdict, [s for s in sections if s.blocks])
@@ -108,9 +115,7 @@ def _st_blocks(study: Study) -> Blocks:
     st, before, start = study.st, study.uncorrected_st, study.inputs.start_time
     if st is None:
         return []
-    blocks: Blocks = [
-        f"{correction_note(study.inputs.main)} {interval_note(st)}",
-    ]
+    blocks: Blocks = [f"{correction_note(study.inputs.main)} {interval_note(st)}"]
     if before is None:
         return [*blocks, lead_table(st), *([episode_table(st, start)] if st.episodes else [])]
     with_it, without = lead_table(st), lead_table(before)
@@ -145,16 +150,8 @@ def _comparison_table(study: Study, lead_names: tuple[str, ...]) -> Table:
         "Near the threshold a few µV can decide the finding, so read both peaks. "
         "The interval is the corrected peak's, and a doubtful episode's straddles the threshold."
     )
-    header = [
-        "Lead",
-        "Finding",
-        "Start",
-        "Duration",
-        "Uncorrected (µV)",
-        "Corrected (µV)",
-        "95% interval",
-        "Doubtful",
-    ]
+    header = ["Lead", "Finding", "Start", "Duration"]
+    header += ["Uncorrected (µV)", "Corrected (µV)", "95% interval", "Doubtful"]
     return Table(caption + _cut(len(study.compared), "st_comparison.csv"), header, rows, 2)
 
 

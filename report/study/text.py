@@ -8,6 +8,7 @@ from holterbench.report.clock import elapsed
 from holterbench.report.page import number
 from holterbench.report.ph.text import ph_headline
 from holterbench.report.st.report import interval_note, st_headline
+from holterbench.signals.plurals import counted
 from holterbench.validation.study.analysis import Study
 from holterbench.validation.study.events import CONTRACTION, PAIN, REFLUX, ST
 
@@ -43,11 +44,20 @@ def findings(study: Study) -> list[str]:
         counts = (f"{count} {verdict}" for verdict, count in study.st_verdicts.items() if count)
         lines.append(f"Beside the uncorrected leads: {', '.join(counts)}")
     if study.reflux:
-        lines.append(f"{ph_headline(study.reflux)}; {len(study.reflux.episodes)} reflux episode(s)")
+        episodes = counted(len(study.reflux.episodes), "reflux episode")
+        lines.append(f"{ph_headline(study.reflux)}; {episodes}")
     if study.motility:
         every = study.motility.contractions
-        lines.append(f"{len(every)} contraction(s), {sum(c.abnormal for c in every)} abnormal")
+        abnormal = sum(contraction.abnormal for contraction in every)
+        lines.append(f"{counted(len(every), 'contraction')}, {abnormal} abnormal")
     return [f"{line}." for line in lines]
+
+
+def left_out_lines(study: Study) -> list[str]:
+    """What was not analysed, unless a caution already says why."""
+    failed = (each for each in study.cautions if each.code == "left-out")
+    said = tuple(f"{each.partition(': ')[2]}." for each in failed)
+    return [f"Left out. {reason}" for reason in study.left_out if not reason.endswith(said)]
 
 
 def study_text(study: Study) -> str:
@@ -63,6 +73,5 @@ def study_text(study: Study) -> str:
             f"p {p_text(pair.p_value)}, adjusted {p_text(pair.adjusted_p)})"
         )
         lines.append(f"  {pair_name(pair)}: {pair.finding}{counts * pair.tested}")
-    lines += [f"Left out. {reason}" for reason in study.left_out]
     checks = check_lines(study.cautions, study.inputs.main.notes)
-    return "\n".join([*lines, *study.inputs.notes, *checks])
+    return "\n".join([*lines, *left_out_lines(study), *study.inputs.notes, *checks])

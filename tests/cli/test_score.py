@@ -1,12 +1,16 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
 import wfdb
 
-from holterbench.signals import synthetic_ecg, write_recording
+from holterbench.chain import Chain, HighPass
+from holterbench.compensation import correct
+from holterbench.signals import read_recording, synthetic_ecg, write_recording
 from holterbench.signals.synthetic.ecg import DOMINANT_R, DOMINANT_S
-from tests.support.cautions import codes
+from holterbench.validation import score_records
+from tests.support.cautions import cautioned, codes
 from tests.support.st_records import trapezoid
 
 
@@ -54,6 +58,17 @@ def test_a_folder_is_analysed_and_scored_in_both_databases_notations(cli, databa
     assert found["gross"]["episodes"]["sensitivity_pct"] == 66.67
     assert found["average"]["episodes"]["sensitivity_pct"] == 75
     assert codes(found) == ["left-out"] and found["warnings"][0].startswith("c: ")
+
+
+def test_a_models_cautions_reach_the_score_directly_and_through_a_file(database, tmp_path):
+    raw, model = database[0] / "a", Chain((HighPass(0.05),), poor=True)
+    direct = score_records(str(raw), model=model, from_s=0)
+    write_recording(correct(read_recording(raw), model), tmp_path / "a.hea")
+    shutil.copy(raw.with_suffix(".atr"), tmp_path)
+    with cautioned("poor-fit"):
+        later = score_records(tmp_path, from_s=0)
+    assert codes(direct) == codes(later.summary()) == ["poor-fit"]
+    assert later.table()["episodes_detected"] == direct.table()["episodes_detected"] == [1]
 
 
 def test_the_chosen_channel_keeps_its_number(cli, database):

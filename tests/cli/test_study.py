@@ -107,7 +107,7 @@ def test_a_dead_probe_costs_only_its_own_part(cli, tmp_path):
     write_recording(replace(recording, signals=(recording.signals[0], dead)), tmp_path / "r.edf")
     done = cli("study", tmp_path / "r.edf", "-o", tmp_path)
     assert done.status == 0
-    assert "Left out. Reflux: channel 'pH' has no reading" in done.out
+    assert "left-out" in done.codes and done.out.count("channel 'pH' has no reading") == 1
     assert "Left out. Correction: no model" in done.out
 
 

@@ -21,15 +21,17 @@ from holterbench.signals.arguments import also_named
 from holterbench.signals.cautions import Caution, caution, caution_keys, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
-from holterbench.validation.compensator.scores import (
+from holterbench.validation.compensator.st_levels import (
     NetworkScore,
     StErrorStatistics,
     ToleranceAnalysis,
+    TuningLeads,
+    built_in_leads,
     error_statistics,
+    recorded_leads,
     score_network,
     tolerance_analysis,
 )
-from holterbench.validation.compensator.st_levels import TuningLeads, built_in_leads, recorded_leads
 from holterbench.validation.false_st.lead_selection import Sources, as_recordings
 from holterbench.validation.false_st.results import TARGET_WORST_UV
 

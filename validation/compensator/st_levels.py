@@ -1,4 +1,4 @@
-"""The mean ST levels of many leads behind any network, each by one dot product.
+"""The mean ST levels of many leads behind any network, and the statistics of their errors.
 
 A level is a weighted sum of samples, so by Parseval's theorem it is linear in the response:
 level = Re Σ X(f) W*(f) H(f), for the lead's spectrum X and the probe's W. The terms X W* are found
@@ -15,13 +15,14 @@ from scipy.sparse import csr_array
 
 from holterbench.analysis.beats.finder import Beats
 from holterbench.chain.chain import Chain
+from holterbench.compensation.compensator.circuit import CompensatorCircuit
 from holterbench.compensation.compensator.network import LagNetwork
 from holterbench.compensation.compensator.target import (
     ELECTROCARDIOGRAPH,
     target_response,
     upright_response,
 )
-from holterbench.signals.arrays import Complexes, Floats, bridged
+from holterbench.signals.arrays import Complexes, Floats, bridged, frozen
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ
@@ -43,6 +44,7 @@ _SETTLING_S = 10.0
 
 # A lead's name; its true, diagnostic and target levels; and its weights.
 _Row = tuple[str, Floats, Floats, Floats, Complexes]
+_BUILDS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,3 +177,82 @@ def _interpolation(frequency_hz: Floats) -> csr_array:
     shares = np.concatenate([below + 1 - place, place - below])
     at = np.tile(np.arange(len(place)), 2), np.concatenate([below, below + 1])
     return csr_array((shares, at), shape=(len(place), len(_GRID_HZ)))
+
+
+@dataclass(frozen=True)
+class StErrorStatistics:
+    """The size of the error of a lead's mean ST level, over all leads at J, J+60 and J+80 ms."""
+
+    rms_uv: float
+    p95_uv: float
+    worst_uv: float
+
+
+@dataclass(frozen=True)
+class NetworkScore:
+    """The ST error that a recorder and a network leave.
+
+    The target is a 0.05 Hz electrocardiograph with the recorder's high-frequency roll-off, and the
+    truth is the undistorted ECG.
+    """
+
+    against_target: StErrorStatistics
+    against_true: StErrorStatistics
+
+
+@dataclass(frozen=True, eq=False)
+class ToleranceAnalysis:
+    """A Monte Carlo analysis of the parts' tolerances.
+
+    ``worst_uv`` is each random build's worst ST error against the target. ``shift_uv`` is the most
+    that it moves any level from where nominal parts put it.
+    """
+
+    resistor_pct: float
+    capacitor_pct: float
+    worst_uv: Floats
+    shift_uv: Floats
+
+    def __repr__(self) -> str:
+        tolerances = f"resistors {self.resistor_pct:g}%, capacitors {self.capacitor_pct:g}%"
+        return f"<ToleranceAnalysis: {len(self.worst_uv)} builds, {tolerances}>"
+
+    def summary(self) -> dict[str, float]:
+        """The tolerances and the percentiles over builds, ready for JSON."""
+        return {
+            "resistor_pct": self.resistor_pct,
+            "capacitor_pct": self.capacitor_pct,
+            "builds": len(self.worst_uv),
+            "median_worst_uv": float(np.median(self.worst_uv)),
+            "p95_worst_uv": float(np.percentile(self.worst_uv, 95)),
+            "max_worst_uv": float(self.worst_uv.max()),
+            "p95_shift_uv": float(np.percentile(self.shift_uv, 95)),
+        }
+
+
+def error_statistics(errors_uv: Floats) -> StErrorStatistics:
+    size = np.abs(errors_uv)
+    rms_uv = float(np.sqrt(np.mean(size**2)))
+    return StErrorStatistics(rms_uv, float(np.percentile(size, 95)), float(size.max()))
+
+
+def score_network(leads: TuningLeads, network: LagNetwork) -> NetworkScore:
+    return NetworkScore(
+        error_statistics(leads.against_target_uv(network)),
+        error_statistics(leads.against_true_uv(network)),
+    )
+
+
+def tolerance_analysis(
+    leads: TuningLeads, circuit: CompensatorCircuit, capacitor_tolerance: float, seed: int
+) -> ToleranceAnalysis:
+    random = np.random.default_rng(seed)
+    builds = (circuit.as_built(random, capacitor_tolerance) for _ in range(_BUILDS))
+    errors_uv = np.array([leads.against_target_uv(build.network) for build in builds])
+    shifts_uv = errors_uv - leads.against_target_uv(circuit.network)
+    return ToleranceAnalysis(
+        100 * circuit.resistor_tolerance,
+        100 * capacitor_tolerance,
+        frozen(np.abs(errors_uv).max(axis=(1, 2))),
+        frozen(np.abs(shifts_uv).max(axis=(1, 2))),
+    )

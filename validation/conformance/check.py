@@ -79,10 +79,8 @@ def check_conformance(
     All the ``standards`` must pass. By default every built-in one is run, and IEC 60601-2-47
     decides. With a ``correction``, the recorder is tested as corrected.
     """
-    several = (
-        subject if isinstance(subject, Sequence) and not isinstance(subject, str) else [subject]
-    )
-    leads = [evidence for each in several for evidence in _evidence_of(each)]
+    given = [subject] if isinstance(subject, str) or not isinstance(subject, Sequence) else subject
+    leads = [evidence for each in given for evidence in _evidence_of(each)]
     if not leads:
         raise InputError("there is nothing to test")
     return worst_lead([_check(evidence, standards, correction) for evidence in leads])
@@ -95,7 +93,7 @@ def _evidence_of(subject: Subject) -> list[ConformanceEvidence]:
         return [response_evidence(subject)]
     if isinstance(subject, str | Path) and names_response(subject):
         name = writable(Path(subject).name)
-        return [response_evidence(each, name) for each in read_measured_responses(subject)]
+        return [response_evidence(each, name) for each in read_measured_responses(subject, None)]
     chain = as_model(subject)
     return [model_evidence(chain.for_lead(lead), lead) for lead in chain.leads or [""]]
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from holterbench.analysis.beats.finder import Beats, find_beats
 from holterbench.analysis.screening.content import survey_channel
+from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.errors import InputError
@@ -22,11 +23,11 @@ _Measured = TypeVar("_Measured")
 
 def as_recordings(sources: Sources, rate_hz: float | None = None) -> list[Recording]:
     """One recording or several. A list of signals, or of samples, is one."""
-    if isinstance(sources, Sequence) and not isinstance(sources, str):
-        several: Sequence[Source] = sources
-        if not (several and isinstance(several[0], Signal | Real)):
-            return [as_recording(source, rate_hz) for source in several]
-    return [as_recording(sources, rate_hz)]
+    given: Any = sources
+    is_list = isinstance(given, Sequence) and not isinstance(given, str)
+    if not is_list or (given and isinstance(given[0], Signal | Real)):
+        given = [given]
+    return [as_recording(source, rate_hz) for source in given]
 
 
 def measure_each_lead(
@@ -55,6 +56,9 @@ def measure_each_lead(
         leads = [lead for lead in channels if not _is_slow_wave(lead)] or list(channels)
         for other in (channel for channel in channels if channel not in leads):
             leave_out("channel", f"{recording.name}, {other.name}: not an ECG", other.name)
+        for each in high_pass_cautions(leads):
+            found = f"{recording.name}: {each.partition('. ')[0]}"
+            pass_on([each.reworded(f"{found}. This test needs an undistorted ECG, so use another")])
         beats = find_beats(leads)
         for number, lead in enumerate(leads):
             progress(step, (done + number / len(leads)) / len(recordings))

@@ -84,7 +84,7 @@ class Study:
         ]
         return sorted(rows, key=lambda row: row["start_s"])
 
-    def event_table(self) -> dict[str, list[Any]]:
+    def events_table(self) -> dict[str, list[Any]]:
         """The columns of ``events.csv``, which `pandas.DataFrame` takes."""
         rows = self.event_rows()
         return {key: [row[key] for row in rows] for key in ("kind", "number", "start_s", "end_s")}
@@ -170,9 +170,8 @@ def analyse_study(
     if inputs.pressure:
         motility = attempt("Motility", lambda: analyse_motility(inputs.pressure, inputs.buttons))
     if inputs.uncorrected:
-        errors = inputs.main.response_errors
         st, before = analyse_st_twice(
-            inputs.leads, inputs.uncorrected, rule=rule, response_errors=errors, progress=progress
+            inputs.leads, inputs.uncorrected, rule=rule, progress=progress
         )
         inputs = replace(inputs, taken=inputs.main.audited(st.beats))
     elif inputs.leads:

@@ -60,7 +60,7 @@ def contraction_events(
     if max(motility.stored_fraction) >= _COMPRESSED_FRACTION:
         watched = _present(channels[0], seconds) & _present(channels[-1], seconds)
     else:
-        # This monitor stores only activity, so its gaps were watched, up to the last that it stored.
+        # This monitor stores only activity, so a gap between two contractions was watched.
         seen = (*motility.contractions, *motility.partial)
         spans_s = (
             [(math.floor(min(c.time_s for c in seen)), max(c.end_s for c in seen))] if seen else []

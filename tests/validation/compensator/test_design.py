@@ -13,8 +13,11 @@ from holterbench.signals import (
 )
 from holterbench.signals.synthetic.ecg import DOMINANT_R
 from holterbench.validation import design_network
-from holterbench.validation.compensator.scores import score_network
-from holterbench.validation.compensator.st_levels import built_in_leads, recorded_leads
+from holterbench.validation.compensator.st_levels import (
+    built_in_leads,
+    recorded_leads,
+    score_network,
+)
 from holterbench.validation.false_st.probe import probe_st
 from tests.support.cautions import cautioned
 

@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from holterbench.chain import AllPass, Chain, HeadContour, HighPass, load_model
+from holterbench.compensation import InverseLimits
 from holterbench.signals import (
     InputError,
     Recording,
@@ -123,6 +124,22 @@ def test_each_lead_passes_through_its_own_model(ecg):
     assert np.divide(*right.errors(UNCORRECTED)) == pytest.approx(12, rel=0.2)
     swapped = Chain.of_leads({"II": gentle, "V5": steep})
     assert validate(leads, swapped, recorder=recorder).verdict == "missed"
+
+
+def test_each_method_has_an_interval_that_holds_what_it_leaves(ecg):
+    (lead,) = validate(ecg.recording.signals[0], Chain([HighPass(0.7)])).leads
+    assert abs(lead.errors["iwao"].j_uv) > 5 * abs(lead.errors["inverse"].j_uv)
+    for method in ("phase", "iwao"):
+        assert lead.covered("j_uv", method)
+        low, high = lead.interval("j_uv", method)
+        assert low < lead.true.j_uv < high
+
+
+def test_narrow_limits_widen_the_interval_and_draw_a_caution(ecg):
+    lead, model = ecg.recording.signals[0], load_model("ideal")
+    with cautioned("limited-correction"):
+        narrow = validate(lead, model, limits=InverseLimits(1.0))
+    assert narrow.median_margin() > 3 * validate(lead, model).median_margin()
 
 
 def test_respiration_in_millivolts_is_not_a_lead(ecg):
