@@ -21,18 +21,10 @@ ALPHA = 0.05
 
 @dataclass(frozen=True, eq=False)
 class EventSeries:
-    """Events of one kind, and the time for which they were looked for.
+    """Events of one kind, such as "pain" or "reflux", and the time for which they were looked for.
 
-    Parameters
-    ----------
-    kind : str
-        Such as ``"pain"`` or ``"reflux"``.
-    start_s, end_s : array
-        Each event's bounds, in seconds from the recording's start.
-    watched : array of bool
-        For each second, whether an event would have been seen.
-    resolution_s : float
-        How well a start is known, in seconds.
+    ``watched`` says for each second whether an event would have been seen, and ``resolution_s`` how
+    well a start is known.
     """
 
     kind: str
@@ -57,16 +49,10 @@ class EventSeries:
 
 @dataclass(frozen=True)
 class Coincidence:
-    """An event and its nearest partner of the other kind.
+    """An event and its nearest partner of the other kind, by their places in their series.
 
-    Attributes
-    ----------
-    event, partner : int
-        Their places in their series.
-    lag_s : float
-        Seconds from the partner's start to the event's.
-    first : str or None
-        The kind that began first, or None if the starts are too close to tell.
+    ``lag_s`` runs from the partner's start to the event's. ``first`` is the kind that began first,
+    or None if the starts are too close to tell.
     """
 
     event: int
@@ -79,24 +65,13 @@ class Coincidence:
 class Association:
     """How many events of one kind had one of another near, and what chance would give.
 
-    Attributes
-    ----------
-    kind, partner_kind : str
-        The two kinds.
-    events, partner_events : int
-        The events that began while both kinds were watched, and all partners.
-    shared_s : float
-        Seconds for which both kinds were watched.
-    links : tuple of Coincidence
-        The events that had a partner within the window.
-    expected_links : float
-        Their mean number over all shifts.
-    p_value : float
-        The share of shifts with as many links or more. NaN if either kind has no event.
-    smallest_p : float
-        The least p that any shift would get.
-    adjusted_p : float
-        ``p_value`` after Holm's adjustment for the other pairs tested.
+    ``events`` counts those that began in the ``shared_s`` for which both kinds were watched, and
+    ``partner_events`` all partners. ``links`` are the events with a partner within the window, and
+    ``expected_links`` their mean number over all shifts.
+
+    ``p_value`` is the share of shifts with as many links or more, or NaN if either kind has no
+    event. ``smallest_p`` is the least that any shift would get. ``adjusted_p`` has Holm's
+    adjustment for the other pairs tested.
     """
 
     kind: str
@@ -133,18 +108,7 @@ class Association:
         return "cannot tell" if self.smallest_p > ALPHA else "not shown"
 
     def times_first(self, kind: str | None) -> int:
-        """Count the links in which one kind began first.
-
-        Parameters
-        ----------
-        kind : str or None
-            The kind, or None for links whose order is unclear.
-
-        Returns
-        -------
-        int
-            The count.
-        """
+        """The number of links in which that kind began first; for None, those of unclear order."""
         return sum(link.first == kind for link in self.links)
 
 

@@ -7,7 +7,6 @@ chosen with all of them in view, so even that figure is optimistic.
 """
 
 import os
-import warnings
 from itertools import product
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from holterbench.analysis import StTrend, analyse_st
 from holterbench.analysis.st.axis_shifts import QrsCourse, qrs_changes, qrs_gain
 from holterbench.analysis.st.episodes import LTST_RULE, find_episodes
 from holterbench.analysis.st.reference_level import TUNING, Tuning, tracking_reference_uv
-from holterbench.signals import HolterbenchWarning
+from holterbench.signals.cautions import withheld
 from holterbench.validation import EpisodeScore, score_episodes
 from tests.support.st_records import RESAMPLERS, ltst_episodes, ltst_lead
 from training.records import records_in
@@ -60,8 +59,7 @@ def main():
     print(f"| {len(paths)} records | Resampled by | Se % | +P % | Duration Se % | Duration +P % |")
     print("|---|---|---|---|---|---|")
     for resampler in RESAMPLERS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", HolterbenchWarning)
+        with withheld():
             records = [scores_by_tuning(path, resampler) for path in paths]
         rows = {"Patients held out": held_out(paths, records), "As shipped": gross(records, TUNING)}
         for name, s in rows.items():

@@ -2,7 +2,6 @@
 
 import time
 import tracemalloc
-import warnings
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from holterbench.analysis.motility.contractions import join_waves
 from holterbench.analysis.motility.waves import PressureWave
 from holterbench.signals import Signal, synthetic_pressure
 from holterbench.signals.arrays import runs
+from holterbench.signals.cautions import withheld
 from tests.support.drawn_pressure import compressed, drawn_pressure, score
 
 SECONDS = 4 * 3600
@@ -41,7 +41,6 @@ def fixed_threshold(mmhg, rate_hz):
 
 
 def main():
-    warnings.simplefilter("ignore")
     print("| Traces | Hz | True | Right | False | Amplitude in 3% | Times in 0.2 s | Fixed rule |")
     print("|---|---|---|---|---|---|---|---|")
     for name, rate_hz, mmhg, truth in cases():
@@ -63,4 +62,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with withheld():
+        main()

@@ -9,7 +9,6 @@ import argparse
 import os
 import time
 import tracemalloc
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,8 @@ import numpy as np
 
 from holterbench.analysis import analyse_st, find_beats
 from holterbench.analysis.st.analysis import METHODS
-from holterbench.signals import HolterbenchWarning, Signal
+from holterbench.signals import Signal
+from holterbench.signals.cautions import withheld
 from holterbench.validation import score_episodes
 from holterbench.validation.scoring.episodes import EpisodeScore
 from tests.support.st_records import edb_episodes, qtdb_episodes, with_random_episodes
@@ -113,8 +113,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", action="append", choices=METHODS)
     data = Path(os.environ["HOLTERBENCH_DATA"])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HolterbenchWarning)
+    with withheld():
         accuracy_table(data, parser.parse_args().method or METHODS)
     speed_table(data)
 

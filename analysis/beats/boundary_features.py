@@ -30,7 +30,7 @@ _LEVEL_LAGS, _AHEAD = (4, 8, 14), 8
 
 
 class BoundaryFeatures(NamedTuple):
-    """For each perceptron, indexed by average and place. ``plain_end`` has no feature of level."""
+    """Each perceptron's features, by average and place. ``plain_end`` has no feature of level."""
 
     onset: Features
     plain_end: Features

@@ -25,7 +25,7 @@ _PROFILE_FRAMES = np.array([-16, -12, -9, -6, -4, -2, 2, 4, 6, 9, 12, 16])
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """A row for each candidate. ``shape`` is indexed by candidate, lead and time."""
+    """Possible QRS complexes, a row for each. ``shape`` is indexed by candidate, lead and time."""
 
     sample: Ints
     height: Floats

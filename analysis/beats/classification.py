@@ -1,7 +1,6 @@
 """Which beats belong to the dominant rhythm, and which are ectopic or spoilt by noise.
 
-Beats are clustered by template correlation, and labelled by cluster, RR interval and SNR. The
-thresholds are judgements, made on the MIT-BIH Arrhythmia, QT and Noise Stress Test databases.
+Beats are clustered by template correlation, and labelled by cluster, RR interval and SNR.
 """
 
 from dataclasses import dataclass
@@ -18,6 +17,8 @@ NO_CLUSTER = -1
 _HALF = samples_in(0.1)
 _SHIFT = samples_in(0.04)
 
+# Judgements, made on the MIT-BIH Arrhythmia, QT and Noise Stress Test databases, and scored by
+# benchmarks/beats.py.
 _MAX_CLUSTERS = 8
 _SEED_BEATS = 96
 _SEED_CORRELATION = 0.8  # to the seed beat, for a share in the template
@@ -37,9 +38,10 @@ _NOISE_FLOOR_MV = 0.002
 
 @dataclass(frozen=True, eq=False)
 class ClassifiedBeats:
-    """``position`` is in samples, with a fraction, and marks the same point in a whole cluster.
+    """Beats with their labels, sorted into clusters of one shape.
 
-    A cluster holds beats of one morphology. ``lead_weight`` is each lead's inverse noise power.
+    ``position`` is in samples, with a fraction, and marks the same point in a whole cluster.
+    ``lead_weight`` is each lead's inverse noise power.
     """
 
     position: Floats
@@ -187,12 +189,12 @@ def _labels(position: Floats, clusters: _Clusters, snr: Floats) -> Labels:
     )
     early = np.log(expected_rr / before) > np.clip(3 * irregularity, 0.17, 0.4)
     normal = _dominant(clusters, before, after)
-    # Noise throws up look-alikes too, but a heart's are very alike, evenly spaced or very clear.
+    # Noise can form a cluster too. Real beats are very alike, or evenly spaced, or very clear.
     usual_correlation = percentile_filter(clusters.correlation, 60, 21, mode="reflect")
     plausible = (usual_correlation > _CERTAIN_CORRELATION) | (
         (usual_correlation > _MEMBER_CORRELATION) & (irregularity < _REGULAR_RR)
     )
-    # And they keep coming, where those of electrode motion are few and far between.
+    # A heart also keeps beating, while look-alikes from electrode motion are few and far between.
     steady = np.sort(position[normal])
     normal_nearby = np.diff(
         np.searchsorted(steady, position[:, None] + [-_NEARBY, _NEARBY])

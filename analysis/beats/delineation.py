@@ -30,7 +30,8 @@ PLACES = ONSET_PLACES, END_PLACES, END_PLACES
 _SHIFTED_ST = 0.05, 0.11
 """ST levels relative to the QRS between which the second J perceptron takes over.
 
-On drawn beats, the first one's error grows from 5 to over 10 ms between them.
+On drawn beats, the first one's error grows from 5 to over 10 ms between them. benchmarks/beats.py
+scores the result.
 """
 _WIDE_QRS = samples_in(0.11), samples_in(0.13)
 """Widths between which it hands back: it is unsteady on the slurred end of a wide complex."""

@@ -14,7 +14,7 @@ from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in
 from holterbench.signals.arrays import Floats, Ints
 
 _REFRACTORY = samples_in(0.2)
-# Both thresholds are judgements, made on the MIT-BIH Arrhythmia Database.
+# Both thresholds are judgements, made on the MIT-BIH Arrhythmia Database (benchmarks/beats.py).
 _NEIGHBOUR_LOGIT = -0.5
 """A doubtful candidate still counts as a neighbour, lest it leave a gap that invites another."""
 _BEAT_LOGIT = 0.3

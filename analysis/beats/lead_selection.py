@@ -1,13 +1,8 @@
 """Leaves out of beat finding any lead that shows something other than the heart.
 
 Weighting by SNR is not enough: hum, respiration, electrode pops and a plethysmogram can all be very
-clean. Leads that show the same heart have correlated QRS envelopes. Where they do not, each lead is
-searched for beats alone, and those that disagree with the most convincing one are left out.
-
-The thresholds are judgements, made on the MIT-BIH and QT databases with such leads added.
-
-Where two leads' 6-25 Hz envelopes correlate below 0.5 over 4 s, each is searched alone, and one far
-less convincing than the best is left out there.
+clean. Leads that show the same heart have correlated QRS envelopes. Where they do not, over 4 s,
+each lead is searched for beats alone, and one far less convincing than the best is left out there.
 """
 
 import numpy as np
@@ -16,8 +11,9 @@ from holterbench.analysis.beats.classification import NO_CLUSTER, classify_beats
 from holterbench.analysis.beats.detection import detect_qrs
 from holterbench.analysis.beats.window import FRAME, EcgWindow, samples_in
 from holterbench.signals.arrays import Bools, Floats, Ints, bridged, runs
-from holterbench.signals.dsp.hermite import hermite
 
+# Judgements, made on the MIT-BIH and QT databases with such leads added. The tests in
+# tests/analysis/beats/test_lead_selection.py guard them.
 _SEGMENT = samples_in(4.0)
 _CONTEXT = 2  # segments to either side, for a lead's rhythm to show
 _MIN_CORRELATION = 0.5
@@ -41,16 +37,21 @@ def usable_leads(window: EcgWindow) -> EcgWindow:
 
 
 def _across_short_gaps(window: EcgWindow) -> EcgWindow:
-    """A QRS whose top was clipped away is still a beat. Cubic Hermite curves give it one again."""
+    """A QRS whose top was clipped away is still a beat, so a cubic curve stands in for the top."""
+    from scipy.interpolate import CubicHermiteSpline
+
     mv, live = window.mv.copy(), window.live.copy()
     for row, on in zip(mv, live, strict=True):
         start, stop = runs(~on).T
         short = (stop - start <= _MAX_BRIDGED) & (start > 1) & (stop < len(row) - 1)
-        before, after = start[short, None] - 1, stop[short, None]
-        place = np.minimum(before + np.arange(1, _MAX_BRIDGED + 1), after)
-        slopes = row[before] - row[before - 1], row[after + 1] - row[after]
-        row[place] = hermite((before, after), (row[before], row[after]), slopes, place)
-        on[place] = True
+        before, after = start[short] - 1, stop[short]
+        ends = row[np.array([before, after])]
+        slopes = np.array([row[before] - row[before - 1], row[after + 1] - row[after]])
+        for width in np.unique(after - before):
+            gaps, inside = after - before == width, np.arange(1, width)
+            place = before[gaps] + inside[:, None]
+            row[place] = CubicHermiteSpline([0, width], ends[:, gaps], slopes[:, gaps])(inside)
+            on[place] = True
     return EcgWindow(mv, live)
 
 
@@ -96,5 +97,5 @@ def _merit(lead: EcgWindow, edges: Ints) -> Floats:
     recurring = (beats.label != "Q") & (beats.cluster != NO_CLUSTER) & (beats.label == "N").any()
     total = np.histogram(qrs, edges, weights=logits * recurring)[0]
     count = np.histogram(qrs, edges)[0]
-    # A lead that misses beats is no better for being sure of the rest.
+    # Dividing by at least the usual count makes missed beats lower the merit.
     return np.asarray(total / np.maximum(count, max(np.median(count), _MIN_BEATS)))

@@ -32,7 +32,7 @@ def samples_in(seconds: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class EcgWindow:
-    """A row of mV at `RATE_HZ` for each lead. Where ``live`` is false, ``mv`` is interpolated."""
+    """A stretch of ECG at `RATE_HZ`, a row for each lead, interpolated where not ``live``."""
 
     mv: Floats
     live: Bools
@@ -92,7 +92,8 @@ def unbroken(live: Bools, first: Floats | Ints, last: Floats | Ints) -> Bools:
 def zero_phase(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
     """A Butterworth band-pass run both ways along the last axis; a low-pass if ``low_hz`` is 0.
 
-    It equals ``sosfiltfilt`` with mirrored ends, without the slow import of scipy.signal.
+    It equals ``sosfiltfilt`` with mirrored ends. That is no faster, and importing scipy.signal for
+    it would make `st` on a short strip take half as long again.
     """
     length, others = rows.shape[-1], rows.shape[:-1]
     if not length:
@@ -141,12 +142,20 @@ def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
         mv = zero_phase(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ)
     position = np.arange(start, stop) * step - first
     index = position.astype(np.int64)
-    part = position - index
-    # Catmull-Rom: straight lines would put corners into a slowly sampled QRS, and a windowed sinc
-    # would ring ahead of it.
-    a, b, c, d = (mv[index + offset] for offset in (-1, 0, 1, 2))
+    near = [mv[index + offset] for offset in (-1, 0, 1, 2)]
+    return catmull_rom(near, position - index), live[index]
+
+
+def catmull_rom(near: Sequence[Floats], part: Floats) -> Floats:
+    """The curve at ``part`` of the way from the second of four samples to the third.
+
+    Straight lines would put corners into a slowly sampled QRS, and a windowed sinc would ring ahead
+    of it. SciPy's ``CubicHermiteSpline`` gives the same, but takes seven times as long, and
+    this runs on every sample.
+    """
+    a, b, c, d = near
     curve = c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a))
-    return b + 0.5 * part * curve, live[index]
+    return b + 0.5 * part * curve
 
 
 def _without_spikes(samples: Floats, rate_hz: float) -> Floats:

@@ -28,7 +28,7 @@ ANY_YEAR = 2001
 
 @dataclass(frozen=True)
 class Line:
-    """``when`` and ``text`` are as typed. ``lasts_s`` comes from a range such as 12:30-13:00."""
+    """A diary line, with ``when`` and ``text`` as typed. A range of times gives ``lasts_s``."""
 
     number: int
     when: str

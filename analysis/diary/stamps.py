@@ -36,7 +36,7 @@ _NAMED_S = {"noon": 43_200, "midday": 43_200, "12 noon": 43_200, "midnight": 0, 
 
 @dataclass(frozen=True)
 class Stamp:
-    """``clock_s`` is since midnight. A "bare" time may be on a 12-hour clock.
+    """A time as written: seconds since midnight, perhaps on a 12-hour clock if "bare".
 
     ``dates`` holds the day-first and month-first readings, None where one is impossible; it is
     empty without a date.

@@ -83,7 +83,7 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
             )
         if min(apart_s, DAY_S - apart_s) < MINUTE_S:
             return _Frame(path, own_s, recording.duration_s, recording.start_date)
-        # The other lines were read off the same watch as this one, and headers hold placeholders.
+        # Trust the diary: its lines all come from one watch, and a header's time may be a dummy.
         caution(
             "diary-clock",
             f"{path}: line {starts[0].number}: the diary starts at {starts[0].when} but "

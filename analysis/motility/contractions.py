@@ -30,12 +30,9 @@ _MIN_SHARE_OF_BACKSTEP = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Contraction:
-    """One contraction, as the catheter's sensors saw it. What is not seen is NaN.
+    """One contraction, with a wave or None for each channel from proximal to distal.
 
-    Attributes
-    ----------
-    waves : tuple of PressureWave or None
-        One for each channel, from proximal to distal.
+    The measures of a channel that saw no wave are NaN.
     """
 
     waves: tuple[PressureWave | None, ...]

@@ -32,14 +32,7 @@ _SMOOTHING_HALF_WIDTHS = (2, 4, 7, 12)
 class PressureWave:
     """One channel's time more than 10 mmHg above its baseline.
 
-    Attributes
-    ----------
-    onset_s, duration_s : float
-        Its start from the recording's start, and its length, in seconds.
-    amplitude_mmhg : float
-        Its peak above the baseline.
-    cut : bool
-        It runs into missing samples.
+    Its amplitude is the peak above that baseline. It is ``cut`` if it runs into missing samples.
     """
 
     onset_s: float
@@ -50,7 +43,7 @@ class PressureWave:
 
 @dataclass(frozen=True)
 class WaveSurvey:
-    """``waves`` and ``stored_fraction`` have an entry for each channel."""
+    """Each channel's waves and the share of it that is stored, and the coughs."""
 
     waves: tuple[tuple[PressureWave, ...], ...]
     cough_times_s: tuple[float, ...]

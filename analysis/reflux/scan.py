@@ -23,15 +23,7 @@ _LOW, _HIGH, _MISSING = range(3)
 
 @dataclass(frozen=True, eq=False)
 class PhTrend:
-    """The pH over a whole recording, reduced to at most 20,000 stretches.
-
-    Attributes
-    ----------
-    time_s : array
-        The start of each stretch, in seconds.
-    lowest_ph, highest_ph : array
-        Its least and greatest pH; NaN if it has no reading.
-    """
+    """The start and the extremes of pH of at most 20,000 stretches; NaN where there is none."""
 
     time_s: Floats
     lowest_ph: Floats
@@ -43,15 +35,7 @@ class PhTrend:
 
 @dataclass(frozen=True)
 class Exposure:
-    """Acid exposure time.
-
-    Attributes
-    ----------
-    valid_s : float
-        Seconds with a valid reading.
-    acid_s : float
-        The part of them below pH 4.
-    """
+    """Acid exposure: the time with a valid reading, and the part of it below pH 4."""
 
     valid_s: float
     acid_s: float
@@ -74,6 +58,8 @@ class Dip:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
+    """All that one pass over a pH signal finds."""
+
     dips: tuple[Dip, ...]
     gaps: tuple[Period, ...]
     total: Exposure

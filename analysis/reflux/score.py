@@ -37,18 +37,10 @@ _DIGITS = 9  # a value that is on its limit must not cross it by rounding error
 
 @dataclass(frozen=True)
 class Norm:
-    """The normal range of one of Johnson and DeMeester's six parameters.
+    """The normal range of one of Johnson and DeMeester's six parameters, such as "acid_pct_total".
 
-    Parameters
-    ----------
-    name : str
-        The parameter, such as ``"acid_pct_total"``. It also gives the unit.
-    limit : float
-        The upper limit of normal.
-    inclusive : bool
-        A value on the limit is still normal.
-    mean, sd : float
-        Mean and standard deviation in healthy people, for the composite score.
+    ``limit`` is the upper limit of normal, and a value on it is normal if ``inclusive``. The
+    ``mean`` and ``sd`` of healthy people serve the composite score.
     """
 
     name: str
@@ -60,18 +52,9 @@ class Norm:
 
 @dataclass(frozen=True)
 class Norms:
-    """Normal limits for a 24 h pH study.
+    """Normal limits for a 24 h pH study: the six parameters, and the composite (DeMeester) score.
 
-    Parameters
-    ----------
-    parameters : tuple of Norm
-        The six parameters.
-    composite_limit : float
-        The upper limit of a normal composite (DeMeester) score.
-    source : str
-        Where the values come from.
-    confirmed : bool
-        The means and deviations were checked against ``source``.
+    ``confirmed`` says that the means and deviations were checked against their ``source``.
     """
 
     parameters: tuple[Norm, ...]
@@ -84,14 +67,7 @@ class Norms:
 class RefluxParameter:
     """One measured parameter beside its norm. What is unknown is NaN.
 
-    Attributes
-    ----------
-    norm : Norm
-        Its name and limit.
-    value : float
-        As measured.
-    judged : float
-        What is held to the limit: the value, or for a count its rate per 24 valid hours.
+    ``judged`` is what is held to the limit: the value, or for a count its rate per 24 valid hours.
     """
 
     norm: Norm
@@ -109,18 +85,7 @@ class RefluxParameter:
 
 
 def load_norms(path: PathLike | None = None) -> Norms:
-    """Read normal limits for `analyse_reflux`.
-
-    Parameters
-    ----------
-    path : path-like, optional
-        A file laid out as the package's ``norms.toml``, which is the default.
-
-    Returns
-    -------
-    Norms
-        The limits.
-    """
+    """Read normal limits from a file laid out as the package's ``norms.toml``, the default."""
     source = Path(__file__).with_name("norms.toml") if path is None else Path(path)
     text = read_text(source)
     with located(source):

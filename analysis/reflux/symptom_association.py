@@ -16,16 +16,10 @@ POSITIVE_PROBABILITY_PCT = 95.0
 
 @dataclass(frozen=True)
 class SymptomAssociation:
-    """The two-by-two table of symptoms against reflux.
+    """The two-by-two table of symptoms against reflux in the two minutes before.
 
-    Attributes
-    ----------
-    symptoms_with_reflux, symptoms_without_reflux : int
-        Symptoms with and without reflux in the two minutes before.
-    quiet_bins_with_reflux, quiet_bins_without_reflux : int
-        Two-minute bins free of symptoms, with and without reflux.
-    left_out : int
-        Symptoms that followed another within two minutes, or had a gap in them.
+    Quiet bins are two minutes without a symptom. ``left_out`` counts the symptoms that followed
+    another within two minutes, or had a gap in them.
     """
 
     symptoms_with_reflux: int

@@ -1,17 +1,13 @@
-"""Where an ECG meets a converter's rail, or the soft limit of an amplifier or a tape.
-
-A rail is a run of three or more samples at an extreme that ends by falling over 12 quantisation
-steps; a parabola falls 9 at most. A soft limit is a top above 0.8 mV whose width at 85% of its
-height exceeds 0.75 of its width at 50%, or 0.64 where all tops lie at one level. A Gaussian gives
-0.48.
-"""
+"""Where an ECG meets a converter's rail, or the soft limit of an amplifier or a tape."""
 
 import numpy as np
 
+from holterbench.analysis.beats.window import catmull_rom
 from holterbench.signals.arrays import Floats, Ints, runs
 
 NO_SPANS = np.empty((0, 2), dtype=np.int64)
 
+# Judgements, checked for silence on the records of benchmarks/slips.
 _MIN_RAIL_SAMPLES = 3  # two equal samples may straddle an ordinary peak
 _LONE_RUN_S = 0.02
 _MIN_RAIL_MV = 0.1  # from the baseline, which is itself flat in a drawn ECG
@@ -25,6 +21,7 @@ _MIN_PEAKS = 4
 _HALF_WINDOW_S = 0.1
 _FINE_RATE_HZ = 1000.0
 # Tuned on the clean leads of mitdb, qtdb, ptbdb and edb, whose flatness stays below these.
+# The flatness that is needed falls with the scatter of the waves' tops.
 _MIN_LIMIT_MV = 0.8
 _SCATTERS = np.log([0.003, 0.025])
 _MIN_FLATNESS = 0.64, 0.75
@@ -67,7 +64,8 @@ def _rail_runs(mv: Floats, at_extreme: Ints, rate_hz: float) -> Ints:
         return NO_SPANS
     reach = np.maximum(np.minimum((stop - start) // 2, round(_FALL_WITHIN_S * rate_hz)), 2)
     before, after = np.abs(mv.take([start - reach, stop - 1 + reach], mode="clip") - mv[start])
-    fall_mv = np.fmin(before, np.where(stop < len(mv), after, np.nan))  # a live one has no end yet
+    # In a live signal, the last run may not have ended yet.
+    fall_mv = np.fmin(before, np.where(stop < len(mv), after, np.nan))
     steps_mv = np.abs(np.diff(mv[max(start[0] - 1000, 0) : stop[0] + 1000]))
     step_mv = steps_mv[steps_mv > 0].min(initial=np.inf)
     abrupt = (stop - start)[fall_mv > max(_MIN_FALL_STEPS * step_mv, _MIN_FALL_MV)]
@@ -120,8 +118,6 @@ def _tallest_waves(mv: Floats, rate_hz: float) -> Floats:
     is_single = np.diff(waves > baseline + 0.5 * top, axis=1).sum(axis=1) == 2
     waves = waves[is_tall & is_single & (np.abs(_feet(waves) - baseline) < 0.3 * top)]
     factor = max(round(_FINE_RATE_HZ / rate_hz), 1)
-    # Straight lines between samples would flatten a peak, and a sinc would ring on a flat top.
-    share = np.arange(factor) / factor
-    a, b, c, d = (waves[:, n : 2 * half - 3 + n, None] for n in range(4))
-    curve = c - a + share * (2 * a - 5 * b + 4 * c - d + share * (3 * (b - c) + d - a))
-    return np.asarray((b + 0.5 * share * curve).reshape(len(waves), (2 * half - 3) * factor))
+    near = [waves[:, n : 2 * half - 3 + n, None] for n in range(4)]
+    fine = catmull_rom(near, np.arange(factor) / factor)
+    return fine.reshape(len(waves), (2 * half - 3) * factor)

@@ -1,7 +1,6 @@
 """Whether a channel holds an ECG, judged by a few excerpts. Its name only breaks a tie.
 
-Twelve excerpts of 10 s decide what a channel holds. An ECG's height is under 70 ms times the slope
-of its slower edge (100 ms if it is named as a lead), and its 5-25 Hz band has a kurtosis above 3.5.
+An ECG's height is small against the slope of its slower edge, and its QRS band has a high kurtosis.
 """
 
 import re
@@ -39,7 +38,7 @@ _LEAD_NAME = re.compile(
 
 @dataclass(frozen=True)
 class ChannelSurvey:
-    """``qrs_mv`` is the usual QRS from peak to trough, and ``clear_s`` where some are seen."""
+    """What a channel holds, its usual QRS from peak to trough, and times at which that is clear."""
 
     content: Content
     qrs_mv: float = np.nan

@@ -23,6 +23,7 @@ _MIN_BEATS = 6
 _HALF_S = 0.6
 _FLOOR_MV = 0.005
 # Tuned on mitdb, qtdb, ptbdb and edb, so that about one of their records in 100 trips any check.
+# benchmarks/slips scores them, and tests/analysis/screening guards them.
 _QRS_MV = 0.25, 7.0
 _PULSE_MV = 0.7, 1.3
 _RATE_BPM = 30.0, 190.0
@@ -84,9 +85,6 @@ def shape_cautions(leads: Sequence[Signal], starts_s: Sequence[float]) -> Iterat
         if None in found or len(found) > 1:
             return
     yield from filter(None, found)
-
-
-size_doubts, pulse_doubts, shape_doubts = size_cautions, pulse_cautions, shape_cautions
 
 
 def _shape_caution(beat: _TypicalBeat) -> Caution | None:

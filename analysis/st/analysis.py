@@ -80,7 +80,7 @@ class StAnalysis:
     trends: tuple[StTrend, ...]
     heart_rate_bpm: Column
     episodes: tuple[AssessedEpisode, ...]
-    level_margin_uv: Sequence[Column]
+    level_margin_uv: ColumnList
     with_response_errors: bool
     resting_margin_uv: tuple[float, ...] = ()
     cautions: tuple[Caution, ...] = ()

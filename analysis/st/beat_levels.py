@@ -6,7 +6,6 @@ import numpy as np
 
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in, unbroken
-from holterbench.analysis.st.baseline import spline_baseline
 from holterbench.analysis.st.measures import (
     MEASURES,
     PQ_BEFORE_ONSET_S,
@@ -32,6 +31,7 @@ from holterbench.analysis.st.shape import (
 )
 from holterbench.signals.arrays import Bools, Floats, Ints
 
+# These are judgements, checked by benchmarks/st_episodes.py.
 _SLOW_BPM, _FAST_BPM = 105.0, 120.0
 _MEAN_OF = np.arange(-2, 3)
 """Levels are means over 20 ms, one whole cycle of 50 Hz hum."""
@@ -62,13 +62,17 @@ def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple
         (time_s[normal] - start_s) * RATE_HZ
         for time_s in (beats.time_s, beats.qrs_onset_s, beats.j_point_s)
     )
-    # A boundary wavers, and an ST shift pulls at it; the alignment of the whole QRS does neither.
+    # Each boundary is noisy, and an ST shift biases it. So take its median distance from the
+    # middle of the QRS, which is found by aligning the whole complex.
     onset = middle + running_median(onset - middle, _STEADY_BEATS)
     j_point = middle + running_median(j_point - middle, _STEADY_BEATS)
     rr_s = _usual_rr_s(beats.time_s)[normal]
+    # A spline's knots must rise. One beat found twice, under two shapes, could break that.
+    in_order = onset > np.maximum.accumulate(np.append(-np.inf, onset[:-1]))
     leads = []
     for mv, live in zip(window.mv, window.live, strict=True):
         whole = _whole(live, onset, j_point) & ~_near_a_broken_qrs(live, beats, start_s)[normal]
+        whole &= in_order
         if whole.sum() < 2:
             leads.append(_spread({}, normal, len(beats)))
             continue
@@ -82,7 +86,28 @@ def share_of_j60(rr_s: Floats) -> Floats:
 
     On a steep ST segment, a sudden move would make episodes of a rate that hovers about it.
     """
-    return np.asarray(np.interp(60 / rr_s, (_SLOW_BPM, _FAST_BPM), (0, 1)))
+    return np.asarray(
+        np.interp(
+            60 / rr_s,
+            (  # These are judgements, checked by benchmarks/st_episodes.py.
+                _SLOW_BPM,
+                _FAST_BPM,
+            ),
+            (0, 1),
+        )
+    )
+
+
+def spline_baseline(knots: Floats, levels: Floats, places: Floats) -> Floats:
+    """The natural cubic spline through two or more PQ levels, which runs straight on beyond them.
+
+    Unlike a high-pass filter, it never sees the ST segment, so it takes nothing away from it.
+    """
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(knots, levels, bc_type="natural")
+    inside = np.clip(places, knots[0], knots[-1])
+    return np.asarray(spline(inside) + (places - inside) * spline(inside, 1))
 
 
 def _spread(measures: Mapping[str, Floats], rows: Ints, count: int) -> LeadSt:

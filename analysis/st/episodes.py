@@ -30,21 +30,13 @@ LONGEST_GAP_S = 60.0
 class EpisodeRule:
     """What counts as an ST episode. The defaults are those of the European ST-T Database.
 
-    Parameters
-    ----------
-    threshold_uv : float
-        The deviation from the reference level, either way, that an episode must reach, in µV.
-    duration_s : float
-        For how many seconds on end it must do so.
-    boundary_uv : float, optional
-        The deviation at which an episode begins and ends, in µV. By default, half the threshold.
-    separation_s : float
-        If the threshold is reached again within so many seconds of the end, the episode goes on.
-    resume_uv : float, optional
-        The deviation, in µV, that makes an episode go on, if it is not the threshold.
-    reference_s : (float, float), optional
-        A span, in seconds, whose median ST level is the fixed reference for the whole recording. By
-        default the reference follows slow drift and axis shifts.
+    The deviation from the reference level, either way, must reach ``threshold_uv`` for
+    ``duration_s`` on end. The episode begins and ends at ``boundary_uv``, by default half the
+    threshold. It goes on if ``resume_uv``, by default the threshold, is reached again within
+    ``separation_s`` of its end.
+
+    The reference level follows slow drift and axis shifts, unless ``reference_s`` gives a span
+    whose median level is the fixed reference for the whole recording.
     """
 
     threshold_uv: float = 100.0
@@ -97,18 +89,9 @@ RULES: Mapping[str, EpisodeRule] = {
 class StEpisode:
     """A stretch in which one lead's ST level deviates from its reference level.
 
-    Attributes
-    ----------
-    lead : int
-        The lead, counted from 0.
-    sign : {"+", "-"}
-        Elevation or depression.
-    start_s, end_s : float
-        Its boundaries, in seconds from the start of the recording.
-    peak_uv, peak_s : float
-        The largest deviation, in µV with its sign, and its time in seconds.
-    cut_start, cut_end : bool
-        Whether the true boundary went unseen, beyond the recording or in an unmeasured stretch.
+    ``lead`` counts from 0, and ``sign`` is "+" for elevation or "-" for depression. ``peak_uv`` is
+    the largest deviation, with its sign. A cut boundary went unseen, beyond the recording or in an
+    unmeasured stretch.
     """
 
     lead: int

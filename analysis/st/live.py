@@ -25,7 +25,8 @@ _KEPT_S = 50.0
 _READING_BEHIND_S = 3.0
 _FINAL_BEHIND_S = 16.0  # by then a point of the trend has the beats on both of its sides
 
-# Smoothing of the past alone lags a drift, so it must follow more readily.
+# A monitor smooths only the past, which lags behind a drift, so its reference must move more
+# readily. These are judgements, checked by benchmarks/monitor.py.
 _TUNING = Tuning(smoothing_min=15.0, near_uv=50.0)
 _LEARNING_POINTS = round(30 / STEP_S)
 _REST_POINTS = round(7200 / STEP_S)
@@ -35,16 +36,8 @@ _REST_POINTS = round(7200 / STEP_S)
 class LiveReading:
     """What a monitor shows at one moment. What cannot be measured is NaN.
 
-    Attributes
-    ----------
-    time_s : float
-        Seconds from the first sample.
-    heart_rate_bpm : float
-        The heart rate, in beats a minute.
-    level_uv, deviation_uv : tuple of float
-        Each lead's ST level against its baseline, and against its reference level, in µV.
-    under_way, ended : tuple of StEpisode
-        The episodes that meet the rule now, and those that have just ended.
+    Each lead has its ST level against the baseline, and its deviation from the reference level. The
+    episodes ``under_way`` meet the rule now, and those in ``ended`` have just ended.
     """
 
     time_s: float

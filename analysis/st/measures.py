@@ -56,22 +56,13 @@ class StClass(IntEnum):
 class LeadSt:
     """One lead's ST measures, in single precision, with an entry for each beat.
 
-    They are NaN where the beat is not normal, or the lead is noisy or missing. Columns of more than
-    a day or so are held as in `Beats`.
+    They are NaN where the beat is not normal, or the lead is noisy or missing. Long columns are
+    held as in `Beats`, and ``extra`` has the method's own.
 
-    Attributes
-    ----------
-    baseline_uv : ndarray
-        The trace's own value at the PQ segment, in µV. All other levels are against the baseline.
-    j_uv, j60_uv, j80_uv : ndarray
-        The level over the 8 ms after J, and over 20 ms about J+60 and J+80 ms, in µV.
-    slope_uv_per_s, area_uv_s : ndarray
-        The slope in µV/s and the signed area in µV·s, from J to the measuring point.
-    level_uv : ndarray
-        What episodes use: the level at J+80 ms up to 105 bpm and at J+60 ms from 120, in µV.
-        Between those rates it moves from one to the other.
-    extra : mapping of str to ndarray
-        The method's own columns, of numbers or text.
+    ``baseline_uv`` is the trace's own value at the PQ segment, and all other levels are against it.
+    ``j_uv`` is the mean over the 8 ms after J; ``j60_uv`` and ``j80_uv`` are over 20 ms about J+60
+    and J+80 ms. Episodes use ``level_uv``, which moves from J+80 ms at 105 bpm to J+60 ms at 120.
+    The slope and the signed area run from J to that point.
     """
 
     baseline_uv: ColumnField[Column] = ColumnField(np.float32)
@@ -118,18 +109,7 @@ class LeadSt:
         return np.select(list(cases.values()), list(cases), StClass.HORIZONTAL).astype(np.uint8)
 
     def select(self, which: Rows) -> "LeadSt":
-        """Take the measures of some beats.
-
-        Parameters
-        ----------
-        which : slice or ndarray
-            A slice, a mask or indices.
-
-        Returns
-        -------
-        LeadSt
-            Those measures, in memory.
-        """
+        """The measures of the beats that a slice, a mask or indices pick, in memory."""
         return lead_of({name: column[which] for name, column in _columns_of(self).items()})
 
 

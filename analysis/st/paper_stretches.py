@@ -18,7 +18,7 @@ from holterbench.signals.signal import Signal
 STRETCH_S = 40
 """The thesis analyses ten minutes as 15 files, each on its own."""
 
-# Judgements: neither paper has these checks.
+# Judgements: neither paper has these checks. benchmarks/paper_methods.py scores them.
 _MARGIN_S = 4
 _MIN_RELATIVE_COVERAGE = 0.9
 _QRS_REACH_S = 0.06
@@ -30,7 +30,7 @@ _MIN_SLOPE_RATIO = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """A row of mV for each lead at a paper's rate. Where ``live`` is false it is interpolated.
+    """Some 40 s of ECG at a paper's rate, a row for each lead, interpolated where not ``live``.
 
     ``own`` is the part without the margins that overlap the neighbouring stretches.
     """

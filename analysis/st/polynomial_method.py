@@ -72,11 +72,7 @@ class _Points:
 
 
 def measure_polynomial(leads: Sequence[Signal], progress: Progress = no_progress) -> Measures:
-    """Feature points from the first usable lead, and every lead's fit from S to T.
-
-    ``time_s``, ``qrs_onset_s`` and ``j_point_s`` are the peaks of R, Q and S. ``level_uv`` is the
-    middle of the fit against the reference point.
-    """
+    """Feature points from the first usable lead, and every lead's fit from S to T."""
     return measure_by_stretches(leads, _RATE_HZ, _measure, progress)
 
 

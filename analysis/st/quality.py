@@ -1,7 +1,4 @@
-"""Each beat of one lead against its neighbours: is it clean, and does the QRS change there?
-
-The thresholds are judgements, made on the QT, MIT-BIH Arrhythmia and Noise Stress Test databases.
-"""
+"""Each beat of one lead against its neighbours: is it clean, and does the QRS change there?"""
 
 import numpy as np
 
@@ -9,6 +6,8 @@ from holterbench.signals.arrays import Bools, Floats
 
 NEIGHBOURS = 15
 
+# Judgements, made on the QT, MIT-BIH Arrhythmia and Noise Stress Test databases, and scored by
+# benchmarks/st_episodes.py.
 _MIN_QRS_UV = 30.0
 _MIN_CORRELATION = 0.6
 _MAX_NOISE_UV = 100.0

@@ -25,7 +25,7 @@ POINT_COLOURS = {
 
 @dataclass(frozen=True, eq=False)
 class SampleBeat:
-    """Times are from the middle of the QRS, and levels against the PQ level.
+    """One beat, timed from the middle of its QRS, with levels against the PQ level.
 
     ``points`` has a row of time and level for each of `POINT_COLOURS`.
     """

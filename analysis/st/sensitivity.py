@@ -20,7 +20,10 @@ _QRS_HZ = np.linspace(5.0, 25.0, 21)
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """Works on stretches of ``size`` samples, whose weights keep ``margin`` from either end."""
+    """The modes of error, ready to be applied to stretches of ``size`` samples.
+
+    The weights must keep ``margin`` samples from either end.
+    """
 
     size: int
     margin: int

@@ -24,7 +24,7 @@ _SHAPELESS_MV = 0.003
 
 @dataclass(frozen=True, eq=False)
 class StShapes:
-    """A row of 15 points for each segment, and the RMS that the fit left over. NaN if unfitted."""
+    """Fitted ST segments: 15 points for each, and the RMS that the fit left. NaN if unfitted."""
 
     points_mv: Floats
     residual_mv: Floats

@@ -1,12 +1,12 @@
 """The columns of ``beats.csv``, ``episodes.csv`` and ``trend.csv``."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from holterbench.analysis.columns import ColumnList, pieces
+from holterbench.analysis.columns import pieces
 from holterbench.analysis.st.measures import MEASURES, StClass
 from holterbench.analysis.st.trend import STEP_S
 from holterbench.signals.formats.csv_table import rounded
@@ -22,7 +22,7 @@ def beat_columns(analysis: "StAnalysis", rows: slice) -> dict[str, NDArray[Any]]
     table = {name: _rounded(own, 4) for name, own in analysis.beats.select(rows).table().items()}
     for lead, whole in enumerate(analysis.leads):
         st = whole.select(rows)
-        margin_uv = cast(ColumnList, analysis.level_margin_uv).held[lead][rows]
+        margin_uv = analysis.level_margin_uv.held[lead][rows]
         own = {name: getattr(st, name) for name in (*MEASURES, "index_uv")}
         own |= {"class": _CLASS_LABELS[st.st_class], **st.extra}
         own |= {"level_low_uv": st.level_uv - margin_uv, "level_high_uv": st.level_uv + margin_uv}

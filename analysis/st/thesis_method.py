@@ -60,10 +60,7 @@ _IGNORED = ""
 
 
 def measure_thesis(leads: Sequence[Signal], progress: Progress = no_progress) -> Measures:
-    """Beats from the first usable lead, and every lead's level at R+80 ms and 60 ms later.
-
-    ``time_s`` is the R peak and ``qrs_onset_s`` the baseline point; ``level_uv`` is the x point.
-    """
+    """Beats from the first usable lead, and every lead's level at R+80 ms and 60 ms later."""
     return measure_by_stretches(leads, _RATE_HZ, _measure, progress)
 
 

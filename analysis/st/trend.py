@@ -22,7 +22,8 @@ _TARGET_ERROR_UV = 10.0
 _MAX_ERROR_UV = 40.0
 """Standard errors: a span is widened until it reaches the first, and is void above the second.
 
-The second was chosen on episodes added to noisy records; the first and the spans are judgements.
+The second was chosen on episodes added to noisy records (benchmarks/st_episodes.py); the first and
+the spans are judgements.
 """
 _NEAREST_BEAT_S = 8.0
 _MAX_RR_S = 5.0
@@ -31,19 +32,11 @@ _POINTS_AT_ONCE = 2048
 
 @dataclass(frozen=True, eq=False)
 class StTrend:
-    """One lead's ST level on an even grid of times. Levels are NaN where unmeasured.
+    """One lead's ST level every 2 s. Levels are NaN where unmeasured.
 
-    Attributes
-    ----------
-    time_s : ndarray
-        Seconds from the start of the recording, every 2 s.
-    level_uv : ndarray
-        The ST level against the isoelectric baseline, in µV.
-    resting_uv : ndarray
-        The reference level from which episodes deviate, in µV.
-    steps_s : tuple of float
-        The times, in seconds, at which the reference follows a lasting step of ST that came with
-        no change of the QRS.
+    ``level_uv`` is against the isoelectric baseline, and ``resting_uv`` is the reference level from
+    which episodes deviate. At ``steps_s`` the reference follows a lasting step of ST that came with
+    no change of the QRS.
     """
 
     # Single precision holds the grid exactly for a year.

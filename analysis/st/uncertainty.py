@@ -1,7 +1,5 @@
 """95% intervals on each beat's ST level and each episode's peak.
 
-They hold the measurement's noise and, if errors of the frequency response are given, those too.
-
 A beat's 95% interval holds the noise seen in the steps between beats, and each mode of the model's
 error, through the cross-spectrum of the signal and the level's weights. An episode keeps only the
 change in that error from rest. The resting level's interval adds the beats' scatter and the
@@ -24,34 +22,30 @@ from holterbench.signals.arrays import Floats, Ints
 
 Z_95 = 1.96
 
+# Judgements. benchmarks/coverage.py measures the coverage, and test_uncertainty.py guards it.
 _NOISE_BEATS = 61
-_MAX_REST_BEATS, _CORRELATED_BEATS, _PQ_TO_ST_S = 2000, 1.5, 0.2
+_MAX_REST_BEATS = 2000
+_CORRELATED_BEATS = 1.5  # wander makes so many beats count as one
+_PQ_TO_ST_S = 0.2
+_AT_REST_UV, _REST_STRETCHES = 40.0, 24
+_TREND_REACH_S = 40.0
+_INDEPENDENT_S = 8.0  # the trend's errors this far apart are independent
+_REST_ERROR = 0.35  # of one point's error, since rest is a mean over minutes
+
 _BEFORE_EPISODE_S, _ABOUT_PEAK_S = np.array([[-330.0, -30.0], [-30.0, 10.0]])
 _MOVED_BPM = 10.0
-_AT_REST_UV = 40.0
-_REST_STRETCHES = 24
-_TREND_REACH_S = 40.0
-_INDEPENDENT_S = 8.0  # the peak picks from about one fresh error of the trend in this time
-_REST_ERROR = 0.35  # of one point's: rest is a mean over minutes
 
 
 @dataclass(frozen=True, kw_only=True)
 class AssessedEpisode(StEpisode):
-    """An ST episode with the uncertainty of its peak.
+    """An ST episode with the 95% interval of its peak.
 
-    Attributes
-    ----------
-    peak_low_uv, peak_high_uv : float
-        The ends of the peak's 95% interval, in µV.
-    doubtful : bool
-        Whether that interval straddles the rule's threshold.
-    verdict : {"met", "doubtful", "cannot tell"}
-        The last if the interval of a doubtful episode is wider than the threshold itself.
-    heart_rate_before_bpm, heart_rate_at_peak_bpm : float
-        The median heart rate over the 5 minutes before the episode, and about its peak, in beats a
-        minute. NaN if unknown.
-    heart_rate_course : {"rose", "fell", "steady", ""}
-        How the rate moved between the two: by 10 bpm or more, or less. Empty if unknown.
+    It is ``doubtful`` if that interval straddles the rule's threshold. Its ``verdict`` is "met" or
+    "doubtful", or "cannot tell" if the interval is also wider than the threshold itself.
+
+    The heart rates are medians over the 5 minutes before the episode and about its peak, or NaN.
+    ``heart_rate_course`` is "rose" or "fell" for 10 bpm or more, else "steady", or empty if
+    unknown.
     """
 
     peak_low_uv: float
@@ -93,7 +87,7 @@ def resting_margin_uv(
     points = np.minimum(np.rint(beat_s[rows] / STEP_S).astype(np.int64), len(trend.time_s) - 1)
     off_uv, count = st.level_uv[rows] - trend.level_uv[points], len(rows)
     variance = np.nansum(off_uv**2) / (count - 1) * _CORRELATED_BEATS / count
-    variance *= (1 + 1.9 / count) ** 2  # Student's t, nearly
+    variance *= (1 + 1.9 / count) ** 2  # approximates Student's t
     # The baseline is extrapolated at either end, where a correction has not settled.
     drift_uv_per_s = np.diff(st.baseline_uv[rows]) / np.diff(beat_s[rows])
     variance += np.mean(drift_uv_per_s**2) * (2 * _PQ_TO_ST_S / count) ** 2
@@ -109,7 +103,7 @@ def _noise_variance(level_uv: Column) -> Column:
     steps = np.diff(level_uv[known]) ** 2 / 2
     if not len(steps):
         return np.full(len(level_uv), np.nan, np.float32)
-    # Student's t, nearly: neighbouring steps share a beat, so each counts as two thirds.
+    # This approximates Student's t. Neighbouring steps share a beat, so each counts as two thirds.
     widening = (1 + 1.9 / min(len(steps), _NOISE_BEATS)) ** 2
     steps = np.append(steps, steps[-1])
     steps = uniform_filter1d(steps, _NOISE_BEATS)

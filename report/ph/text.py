@@ -29,8 +29,8 @@ def ph_headline(analysis: RefluxAnalysis) -> str:
 
 
 def composite_note(analysis: RefluxAnalysis) -> str:
-    doubt = "" if analysis.norms.confirmed else "; unconfirmed"
-    return f"The composite's table: {analysis.norms.source}{doubt}."
+    remark = "" if analysis.norms.confirmed else "; unconfirmed"
+    return f"The composite's table: {analysis.norms.source}{remark}."
 
 
 def parameter_rows(analysis: RefluxAnalysis) -> list[list[str]]:

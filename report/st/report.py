@@ -8,8 +8,8 @@ from holterbench.analysis.st.analysis import StAnalysis, analysed_leads
 from holterbench.analysis.st.uncertainty import AssessedEpisode
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.report.checks import check_lines
-from holterbench.report.clock import clock, elapsed
-from holterbench.report.page import Section, Table, Verdict, number, render_page
+from holterbench.report.clock import clock, elapsed, time_axis
+from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
 from holterbench.report.st.sample_beats import beats_picture
 from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.plurals import counted
@@ -24,15 +24,12 @@ def st_report(analysis: StAnalysis, taken: CorrectedRecording) -> str:
     start = recording.start_time
     sections = [Section("Levels", [lead_table(analysis)])]
     if not analysis.too_short:
-        # Imported only now, matplotlib takes the memory that the analysis has given back.
-        from holterbench.report.st.figures import trend_picture
-
-        sections = [Section("Trends", [trend_picture(analysis, start), lead_table(analysis)])]
+        sections = [Section("Trends", [_trend_picture(analysis, start), lead_table(analysis)])]
     if analysis.episodes:
         sections.append(Section("Episodes", [episode_table(analysis, start)]))
     if beats := beats_picture(analysis, analysed_leads(analysis, recording), start):
         sections.append(Section("Sample beats", [beats]))
-    if history := _history_table(analysis):
+    if history := history_table(analysis):
         sections.append(Section("Filters and correction", [history]))
     sections += check_sections(taken)
     return render_page(f"ST analysis of {recording.name}", _verdict(analysis, taken), sections)
@@ -115,6 +112,25 @@ def _interval(low_uv: float, high_uv: float) -> str:
     return " to ".join(number(end_uv, signed=True) for end_uv in (low_uv, high_uv))
 
 
+def _trend_picture(analysis: StAnalysis, start: time | None) -> Picture:
+    # matplotlib is imported this late so that it reuses the memory that the analysis has freed.
+    from holterbench.analysis.st.plot import trends_height_in
+    from holterbench.report.figure import picture
+    from holterbench.signals.plotting.style import new_figure
+
+    height_in = trends_height_in(analysis)
+    with new_figure(height_in, arranged=False) as figure:
+        # Leaving the layout to matplotlib would cost more than the drawing.
+        figure.subplots_adjust(0.085, 0.5 / height_in, 0.965, 1 - 0.1 / height_in, hspace=0.12)
+        rate = analysis.plot(figure.subplots(len(analysis.leads) + 1, sharex=True))[-1]
+        time_axis(rate, 0, max(analysis.duration_s, 1.0), start)
+        return picture(
+            figure,
+            "ST deviation from the reference level, and heart rate. Episodes are red; "
+            "grey stretches could not be measured.",
+        )
+
+
 def _verdict(analysis: StAnalysis, taken: CorrectedRecording) -> Verdict:
     facts = analysis.summary()
     figures = [
@@ -162,7 +178,7 @@ def lead_table(analysis: StAnalysis) -> Table:
     return Table(caption, header, rows)
 
 
-def _history_table(analysis: StAnalysis) -> Table | None:
+def history_table(analysis: StAnalysis) -> Table | None:
     """None if no lead states a filter or has been corrected."""
     leads = analysis.summary()["leads"]
     if not any(lead["stated_filters"] or lead["correction"] for lead in leads):
