@@ -247,7 +247,7 @@ def _cautions(
     valid_s, duration_s = scan.total.valid_s, ph.duration_s
     if not is_ph(ph):
         text = f"channel {ph.name!r} has no unit, and is taken to be in pH"
-        yield Caution("unit-assumed", text, ph.name)
+        yield Caution("assumed-unit", text, ph.name)
     if valid_s < SHORT_STUDY_S:
         text = f"only {valid_s / 3600:.2f} h of pH count, and the limits are meant for 24 h"
         yield Caution("short-study", text, ph.name)
