@@ -2,18 +2,15 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from holterbench.cli.console import progress_display, show
+from holterbench import jobs
+from holterbench.cli.console import progress_display, show, write_line
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Json, OutputFolder
 from holterbench.cli.task_options import correct_task, st_task, study_task, with_model
-
-if TYPE_CHECKING:
-    from holterbench.jobs.batch.summary import BatchRow
-    from holterbench.jobs.tasks import CorrectTask, Task
 
 _SOME_FAILED = 1
 
@@ -55,33 +52,30 @@ Redo = Annotated[
     bool, typer.Option("--force", help="Do everything again, and replace existing outputs.")
 ]
 
-Runner = Callable[["Task"], None]
+Runner = Callable[["jobs.Task"], None]
 
 
 def _runner(
     archive: Archive,
     output: OutputFolder,
     model: Model = None,
-    jobs: Jobs = None,
+    at_once: Jobs = None,
     scheduler: Scheduler = None,
     force: Redo = False,
     as_json: Json = False,
 ) -> Runner:
-    def run(task: "Task") -> None:
-        from holterbench.jobs.batch.runner import run_batch
-        from holterbench.signals.interrupts import stops_raised
-
+    def run(task: "jobs.Task") -> None:
         task = with_model(task, model)
         step = f"Running {task.command} on {archive}"
-        with stops_raised(), progress_display() as progress:
+        with progress_display() as progress:
 
-            def tell(row: "BatchRow", ended: int, total: int) -> None:
-                print(f"[{ended}/{total}] {row}", file=sys.stderr, flush=True)
+            def tell(row: "jobs.BatchRow", ended: int, total: int) -> None:
+                write_line(f"[{ended}/{total}] {row}", sys.stderr)
                 progress(step, ended / total)
 
             progress(step, 0.0)
-            batch = run_batch(
-                task, archive, output, jobs=jobs, scheduler=scheduler, force=force, listener=tell
+            batch = jobs.run_batch(
+                task, archive, output, jobs=at_once, scheduler=scheduler, force=force, listener=tell
             )
         show(batch.summary(), str(batch), as_json)
         if batch.counts["failed"]:
@@ -94,7 +88,7 @@ def _runner(
 @option_groups(run=_runner, task=correct_task)
 def correct(
     run: Runner,
-    task: "CorrectTask",
+    task: "jobs.CorrectTask",
     file_format: Annotated[
         Literal["hea", "edf", "bdf", "wav", "flac", "csv", "tsv"] | None,
         typer.Option("--format", help="By default EDF, BDF, CSV and TSV stay; others become WFDB."),
@@ -109,7 +103,7 @@ def correct(
 
 @command.command()
 @option_groups(run=_runner, task=st_task)
-def st(run: Runner, task: "Task") -> None:
+def st(run: Runner, task: "jobs.Task") -> None:
     """Find the beats, ST levels and ST episodes of every recording.
 
     Example: holterbench batch st archive --model recorder.toml -o results
@@ -119,7 +113,7 @@ def st(run: Runner, task: "Task") -> None:
 
 @command.command()
 @option_groups(run=_runner, task=study_task)
-def study(run: Runner, task: "Task") -> None:
+def study(run: Runner, task: "jobs.Task") -> None:
     """Run a study on every recording.
 
     In a folder, NAME.diary.csv is the diary of NAME.

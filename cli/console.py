@@ -23,7 +23,8 @@ from holterbench.signals.cautions import (
     restored_caution,
     withheld,
 )
-from holterbench.signals.errors import POOR_FIT, HolterbenchWarning
+from holterbench.signals.errors import HolterbenchWarning
+from holterbench.signals.plurals import counted
 
 _PLAIN_SIGNS = {"µ": "u", "μ": "u", "×": "x", "±": "+/-", "°": " deg", "Ω": "ohm", "≥": ">="}
 _PLAIN_SIGNS |= {"≤": "<=", "−": "-", "–": "-", "—": "-", "→": "->", "·": ".", "…": "..."}
@@ -82,15 +83,15 @@ class CautionLog:
         # Someone who watches standard error cannot see a verdict that goes to a file.
         is_out_of_sight = sys.stderr.isatty() and not sys.stdout.isatty()
         with self._lock:
-            poor = [c for c in self.cautions if c.code == "poor-fit" or c.startswith(POOR_FIT)]
+            poor = [c for c in self.cautions if c.code == "poor-fit"]
             lines += [caution_line(each) for each in poor if not _holds(text, each)]
             if is_out_of_sight:
                 return "\n".join(lines)
             earlier = set(map(caution_line, self._cautions.keys() - {*self._unshown, *poor}))
             kept = [line for line in lines if f"{line.strip().rstrip('.')}." not in earlier]
             if earlier:
-                counted = f"{len(earlier)} cautions" if len(earlier) > 1 else "a caution"
-                kept.append(f"This run raised {counted}, shown earlier on standard error.")
+                raised = counted(len(self._cautions) - len(self._unshown), "caution")
+                kept.append(f"This run raised {raised}, shown earlier on standard error.")
             text = "\n".join(kept)
             self._unshown = [each for each in self._unshown if not _holds(text, each)]
         return text

@@ -1,11 +1,7 @@
-from typing import TYPE_CHECKING
-
+from holterbench import jobs
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, ModelOption, OutputFile, RecordingArgument
 from holterbench.cli.task_options import correct_task, run_task, with_model
-
-if TYPE_CHECKING:
-    from holterbench.jobs.tasks import CorrectTask
 
 
 @option_groups(task=correct_task)
@@ -13,7 +9,7 @@ def command(
     recording: RecordingArgument,
     model: ModelOption,
     output: OutputFile,
-    task: "CorrectTask",
+    task: "jobs.CorrectTask",
     force: Force = False,
     as_json: Json = False,
 ) -> None:

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from holterbench import jobs
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Json
@@ -23,7 +24,6 @@ def command(
 
     Example: holterbench info ecg.csv --sample-rate 250 --unit uV
     """
-    from holterbench.jobs.file_description import describe_file
 
-    description = describe_file(file, reading)
+    description = jobs.describe_file(file, reading)
     show({"file": file, **description.summary()}, f"{file}: {description}", as_json)

@@ -1,6 +1,7 @@
 """The entry point: commands, exit statuses, and how errors are shown.
 
-Command modules import the library inside their functions, so that ``--help`` stays quick.
+So that ``--help`` stays quick, a command module uses the library through its folders, whose names
+load on first use, or imports it inside a function.
 """
 
 import atexit

@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
+from holterbench import analysis, chain, report, signals
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Force, Json, RecordingArgument
+from holterbench.cli.options import Force, Json, RecordingArgument, open_recording
 from holterbench.cli.read_options import read_options
+from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.options import ReadOptions
 
 _Folder = Annotated[
@@ -36,32 +38,20 @@ def command(
 
     Example: holterbench motility pressure.csv -o results
     """
-    from holterbench.analysis.motility.analysis import analyse_motility
     from holterbench.analysis.motility.buttons import button_events
-    from holterbench.analysis.motility.selection import pressure_channels
-    from holterbench.chain.pressure_monitor import acquire
-    from holterbench.report.motility.files import (
-        FILES,
-        motility_summary,
-        motility_text,
-        save_motility,
-    )
-    from holterbench.signals.cautions import collected_warnings
-    from holterbench.signals.formats.sources import as_recording
-    from holterbench.signals.output import output_folder
+    from holterbench.report.motility.files import FILES, motility_summary, motility_text
 
-    with collected_warnings() as doubts:
-        source = as_recording(recording, options=reading)
-        channels = pressure_channels(source)
-        acquisition = acquire(channels) if monitor else None
+    with gathered() as cautions:
+        source = open_recording(recording, None, reading)
+        channels = analysis.pressure_channels(source)
+        acquisition = chain.acquire(channels) if monitor else None
         channels = acquisition.channels if acquisition else channels
-        analysis = analyse_motility(channels, button_events(source))
-    analysis = replace(analysis, cautions=tuple(doubts))
-    summary = motility_summary(analysis, source, acquisition)
-    text = motility_text(analysis, acquisition)
+        found = analysis.analyse_motility(channels, button_events(source))
+    found = replace(found, cautions=tuple(cautions))
+    summary, text = motility_summary(found, source, acquisition), motility_text(found, acquisition)
     if output:
-        with output_folder(output, FILES, force=force, inputs=source.files) as folder:
-            save_motility(analysis, source, channels, acquisition, folder)
+        with signals.output_folder(output, FILES, force=force, inputs=source.files) as folder:
+            report.save_motility(found, source, channels, acquisition, folder)
         summary["report"] = output / "report.html"
         text += f"\n{summary['report']}"
     show(summary, text, as_json)

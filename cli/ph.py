@@ -4,11 +4,14 @@ from typing import Annotated
 
 import typer
 
+from holterbench import analysis, compensation, report, signals
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, RecordingArgument, Reverse, Speed
 from holterbench.cli.read_options import read_options
 from holterbench.cli.tape_options import Buffers, BuffersAfter, Tracks
+from holterbench.report.checks import check_lines
+from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.options import ReadOptions
 
 DiaryFile = Annotated[
@@ -50,18 +53,11 @@ def command(
     Example: holterbench ph day.edf --diary diary.csv -o results
     """
     from holterbench.analysis.diary.reader import diary_for
-    from holterbench.analysis.reflux.analysis import analyse_reflux
-    from holterbench.analysis.reflux.score import load_norms
-    from holterbench.chain.model_file import as_model
-    from holterbench.compensation.intake import IntakeOptions, load_corrected
     from holterbench.report.ph.text import ph_text
-    from holterbench.signals.cautions import collected_warnings
     from holterbench.signals.formats.toml_document import located
-    from holterbench.signals.output import output_folder
-    from holterbench.signals.ph_selection import ph_channel
 
-    limits = load_norms(norms)
-    options = IntakeOptions(
+    limits = analysis.load_norms(norms)
+    options = compensation.IntakeOptions(
         speed=speed,
         reverse=reverse,
         tracks=tracks,
@@ -70,22 +66,28 @@ def command(
         screen=False,
         reading=reading,
     )
-    with progress_display() as progress, collected_warnings() as doubts:
-        chain = as_model(model) if model else None
-        source = load_corrected(recording, chain, options=options, progress=progress).recording
-        ph, entries = ph_channel(source, channel), diary_for(source, diary, reading.date_order)
+    with progress_display() as progress, gathered() as cautions:
+        loaded = compensation.load_corrected(
+            recording, model or None, options=options, progress=progress
+        )
+        source = loaded.recording
+        ph, entries = (
+            signals.ph_channel(source, channel),
+            diary_for(source, diary, reading.date_order),
+        )
         with located(recording):
-            analysis = analyse_reflux(
+            reflux = analysis.analyse_reflux(
                 ph, entries, exclude_meals=exclude_meals, norms=limits, progress=progress
             )
-    analysis = replace(analysis, cautions=tuple(doubts))
-    summary, text = {"record": source.name, **analysis.summary()}, ph_text(analysis)
+    reflux = replace(reflux, cautions=tuple(cautions))
+    summary = {"record": source.name, **reflux.summary()}
+    text = "\n".join([ph_text(reflux), *check_lines(reflux.cautions)])
     if output:
-        from holterbench.report.ph.files import FILES, save_ph
+        from holterbench.report.ph.files import FILES
 
         inputs = (*source.files, *filter(None, (diary, norms)))
-        with output_folder(output, FILES, force=force, inputs=inputs) as folder:
-            save_ph(analysis, source, folder)
+        with signals.output_folder(output, FILES, force=force, inputs=inputs) as folder:
+            report.save_ph(reflux, source, folder)
         summary["report"] = output / "report.html"
         text += f"\n{summary['report']}"
     show(summary, text, as_json)

@@ -20,6 +20,7 @@ from holterbench.cli.options import (
 )
 from holterbench.cli.read_options import read_options
 from holterbench.cli.tape_options import tape_option
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
 
 _LEADER_PULSES = 60
@@ -165,8 +166,6 @@ def _given(**options: Any) -> dict[str, Any]:
 
 
 def _refuse(needed: str, **options: Any) -> None:
-    """An option that would be passed over in silence."""
-    from holterbench.signals.errors import InputError
-
+    """Refuse any of these options that was given, since it has no effect without ``needed``."""
     if given := list(_given(**options)):
         raise InputError(f"--{given[0].replace('_', '-')} needs {needed}")

@@ -1,12 +1,8 @@
-from typing import TYPE_CHECKING
-
+from holterbench import jobs
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, OutputFolder, RecordingArgument
 from holterbench.cli.st_options import CorrectingModel
 from holterbench.cli.task_options import run_task, st_task, with_model
-
-if TYPE_CHECKING:
-    from holterbench.jobs.tasks import StTask
 
 
 @option_groups(task=st_task)
@@ -15,7 +11,7 @@ def command(
     output: OutputFolder,
     *,
     model: CorrectingModel = None,
-    task: "StTask",
+    task: "jobs.StTask",
     force: Force = False,
     as_json: Json = False,
 ) -> None:

@@ -1,9 +1,10 @@
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from holterbench import jobs
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import (
     Force,
@@ -15,9 +16,6 @@ from holterbench.cli.options import (
 )
 from holterbench.cli.st_options import CorrectingModel
 from holterbench.cli.task_options import run_task, study_task, with_model
-
-if TYPE_CHECKING:
-    from holterbench.jobs.tasks import StudyTask
 
 
 @option_groups(task=study_task)
@@ -31,7 +29,7 @@ def command(
     model: CorrectingModel = None,
     ph: PhFile = None,
     pressure: PressureFile = None,
-    task: "StudyTask",
+    task: "jobs.StudyTask",
     force: Force = False,
     as_json: Json = False,
 ) -> None:

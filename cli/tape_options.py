@@ -1,18 +1,16 @@
 """What a file does not say of itself. These options override a capture's ``.tape.toml``."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from holterbench import compensation
 from holterbench.cli.flag_groups import PREPARING, TAPE
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import ApplyGain, Gain, Reverse, Speed
 from holterbench.cli.read_options import read_options
 from holterbench.signals.formats.options import ReadOptions
-
-if TYPE_CHECKING:
-    from holterbench.compensation.intake import IntakeOptions
 
 
 def tape_option(flag: str, text: str, metavar: str | None = None) -> Any:
@@ -55,10 +53,9 @@ def uncorrected_options(
     rate: Rate = None,
     screen: Annotated[bool, typer.Option(help=_SCREEN, rich_help_panel=PREPARING)] = True,
     reading: ReadOptions,
-) -> "IntakeOptions":
-    from holterbench.compensation.intake import IntakeOptions
+) -> "compensation.IntakeOptions":
 
-    return IntakeOptions(
+    return compensation.IntakeOptions(
         gain=gain,
         speed=speed,
         reverse=reverse,
@@ -73,6 +70,8 @@ def uncorrected_options(
 
 
 @option_groups(others=uncorrected_options)
-def intake_options(*, others: "IntakeOptions", apply_gain: ApplyGain = False) -> "IntakeOptions":
+def intake_options(
+    *, others: "compensation.IntakeOptions", apply_gain: ApplyGain = False
+) -> "compensation.IntakeOptions":
     """For a command in which a model corrects the recording."""
     return replace(others, apply_gain=apply_gain)

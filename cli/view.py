@@ -3,19 +3,16 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from holterbench import analysis, compensation, jobs, validation
 from holterbench.cli.console import show, write_line
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Json, PhFile, PressureFile, RecordingArgument
 from holterbench.cli.st_options import CorrectingModel, episode_rule
 from holterbench.cli.tape_options import intake_options
-
-if TYPE_CHECKING:
-    from holterbench.analysis.st.episodes import EpisodeRule
-    from holterbench.compensation.intake import IntakeOptions
 
 
 @option_groups(rule=episode_rule, options=intake_options)
@@ -32,8 +29,8 @@ def command(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Print the address, but open no browser.")
     ] = False,
-    rule: "EpisodeRule",
-    options: "IntakeOptions",
+    rule: "analysis.EpisodeRule",
+    options: "compensation.IntakeOptions",
     as_json: Json = False,
 ) -> None:
     """Open a whole recording in a browser, from the day down to one beat.
@@ -45,17 +42,10 @@ def command(
     """
     import webbrowser
 
-    from holterbench.compensation.intake import model_to_apply
-    from holterbench.jobs.viewer.session import Viewer
-    from holterbench.signals.cautions import collected_warnings
-    from holterbench.validation.study.inputs import open_study
-
-    with collected_warnings() as doubts:
-        chain = model_to_apply(model, options.apply_gain) if model else None
-        inputs = open_study(
-            recording, chain, diary=diary, ph=ph, pressure=pressure, options=options
-        )
-    with Viewer(inputs, port=port, cautions=doubts) as viewer, suppress(KeyboardInterrupt):
+    inputs = validation.open_study(
+        recording, model or None, diary=diary, ph=ph, pressure=pressure, options=options
+    )
+    with jobs.Viewer(inputs, port=port) as viewer, suppress(KeyboardInterrupt):
         show({"url": viewer.url}, viewer.url, as_json)
         write_line("Serving until Ctrl-C.", sys.stderr)
         if not no_browser:

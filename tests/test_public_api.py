@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from docs.scripts.references import FOLDERS
-from holterbench.cli.main import COMMANDS
+from holterbench.cli.main import command_tree
 from holterbench.report.flags import NAMED_ARGUMENT, flag_of
 
 ROOT = Path(__file__).parents[1]
@@ -62,11 +62,13 @@ def test_library_messages_name_arguments_and_not_flags():
     assert flagged == []
 
 
-def test_every_argument_that_a_message_names_has_a_flag(cli):
-    calls = [[name] for name in COMMANDS] + [["bench", "check"], ["batch", "st"]]
-    flags = {
-        flag for call in calls for flag in re.findall(r"--[\w-]+", cli(*call, "--help-all").out)
-    }
+def flags_of(command):
+    own = {flag for option in command.params for flag in option.opts}
+    return own.union(*map(flags_of, getattr(command, "commands", {}).values()))
+
+
+def test_every_argument_that_a_message_names_has_a_flag():
+    flags = flags_of(command_tree())
     named = {
         (str(path.relative_to(ROOT)), flag_of(found[1]))
         for path in SOURCES

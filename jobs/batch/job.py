@@ -20,6 +20,7 @@ from holterbench.signals.cautions import Caution, withheld
 from holterbench.signals.errors import HolterbenchError, InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.formats.tables.companion import companion_of
 
 _version = cache(version)
 
@@ -84,7 +85,9 @@ def cause_of(error: BaseException) -> str:
 def _stamps(job: Job) -> dict[str, str | None]:
     files = [job.recording, layout_path(job.recording), *job.beside.values()]
     for path in tuple(files):
-        # Only WFDB spreads over several files. A fault is for the task to report.
+        if path.suffix.lower() in (".csv", ".tsv"):
+            files.append(companion_of(path))
+        # A WFDB header names its other files. If it cannot be read, the task will say why.
         if path.suffix.lower() in (".hea", ".dat", ".mat") or Path(f"{path}.hea").exists():
             with suppress(InputError), withheld():
                 files += read_recording(path).files

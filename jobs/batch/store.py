@@ -25,6 +25,8 @@ RECEIPT = "batch.json"
 WORK_FOLDER = ".holterbench-batch"
 
 _CHECKED_BYTES = 1 << 16
+_OPENED_FIRST = (".hea", ".html", ".csv", ".tsv")
+"""These are put in place last, so that none is ever seen without its samples or its notes."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,7 @@ def publish(
         _write_receipt(replace(receipt, settings={}, outputs=claimed), folder)
         for name in ours:
             (folder / name).unlink()
-        for name in sorted(receipt.outputs, key=lambda name: name.endswith((".hea", ".html"))):
+        for name in sorted(receipt.outputs, key=lambda name: name.endswith(_OPENED_FIRST)):
             (staged / name).replace(folder / name)
         _write_receipt(receipt, folder)
 

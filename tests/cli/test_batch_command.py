@@ -6,6 +6,7 @@ import pytest
 
 from holterbench.signals import Recording, Signal, synthetic_ecg, write_recording
 from tests.support.batch_tasks import work_in_process
+from tests.support.cautions import codes
 
 MODEL = "medilog-mk1-pb3"
 
@@ -98,3 +99,37 @@ def test_rows_name_flags_and_not_arguments(cli, tmp_path, monkeypatch):
     for text in (done.err, done.out, (tmp_path / "out" / "summary.csv").read_text("utf-8")):
         assert "--gain" in text
         assert "gain=" not in text
+
+
+def test_a_corrected_tables_notes_travel_with_it_and_are_an_input(
+    cli, archive, tmp_path, monkeypatch
+):
+    work_in_process(monkeypatch)
+    corrected, notes = tmp_path / "corrected", tmp_path / "corrected/a_hea/a.csv.notes.json"
+    for again in ((), ("--force",)):
+        cli(
+            "batch",
+            "correct",
+            archive,
+            "--model",
+            MODEL,
+            "--format",
+            "csv",
+            "-o",
+            corrected,
+            *again,
+        )
+        assert notes.exists()
+    refused = cli("batch", "correct", corrected, "--model", MODEL, "-o", tmp_path / "twice")
+    assert "a_hea/a.csv is already corrected" in refused.err
+
+    def st():
+        found = cli("batch", "st", corrected, "-o", tmp_path / "st", "--json").json
+        (row,) = found["recordings"]
+        assert [each["file"] for each in found["passed_over"]] == ["summary.csv"]
+        return row["status"], codes(row), codes(found)
+
+    assert [st(), st()] == [("done", [], []), ("skipped", [], [])]
+    notes.write_text(notes.read_text().replace('"table_crc32": ', '"table_crc32": 1'))
+    stale = ["stale-notes"]
+    assert [st(), st()] == [("done", stale, stale), ("skipped", stale, stale)]

@@ -107,7 +107,7 @@ def test_a_long_run_shows_a_caution_when_it_arises_and_not_again(run):
 
     outcome = run(body, "sweep")
     assert outcome.err == f"{SHOWN}Next point.\n"
-    assert outcome.out == "Done.\nThis run raised a caution, shown earlier on standard error.\n"
+    assert outcome.out == "Done.\nThis run raised 1 caution, shown earlier on standard error.\n"
 
 
 def test_a_server_shows_later_cautions_at_once(run):

@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from holterbench.cli.option_groups import option_groups
 from holterbench.report.flags import with_flags
+from holterbench.signals.cautions import Caution
 
 
 @pytest.mark.parametrize(
@@ -39,11 +40,6 @@ def test_nested_groups_of_options_reach_the_command_as_one_value():
     assert outcome.output == "a (1.0, 5.0, 3)\n"
 
 
-def test_warnings_are_listed_in_the_json_as_the_terminal_shows_them(cli, tmp_path):
-    path = tmp_path / "ph.csv"
-    path.write_text("time_s,ph\n" + "".join(f"{6 * n},6.5\n" for n in range(100)))
-    outcome = cli("ph", path, "--json")
-    (listed,) = outcome.json["warnings"]
-    assert "meant for 24 h" in listed
-    assert f"Caution: {listed}." in outcome.err
-    assert cli("models", "--json").json["warnings"] == []
+def test_a_caution_keeps_its_code_and_place():
+    worded = with_flags(Caution("clipped", "give `gain=`", "V5", (1, 2)))
+    assert worded.summary() == Caution("clipped", "give --gain", "V5", (1, 2)).summary()

@@ -8,6 +8,7 @@ from holterbench.chain import load_model, simulate
 from holterbench.jobs import Viewer
 from holterbench.signals import Event, Recording, Signal, synthetic_ecg, write_recording
 from holterbench.validation import open_study
+from tests.support.cautions import cautioned
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +31,7 @@ def viewer(tmp_path_factory):
         "time,event\n23:56,supine\n00:02,<a href=x>pain</a>\n00:10,up"
     )
     (folder / "secret.txt").write_text("not the recording")
-    with pytest.warns(match="24 h"):
+    with cautioned("short-study"):
         inputs = open_study(folder / "day.edf", model, diary=folder / "diary.csv")
         served = Viewer(inputs)
         served.analyse()

@@ -13,7 +13,7 @@ import pytest
 from holterbench.jobs import Viewer
 from holterbench.jobs.viewer.traces import Trace
 from holterbench.signals import (
-    HolterbenchWarning,
+    InputError,
     Recording,
     Signal,
     synthetic_ecg,
@@ -21,6 +21,7 @@ from holterbench.signals import (
 )
 from holterbench.signals.signal import BLOCK_SAMPLES
 from holterbench.validation import open_study
+from tests.support.cautions import cautioned, codes
 
 
 def get(url, path, host=None):
@@ -108,14 +109,21 @@ def test_a_lead_off_plateau_is_marked_and_its_samples_can_still_be_seen(tmp_path
     first, second = synthetic_ecg(60, 250).recording.signals[:2]
     spoiled = np.where(np.arange(15_000) // 1250 == 6, 5.0, second.samples)
     write_recording(Recording((first, Signal.from_array(spoiled, 250))), tmp_path / "off.hea")
-    with Viewer(open_study(tmp_path / "off.hea")) as served:
-        with pytest.warns(HolterbenchWarning):
+    with Viewer(str(tmp_path / "off.hea")) as served:
+        with cautioned("lead-off"):
             served.analyse()
         state = json.loads(get(served.url, "state")[1])
         shown = json.loads(get(served.url, "signals?start=20&end=40&pixels=4000")[1])
     (mark,) = state["marks"]
     assert (mark["kind"], mark["lead"]) == ("spoiled", 1)
     assert (mark["start_s"], mark["end_s"]) == pytest.approx((30, 35), abs=1.5)
-    assert len(state["cautions"]) == 1
+    assert (state["cautions"], codes(served)) == (list(served.cautions), ["lead-off"])
     assert shown["leads"][1]["y"][3000] is None
     assert shown["left_out"][1]["y"][3000] == pytest.approx(5, abs=0.3)
+
+
+def test_a_viewer_takes_a_path_and_a_models_name(short_ecg):
+    with Viewer(str(short_ecg), model="monitor-0.5") as served:
+        assert "monitor-0.5" in json.loads(get(served.url, "state")[1])["correction"]
+    with pytest.raises(InputError, match="open already"):
+        Viewer(open_study(short_ecg), model="monitor-0.5")
