@@ -72,10 +72,10 @@ def verdict_table(chosen):
     tallies, covered = defaultdict(Counter), []
     for record in chosen:
         parts = ["all", *(["held out"] if record.name in HELD_OUT else [])]
-        plain = moments_of(record, True, no_progress)
+        plain = moments_of([record], True, no_progress)
         trials = {("as they are", "no model"): judged(plain, None)}
         for name, model in MODELS.items():
-            moments = moments_of(recorded(record, name), True, no_progress)
+            moments = moments_of([recorded(record, name)], True, no_progress)
             trials[name, "no model"] = judged(moments, None)
             trials[name, "right"] = right = judged(moments, model)
             trials[name, "wrong"] = judged(plain, model)

@@ -7,13 +7,13 @@ import typer
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json
-from holterbench.cli.tape_options import intake_options
+from holterbench.cli.tape_options import uncorrected_options
 
 if TYPE_CHECKING:
     from holterbench.compensation.intake import IntakeOptions
 
 
-@option_groups(options=intake_options)
+@option_groups(options=uncorrected_options)
 def command(
     recordings: Annotated[
         list[Path], typer.Argument(metavar="REC...", help="Uncorrected ECGs from one recorder.")
@@ -42,7 +42,6 @@ def command(
     from holterbench.compensation.auditing.audit import audit
     from holterbench.compensation.intake import load_corrected
     from holterbench.report.checks import check_lines
-    from holterbench.signals.cautions import warn
     from holterbench.signals.output import output_file
 
     chain = load_model(model) if model else None
@@ -63,8 +62,7 @@ def command(
 
             save_plot(result.plot, staged, HEIGHT_IN)
     cautions = [caution for each in opened for caution in each.cautions]
-    for caution in cautions:
-        warn(caution)
+    cautions += [caution for caution in result.cautions if caution != result.finding]
     lines = [str(result)]
     if len(opened) > 1:
         lines += [f"  {r.source}: {r.verdict}, {r.events} events, {r}" for r in result.recordings]

@@ -1,19 +1,43 @@
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from holterbench.cli.console import show
 from holterbench.cli.fit_recordings import RecordingOptions, fit_recordings, recording_options
-from holterbench.cli.fit_response import fit_response, response_options
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, OutputFile, ReplayTime
 from holterbench.cli.read_options import read_options
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
 
+if TYPE_CHECKING:
+    from holterbench.compensation.identification.result import Fit
+
 _FILES_HELP = "A response with columns frequency_hz, gain and phase_deg; or recordings."
+_CORNER_HELP = "The replay amplifier's high-pass corner, in Hz of replay time, if known."
+
+
+def response_options(
+    replay_corner: Annotated[
+        float | None, typer.Option("--replay-corner", help=_CORNER_HELP)
+    ] = None,
+    flip_phase: Annotated[
+        bool, typer.Option("--flip-phase", help="The table counts phase lag as positive.")
+    ] = False,
+    minimum_phase: Annotated[
+        bool,
+        typer.Option("--minimum-phase", help="Fit gain alone, as that of an analogue circuit."),
+    ] = False,
+) -> dict[str, Any]:
+    """The arguments of the library's `fit` that the user has given."""
+    given = {
+        "replay_corner_hz": replay_corner,
+        "flip_phase": flip_phase or None,
+        "minimum_phase": minimum_phase or None,
+    }
+    return {name: value for name, value in given.items() if value is not None}
 
 
 @option_groups(recorded=recording_options, response_only=response_options, reading=read_options)
@@ -47,7 +71,6 @@ def command(
     Example: holterbench fit --simulator sinus40.edf sinus60.edf -o recorder.toml
     """
     from holterbench.chain.model_file import save_model
-    from holterbench.report.fit_summary import summary, summary_text
     from holterbench.signals.output import check_output, output_file
 
     paths = _paths(files or [], recorded)
@@ -61,7 +84,7 @@ def command(
     result, inputs = (
         fit_recordings(paths, recorded, name=name or output.stem, **shared)
         if recorded.kind
-        else (fit_response(paths[0], response_only, name=name or output.stem, **shared), paths)
+        else (_fit_response(paths[0], response_only, name=name or output.stem, **shared), paths)
     )
     with ExitStack() as outputs:
         if plot is not None:
@@ -70,7 +93,27 @@ def command(
             staged = outputs.enter_context(output_file(plot, force=force, inputs=inputs))
             save_plot(result.plot, staged, _plot_height_in(recorded, len(result.model.leads)))
         save_model(result.model, output, force=force, inputs=inputs)
-    show({"model": output, **summary(result)}, f"{summary_text(result)}\nWrote {output}", as_json)
+    show({"model": output, **result.summary()}, f"{result}\nWrote {output}", as_json)
+
+
+def _fit_response(
+    path: Path,
+    options: dict[str, Any],
+    *,
+    reading: ReadOptions,
+    speed: float | None,
+    replay_time: bool,
+    name: str,
+) -> "Fit":
+    from holterbench.compensation.fitting.response import fit, read_for_fit
+    from holterbench.signals.formats.toml_document import located
+
+    need_phase = "minimum_phase" not in options
+    read = read_for_fit(
+        path, speed, replay_time=replay_time, options=reading, need_phase=need_phase
+    )
+    with located(path):
+        return fit(read, name=name, speed=speed, **options)
 
 
 def _plot_height_in(recorded: RecordingOptions, leads: int) -> float:

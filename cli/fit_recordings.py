@@ -1,9 +1,9 @@
 """The part of `fit` that takes recordings: of pulses, a simulator, a known input or a patient."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,10 +12,11 @@ from holterbench.cli.tape_options import Tracks
 from holterbench.signals.errors import InputError
 
 if TYPE_CHECKING:
-    from holterbench.report.fit_summary import WaveformFit
+    from holterbench.compensation.identification.result import Fit
     from holterbench.signals.formats.options import ReadOptions
 
 _PULSES_HELP = "Fit the 1 mV calibration pulses at the start of this capture."
+_HEIGHT_HELP = "The calibration pulses' height in mV, if it is not 1."
 _SIMULATOR_HELP = "The files are recordings of a patient simulator, best at 60 bpm or slower."
 _PAIR_HELP = "The two files are a known INPUT, and the OUTPUT that the recorder made of it."
 _ECG_HELP = "The files are patients' ECGs with ectopic beats, all from one recorder."
@@ -23,12 +24,13 @@ _ECG_HELP = "The files are patients' ECGs with ectopic beats, all from one recor
 
 @dataclass(frozen=True)
 class RecordingOptions:
-    """``kind`` is the flag that says what the files hold, or None for a measured response."""
+    """What the files hold. ``kind`` is the flag that says so, or None for a measured response."""
 
     kind: str | None
     pulses: Path | None
     tracks: str | None
     gain: float | None
+    pulse_mv: float
 
 
 def recording_options(
@@ -40,6 +42,7 @@ def recording_options(
     ecg: Annotated[bool, typer.Option("--ecg", help=_ECG_HELP)] = False,
     tracks: Tracks = None,
     gain: Gain = None,
+    pulse_mv: Annotated[float | None, typer.Option("--pulse-mv", help=_HEIGHT_HELP)] = None,
 ) -> RecordingOptions:
     flags = {"--pulses": pulses, "--simulator": simulator, "--pair": pair, "--ecg": ecg}
     kinds = [flag for flag, given in flags.items() if given]
@@ -49,7 +52,10 @@ def recording_options(
         raise InputError("--tracks is for a tape capture, not a measured response")
     if gain is not None and not (simulator or ecg):
         raise InputError("--gain is for --simulator and --ecg; the other fits need no scale")
-    return RecordingOptions(kinds[0] if kinds else None, pulses, tracks, gain)
+    if pulse_mv is not None and not pulses:
+        raise InputError("--pulse-mv is for --pulses")
+    pulse_mv = 1.0 if pulse_mv is None else pulse_mv
+    return RecordingOptions(kinds[0] if kinds else None, pulses, tracks, gain, pulse_mv)
 
 
 def fit_recordings(
@@ -60,35 +66,39 @@ def fit_recordings(
     speed: float | None,
     replay_time: bool,
     name: str,
-) -> tuple["WaveformFit", list[Path]]:
+) -> tuple["Fit", list[Path]]:
     """The result, and every file that was read."""
     import holterbench.compensation as library
-    from holterbench.signals.formats import read_recording
+    from holterbench.compensation.identification.inputs import held_for_model
+    from holterbench.signals.formats.sources import as_recording
     from holterbench.signals.formats.toml_document import located
     from holterbench.signals.recording import with_gain
 
-    captures = [
-        library.open_pulse_capture(
-            path,
-            speed=speed,
-            tracks=options.tracks,
-            replay_time=replay_time,
-            options=reading,
-            whole=options.kind == "--ecg",
-        )
-        for path in (paths[1:] if options.kind == "--pair" else paths)
-    ]
-    recordings = [capture.recording for capture in captures]
-    files = [file for recording in recordings for file in recording.files]
-    source, speed = ", ".join(path.name for path in paths), captures[0].speed
+    is_pair = options.kind == "--pair"
+    with held_for_model() as of_files:
+        known = [as_recording(paths[0], options=reading.for_companion())] if is_pair else []
+        captures = [
+            library.open_pulse_capture(
+                path,
+                speed=speed,
+                tracks=options.tracks,
+                replay_time=replay_time,
+                options=reading,
+                whole=options.kind == "--ecg",
+            )
+            for path in paths[len(known) :]
+        ]
+    first, *others = (capture.recording for capture in captures)
+    recordings = [replace(first, cautions=(*first.cautions, *of_files)), *others]
+    files = [file for recording in (*known, *recordings) for file in recording.files]
+    source = ", ".join(path.name for path in paths)
+    shared: dict[str, Any] = {"name": name, "speed": captures[0].speed, "source": source}
     if options.kind == "--pulses":
         with located(paths[0]):
-            return library.fit_pulses(recordings[0], name=name, speed=speed, source=source), files
-    if options.kind == "--pair":
-        known = read_recording(paths[0], reading.for_companion())
+            return library.fit_pulses(recordings[0], pulse_mv=options.pulse_mv, **shared), files
+    if is_pair:
         with located(source):
-            pair = library.fit_pair(known, recordings[0], name=name, speed=speed, source=source)
-        return pair, [*known.files, *files]
+            return library.fit_pair(known[0], recordings[0], **shared), files
     scaled = with_gain(recordings, options.gain or captures[0].mv_per_unit)
     fit = library.fit_simulator if options.kind == "--simulator" else library.fit_ecg
-    return fit(scaled, name=name, speed=speed, source=source), files
+    return fit(scaled, **shared), files

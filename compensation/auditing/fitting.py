@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from holterbench.analysis.st.uncertainty import Z_95
-from holterbench.chain.chain import Chain, with_verdict
+from holterbench.chain.chain import Chain
 from holterbench.chain.model_uncertainty import model_errors
 from holterbench.chain.uncertainty import bounded
 from holterbench.compensation.auditing.audit import moments_of
@@ -16,6 +16,7 @@ from holterbench.compensation.auditing.profile import (
     SHAPES,
     TOLERATED_HZ,
     LeadTrial,
+    RecordMoments,
     pooled_deviance,
     systematic_hz,
     trials_of,
@@ -24,14 +25,21 @@ from holterbench.compensation.auditing.profile import (
 from holterbench.compensation.auditing.recorders import first_order, inverse
 from holterbench.compensation.auditing.result import Audit, judged
 from holterbench.compensation.fitting.uncertainty import condensed
+from holterbench.compensation.identification.inputs import (
+    Sources,
+    held_for_model,
+    listed,
+    replay_speed,
+)
+from holterbench.compensation.identification.result import Fit
+from holterbench.compensation.identification.verdict import checked, finished
 from holterbench.compensation.waveforms.likelihood import ResponseLikelihood
 from holterbench.compensation.waveforms.model import build_model
 from holterbench.compensation.waveforms.search import LOW_FREQUENCY, select_model
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import warn
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import as_recorded
 from holterbench.signals.progress import Progress, no_progress
-from holterbench.signals.recording import Recording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,37 +55,18 @@ _ERROR_HZ = np.geomspace(0.01, 250.0, 80)
 _VALID_BAND_HZ = (0.1, 100.0)
 
 
-@dataclass(frozen=True, eq=False)
-class EcgFit:
-    """A recorder model that was fitted to the ectopic beats of its recordings.
+@dataclass(frozen=True, eq=False, repr=False)
+class EcgFit(Fit):
+    """A fit to the ectopic beats of recordings, which show no scale, polarity or low-pass.
 
-    Attributes
-    ----------
-    model : Chain
-        The low-frequency response, with its uncertainty. An ECG shows nothing of the recorder's
-        scale, polarity or high-frequency roll-off, so the model has none.
-    evidence : Audit
-        The recordings as they are. Its ``remaining`` is the recorder's equivalent corner.
-    check : Audit
-        The same recordings against the fitted model.
+    ``evidence`` is the audit of the recordings as they are, and ``check`` is their audit against
+    the fitted model.
     """
 
-    model: Chain
     evidence: Audit
     check: Audit
 
-    @property
-    def poor(self) -> bool:
-        """Whether the model is unfit to correct an ECG by."""
-        return self.model.poor
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """The doubts about the model, which also travel in its file."""
-        return self.model.cautions
-
-    def summary(self) -> dict[str, Any]:
-        """The fit's figures, ready for JSON."""
+    def _figures(self) -> dict[str, Any]:
         found = self.evidence.remaining
         return {
             "events": found.events,
@@ -88,74 +77,47 @@ class EcgFit:
         }
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw the baseline after ectopic beats beside the model's, as `Audit.plot` does.
-
-        Parameters
-        ----------
-        ax : Axes or three Axes, optional
-            Where to draw. A single subplot is divided in three. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of the two most telling leads, and that of the likelihood.
-        """
+        """Draw the baseline after ectopic beats beside the model's, as `Audit.plot` does."""
         return self.check.plot(ax)
 
-    def __str__(self) -> str:
+    def _subject(self) -> str:
         found = self.evidence.remaining
-        return (
-            f"{'POOR' if self.poor else 'Good'} fit to {found.events} ectopic beats and pauses in "
-            f"{found.source}: equivalent high-pass corner {self.check.claimed_corner_hz:.2f} Hz "
-            f"(95% interval {found.low_hz:.2f} to {found.high_hz:.2f})\n"
-            "This is an estimate from the ECG alone: expect it to leave some of the false ST.\n"
-            "The stages are only one likely shape, and are less certain than their own ± says."
-        )
+        return f"{found.events} ectopic beats and pauses in {found.source}"
 
-    def __repr__(self) -> str:
-        corner = f"equivalent corner {self.check.claimed_corner_hz:.2f} Hz"
-        return f"<EcgFit: {self.model.name}, {corner}, {self.evidence.remaining.events} events>"
+    def _details(self) -> list[str]:
+        found = self.evidence.remaining
+        return [
+            f"Equivalent high-pass corner: {self.check.claimed_corner_hz:.2f} Hz "
+            f"(95% interval {found.low_hz:.2f} to {found.high_hz:.2f})",
+            "This is an estimate from the ECG alone: expect it to leave some of the false ST.",
+            "The stages are only one likely shape, and are less certain than their own ± says.",
+        ]
 
 
 def fit_ecg(
-    recordings: Recording | Sequence[Recording],
+    recordings: Sources,
     *,
     name: str = "ecg-fit",
     source: str = "",
-    speed: float = 1.0,
+    speed: float | None = None,
     screen: bool = True,
     progress: Progress = no_progress,
+    rate_hz: float | None = None,
 ) -> EcgFit:
-    """Fit a recorder's low-frequency response to the ectopic beats of its recordings.
+    """Fit a recorder's low-frequency response to the ectopic beats of its uncorrected recordings.
 
-    One model serves all leads, since a single lead seldom says enough.
-
-    Parameters
-    ----------
-    recordings : Recording or sequence of Recording
-        Uncorrected ECGs from one recorder, on recording time. Their evidence is pooled.
-    name : str
-        The model's name.
-    source : str
-        What the model's values cite; by default the recordings' names.
-    speed : float
-        The speed at which the recordings were replayed, if they come from tape.
-    screen : bool
-        Leave out clipping, lead-off plateaus and channels that hold no ECG.
-    progress : callable
-        Is told the name of each step and the fraction of it that is done.
-
-    Returns
-    -------
-    EcgFit
-        The model, and the audits before and after it.
-
-    Raises
-    ------
-    InputError
-        If the recordings show no distortion, or cannot tell how much there is.
+    One model serves all leads, since a single lead seldom says enough. Recordings that show no
+    distortion, or cannot tell how much there is, are refused. The other arguments are as in `audit`
+    and `fit_pulses`.
     """
-    records = moments_of(recordings, screen, progress)
+    given = listed(recordings)
+    with held_for_model() as of_input:
+        records = moments_of([as_recorded(each, rate_hz) for each in given], screen, progress)
+        result = _fit_moments(records, name, replay_speed(speed, given[0]), source)
+    return replace(result, model=finished(result.model, of_input))
+
+
+def _fit_moments(records: list[RecordMoments], name: str, speed: float, source: str) -> EcgFit:
     evidence = judged(records, None)
     trials = [trial for own in trials_of(records, None) for trial in own]
     _require_evidence(evidence, trials)
@@ -179,11 +141,7 @@ def fit_ecg(
     modes = np.vstack([model_errors(model, _ERROR_HZ), recorders.errors(model, _ERROR_HZ)])
     model = replace(model, uncertainty=condensed(modes, _ERROR_HZ, speed))
     check = judged(records, model)
-    faults = [check.finding] if check.verdict == "inconsistent" else []
-    model = with_verdict(model, faults)
-    for caution in model.cautions:
-        warn(caution)
-    return EcgFit(model, evidence, check)
+    return EcgFit(checked(model, check.cautions), evidence, check)
 
 
 def _require_one_recorder(evidence: Audit) -> None:

@@ -11,8 +11,6 @@ from holterbench.chain.chain import Chain
 from holterbench.compensation.auditing.basis import GRID_HZ
 from holterbench.signals.arrays import Complexes, Floats
 
-"""A response, from an equivalent corner and a frequency, both in Hz."""
-
 _LEAD_BAND_HZ = np.geomspace(2.0, 8.0, 13)
 _MAX_GAIN = 30.0
 

@@ -22,6 +22,7 @@ from holterbench.compensation.auditing.profile import (
     zero_phase_deviance,
 )
 from holterbench.compensation.auditing.recorders import low_end
+from holterbench.signals.cautions import Caution, caution_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,21 +39,10 @@ _WRONG_SHAPE_DEVIANCE = 20.0
 class RemainingCorner:
     """The equivalent high-pass corner that is left once the claimed model is taken out.
 
-    It is negative if the model claims more distortion than there is. The frequencies are NaN if
-    there are too few events.
-
-    Attributes
-    ----------
-    source : str
-        The recording or the lead that it is of.
-    events : int
-        How many ectopic beats, couplets and pauses it rests on.
-    corner_hz : float
-        The most likely value, in Hz.
-    low_hz, high_hz : float
-        Its 95% interval. The search spans -2 to 2.5 Hz, and ends just below no distortion.
-    claimed_hz : float
-        The model's own equivalent corner, in Hz.
+    It is negative if the model claims more distortion than there is. ``source`` is a recording or
+    a lead, and ``events`` counts its ectopic beats, couplets and pauses. ``low_hz`` and ``high_hz``
+    are the 95% interval, within a search from -2 to 2.5 Hz. ``claimed_hz`` is the model's own
+    equivalent corner. The frequencies are NaN if there are too few events.
     """
 
     source: str
@@ -82,22 +72,10 @@ class RemainingCorner:
 class Audit:
     """Whether recordings hold the distortion that a model claims.
 
-    Attributes
-    ----------
-    model : Chain or None
-        The claim. None is the claim that there is no distortion.
-    claimed_corner_hz : float
-        The model's own equivalent high-pass corner, in Hz; the mean over leads if they differ.
-    remaining : RemainingCorner
-        What a correction with the model would leave, from all the evidence.
-    recordings, leads : tuple of RemainingCorner
-        The same from each recording, and from the leads of each name.
-    outliers : tuple of RemainingCorner
-        Those of them that contradict the claim on their own, beyond doubt.
-    wrong_shape : bool
-        Whether another kind of response fits far better than the claim, whatever its corner.
-    examined_s : float
-        How much of the recordings was examined, in seconds.
+    A ``model`` of None claims that there is none. ``remaining`` is what a correction would leave,
+    from all the evidence. ``recordings`` and ``leads`` give the same for each alone, and
+    ``outliers`` are those of them that contradict the claim beyond doubt. ``wrong_shape`` says that
+    another kind of response fits far better than the claim, whatever its corner.
     """
 
     model: Chain | None
@@ -109,6 +87,7 @@ class Audit:
     wrong_shape: bool
     examined_s: float
     _trials: tuple[LeadTrial, ...] = field(default=(), repr=False)
+    _inherited: tuple[Caution, ...] = field(default=(), repr=False)
 
     @property
     def verdict(self) -> AuditVerdict:
@@ -123,7 +102,8 @@ class Audit:
         basis = f"{left.events} ectopic beats and pauses in {self.examined_s / 60:.0f} min"
         basis += f" of {left.source}"
         if np.isnan(left.corner_hz):
-            return f"{basis} are too few to test it against {claim}, which takes {MIN_EVENTS}"
+            untested = f"{claim} was not checked" if self.model else "distortion was not looked for"
+            return f"{untested}: there are {basis}, and {MIN_EVENTS} are needed"
         if self.outliers and left.verdict != "inconsistent":
             left = self.outliers[0]
             claim += f" in {left.source}"
@@ -146,9 +126,13 @@ class Audit:
         return f"{basis} are inconsistent with {claim}: {found}; {effect}"
 
     @property
-    def cautions(self) -> tuple[str, ...]:
-        """The finding if it is a mismatch, for the verdict of whatever used the model."""
-        return (self.finding,) if self.verdict == "inconsistent" else ()
+    def cautions(self) -> tuple[Caution, ...]:
+        """The finding if it is a mismatch, and then the cautions of the recordings and model."""
+        if self.verdict != "inconsistent":
+            return self._inherited
+        if self.model is None:
+            return Caution("distorted", self.finding), *self._inherited
+        return Caution("model-mismatch", self.finding), *self._inherited
 
     def summary(self) -> dict[str, Any]:
         """The verdict and its figures, ready for JSON."""
@@ -166,21 +150,11 @@ class Audit:
             "examined_s": round(self.examined_s),
             "recordings": [asdict(each) | {"verdict": each.verdict} for each in self.recordings],
             "leads": [asdict(each) for each in self.leads],
+            **caution_keys(self._inherited),
         }
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw the baseline after ectopic beats beside the claim's, and the corner's likelihood.
-
-        Parameters
-        ----------
-        ax : Axes or three Axes, optional
-            Where to draw. A single subplot is divided in three. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of the two most telling leads, and that of the likelihood.
-        """
+        """Draw two leads' baselines after ectopic beats, and the likelihood of the corner."""
         from holterbench.compensation.auditing.plot import plot_audit
 
         return plot_audit(ax, self, self._trials)

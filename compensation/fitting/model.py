@@ -13,7 +13,7 @@ from holterbench.chain.stages.nonrational import Table
 from holterbench.chain.stages.rational import HighPass, Invert
 from holterbench.chain.stages.stage import Stage
 from holterbench.compensation.fitting.refinement import Refined
-from holterbench.compensation.fitting.terms import DELAY, FAMILIES, HIGH_PASS, Term
+from holterbench.compensation.identification.terms import DELAY, FAMILIES, HIGH_PASS, Term
 from holterbench.signals.arrays import Floats, frozen
 
 SIDES_NOTE = "a forward replay cannot tell record side from replay side"

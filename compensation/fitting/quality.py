@@ -21,6 +21,7 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.stages.nonrational import Delay
 from holterbench.compensation.fitting.refinement import OUTLIER_SD
 from holterbench.signals.arrays import Bools, Floats, runs
+from holterbench.signals.cautions import Caution
 
 ST_BAND_HZ = (0.5, 10.0)
 """Where gain and phase decide the ST level."""
@@ -30,19 +31,20 @@ _LARGEST_NOISE = (0.05, np.radians(3.0))
 _LARGEST_EXCESS = 3.0  # times the stated uncertainty
 _HARMLESS = (0.005, np.radians(0.3))
 _MAX_OUTLIER_SHARE = 0.15
+_WIDEST_GAP = 0.7  # decades
 _HARDLY_FALLEN = 0.85
 _ROWS = (("gain", 100.0, "%"), ("phase", float(np.degrees(1.0)), "°"))
 
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """``rms`` is of ln(gain) and of phase in radians, outliers aside."""
+    """How well the points are met. ``rms`` is of ln(gain) and of phase in radians, outliers aside."""
 
     outlier: Bools
     rms: Floats
     reduced_chi_square: float
-    faults: tuple[str, ...]
-    cautions: tuple[str, ...]
+    faults: tuple[Caution, ...]
+    cautions: tuple[Caution, ...]
 
 
 def judge(
@@ -66,16 +68,19 @@ def judge(
     cautions = []
     if longest[1] - longest[0] >= 3:
         where = _span(frequency_hz[slice(*longest)])
-        faults.append(f"the model misses {longest[1] - longest[0]} points in a row {where}")
+        missed = f"the model misses {longest[1] - longest[0]} points in a row {where}"
+        faults.append(Caution("misfit", f"{missed}. Measure there again, at more frequencies"))
     elif outlier.mean() > _MAX_OUTLIER_SHARE and outlier.sum() > 2:
-        faults.append(f"the model misses {outlier.sum()} points {_span(frequency_hz[outlier])}")
+        missed = f"the model misses {outlier.sum()} points {_span(frequency_hz[outlier])}"
+        faults.append(Caution("misfit", f"{missed}. Look for interference, and measure again"))
     elif outlier.any():
         listed = ", ".join(f"{hz:.3g}" for hz in frequency_hz[outlier][:6])
         listed += ", ..." if outlier.sum() > 6 else ""
-        cautions.append(
-            f"left out as outliers: the points at {listed} Hz; "
-            "measure there again, since a narrow peak or notch looks the same"
+        text = (
+            f"the points at {listed} Hz were left out as outliers. A narrow peak or notch looks "
+            "the same, so measure there again"
         )
+        cautions.append(Caution("outliers", text))
     squares = [
         (residual[row, kept] / sd[kept]) ** 2 for row, sd in enumerate(stated) if sd is not None
     ]
@@ -95,6 +100,14 @@ def hides_lag(model: Chain, top_hz: float) -> bool:
     return delayed and bool(np.abs(model.response([top_hz]))[0] > _HARDLY_FALLEN)
 
 
+def hidden_lag_caution(top_hz: float) -> Caution:
+    return Caution(
+        "lag-uncertain",
+        f"the gain has hardly fallen by {top_hz:.3g} Hz, so a low-pass's lag cannot be told from "
+        "the delay, and corrected beats may lie a few ms off. Measure to a higher frequency",
+    )
+
+
 def _scatter(
     row: int,
     frequency_hz: Floats,
@@ -102,7 +115,7 @@ def _scatter(
     noise: Floats,
     stated: Floats | None,
     kept: Bools,
-) -> str | None:
+) -> Caution | None:
     name, factor, unit = _ROWS[row]
     weight = (noise if stated is None else stated[kept]) ** -2
     typical = np.sqrt(np.average(residual**2, weights=weight))
@@ -118,22 +131,25 @@ def _scatter(
         return None
     worst = np.argmax(weight * residual**2)
     miss = residual[worst] if row else np.expm1(residual[worst])
-    return (
-        f"{name} strays from the model by {typical * factor:.1f}{unit} rms, {why} "
-        f"(worst at {frequency_hz[worst]:.3g} Hz: {miss * factor:+.1f}{unit})"
+    return Caution(
+        "misfit",
+        f"the {name} strays from the model by {typical * factor:.1f}{unit} rms, which is {why} "
+        f"(worst at {frequency_hz[worst]:.3g} Hz: {miss * factor:+.1f}{unit})",
     )
 
 
-def coverage_faults(frequency_hz: Floats) -> list[str]:
+def coverage_faults(frequency_hz: Floats) -> list[Caution]:
     """Points in a stop band count here: they show that nothing passes."""
     low, high = ST_BAND_HZ
-    if frequency_hz[0] > low * 1.05 or frequency_hz[-1] < high / 1.05:
-        return [f"the points lie {_span(frequency_hz)}, but ST level depends on {low}-{high:g} Hz"]
     covered = np.diff(np.log10(np.clip(frequency_hz, low, high)))
-    if covered.max() > 0.7:
-        gap = frequency_hz[covered.argmax() :][:2]
-        return [f"there is no point {_span(gap)}, which ST level depends on"]
-    return []
+    if frequency_hz[0] > low * 1.05 or frequency_hz[-1] < high / 1.05:
+        found = f"the points lie {_span(frequency_hz)}"
+    elif covered.max() > _WIDEST_GAP:
+        found = f"there is no point {_span(frequency_hz[covered.argmax() :][:2])}"
+    else:
+        return []
+    text = f"{found}, but ST level depends on {low}-{high:g} Hz. Measure all of that band"
+    return [Caution("st-band-not-measured", text)]
 
 
 def _span(frequency_hz: Floats) -> str:

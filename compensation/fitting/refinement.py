@@ -9,11 +9,11 @@ from scipy.linalg import block_diag
 
 from holterbench.chain.basis import SPACING, GaussianBasis
 from holterbench.chain.stages.nonrational import Table
-from holterbench.compensation.fitting.least_squares import Limits, Linearisation, minimise
 from holterbench.compensation.fitting.points import FINEST_SD, Points
-from holterbench.compensation.fitting.ripples import ripple_knots_hz
 from holterbench.compensation.fitting.solver import Candidate, all_limits, evaluate, unpack
-from holterbench.compensation.fitting.terms import Term
+from holterbench.compensation.identification.least_squares import Limits, Linearisation, minimise
+from holterbench.compensation.identification.ripples import ripple_knots_hz
+from holterbench.compensation.identification.terms import Term
 from holterbench.signals.arrays import Bools, Floats
 
 OUTLIER_SD = 4.5  # Gaussian noise passes it once in 150,000 points

@@ -1,10 +1,13 @@
 """A recorder model from a measured response."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
+from typing import Any, overload
 
 import numpy as np
 
-from holterbench.chain.chain import Chain, same_speed, with_verdict
+from holterbench.chain.chain import Chain, same_speed
 from holterbench.chain.provenance import Provenance
 from holterbench.chain.stages.rational import HighPass
 from holterbench.compensation.fitting.model import SIDES_NOTE, assemble
@@ -14,60 +17,127 @@ from holterbench.compensation.fitting.points import (
     stated_sd,
     wrap,
 )
-from holterbench.compensation.fitting.quality import coverage_faults, hides_lag, judge
+from holterbench.compensation.fitting.quality import (
+    coverage_faults,
+    hidden_lag_caution,
+    hides_lag,
+    judge,
+)
 from holterbench.compensation.fitting.refinement import refine
-from holterbench.compensation.fitting.result import FitResult
+from holterbench.compensation.fitting.result import FitResult, PerLeadFit
 from holterbench.compensation.fitting.selection import select
 from holterbench.compensation.fitting.slips import likely_slips
 from holterbench.compensation.fitting.solver import noise_scale
 from holterbench.compensation.fitting.uncertainty import sweep_uncertainty
+from holterbench.compensation.identification.inputs import held_for_model
+from holterbench.compensation.identification.verdict import checked, finished
 from holterbench.signals.arrays import Bools, Floats, frozen
-from holterbench.signals.cautions import warn
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.cautions import caution, inherit, pass_on, withheld
+from holterbench.signals.errors import InputError, WrongTypeError, require_positive
+from holterbench.signals.formats.response_csv import read_measured_responses
+from holterbench.signals.formats.toml_document import located
 from holterbench.signals.response import FrequencyResponse
 
-_HIDDEN_LAG = (
-    "gain has hardly fallen by {:.3g} Hz, so a low-pass's lag cannot be told from the delay: "
-    "corrected beats may lie a few ms off; measure higher to settle it"
-)
+Responses = Sequence[FrequencyResponse] | str | PathLike[str]
 
 
-def fit(
-    response: FrequencyResponse,
+@overload
+def fit(response: FrequencyResponse, **options: Any) -> FitResult: ...
+@overload
+def fit(response: Responses, **options: Any) -> FitResult | PerLeadFit: ...
+def fit(  # type: ignore[misc]
+    response: FrequencyResponse | Responses,
     *,
     name: str = "fitted",
     speed: float | None = None,
     replay_corner_hz: float | None = None,
     flip_phase: bool = False,
     minimum_phase: bool = False,
-) -> FitResult:
-    """Find the simplest chain of stages that explains a response, and warn if none does.
+) -> FitResult | PerLeadFit:
+    """Find the simplest chain of stages that explains a measured response.
 
-    The model inherits the response's speed, polarity and cautions.
+    The model inherits the response's speed, polarity, gain, clock error and cautions.
 
     Parameters
     ----------
-    response : FrequencyResponse
-        At least 8 points over at least a decade. Uncertainties weight them, where given.
-    name : str
-        The model's name.
-    speed : float, optional
+    response
+        A response, a sweep's result or a table's path, with at least 8 points over at least a
+        decade. Uncertainties weight them. A table of several leads gives a `PerLeadFit`.
+    speed
         The replay speed at which the response was measured, if it does not say so itself.
-    replay_corner_hz : float, optional
+    replay_corner_hz
         The replay amplifier's first-order high-pass corner, in Hz of replay time. Without it, a
         model with several first-order high-passes has the highest on its replay side.
-    flip_phase : bool
-        The response counts lag as positive: reverse the sign of its phase.
-    minimum_phase : bool
+    flip_phase
+        The response counts lag as positive, so the sign of its phase is reversed.
+    minimum_phase
         Fit the gain alone, and take the phase of the analogue circuit that has that gain.
 
-    Returns
-    -------
-    FitResult
-        The model, its residuals and the verdict.
+    Examples
+    --------
+    >>> from holterbench.chain import load_model
+    >>> fit(load_model("monitor-0.5").sampled([0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100])).verdict
+    'good'
     """
-    response = _as_meant(response, flip_phase=flip_phase, minimum_phase=minimum_phase)
-    speed, speed_provenance, speed_doubts = _speed(response, speed)
+    first, *others = _responses(response, speed, need_phase=not minimum_phase)
+    if others:
+        options = {"flip_phase": flip_phase, "minimum_phase": minimum_phase}
+        return fit_leads(
+            [first, *others], name=name, speed=speed, replay_corner_hz=replay_corner_hz, **options
+        )
+    with held_for_model() as of_input:
+        inherit(first.cautions)
+        meant = _as_meant(first, flip_phase=flip_phase, minimum_phase=minimum_phase)
+        result = _fitted(meant, name, speed, replay_corner_hz)
+    model = finished(result.model, of_input)
+    return replace(result, model=model, poor=model.poor, warnings=model.cautions)
+
+
+def fit_leads(
+    responses: Responses,
+    *,
+    name: str = "fitted",
+    **options: Any,
+) -> PerLeadFit:
+    """Fit each lead's response with these ``options`` of `fit`, and join the models."""
+    each = _responses(responses, options.get("speed"), need_phase=not options.get("minimum_phase"))
+    leads = [response.lead for response in each]
+    if not all(leads) or len(set(leads)) < len(leads):
+        raise InputError(
+            f"each lead needs a name of its own, and these are {leads}: choose one with `trace=`"
+        )
+    fits = {}
+    for response in each:
+        with located(f"lead {response.lead}"), withheld():
+            fits[response.lead] = fit(response, name=f"{name}, lead {response.lead}", **options)
+    model = Chain.of_leads({lead: each.model for lead, each in fits.items()}, name=name)
+    pass_on(model.cautions)
+    return PerLeadFit(replace(model, description=f"Fitted to leads {', '.join(leads)}."), fits)
+
+
+def read_for_fit(
+    path: str | PathLike[str], speed: float | None, **options: Any
+) -> list[FrequencyResponse]:
+    """A table's responses, which keep the cautions of reading it for the model to carry."""
+    with held_for_model() as of_file:
+        read = read_measured_responses(path, speed, **options)
+    return [replace(each, cautions=(*each.cautions, *of_file)) for each in read]
+
+
+def _responses(given: object, speed: float | None, *, need_phase: bool) -> list[FrequencyResponse]:
+    if isinstance(given, str | PathLike):
+        return read_for_fit(given, speed, need_phase=need_phase)
+    held = getattr(given, "responses", None) or getattr(given, "response", given)
+    responses = list(held) if isinstance(held, list | tuple) else [held]
+    if not responses or not all(isinstance(each, FrequencyResponse) for each in responses):
+        raise WrongTypeError("a frequency response, a sweep's result or a table's path", given)
+    return responses
+
+
+def _fitted(
+    response: FrequencyResponse, name: str, speed: float | None, replay_corner_hz: float | None
+) -> FitResult:
+    speed, speed_provenance = _speed(response, speed)
     known = Chain()
     if replay_corner_hz is not None:
         require_positive("the replay corner", replay_corner_hz)
@@ -89,17 +159,10 @@ def fit(
     fitted = 1 + sum(len(term.values) for term in refined.terms)
     quality = judge(points.frequency_hz, residual, noise, stated_sd(response), fitted)
     slips, suspicions = likely_slips(response, found, model)
-    model = with_verdict(
-        replace(model, name=name),
-        slips or [*quality.faults, *coverage_faults(response.frequency_hz)],
-        [*response.cautions, *speed_doubts, *found.cautions, *suspicions],
-    )
+    faults = slips or [*quality.faults, *coverage_faults(response.frequency_hz)]
     top_hz = response.band_hz[1]
     lag_hidden = not found.digital and hides_lag(model, top_hz)
-    advice = [_HIDDEN_LAG.format(top_hz)] if lag_hidden else []
-    warnings = (*model.cautions, *([] if slips else [*quality.cautions, *advice]))
-    for message in warnings:
-        warn(message)
+    advice = [*quality.cautions, *([hidden_lag_caution(top_hz)] if lag_hidden else [])]
 
     residual[1] = residual[1] if response.has_phase else np.nan
     gain_rms_pct = 100 * float(quality.rms[0])
@@ -108,19 +171,22 @@ def fit(
     description = [f"Fitted to {len(points)} points, within {gain_rms_pct:.2f}%{phase}."]
     if not found.digital:
         description.append(f"Each stage's side is assumed: {SIDES_NOTE}.")
-    if model.poor:
-        description.append(f"Warning: {model.cautions[0]}.")
-    return FitResult(
-        model=replace(
-            model,
-            description=" ".join(description),
-            speed_provenance=speed_provenance,
-            valid_band_hz=response.band_hz,
-            sample_rate_hz=response.sample_rate_hz,
-            uncertainty=sweep_uncertainty(
-                found.unknown, refined, found.ranked, speed, poor=model.poor, lag_hidden=lag_hidden
-            ),
+    model = replace(
+        model,
+        name=name,
+        description=" ".join(description),
+        speed_provenance=speed_provenance,
+        valid_band_hz=response.band_hz,
+        sample_rate_hz=response.sample_rate_hz,
+        measured_gain=response.measured_gain,
+        clock_error_ppm=response.clock_error_ppm,
+        uncertainty=sweep_uncertainty(
+            found.unknown, refined, found.ranked, speed, lag_hidden=lag_hidden
         ),
+    )
+    model = checked(model, faults, [*found.cautions, *suspicions, *([] if slips else advice)])
+    return FitResult(
+        model=model,
         measured=response,
         overall_gain=overall_gain,
         gain_residual_pct=frozen(_at_every_point(response, 100 * np.expm1(residual[0]))),
@@ -130,7 +196,7 @@ def fit(
         phase_rms_deg=phase_rms_deg,
         reduced_chi_square=quality.reduced_chi_square,
         poor=model.poor,
-        warnings=warnings,
+        warnings=model.cautions,
         parameters=parameters,
         covariance=covariance,
     )
@@ -151,10 +217,8 @@ def _as_meant(
     return replace(response, phase_deg=-response.phase_deg) if flip_phase else response
 
 
-def _speed(
-    response: FrequencyResponse, stated: float | None
-) -> tuple[float, Provenance, list[str]]:
-    """The model's speed, where it comes from, and any contradiction.
+def _speed(response: FrequencyResponse, stated: float | None) -> tuple[float, Provenance]:
+    """The model's speed, and where it comes from.
 
     The measured speed wins, unless it is 1: the capture may have been slowed down beforehand.
     """
@@ -162,18 +226,19 @@ def _speed(
     if stated is not None:
         require_positive("the replay speed", stated)
     if response.speed is None:
-        return stated or 1.0, assumed, []
+        return stated or 1.0, assumed
     measured = Provenance("fitted", "measured with the response")
     if stated is None or same_speed(stated, response.speed):
-        return response.speed, measured, []
+        return response.speed, measured
     speed, provenance = (
         (stated, assumed) if same_speed(response.speed, 1) else (response.speed, measured)
     )
-    doubt = (
+    caution(
+        "speed-conflict",
         f"`speed={stated:g}` contradicts the response, which was measured at "
-        f"x{response.speed:.4g}; the model is for x{speed:.4g}"
+        f"x{response.speed:.4g}. The model is for x{speed:.4g}",
     )
-    return speed, provenance, [doubt]
+    return speed, provenance
 
 
 def _residual(points: Points, model: Chain, overall_gain: float) -> Floats:

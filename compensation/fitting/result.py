@@ -1,53 +1,33 @@
-"""The result of a fit to a response."""
+"""The results of fits to measured responses."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from holterbench.chain.chain import Chain
 from holterbench.chain.stages.nonrational import Delay
 from holterbench.compensation.fitting.model import FittedValue
+from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.response import FrequencyResponse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class FitResult:
-    """A fitted model and how far to trust it.
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(Fit):
+    """A fit to the points of a ``measured`` response.
 
-    Attributes
-    ----------
-    model : Chain
-        The model, with gain 1 at 10 Hz.
-    measured : FrequencyResponse
-        The points that were fitted.
-    overall_gain : float
-        The measured gain over the model's.
-    gain_residual_pct, phase_residual_deg : array
-        Measured against model at each point, in % and degrees; NaN in a stop band.
-    outlier : array of bool
-        The points that were left out.
-    gain_rms_pct, phase_rms_deg : float
-        The rms residuals without the outliers, in % and degrees.
-    reduced_chi_square : float
-        Against the stated uncertainties; NaN if there are none.
-    poor : bool
-        Whether the model is unfit to correct an ECG by.
-    warnings : tuple of str
-        Why it is poor, and any other doubts.
-    parameters : tuple of FittedValue
-        The fitted numbers.
-    covariance : array
-        Of ``parameters``, each in its own unit. It holds for the chosen stages;
-        ``model.uncertainty`` adds the chance that others were the right ones.
+    ``overall_gain`` is the measured gain over the model's. A residual is measured less model, and
+    NaN in a stop band. The rms figures leave out each ``outlier``. ``reduced_chi_square`` is
+    against the stated uncertainties, and NaN if there are none. ``covariance`` is that of the
+    ``parameters`` in their own units, for the chosen stages; ``model.uncertainty`` adds the chance
+    that others were the right ones. ``warnings`` is the older name of ``cautions``.
     """
 
-    model: Chain
     measured: FrequencyResponse
     overall_gain: float
     gain_residual_pct: Floats
@@ -56,36 +36,22 @@ class FitResult:
     gain_rms_pct: float
     phase_rms_deg: float
     reduced_chi_square: float
-    poor: bool
-    warnings: tuple[str, ...]
+    poor: bool = field()
+    warnings: tuple[Caution, ...]
     parameters: tuple[FittedValue, ...]
     covariance: Floats
 
-    def __repr__(self) -> str:
-        phase = f" and {self.phase_rms_deg:.2f}°" if self.measured.has_phase else ""
-        return (
-            f"<FitResult: {'poor' if self.poor else 'good'} fit to {len(self.measured)} points, "
-            f"{self.gain_rms_pct:.2f}%{phase} rms>"
-        )
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """Another name for ``warnings``."""
-        return self.warnings
+    def table(self) -> dict[str, Floats | Bools]:
+        """The residuals, as columns with a row for each point."""
+        return {
+            "frequency_hz": self.measured.frequency_hz,
+            "gain_pct": self.gain_residual_pct,
+            "phase_deg": self.phase_residual_deg,
+            "outlier": self.outlier,
+        }
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw a Bode plot of the points and the model, without any pure delay.
-
-        Parameters
-        ----------
-        ax : Axes or pair of Axes, optional
-            Where to draw. A single subplot is divided in two. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of gain and of phase.
-        """
+        """Draw the points and the model, without any pure delay, in panels of gain and phase."""
         from holterbench.signals.plotting.bode import plot_bode
 
         return plot_bode(ax, *self.for_plot())
@@ -105,3 +71,54 @@ class FitResult:
             inverted=False,
         )
         return model.sampled(np.geomspace(*measured.band_hz, 600)), points
+
+    def _subject(self) -> str:
+        low_hz, high_hz = self.measured.band_hz
+        replay = "" if self.model.speed == 1 else f", replayed at x{self.model.speed:.4g}"
+        return f"{len(self.measured)} points, {low_hz:.3g}-{high_hz:.3g} Hz{replay}"
+
+    def _details(self) -> list[str]:
+        line = f"Residuals: {self.gain_rms_pct:.2f}% in gain"
+        if self.measured.has_phase:
+            line += f", {self.phase_rms_deg:.2f}° in phase"
+        else:
+            line += " (the phase is assumed to be the minimum)"
+        if np.isfinite(self.reduced_chi_square):
+            line += f", reduced chi-square {self.reduced_chi_square:.2f}"
+        return [line]
+
+    def _figures(self) -> dict[str, Any]:
+        keys = ("overall_gain", "gain_rms_pct", "phase_rms_deg", "reduced_chi_square")
+        figures = {key: getattr(self, key) for key in keys}
+        return {"points": len(self.measured), **figures, "residuals": self.table()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PerLeadFit(Fit):
+    """The ``fits`` to several leads of one recorder, by name, and the model that holds them all."""
+
+    fits: Mapping[str, FitResult]
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
+        """Draw each lead's points and model, in panels of gain and phase."""
+        first, *others = self.fits.values()
+        axes = first.plot(ax)
+        for other in others:
+            other.plot(axes)
+        return axes
+
+    def _subject(self) -> str:
+        return f"leads {', '.join(self.fits)}"
+
+    def _details(self) -> list[str]:
+        return [
+            f"{name}: {each.verdict} fit to {each._subject()}. {' '.join(each._details())}"
+            for name, each in self.fits.items()
+        ]
+
+    def _figures(self) -> dict[str, Any]:
+        """Outside ``leads``, the figures and stages are those of the first lead."""
+        leads = {name: each.summary() for name, each in self.fits.items()}
+        name, first = next(iter(self.fits.items()))
+        own = {key: leads[name][key] for key in ("valid_band_hz", "stages")}
+        return {**first._figures(), **own, "leads": leads}

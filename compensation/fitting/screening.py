@@ -13,7 +13,7 @@ from holterbench.compensation.fitting.solver import (
     unpack,
     weights,
 )
-from holterbench.compensation.fitting.terms import DELAY, Family, Term, starting_values
+from holterbench.compensation.identification.terms import DELAY, Family, Term, starting_values
 from holterbench.signals.arrays import Floats, Ints
 
 # Tuned on benchmarks/fit.py, for accuracy within a second or so.

@@ -17,7 +17,7 @@ from holterbench.compensation.fitting.solver import (
     Candidate,
     solve,
 )
-from holterbench.compensation.fitting.terms import (
+from holterbench.compensation.identification.terms import (
     CONTOUR,
     DELAY,
     HIGH_PASS,

@@ -8,12 +8,13 @@ from holterbench.chain.chain import Chain, same_speed
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.nonrational import HeadContour, Table
 from holterbench.chain.stages.rational import AllPass
-from holterbench.compensation.fitting.digital import digital_families
 from holterbench.compensation.fitting.points import Points, condensed, points_of, with_noise_floor
-from holterbench.compensation.fitting.ripples import RIPPLES
 from holterbench.compensation.fitting.search import ranked_structures
 from holterbench.compensation.fitting.solver import Candidate, noise_floor
-from holterbench.compensation.fitting.terms import CONTOUR, FAMILIES, Family
+from holterbench.compensation.identification.digital import digital_families
+from holterbench.compensation.identification.ripples import RIPPLES
+from holterbench.compensation.identification.terms import CONTOUR, FAMILIES, Family
+from holterbench.signals.cautions import Caution
 from holterbench.signals.response import FrequencyResponse
 
 _MINIMUM_PHASE = tuple(family for family in FAMILIES if family.stage not in (HeadContour, AllPass))
@@ -33,7 +34,7 @@ class Selection:
     library: tuple[Family, ...]
     ranked: list[Candidate]
     digital: bool
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
 
 def select(response: FrequencyResponse, known: Chain, speed: float) -> Selection:
@@ -61,10 +62,11 @@ def select(response: FrequencyResponse, known: Chain, speed: float) -> Selection
         unlike = [each for each in free if any(t.family not in allowed for t in each.terms)]
         rivals = sorted([*rivals, *unlike], key=lambda each: each.score)
         if unlike and unlike[0].score < best.score - _CLEARLY_BETTER:
-            cautions.append(
+            text = (
                 "the gain is more like that of a digital filter or a tape head, which need not "
-                "be of minimum phase: measure the phase before relying on ST levels"
+                "be of minimum phase. Measure the phase before relying on ST levels"
             )
+            cautions.append(Caution("not-minimum-phase", text))
     digital = digital or any(issubclass(term.family.stage, DigitalStage) for term in best.terms)
     if digital:  # it has no head, so a bump is just a shape
         terms = (replace(t, family=_TABLED_BUMP) if t.family is CONTOUR else t for t in best.terms)

@@ -30,8 +30,9 @@ from holterbench.compensation.fitting.quality import is_close
 from holterbench.compensation.fitting.search import ranked_structures
 from holterbench.compensation.fitting.selection import Selection
 from holterbench.compensation.fitting.solver import Candidate
-from holterbench.compensation.fitting.terms import CONTOUR
+from holterbench.compensation.identification.terms import CONTOUR
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.response import FrequencyResponse
 
 # Judgements, tried on the recorders of benchmarks/response_slips.py.
@@ -50,7 +51,7 @@ _FLIP = "fit it with `flip_phase=True`"
 
 def likely_slips(
     response: FrequencyResponse, found: Selection, model: Chain
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Caution], list[Caution]]:
     """What is probably wrong with the table, and what may be, each with how to mend it."""
     if response.speed is None and (slip := _frequency_slip(model, response.band_hz)):
         return [slip], []
@@ -58,32 +59,33 @@ def likely_slips(
         return [], []  # gain alone fits some recorder in any unit
     if not _has_no_phase(response):
         return list(filter(None, [_misreading(response, found)])), []
-    doubt = (
+    caution = Caution(
+        "phase-missing",
         f"the phase is {response.phase_deg[0]:g}° throughout, and no analogue recorder has "
-        "this gain and no phase: if it was not measured, fit with `minimum_phase=True`"
+        "this gain and no phase. If it was not measured, fit with `minimum_phase=True`",
     )
     stages = [stage for _, stage in model.stages()]
     linear_phase = stages and all(isinstance(stage, DigitalStage) for stage in stages)
-    return ([], [doubt]) if linear_phase else ([doubt], [])
+    return ([], [caution]) if linear_phase else ([caution], [])
 
 
-def _misreading(response: FrequencyResponse, found: Selection) -> str | None:
+def _misreading(response: FrequencyResponse, found: Selection) -> Caution | None:
     best = found.ranked[0]
     # Phase in radians can pass for a digital recorder's none, unless this is our own measurement.
     may_pass = response.speed is None and _may_be_radians(response)
     if _is_ordinary(best) and is_close(best.residual) and not may_pass:
         return None
     points = condensed(found.points)
-    for log, stretch, message in _readings(response, points):
+    for log, stretch, slip in _readings(response, points):
         sd = np.where(points.min_scale < 1, points.sd, points.sd * stretch)
         other = ranked_structures(replace(points, log=log, sd=sd), found.library)[0]
         score = other.score - 2 * np.log(np.broadcast_to(stretch, sd.shape)).sum()
         if score < best.score - _FAR_BETTER and _is_physical(other, points.frequency_hz):
-            return message
+            return slip
     return None
 
 
-def _frequency_slip(model: Chain, band_hz: tuple[float, float]) -> str | None:
+def _frequency_slip(model: Chain, band_hz: tuple[float, float]) -> Caution | None:
     """Another unit of frequency leaves the shape alone, so only the corners' places can show it."""
     hz = np.geomspace(*band_hz, 400)
     gain = np.abs(model.response(hz))
@@ -95,10 +97,11 @@ def _frequency_slip(model: Chain, band_hz: tuple[float, float]) -> str | None:
         or (band_hz[0] > 1 and band_hz[1] > 500)
     )
     if too_high or all(_is_round(end / (2 * np.pi)) and not _is_round(end) for end in band_hz):
-        return (
-            f"the pass band, {low_hz:.3g}-{high_hz:.3g} Hz, is high for an ECG recorder: if the "
-            "frequencies are in rad/s, head them 'frequency (rad/s)'; if they are in replay "
-            "time, fit with `replay_time=True` and `speed=`"
+        return Caution(
+            "frequency-unit",
+            f"the pass band, {low_hz:.3g}-{high_hz:.3g} Hz, is high for an ECG recorder. If the "
+            "frequencies are in rad/s, head them 'frequency (rad/s)'. If they are in replay "
+            "time, fit with `replay_time=True` and `speed=`",
         )
     return None
 
@@ -146,24 +149,35 @@ def _may_be_flipped(points: Points) -> bool:
     return bool(rise > -_PHASE_NOISE)
 
 
-def _readings(response: FrequencyResponse, points: Points) -> Iterator[tuple[Floats, Floats, str]]:
+def _readings(
+    response: FrequencyResponse, points: Points
+) -> Iterator[tuple[Floats, Floats, Caution]]:
     """Each other way to read the table: its log response, that one's Jacobian, and the advice."""
     log_gain, phase = points.log
     same = np.ones((2, 1))
     if _may_be_radians(response):
-        advice = "the phase fits as radians, not degrees: head its column phase_rad"
-        for sign, message in ((1, advice), (-1, f"{advice}, and {_FLIP}")):
+        advice = "the phase fits as radians, not degrees. Head its column phase_rad"
+        for sign, text in ((1, advice), (-1, f"{advice}, and {_FLIP}")):
+            slip = Caution("phase-in-radians", text)
             radians = wrap(sign * np.degrees(phase))
-            yield np.array([log_gain, radians]), np.array([[1.0], [np.degrees(1.0)]]), message
+            yield np.array([log_gain, radians]), np.array([[1.0], [np.degrees(1.0)]]), slip
     if not response.source.endswith(", reversed") and _may_be_flipped(points):
-        advice = "the phase fits far better with its sign reversed: unless the tape was replayed"
-        yield np.array([log_gain, -phase]), same, f"{advice} backwards, {_FLIP}"
+        advice = "the phase fits far better with its sign reversed. Unless the tape was replayed"
+        yield (
+            np.array([log_gain, -phase]),
+            same,
+            Caution("phase-sign", f"{advice} backwards, {_FLIP}"),
+        )
     falls = log_gain[0] > np.median(log_gain)
     if _DECIBELS[0] < response.gain.max() < _DECIBELS[1]:
         nepers, what = np.exp(log_gain) * np.log(10) / 20, "attenuation" if falls else "gain"
-        advice = f"the gain fits as {what} in decibels: head its column '{what} (dB)'"
+        advice = f"the gain fits as {what} in decibels. Head its column '{what} (dB)'"
         stretch = np.array([nepers, np.ones(len(points))])
-        yield np.array([-nepers if falls else nepers, phase]), stretch, advice
+        yield (
+            np.array([-nepers if falls else nepers, phase]),
+            stretch,
+            Caution("gain-in-decibels", advice),
+        )
     if log_gain[0] > np.median(log_gain) + _HIGHEST_BUMP:
-        advice = "the gain fits as input over output: head its column attenuation"
-        yield np.array([-log_gain, phase]), same, advice
+        advice = "the gain fits as input over output. Head its column attenuation"
+        yield np.array([-log_gain, phase]), same, Caution("gain-upside-down", advice)

@@ -8,9 +8,9 @@ import numpy as np
 
 from holterbench.chain.stages.digital import DigitalStage, IirLowPass
 from holterbench.chain.stages.rational import LowPass
-from holterbench.compensation.fitting.least_squares import Limits, Linearisation, minimise
 from holterbench.compensation.fitting.points import Points, with_noise_floor, wrap
-from holterbench.compensation.fitting.terms import DELAY, Family, Term, limits
+from holterbench.compensation.identification.least_squares import Limits, Linearisation, minimise
+from holterbench.compensation.identification.terms import DELAY, Family, Term, limits
 from holterbench.signals.arrays import Floats
 
 _FLOOR_THRESHOLD = 8.0  # likelihood ratio, in -2 ln; a judgement

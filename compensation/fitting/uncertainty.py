@@ -16,7 +16,7 @@ from holterbench.compensation.fitting.solver import (
     all_limits,
     weights,
 )
-from holterbench.compensation.fitting.terms import DELAY, HIGH_PASS, LOW_PASS, Term
+from holterbench.compensation.identification.terms import DELAY, HIGH_PASS, LOW_PASS, Term
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.response import REFERENCE_HZ
 
@@ -39,7 +39,6 @@ _LOST_VARIANCE = 1e-4
 _FILTER_PHASE_SD = 0.1
 _PEAK_PHASE_SD = 0.6
 _PEAK = 0.1  # the ln(gain) above which a filter counts as peaking
-_POOR_FIT = 2.0  # a response that is not understood errs by more than linear terms can tell
 
 
 def sweep_uncertainty(
@@ -48,7 +47,6 @@ def sweep_uncertainty(
     ranked: Sequence[Candidate],
     speed: float,
     *,
-    poor: bool,
     lag_hidden: bool,
 ) -> ErrorModes:
     """``ranked`` is the chosen structure, then the others that the search tried."""
@@ -63,7 +61,7 @@ def sweep_uncertainty(
     if lag_hidden:
         seen = any(term.family.stage is LowPass for term in refined.terms)
         parts.append(1j * (_HIDDEN_LAG_SD if seen else 2 * _HIDDEN_LAG_SD) * hz / points.band_hz[1])
-    return condensed(np.vstack(parts) * (_POOR_FIT if poor else 1), hz, speed)
+    return condensed(np.vstack(parts), hz, speed)
 
 
 def error_grid_hz(refined: Refined) -> Floats:

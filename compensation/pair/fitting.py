@@ -10,6 +10,8 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
+from holterbench.compensation.identification.inputs import held_for_model, replay_speed
+from holterbench.compensation.identification.verdict import finished
 from holterbench.compensation.pair.alignment import (
     SHORTEST_S,
     TimeMap,
@@ -19,9 +21,10 @@ from holterbench.compensation.pair.alignment import (
 from holterbench.compensation.pair.lead import coherence_of, fit_lead
 from holterbench.compensation.pair.result import PairFit
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.dsp.resampling import at_rate
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source, as_recorded, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
@@ -33,44 +36,40 @@ _MAX_CLOCK_ERROR = 0.03  # more than a crystal or a tape transport errs by
 
 
 def fit_pair(
-    known_input: Recording | Signal,
-    output: Recording | Signal,
+    known_input: Source,
+    output: Source,
     *,
     name: str = "fitted",
-    speed: float = 1.0,
+    speed: float | None = None,
     source: str = "",
+    rate_hz: float | None = None,
 ) -> PairFit:
     """Fit a recorder model to a known input and the recording that was made of it.
 
-    Delay, clock ratio, wow, scale and polarity are found from the two. Up to three minutes in which
-    they overlap are fitted. The model's frequencies are those of the output's clock.
+    The input is a database record or a reference amplifier's trace. It may have been corrected,
+    and the model then takes on its uncertainty. The output must be uncorrected. Each of its leads
+    is fitted to the input's lead of the same name, or else to the one that it follows best.
 
-    Parameters
-    ----------
-    known_input : Recording or Signal
-        What went in, such as a database record or a reference amplifier's trace, in any unit.
-    output : Recording or Signal
-        What came out, uncorrected and in any unit. Each lead is fitted to the input's lead of the
-        same name, or else to the one that it is most coherent with.
-    name : str
-        The model's name.
-    speed : float
-        The speed at which a tape was replayed. It only goes into the model.
-    source : str
-        Names the recordings in the model's provenance.
-
-    Returns
-    -------
-    PairFit
-        The model, the coherence and the timing. Each doubt is also raised as a warning.
-
-    Raises
-    ------
-    InputError
-        If the output does not hold the input.
+    Delay, clock ratio, wow, scale and polarity are found from the two, and up to three minutes in
+    which they overlap are fitted. If both are in volts, the model keeps the gain and clock error.
+    Its frequencies are those of the output's clock. The other arguments are as in `fit_pulses`.
     """
-    require_positive("the replay speed", speed)
-    inputs, outputs = _leads(known_input, "input"), _leads(output, "output")
+    with held_for_model() as of_input:
+        inputs = _leads(as_recording(known_input, rate_hz), "input")
+        outputs = _leads(as_recorded(output, rate_hz), "output")
+        if any(lead.correction and not lead.correction.errors for lead in inputs):
+            caution(
+                "uncertainty-unknown",
+                "the known input has been corrected, but its file does not say how well, so the "
+                "model's intervals leave that out. Correct it again from the original",
+            )
+        result = _fit_leads(inputs, outputs, name, replay_speed(speed, output), source)
+    return replace(result, model=finished(result.model, of_input))
+
+
+def _fit_leads(
+    inputs: list[Signal], outputs: list[Signal], name: str, speed: float, source: str
+) -> PairFit:
     if len({lead_key(lead.name) for lead in outputs}) < len(outputs):
         raise InputError("two of the output's leads have the same name: choose with `channels=`")
     time_map = coarse_map(inputs, outputs)
@@ -88,13 +87,17 @@ def fit_pair(
 
     clearest, its_input = np.unravel_index(coherences().argmax(), (len(outputs), len(inputs)))
     time_map = refined_map(time_map, inputs[its_input], recorded[clearest], start_s, rate_hz)
-    doubts, models, leads = _timing_doubts(time_map), {}, []
+    clock_error_ppm = _clock_error_ppm(time_map)
+    models, leads, late_s = {}, [], []
     for lead, samples, row in zip(outputs, recorded, coherences(), strict=True):
         if row.max() < _RELATED:
-            doubts.append(f"{lead.name!r} follows no lead of the input, so it was not fitted")
+            caution(
+                "lead-not-fitted",
+                f"{lead.name!r} follows no lead of the input, so it was not fitted",
+            )
             continue
-        known = _source_of(lead, inputs, row, doubts)
-        model, fitted = fit_lead(
+        known = _source_of(lead, inputs, row)
+        model, fitted, own_late_s = fit_lead(
             known,
             Signal.from_array(samples, rate_hz, lead.unit, lead.name),
             time_map,
@@ -103,29 +106,28 @@ def fit_pair(
             speed=speed,
             source=source,
         )
+        if model.measured_gain and speed == 1:
+            model = replace(model, clock_error_ppm=clock_error_ppm)
         models[lead.name] = model
+        late_s.append(own_late_s)
         leads.append(fitted)
     if not leads:
         raise InputError(f"the output does not hold the input: their coherence is under {_RELATED}")
     model = Chain.of_leads(models, name=name) if len(outputs) > 1 else models[outputs[0].name]
-    model = replace(model, cautions=(*model.cautions, *(f"model {name}: {d}" for d in doubts)))
-    for message in model.cautions:
-        warn(message)
     return PairFit(
         model=model,
         leads=tuple(leads),
-        delay_s=-time_map.start_s / time_map.ratio,
+        delay_s=-time_map.start_s / time_map.ratio + float(np.median(late_s)),
         clock_ratio=1 / time_map.ratio,
         wow_rms_s=0.0 if time_map.wow is None else float(np.std(time_map.wow.c[-1])),
         fitted_s=(start_s, end_s),
     )
 
 
-def _leads(given: Recording | Signal, role: str) -> list[Signal]:
-    signals = [given] if isinstance(given, Signal) else given.signals
+def _leads(given: Recording, role: str) -> list[Signal]:
     leads = [
         lead
-        for lead in signals
+        for lead in given.signals
         if (lead.is_voltage or lead.unit == UNCALIBRATED) and lead.rate_hz >= _LOWEST_RATE_HZ
     ]
     if not leads:
@@ -147,21 +149,27 @@ def _overlap_s(found: TimeMap, inputs: list[Signal], outputs: list[Signal]) -> t
     return float(start_s), float(min(last_s, start_s + _LONGEST_S))
 
 
-def _source_of(lead: Signal, inputs: list[Signal], coherence: Floats, doubts: list[str]) -> Signal:
+def _source_of(lead: Signal, inputs: list[Signal], coherence: Floats) -> Signal:
     """The input of the same name, unless another leaves far less unexplained."""
     best = inputs[int(coherence.argmax())]
     for known, own in zip(inputs, coherence, strict=True):
         if lead_key(known.name) == lead_key(lead.name):
             if 1 - own < 2 * (1 - coherence.max()) + 1e-3:
                 return known
-            doubts.append(f"the output's {lead.name!r} holds the input's {best.name!r}")
+            caution(
+                "leads-swapped",
+                f"the output's {lead.name!r} holds the input's {best.name!r}, and was fitted to "
+                "that. Check the wiring",
+            )
     return best
 
 
-def _timing_doubts(found: TimeMap) -> list[str]:
+def _clock_error_ppm(found: TimeMap) -> float | None:
     if abs(found.ratio - 1) <= _MAX_CLOCK_ERROR:
-        return []
-    return [
+        return 1e6 * (1 / found.ratio - 1)
+    caution(
+        "sample-rate-misstated",
         f"a second of the input lasts {1 / found.ratio:.4g} s in the output, so one of their "
-        "sample rates is misstated; the model's frequencies are on the output's clock"
-    ]
+        "sample rates is misstated. The model's frequencies are on the output's clock",
+    )
+    return None

@@ -1,5 +1,6 @@
 """One lead of a pair: its response, its coherence and its verdict."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import fft, signal
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from holterbench.chain.chain import Chain
-from holterbench.compensation.fitting.digital import PERHAPS_DIGITAL
+from holterbench.compensation.identification.digital import PERHAPS_DIGITAL
 from holterbench.compensation.pair.alignment import (
     TimeMap,
     in_band,
@@ -18,7 +19,9 @@ from holterbench.compensation.waveforms.posterior import Posterior
 from holterbench.compensation.waveforms.regression import PADDING_S, Estimate, Regression
 from holterbench.compensation.waveforms.search import SHARP, WHOLE_BAND, select_model
 from holterbench.signals.arrays import Complexes, Floats, bridged
+from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
 _SPACE = replace(WHOLE_BAND, families=(*WHOLE_BAND.families, *PERHAPS_DIGITAL), nuisances=(SHARP,))
 _KNOTS = 80  # enough to follow a digital baseline filter's ripple
@@ -53,7 +56,8 @@ def fit_lead(
     name: str,
     speed: float,
     source: str,
-) -> tuple[Chain, PairLead]:
+) -> tuple[Chain, PairLead, float]:
+    """The model, its figures, and how much later than ``time_map`` has it the lead comes."""
     rate_hz, history = lead.rate_hz, round(_HISTORY_S * lead.rate_hz)
     given = time_map.warped(known, start_s - history / rate_hz, len(lead) + 2 * history, rate_hz)
     within = given[history:-history]
@@ -81,13 +85,20 @@ def fit_lead(
         description=f"Fitted to {lead.duration_s:.0f} s of a known input, with a coherence of "
         f"{mean_coherence:.3f}.",
         band_hz=estimate.valid_band_hz,
-        faults=_faults(found, mean_coherence, time_map)
-        + _median_faults(regression, estimate, within / height),
+        faults=[
+            *_faults(found, mean_coherence, time_map),
+            *_median_faults(regression, estimate, within / height),
+        ],
+        also_uncertain=known.correction and known.correction.errors,
         speed=speed,
         inverted=scale < 0,
         tape=speed != 1,
     )
-    return fitted.model, PairLead(
+    model = fitted.model
+    if known.is_voltage and lead.is_voltage:
+        units = MILLIVOLTS_PER_UNIT[lead.unit] / MILLIVOLTS_PER_UNIT[known.unit]
+        model = replace(model, measured_gain=abs(scale) * fitted.gain * units)
+    figures = PairLead(
         name=lead.name,
         input_name=known.name,
         coherence=mean_coherence,
@@ -97,6 +108,7 @@ def fit_lead(
         reduced_chi_square=found.best.reduced_chi_square,
         st_sd_uv=st_sd_uv(found),
     )
+    return model, figures, found.best.delay_s
 
 
 def _spectrum(given: Floats, history: int, rate_hz: float) -> Complexes:
@@ -107,7 +119,7 @@ def _spectrum(given: Floats, history: int, rate_hz: float) -> Complexes:
     return np.asarray(fft.rfft(np.roll(np.pad(held, (0, size - len(held))), -history))[1:])
 
 
-def _median_faults(regression: Regression, estimate: Estimate, given: Floats) -> list[str]:
+def _median_faults(regression: Regression, estimate: Estimate, given: Floats) -> Iterator[Caution]:
     """A moving median is nearly linear on any one ECG, so coherence and χ² can both miss it."""
     medians = []
     for windows_s in _MEDIANS_S:
@@ -115,41 +127,44 @@ def _median_faults(regression: Regression, estimate: Estimate, given: Floats) ->
         for window_s in windows_s:
             medians[-1] = median_filter(medians[-1], round(window_s * regression.rate_hz) | 1)
     total, sd = replace(regression, extra=np.array(medians)).estimate(estimate.used).extra_total
-    if total > min(-0.4, -5 * sd):
-        return []
-    return [
-        "the recorder takes a moving median off its input, which is not linear: "
-        "that moves ST differently in each ECG, and no filter can undo it"
-    ]
+    if total <= min(-0.4, -5 * sd):
+        yield Caution(
+            "moving-median",
+            "the recorder takes a moving median off its input. That moves ST differently in each "
+            "ECG, and no filter can undo it",
+        )
 
 
-def _faults(found: Posterior, coherence: float, time_map: TimeMap) -> list[str]:
-    faults = []
+def _faults(found: Posterior, coherence: float, time_map: TimeMap) -> Iterator[Caution]:
     stray_s = np.zeros(3) if time_map.wow is None else time_map.wow.c[-1]
     if np.median(np.abs(np.diff(stray_s, 2))) > _MAX_JITTER_S:
-        faults.append(
-            "the output's beats do not keep time with the input's: it may be another stretch of "
-            "the same ECG"
+        yield Caution(
+            "erratic-timing",
+            "the output's beats do not keep time with the input's. Check that it is not another "
+            "stretch of the same ECG",
         )
     at_1, at_3 = found.best.log_response(np.array([1.0, 3.0]))[0].imag
     if np.degrees(at_1 - at_3 / 3 + 3 * found.sd(np.array([1.0]))[1][0]) < _MIN_LEAD_DEG:
-        faults.append(
-            "the phase lags at 1 Hz, where a recorder's leads, so the input and the output may be "
-            "in the wrong order"
+        yield Caution(
+            "files-swapped",
+            "the phase lags at 1 Hz, where a recorder's phase leads. Check that the input was "
+            "given first, and the output second",
         )
     if coherence < _MIN_COHERENCE:
-        faults.append(
-            f"the coherence is only {coherence:.2f}: one of the two is noisy, they are not of the "
-            "same lead, or the recorder is not linear"
+        yield Caution(
+            "low-coherence",
+            f"the coherence is only {coherence:.2f}. One of the two is noisy, or they are not of "
+            "the same lead, or the recorder is not linear",
         )
     if (chi_square := found.best.reduced_chi_square) > _MAX_CHI_SQUARE:
-        faults.append(
+        yield Caution(
+            "misfit",
             f"the output strays from the model by {np.sqrt(chi_square):.1f} times what its noise "
-            "explains: the recorder may not be linear"
+            "explains. The recorder may not be linear",
         )
     if (sd_uv := st_sd_uv(found)) > _MAX_ST_SD_UV:
-        faults.append(
-            f"the input leaves a typical ST level uncertain by ±{sd_uv:.0f} µV: use a longer one, "
-            "or one whose rhythm varies more"
+        yield Caution(
+            "too-little-evidence",
+            f"the input leaves a typical ST level uncertain by ±{sd_uv:.0f} µV. Use a longer one, "
+            "or one whose rhythm varies more",
         )
-    return faults

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from holterbench.chain.chain import Chain
+from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Floats
 
 if TYPE_CHECKING:
@@ -13,23 +13,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class PairLead:
-    """How one lead of the output follows the input.
+    """How one lead of the output follows the lead ``input_name`` of the input.
 
-    Attributes
-    ----------
-    name, input_name : str
-        The output's lead, and the input's lead that it holds.
-    coherence : float
-        Magnitude-squared coherence, 0 to 1: the mean over 0.7-30 Hz, weighted by the input's
-        amplitude. Noise and non-linearity lower it.
-    frequency_hz, coherence_spectrum : ndarray
-        The coherence at each frequency, in Hz.
-    scale : float
-        Units of output for each unit of input at 10 Hz, negative if the recorder inverts.
-    reduced_chi_square : float
-        The misfit, which is near 1 if noise explains it.
-    st_sd_uv : float
-        The standard uncertainty that the model leaves in a typical ST level, in µV.
+    ``coherence`` is magnitude-squared, from 0 to 1: the mean of ``coherence_spectrum`` over
+    0.7-30 Hz, weighted by the input's amplitude. ``scale`` is the units of output for each unit of
+    input at 10 Hz, and is negative if the recorder inverts. ``reduced_chi_square`` is near 1 if
+    noise explains the misfit. ``st_sd_uv`` is the uncertainty that is left in a typical ST level.
     """
 
     name: str
@@ -45,27 +34,15 @@ class PairLead:
         return f"<PairLead: {self.name} from {self.input_name}, coherence {self.coherence:.3f}>"
 
 
-@dataclass(frozen=True, eq=False)
-class PairFit:
-    """A recorder model fitted to a known input, and how far to trust it.
+@dataclass(frozen=True, eq=False, repr=False)
+class PairFit(Fit):
+    """A fit to a known input and its recording, over the stretch ``fitted_s`` of the output.
 
-    Attributes
-    ----------
-    model : Chain
-        With several leads, it holds a response for each.
-    leads : tuple of PairLead
-        Each lead that was fitted.
-    delay_s : float
-        When the input's first sample comes in the output, in seconds; negative if before its start.
-    clock_ratio : float
-        Seconds of output for each second of input.
-    wow_rms_s : float
-        How far the output's timing strays from that steady ratio, in seconds rms; 0 if it does not.
-    fitted_s : pair of float
-        The stretch of the output that was fitted, in seconds.
+    The input's first sample comes at ``delay_s`` of the output, not counting the model's own lag.
+    A second of the input lasts ``clock_ratio`` seconds of the output, whose timing strays from that
+    by ``wow_rms_s``.
     """
 
-    model: Chain
     leads: tuple[PairLead, ...]
     delay_s: float
     clock_ratio: float
@@ -77,56 +54,31 @@ class PairFit:
         """That of the least coherent lead."""
         return min(lead.coherence for lead in self.leads)
 
-    @property
-    def poor(self) -> bool:
-        """Whether the model should not be relied on."""
-        return self.model.poor
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """Why it is poor, and any other doubts."""
-        return self.model.cautions
-
-    def __repr__(self) -> str:
-        return f"<PairFit: {'poor' if self.poor else 'good'} fit, coherence {self.coherence:.3f}>"
-
-    def __str__(self) -> str:
-        wow = f", with {1000 * self.wow_rms_s:.1f} ms rms of wow" if self.wow_rms_s else ""
-        return "\n".join(
-            [
-                f"{'POOR' if self.poor else 'Good'} fit to a known input, from "
-                f"{self.fitted_s[0]:.1f} to {self.fitted_s[1]:.1f} s of the output",
-                f"The input starts at {self.delay_s:.3f} s of the output, whose clock gains "
-                f"{round(1e6 * (self.clock_ratio - 1))} ppm{wow}",
-                *(
-                    f"{lead.name!r} from {lead.input_name!r}: coherence {lead.coherence:.3f}, "
-                    f"scale {lead.scale:.4g}; a typical ST level is fixed to ± "
-                    f"{lead.st_sd_uv:.0f} µV"
-                    for lead in self.leads
-                ),
-            ]
+    def _subject(self) -> str:
+        return (
+            f"a known input, from {self.fitted_s[0]:.1f} to {self.fitted_s[1]:.1f} s of the output"
         )
 
-    def summary(self) -> dict[str, Any]:
-        """The timing, and each lead's coherence, scale and quality, as plain data."""
+    def _details(self) -> list[str]:
+        wow = f", with {1000 * self.wow_rms_s:.1f} ms rms of wow" if self.wow_rms_s else ""
+        return [
+            f"The input starts at {self.delay_s:z.3f} s of the output, whose clock gains "
+            f"{round(1e6 * (self.clock_ratio - 1))} ppm{wow}",
+            *(
+                f"{lead.name!r} from {lead.input_name!r}: coherence {lead.coherence:.3f}, scale "
+                f"{lead.scale:.4g}; a typical ST level is fixed to ± {lead.st_sd_uv:.0f} µV"
+                for lead in self.leads
+            ),
+        ]
+
+    def _figures(self) -> dict[str, Any]:
         own = ("coherence", "delay_s", "clock_ratio", "wow_rms_s", "fitted_s")
         keys = ("name", "input_name", "coherence", "scale", "reduced_chi_square", "st_sd_uv")
         pairs = [{key: getattr(lead, key) for key in keys} for lead in self.leads]
         return {key: getattr(self, key) for key in own} | {"pairs": pairs}
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw the model's Bode plot, and under it each lead's coherence.
-
-        Parameters
-        ----------
-        ax : Axes or three Axes, optional
-            Where to draw. A single subplot is divided in three. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of gain, phase and coherence.
-        """
+        """Draw the model's gain and phase, and under them each lead's coherence."""
         from holterbench.signals.plotting.style import panels
 
         with panels(ax, 3, 7.5) as (gain, phase, coherence):

@@ -6,6 +6,7 @@ are clipped or very noisy, leave the response at 1 Hz uncertain by over 5% or 2�
 median.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from holterbench.compensation.waveforms.regression import Estimate, Regression
 from holterbench.compensation.waveforms.solution import Solution
 from holterbench.signals.arrays import Floats, Ints, bridged
 from holterbench.signals.calibration.trains import PulseTrain
+from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
 # Judgements; sizes are fractions of the pulses' height. An error of 1% or 0.6° at the heart rate
@@ -76,13 +78,13 @@ def _mean_square_misfits(residual: Floats, edges: Ints, rate_hz: float) -> list[
     return found
 
 
-def unsteadiness(train: PulseTrain, held_out: float) -> list[str]:
+def unsteadiness(train: PulseTrain, held_out: float) -> Iterator[Caution]:
     """The signs that the recorder did not stay the same throughout the train."""
-    faults = []
     if held_out > _MAX_HELD_OUT:
-        faults.append(
+        yield Caution(
+            "pulses-not-flattened",
             f"the model does not flatten pulses that it was not fitted to ({held_out:.1%} of "
-            "their height is left): they change along the train, or are not rectangular"
+            "their height is left). They change along the train, or are not rectangular",
         )
     spans_s = np.where(train.seen[1:] & train.seen[:-1], np.diff(train.edge_s), np.nan)
     # Second differences between like spans pass over a steady drift.
@@ -90,43 +92,45 @@ def unsteadiness(train: PulseTrain, held_out: float) -> list[str]:
     jumps_s = jumps_s[~np.isnan(jumps_s)]
     jitter = np.sqrt(np.sum(jumps_s**2) / max(6 * len(jumps_s), 1)) / (train.period_s / 2)
     if jitter > _MAX_JITTER:
-        faults.append(
+        yield Caution(
+            "erratic-timing",
             f"the pulses' timing is erratic (±{jitter:.0%}), as on a tape that is not yet up to "
-            "speed, and that moves every corner"
+            "speed. That moves every corner of the model",
         )
-    return faults
 
 
 def faults_of(
     lead: Signal, train: PulseTrain, estimate: Estimate, found: Posterior, held_out: float
-) -> list[str]:
+) -> Iterator[Caution]:
     """Each reason to call the fit poor."""
-    faults = []
     samples = lead.excerpt(train.start_s, train.end_s).samples
     at_limit = np.isin(samples, [np.nanmin(samples), np.nanmax(samples)]).mean()
-    if at_limit > _MAX_AT_LIMIT and estimate.noise > 0.01:  # noise would lift a level top off it
-        faults.append("the pulses are clipped: capture them again at a lower level")
+    if at_limit > _MAX_AT_LIMIT and estimate.noise > 0.01:  # with no noise, any flat top is level
+        yield Caution("clipped", "the pulses are clipped. Capture them again at a lower level")
     if _baseline_is_pinned(lead, train, found.best):
-        faults.append(
-            "the baseline is held level, yet the pulses show no high-pass: the recorder removes "
-            "wander non-linearly, as with a moving median, which moves ST and no filter can undo"
+        yield Caution(
+            "moving-median",
+            "the baseline is held level, yet the pulses show no high-pass, so the recorder seems "
+            "to take off a moving median. That moves ST, and no filter can undo it",
         )
     if (chi_square := found.best.reduced_chi_square) > _MAX_CHI_SQUARE:
-        faults.append(
+        yield Caution(
+            "misfit",
             f"the pulses stray from the model by {np.sqrt(chi_square):.1f} times what their "
-            "noise explains: they may not be rectangular, or the recorder not linear"
+            "noise explains. They may not be rectangular, or the recorder may not be linear",
         )
-    faults += unsteadiness(train, held_out)
+    yield from unsteadiness(train, held_out)
     if estimate.noise > _MAX_NOISE:
-        faults.append(f"the noise is {estimate.noise:.0%} of the pulses' height")
+        text = f"the noise is {estimate.noise:.0%} of the pulses' height, which is too much to fit"
+        yield Caution("noisy-pulses", text)
     gain_sd, phase_sd = found.sd(np.array([max(1.0, 1 / train.period_s)]))
     gain_sd_pct, phase_sd_deg = 100 * gain_sd[0], np.degrees(phase_sd[0])
     if gain_sd_pct > _MAX_GAIN_SD_PCT or phase_sd_deg > _MAX_PHASE_SD_DEG:
-        faults.append(
+        yield Caution(
+            "too-little-evidence",
             "the pulses are too few, narrow or fast to fix the response at the heart rate "
-            f"(±{gain_sd_pct:.1f}%, ±{phase_sd_deg:.1f}°), which ST level depends on"
+            f"(±{gain_sd_pct:.1f}%, ±{phase_sd_deg:.1f}°), which ST level depends on",
         )
-    return faults
 
 
 def _baseline_is_pinned(lead: Signal, train: PulseTrain, found: Solution) -> bool:
@@ -148,24 +152,29 @@ def _baseline_is_pinned(lead: Signal, train: PulseTrain, found: Solution) -> boo
     return sags and bool(abs(rest / train.height) < _PINNED)
 
 
-def cautions_of(train: PulseTrain, lag_sd_s: float, low_hz: float) -> list[str]:
-    """Doubts that do not make the fit poor."""
-    found = []
+def cautions_of(train: PulseTrain, lag_sd_s: float, low_hz: float) -> Iterator[Caution]:
+    """Those that do not make the fit poor."""
     if low_hz > _MAX_LOW_HZ:
-        found.append(
+        yield Caution(
+            "only-harmonics",
             f"below {low_hz:g} Hz the pulses show the response only at their harmonics, and the "
-            "simplest recorder fills in the rest: capture some quiet tape before or after them too"
+            "simplest recorder fills in the rest. Capture some quiet tape before or after them too",
         )
     if lag_sd_s > _MAX_LAG_SD_S:
-        found.append(
+        yield Caution(
+            "lag-uncertain",
             f"the edges fix the low-pass's lag only to ±{1000 * lag_sd_s:.1f} ms, so levels read "
-            "at the J point may be tens of µV off; those at J+60 ms and later suffer less"
+            "at the J point may be tens of µV off. Those at J+60 ms and later suffer less",
         )
     if not train.polarity_known:
-        found.append("a square wave with no clear start or end hides polarity: taken as upright")
-    elif train.height < 0:
-        found.append(
-            "the pulses point down, so the model inverts and correction turns the leads over; "
-            "a reversed replay looks like this too, and would give a wrong model"
+        yield Caution(
+            "polarity-unknown",
+            "a square wave with no clear start or end does not show the recorder's polarity, so "
+            "it is taken to be upright",
         )
-    return found
+    elif train.height < 0:
+        yield Caution(
+            "pulses-point-down",
+            "the pulses point down, so the model inverts, and a correction turns the leads over. "
+            "Check that the tape ran forwards: a reversed replay looks like this too",
+        )

@@ -1,11 +1,18 @@
 """A recorder model from the calibration pulses at the start of its tape."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from holterbench.compensation.fitting.terms import HIGH_PASS, SECOND_ORDER_LOW_PASS, Curve, Family
+from holterbench.compensation.identification.inputs import held_for_model, replay_speed
+from holterbench.compensation.identification.terms import (
+    HIGH_PASS,
+    SECOND_ORDER_LOW_PASS,
+    Curve,
+    Family,
+)
+from holterbench.compensation.identification.verdict import finished
 from holterbench.compensation.pulses.checks import (
     cautions_of,
     cross_validated,
@@ -29,13 +36,11 @@ from holterbench.compensation.waveforms.solution import Solution, solve
 from holterbench.signals.arrays import Floats
 from holterbench.signals.calibration.edges import find_edges
 from holterbench.signals.calibration.trains import PulseTrain
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError, require_positive
-from holterbench.signals.recording import Recording
+from holterbench.signals.formats.sources import Source, as_recorded
 from holterbench.signals.signal import Signal
-
-if TYPE_CHECKING:
-    pass
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
 _MIN_PULSES = 6  # in a second try, which needs more proof than a first
 _BACKWARDS_THRESHOLD = 6.0  # in -2 ln(marginal likelihood): odds of 20 to 1
@@ -43,28 +48,35 @@ REVERSED_REFUSAL = "a reversed replay cannot be fitted: capture the tape's start
 
 
 def fit_pulses(
-    capture: Recording | Signal, *, name: str = "fitted", speed: float = 1.0, source: str = ""
+    capture: Source,
+    *,
+    name: str = "fitted",
+    speed: float | None = None,
+    source: str = "",
+    pulse_mv: float = PULSE_MV,
+    rate_hz: float | None = None,
 ) -> PulseFit:
-    """Fit a recorder model to the first channel that has 1 mV calibration pulses.
+    """Fit a recorder model to the first channel that has calibration pulses, ``pulse_mv`` high.
 
-    Parameters
-    ----------
-    capture : Recording or Signal
-        On recording time and uncorrected, in any unit.
-    name : str
-        The model's name.
-    speed : float
-        The speed at which the capture was replayed. It only goes into the model.
-    source : str
-        Names the capture in the model's provenance.
-
-    Returns
-    -------
-    PulseFit
-        The model and its quality. Each doubt is also raised as a warning.
+    The capture is uncorrected and on recording time: open a tape's replay with
+    `open_pulse_capture`. It may be in any unit, and if that is a voltage the model keeps the
+    recorder's gain. The replay ``speed`` only goes into the model, and ``source`` names the capture
+    in its provenance. Only an array needs ``rate_hz``.
     """
-    require_positive("the replay speed", speed)
-    lead, train = _pulsed([capture] if isinstance(capture, Signal) else list(capture.signals))
+    require_positive("the pulses' height", pulse_mv)
+    with held_for_model() as of_input:
+        lead, train = _pulsed(list(as_recorded(capture, rate_hz).signals))
+        result = _fit_train(
+            lead, train, pulse_mv, name=name, speed=replay_speed(speed, capture), source=source
+        )
+    gain = MILLIVOLTS_PER_UNIT[lead.unit] / result.mv_per_unit if lead.is_voltage else None
+    model = finished(replace(result.model, measured_gain=gain), of_input)
+    return replace(result, model=model, poor=model.poor, warnings=model.cautions)
+
+
+def _fit_train(
+    lead: Signal, train: PulseTrain, pulse_mv: float, *, name: str, speed: float, source: str
+) -> PulseFit:
     if _comes_last(train, lead.duration_s):
         raise InputError(
             f"the calibration pulses follow the ECG, and end the capture; {REVERSED_REFUSAL}"
@@ -77,17 +89,15 @@ def fit_pulses(
     cautions = []
     # A tape may still be coming up to speed. The last pulses are the most like the ECG.
     if (
-        unsteadiness(train, held_out)
+        any(unsteadiness(train, held_out))
         and (later := _later_pulses(train)).count >= _MIN_PULSES
-        and not unsteadiness(later, (again := _fitted(later))[2])
+        and not any(unsteadiness(later, (again := _fitted(later))[2]))
     ):
-        cautions.append(
-            f"the pulses change along the train, so only the last {later.count} of {train.count} "
-            "were fitted"
-        )
+        kept = f"only the last {later.count} of {train.count} were fitted"
+        cautions.append(Caution("pulses-left-out", f"the pulses change along the train, so {kept}"))
         train, (estimate, found, held_out) = later, again
     lag_s, lag_sd_s = qrs_lag_s(found)
-    faults = faults_of(lead, train, estimate, found, held_out)
+    faults = list(faults_of(lead, train, estimate, found, held_out))
     fitted = build_model(
         found,
         name=name,
@@ -100,14 +110,12 @@ def fit_pulses(
         speed=speed,
         inverted=train.height < 0,
     )
-    for message in fitted.model.cautions:
-        warn(message)
-    uv_per_height = 1000 * PULSE_MV / fitted.gain
+    uv_per_height = 1000 * pulse_mv / fitted.gain
     gain_sd, phase_sd = found.sd(np.array([1.0]))
     return PulseFit(
         model=fitted.model,
         train=train,
-        mv_per_unit=PULSE_MV / (abs(train.height) * fitted.gain),
+        mv_per_unit=pulse_mv / (abs(train.height) * fitted.gain),
         noise_uv=uv_per_height * estimate.noise,
         held_out_uv=uv_per_height * held_out,
         reduced_chi_square=found.best.reduced_chi_square,

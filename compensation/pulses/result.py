@@ -1,52 +1,29 @@
 """What a fit to calibration pulses found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from holterbench.chain.chain import Chain
 from holterbench.compensation.fitting.model import FittedValue
+from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Floats
 from holterbench.signals.calibration.trains import PulseTrain as PulseTrain
+from holterbench.signals.cautions import Caution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class PulseFit:
-    """A recorder model fitted to calibration pulses, and how far to trust it.
+@dataclass(frozen=True, eq=False, repr=False)
+class PulseFit(Fit):
+    """A fit to a ``train`` of calibration pulses, whose channel is ``train.excerpt.name``.
 
-    Attributes
-    ----------
-    model : Chain
-        The model, with its uncertainty.
-    train : PulseTrain
-        The pulses. ``train.excerpt.name`` is their channel.
-    mv_per_unit : float
-        The scale that makes the channel the model's output, in mV per unit.
-    noise_uv : float
-        What no linear recorder explains, in µV rms.
-    held_out_uv : float
-        How far from flat the model leaves pulses that it was not fitted to, beyond their noise, in
-        µV rms.
-    reduced_chi_square : float
-        The misfit, which is near 1 if noise explains it.
-    gain_sd_pct, phase_sd_deg : float
-        Standard uncertainty of the response at 1 Hz, in per cent and degrees.
-    lag_s, lag_sd_s : float
-        Phase delay at the QRS's frequencies and its standard uncertainty, in seconds.
-    poor : bool
-        Whether the model should not be relied on.
-    warnings : tuple of str
-        Why it is poor, and any other doubts.
-    parameters : tuple
-        Where each fitted value stands in the model, as in `FitResult`.
-    covariance : ndarray
-        Of those values, in their own units.
+    ``mv_per_unit`` is the scale that makes that channel the model's output. ``noise_uv`` is the rms
+    that no linear recorder explains, and ``held_out_uv`` is how far from flat, beyond that, the
+    model leaves pulses that it was not fitted to. ``gain_sd_pct`` and ``phase_sd_deg`` hold at
+    1 Hz. ``lag_s`` is the phase delay at the QRS's frequencies. The rest are as in `FitResult`.
     """
 
-    model: Chain
     train: PulseTrain
     mv_per_unit: float
     noise_uv: float
@@ -56,34 +33,32 @@ class PulseFit:
     phase_sd_deg: float
     lag_s: float
     lag_sd_s: float
-    poor: bool
-    warnings: tuple[str, ...]
+    poor: bool = field()
+    warnings: tuple[Caution, ...]
     parameters: tuple[FittedValue, ...]
     covariance: Floats
 
-    def __repr__(self) -> str:
-        return f"<PulseFit: {'poor' if self.poor else 'good'} fit to {self.train.count} pulses>"
+    def _subject(self) -> str:
+        band = "-".join(f"{hz:g}" for hz in self.model.valid_band_hz or ())
+        return f"{self.train.count} pulses in channel {self.train.excerpt.name!r}, {band} Hz"
 
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """The same as ``warnings``, under the name that the other results use."""
-        return self.warnings
-
-    def __str__(self) -> str:
-        train, band = self.train, "-".join(f"{hz:g}" for hz in self.model.valid_band_hz or ())
-        return (
-            f"{'POOR' if self.poor else 'Good'} fit to {train.count} pulses in channel "
-            f"{train.excerpt.name!r}, {band} Hz\n"
+    def _details(self) -> list[str]:
+        train = self.train
+        lines = [
             f"Pulses: {1000 * train.width_s:.0f} ms wide, {train.period_s:.3f} s apart, from "
             f"{train.start_s:.1f} to {train.end_s:.1f} s; {self.mv_per_unit:.4g} mV per unit, "
-            f"noise {self.noise_uv:.0f} µV\n"
-            f"Pulses that were held out are flattened to {self.held_out_uv:.0f} µV rms\n"
+            f"noise {self.noise_uv:.0f} µV",
+            f"Pulses that were held out are flattened to {self.held_out_uv:.0f} µV rms",
             f"At 1 Hz: gain ± {self.gain_sd_pct:.1f}%, phase ± {self.phase_sd_deg:.2f}°. "
-            f"Lag of the QRS: {1000 * self.lag_s:.1f} ± {1000 * self.lag_sd_s:.1f} ms"
-        )
+            f"Lag of the QRS: {1000 * self.lag_s:.1f} ± {1000 * self.lag_sd_s:.1f} ms",
+        ]
+        if any(caution.code == "gain-error" for caution in self.cautions):
+            lines.append(
+                "The gain rests on the pulses' height. If not 1 mV, give it as `pulse_mv=`"
+            )
+        return lines
 
-    def summary(self) -> dict[str, Any]:
-        """The pulses and the fit's quality, as plain data."""
+    def _figures(self) -> dict[str, Any]:
         shape = ("count", "width_s", "period_s", "start_s", "end_s")
         quality = ("noise_uv", "held_out_uv", "reduced_chi_square", "gain_sd_pct", "phase_sd_deg")
         return {
@@ -93,18 +68,7 @@ class PulseFit:
         }
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw a few pulses before and after correction, and the model's Bode plot.
-
-        Parameters
-        ----------
-        ax : Axes or three Axes, optional
-            Where to draw. A single subplot is divided in three. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of the pulses, gain and phase.
-        """
+        """Draw a few pulses before and after correction, then the model's gain and phase."""
         from holterbench.compensation.pulses.plot import plot_pulse_fit
 
         return plot_pulse_fit(ax, self)

@@ -4,7 +4,7 @@ The fit is poor if the TP segment will not flatten, the PQ segment is left off i
 are clipped, or the recorder takes off a moving median.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -12,6 +12,13 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
+from holterbench.compensation.identification.inputs import (
+    Sources,
+    held_for_model,
+    listed,
+    replay_speed,
+)
+from holterbench.compensation.identification.verdict import finished
 from holterbench.compensation.simulator.baseline import (
     flat_baseline,
     tp_segment_s,
@@ -23,8 +30,9 @@ from holterbench.compensation.simulator.result import SimulatorBeat, SimulatorFi
 from holterbench.compensation.waveforms.likelihood import ResponseLikelihood, pooled
 from holterbench.compensation.waveforms.model import build_model, st_sd_uv
 from holterbench.compensation.waveforms.posterior import Posterior
-from holterbench.signals.cautions import warn
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.cautions import Caution, caution
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import as_recorded
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.recording import Recording
 
@@ -36,43 +44,28 @@ _MAX_PQ_STEP_UV = 20.0
 
 
 def fit_simulator(
-    recordings: Recording | Sequence[Recording],
+    recordings: Sources,
     *,
     name: str = "fitted",
-    speed: float = 1.0,
+    speed: float | None = None,
     source: str = "",
+    rate_hz: float | None = None,
 ) -> SimulatorFit:
-    """Fit each lead's low-frequency response to recordings of a patient simulator.
+    """Fit each lead's low-frequency response to uncorrected recordings of a patient simulator.
 
-    The simulator's TP segment is taken to be flat. Its ST level is never used. The low-pass end of
-    the band cannot be seen, and is left out of the model.
-
-    Parameters
-    ----------
-    recordings : Recording or sequence of Recording
-        Uncorrected normal sinus rhythm, each at one steady rate. The slower the better: 30 to
-        60 bpm leaves a long TP segment. Leads are matched by name.
-    name : str
-        The model's name.
-    speed : float
-        The speed at which a tape was replayed. It only goes into the model.
-    source : str
-        Names the recordings in the model's provenance.
-
-    Returns
-    -------
-    SimulatorFit
-        The model and its quality. Each doubt is also raised as a warning.
-
-    Raises
-    ------
-    InputError
-        If the beats vary as a patient's do, or leave no TP segment.
+    Each holds normal sinus rhythm at one steady rate, best at 30 to 60 bpm, and their leads are
+    matched by name. The TP segment is taken to be flat, and the ST level is never used. The model
+    leaves out the low-pass end of the band, which cannot be seen. Beats that vary as a patient's
+    do, or that leave no TP segment, are refused. The other arguments are as in `fit_pulses`.
     """
-    require_positive("the replay speed", speed)
-    recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
-    if not recordings:
-        raise InputError("give at least one recording of a simulator")
+    given = listed(recordings)
+    with held_for_model() as of_input:
+        opened = [as_recorded(each, rate_hz) for each in given]
+        result = _fit_leads(opened, name, replay_speed(speed, given[0]), source)
+    return replace(result, model=finished(result.model, of_input))
+
+
+def _fit_leads(recordings: list[Recording], name: str, speed: float, source: str) -> SimulatorFit:
     read = [(recording.name, _cycles(recording)) for recording in recordings]
     segments = [(cycles, tp_s) for _, cycles in read if (tp_s := tp_segment_s(cycles))]
     own = _likelihoods(segments)
@@ -109,13 +102,11 @@ def fit_simulator(
         lead for lead, found in fits.items() if borrows(found.best, own[lead], own.values())
     )
     if borrowed:
-        caution = (
-            f"model {name}: the simulator's beat says too little of {', '.join(borrowed)}, "
-            "where the response is borrowed in part from the other leads"
+        caution(
+            "borrowed-response",
+            f"the simulator's beat says too little of {', '.join(borrowed)}, so the response "
+            "there is borrowed in part from the other leads",
         )
-        model = replace(model, cautions=(*model.cautions, caution))
-    for message in model.cautions:
-        warn(message)
     return SimulatorFit(
         model=model,
         beats=tuple(chain.from_iterable(beats.values())),
@@ -152,37 +143,39 @@ def _likelihoods(usable: list[tuple[Cycles, tuple[float, float]]]) -> dict[str, 
     return {name: pooled(own) for name, own in parts.items()}
 
 
-def _non_linearities(lead: str, found: Posterior, fitted: list[Cycles]) -> list[str]:
-    faults = []
+def _non_linearities(lead: str, found: Posterior, fitted: list[Cycles]) -> Iterator[Caution]:
     if any(lead_key(name) == lead_key(lead) for cycles in fitted for name in cycles.clipped):
-        faults.append("the beats are clipped: turn the simulator's amplitude down")
+        yield Caution("clipped", "the beats are clipped. Turn the simulator's amplitude down")
     # A linear high-pass would put the mean at zero, and DC coupling would need no stage.
     if found.best.terms and all(cycles.median_is_zero for cycles in fitted):
-        faults.append(
-            "the recording's median is held at zero: the recorder takes off a moving median, "
-            "which moves ST differently in each ECG, and no filter can undo it"
+        yield Caution(
+            "moving-median",
+            "the recording's median is held at zero, so the recorder takes off a moving median. "
+            "That moves ST differently in each ECG, and no filter can undo it",
         )
-    return faults
 
 
-def _misfits(found: Posterior, own: ResponseLikelihood, beats: list[SimulatorBeat]) -> list[str]:
-    faults = []
+def _misfits(
+    found: Posterior, own: ResponseLikelihood, beats: list[SimulatorBeat]
+) -> Iterator[Caution]:
     if (step_uv := max(map(_pq_step_uv, beats))) > _MAX_PQ_STEP_UV:
-        faults.append(
-            f"the corrected PQ segment lies {step_uv:.0f} µV from the TP segment, with which a "
-            "simulator keeps it level"
+        yield Caution(
+            "pq-not-level",
+            f"after correction the PQ segment lies {step_uv:.0f} µV from the TP segment. A "
+            "simulator keeps the two level, so the model is probably wrong",
         )
     if (chi_square := own_chi_square(found.best, own)) > _MAX_CHI_SQUARE:
-        faults.append(
+        yield Caution(
+            "misfit",
             f"the corrected TP segment strays from level by {np.sqrt(chi_square):.1f} times what "
-            "noise explains: the simulator's baseline may not be flat, or the recorder not linear"
+            "noise explains. The simulator's baseline may not be flat, or the recorder not linear",
         )
     if (sd_uv := st_sd_uv(found)) > _MAX_ST_SD_UV:
-        faults.append(
-            f"the recordings leave a typical ST level uncertain by ±{sd_uv:.0f} µV: "
-            "record a slower rate, a larger beat or for longer"
+        yield Caution(
+            "too-little-evidence",
+            f"the recordings leave a typical ST level uncertain by ±{sd_uv:.0f} µV. "
+            "Record a slower rate, a larger beat or for longer",
         )
-    return faults
 
 
 def _beat(

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from holterbench.chain.stages.digital import MovingAverageBaseline, ZeroPhaseHighPass
-from holterbench.compensation.fitting.digital import PERHAPS_DIGITAL
+from holterbench.compensation.identification.digital import PERHAPS_DIGITAL
 from holterbench.compensation.waveforms.likelihood import ResponseLikelihood, pooled
 from holterbench.compensation.waveforms.posterior import Posterior
 from holterbench.compensation.waveforms.search import LOW_FREQUENCY, select_model

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterbench.chain.chain import Chain, with_verdict
+from holterbench.chain.chain import Chain
 from holterbench.chain.provenance import Provenance
 from holterbench.compensation.fitting.model import SIDES_NOTE, FittedValue, assemble
 from holterbench.compensation.fitting.refinement import Refined
 from holterbench.compensation.fitting.uncertainty import condensed, error_grid_hz
+from holterbench.compensation.identification.verdict import checked
 from holterbench.compensation.waveforms.posterior import Posterior
 from holterbench.compensation.waveforms.solution import (
     NUISANCE_COUNT,
@@ -18,10 +19,11 @@ from holterbench.compensation.waveforms.solution import (
     surplus_bumps,
 )
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution
+from holterbench.signals.lineage import ResponseErrors
 from holterbench.signals.synthetic.ecg import DOMINANT_R, synthetic_ecg
 
 _LAG_HZ = 20.0
-_POOR_FIT = 2.0  # a response that is not understood errs by more than a linearisation can tell
 _LAG_PER_BUMP_S = 0.0015  # set on the rippled recorders of benchmarks/pair.py
 _UNMEASURED_LAG_S = 0.003  # a first-order low-pass at 53 Hz
 
@@ -43,11 +45,12 @@ def build_model(
     source: str,
     description: str,
     band_hz: tuple[float, float],
-    faults: Sequence[str] = (),
-    cautions: Sequence[str] = (),
+    faults: Sequence[Caution] = (),
+    cautions: Sequence[Caution] = (),
     speed: float = 1.0,
     inverted: bool = False,
     tape: bool = True,
+    also_uncertain: ResponseErrors | None = None,
 ) -> FittedModel:
     """Any of ``faults`` makes the fit poor. ``source`` goes into each value's provenance.
 
@@ -57,6 +60,8 @@ def build_model(
     model, parameters, covariance = assemble(refined, source, speed, None, digital=not tape)
     hz = error_grid_hz(refined)
     modes = np.vstack([found.error_modes(hz), 2j * np.pi * hz * _hidden_lag_s(found.best)])
+    if also_uncertain:
+        modes = np.vstack([modes, also_uncertain(hz)])
     model = replace(
         model,
         name=name,
@@ -65,10 +70,10 @@ def build_model(
         else description,
         speed_provenance=Provenance("assumed", "the recording's own, which it cannot measure"),
         valid_band_hz=band_hz,
-        uncertainty=condensed(modes * (_POOR_FIT if faults else 1), hz, speed),
+        uncertainty=condensed(modes, hz, speed),
     )
     gain = float(np.exp(refined.log_gain)) * model.reference_gain
-    return FittedModel(with_verdict(model, faults, cautions), gain, parameters, covariance)
+    return FittedModel(checked(model, faults, cautions), gain, parameters, covariance)
 
 
 def qrs_lag_s(found: Posterior) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.chain.stages.rational import HighPass, LowPass
-from holterbench.compensation.fitting.terms import (
+from holterbench.compensation.identification.terms import (
     CONTOUR,
     FAMILIES,
     HIGH_PASS,

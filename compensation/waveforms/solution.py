@@ -18,10 +18,10 @@ import numpy as np
 from holterbench.chain.basis import GaussianBasis
 from holterbench.chain.stages.nonrational import HeadContour
 from holterbench.chain.stages.rational import AllPass, HighPass, LowPass, Resonance, Shelf
-from holterbench.compensation.fitting.least_squares import Limits, Linearisation, minimise
 from holterbench.compensation.fitting.points import wrap
 from holterbench.compensation.fitting.solver import unpack
-from holterbench.compensation.fitting.terms import (
+from holterbench.compensation.identification.least_squares import Limits, Linearisation, minimise
+from holterbench.compensation.identification.terms import (
     CONTOUR,
     HIGH_PASS,
     LOW_PASS,
@@ -91,6 +91,10 @@ class Solution:
     @property
     def reduced_chi_square(self) -> float:
         return float(np.mean(self.residual**2))
+
+    @property
+    def delay_s(self) -> float:
+        return float(self.values[1])
 
     @property
     def rounding(self) -> float:

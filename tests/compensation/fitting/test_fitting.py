@@ -7,8 +7,8 @@ from scipy import signal
 
 from holterbench.chain import Delay
 from holterbench.compensation import fit
-from holterbench.compensation.fitting.ripples import RIPPLES
-from holterbench.compensation.fitting.terms import FAMILIES, starting_values
+from holterbench.compensation.identification.ripples import RIPPLES
+from holterbench.compensation.identification.terms import FAMILIES, starting_values
 from holterbench.signals import FrequencyResponse, HolterbenchWarning, InputError
 from tests.support.fit_recorders import Recorder, bump, designed, high_pass, random_recorder
 

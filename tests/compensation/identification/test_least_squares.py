@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from holterbench.compensation.fitting.least_squares import Limits, Linearisation, minimise
+from holterbench.compensation.identification.least_squares import Limits, Linearisation, minimise
 
 
 def test_bounds_and_priors_give_what_scipy_finds():

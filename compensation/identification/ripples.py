@@ -12,7 +12,7 @@ import numpy as np
 
 from holterbench.chain.stages import formulas
 from holterbench.chain.stages.nonrational import Table
-from holterbench.compensation.fitting.terms import Family, Setting, Term, differentiated
+from holterbench.compensation.identification.terms import Family, Setting, Term, differentiated
 from holterbench.signals.arrays import Floats
 
 _MAX_KNOTS = 600

@@ -9,7 +9,7 @@ from scipy.signal import buttap
 
 from holterbench.chain.stages import digital, formulas
 from holterbench.chain.stages.stage import Stage
-from holterbench.compensation.fitting.terms import (
+from holterbench.compensation.identification.terms import (
     Family,
     Setting,
     cascade,

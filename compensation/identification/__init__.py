@@ -1,0 +1,1 @@
+"""System identification: the one search, posterior and verdict behind every fit."""

@@ -1,0 +1,123 @@
+"""What the result of every fit has: a model, a verdict, a summary and a text."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from holterbench.chain.chain import Chain
+from holterbench.chain.stages.nonrational import Table
+from holterbench.chain.stages.stage import Stage
+from holterbench.signals.cautions import Caution, caution_keys
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    """A recorder model that was fitted, and how far to trust it.
+
+    The ``model`` has a gain of 1 at 10 Hz, and carries its uncertainty and the fit's cautions.
+    """
+
+    model: Chain
+
+    @property
+    def verdict(self) -> Literal["good", "doubtful", "poor"]:
+        """It is poor if a check failed, doubtful if there is any other caution, and else good."""
+        return "poor" if self.poor else "doubtful" if self.cautions else "good"
+
+    @cached_property  # so that a released result can keep its field of this name
+    def poor(self) -> bool:
+        """Whether the model, or that of any lead, is unfit to correct an ECG by."""
+        return self.model.poor
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those of the fit and of its input. They travel in the model's file."""
+        return self.model.cautions
+
+    @abstractmethod
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
+        """Draw the evidence: on an Axes for each panel, on one to divide, or on a new figure."""
+
+    def summary(self) -> dict[str, Any]:
+        """The verdict, the fit's figures and the model's stages, as plain values."""
+        model = self.model
+        leads = {name: _plain(lead) for name, lead in model.leads.items()}
+        return {
+            "verdict": self.verdict,
+            **caution_keys(self.cautions),
+            "speed": model.speed,
+            "valid_band_hz": model.valid_band_hz,
+            **_plain(model),
+            **({"leads": leads} if leads else {}),
+            **self._figures(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.verdict} fit to {self._subject()}>"
+
+    def __str__(self) -> str:
+        verdict = "POOR" if self.poor else self.verdict.capitalize()
+        lines = [f"{verdict} fit to {self._subject()}"]
+        lines += [f"Caution: {caution}." for caution in self.cautions]
+        lines += self._details()
+        for name, lead in self.model.leads.items():
+            lines += [f"Lead {name}:", *_model_lines(lead)]
+        return "\n".join([*lines, *(() if self.model.leads else _model_lines(self.model))])
+
+    @abstractmethod
+    def _subject(self) -> str:
+        """What was fitted, in words that follow "fit to"."""
+
+    @abstractmethod
+    def _details(self) -> list[str]:
+        """Lines that say how well it was fitted."""
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]:
+        """This kind of fit's own keys of the summary."""
+
+
+def _plain(model: Chain) -> dict[str, Any]:
+    stages = [
+        {
+            "side": side,
+            "kind": stage.kind,
+            "values": _stated(stage),
+            "sd": {name: stage.provenance_of(name).sd for name in _stated(stage)},
+        }
+        for side, stage in model.stages()
+    ]
+    measured = {"measured_gain": model.measured_gain, "clock_error_ppm": model.clock_error_ppm}
+    return {"poor": model.poor, "stages": stages, **measured}
+
+
+def _model_lines(model: Chain) -> Iterator[str]:
+    width = max((len(stage.kind) + 1 for _, stage in model.stages()), default=0)
+    for side, stage in model.stages():
+        where = "" if model.sample_rate_hz else f"{side:<8}"  # a digital recorder has no sides
+        yield f"  {where}{stage.kind:<{width}} {_values_text(stage)}".rstrip()
+    if not width:
+        yield "  no stage: the response is flat"
+    if model.measured_gain:
+        yield f"  gain at 10 Hz: {model.measured_gain:.3f} mV per mV"
+
+
+def _stated(stage: Stage) -> dict[str, Any]:
+    return {name: value for name, value in stage.values.items() if value is not None}
+
+
+def _values_text(stage: Stage) -> str:
+    if isinstance(stage, Table):
+        gain_pct = 100 * max(abs(gain - 1) for gain in stage.gain)
+        phase_deg = max(map(abs, stage.phase_deg))
+        return f"{len(stage.gain)} rows, up to {gain_pct:.1f}% and {phase_deg:.1f}°"
+    parts = []
+    for name, value in _stated(stage).items():
+        sd = stage.provenance_of(name).sd
+        parts.append(f"{name} {value:.4g}" + (" (assumed)" if sd is None else f" ± {sd:.2g}"))
+    return ", ".join(parts)
