@@ -138,10 +138,8 @@ def pair(number: int, rng: np.random.Generator) -> Case:
     else:
         kind = ("moving average", "forwards and backwards", "IIR")[number % 14 - len(KINDS)]
         truth = random_digital_recorder(kind, rng)[0]
-    given = ectopic_ecg(40, seed=number)[0] if number % 2 else None
-    given = (
-        synthetic_ecg(40, 250, seed=number).recording.lead(0).samples if given is None else given
-    )
+    steady = synthetic_ecg(40, 250, seed=number).recording.lead(0).samples
+    given = ectopic_ecg(40, seed=number)[0] if number % 2 else steady
     output = recorded(
         given,
         250,
@@ -195,7 +193,7 @@ def hardware(number: int, _: np.random.Generator) -> Case:
 
 
 def _flat_st(model: Chain, recordings: list) -> tuple[np.ndarray, np.ndarray]:
-    """Each lead's corrected level 70 ms after R, above that 70 ms before it. Both are taken as 0."""
+    """Each lead's corrected level 70 ms after R, above that 70 ms before it, should be 0."""
     left, sd = [], []
     for recording in recordings:
         peaks = signal.find_peaks(recording.channel("II").samples, 0.5, distance=100)[0]

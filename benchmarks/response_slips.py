@@ -26,14 +26,14 @@ from tests.support.fit_recorders import (
 Slip = Callable[[FrequencyResponse], FrequencyResponse]
 
 SLIPS: dict[str, tuple[Slip, str]] = {
-    "Lag positive": (lambda r: replace(r, phase_deg=-r.phase_deg), "sign reversed"),
-    "Radians": (lambda r: replace(r, phase_deg=np.radians(r.phase_deg)), "radians"),
-    "Decibels": (lambda r: replace(r, gain=20 * np.log10(1e5 * r.gain)), "decibels"),
-    "Input over output": (lambda r: replace(r, gain=1 / r.gain), "input over output"),
-    "rad/s": (lambda r: replace(r, frequency_hz=2 * np.pi * r.frequency_hz), "rad/s"),
-    "Replay time": (lambda r: replace(r, frequency_hz=60 * r.frequency_hz), "replay time"),
+    "Lag positive": (lambda r: replace(r, phase_deg=-r.phase_deg), "phase-sign"),
+    "Radians": (lambda r: replace(r, phase_deg=np.radians(r.phase_deg)), "phase-in-radians"),
+    "Decibels": (lambda r: replace(r, gain=20 * np.log10(1e5 * r.gain)), "gain-in-decibels"),
+    "Input over output": (lambda r: replace(r, gain=1 / r.gain), "gain-upside-down"),
+    "rad/s": (lambda r: replace(r, frequency_hz=2 * np.pi * r.frequency_hz), "frequency-unit"),
+    "Replay time": (lambda r: replace(r, frequency_hz=60 * r.frequency_hz), "frequency-unit"),
 }
-"""Each with the words that name it."""
+"""Each with the code that names it."""
 
 
 def measured(recorder: Recorder, rng: np.random.Generator) -> FrequencyResponse:
@@ -48,15 +48,15 @@ def main() -> None:
     tables = [measured(random_recorder(kind, rng), rng) for kind in KINDS * count]
     print("| Table | Cases | Named | Poor, but not named | Passed |\n" + "|---" * 5 + "|")
 
-    def row(label: str, responses: list[FrequencyResponse], *words: str) -> None:
+    def row(label: str, responses: list[FrequencyResponse], *codes: str) -> None:
         results = [fit(response) for response in responses]
-        named = sum(any(w in "".join(r.model.cautions) for w in words) for r in results)
+        named = sum(any(each.code in codes for each in r.cautions) for r in results)
         poor = sum(result.poor for result in results)
         print(f"| {label} | {len(results)} | {named} | {poor - named} | {len(results) - poor} |")
 
-    for label, (slip, words) in SLIPS.items():
-        row(label, [slip(table) for table in tables], words)
-    every = [words for _, words in SLIPS.values()]
+    for label, (slip, code) in SLIPS.items():
+        row(label, [slip(table) for table in tables], code)
+    every = [code for _, code in SLIPS.values()]
     digital = [random_digital_recorder(kind, rng)[0] for kind in DIGITAL_KINDS * count]
     row("Right, analogue", tables, *every)
     row("Right, digital", [measured(recorder, rng) for recorder in digital], *every)

@@ -105,13 +105,16 @@ def _fit_response(
     replay_time: bool,
     name: str,
 ) -> "Fit":
-    from holterbench.compensation.fitting.response import fit, read_for_fit
+    from holterbench.compensation.fitting.response import fit
+    from holterbench.compensation.identification.inputs import held_for_model
+    from holterbench.signals.formats.response_csv import read_measured_responses
     from holterbench.signals.formats.toml_document import located
 
     need_phase = "minimum_phase" not in options
-    read = read_for_fit(
-        path, speed, replay_time=replay_time, options=reading, need_phase=need_phase
-    )
+    with held_for_model():  # the responses keep these cautions
+        read = read_measured_responses(
+            path, speed, replay_time=replay_time, options=reading, need_phase=need_phase
+        )
     with located(path):
         return fit(read, name=name, speed=speed, **options)
 

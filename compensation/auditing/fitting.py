@@ -99,7 +99,7 @@ def fit_ecg(
     *,
     name: str = "ecg-fit",
     source: str = "",
-    speed: float | None = None,
+    speed: float = 1.0,
     screen: bool = True,
     progress: Progress = no_progress,
     rate_hz: float | None = None,

@@ -38,7 +38,7 @@ _ROWS = (("gain", 100.0, "%"), ("phase", float(np.degrees(1.0)), "°"))
 
 @dataclass(frozen=True, eq=False)
 class Quality:
-    """How well the points are met. ``rms`` is of ln(gain) and of phase in radians, outliers aside."""
+    """How well the points are met. ``rms`` is of ln(gain) and of radians, outliers aside."""
 
     outlier: Bools
     rms: Floats

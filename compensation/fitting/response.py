@@ -115,18 +115,10 @@ def fit_leads(
     return PerLeadFit(replace(model, description=f"Fitted to leads {', '.join(leads)}."), fits)
 
 
-def read_for_fit(
-    path: str | PathLike[str], speed: float | None, **options: Any
-) -> list[FrequencyResponse]:
-    """A table's responses, which keep the cautions of reading it for the model to carry."""
-    with held_for_model() as of_file:
-        read = read_measured_responses(path, speed, **options)
-    return [replace(each, cautions=(*each.cautions, *of_file)) for each in read]
-
-
 def _responses(given: object, speed: float | None, *, need_phase: bool) -> list[FrequencyResponse]:
     if isinstance(given, str | PathLike):
-        return read_for_fit(given, speed, need_phase=need_phase)
+        with held_for_model():  # the responses keep these cautions
+            return list(read_measured_responses(given, speed, need_phase=need_phase))
     held = getattr(given, "responses", None) or getattr(given, "response", given)
     responses = list(held) if isinstance(held, list | tuple) else [held]
     if not responses or not all(isinstance(each, FrequencyResponse) for each in responses):

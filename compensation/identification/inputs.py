@@ -23,9 +23,9 @@ def listed(sources: Sources) -> list[Source]:
     return list(sources) if several else [sources]
 
 
-def replay_speed(stated: float | None, source: object) -> float:
-    """The stated speed, or else that of an opened capture, or else 1."""
-    speed: float = getattr(source, "speed", 1.0) if stated is None else stated
+def replay_speed(stated: float, source: object) -> float:
+    """An opened capture knows its own speed, which stands unless another is stated."""
+    speed: float = getattr(source, "speed", 1.0) if stated == 1 else stated
     require_positive("the replay speed", speed)
     return speed
 

@@ -40,7 +40,7 @@ def fit_pair(
     output: Source,
     *,
     name: str = "fitted",
-    speed: float | None = None,
+    speed: float = 1.0,
     source: str = "",
     rate_hz: float | None = None,
 ) -> PairFit:

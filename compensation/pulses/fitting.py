@@ -51,7 +51,7 @@ def fit_pulses(
     capture: Source,
     *,
     name: str = "fitted",
-    speed: float | None = None,
+    speed: float = 1.0,
     source: str = "",
     pulse_mv: float = PULSE_MV,
     rate_hz: float | None = None,

@@ -54,7 +54,7 @@ class PulseFit(Fit):
         ]
         if any(caution.code == "gain-error" for caution in self.cautions):
             lines.append(
-                "The gain rests on the pulses' height. If not 1 mV, give it as `pulse_mv=`"
+                "The gain rests on the pulses' height. If it is not 1 mV, give `pulse_mv=`"
             )
         return lines
 

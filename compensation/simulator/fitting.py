@@ -47,7 +47,7 @@ def fit_simulator(
     recordings: Sources,
     *,
     name: str = "fitted",
-    speed: float | None = None,
+    speed: float = 1.0,
     source: str = "",
     rate_hz: float | None = None,
 ) -> SimulatorFit:

@@ -65,7 +65,7 @@ def test_it_takes_a_response_or_pulses(cli, tmp_path, inputs):
 @pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
 def test_an_inverting_tape_comes_out_upright_once(cli, tmp_path):
     wav, model, out = write_tape(tmp_path, sign=-1), tmp_path / "m.toml", tmp_path / "out.hea"
-    assert "point down" in cli("fit", "--pulses", wav, "-o", model).err
+    assert cli("fit", "--pulses", wav, "-o", model).codes == ["pulses-point-down"]
     assert load_model(model).response([10.0])[0].real < -0.9
     assert cli("correct", wav, "--model", model, "--no-screen", "-o", out).status == 0
     lead = read_recording(out).lead(0)

@@ -9,6 +9,7 @@ from holterbench.compensation import audit, quick_audit
 from holterbench.compensation.auditing.excerpts import Excerpts
 from holterbench.compensation.auditing.recorders import low_end
 from holterbench.signals import InputError, Recording, Signal, read_recording
+from tests.support.cautions import codes
 from tests.support.ectopic_ecg import RATE_HZ, ectopic_ecg, high_passed, recording_of
 
 
@@ -46,7 +47,7 @@ def test_the_corner_of_a_scipy_filter_is_found(mv, audited, corner_hz, order, ve
     assert found.verdict == verdict
     assert holds(found.remaining, equivalent_hz)
     assert found.remaining.corner_hz == pytest.approx(equivalent_hz, abs=0.08)
-    assert bool(found.cautions) == (verdict == "inconsistent")
+    assert codes(found) == (["distorted"] if verdict == "inconsistent" else [])
 
 
 def test_a_right_model_passes_whatever_its_polarity_delay_and_roll_off(mv, audited):
@@ -61,6 +62,7 @@ def test_a_model_that_claims_too_much_or_too_little_is_told_apart(mv, audited):
     assert holds(too_much.remaining, -(0.15 + 12 / 32.59))
     assert "adds false ST" in too_much.cautions[0] and "medilog-mk1-pb3" in too_much.cautions[0]
     too_little = audited(high_passed(mv, 0.6), load_model("diagnostic"))
+    assert codes(too_much) == codes(too_little) == ["model-mismatch"]
     assert holds(too_little.remaining, 0.55)
     assert "more distortion than the model removes" in too_little.cautions[0]
 
@@ -85,7 +87,8 @@ def test_each_lead_meets_its_own_model(mv, audited):
 
 def test_one_lead_that_differs_is_not_averaged_away(mv, audited):
     found = audited([*mv, high_passed(mv[0], 0.7, 2)])
-    assert found.remaining.verdict != "inconsistent" == found.verdict
+    assert found.remaining.verdict != "inconsistent"  # pooled, the leads pass
+    assert found.verdict == "inconsistent"
     assert "in lead V5" in found.finding
 
 
@@ -104,7 +107,7 @@ def test_gaps_offsets_and_a_dead_lead_do_not_mislead(mv, audited):
 )
 def test_without_ectopic_beats_nothing_is_decided(samples):
     found = audit(recording_of(high_passed(samples, 0.7)), screen=False)
-    assert found.verdict == "undecided" and "too few" in found.finding
+    assert found.verdict == "undecided" and "8 are needed" in found.finding
     assert np.isnan(found.summary()["remaining_corner_hz"])
     assert len(found.plot(Figure().add_subplot())) == 3
 

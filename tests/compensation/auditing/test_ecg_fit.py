@@ -5,7 +5,8 @@ from scipy import signal as sp
 from holterbench.analysis import analyse_st
 from holterbench.chain import load_model, save_model
 from holterbench.compensation import correct, correction_errors, fit_ecg
-from holterbench.signals import HolterbenchWarning, InputError
+from holterbench.signals import InputError
+from tests.support.cautions import cautioned
 from tests.support.ectopic_ecg import ectopic_ecg, high_passed, recording_of
 
 
@@ -56,6 +57,6 @@ def test_recordings_from_two_recorders_are_refused(mv):
 
 def test_leads_that_differ_give_a_poor_model(mv):
     recorded = np.array([*high_passed(mv, 0.7, 2), mv[0]])
-    with pytest.warns(HolterbenchWarning, match="poor fit.*lead V5"):
+    with cautioned("poor-fit", "model-mismatch"):
         result = fit_ecg(recording_of(recorded))
     assert result.poor and str(result).startswith("POOR")

@@ -9,7 +9,8 @@ from holterbench.chain import Delay
 from holterbench.compensation import fit
 from holterbench.compensation.identification.ripples import RIPPLES
 from holterbench.compensation.identification.terms import FAMILIES, starting_values
-from holterbench.signals import FrequencyResponse, HolterbenchWarning, InputError
+from holterbench.signals import FrequencyResponse, InputError
+from tests.support.cautions import cautioned, codes
 from tests.support.fit_recorders import Recorder, bump, designed, high_pass, random_recorder
 
 SWEEP_HZ = np.geomspace(0.05, 100, 35)
@@ -96,15 +97,16 @@ def test_outliers_are_named_and_do_not_bend_the_model():
     gain, phase_deg = measured.gain.copy(), measured.phase_deg.copy()
     gain[12] *= 1.6
     phase_deg[17] += 120
-    with pytest.warns(HolterbenchWarning, match="outliers: the points at 0.731, 2.24 Hz"):
+    with cautioned("outliers"):
         result = fit(replace(measured, gain=gain, phase_deg=phase_deg))
-    assert not result.poor
+    assert result.verdict == "doubtful"
+    assert "0.731, 2.24 Hz" in result.model.cautions[0]
     assert np.flatnonzero(result.outlier).tolist() == [12, 17]
     assert result.phase_residual_deg[17] == pytest.approx(120, abs=1)
     assert error_of(result, PLAIN) < 0.002
 
 
-@pytest.mark.filterwarnings("ignore:left out as outliers")
+@pytest.mark.filterwarnings("ignore:.*left out as outliers")
 def test_thousands_of_points_average_their_noise_away():
     recorder = replace(PLAIN, delay_s=0.2)
     result = fit(recorder.measure(np.geomspace(0.05, 100, 3000), 0.02, 1.0))
@@ -119,12 +121,12 @@ def test_garbage_is_poor_and_not_interpolated(count):
     columns = rng.uniform(0.2, 2, count), rng.uniform(-180, 180, count)
     result = fit(FrequencyResponse(np.geomspace(0.05, 100, count), *columns))
     assert result.poor
-    assert "worst at" in result.model.description
+    assert "misfit" in codes(result)
     assert "table" not in kinds(result)
 
 
 def test_a_band_that_misses_the_st_frequencies_is_poor():
-    with pytest.warns(HolterbenchWarning, match="between 3 and 100 Hz, but ST level depends"):
+    with cautioned("poor-fit", "st-band-not-measured"):
         assert fit(PLAIN.measure(np.geomspace(3, 100, 12))).poor
 
 
@@ -142,5 +144,5 @@ def test_a_fit_and_its_model_draw_themselves_without_the_delay():
     fitted, *_, model = axes[1].get_lines()
     assert fitted.get_ydata()[-1] == pytest.approx(-np.degrees(np.arctan(100 / 60)), abs=0.2)
     assert model.get_ydata()[-1] == pytest.approx(fitted.get_ydata()[-1])
-    assert repr(result) == "<FitResult: good fit to 18 points, 0.00% and 0.00° rms>"
+    assert repr(result) == "<FitResult: good fit to 18 points, 0.05-100 Hz>"
     assert repr(result.model) == "<Chain 'fitted' at x1: high-pass, low-pass, delay>"

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from holterbench.compensation import fit
-from holterbench.signals import HolterbenchWarning
+from tests.support.cautions import cautioned, codes
 from tests.support.fit_recorders import Recorder, designed, high_pass, recursive
 
 HZ = np.geomspace(0.1, 100, 14)
@@ -14,35 +14,36 @@ RIGHT = Recorder((high_pass(0.5), TOP)).measure(HZ, 0.005, 0.3)
 
 
 @pytest.mark.parametrize(
-    ("wrong", "advice"),
+    ("wrong", "code"),
     [
-        ({"phase_deg": -RIGHT.phase_deg}, "sign reversed.*`flip_phase=True`"),
-        ({"phase_deg": 0 * HZ}, "phase is 0° throughout.*`minimum_phase=True`"),
-        ({"phase_deg": np.radians(RIGHT.phase_deg)}, "fits as radians"),
-        ({"gain": 20 * np.log10(1000 * RIGHT.gain)}, "fits as gain in decibels"),
-        ({"frequency_hz": 2 * np.pi * HZ}, "in rad/s"),
+        ({"phase_deg": -RIGHT.phase_deg}, "phase-sign"),
+        ({"phase_deg": 0 * HZ}, "phase-missing"),
+        ({"phase_deg": np.radians(RIGHT.phase_deg)}, "phase-in-radians"),
+        ({"gain": 20 * np.log10(1000 * RIGHT.gain)}, "gain-in-decibels"),
+        ({"frequency_hz": 2 * np.pi * HZ}, "frequency-unit"),
     ],
     ids=["sign", "zeros", "radians", "decibels", "rad/s"],
 )
-def test_a_slip_is_named_and_makes_the_model_poor(wrong, advice):
-    with pytest.warns(HolterbenchWarning, match=f"poor fit: .*{advice}"):
+def test_a_slip_is_named_and_makes_the_model_poor(wrong, code):
+    with cautioned("poor-fit", code):
         result = fit(replace(RIGHT, **wrong))
     assert result.poor and result.model.poor
 
 
-@pytest.mark.filterwarnings("ignore:left out as outliers")
+@pytest.mark.filterwarnings("ignore:.*left out as outliers")
 @pytest.mark.parametrize(
     "part",
     [lambda f: (1j * f - 0.6) / (1j * f + 0.6), lambda f: np.conj(high_pass(0.4)(f))],
     ids=["all-pass", "reversed tape"],
 )
 def test_a_recorder_whose_phase_is_truly_odd_is_not_accused(part):
-    assert fit(Recorder((high_pass(0.15), part, TOP)).measure(HZ, 0.005, 0.3)).model.cautions == ()
+    result = fit(Recorder((high_pass(0.15), part, TOP)).measure(HZ, 0.005, 0.3))
+    assert set(codes(result)) <= {"outliers"}
 
 
 def test_no_phase_is_named_but_not_poor_where_a_digital_filter_explains_it():
     two_way = recursive(2, 0.5, "high", 250, both_ways=True)
-    with pytest.warns(HolterbenchWarning, match="phase is 0° throughout"):
+    with cautioned("phase-missing"):
         assert not fit(Recorder((two_way,)).measure(HZ)).poor
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from holterbench.chain.model_uncertainty import model_errors
 from holterbench.compensation import fit
+from tests.support.cautions import codes
 from tests.support.fit_recorders import Recorder, high_pass, sampled, subtracted
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -49,7 +50,7 @@ def test_gain_alone_gives_the_minimum_phase_with_room_for_another():
 def test_gain_alone_says_when_it_is_that_of_a_linear_phase_filter():
     recorder = Recorder((subtracted(sampled(np.ones(251) / 251, 250)),))
     model = fit(recorder.measure(np.geomspace(0.2, 20, 20), 0.002), minimum_phase=True).model
-    assert any("need not be of minimum phase" in caution for caution in model.cautions)
+    assert "not-minimum-phase" in codes(model)
 
 
 @pytest.mark.parametrize("delay_s", [0.002, 0.0033])

@@ -3,7 +3,8 @@ import pytest
 from scipy import ndimage, signal
 
 from holterbench.compensation import correct, fit_pair
-from holterbench.signals import HolterbenchWarning, InputError, Recording, Signal, synthetic_ecg
+from holterbench.signals import InputError, Recording, Signal, synthetic_ecg
+from tests.support.cautions import cautioned
 from tests.support.fit_recorders import Recorder, designed, high_pass
 from tests.support.known_input import recorded
 
@@ -13,11 +14,14 @@ ECG = synthetic_ecg(30, 250, seed=3).recording
 INPUT = ECG.signals[0]
 
 
-@pytest.mark.filterwarnings("ignore:.*the rest is extrapolated")
+@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
 def test_delay_drift_scale_polarity_and_response_are_found():
     settings = {"delay_s": -4.2, "clock_ratio": 1.004, "scale": -300, "wander_mv": 0.05}
-    fit = fit_pair(INPUT, recorded(INPUT.samples, 250, RECORDER, **settings))
-    assert fit.delay_s == pytest.approx(-4.2, abs=0.01)
+    with cautioned("gain-error"):
+        fit = fit_pair(INPUT, recorded(INPUT.samples, 250, RECORDER, **settings))
+    assert fit.delay_s == pytest.approx(-4.2, abs=0.001)
+    assert fit.model.measured_gain == pytest.approx(300, rel=0.01)
+    assert fit.model.clock_error_ppm == pytest.approx(4000, abs=50)
     assert fit.clock_ratio == pytest.approx(1.004, abs=5e-5)
     assert fit.leads[0].scale == pytest.approx(-300, rel=0.01)
     assert (fit.wow_rms_s, fit.poor) == (0, False)
@@ -42,7 +46,7 @@ def test_each_lead_finds_its_input_through_wow_and_a_misstated_rate():
         recorded(ECG.signals[lead].samples, 250, response, name=name, **timing)
         for name, (lead, response) in responses.items()
     ]
-    with pytest.warns(HolterbenchWarning, match=r"lasts 1\.25 s.*misstated"):
+    with cautioned("sample-rate-misstated"):
         fit = fit_pair(Recording(ECG.signals[:2]), Recording(tuple(leads)))
     assert [lead.input_name for lead in fit.leads] == ["dominant S", "dominant R"]
     assert 0.002 < fit.wow_rms_s < 0.006
@@ -52,14 +56,14 @@ def test_each_lead_finds_its_input_through_wow_and_a_misstated_rate():
 
 def test_files_in_the_wrong_order_give_a_poor_fit():
     output = recorded(INPUT.samples[:3000], 250, high_pass(0.1), rate_hz=128)
-    with pytest.warns(HolterbenchWarning, match="wrong order"):
+    with cautioned("poor-fit", "files-swapped"):
         assert fit_pair(output, INPUT).poor
 
 
 def test_a_moving_median_gives_a_poor_fit():
     mv = INPUT.samples[:4000] + 0.1 * np.sin(np.arange(4000) / 130)
     output = recorded(mv - ndimage.median_filter(mv, 151), 250, np.ones_like, rate_hz=128)
-    with pytest.warns(HolterbenchWarning, match="moving median"):
+    with cautioned("poor-fit", "moving-median"):
         assert fit_pair(Signal.from_array(mv, 250), output).poor
 
 

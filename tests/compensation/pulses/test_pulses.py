@@ -10,6 +10,7 @@ from holterbench.signals import HolterbenchWarning, InputError, Signal, read_rec
 from holterbench.signals.calibration.edges import step_spectrum
 from holterbench.signals.calibration.trains import find_pulse_trains
 from tests.support.calibration_pulses import pulse_capture
+from tests.support.cautions import cautioned, codes
 from tests.support.fit_recorders import Recorder, bump, designed, high_pass
 from training.records import read_annotated
 
@@ -91,7 +92,9 @@ def test_paced_and_wide_beats_are_not_pulses(data, record):
     ids=["slow edges, then beats", "square wave already running"],
 )
 def test_the_fit_finds_the_response_below_and_between_the_harmonics(train):
-    result = fit_pulses(lead(3 * pulse_capture(TAPE.response, **train, wow=0.01)))
+    with cautioned("gain-error"):
+        result = fit_pulses(lead(3 * pulse_capture(TAPE.response, **train, wow=0.01)))
+    assert result.model.measured_gain == pytest.approx(3, rel=0.03)
     f = np.array([0.5, 0.7, 1.0, 1.5, 3.0, 10.0])
     f = np.maximum(f, result.model.valid_band_hz[0])
     assert np.abs(result.model.response(f) / TAPE.response(f) - 1).max() < 0.03
@@ -107,18 +110,15 @@ def test_the_fit_finds_the_response_below_and_between_the_harmonics(train):
 
 def test_a_few_narrow_noisy_pulses_give_a_poor_fit():
     mv = pulse_capture(TAPE.response, count=5, width_s=0.04, noise_mv=0.07, after_s=2)
-    with pytest.warns(HolterbenchWarning) as caught:
-        result = fit_pulses(lead(mv))
-    assert "too few, narrow or fast" in str(caught[0].message)
+    result = fit_with_cautions(lead(mv))
+    assert "too-little-evidence" in codes(result)
     assert result.poor
     assert result.model.poor
 
 
 def test_clipped_pulses_give_a_poor_fit():
     mv = pulse_capture(high_pass(0.05), count=6, after_s=2)
-    with pytest.warns(HolterbenchWarning) as caught:
-        fit_pulses(lead(np.minimum(mv, 0.8)))
-    assert "clipped" in str(caught[0].message)
+    assert {"poor-fit", "clipped"} <= set(codes(fit_with_cautions(lead(np.minimum(mv, 0.8)))))
 
 
 @pytest.mark.parametrize(("after_s", "sign"), [(1, "bend before"), (15, "follow the ECG")])
@@ -128,7 +128,7 @@ def test_a_reversed_replay_is_refused(after_s, sign):
         fit_pulses(lead(mv[::-1]))
 
 
-def cautioned(capture):
+def fit_with_cautions(capture):
     with pytest.warns(HolterbenchWarning):
         return fit_pulses(capture)
 
@@ -151,7 +151,8 @@ def test_a_drifting_period_and_spoiled_pulses_are_accepted():
     mv[1500:1530] += 2 * np.sin(np.arange(30))
     mv[3000:3400] += 0.8 * np.hanning(400)
     mv[4500:4700] *= 0.3
-    result = fit_pulses(lead(mv))
+    result = fit_pulses(2 * mv, rate_hz=250, pulse_mv=2)
+    assert result.model.measured_gain == pytest.approx(1, abs=0.03)
     f = np.array([0.5, 1.0, 2.0, 5.0])
     assert result.train.count == 20
     assert np.abs(result.model.response(f) / TAPE.response(f) - 1).max() < 0.02
@@ -162,7 +163,7 @@ def test_a_steady_square_wave_leaves_the_model_plain_and_uncertain_below_it():
     shape = {"count": 16, "width_s": 0.5, "start_s": -5.2, "after_s": -1.3, "noise_mv": 0.01}
     mv = pulse_capture(high_pass(0.05), **shape)
     mv += 0.08 * np.sin(2 * np.pi * 0.4 * np.arange(len(mv)) / 250)
-    model = cautioned(lead(mv)).model
+    model = fit_with_cautions(lead(mv)).model
     f = np.array([0.3, 0.4, 0.6, 1.0, 2.0])
     assert model.response(f) == pytest.approx(high_pass(0.05)(f), abs=0.02)
     at_04, at_1 = np.linalg.norm(model.uncertainty.at(np.array([0.4, 1.0])), axis=0)
@@ -173,16 +174,16 @@ def test_pulses_that_one_model_cannot_flatten_give_a_poor_fit():
     shape = {"count": 7, "width_s": 0.5, "after_s": 2, "noise_mv": 0.01}
     one, other = (pulse_capture(high_pass(hz), **shape) for hz in (0.05, 0.3))
     share = np.clip(np.arange(len(one)) / 250 - 5, 0, 1)
-    result = cautioned(lead((1 - share) * one + share * other))
+    result = fit_with_cautions(lead((1 - share) * one + share * other))
     assert result.poor
-    assert "does not flatten pulses that it was not fitted to" in result.cautions[0]
+    assert "pulses-not-flattened" in codes(result)
 
 
 def test_pulses_through_a_moving_median_give_a_poor_fit():
     mv = pulse_capture(high_pass(0.05), count=8, ecg=BEATS, after_s=14, noise_mv=0.005)
-    result = cautioned(lead(mv - ndimage.median_filter(ndimage.median_filter(mv, 51), 151)))
+    result = fit_with_cautions(lead(mv - ndimage.median_filter(ndimage.median_filter(mv, 51), 151)))
     assert result.poor
-    assert "moving median" in result.cautions[0]
+    assert "moving-median" in codes(result)
 
 
 @pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")

@@ -13,6 +13,7 @@ from holterbench.signals import (
     read_recording,
     synthetic_ecg,
 )
+from tests.support.cautions import cautioned, codes
 from tests.support.fit_recorders import designed, high_pass
 from tests.support.patient_simulator import played
 
@@ -45,9 +46,9 @@ def test_the_response_is_found_from_the_tp_segment(response, style, rate_hz):
 
 def test_leads_have_their_own_response_and_a_faint_one_borrows():
     responses = {"II": high_pass(0.5), "V1": high_pass(0.55), "V5": high_pass(0.6)}
-    with pytest.warns(HolterbenchWarning, match="says too little of V1, where"):
+    with cautioned("borrowed-response"):
         fit = fit_simulator([played(responses, bpm, seconds=12) for bpm in (45, 120)])
-    assert (fit.borrowed, fit.poor) == (("V1",), False)
+    assert (fit.borrowed, fit.verdict) == (("V1",), "doubtful")
     for name, tolerance in (("II", 0.02), ("V1", 0.06), ("V5", 0.02)):
         own = fit.model.for_lead(name).response(HZ)
         assert own == pytest.approx(responses[name](HZ), abs=tolerance)
@@ -66,13 +67,17 @@ def test_leads_that_are_nothing_alike_are_fitted_apart():
     ("change", "cause"),
     [
         (lambda mv: np.minimum(mv, np.median(mv) + 0.6), "clipped"),
-        (lambda mv: mv - ndimage.median_filter(ndimage.median_filter(mv, 101), 301), "median"),
+        (
+            lambda mv: mv - ndimage.median_filter(ndimage.median_filter(mv, 101), 301),
+            "moving-median",
+        ),
     ],
     ids=["clipping", "moving median"],
 )
 def test_a_recorder_that_is_not_linear_gives_a_poor_fit(change, cause):
-    with pytest.warns(HolterbenchWarning, match=cause):
-        assert fit_simulator(changed(played({"II": high_pass(0.4)}, 40), change)).poor
+    with pytest.warns(HolterbenchWarning):
+        fit = fit_simulator(changed(played({"II": high_pass(0.4)}, 40), change))
+    assert fit.poor and cause in codes(fit)
 
 
 def test_beats_that_vary_as_a_patients_do_are_refused():
