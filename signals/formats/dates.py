@@ -125,16 +125,7 @@ def settle_dates(texts: Sequence[str], reading: Reading, order: str = "") -> lis
     readings = [date_readings(text) for text in texts]
     if all(each.keys() == {"ymd"} for each in readings):
         return [each["ymd"] for each in readings]
-    orders = [key for key in ("dmy", "mdy", "ymd") if all(key in each for each in readings)]
-    given = reading.options.date_order
-    if not orders or (given and given not in orders):
-        faulty = next((t for t in texts if given not in date_readings(t)), texts[0])
-        cause = f"{faulty!r} is no date in the order {given}" if given else "its dates mix orders"
-        raise reading.refusal(f"{cause}; see `date_order=`")
-    # Points are written only with the day first, and a short year leads only with hyphens.
-    usual = ["dmy"] if "." in texts[0] else ["dmy", "mdy", *(["ymd"] if "-" in texts[0] else [])]
-    preferred = [given or order] if given or order else usual
-    orders = [key for key in orders if key in preferred] or orders
+    orders = _possible_orders(texts, reading, order)
     spans = {key: abs(readings[-1][key] - readings[0][key]) for key in orders}
     closest = [key for key in orders if spans[key] == min(spans.values())]
     meanings = list(dict.fromkeys(readings[0][key] for key in closest))
@@ -147,6 +138,24 @@ def settle_dates(texts: Sequence[str], reading: Reading, order: str = "") -> lis
         raise reading.refusal(f"{cause}; {advice}")
     reading.caution("unknown-start", f"{cause}, so it is left out; {advice}")
     return None
+
+
+def _possible_orders(texts: Sequence[str], reading: Reading, stated: str) -> list[str]:
+    """The orders in which every text is a date; of those, the stated or usual ones."""
+    orders = [key for key in ("dmy", "mdy", "ymd") if all(key in date_readings(t) for t in texts)]
+    given = reading.options.date_order
+    if given and given not in orders:
+        faulty = next(text for text in texts if given not in date_readings(text))
+        raise reading.refusal(f"{faulty!r} is no date in the order {given}; see `date_order=`")
+    if not orders:
+        raise reading.refusal("its dates mix orders; see `date_order=`")
+    preferred = given or stated or _usual_orders(texts[0])
+    return [key for key in orders if key in preferred] or orders
+
+
+def _usual_orders(text: str) -> str:
+    """Points are written only with the day first, and a short year leads only with hyphens."""
+    return "dmy" if "." in text else "dmy mdy ymd" if "-" in text else "dmy mdy"
 
 
 def _spelled(day: date) -> str:

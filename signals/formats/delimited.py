@@ -46,7 +46,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Dialect:
-    """``decimal`` is "." or ",", or empty where the opening lines show neither."""
+    """A table's separator and decimal mark. The mark is empty if the opening lines show none."""
 
     delimiter: str
     decimal: str
@@ -95,6 +95,8 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of a small file, and how they were split."""
+
     path: Path
     dialect: Dialect
     rows: tuple[Row, ...]
@@ -115,7 +117,7 @@ def opening_rows(path: Path) -> list[Row]:
     if path.suffix.lower() == ".hea":
         return []
     lines = opening_lines(path)
-    delimiter = max(_DELIMITERS, key=lambda d: _separator_score(lines, d))
+    delimiter = _likeliest_delimiter(lines)
     with suppress(csv.Error):
         return [Row(n, tuple(_cells(line, delimiter))) for n, line in enumerate(lines, 1)]
     return []
@@ -129,33 +131,44 @@ def sniff(lines: Sequence[str], path: Path, decimal: str = "", delimiter: str = 
     opening = [line for line in lines[:_SNIFFED_LINES] if line.strip()]
     sizes = accumulate(map(len, opening), initial=0)
     opening = [line for line, size in zip(opening, sizes, strict=False) if size < _SNIFFED_SIZE]
-    stated = re.fullmatch(r'"?sep=([\t;|,])"?', opening[0], re.IGNORECASE) if opening else None
-    # Unquoted, a decimal comma cannot be the separator too.
-    is_bare = decimal == "," and '"' not in "".join(opening[-5:])
+    delimiter = delimiter or _stated_delimiter(opening) or _likeliest_delimiter(opening, decimal)
+    return Dialect(delimiter, decimal or _decimal_mark(opening, delimiter, path))
+
+
+def _stated_delimiter(lines: Sequence[str]) -> str:
+    """Excel's first line ``sep=;``, unless the rows have since been saved with another."""
+    stated = re.fullmatch(r'"?sep=([\t;|,])"?', lines[0], re.IGNORECASE) if lines else None
+    return stated[1] if stated and stated[1] in lines[-1] else ""
+
+
+def _likeliest_delimiter(lines: Sequence[str], decimal: str = "") -> str:
+    """Unquoted, a decimal comma cannot be the separator too."""
+    is_bare = decimal == "," and '"' not in "".join(lines[-5:])
     candidates = _DELIMITERS.replace(",", "") if is_bare else _DELIMITERS
-    delimiter = delimiter or (stated[1] if stated and stated[1] in opening[-1] else "")
-    delimiter = delimiter or max(candidates, key=lambda d: _separator_score(opening, d))
-    if decimal:
-        return Dialect(delimiter, decimal)
-    marks: Counter[str] = Counter()
-    doubtful = None
-    for line in opening:
-        for cell in _cells(line, delimiter):
-            dot, comma = (Dialect(delimiter, mark).number(cell) for mark in ".,")
-            if (dot is None) != (comma is None):
-                marks["," if dot is None else "."] += 1
-            elif dot is not None and "," in cell:
-                doubtful = cell
-            elif dot is not None and "." in cell:
-                marks["."] += 0
-    if marks.total():
-        return Dialect(delimiter, marks.most_common(1)[0][0])
-    if doubtful and (delimiter != ";" or marks):
-        raise InputError(
-            f"{path}: the comma in {doubtful!r} may mark decimals or thousands; "
-            "give `decimal=comma` or point"
-        )
-    return Dialect(delimiter, "," if doubtful else "." if marks or delimiter == "," else "")
+    return max(candidates, key=lambda delimiter: _separator_score(lines, delimiter))
+
+
+def _decimal_mark(lines: Sequence[str], delimiter: str, path: Path) -> str:
+    """The mark that most cells need. In ``1,234`` and ``1.234`` it may group thousands instead."""
+    dialects = Dialect(delimiter, "."), Dialect(delimiter, ",")
+    needed: Counter[str] = Counter()
+    ambiguous: dict[str, str] = {}
+    for cell in (cell for line in lines for cell in _cells(line, delimiter)):
+        marks = [dialect.decimal for dialect in dialects if dialect.number(cell) is not None]
+        if len(marks) == 1:
+            needed.update(marks)
+        else:
+            ambiguous |= {mark: cell for mark in marks if mark in cell}
+    if needed:
+        return needed.most_common(1)[0][0]
+    if "," not in ambiguous:
+        return "." if ambiguous or delimiter == "," else ""
+    if delimiter == ";" and "." not in ambiguous:  # semicolons go with decimal commas
+        return ","
+    raise InputError(
+        f"{path}: the comma in {ambiguous[',']!r} may mark decimals or thousands; "
+        "give `decimal=comma` or point"
+    )
 
 
 def split_label(label: str) -> tuple[str, str | None]:

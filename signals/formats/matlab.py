@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import library_silenced, read_bytes
-from holterbench.signals.formats.dates import DAY_S, NO_START, start_at
+from holterbench.signals.formats.dates import DAY_S, NO_START, Start, start_at
 from holterbench.signals.formats.delimited import Dialect
 from holterbench.signals.formats.limits import check_channels, check_rate
 from holterbench.signals.formats.options import Reading
@@ -23,6 +23,7 @@ from holterbench.signals.formats.tables.columns import (
 )
 from holterbench.signals.formats.tables.opening import as_rate_hz
 from holterbench.signals.formats.tables.reader import on_time_axis
+from holterbench.signals.formats.tables.time_axis import TimeAxis
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import canonical_unit
@@ -88,7 +89,7 @@ def _hdf5_variables(group: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]
             cells = [group.file[reference] for reference in item[()].ravel()]
             if all(cell.attrs.get("MATLAB_class") == b"char" for cell in cells):
                 yield prefix + name, np.array([texts(cell)[0] for cell in cells])
-        elif hasattr(item, "dtype") and not name.startswith("#"):
+        elif hasattr(item, "dtype") and name[0] != "#" and "MATLAB_object_decode" not in item.attrs:
             yield prefix + name, np.squeeze(item[()].T)
 
 
@@ -117,42 +118,70 @@ def _stated_rate_hz(variables: Variables, reading: Reading) -> float | None:
 def _arrays(variables: Variables, reading: Reading) -> Recording:
     """The longest arrays are the channels, each vector one and each matrix several."""
     reading.layout = "matlab"
-    arrays = {
-        name: v.reshape(len(v), -1) if len(v) == max(v.shape) else v.T
-        for name, v in variables.items()
-        if v.dtype.kind in "fiu" and 0 < v.ndim < 3 and v.size > 1
-    }
-    time_name = reading.options.time_column or next(
-        (n for n, v in arrays.items() if _names_time(n.rpartition(".")[2]) and _rises(v)), "none"
-    )
+    arrays = _with_time_down(variables)
+    time_name = reading.options.time_column or _time_variable(arrays)
     times = arrays.pop(time_name, None)
     if not arrays or (times is None and time_name != "none"):
         raise reading.refusal(f"has no such arrays; its variables are {', '.join(variables)}")
+    arrays = _chosen(arrays, reading)
+    if times is None and not reading.options.time_column:
+        times, arrays = _time_in_first_column(arrays, reading)
+    samples = [Signal.from_array(column, 1.0) for values in arrays.values() for column in values.T]
+    axis, start = _time_axis(times, time_name, len(samples[0]), variables, reading)
+    channels = enumerate(zip(samples, _columns(arrays, variables), strict=True))
+    signals = (on_time_axis(rows, column, n, axis, reading) for n, (rows, column) in channels)
+    return Recording(tuple(signals), reading.path.stem, *start, files=(reading.path,))
+
+
+def _with_time_down(variables: Variables) -> Variables:
+    """The vectors and matrices of numbers, each turned so that it has more rows than columns."""
+    return {
+        name: values.reshape(len(values), -1) if len(values) == max(values.shape) else values.T
+        for name, values in variables.items()
+        if values.dtype.kind in "fiu" and 0 < values.ndim < 3 and values.size > 1
+    }
+
+
+def _time_variable(arrays: Variables) -> str:
+    named = (name for name in arrays if _names_time(name.rpartition(".")[2]))
+    return next((name for name in named if _rises(arrays[name])), "none")
+
+
+def _chosen(arrays: Variables, reading: Reading) -> Variables:
+    """The array that the user named, or else all the longest."""
     if (index := reading.trace_among(list(arrays))) is not None:
         arrays = dict([list(arrays.items())[index]])
     rows = max(map(len, arrays.values()))
     if shorter := [name for name, values in arrays.items() if len(values) < rows]:
         reading.assume(f"the shorter arrays {', '.join(shorter)} are left out; see `trace=`")
-    arrays = {name: values for name, values in arrays.items() if len(values) == rows}
+    arrays = {name: values for name, values in arrays.items() if name not in shorter}
     check_channels(sum(values.shape[1] for values in arrays.values()), reading.path)
+    return arrays
+
+
+def _time_in_first_column(
+    arrays: Variables, reading: Reading
+) -> tuple[NDArray[Any] | None, Variables]:
+    (name, values), *others = arrays.items()
+    if others or values.shape[1] == 1 or not _rises(values[:, :1]):
+        return None, arrays
+    reading.assume(f"the first column of {name} is the time")
+    return values[:, :1], {name: values[:, 1:]}
+
+
+def _time_axis(
+    times: NDArray[Any] | None, name: str, rows: int, variables: Variables, reading: Reading
+) -> tuple[TimeAxis, Start]:
     rate_hz = _stated_rate_hz(variables, reading)
-    if times is None and len(arrays) == 1 and not reading.options.time_column:
-        ((name, values),) = arrays.items()
-        if values.shape[1] > 1 and _rises(values[:, :1]):
-            reading.assume(f"the first column of {name} is the time")
-            times, arrays = values[:, :1], {name: values[:, 1:]}
-    stamps, scale, start = None, None, NO_START
-    if times is not None and len(times) == rows:
-        stamps, column = Signal.from_array(times[:, 0], 1.0), time_column(time_name)
-        column = TableColumn(column.name, reading.options.time_unit or column.unit)
-        scale, start = timing.numeric_time(stamps, column, reading)
+    if times is None or len(times) != rows:
+        return timing.time_axis_of(reading, rows, stated_hz=rate_hz), NO_START
+    stamps, unit = Signal.from_array(times[:, 0], 1.0), time_column(name).unit
+    column = TableColumn(name, reading.options.time_unit or unit)
+    scale, start = timing.numeric_time(stamps, column, reading)
     axis = timing.time_axis_of(
         reading, rows, stated_hz=rate_hz, stamps=stamps, seconds_per_unit=scale
     )
-    samples = [channel for values in arrays.values() for channel in values.T]
-    pairs = enumerate(zip(samples, _columns(arrays, variables), strict=True))
-    signals = (on_time_axis(Signal.from_array(x, 1.0), c, n, axis, reading) for n, (x, c) in pairs)
-    return Recording(tuple(signals), reading.path.stem, *start, files=(reading.path,))
+    return axis, start
 
 
 def _names_time(name: str) -> bool:
@@ -171,7 +200,13 @@ def _columns(arrays: Variables, variables: Variables) -> list[TableColumn]:
         for name, values in arrays.items()
         for index in range(values.shape[1])
     ]
-    names, units = (_named(variables, pattern, "U") for pattern in (_NAMES, _UNITS))
+    # Names and units in another struct describe that struct's arrays, even if their count fits.
+    nearby = {
+        name: values
+        for name, values in variables.items()
+        if all(array.startswith(name[: name.rfind(".") + 1]) for array in arrays)
+    }
+    names, units = (_named(nearby, pattern, "U") for pattern in (_NAMES, _UNITS))
     if names is not None and names.size == len(labels):
         labels = _texts(names)
     if units is None or units.size not in (1, len(labels)):

@@ -1,7 +1,7 @@
 """Reads a table in no known layout: settings, a row of headings, perhaps one of units, samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median_low
@@ -14,6 +14,7 @@ from holterbench.signals.formats.dates import (
     parse_start,
 )
 from holterbench.signals.formats.delimited import Row, with_units
+from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.columns import (
     UNUSED,
     Role,
@@ -65,14 +66,7 @@ def headed_table(
     probed = [row for row in body[:_PROBED_ROWS] if opening.is_datum(row.cell(opening.anchor))]
     width = len(labels) or max(len(row.cells) for row in probed)
     _check_decimal_comma(opening, width, probed)
-    columns, are_given = [], bool(opening.reading.options.headings)
-    for index, label in enumerate(labels or [""] * width):
-        cells = [cell for row in probed if (cell := row.cell(index))]
-        is_first = index == opening.anchor and width > 1
-        if label or not labels or (is_first and not are_given):
-            columns.append(_column(label, cells, opening, is_first=is_first, is_bare=not labels))
-        else:
-            columns.append(UNUSED if are_given or not cells else TableColumn(""))
+    columns = [_column_at(index, labels, width, probed, opening) for index in range(width)]
     rate_hz = stated_rate_hz(settings, opening.dialect)
     if any(column.role is Role.TIME for column in columns):
         columns = [_in_seconds(c) if rate_hz and not labels else c for c in columns]
@@ -103,46 +97,71 @@ def _check_decimal_comma(opening: Opening, width: int, rows: Sequence[Row]) -> N
             )
 
 
-def _column(
-    label: str, cells: list[str], opening: Opening, *, is_first: bool, is_bare: bool
+def _column_at(
+    index: int, labels: Sequence[str], width: int, rows: Sequence[Row], opening: Opening
 ) -> TableColumn:
-    def mostly(found: Sequence[object]) -> bool:
-        return 2 * sum(map(bool, found)) > len(cells)
+    """A column's role, by its cells if they are not plain numbers, and otherwise by its heading."""
+    label = labels[index] if labels else ""
+    cells = [cell for row in rows if (cell := row.cell(index))]
+    is_first = index == opening.anchor and width > 1
+    if labels and not label:
+        if opening.reading.options.headings:  # the user's empty heading leaves its column out
+            return UNUSED
+        if not is_first:
+            return TableColumn("") if cells else UNUSED
+    if column := _non_numeric_column(label, cells, opening):
+        return column
+    values = [value for value in map(opening.dialect.number, cells) if value is not None]
+    if labels:
+        return _headed_column(label, values, is_first=is_first)
+    is_time = is_first and (_rises(values) or not opening.reading.options.sample_rate_hz)
+    return TableColumn("", role=Role.TIME if is_time else Role.SAMPLES)
 
-    numbers = [opening.dialect.number(cell) for cell in cells]
-    is_numeric = mostly([number is not None for number in numbers]) or not cells
-    is_dated = words_of(label) & {"date", "datum", "fecha"}
-    if mostly([parse_stamp(cell) for cell in cells]):
+
+def _non_numeric_column(label: str, cells: Sequence[str], opening: Opening) -> TableColumn | None:
+    """A column of clock times, dates or text. None for one of plain numbers."""
+
+    def mostly(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+    if mostly(parse_stamp):
         return TableColumn(label, role=Role.TIME)
-    if (is_dated or not is_numeric) and mostly([date_readings(cell) for cell in cells]):
+    is_numeric = not cells or mostly(lambda cell: opening.dialect.number(cell) is not None)
+    # A number such as 20240305 is a date only where its heading says so.
+    if (not is_numeric or words_of(label) & {"date", "datum", "fecha"}) and mostly(date_readings):
         return TableColumn(label, role=Role.DATE)
-    if not is_numeric:
-        if is_time_label(label) and not opening.reading.options.time_column:
-            raise opening.reading.refusal(
-                f"{cells[0]!r} under {label!r} is not a time; use seconds, hh:mm:ss or a date and "
-                "time, or give `sample_rate_hz=` and `time_column=none`"
-            )
-        if not opening.reading.options.channels:
-            opening.reading.caution(
-                "data-left-out", f"column {label or cells[0]!r} holds text and is left out"
-            )
-        return replace(UNUSED, name=label)
-    values = [number for number in numbers if number is not None]
-    # A time column with a fault in it is still one, so that the fault can be named.
-    falls = sum(later < earlier for earlier, later in pairwise(values))
-    rises = len(values) > 1 and falls <= len(values) / 20 and values[0] < values[-1]
-    if label.lower() == "hr" and is_first and rises and values[0] < _SLOWEST_HEART_BPM:
-        return time_column(label)
-    if is_bare:
-        is_time = is_first and (rises or not opening.reading.options.sample_rate_hz)
-        return TableColumn("", role=Role.TIME if is_time else Role.SAMPLES)
-    if is_index_label(label) or not label:
+    return None if is_numeric else _text_column(label, cells[0], opening.reading)
+
+
+def _text_column(label: str, first_cell: str, reading: Reading) -> TableColumn:
+    if is_time_label(label) and not reading.options.time_column:
+        raise reading.refusal(
+            f"{first_cell!r} under {label!r} is not a time; use seconds, hh:mm:ss or a date and "
+            "time, or give `sample_rate_hz=` and `time_column=none`"
+        )
+    if not reading.options.channels:
+        reading.caution(
+            "data-left-out", f"column {label or first_cell!r} holds text and is left out"
+        )
+    return replace(UNUSED, name=label)
+
+
+def _headed_column(label: str, values: Sequence[float], *, is_first: bool) -> TableColumn:
+    if not label or is_index_label(label):
         return TableColumn(label, role=Role.COUNTER if is_first else Role.UNUSED)
-    # A lone X or T that does not rise is a lead or a temperature.
-    is_time = is_time_label(label) and (len(label) > 1 or rises)
-    if is_time or (rises and words_of(label) & {"time", "timestamp", "date"}):
-        return time_column(label)
-    return sample_column(label)
+    if label.lower() == "hr":  # hours, or the heart rate
+        is_time = is_first and _rises(values) and values[0] < _SLOWEST_HEART_BPM
+    elif is_time_label(label):  # a lone X or T that does not rise is a lead or a temperature
+        is_time = len(label) > 1 or _rises(values)
+    else:
+        is_time = bool(words_of(label) & {"time", "timestamp", "date"}) and _rises(values)
+    return time_column(label) if is_time else sample_column(label)
+
+
+def _rises(values: Sequence[float]) -> bool:
+    """A time column with a few faults in it is still one, so that the faults can be named."""
+    falls = sum(later < earlier for earlier, later in pairwise(values))
+    return len(values) > 1 and falls <= len(values) / 20 and values[0] < values[-1]
 
 
 def _take_headings(

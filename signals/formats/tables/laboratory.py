@@ -79,19 +79,12 @@ def biopac(opening: Opening) -> TextTable:
     at = next(n for n, (_, text) in enumerate(lines) if "/sample" in text.lower())
     interval = re.split(r"(?i)/sample", lines[at][1])[0]
     headings = opening.find(r"^ch\d+$")
-    # A channel with no unit has an empty line for it.
     described = opening.lines[
         lines[at + 1][0] + 1 : opening.rows[headings].line - opening.first_line
     ]
-    described = [line.strip('",;\t ') for line in described]
     labels = opening.rows[headings].cells
     count = sum(bool(re.fullmatch(r"(?i)ch\d+", label)) for label in labels)
-    if len(described) != 2 * count:
-        described = [line for line in described if line]
-    if len(described) != 2 * count:
-        raise opening.refusal(f"it does not give a name and a unit for each of {count} channels")
-    pairs = zip(described[::2], described[1::2], strict=True)
-    channels = [TableColumn(name, canonical_unit(unit)) for name, unit in pairs]
+    channels = _biopac_channels(described, count, opening)
     sizes = [
         opening.dialect.number(cell.lower().removesuffix(" samples")) or 0.0
         for cell in opening.below(headings)[0].cells
@@ -114,6 +107,17 @@ def biopac(opening: Opening) -> TextTable:
         _rate_of_interval(interval, opening),
         parse_start(starts[0], opening.reading) if starts else NO_START,
     )
+
+
+def _biopac_channels(lines: Sequence[str], count: int, opening: Opening) -> list[TableColumn]:
+    """Each channel has a line for its name and one, perhaps empty, for its unit."""
+    described = [line.strip('",;\t ') for line in lines]
+    if len(described) != 2 * count:
+        described = [line for line in described if line]
+    if len(described) != 2 * count:
+        raise opening.refusal(f"it does not give a name and a unit for each of {count} channels")
+    pairs = zip(described[::2], described[1::2], strict=True)
+    return [TableColumn(name, canonical_unit(unit)) for name, unit in pairs]
 
 
 def biosppy(opening: Opening) -> TextTable:
