@@ -21,7 +21,7 @@ _DRIFT = 0.2  # from one cycle to the next; Long-Term AF record 10 reaches 0.17
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """``slope`` is the lead's smoothed slope, scaled so that a sharp step gives its own size."""
+    """The sharp edges of a lead, and its smoothed slope, scaled so that a step gives its size."""
 
     time_s: Floats
     size: Floats
@@ -29,7 +29,7 @@ class Edges:
 
 
 class Edge(NamedTuple):
-    """An edge that is not ``seen`` was spoiled or lost, and its time is only approximate."""
+    """An edge of a train. One that is not ``seen`` was spoiled or lost, and its time is rough."""
 
     time_s: float
     size: float

@@ -19,24 +19,12 @@ _SQUARE_DUTY = 0.45
 class PulseTrain:
     """Rectangular calibration pulses, as a recorder gave them back.
 
-    Attributes
-    ----------
-    edge_s : ndarray
-        Every edge, leading and trailing by turns, in seconds from the lead's start.
-    step : ndarray
-        +1 where the input went to the pulse's level, and -1 where it came back.
-    seen : ndarray of bool
-        False for an edge that was spoiled or lost, and whose time is only approximate.
-    width_s, period_s : float
-        The pulses' typical width and mean period, in seconds.
-    height : float
-        The edges' rough size in the lead's unit, negative if the pulses point down.
-    polarity_known : bool
-        False for a square wave that shows neither its start nor its end. It is taken to point up.
-    excerpt : Signal
-        The lead around the pulses.
-    excerpt_start_s : float
-        Where that begins, in seconds from the lead's start.
+    ``edge_s`` holds every edge, leading and trailing by turns, in seconds from the lead's start.
+    ``step`` is +1 where the input went to the pulse's level, and -1 where it came back. An edge
+    that is not ``seen`` was spoiled or lost, and its time is only approximate. ``height`` is the
+    edges' rough size in the lead's unit, negative if the pulses point down. A square wave that
+    shows neither its start nor its end has no known polarity, and is taken to point up. ``excerpt``
+    is the lead around the pulses, from ``excerpt_start_s``.
     """
 
     edge_s: Floats

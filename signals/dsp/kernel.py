@@ -23,14 +23,7 @@ _MAX_TAPS_A_SIDE = 1 << 21
 class Kernel:
     """An FIR filter, which need not be causal.
 
-    Parameters
-    ----------
-    taps : array
-        The impulse response.
-    lookahead : int
-        The index of the tap at time 0: how many future samples an output depends on.
-    rate_hz : float
-        The sample rate.
+    ``lookahead`` is the index of the tap at time 0: how many future samples an output depends on.
     """
 
     taps: Floats
@@ -49,21 +42,8 @@ class Kernel:
     ) -> "Kernel":
         """Design the shortest kernel that keeps a response, by frequency sampling.
 
+        ``response`` takes frequencies in Hz, and the kernel reaches at most ``longest_s`` each way.
         The gain at 0 Hz is kept exactly, so a high-pass rejects an offset of any size.
-
-        Parameters
-        ----------
-        response : callable
-            Gives the complex response at an array of frequencies in Hz.
-        rate_hz : float
-            The sample rate.
-        longest_s : float
-            The furthest that it may reach each way, in seconds.
-
-        Returns
-        -------
-        Kernel
-            The filter.
         """
         max_reach = round(longest_s * rate_hz)
         reach = min(round(32 * rate_hz) + 64, max_reach)
@@ -92,36 +72,14 @@ class Kernel:
         return len(self.taps) - 1 - self.lookahead
 
     def response(self, frequency_hz: ArrayLike) -> Complexes:
-        """The frequency response of the taps themselves.
-
-        Parameters
-        ----------
-        frequency_hz : array_like
-            Where to evaluate it.
-
-        Returns
-        -------
-        array of complex
-            One value for each frequency.
-        """
+        """The frequency response of the taps themselves."""
         time_s = (np.arange(len(self.taps)) - self.lookahead) / self.rate_hz
         return np.array(
             [self.taps @ np.exp(-2j * np.pi * f * time_s) for f in np.atleast_1d(frequency_hz)]
         )
 
     def without_offset(self, over_s: float) -> "Kernel":
-        """The same kernel, less its response to a running mean.
-
-        Parameters
-        ----------
-        over_s : float
-            The mean's reach each way, in seconds.
-
-        Returns
-        -------
-        Kernel
-            A filter with no gain at 0 Hz.
-        """
+        """The kernel with no gain at 0 Hz, less a mean that reaches ``over_s`` each way."""
         half = round(over_s * self.rate_hz)
         ahead, behind = max(half, self.lookahead), max(half, self.memory)
         taps = np.pad(self.taps, (ahead - self.lookahead, behind - self.memory))

@@ -1,17 +1,22 @@
-"""Samples parked in a nameless temporary file, for formats that need two passes."""
+"""Samples parked in a temporary file, for formats that need two passes, and cut into frames."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 from holterbench.signals.spill import SpillFile
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
 _IN_MEMORY_BYTES = 1 << 20
+_MAX_RATIO_DENOMINATOR = 100_000
+_MAX_PER_FRAME = 1 << 20
 
 
 class Spool:
@@ -45,7 +50,7 @@ class Spool:
         return replace(signal, reader=self.read)
 
 
-def spool_signals(signals: Sequence[Signal], folder: Path) -> list[Spool]:
+def spool_signals(signals: Sequence[Signal], folder: Path) -> tuple[list[Signal], list[Spool]]:
     """Read every signal once, all at the same pace, since they may share a costly source."""
     spools = [Spool(folder) for _ in signals]
     fastest_hz = max(signal.rate_hz for signal in signals)
@@ -55,7 +60,30 @@ def spool_signals(signals: Sequence[Signal], folder: Path) -> list[Spool]:
             stop = min(round(done * BLOCK_SAMPLES * signal.rate_hz / fastest_hz), signal.length)
             if stop > spool.length:
                 spool.append(signal.read(spool.length, stop))
-    return spools
+    return list(map(Spool.standing_for, spools, signals)), spools
+
+
+def samples_per_frame(signals: Sequence[Signal], path: Path) -> list[int]:
+    """The smallest whole numbers that stand in the ratio of the rates."""
+    slowest_hz = min(signal.rate_hz for signal in signals)
+    exact = [signal.rate_hz / slowest_hz for signal in signals]
+    ratios = [Fraction(ratio).limit_denominator(_MAX_RATIO_DENOMINATOR) for ratio in exact]
+    scale = math.lcm(*(ratio.denominator for ratio in ratios))
+    counts = [int(ratio * scale) for ratio in ratios]
+    errors = (abs(ratio / wanted - 1) for ratio, wanted in zip(ratios, exact, strict=True))
+    if max(counts) > _MAX_PER_FRAME or max(errors) > 1e-11:
+        rates = ", ".join(f"{signal.rate_hz:.10g}" for signal in signals)
+        raise InputError(f"{path.name}: rates of {rates} Hz share no frame; write them apart")
+    return counts
+
+
+def frame_count(signals: Sequence[Signal], per_frame: Sequence[int]) -> int:
+    return max(-(-len(signal) // count) for signal, count in zip(signals, per_frame, strict=True))
+
+
+def microvolt(signal: Signal) -> float:
+    """1 µV in the unit of a voltage signal."""
+    return 1e-3 / MILLIVOLTS_PER_UNIT[signal.unit]
 
 
 def frame_blocks(

@@ -27,12 +27,7 @@ HEART_RATE_RANGE_BPM = (20.0, 220.0)
 class Deflection:
     """One wave of a QRS complex, drawn as a raised cosine.
 
-    Parameters
-    ----------
-    start, end : float
-        Where the wave begins and ends, as fractions of the QRS duration.
-    peak_mv : float
-        Its height in mV, negative for a Q or an S wave.
+    ``start`` and ``end`` are fractions of the QRS duration. A Q or an S wave has a negative peak.
     """
 
     start: float
@@ -42,21 +37,7 @@ class Deflection:
 
 @dataclass(frozen=True)
 class Morphology:
-    """The shape of the beat in one lead.
-
-    Parameters
-    ----------
-    name : str
-        The lead's name.
-    qrs : tuple of Deflection
-        The waves of the QRS complex.
-    p_mv, t_mv : float
-        Heights of the P and T waves, in mV.
-    st_uv : float
-        The resting ST level above the PQ segment, in µV.
-    qrs_duration_s : float
-        The QRS duration, in seconds.
-    """
+    """The shape of the beat in one lead. ``st_uv`` is its resting ST level above the PQ segment."""
 
     name: str
     qrs: tuple[Deflection, ...]
@@ -90,19 +71,12 @@ DEFAULT_MORPHOLOGIES = (DOMINANT_R, DOMINANT_S, BIPHASIC, ST_DEPRESSION, ST_ELEV
 
 @dataclass(frozen=True, eq=False)
 class SyntheticEcg:
-    """A generated ECG and its ground truth.
+    """A generated ECG, with a lead in mV for each morphology, and its ground truth.
 
-    Attributes
-    ----------
-    recording : Recording
-        One lead for each morphology, in mV.
-    time_s, qrs_onset_s, j_point_s : ndarray
-        The middle, start and end of each QRS complex in the widest lead, in seconds.
-    st_level_uv : tuple of float
-        Each lead's resting ST level, in µV.
-    beat_st_level_uv : ndarray
-        The ST level with any shift added, in µV, by lead and beat. With a narrow QRS it holds from
-        the J point to J+80 ms at up to 100 bpm; at higher rates the T wave begins sooner.
+    ``time_s``, ``qrs_onset_s`` and ``j_point_s`` are the middle, start and end of each QRS complex
+    in the widest lead. ``st_level_uv`` is each lead's resting level, and ``beat_st_level_uv`` has
+    any shift added, by lead and beat. With a narrow QRS, that level holds from the J point to J+80
+    ms at up to 100 bpm; at higher rates the T wave begins sooner.
     """
 
     recording: Recording
@@ -127,27 +101,9 @@ def synthetic_ecg(
 ) -> SyntheticEcg:
     """Generate sinus rhythm without noise. Samples are computed as they are read.
 
-    Parameters
-    ----------
-    duration_s : float
-        Length, in seconds.
-    rate_hz : float
-        Sample rate, in Hz.
-    heart_rate_bpm : float
-        Mean heart rate, from 20 to 220 beats a minute.
-    morphologies : sequence of Morphology
-        One for each lead. By default: dominant R, dominant S, biphasic, ST depression and ST
-        elevation.
-    seed : int
-        Picks the heart-rate variability.
-    st_shift_uv : mapping of int to callable, optional
-        For a lead, counted from 0, a function from times in seconds to the µV added to its ST
-        level.
-
-    Returns
-    -------
-    SyntheticEcg
-        The recording, with its true beat times and ST levels.
+    The mean heart rate is from 20 to 220 bpm, and ``seed`` picks its variability. The default leads
+    are dominant R, dominant S, biphasic, ST depression and ST elevation. ``st_shift_uv`` gives a
+    lead, counted from 0, a function from times in seconds to the µV added to its ST level.
     """
     require_positive("the duration", duration_s)
     require_positive("the sample rate", rate_hz)

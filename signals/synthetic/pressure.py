@@ -23,14 +23,8 @@ _SHARES = (0.75, 0.15, 0.1)  # of those kinds; assumed
 class PressureNuisances:
     """What a pressure trace holds besides contractions. The defaults are assumed.
 
-    Parameters
-    ----------
-    drift_mmhg, breathing_mmhg, heartbeat_mmhg : float
-        Peak baseline drift, respiratory swing and cardiac pulsation, in mmHg.
-    noise_mmhg : float
-        White noise, in mmHg rms.
-    coughs_per_hour : float
-        Mean rate of coughs, which reach all channels at once.
+    Drift, breathing and heartbeat are peak values, and the white noise is rms. A cough reaches all
+    channels at once.
     """
 
     drift_mmhg: float = 8.0
@@ -44,14 +38,8 @@ class PressureNuisances:
 class PlantedContraction:
     """The ground truth of one generated contraction, by channel from proximal to distal.
 
-    Attributes
-    ----------
-    kind : str
-        ``propagated``, ``simultaneous`` or ``retrograde``.
-    onset_s, duration_s : tuple of float
-        Start and length of the time above 10 mmHg, in seconds.
-    amplitude_mmhg : tuple of float
-        Peak pressure, in mmHg.
+    ``kind`` is ``propagated``, ``simultaneous`` or ``retrograde``. Onset and duration are those of
+    the time above 10 mmHg, and the amplitude is the peak pressure.
     """
 
     kind: str
@@ -77,16 +65,9 @@ class PlantedContraction:
 
 @dataclass(frozen=True)
 class SyntheticPressure:
-    """A generated manometry recording and its ground truth.
+    """Generated proximal, middle and distal pressures in mmHg, with their ground truth.
 
-    Attributes
-    ----------
-    recording : Recording
-        Proximal, middle and distal channels, in mmHg.
-    contractions : tuple of PlantedContraction
-        The contractions that it holds.
-    cough_times_s : tuple of float
-        The middle of each cough, in seconds.
+    ``cough_times_s`` holds the middle of each cough.
     """
 
     recording: Recording
@@ -107,29 +88,11 @@ def synthetic_pressure(
     kinds: Sequence[str] | None = None,
     nuisances: PressureNuisances | None = None,
 ) -> SyntheticPressure:
-    """Generate three channels of oesophageal pressure with known contractions.
+    """Generate three channels of oesophageal pressure, which are computed as they are read.
 
-    Parameters
-    ----------
-    duration_s : float
-        Length, in seconds.
-    rate_hz : float
-        Sample rate, in Hz.
-    seed : int
-        Picks the contractions, coughs and noise.
-    times_s : sequence of float, optional
-        When contractions begin, in seconds; by default about once a minute. Keep them 20 s apart or
-        more, or the waves may fuse.
-    kinds : sequence of str, optional
-        ``propagated``, ``simultaneous`` or ``retrograde`` for each time. By default they are a
-        mixture, and a few are hypertensive or prolonged.
-    nuisances : PressureNuisances, optional
-        Drift, breathing, heartbeat, noise and coughs.
-
-    Returns
-    -------
-    SyntheticPressure
-        The recording, whose samples are computed as they are read, and its truth.
+    Contractions begin at ``times_s``, by default about once a minute. Keep them 20 s apart or more,
+    or the waves may fuse. ``kinds`` gives ``propagated``, ``simultaneous`` or ``retrograde`` for
+    each time. By default they are a mixture, and a few are hypertensive or prolonged.
     """
     require_positive("the duration", duration_s)
     require_positive("the sample rate", rate_hz)

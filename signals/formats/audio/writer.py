@@ -30,8 +30,7 @@ def write_audio(recording: Recording, path: Path) -> None:
         raise InputError(f"{path.name}: cannot state a rate of {rate_hz:g} Hz; use .hea")
     if is_flac and channels > _FLAC_MAX_CHANNELS:
         raise InputError(f"{path.name}: FLAC holds {_FLAC_MAX_CHANNELS} channels at most; use .wav")
-    spools = spool_signals(recording.signals, path.parent)
-    signals = [spool.standing_for(s) for s, spool in zip(recording.signals, spools, strict=True)]
+    signals, spools = spool_signals(recording.signals, path.parent)
     scales = [_full_scale(spool, is_flac) for spool in spools]
     frames = max(map(len, signals))
     blocks = (np.hstack(parts) / scales for parts in frame_blocks(signals, [1] * channels, frames))

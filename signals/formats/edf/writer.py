@@ -19,10 +19,16 @@ from holterbench.signals.formats.edf.header import (
     MONTHS,
     pack_header,
 )
-from holterbench.signals.formats.framing import frame_count, microvolt, samples_per_frame
 from holterbench.signals.formats.notes import stored_comments
 from holterbench.signals.formats.prefiltering import filters_text, parse_filters
-from holterbench.signals.formats.spool import Spool, frame_blocks, spool_signals
+from holterbench.signals.formats.spool import (
+    Spool,
+    frame_blocks,
+    frame_count,
+    microvolt,
+    samples_per_frame,
+    spool_signals,
+)
 from holterbench.signals.formats.text import one_line
 from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.recording import Event, Recording
@@ -47,8 +53,7 @@ def write_edf(recording: Recording, path: Path) -> None:
     width = 3 if kind == "BDF" else 2
     top = 1 << (8 * width - 1)
     _plan_records(recording.signals, 1.0, path)  # refuse before the samples are computed
-    spools = spool_signals(recording.signals, path.parent)
-    signals = [spool.standing_for(s) for s, spool in zip(recording.signals, spools, strict=True)]
+    signals, spools = spool_signals(recording.signals, path.parent)
     with gathered() as coarse:
         ranges = [_range(s, spool, top, path) for s, spool in zip(signals, spools, strict=True)]
     noted = replace(recording, signals=tuple(map(_beyond_fields, signals)))

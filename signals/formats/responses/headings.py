@@ -58,9 +58,10 @@ _SPELLINGS = (
 
 @dataclass(frozen=True)
 class Heading:
-    """``side`` is "input", "output" or "". ``trace`` is what tells it from others of its kind.
+    """What the heading of a response's column says that it holds.
 
-    ``fault`` says why the column cannot be used, should it be needed.
+    ``side`` is "input", "output" or "". ``trace`` tells the column from others of its kind.
+    ``fault`` says why it cannot be used, should it be needed.
     """
 
     label: str

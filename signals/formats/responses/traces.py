@@ -31,6 +31,8 @@ def chosen_trace(series: list[Series], reading: Reading) -> list[Series]:
 
 @dataclass(frozen=True)
 class Trace:
+    """The columns that make up one response."""
+
     series: list[Series]
     reading: Reading
 

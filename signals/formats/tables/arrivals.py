@@ -19,7 +19,7 @@ from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.time_axis import TimeAxis, roundest_rate
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
-# Judgements, tried on the simulated serial and Bluetooth links of the tests.
+# Judgements, tried on the simulated serial and Bluetooth links of benchmarks/stamps.py.
 _ENVELOPE_S = 10.0
 _FEWEST_BURSTS = 5
 _LOSS_SPACING_BURSTS = 4
@@ -30,7 +30,10 @@ _MOST_DRIFT = 2e-3
 
 
 class _Fit(NamedTuple):
-    """``stray_s`` is how far the envelope moves between losses, beyond what the delays explain."""
+    """A sample period fitted to arrivals, with the first burst after each loss and the time lost.
+
+    ``stray_s`` is how far the envelope moves between losses, beyond what the delays explain.
+    """
 
     period_s: float
     relative_error: float
@@ -118,7 +121,7 @@ def _packet_size(rows: Ints) -> int:
 
 
 def _rough_period_s(rows: Ints, times_s: Floats) -> float:
-    """A long lag averages the delays out, and a short one seldom spans a loss, so it screens."""
+    """The median period over many bursts, leaving out spans that a rougher one shows as losses."""
     period_s = np.inf
     for lag in (2, min(len(rows) // 3, 16)):
         spans, taken_s = rows[lag:] - rows[:-lag], times_s[lag:] - times_s[:-lag]
@@ -146,7 +149,7 @@ def _burst_ends(stamps: Signal, seconds_per_unit: float) -> tuple[Ints, Floats]:
         early += int(np.count_nonzero(steps < 0.9 * step))
         rows.append(start + ends)
         times.append((block[ends] - opening[0]) * seconds_per_unit)
-    # One repeated or misplaced row is a fault in the file, and no jitter.
+    # One repeated or misplaced row is a fault in the file, and is not taken for jitter.
     count = None if early > 3 else 0
     return np.concatenate(rows)[:count], np.concatenate(times)[:count]
 
@@ -173,7 +176,8 @@ def _losses(delays_s: Floats, window: int, least_s: float) -> tuple[Ints, Floats
         is_late = firsts > len(delays_s) - max(_LOSS_SPACING_BURSTS, window / 10)
         is_real = jumps_s > np.where(is_late, least_s + _LONGEST_STALL_S, least_s)
         if is_real.all():
-            # No burst is early, so one that is well under the new envelope is late, and not lost.
+            # A late burst just before a loss lifts the envelope part of the way. If it rises
+            # again at the next burst, the loss is there.
             return firsts + (rises[firsts + 1] > jumps_s / 4), jumps_s
         firsts = firsts[is_real]
 

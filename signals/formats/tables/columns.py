@@ -36,6 +36,8 @@ _HEART_RATE = re.compile(r"hr|heart[ _]?rate|bpm", re.IGNORECASE)
 
 
 class Role(Enum):
+    """What a column of a table is read as."""
+
     SAMPLES = auto()
     TIME = auto()
     DATE = auto()
@@ -45,7 +47,7 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class TableColumn:
-    """``unit`` is None where none is stated."""
+    """A column's name, unit and role. The unit is None where none is stated."""
 
     name: str
     unit: str | None = None

@@ -14,10 +14,11 @@ _SIGNATURE_LINES = 60
 
 @dataclass(frozen=True)
 class KnownLayout:
-    """``signature`` is matched in any case, on lines without quotes and with commas for separators.
+    """A program's export: how it is recognised, and the function that finds its table.
 
-    ``rewrite`` changes text within its lines before it is split. A file has one recording for
-    each line that begins with ``block``.
+    ``signature`` is matched in any case, on lines without quotes and with commas for separators.
+    ``rewrite`` changes text within its lines before it is split. A file has one recording for each
+    line that begins with ``block``.
     """
 
     name: str

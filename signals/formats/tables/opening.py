@@ -29,9 +29,10 @@ Settings = dict[str, tuple[str, ...]]
 
 @dataclass(frozen=True)
 class TextTable:
-    """A ``rate_hz`` that is stated leaves to a time column or a counter only the gaps.
+    """What a layout finds in a file's opening: its columns, first rows of samples and settings.
 
-    A ``ragged`` table's rows may differ in length. ``note`` finds an event's text in a row.
+    With a stated ``rate_hz``, a time column or a counter only shows the gaps. A ``ragged`` table's
+    rows may differ in length. ``note`` finds an event's text in a row.
     """
 
     columns: Sequence[TableColumn]
@@ -46,9 +47,10 @@ class TextTable:
 
 @dataclass(frozen=True)
 class Opening:
-    """``lines`` begin at ``first_line`` of the file. An empty mark or delimiter is sniffed.
+    """The first lines of a text file, from its ``first_line``, for a layout to search.
 
-    ``as_written`` are the same lines before a layout rewrote them.
+    ``as_written`` are the same lines before a layout rewrote them. An empty decimal mark or
+    delimiter is sniffed.
     """
 
     reading: Reading

@@ -21,7 +21,7 @@ _SCPI_NOT_A_NUMBER = (9.9e37, -9.9e37, 9.91e37)
 
 
 class RowParser:
-    """Gives the channels, any counter and then any time column, whose cells may be clock times.
+    """Turns a table's text into blocks of numbers: the channels, any counter, and any time.
 
     It collects the ``dates`` as they are written, and each of the table's ``notes`` with its row.
     """

@@ -12,7 +12,7 @@ from holterbench.signals.formats.tables.opening import TextTable
 
 @dataclass(frozen=True)
 class Roles:
-    """Column numbers. ``time`` spaces the rows, and ``clock`` gives the time of day."""
+    """Which column does what, by number. ``time`` spaces rows; ``clock`` is the time of day."""
 
     channels: dict[int, TableColumn]
     time: int | None

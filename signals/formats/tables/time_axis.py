@@ -20,7 +20,9 @@ from holterbench.signals.formats.dates import DAY_S
 from holterbench.signals.formats.limits import check_length, check_rate
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
+# These are judgements. benchmarks/stamps.py measures the rates and gaps that they give.
 _JUMP_STEPS = 1.6
+_MOST_STRAY_STEPS = 0.4
 _MOST_LATE_STAMPS = 3
 _PROBED_STAMPS = 1 << 14
 _MAX_SAMPLES_PER_ROW = 1000
@@ -28,7 +30,7 @@ _MAX_SAMPLES_PER_ROW = 1000
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """``stretches`` has a row ``(sample, table row, length)`` for each run without a gap."""
+    """Where rows lie in time. Each run without a gap is a stretch: (sample, table row, length)."""
 
     rate_hz: float
     stretches: Ints
@@ -44,7 +46,7 @@ class TimeAxis:
 
 @dataclass(frozen=True)
 class _Rounding:
-    """Stamps are printed to a last decimal place, or to a number of significant digits."""
+    """How stamps are printed: to a last decimal place, or to a number of significant digits."""
 
     last_place: float
     digits: int
@@ -157,8 +159,8 @@ def _fit(
         stretch = np.searchsorted(rows, at, "right") - 1
         error = np.abs(block - firsts[0] - centres[stretch] - (at - middles[stretch]) * step)
         worst = max(worst, float(error.max()))
-        if worst > 0.4 * step:
-            uneven = error > 0.4 * step + 0.6 * rounding.blur(block, step)
+        if worst > _MOST_STRAY_STEPS * step:
+            uneven = error > _MOST_STRAY_STEPS * step + 0.6 * rounding.blur(block, step)
             _refuse_where(uneven, block, int(at[0]), path, "samples are not evenly spaced")
     rate_hz = 1 / step / seconds_per_unit
     check_rate(rate_hz, path)

@@ -77,11 +77,11 @@ def _unit_by_size(opening: Floats, name: str, reading: Reading) -> str | None:
     """Unix time and serial dates show in the size of the numbers and of their steps."""
     first, lag = opening[0], max(len(opening) // 4, 1)
     step = float(np.median(opening[lag:] - opening[:-lag])) / lag if len(opening) > 1 else 0.0
-    doubt = f"{first:.12g} under {name!r} may be a date or a count; give `time_unit=`"
+    cause = f"{first:.12g} under {name!r} may be a date or a count; give `time_unit=`"
     for unit in ("s", "ms", "us", "ns"):
         if _UNIX_RANGE_S[0] < first * SECONDS_PER_UNIT[unit] < _UNIX_RANGE_S[1]:
             if step * SECONDS_PER_UNIT[unit] > max(_USUAL_LOGGING_S):
-                raise reading.refusal(doubt)
+                raise reading.refusal(cause)
             return unit
     interval_s = step * DAY_S
     is_whole = math.isclose(interval_s, round(interval_s), rel_tol=0.01)
@@ -90,14 +90,14 @@ def _unit_by_size(opening: Floats, name: str, reading: Reading) -> str | None:
             if interval_s <= 1 or (is_whole and interval_s < _SURELY_SERIAL_S + 1):
                 return unit
             if interval_s < _SURELY_SERIAL_S or round(interval_s) in _USUAL_LOGGING_S:
-                raise reading.refusal(f"{doubt}, as {unit} or s")
+                raise reading.refusal(f"{cause}, as {unit} or s")
     if 0 <= first < 1 and np.isclose(interval_s, _DAY_FRACTION_STEPS_S, rtol=1e-3).any():
         raise reading.refusal(
             f"{name!r} may be in seconds, or in a spreadsheet's fractions of a day; "
             "give `time_unit=s` or days"
         )
     if first > _UNIX_RANGE_S[1]:
-        raise reading.refusal(doubt)
+        raise reading.refusal(cause)
     return None
 
 

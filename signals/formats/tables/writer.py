@@ -7,8 +7,8 @@ import numpy as np
 
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.csv_table import delimiter_for, header_line
-from holterbench.signals.formats.framing import samples_per_frame
 from holterbench.signals.formats.notes import has_notes, stored_comments
+from holterbench.signals.formats.spool import samples_per_frame
 from holterbench.signals.formats.tables.companion import checksum, write_companion
 from holterbench.signals.formats.text import one_line
 from holterbench.signals.recording import Recording

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,8 @@ _LONGEST_SKIP = (1 << 31) - 1
 
 
 class Annotation(NamedTuple):
+    """One annotation to write, with the fields of `Annotations`."""
+
     sample: int
     symbol: str
     channel: int = 0
@@ -99,18 +101,9 @@ def unmarked(event: Event) -> Event:
 class Annotations:
     """The contents of a WFDB annotation file, in its order.
 
-    Attributes
-    ----------
-    sample : array of int
-        Each annotation's sample number.
-    symbol : array of str
-        Its mnemonic, such as ``N``, ``V``, ``+`` or ``s``.
-    channel : array of int
-        The signal that it is attached to, from 0.
-    note : array of str
-        Its auxiliary text, such as ``(AFIB``, or "".
-    rate_hz : float
-        The rate at which the samples are counted, in Hz.
+    Each annotation has a ``sample`` number, counted at ``rate_hz``; a ``symbol``, such as ``N``,
+    ``V``, ``+`` or ``s``; the ``channel`` that it is attached to, from 0; and a ``note``, such as
+    ``(AFIB``, which may be empty.
     """
 
     sample: Ints
@@ -136,18 +129,15 @@ class Annotations:
         """Which annotations label a beat."""
         return np.isin(self.symbol, list(_BEATS))
 
+    def table(self) -> dict[str, NDArray[Any]]:
+        """A column for the time and for each field, as `pandas.DataFrame` takes them."""
+        names = "time_s", "sample", "symbol", "channel", "note"
+        return {name: getattr(self, name) for name in names}
+
     def events(self, *, beats: bool = False) -> tuple[Event, ...]:
         """Changes of rhythm, ST and signal quality, and comments, each with its note as text.
 
-        Parameters
-        ----------
-        beats : bool
-            Give an event for every beat and wave boundary too.
-
-        Returns
-        -------
-        tuple of Event
-            In the order of the file.
+        With ``beats``, every beat and wave boundary gives an event too.
         """
         kept = np.flatnonzero(~np.isin(self.symbol, list(_BEATS + _WAVES)) | beats)
         rows = zip(
@@ -159,22 +149,10 @@ class Annotations:
 def read_annotations(
     record: PathLike, annotator: str = "atr", *, rate_hz: float | None = None
 ) -> Annotations:
-    """Read a WFDB annotation file, in the MIT format.
+    """Read all of a WFDB annotation file in the MIT format, beats included.
 
-    Parameters
-    ----------
-    record : path
-        The record, with or without ``.hea``.
-    annotator : str
-        The annotation file's extension.
-    rate_hz : float, optional
-        The rate at which its samples are counted, in Hz. By default, the one that the file
-        states, or else the header's.
-
-    Returns
-    -------
-    Annotations
-        All of them, beats included.
+    The record is named with or without ``.hea``, and ``annotator`` is the file's extension. Samples
+    are counted at ``rate_hz``: by default the rate that the file states, or else the header's.
     """
     path = annotation_path(Path(record), annotator)
     with os_errors(path):

@@ -9,9 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from holterbench.signals.formats.binary import encode_integers
-from holterbench.signals.formats.framing import frame_count, microvolt, samples_per_frame
 from holterbench.signals.formats.notes import stored_comments
-from holterbench.signals.formats.spool import Spool, frame_blocks, spool_signals
+from holterbench.signals.formats.spool import (
+    Spool,
+    frame_blocks,
+    frame_count,
+    microvolt,
+    samples_per_frame,
+    spool_signals,
+)
 from holterbench.signals.formats.text import one_line
 from holterbench.signals.formats.wfdb.header import CONTINUED, EVENT_NOTE, LENGTHS_NOTE
 from holterbench.signals.recording import Recording
@@ -34,8 +40,7 @@ def data_file_name(header: Path) -> str:
 def write_wfdb(recording: Recording, path: Path) -> None:
     per_frame = samples_per_frame(recording.signals, path)
     frames = frame_count(recording.signals, per_frame)
-    spools = spool_signals(recording.signals, path.parent)
-    signals = [spool.standing_for(s) for s, spool in zip(recording.signals, spools, strict=True)]
+    signals, spools = spool_signals(recording.signals, path.parent)
     bits = 16 if all(map(_fits_16_bits, signals, spools)) else 32
     scales = [_scale(s, spool, bits) for s, spool in zip(signals, spools, strict=True)]
     data = path.with_name(data_file_name(path))
