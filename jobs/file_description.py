@@ -2,51 +2,49 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from holterbench.analysis.diary.lines import is_diary, read_lines
+from holterbench.signals.cautions import Caution, as_cautions, caution_keys, keeps_cautions
 from holterbench.signals.formats.options import Reading, ReadOptions
 from holterbench.signals.formats.recording_files import recording_from
 from holterbench.signals.formats.response_csv import is_response, responses_from
 from holterbench.signals.formats.text import one_line, opening_lines
+from holterbench.signals.lineage import AppliedCorrection
 from holterbench.signals.output import PathLike
-from holterbench.signals.recording import Recording
+from holterbench.signals.recording import CAUTION_NOTE, Recording
 from holterbench.signals.response import FrequencyResponse
+from holterbench.signals.signal import Signal
 
 if TYPE_CHECKING:
     from holterbench.chain.chain import Chain
 
 _SHOWN_COMMENTS = 10
 _RESPONSE_FACTS = ("source", "speed", "inverted", "sample_rate_hz", "has_phase", "cautions")
+_MEASURED_FACTS = ("measured_gain", "clock_error_ppm")
 
 
 @dataclass(frozen=True)
 class FileDescription:
     """What a file holds. ``str`` gives the text that ``holterbench info`` prints.
 
-    Attributes
-    ----------
-    kind : str
-        One of recording, response, diary, model, plan and tape description.
-    facts : mapping
-        The findings by name, as ``info --json`` gives them.
-    headline : str
-        The main facts in one line.
-    details : tuple of str
-        Further lines, such as one for each channel.
+    ``kind`` is recording, response, diary, model, plan or tape description. ``facts`` are the
+    findings by name, as ``info --json`` gives them. The text is the ``headline`` and then the
+    ``details``, such as a line for each channel.
     """
 
     kind: str
     facts: Mapping[str, object]
     headline: str
     details: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def summary(self) -> dict[str, object]:
         """The kind and the facts, ready for JSON."""
-        return {"kind": self.kind, **self.facts}
+        return {"kind": self.kind, **self.facts, **caution_keys(self.cautions)}
 
     def __repr__(self) -> str:
         return f"<FileDescription: {self.kind}, {self.headline}>"
@@ -55,21 +53,12 @@ class FileDescription:
         return "\n  ".join(map(one_line, (f"{self.kind}, {self.headline}", *self.details)))
 
 
+@keeps_cautions
 def describe_file(path: PathLike, options: ReadOptions | None = None) -> FileDescription:
     """Read a file as the commands would, so that a fault in it is named here too.
 
-    Parameters
-    ----------
-    path : path
-        A recording, response, diary, model, plan or tape description.
-    options : ReadOptions, optional
-        How to read a recording or a response.
-
-    Returns
-    -------
-    FileDescription
-        Its kind and what it holds; for a recording or a response, also the layout that was
-        taken and what was assumed.
+    It is a recording, response, diary, model, plan or tape description. For the first two, which
+    take ``options``, the result also gives the layout that was taken and what was assumed.
     """
     source = Path(path)
     reading = Reading(source, options or ReadOptions())
@@ -84,10 +73,7 @@ def describe_file(path: PathLike, options: ReadOptions | None = None) -> FileDes
     elif is_diary(source):
         return _diary(source)
     else:
-        recording = recording_from(reading)
-        for signal in recording.signals:
-            signal.read(len(signal) - 1, len(signal))  # which has a WFDB checksum verified
-        found = _recording(recording)
+        found = _recording(recording_from(reading))
     told = (f"layout: {reading.layout}", *(f"assumed: {text}" for text in reading.assumptions))
     facts = {**found.facts, "layout": reading.layout, "assumptions": reading.assumptions}
     return replace(found, facts=facts, details=(*found.details, *told))
@@ -98,12 +84,8 @@ def describe(content: Recording | FrequencyResponse) -> FileDescription:
 
 
 def _recording(recording: Recording) -> FileDescription:
-    channels = [
-        {"name": s.name, "unit": s.unit, "rate_hz": s.rate_hz, "samples": s.length}
-        for s in recording.signals
-    ]
     facts = {
-        "channels": channels,
+        "channels": list(map(_channel, recording.signals)),
         "duration_s": recording.duration_s,
         "start_date": recording.start_date,
         "start_time": recording.start_time,
@@ -117,13 +99,65 @@ def _recording(recording: Recording) -> FileDescription:
         f"{s.length} samples"
         for number, s in enumerate(recording.signals)
     ]
-    details += [f"# {comment.lstrip('# ')}" for comment in recording.comments[:_SHOWN_COMMENTS]]
+    details += _known_of(recording.signals)
+    comments = [comment for comment in recording.comments if not comment.startswith(CAUTION_NOTE)]
+    details += [f"# {comment.lstrip('# ')}" for comment in comments[:_SHOWN_COMMENTS]]
     headline = _duration(recording.duration_s)
     if start := [str(x) for x in (recording.start_date, recording.start_time) if x is not None]:
         headline += f" from {' '.join(start)}"
     if recording.events:
         headline += f", {len(recording.events)} event(s)"
-    return FileDescription("recording", facts, headline, tuple(details))
+    return FileDescription("recording", facts, headline, tuple(details), recording.all_cautions())
+
+
+def _channel(signal: Signal) -> dict[str, object]:
+    """The last three keys stand only where the file says something of them."""
+    facts: dict[str, object] = {"name": signal.name, "unit": signal.unit}
+    facts |= {"rate_hz": signal.rate_hz, "samples": signal.length}
+    if signal.stated_filters:
+        facts["stated_filters"] = asdict(signal.stated_filters)
+    if signal.transducer:
+        facts["transducer"] = signal.transducer
+    if done := signal.correction:
+        has_errors = done.errors is not None
+        facts["correction"] = {
+            "model": done.model,
+            "method": done.method,
+            "uncertainty": has_errors,
+        }
+    return facts
+
+
+def _known_of(signals: Sequence[Signal]) -> list[str]:
+    """A line for each statement, which names its channels unless it holds for all."""
+    channels: dict[tuple[str, str], list[str]] = {}
+    for signal in signals:
+        statements = {
+            "stated filters": signal.stated_filters,
+            "transducer": signal.transducer,
+            "correction": signal.correction and _correction(signal.correction),
+        }
+        for kind, statement in statements.items():
+            if statement:
+                channels.setdefault((kind, str(statement)), []).append(signal.name)
+    return [
+        f"{kind}: {text}" if len(names) == len(signals) else f"{kind} of {', '.join(names)}: {text}"
+        for (kind, text), names in channels.items()
+    ]
+
+
+def _correction(done: AppliedCorrection) -> str:
+    stored = "is stored" if done.errors else "is not stored, so intervals cover noise alone"
+    return f"model {done.model}, method {done.method}; its uncertainty {stored}"
+
+
+def _gain_and_clock(measured: "FrequencyResponse | Chain") -> list[str]:
+    lines = []
+    if measured.measured_gain is not None:
+        lines.append(f"measured gain: {measured.measured_gain:.4g} mV per mV")
+    if measured.clock_error_ppm is not None:
+        lines.append(f"clock error: {measured.clock_error_ppm:+.0f} ppm")
+    return lines
 
 
 def _duration(seconds: float) -> str:
@@ -140,7 +174,7 @@ def _response(response: FrequencyResponse, *others: FrequencyResponse) -> FileDe
     band, gain, phase = (f"{low:.5g} to {high:.5g}" for low, high in ranges.values())
     uncertain = response.gain_sd is not None or response.phase_sd_deg is not None
     facts = {"points": len(response), **ranges, "uncertainty": uncertain}
-    facts |= {name: getattr(response, name) for name in _RESPONSE_FACTS}
+    facts |= {name: getattr(response, name) for name in (*_RESPONSE_FACTS, *_MEASURED_FACTS)}
     leads = facts["leads"] = [each.lead for each in (response, *others) if each.lead]
     details = [f"gain {gain}", f"phase {phase} deg" if response.has_phase else "no phase"]
     details.append(f"source: {response.source}")
@@ -152,11 +186,21 @@ def _response(response: FrequencyResponse, *others: FrequencyResponse) -> FileDe
         details.append(f"measured at x{response.speed:.5g}")
     if response.inverted:
         details.append("the recorder inverts")
+    facts["by_lead"] = {
+        each.lead: {name: getattr(each, name) for name in _MEASURED_FACTS}
+        for each in (response, *others)
+        if each.lead
+    }
+    for each in (response, *others):
+        details += [
+            f"lead {each.lead}: {line}" if others else line for line in _gain_and_clock(each)
+        ]
     return FileDescription(
         "response",
         facts,
         f"{len(response)} points from {band} Hz, {'with' if uncertain else 'no'} uncertainties",
-        (*details, *(f"caution: {caution}" for caution in response.cautions)),
+        tuple(details),
+        as_cautions(found for each in (response, *others) for found in each.cautions),
     )
 
 
@@ -186,12 +230,16 @@ def _chain(chain: "Chain") -> FileDescription:
         "valid_band_hz": chain.valid_band_hz,
         "poor": chain.poor,
         "cautions": chain.cautions,
+        **{name: getattr(chain, name) for name in (*_MEASURED_FACTS, "gain_applied")},
         "stages": [{"side": side, "kind": s.kind, **s.values} for side, s in chain.stages()],
         "leads": {name: lead.facts for name, lead in leads.items()},
     }
     details = [chain.description] if chain.description else []
     if chain.valid_band_hz:
         details.append("measured from {:g} to {:g} Hz".format(*chain.valid_band_hz))
+    details += _gain_and_clock(chain)
+    if chain.gain_applied:
+        details.append("corrections divide by the measured gain")
     for side, stage in chain.stages():
         values = (f"{key} {x:.4g}" for key, x in stage.values.items() if isinstance(x, int | float))
         details.append(", ".join([f"{side}: {stage.kind}", *values]))
@@ -199,7 +247,7 @@ def _chain(chain: "Chain") -> FileDescription:
     rate_hz = chain.sample_rate_hz
     kind = f"digital, at {rate_hz:g} Hz" if rate_hz else f"replayed at x{chain.speed:g}"
     headline = f"{chain.name}, {kind}{', a POOR fit' if chain.poor else ''}"
-    return FileDescription("model", facts, headline, tuple(details))
+    return FileDescription("model", facts, headline, tuple(details), chain.cautions)
 
 
 def _plan(path: Path) -> FileDescription:

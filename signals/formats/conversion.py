@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from holterbench.signals.cautions import caution, pass_on
+from holterbench.signals.cautions import caution, gathered, pass_on
 from holterbench.signals.dsp.resampling import at_rate
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.limits import check_rate
@@ -68,8 +68,9 @@ def convert(
         check_rate(rate_hz, "`rate_hz=`")
         signals = tuple(at_rate(signal, rate_hz) for signal in recording.signals)
         recording = replace(recording, signals=signals)
-    write_recording(recording, target, force=force, progress=progress)
-    return replace(recording, cautions=recording.all_cautions())
+    with gathered() as of_writing:
+        write_recording(recording, target, force=force, progress=progress)
+    return replace(recording, cautions=(*recording.all_cautions(), *of_writing))
 
 
 def _span(recording: Recording, start_s: float, end_s: float | None) -> Recording:

@@ -47,13 +47,19 @@ def stored_comments(
     done = [s.correction for s in recording.signals if s.correction]
     if done and not any(map(_CORRECTED.fullmatch, comments)):
         comments.append(one_line(f"{CORRECTED_NOTE}{done[0].model}, method {done[0].method}"))
-    comments += [echo for echo in dict.fromkeys(map(_echo, cautions)) if echo not in comments]
-    tables = _tables(each.errors for each in done if each.errors)
+    stated = set(map(_words, comments))
+    comments += [echo for echo in dict.fromkeys(map(_echo, cautions)) if _words(echo) not in stated]
+    return comments + _notes(recording.signals, cautions, piece_length)
+
+
+def _notes(signals: Sequence[Signal], cautions: Sequence[Caution], length: int) -> list[str]:
+    """The document, in pieces of this length. There is none if it would hold only names."""
+    tables = _tables(s.correction.errors for s in signals if s.correction and s.correction.errors)
     distinct = list(dict.fromkeys(tables.values()))
     numbers = {key: distinct.index(table) for key, table in tables.items()}
-    channels = [_channel(signal, numbers) for signal in recording.signals]
+    channels = [_channel(signal, numbers) for signal in signals]
     if not cautions and all(channel.keys() == {"name"} for channel in channels):
-        return comments
+        return []
     document = {
         "cautions": [each.summary() for each in cautions],
         "channels": channels,
@@ -61,9 +67,8 @@ def stored_comments(
     }
     content = b"".join([json.dumps(document).encode(), b"\n", *(t.packed for t in distinct)])
     text = b64encode(zlib.compress(content, 9)).decode()
-    pieces = [text[at : at + piece_length] for at in range(0, len(text), piece_length)]
-    numbered = enumerate(pieces, 1)
-    return comments + [f"{NOTES}{FORMAT_VERSION} {n}/{len(pieces)} {part}" for n, part in numbered]
+    pieces = [text[at : at + length] for at in range(0, len(text), length)]
+    return [f"{NOTES}{FORMAT_VERSION} {n}/{len(pieces)} {part}" for n, part in enumerate(pieces, 1)]
 
 
 def has_notes(recording: Recording) -> bool:
@@ -88,8 +93,8 @@ def restored(recording: Recording, path: Path) -> Recording:
         cause = str(error) if isinstance(error, InputError) else "they are damaged"
         recording = replace(recording, cautions=(*recording.cautions, unread_notes(path, cause)))
     cautions = _with_commented(recording.cautions, comments)
-    echoes = {_echo(each): each for each in cautions}
-    comments = [echoes[c].reworded(c) if c in echoes else c for c in comments]
+    echoes = {_words(_echo(each)): each for each in cautions}
+    comments = [echoes[_words(c)].reworded(c) if _words(c) in echoes else c for c in comments]
     return _with_commented_correction(
         replace(recording, comments=tuple(comments), cautions=cautions)
     )
@@ -113,10 +118,15 @@ def _echo(caution: Caution) -> str:
     return one_line(CAUTION_NOTE + caution)
 
 
+def _words(comment: str) -> str:
+    """Comments are compared by their words, since folding one may lose spaces."""
+    return " ".join(comment.split())
+
+
 def _with_commented(cautions: Sequence[Caution], comments: Iterable[str]) -> tuple[Caution, ...]:
-    """The cautions, and those that only a comment states. A folded comment may lose spaces."""
-    known = {tuple(_echo(each).split()) for each in cautions}
-    stated = (c for c in comments if c.startswith(CAUTION_NOTE) and tuple(c.split()) not in known)
+    """The cautions, and those that only a comment states."""
+    known = {_words(_echo(each)) for each in cautions}
+    stated = (c for c in comments if c.startswith(CAUTION_NOTE) and _words(c) not in known)
     others = (caution_from_text(comment.removeprefix(CAUTION_NOTE)) for comment in stated)
     return as_cautions((*cautions, *others))
 

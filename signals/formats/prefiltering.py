@@ -15,10 +15,11 @@ _NUMBER = r"(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:e[-+]?\d+)?"
 _OFF, _UNKNOWN = "dc|off|none|no", r"nan|n/a|unknown|-1(?:\.0*)?"
 _VALUE = (
     rf"(?P<value>{_NUMBER}|{_OFF}|{_UNKNOWN})(?: *(?P<unit>[km]?hz|m?s(?:ec(?:onds?)?)?))?"
-    r"(?![\d/]|[-.,]\d|(?<=[a-z])[a-z]|(?!hp|lp|n)[a-z])"
+    r"(?![\w/]|[-.,]\d)"
 )
 _NAME_FIRST = re.compile(rf"{_NAME}(?: ?\((?P<stated_unit>hz|s)\))?[:=,\s]*{_VALUE}", re.I)
 _VALUE_FIRST = re.compile(rf"(?<![\w.]){_VALUE} *{_NAME}(?P<stated_unit>)", re.I)
+_RUN_TOGETHER = re.compile(r"(?<=[\dzcs])(?=(?:hp|lp|n):)", re.I)
 _BAND = re.compile(
     rf"(?:(?:bpf?|band[-_ ]?(?:pass|width)|filters?)[:=,\s]*|^ *)"
     rf"({_NUMBER}|dc) *(?:hz)? *(?:-|–|~|to) *({_NUMBER}) *(k?hz)",
@@ -32,7 +33,7 @@ def parse_filters(text: str) -> StatedFilters:
     A value in seconds is a time constant. Of several filters of one kind, the one that cuts most is
     the corner.
     """
-    rest = _BAND.sub(r" HP:\1 LP:\2\3 ", text)
+    rest = _BAND.sub(r" HP:\1 LP:\2\3 ", _RUN_TOGETHER.sub(" ", text))
     # "0.5Hz HP 40Hz LP" must not give a high-pass of 40 Hz, so the first statement sets the order.
     firsts = [m for pattern in (_NAME_FIRST, _VALUE_FIRST) if (m := pattern.search(rest))]
     if not firsts:

@@ -10,7 +10,8 @@ import pytest
 
 from holterbench.analysis import pressure_channels
 from holterbench.instruments.replay.loop_through import read_loop_through
-from holterbench.signals import HolterbenchWarning, read_recording, read_response
+from holterbench.signals import read_recording, read_response
+from tests.support.cautions import cautioned
 
 PH = np.r_[np.full(300, 6.5), np.full(61, 2.0), np.full(249, 6.5)]
 
@@ -49,7 +50,7 @@ def test_pressures_of_unequal_rate_and_unit_are_brought_together(tmp_path):
         edfio.EdfSignal(wave[::2] * 1.33322, 10, label="b", physical_dimension="mbar"),
     ]
     edfio.Edf(signals).write(tmp_path / "x.edf")
-    with pytest.warns(HolterbenchWarning, match="from 10 to 20 Hz"):
+    with cautioned("resampled"):
         _, slow = pressure_channels(read_recording(tmp_path / "x.edf"))
     assert slow.samples[60:-60] == pytest.approx(wave[60:-60], abs=0.05)
 
@@ -77,7 +78,7 @@ def test_the_gain_is_that_of_the_channel_with_the_phase(tmp_path):
         "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB),Channel 2 Phase (deg)\n"
         "1,0,-20,80\n"
     )
-    with pytest.warns(HolterbenchWarning, match="Channel 2"):
+    with cautioned("assumed-column"):
         assert read_response(tmp_path / "x.csv").gain == pytest.approx([0.1])
 
 
@@ -102,7 +103,7 @@ def test_leads_of_unequal_rate_can_be_monitored(cli, tmp_path):
     ]
     edfio.Edf(signals).write(tmp_path / "x.edf")
     done = cli("monitor", tmp_path / "x.edf", "-o", tmp_path / "run")
-    assert (done.status, "from 125 to 250 Hz" in done.err) == (0, True)
+    assert (done.status, "resampled" in done.codes) == (0, True)
 
 
 def test_a_loop_through_table_may_be_utf16(tmp_path):

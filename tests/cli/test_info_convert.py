@@ -118,8 +118,27 @@ def test_a_bode_export_becomes_a_plain_response(cli, tmp_path):
 
 def test_commands_take_a_response_in_replay_time(cli, tmp_path):
     export, model = bode(tmp_path / "bode.dat", 60), tmp_path / "m.toml"
-    assert "taken to be in replay time" in cli("fit", export, "--speed", 60, "-o", model).err
+    assert "replay-time" in cli("fit", export, "--speed", 60, "-o", model).codes
     assert cli("info", model, "--json").json["valid_band_hz"] == pytest.approx([0.05, 100])
     replayed = cli("conformance", export, "--speed", 60, "--json").json
     plain = cli("conformance", bode(tmp_path / "plain.csv"), "--json").json
     assert replayed["impulse_offset_uv"] == pytest.approx(plain["impulse_offset_uv"], abs=0.5)
+
+
+def test_info_shows_filters_correction_and_cautions(cli):
+    path = SAMPLES / "recording-notes-v1.edf"
+    v5, _, ph = cli("info", path, "--json").json["channels"]
+    assert v5["stated_filters"]["high_pass_hz"] == 0.5
+    assert v5["correction"] == {"model": "m", "method": "iwao", "uncertainty": True}
+    assert "correction" not in ph
+    done = cli("info", path)
+    assert "stated filters of V5: high-pass 0.5 Hz, low-pass 40 Hz, no notch" in done.out
+    assert "correction of V5, II: model m, method iwao" in done.out
+    assert (done.codes, done.text.count("II is clipped")) == (["poor-fit", "clipped"], 1)
+    assert "holterbench notes" not in done.text
+
+
+def test_info_shows_a_measured_gain_and_clock(cli):
+    path = SAMPLES / "response-v3.csv"
+    assert cli("info", path, "--json").json["by_lead"]["II"]["measured_gain"] == 1.01
+    assert "lead V5: clock error: -120 ppm" in cli("info", path).out

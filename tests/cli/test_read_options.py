@@ -17,7 +17,7 @@ CALLS += ["batch correct", "batch st", "batch study"]
 
 @pytest.mark.parametrize("call", CALLS)
 def test_it_has_the_options(cli, call):
-    assert FLAGS - set(re.findall(r"--[\w-]+", cli(*call.split(), "--help").out)) == set()
+    assert FLAGS - set(re.findall(r"--[\w-]+", cli(*call.split(), "--help-all").out)) == set()
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from holterbench.signals import (
-    HolterbenchWarning,
     InputError,
     Recording,
     Signal,
@@ -12,6 +11,7 @@ from holterbench.signals import (
     write_recording,
 )
 from holterbench.signals.formats.audio import writer as audio_writer
+from tests.support.cautions import cautioned
 
 CODES = np.random.default_rng(1).integers(-32768, 32768, (20000, 2)).astype(np.int16)
 CODES[0] = -32768, 32767
@@ -25,7 +25,7 @@ def test_whole_and_cut_files_give_fractions_of_full_scale(tmp_path, kind):
     assert [(signal.unit, signal.rate_hz) for signal in signals] == [("", 8000)] * 2
     assert_array_equal([signal.samples for signal in signals], CODES.T / 32768)
     path.write_bytes(path.read_bytes()[:50001])
-    with pytest.warns(HolterbenchWarning, match="cut short"):
+    with cautioned("cut-short"):
         signal = read_recording(path).signals[1]
     assert 8000 < len(signal) < 12500
     assert_array_equal(signal.samples, CODES[: len(signal), 1] / 32768)

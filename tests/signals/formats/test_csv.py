@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from holterbench.signals import HolterbenchWarning, InputError, read_recording
+from holterbench.signals import InputError, read_recording
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.formats.delimited import read_table
+from tests.support.cautions import cautioned
 
 
 def stamped(times, layout):
@@ -55,7 +56,7 @@ def test_headings(read, label, name, unit):
 
 
 def test_a_bare_lead_is_millivolts_only_if_its_size_says_so(read):
-    with pytest.warns(HolterbenchWarning, match="'V5' states no unit") as caught:
+    with cautioned("assumed-unit") as caught:
         signals = read("time_s,V5,ecg,II\n0,0.1,0.0001,100.5\n1,1.2,0.0012,1200.5").signals
     assert [signal.unit for signal in signals] == ["mV", "", ""]
     assert len(caught) == 1
@@ -72,7 +73,7 @@ def test_rounded_stamps_give_the_rate(read, rate_hz, layout, first_s):
 @pytest.mark.parametrize("rate_hz", [1, 250, 360, 1000])
 def test_jumps_become_missing_samples(read, rate_hz):
     kept = np.delete(np.arange(3000), [1, 500, *range(1000, 2200)])
-    with pytest.warns(HolterbenchWarning, match="3 gap"):
+    with cautioned("gaps"):
         (signal,) = read(stamped(kept / rate_hz, ".3f")).signals
     assert signal.rate_hz == rate_hz
     assert_array_equal(np.flatnonzero(np.isfinite(signal.samples)), kept)

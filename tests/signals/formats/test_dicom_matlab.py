@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from holterbench.signals import HolterbenchWarning, InputError, ReadOptions, read_recording
+from holterbench.signals import InputError, ReadOptions, read_recording
+from holterbench.signals.lineage import StatedFilters
+from tests.support.cautions import cautioned
 
 WAVE = np.sin(np.arange(50))
 
@@ -99,7 +101,7 @@ def test_labcharts_matlab_export(saved):
         "unittextmap": [[1, 1], [2, -1]],
         "blocktimes": [739316.5, 739317],
     }
-    with pytest.warns(HolterbenchWarning, match="2 blocks"):
+    with cautioned("first-of-several"):
         first = saved(variables)
     found = [(s.name, s.unit, s.rate_hz, s.samples.tolist()) for s in first.signals]
     assert found == [("ECG", "V", 200, [1, 2, 3, 4]), ("Pressure", "mmHg", 100, [5, 6])]
@@ -120,3 +122,28 @@ def test_matlab_version_7_3_is_hdf5(tmp_path):
     (signal,) = read_recording(tmp_path / "a.mat").signals
     assert (signal.name, signal.unit, signal.rate_hz) == ("ecg", "uV", 250)
     assert_array_equal(signal.samples, WAVE)
+
+
+def test_matlab_names_and_units_of_another_struct_are_not_taken(saved):
+    other = {"labels": ["RMSSD"], "units": "ms"}
+    (signal,) = saved({"s": {"ecg_mv": WAVE}, "fs": 250, "hrv": other}).signals
+    assert (signal.name, signal.unit) == ("ecg", "mV")
+
+
+def test_dicom_filters_and_status(ecg, tmp_path):
+    _, swapped, bare, invalid, sound, *_ = ecg.WaveformSequence[0].ChannelDefinitionSequence
+    swapped.FilterLowFrequency, swapped.FilterHighFrequency = 150, 0.5
+    swapped.NotchFilterFrequency, bare.NotchFilterFrequency = 50, None
+    del bare.FilterLowFrequency, bare.FilterHighFrequency
+    bare.ChannelStatus, invalid.ChannelStatus = "UNCALIBRATED", ["TEST DATA", "INVALID"]
+    sound.ChannelStatus = "OK"
+    ecg.save_as(tmp_path / "a.dcm")
+    with cautioned("channel-status"):
+        recording = read_recording(tmp_path / "a.dcm")
+    assert [each.lead for each in recording.cautions] == ["III", "aVR"]
+    assert [signal.stated_filters for signal in recording.signals[:3]] == [
+        StatedFilters(0.05, 300, 0),
+        StatedFilters(0.5, 150, 50),
+        StatedFilters(),
+    ]
+    assert not read_recording(tmp_path / "a.dcm", ReadOptions(channels=("I", "II"))).cautions

@@ -14,6 +14,7 @@ from holterbench.signals import (
     read_recording,
     write_recording,
 )
+from tests.support.cautions import cautioned
 
 
 def their_file(path, samples, unit="mV", kind=pyedflib.FILETYPE_EDFPLUS):
@@ -37,7 +38,7 @@ def test_reads_what_pyedflib_writes(tmp_path, kind):
 
 @pytest.mark.parametrize("length", [43, 49])
 def test_their_padding_is_not_acid(tmp_path, length):
-    with pytest.warns(HolterbenchWarning, match="padding"):
+    with cautioned("padding"):
         (ph,) = read_recording(their_file(tmp_path / "a.edf", np.full(length, 6.5), "pH")).signals
     assert np.isfinite(ph.samples).sum() == length
     assert np.nanmin(ph.samples) > 6.4
@@ -53,7 +54,7 @@ def test_a_break_between_records_is_missing_samples(tmp_path):
 def test_a_cut_file_gives_its_whole_records(tmp_path):
     path = their_file(tmp_path / "a.edf", np.ones(30))
     path.write_bytes(path.read_bytes()[:-5])
-    with pytest.warns(HolterbenchWarning, match="2 of the 3"):
+    with cautioned("cut-short"):
         assert len(read_recording(path).signals[0]) == 20
 
 
@@ -90,16 +91,16 @@ def test_real_files(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause", "missing"),
+    ("name", "code", "missing"),
     [
-        ("header_size", "begin at byte 768", 0),
-        ("unsigned", "read as unsigned", 0),
-        ("c_with_gap", "have gaps", 15_000),
-        ("dot_v", r"'\.V', which is no known unit", 0),
+        ("header_size", "faulty-header", 0),
+        ("unsigned", "faulty-header", 0),
+        ("c_with_gap", "gaps", 15_000),
+        ("dot_v", "unknown-unit", 0),
     ],
 )
-def test_invalid_files_are_read_rightly_and_aloud(exports, name, cause, missing):
-    with pytest.warns(HolterbenchWarning, match=cause):
+def test_invalid_files_are_read_rightly_and_aloud(exports, name, code, missing):
+    with cautioned(code):
         (lead,) = read_recording(exports / f"edf_{name}.edf").signals
     (sound,) = read_recording(exports / "wfdb_part").signals
     assert np.isnan(lead.samples).sum() == missing

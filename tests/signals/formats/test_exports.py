@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from holterbench.jobs import describe_file
 from holterbench.signals import Event, HolterbenchWarning, InputError, read_recording
+from tests.support.cautions import cautioned
 
 START = datetime(2024, 3, 5, 10, 15)
 ECG, PRESSURE = ("ECG", "mV"), ("Pressure", "mmHg")
@@ -65,7 +66,7 @@ def test_letter_case_encoding_and_line_ends_change_nothing(exports, read, name, 
 
 
 def test_over_range_is_missing(exports):
-    with pytest.warns(HolterbenchWarning, match="over range"):
+    with cautioned("over-range"):
         (signal,) = read_recording(exports / "picoscope_overrange.csv").signals
     rows = (exports / "picoscope_overrange.csv").read_text("utf-8").split("\n")[3:-1]
     assert (signal.rate_hz, signal.unit) == (1000, "V")
@@ -208,7 +209,7 @@ def test_two_bitalinos_share_a_file(read):
 def test_labchart_has_comments_and_blocks(read):
     text = LABCHART + "0\t1\n0.004\t2\t#* lead off \n0.008\t3\n"
     text += LABCHART.replace("4 ms", "2 ms").replace("mV", "µV") + "0\t7\t#1 again\n0.002\t8\n"
-    with pytest.warns(HolterbenchWarning, match="2 blocks.*trace="):
+    with cautioned("first-of-several"):
         first = read(text)
     assert first.signals[0].samples.tolist() == [1, 2, 3]
     assert first.events == (Event(0.004, "lead off"),)
@@ -220,7 +221,7 @@ def test_biopac_gives_its_start_and_leaves_out_a_channel_of_unknown_rate(read):
     text = (
         "a.acq\nRecording on: 2024-03-05 10:15:00.5\n4 msec/sample\n2 channels\nECG\nmV\nT\ndeg C\n"
     )
-    with pytest.warns(HolterbenchWarning, match="'T' has a lower rate"):
+    with cautioned("data-left-out"):
         recording = read(text + "CH1\tCH2\n4\t2\n1\t36\n2\t37\n3\t\n4\t\n")
     assert [signal.samples.tolist() for signal in recording.signals] == [[1, 2, 3, 4]]
     assert (recording.start_date, recording.start_time) == (

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from holterbench.signals import HolterbenchWarning, InputError, read_recording
+from holterbench.signals import InputError, read_recording
+from tests.support.cautions import cautioned
 
 
 def ishne(promised=2):
@@ -30,7 +31,7 @@ def test_fields(tmp_path, promised):
 
 def test_a_cut_file_gives_what_it_holds(tmp_path):
     (tmp_path / "a.ecg").write_bytes(ishne(1000))
-    with pytest.warns(HolterbenchWarning, match="cut short"):
+    with cautioned("cut-short"):
         assert read_recording(tmp_path / "a.ecg").duration_s == 0.01
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from holterbench.signals import HolterbenchWarning, InputError, ReadOptions, read_recording
+from holterbench.signals import InputError, ReadOptions, read_recording
+from tests.support.cautions import cautioned
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_without_headings_the_first_column_is_time_only_if_it_rises(read):
 
 
 def test_the_users_rate_keeps_the_gaps(read):
-    with pytest.warns(HolterbenchWarning, match="1 gap"):
+    with cautioned("gaps"):
         (signal,) = read("time_s,mv\n0,1\n1,2\n2,3\n4,5\n5,6", sample_rate_hz=1.01).signals
     assert (signal.rate_hz, np.isnan(signal.samples).tolist().index(True)) == (1.01, 3)
 
@@ -68,7 +69,7 @@ def test_a_binary_format_is_overruled_too(exports):
 
 @pytest.mark.parametrize("option", ["time_column", "trace"])
 def test_an_option_that_does_nothing_says_so(exports, option):
-    with pytest.warns(HolterbenchWarning, match=f"`{option}=` has no effect"):
+    with cautioned("unused-option"):
         read_recording(exports / "wfdb_part", ReadOptions(**{option: "1"}))
 
 

@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose
 
 from holterbench.jobs import describe_file
 from holterbench.signals import (
-    HolterbenchWarning,
     InputError,
     ReadOptions,
     read_response,
     read_responses,
     write_response,
 )
+from tests.support.cautions import cautioned
 
 
 def high_pass(frequency_hz):
@@ -192,12 +192,12 @@ def test_version_2_keeps_each_leads_facts(exports, tmp_path):
     assert (tmp_path / "r.csv").read_text() == sample.read_text()
     assert_allclose(pd.read_csv(sample)["gain"], tape.gain)
     assert read_response(sample, options=ReadOptions(trace="ii")).lead == "II"
-    with pytest.warns(HolterbenchWarning, match="V5, II, and the first"):
+    with cautioned("first-of-several"):
         read_response(sample)
 
 
 def test_a_response_in_recording_time_is_not_divided_again(exports):
-    with pytest.warns(HolterbenchWarning, match="recording time already"):
+    with cautioned("unused-option"):
         response = read_response(
             exports.parent / "response-v2.csv", speed=32.59, options=ReadOptions(trace="V5")
         )

@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from holterbench.analysis import read_diary
 from holterbench.signals import HolterbenchWarning, InputError, ReadOptions, read_recording
 from tests.support import links
+from tests.support.cautions import cautioned
 
 START = datetime(2024, 3, 25, 23, 59, 48)
 
@@ -166,7 +167,7 @@ def test_hours_and_counters(read, text, rate_hz):
 
 
 def test_a_log_may_stop_in_the_middle_of_a_line(read):
-    with pytest.warns(HolterbenchWarning, match="last line is cut short"):
+    with cautioned("cut-short"):
         assert len(read("ms,mv\n1000,1\n1004,2\n1008,3\n10").signals[0]) == 3
 
 

@@ -13,6 +13,7 @@ from holterbench.signals import (
     read_recording,
     write_recording,
 )
+from tests.support.cautions import cautioned
 
 
 def record(folder, header, content, name="r"):
@@ -119,7 +120,7 @@ def test_a_wrong_checksum_shows_once_the_record_is_read_through(exports):
     (lead,) = read_recording(exports / "wfdb_bad_checksum").signals
     lead.read(0, 300)
     lead.read(200, 400)
-    with pytest.warns(HolterbenchWarning, match="do not match its checksum"):
+    with cautioned("bad-checksum"):
         lead.read(450, 500)
 
 
@@ -154,7 +155,7 @@ def test_the_challenges_date_is_kept(data):
 
 
 def test_a_start_that_is_no_date_is_named(tmp_path):
-    with pytest.warns(HolterbenchWarning, match="31/31/1999"):
+    with cautioned("unknown-start"):
         recording = read_recording(
             record(tmp_path, "r 1 10 1 8:05:01 31/31/1999\nr.dat 16 1", words(1))
         )

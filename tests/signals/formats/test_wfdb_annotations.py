@@ -7,7 +7,6 @@ import wfdb
 from holterbench.chain.tape.inputs import mark_times_s
 from holterbench.signals import (
     Event,
-    HolterbenchWarning,
     InputError,
     ReadOptions,
     Recording,
@@ -17,6 +16,7 @@ from holterbench.signals import (
     write_recording,
 )
 from holterbench.signals.formats.wfdb.annotations import Annotation, write_annotations
+from tests.support.cautions import cautioned
 
 
 def test_wfdb_python_reads_our_annotations(tmp_path):
@@ -77,7 +77,7 @@ def test_what_is_not_a_beat_becomes_an_event(record):
 
 def test_damaged_annotations_cost_the_recording_only_if_they_were_asked_for(record):
     record.with_suffix(".atr").write_bytes(record.with_suffix(".atr").read_bytes()[:-2])
-    with pytest.warns(HolterbenchWarning, match="cut short"):
+    with cautioned("data-left-out"):
         assert read_recording(record).events == ()
     with pytest.raises(InputError, match="cut short"):
         read_recording(record, ReadOptions(annotator="atr"))
