@@ -112,6 +112,11 @@ def command(
         reading = replace(reading, channels=tuple(channels.split(",")))
     live: LiveSource
     notes: tuple[str, ...] = ()
+    if not is_link and StreamFormat(rate, count, bits) != DEFAULT_FORMAT:
+        caution(
+            "unused-option",
+            "--rate, --bits and a count of --channels have no effect on a recording",
+        )
     with gathered() as cautions:
         if is_link:
             step_mv = DEFAULT_FORMAT.mv_per_code if gain is None else gain
@@ -126,15 +131,11 @@ def command(
                     "If that is wrong, so is every ST level: give the scale with `gain=`",
                 )
         else:
-            if StreamFormat(rate, count, bits) != DEFAULT_FORMAT:
-                caution(
-                    "unused-option",
-                    "--rate, --bits and a count of --channels have no effect on a recording",
-                )
             recording = open_uncorrected(source, chain, IntakeOptions(gain=gain, reading=reading))
             screening = screen_recording(recording, all_leads=bool(reading.channels))
             notes = screening.channel_notes
             live = ReplaySource(screening.unscreened, real_time=real_time)
+    live.layout = replace(live.layout, cautions=tuple(cautions))
     log_every_s = _LOG_LIVE_S if is_link or real_time else _LOG_REPLAY_S
     with monitor_display(live.layout.lead_names, log_every_s) as draw:
         result = _until_stopped(
@@ -150,7 +151,7 @@ def command(
                 notify=say,
             )
         )
-    result = replace(result, cautions=(*cautions, *result.cautions), notes=(*notes, *result.notes))
+    result = replace(result, notes=(*notes, *result.notes))
     text = "\n".join([str(result), *check_lines(result.cautions, result.notes)])
     show(result.summary(), text, as_json)
     if result.fault:

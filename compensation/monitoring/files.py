@@ -1,7 +1,7 @@
 """What a monitor leaves on disk: all that it received, each event, and their table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime, timedelta
@@ -12,6 +12,7 @@ from holterbench.analysis.st.episodes import StEpisode
 from holterbench.analysis.st.live import LiveReading
 from holterbench.instruments.streaming.source import SourceLayout
 from holterbench.instruments.streaming.spool import GrowingRecord
+from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording, write_recording
 from holterbench.signals.formats.csv_table import write_table
@@ -62,7 +63,10 @@ def earlier_outputs(folder: Path, *, force: bool, inputs: Sequence[Path]) -> lis
 
 
 class MonitorFiles:
-    """The files of one run. Events are cut from the corrected record, if there is one."""
+    """The files of one run. Events are cut from the corrected record, if there is one.
+
+    ``found`` gives the cautions that the samples have drawn so far, which each file stores.
+    """
 
     def __init__(
         self,
@@ -70,7 +74,9 @@ class MonitorFiles:
         layout: SourceLayout,
         corrected_layout: SourceLayout | None,
         margin_s: float,
+        found: Callable[[], Sequence[Caution]],
     ) -> None:
+        self._found = found
         self._folder, self._rate_hz, self._margin_s = folder, layout.rate_hz, margin_s
         self._started = None if layout.files else datetime.now()  # a replay is not of today
         self.received = self.analysed = GrowingRecord(folder / RECEIVED, layout, self._started)
@@ -100,7 +106,7 @@ class MonitorFiles:
             last_first.callback(self._write_table)
             last_first.callback(self._save_over_by, self.analysed.length / self._rate_hz)
             for record in {self.received, self.analysed}:
-                last_first.callback(record.close)
+                last_first.callback(record.close, self._found())
 
     def _enter(self, episode: StEpisode) -> None:
         index = self._under_way.setdefault(episode.lead, len(self.events))
@@ -127,7 +133,8 @@ class MonitorFiles:
         start_s = max(round((episode.start_s - self._margin_s) * self._rate_hz), 0) / self._rate_hz
         text = f"ST {episode.peak_uv:+.0f} uV in lead {episode.lead}"
         whole = read_recording(self.analysed.header)
-        marked = replace(whole, events=(Event(episode.start_s, text, episode.duration_s),))
+        mark = Event(episode.start_s, text, episode.duration_s)
+        marked = replace(whole, events=(mark,), cautions=(*whole.cautions, *self._found()))
         part = marked.excerpt(start_s, episode.end_s + self._margin_s)
         if self._started:
             clock = self._started + timedelta(seconds=start_s)

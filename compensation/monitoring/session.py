@@ -2,18 +2,28 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from itertools import chain as concatenated
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
+
+from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.analysis.screening.stretches import SpoiledStretch
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
-from holterbench.compensation.correction.lineage import correction_cautions, correction_comment
+from holterbench.compensation.correction.lineage import (
+    correction_cautions,
+    correction_comment,
+    marked_corrected,
+)
 from holterbench.compensation.correction.live import LOOKAHEAD_S
+from holterbench.compensation.correction.methods import method_response
+from holterbench.compensation.correction.uncertainty import both, correction_errors
 from holterbench.compensation.monitoring import MARGIN_S
 from holterbench.compensation.monitoring.files import (
     MonitorEvent,
@@ -26,20 +36,27 @@ from holterbench.instruments.streaming.source import (
     LinkCounts,
     LiveSource,
     Notify,
+    ReplaySource,
     SourceLayout,
+    empty_leads,
 )
+from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.cautions import (
     Caution,
+    as_cautions,
     caution,
     caution_keys,
     gathered,
+    inherit,
     pass_on,
+    withheld,
 )
+from holterbench.signals.dsp.kernel import Kernel
 from holterbench.signals.errors import InputError, InstrumentError
+from holterbench.signals.formats.sources import Source
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
-from holterbench.signals.recording import CAUTION_NOTE, SLOWEST_LEAD_HZ
-from holterbench.signals.signal import Signal
+from holterbench.signals.recording import SLOWEST_LEAD_HZ
 
 
 @dataclass(frozen=True)
@@ -99,7 +116,7 @@ def _caution_of_link(line: str) -> None:
 
 
 def monitor(
-    source: LiveSource,
+    source: LiveSource | Source,
     folder: PathLike,
     *,
     model: Model | None = None,
@@ -112,35 +129,42 @@ def monitor(
 ) -> MonitorResult:
     """Watch heart rate and ST until the source ends, its link is lost or ``stop`` is set.
 
-    All that is received is saved in ``folder``, and so is each event, with ``margin_s`` on either
-    side. ``force`` replaces an earlier run. A ``model`` is corrected for with a look-ahead of 1 s.
+    ``source`` is a `LinkSource`, any other `LiveSource`, or a recording to replay. All that is
+    received is saved in ``folder``, and so is each event, with ``margin_s`` on either side.
+    ``force`` replaces an earlier run. A ``model`` is corrected for with a look-ahead of 1 s.
     ``on_update`` is called at each step, and ``notify`` is told in a sentence what happens to the
     link.
 
     If no sample is received, this raises `InstrumentError` and leaves no file. A link that is lost
     later is the result's ``fault``.
     """
-    folder, layout = Path(folder), source.layout
     if not 0 <= margin_s < math.inf:
         raise InputError(f"the margin round an event must be 0 s or more, not {margin_s:g}")
-    if layout.rate_hz < SLOWEST_LEAD_HZ:
-        raise InputError(f"{layout.name}: {layout.rate_hz:g} Hz is too slow to find beats in")
     with gathered() as known:
+        live = cast(LiveSource, source) if hasattr(source, "counts") else ReplaySource(source)
+        folder, layout = Path(folder), live.layout
+        if layout.rate_hz < SLOWEST_LEAD_HZ:
+            raise InputError(f"{layout.name}: {layout.rate_hz:g} Hz is too slow to find beats in")
+        inherit(layout.cautions)
         model = None if model is None else as_model(model)
         models = [model.for_lead(name) for name in layout.lead_names] if model else []
-        leads = [Signal.from_array([], layout.rate_hz, name=name) for name in layout.lead_names]
-        if model:
-            pass_on(c for c in correction_cautions(layout.name, leads, model) if c not in known)
+        leads = empty_leads(layout)
+        found = (
+            correction_cautions(layout.name, leads, model) if model else high_pass_cautions(leads)
+        )
+        pass_on(each for each in found if each not in known)
     inputs = layout.files + (model.files if model else ())
     earlier = earlier_outputs(folder, force=force, inputs=inputs)
-    corrected_layout = _corrected_layout(layout, model, known) if model else None
-    watch = Watch(source, models, rule, on_update)
-    blocks = source.blocks(stop or threading.Event(), notify)
+    watch = Watch(live, models, rule, on_update)
+    with withheld():  # `for_lead` would repeat what is known
+        corrected = _corrected_layout(layout, model, watch.kernels, known) if model else None
+    stop = stop or threading.Event()
+    blocks = live.blocks(stop, notify)
     if (first := next(blocks, None)) is None:
         raise InstrumentError(f"{layout.name}: no sample was received")
     for path in earlier:
         path.unlink()
-    files = MonitorFiles(folder, layout, corrected_layout, margin_s)
+    files = MonitorFiles(folder, layout, corrected, margin_s, watch.cautions)
     fault = None
     try:
         try:
@@ -152,7 +176,9 @@ def monitor(
     finally:
         blocks.close()
         files.close()
-    cautions, notes = watch.findings()
+    replayed = () if stop.is_set() else layout.leads  # their checks would read what was not sent
+    late = (each for lead in replayed for each in lead.all_cautions() if each not in known)
+    cautions = as_cautions((*late, *watch.cautions(), *watch.unwatched()))
     pass_on(cautions)
     return MonitorResult(
         folder=folder,
@@ -161,16 +187,32 @@ def monitor(
         rule=rule,
         model=model.name if model else None,
         events=tuple(files.events),
-        counts=source.counts,
+        counts=live.counts,
         fault=fault,
         spoiled=watch.screen.stretches,
-        cautions=(*known, *cautions),
-        notes=notes,
+        cautions=as_cautions((*known, *cautions)),
+        notes=watch.screen.findings()[1],
     )
 
 
-def _corrected_layout(layout: SourceLayout, model: Chain, doubts: list[Caution]) -> SourceLayout:
-    """With the comments that hand on the correction and its doubts."""
+def _corrected_layout(
+    layout: SourceLayout, model: Chain, kernels: Sequence[Kernel], cautions: Sequence[Caution]
+) -> SourceLayout:
+    """The corrected record's, with the correction, its uncertainty and its cautions."""
+    leads = []
+    for lead, kernel in zip(empty_leads(layout), kernels, strict=True):
+        own = model.for_lead(lead.name)
+        errors = both(correction_errors(own), partial(_lookahead_error, own, kernel))
+        leads.append(marked_corrected(lead, model, errors=errors))
     done = correction_comment(model), f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
-    comments = (*layout.comments, *done, *(CAUTION_NOTE + doubt for doubt in doubts))
-    return replace(layout, mv_per_code=None, comments=tuple(dict.fromkeys(comments)))
+    comments = tuple(dict.fromkeys((*layout.comments, *done)))
+    return replace(
+        layout, mv_per_code=None, comments=comments, cautions=tuple(cautions), leads=tuple(leads)
+    )
+
+
+def _lookahead_error(model: Chain, kernel: Kernel, frequency_hz: Floats) -> Complexes:
+    """What the live filter leaves that the offline inverse would not, taken as 2 sd."""
+    live = kernel.response(frequency_hz) * model.applied_gain
+    offline = method_response(model, "inverse")(frequency_hz)
+    return np.atleast_2d((offline - live) * model.aligned().response(frequency_hz) / 2)

@@ -49,7 +49,8 @@ class Watch:
         self._source, self._on_update = source, on_update
         distinct = {model.name: model for model in models}
         kernels = {name: design_live_kernel(model, rate_hz) for name, model in distinct.items()}
-        self._corrector = LiveCorrector([kernels[m.name] for m in models]) if models else None
+        self.kernels = [kernels[model.name] for model in models]
+        self._corrector = LiveCorrector(self.kernels) if models else None
         polarity = np.array([model_polarity(model) for model in models] or [1.0] * len(names))
         self.screen = LiveScreen(names, rate_hz, polarity)
         self._st = LiveSt(len(names), rate_hz, rule)
@@ -72,13 +73,20 @@ class Watch:
             rest = np.hstack([self._corrector.push(rest), self._corrector.finish()])
         self._analyse(rest, files, last=True)
 
-    def findings(self) -> tuple[list[Caution], tuple[str, ...]]:
-        """The cautions and the notes of the whole run."""
-        screened, notes = self.screen.findings()
-        return [*as_cautions(screened), *self._cautions()], notes
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those about the samples so far."""
+        return as_cautions((*self.screen.findings()[0], *self._link_cautions()))
 
-    def _cautions(self) -> Iterator[Caution]:
-        counts, names = self._source.counts, self._source.layout.lead_names
+    def unwatched(self) -> Iterator[Caution]:
+        for lead in np.flatnonzero((self.watched_s == 0) & self.screen.is_lead):
+            yield Caution(
+                "st-unmeasurable",
+                f"too little ST could be measured in lead {lead} to look for episodes",
+                self._source.layout.lead_names[lead],
+            )
+
+    def _link_cautions(self) -> Iterator[Caution]:
+        counts = self._source.counts
         if counts.clipped_values:
             yield Caution(
                 "clipped",
@@ -90,12 +98,6 @@ class Watch:
                 "link-interrupted",
                 f"the link was interrupted {counted(breaks, 'time')}. "
                 "ST was not watched in the gaps, so an episode may have been missed",
-            )
-        for lead in np.flatnonzero((self.watched_s == 0) & self.screen.is_lead):
-            yield Caution(
-                "st-unmeasurable",
-                f"too little ST could be measured in lead {lead} to look for episodes",
-                names[lead],
             )
 
     def _analyse(self, block_mv: Floats, files: MonitorFiles, *, last: bool = False) -> None:

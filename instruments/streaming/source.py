@@ -3,15 +3,17 @@
 import threading
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution, gathered
 from holterbench.signals.dsp.resampling import at_one_rate
-from holterbench.signals.recording import Recording
+from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.signal import Signal
 
 Notify = Callable[[str], None]
 """Is told what happens to a link, as it happens."""
@@ -24,18 +26,10 @@ _BLOCK_S = 4.0
 class LinkCounts:
     """The faults of a link.
 
-    Attributes
-    ----------
-    lost_samples : int
-        Sampling instants that never came.
-    skipped_bytes : int
-        Bytes that were part of no valid frame.
-    clipped_values : int
-        Values at either end of the converter's range, in all channels.
-    reconnections : int
-        How often a lost link came back.
-    restarts : int
-        How often the sender's sample counter started again.
+    ``lost_samples`` are sampling instants that never came, and ``skipped_bytes`` were part of no
+    valid frame. ``clipped_values`` lay at either end of the converter's range, in any channel.
+    ``reconnections`` counts a lost link's returns, and ``restarts`` those of the sender's sample
+    counter.
     """
 
     lost_samples: int = 0
@@ -49,20 +43,9 @@ class LinkCounts:
 class SourceLayout:
     """What a live source sends.
 
-    Attributes
-    ----------
-    name : str
-        Its address, or the name of the recording.
-    rate_hz : float
-        The sample rate, in Hz.
-    lead_names : tuple of str
-        One for each row of a block.
-    mv_per_code : float or None
-        The step in mV, if every sample is a whole number of steps within 15 bits.
-    comments : tuple of str
-        Those of a replayed recording.
-    files : tuple of Path
-        The files that it reads, which no output may replace.
+    ``name`` is its address, or that of a replayed recording, whose ``comments`` and ``leads`` it
+    then keeps for what they say of filters and correction. ``mv_per_code`` is the step, if every
+    sample is a whole number of steps within 15 bits. No output may replace one of ``files``.
     """
 
     name: str
@@ -71,56 +54,47 @@ class SourceLayout:
     mv_per_code: float | None = None
     comments: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    leads: tuple[Signal, ...] = field(default=(), repr=False, compare=False)
+
+
+def empty_leads(layout: SourceLayout) -> tuple[Signal, ...]:
+    """The leads with no samples, but with all that is known of their past."""
+    if layout.leads:
+        return tuple(replace(lead, length=0, checks=()) for lead in layout.leads)
+    return tuple(Signal.from_array([], layout.rate_hz, name=name) for name in layout.lead_names)
 
 
 class LiveSource(Protocol):
-    """What a monitor reads from.
-
-    Attributes
-    ----------
-    layout : SourceLayout
-        Its rate and leads.
-    counts : LinkCounts
-        Its faults so far.
-    """
+    """What a monitor reads from. ``counts`` holds its faults so far."""
 
     layout: SourceLayout
     counts: LinkCounts
 
     def blocks(self, stop: threading.Event, notify: Notify) -> Generator[Floats, None, None]:
-        """Give the samples in order. A fault raises InstrumentError once all before it is given.
+        """Give a row of mV for each lead, block by block until ``stop`` is set.
 
-        Parameters
-        ----------
-        stop : threading.Event
-            Ends the stream when it is set.
-        notify : callable
-            Is told in a sentence what happens to the link.
-
-        Yields
-        ------
-        array
-            A row of mV for each lead, with NaN for samples that were lost.
+        Lost samples are NaN. ``notify`` is told in a sentence what happens to the link. A fault
+        raises `InstrumentError`, once all that came before it has been given.
         """
 
 
 class ReplaySource(LiveSource):
-    """A recording that stands in for a live sender.
+    """A recording that stands in for a live sender; with ``real_time``, at its own pace."""
 
-    Parameters
-    ----------
-    recording : Recording
-        Its leads are sent.
-    real_time : bool
-        Send them at their own pace, not as fast as they are taken.
-    """
-
-    def __init__(self, recording: Recording, *, real_time: bool = False) -> None:
-        self._leads = at_one_rate(recording.leads())
+    def __init__(self, recording: Source, *, real_time: bool = False) -> None:
+        with gathered() as cautions:
+            recording = as_recording(recording)
+            self._leads = at_one_rate(recording.leads())
         self._real_time = real_time
-        names = tuple(lead.name for lead in self._leads)
         self.layout = SourceLayout(
-            recording.name, self._leads[0].rate_hz, names, None, recording.comments, recording.files
+            recording.name,
+            self._leads[0].rate_hz,
+            tuple(lead.name for lead in self._leads),
+            comments=recording.comments,
+            files=recording.files,
+            cautions=tuple(cautions),
+            leads=self._leads,
         )
         self.counts = LinkCounts()
 

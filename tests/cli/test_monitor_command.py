@@ -8,8 +8,11 @@ import time
 import numpy as np
 import pytest
 
+from holterbench.chain import Chain, HighPass, save_model
 from holterbench.instruments import LinkSource, encode_frames
 from holterbench.signals import read_recording, write_recording
+from holterbench.signals.cautions import withheld
+from tests.support.cautions import codes
 from tests.support.live_episodes import planted
 from tests.support.live_sender import pseudo_terminal, socket_sender
 
@@ -20,7 +23,8 @@ def sent_mv(*episode):
 
 
 def received_mv(folder):
-    return np.array([lead.samples for lead in read_recording(folder / "received").leads()])
+    with withheld():
+        return np.array([lead.samples for lead in read_recording(folder / "received").leads()])
 
 
 def wait_until_saved(folder, mv):
@@ -59,7 +63,10 @@ def test_a_pseudo_terminal_with_noise_and_a_pulled_plug(cli, tmp_path, monkeypat
     assert (result["lost_samples"], event["sign"]) == (90, "-")
     assert 70 < event["raised_s"] <= 80
     np.testing.assert_allclose(received_mv(tmp_path), mv)
-    assert read_recording(tmp_path / event["recording"]).duration_s == 84
+    with withheld():
+        saved = read_recording(tmp_path / event["recording"])
+    assert saved.duration_s == 84
+    assert "scale-assumed" in codes(saved)
 
 
 def test_a_socket_that_closes_at_once_loses_nothing(cli, tmp_path):
@@ -87,7 +94,20 @@ def test_a_stop_signal_ends_the_run_in_good_order(cli, tmp_path, number):
         outcome = cli("monitor", url, "-o", tmp_path, "--model", "diagnostic", "--json")
     assert (outcome.status, outcome.json["fault"]) == (0, None)
     np.testing.assert_allclose(received_mv(tmp_path), mv)
-    assert read_recording(tmp_path / "corrected").duration_s == pytest.approx(3.3)
+    with withheld():
+        assert read_recording(tmp_path / "corrected").duration_s == pytest.approx(3.3)
+
+
+def test_a_measured_gain_is_undone_only_when_asked(cli, tmp_path):
+    write_recording(planted(5, 0, 0, 0), tmp_path / "ecg.hea")
+    save_model(Chain((HighPass(0.05),), measured_gain=0.5), tmp_path / "m.toml")
+    sizes_mv = []
+    for flags in ((), ("--apply-gain",)):
+        arguments = tmp_path / "ecg", "--model", tmp_path / "m.toml", "-o", tmp_path, "--force"
+        assert ("gain-error" in cli("monitor", *arguments, *flags).codes) == (not flags)
+        with withheld():
+            sizes_mv.append(np.ptp(read_recording(tmp_path / "corrected").lead(0).samples))
+    assert sizes_mv[1] == pytest.approx(2 * sizes_mv[0], rel=0.01)
 
 
 def test_a_terminal_gets_a_table(cli, tmp_path, monkeypatch):

@@ -73,7 +73,8 @@ def test_conformance_keeps_the_cautions_of_a_response_and_of_the_correcting_mode
     response = FrequencyResponse(
         points.frequency_hz, points.gain, points.phase_deg, cautions=(CLIPPED,)
     )
-    assert codes(validation.check_conformance(response, "aha")) == ["clipped"]
+    with withheld():
+        assert codes(validation.check_conformance(response, "aha")) == ["clipped"]
     choice = validation.CorrectionChoice(model=Chain((HighPass(0.5),), poor=True))
     assert codes(validation.check_conformance(MODEL, "aha", choice)) == ["poor-fit"]
 

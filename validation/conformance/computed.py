@@ -15,7 +15,6 @@ from holterbench.chain.model_uncertainty import model_errors
 from holterbench.chain.stages.nonrational import Table
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.cautions import (
-    inherit,
     keeps_cautions,
 )
 from holterbench.signals.dsp.kernel import ResponseFunction
@@ -62,7 +61,6 @@ def response_evidence(response: FrequencyResponse, name: str = "measured") -> Co
     """
     from holterbench.compensation.fitting.response import fit
 
-    inherit(response.cautions)
     fitted = fit(response, name=name)
     model, hz = fitted.model.aligned(), response.frequency_hz
     # The fit has no residuals in the stop band. They count only where the model passes that band.

@@ -2,16 +2,26 @@ import csv
 import gc
 import threading
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from holterbench.analysis import EpisodeRule
+from holterbench.analysis import EpisodeRule, analyse_st
 from holterbench.analysis.st.default_method import measure_default
-from holterbench.chain import load_model, simulate
-from holterbench.compensation import monitor
+from holterbench.chain import Chain, HighPass, load_model, simulate
+from holterbench.compensation import correct, monitor
 from holterbench.instruments import ReplaySource
-from holterbench.signals import HolterbenchWarning, InputError, Recording, Signal, read_recording
+from holterbench.signals import (
+    HolterbenchWarning,
+    InputError,
+    Recording,
+    Signal,
+    read_recording,
+    write_recording,
+)
+from holterbench.signals.cautions import Caution, withheld
+from holterbench.signals.lineage import StatedFilters
 from tests.support.cautions import codes
 from tests.support.live_episodes import planted, rule_met_s
 
@@ -40,6 +50,35 @@ def test_a_planted_episode_is_raised_within_10_s_and_saved(tmp_path, size_uv, bp
     assert len(whole.lead(0)) == len(recorded.lead(0))
     (row,) = csv.DictReader((tmp_path / "events.csv").read_text().splitlines())
     assert (row["recording"], float(row["end_s"])) == ("event_001.hea", episode.end_s)
+
+
+def test_its_files_keep_the_cautions_the_correction_and_its_uncertainty(tmp_path):
+    model = Chain((HighPass(0.5),), name="patch", poor=True)
+    recorded = simulate(planted(70, 40, 70, -200), replace(model, poor=False, cautions=()))
+    leads = [replace(lead, stated_filters=StatedFilters(0.5, 40)) for lead in recorded.leads()]
+    recorded = Recording(leads, cautions=(Caution("timing-in-doubt", "the clock slipped"),))
+    write_recording(recorded, tmp_path / "in.hea")
+    with withheld():
+        result = monitor(tmp_path / "in.hea", tmp_path, model=model, rule=EpisodeRule(duration_s=6))
+        received, corrected, event = (
+            read_recording(tmp_path / name) for name in ("received", "corrected", "event_001")
+        )
+        live, offline = (analyse_st(each) for each in (corrected, correct(recorded, model)))
+    assert codes(received) == ["timing-in-doubt"]
+    assert codes(result) == codes(corrected) == codes(event) == ["timing-in-doubt", "poor-fit"]
+    assert received.lead(0).stated_filters == StatedFilters(0.5, 40)
+    assert corrected.lead(0).stated_filters.high_pass_hz < 0.1
+    assert event.lead(1).correction.model == "patch"
+    assert live.resting_margin_uv == pytest.approx(offline.resting_margin_uv, rel=0.1)
+    assert result.table()["recording"] == ["event_001.hea"]
+
+
+def test_a_stated_high_pass_needs_a_model_that_agrees(tmp_path):
+    lead = replace(planted(3, 0, 0, 0).lead(0), stated_filters=StatedFilters(0.67))
+    for model, code in ((None, "stated-high-pass"), ("diagnostic", "stated-filter-differs")):
+        with cautioned(code, "st-unmeasurable"):
+            monitor(lead, tmp_path, model=model, force=True)
+    assert read_recording(tmp_path / "received").cautions == ()
 
 
 def test_a_shift_shorter_than_the_rule_raises_nothing(tmp_path):

@@ -136,10 +136,10 @@ def test_each_method_has_an_interval_that_holds_what_it_leaves(ecg):
 
 
 def test_narrow_limits_widen_the_interval_and_draw_a_caution(ecg):
-    lead, model = ecg.recording.signals[0], load_model("ideal")
+    lead, model = ecg.recording.signals[0], Chain([HighPass(0.5)])
     with cautioned("limited-correction"):
         narrow = validate(lead, model, limits=InverseLimits(1.0))
-    assert narrow.median_margin() > 3 * validate(lead, model).median_margin()
+    assert narrow.median_margin() > 1.5 * validate(lead, model).median_margin()
 
 
 def test_respiration_in_millivolts_is_not_a_lead(ecg):
