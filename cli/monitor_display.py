@@ -13,7 +13,7 @@ from rich.text import Text
 
 from holterbench.cli.console import write_line
 from holterbench.compensation.monitoring.files import MonitorEvent
-from holterbench.compensation.monitoring.watch import MonitorUpdate
+from holterbench.compensation.monitoring.session import MonitorUpdate
 from holterbench.report.clock import elapsed
 
 

@@ -5,19 +5,31 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from holterbench.analysis.st.episodes import StEpisode
 from holterbench.analysis.st.live import LiveReading
-from holterbench.instruments.streaming.source import SourceLayout
+from holterbench.chain.chain import Chain
+from holterbench.compensation.correction.lineage import correction_comment, marked_corrected
+from holterbench.compensation.correction.live import LOOKAHEAD_S
+from holterbench.compensation.correction.methods import method_response
+from holterbench.compensation.correction.uncertainty import both, correction_errors
+from holterbench.instruments.streaming.source import SourceLayout, empty_leads
 from holterbench.instruments.streaming.spool import GrowingRecord
-from holterbench.signals.cautions import Caution
+from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.cautions import Caution, withheld
+from holterbench.signals.dsp.kernel import Kernel
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording, write_recording
 from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.formats.error_table import ErrorTable
 from holterbench.signals.output import check_output, output_file
 from holterbench.signals.recording import Event
+from holterbench.signals.response import REFERENCE_HZ
 
 RECEIVED = "received.hea"
 CORRECTED = "corrected.hea"
@@ -62,26 +74,56 @@ def earlier_outputs(folder: Path, *, force: bool, inputs: Sequence[Path]) -> lis
     return found
 
 
+def corrected_layout(
+    layout: SourceLayout, model: Chain, kernels: Sequence[Kernel], cautions: Sequence[Caution]
+) -> SourceLayout:
+    """That of the corrected record, with the correction, its uncertainty and its cautions."""
+    leads, tables = [], {}
+    with withheld():  # `cautions` has them already
+        for lead, kernel in zip(empty_leads(layout), kernels, strict=True):
+            if id(kernel) not in tables:
+                own = model.for_lead(lead.name)
+                errors = both(correction_errors(own), partial(_lookahead_error, own, kernel))
+                tables[id(kernel)] = ErrorTable.of(errors)  # now, before samples wait to be saved
+            leads.append(marked_corrected(lead, model, errors=tables[id(kernel)]))
+    done = correction_comment(model), f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
+    comments = tuple(dict.fromkeys((*layout.comments, *done)))
+    return replace(
+        layout, mv_per_code=None, comments=comments, cautions=tuple(cautions), leads=tuple(leads)
+    )
+
+
+def _lookahead_error(model: Chain, kernel: Kernel, frequency_hz: Floats) -> Complexes:
+    """What the live filter leaves that the offline inverse would not, taken as 2 sd."""
+    taps = np.pad(kernel.taps * model.applied_gain, (0, 7 * len(kernel.taps)))
+    hz = np.fft.rfftfreq(len(taps), 1 / kernel.rate_hz)[1:]
+    hz = hz[hz < REFERENCE_HZ]  # the two differ only where the look-ahead is a few cycles or less
+    live = np.fft.rfft(np.roll(taps, -kernel.lookahead))[1 : len(hz) + 1]
+    left = (method_response(model, "inverse")(hz) - live) * model.aligned().response(hz)
+    return np.atleast_2d(np.interp(frequency_hz, hz, left / 2, right=0))
+
+
 class MonitorFiles:
     """The files of one run. Events are cut from the corrected record, if there is one.
 
-    ``found`` gives the cautions that the samples have drawn so far, which each file stores.
+    ``found`` gives the cautions so far of a record that is screened, as the corrected one is, or of
+    one that is as it was received.
     """
 
     def __init__(
         self,
         folder: Path,
         layout: SourceLayout,
-        corrected_layout: SourceLayout | None,
+        corrected: SourceLayout | None,
         margin_s: float,
-        found: Callable[[], Sequence[Caution]],
+        found: Callable[[bool], Sequence[Caution]],
     ) -> None:
         self._found = found
         self._folder, self._rate_hz, self._margin_s = folder, layout.rate_hz, margin_s
         self._started = None if layout.files else datetime.now()  # a replay is not of today
         self.received = self.analysed = GrowingRecord(folder / RECEIVED, layout, self._started)
-        if corrected_layout:
-            self.analysed = GrowingRecord(folder / CORRECTED, corrected_layout, self._started)
+        if corrected:
+            self.analysed = GrowingRecord(folder / CORRECTED, corrected, self._started)
         self.events: list[MonitorEvent] = []
         self._under_way: dict[int, int] = {}  # from a lead to its event's index
         self._write_table()
@@ -106,7 +148,7 @@ class MonitorFiles:
             last_first.callback(self._write_table)
             last_first.callback(self._save_over_by, self.analysed.length / self._rate_hz)
             for record in {self.received, self.analysed}:
-                last_first.callback(record.close, self._found())
+                last_first.callback(record.close, self._found(record is not self.received))
 
     def _enter(self, episode: StEpisode) -> None:
         index = self._under_way.setdefault(episode.lead, len(self.events))
@@ -132,9 +174,11 @@ class MonitorFiles:
         episode, name = event.episode, f"event_{event.number:03}.hea"
         start_s = max(round((episode.start_s - self._margin_s) * self._rate_hz), 0) / self._rate_hz
         text = f"ST {episode.peak_uv:+.0f} uV in lead {episode.lead}"
-        whole = read_recording(self.analysed.header)
+        with withheld():  # the run has stated its cautions already
+            whole = read_recording(self.analysed.header)
         mark = Event(episode.start_s, text, episode.duration_s)
-        marked = replace(whole, events=(mark,), cautions=(*whole.cautions, *self._found()))
+        found = self._found(self.analysed is not self.received)
+        marked = replace(whole, events=(mark,), cautions=(*whole.cautions, *found))
         part = marked.excerpt(start_s, episode.end_s + self._margin_s)
         if self._started:
             clock = self._started + timedelta(seconds=start_s)

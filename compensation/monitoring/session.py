@@ -2,45 +2,43 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from itertools import chain as concatenated
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
+from holterbench.analysis.screening.live import LiveScreen
 from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.analysis.screening.stretches import SpoiledStretch
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
+from holterbench.analysis.st.live import LiveReading, LiveSt
+from holterbench.analysis.st.trend import STEP_S
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.correction.lineage import (
     correction_cautions,
-    correction_comment,
-    marked_corrected,
 )
-from holterbench.compensation.correction.live import LOOKAHEAD_S
-from holterbench.compensation.correction.methods import method_response
-from holterbench.compensation.correction.uncertainty import both, correction_errors
+from holterbench.compensation.correction.live import LiveCorrector, design_live_kernel
+from holterbench.compensation.correction.methods import model_polarity
 from holterbench.compensation.monitoring import MARGIN_S
 from holterbench.compensation.monitoring.files import (
     MonitorEvent,
     MonitorFiles,
+    corrected_layout,
     earlier_outputs,
     event_table,
 )
-from holterbench.compensation.monitoring.watch import MonitorUpdate, Watch
 from holterbench.instruments.streaming.source import (
     LinkCounts,
     LiveSource,
     Notify,
     ReplaySource,
-    SourceLayout,
     empty_leads,
 )
-from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import (
     Caution,
     as_cautions,
@@ -49,14 +47,21 @@ from holterbench.signals.cautions import (
     gathered,
     inherit,
     pass_on,
-    withheld,
 )
-from holterbench.signals.dsp.kernel import Kernel
 from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.formats.sources import Source
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
 from holterbench.signals.recording import SLOWEST_LEAD_HZ
+
+
+@dataclass(frozen=True)
+class MonitorUpdate:
+    """What a monitor reports at each step: its reading, the new events and the link's faults."""
+
+    reading: LiveReading
+    raised: tuple[MonitorEvent, ...]
+    counts: LinkCounts
 
 
 @dataclass(frozen=True)
@@ -155,9 +160,8 @@ def monitor(
         pass_on(each for each in found if each not in known)
     inputs = layout.files + (model.files if model else ())
     earlier = earlier_outputs(folder, force=force, inputs=inputs)
-    watch = Watch(live, models, rule, on_update)
-    with withheld():  # `for_lead` would repeat what is known
-        corrected = _corrected_layout(layout, model, watch.kernels, known) if model else None
+    watch = _Watch(live, models, rule, on_update)
+    corrected = corrected_layout(layout, model, watch.kernels, known) if model else None
     stop = stop or threading.Event()
     blocks = live.blocks(stop, notify)
     if (first := next(blocks, None)) is None:
@@ -195,24 +199,80 @@ def monitor(
     )
 
 
-def _corrected_layout(
-    layout: SourceLayout, model: Chain, kernels: Sequence[Kernel], cautions: Sequence[Caution]
-) -> SourceLayout:
-    """The corrected record's, with the correction, its uncertainty and its cautions."""
-    leads = []
-    for lead, kernel in zip(empty_leads(layout), kernels, strict=True):
-        own = model.for_lead(lead.name)
-        errors = both(correction_errors(own), partial(_lookahead_error, own, kernel))
-        leads.append(marked_corrected(lead, model, errors=errors))
-    done = correction_comment(model), f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
-    comments = tuple(dict.fromkeys((*layout.comments, *done)))
-    return replace(
-        layout, mv_per_code=None, comments=comments, cautions=tuple(cautions), leads=tuple(leads)
-    )
+class _Watch:
+    """Saves, screens, corrects and measures a stream.
 
+    It works in steps of one size, so that how the samples were packed makes no difference.
+    ``models`` holds each lead's, or is empty.
+    """
 
-def _lookahead_error(model: Chain, kernel: Kernel, frequency_hz: Floats) -> Complexes:
-    """What the live filter leaves that the offline inverse would not, taken as 2 sd."""
-    live = kernel.response(frequency_hz) * model.applied_gain
-    offline = method_response(model, "inverse")(frequency_hz)
-    return np.atleast_2d((offline - live) * model.aligned().response(frequency_hz) / 2)
+    def __init__(
+        self,
+        source: LiveSource,
+        models: Sequence[Chain],
+        rule: EpisodeRule,
+        on_update: Callable[[MonitorUpdate], None],
+    ) -> None:
+        names, rate_hz = source.layout.lead_names, source.layout.rate_hz
+        self._source, self._on_update = source, on_update
+        distinct = {id(model): model for model in models}
+        kernels = {key: design_live_kernel(model, rate_hz) for key, model in distinct.items()}
+        self.kernels = [kernels[id(model)] for model in models]
+        self._corrector = LiveCorrector(self.kernels) if models else None
+        polarity = np.array([model_polarity(model) for model in models] or [1.0] * len(names))
+        self.screen = LiveScreen(names, rate_hz, polarity)
+        self._st = LiveSt(len(names), rate_hz, rule)
+        self._step = round(STEP_S * rate_hz)
+        self._waiting = np.empty((len(names), 0))
+        self.watched_s = np.zeros(len(names))
+
+    def take(self, block_mv: Floats, files: MonitorFiles) -> None:
+        while block_mv.shape[1]:
+            part, block_mv = np.hsplit(block_mv, [self._step - self._waiting.shape[1]])
+            files.received.append(part)
+            self._waiting = np.hstack([self._waiting, part])
+            if self._waiting.shape[1] == self._step:
+                step, self._waiting = self.screen.push(self._waiting), self._waiting[:, :0]
+                self._analyse(self._corrector.push(step) if self._corrector else step, files)
+
+    def finish(self, files: MonitorFiles) -> None:
+        rest = self.screen.push(self._waiting)
+        if self._corrector:
+            rest = np.hstack([self._corrector.push(rest), self._corrector.finish()])
+        self._analyse(rest, files, last=True)
+
+    def cautions(self, screened: bool = True) -> tuple[Caution, ...]:
+        """Those about the samples so far: the link's, and if ``screened``, the screen's too."""
+        spoiled = self.screen.findings()[0] if screened else ()
+        return as_cautions((*spoiled, *self._link_cautions()))
+
+    def unwatched(self) -> Iterator[Caution]:
+        for lead in np.flatnonzero((self.watched_s == 0) & self.screen.is_lead):
+            yield Caution(
+                "st-unmeasured",
+                f"too little ST could be measured in lead {lead} to look for episodes",
+                self._source.layout.lead_names[lead],
+            )
+
+    def _link_cautions(self) -> Iterator[Caution]:
+        counts = self._source.counts
+        if counts.clipped_values:
+            yield Caution(
+                "clipped",
+                f"{counted(counts.clipped_values, 'value')} lay at the ends of the sender's range. "
+                "Clipping makes false ST, so lower the sender's gain",
+            )
+        if breaks := counts.reconnections + counts.restarts:
+            yield Caution(
+                "link-interrupted",
+                f"the link was interrupted {counted(breaks, 'time')}. "
+                "ST was not watched in the gaps, so an episode may have been missed",
+            )
+
+    def _analyse(self, block_mv: Floats, files: MonitorFiles, *, last: bool = False) -> None:
+        if self._corrector:
+            files.analysed.append(block_mv)
+        reading = self._st.push(block_mv, last=last)
+        block_s = block_mv.shape[1] / self._source.layout.rate_hz
+        self.watched_s += block_s * np.isfinite(reading.deviation_uv)
+        self._on_update(MonitorUpdate(reading, tuple(files.note(reading)), self._source.counts))

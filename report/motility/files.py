@@ -58,9 +58,6 @@ def motility_summary(
     return {"record": recording.name, **analysis.summary(), "monitor": monitor}
 
 
-contraction_columns = MotilityAnalysis.table
-
-
 def motility_text(analysis: MotilityAnalysis, acquisition: Acquisition | None) -> str:
     counts, shares, means = analysis.counts, analysis.abnormal_pct, analysis.means
     lines = [_headline(analysis)]

@@ -26,6 +26,3 @@ def save_ph(analysis: RefluxAnalysis, recording: Source, folder: PathLike) -> No
     (folder / "summary.json").write_text(json_text(summary) + "\n", "utf-8")
     start = analysis.diary.start_time if analysis.diary else recording.start_time
     (folder / "report.html").write_text(ph_report(analysis, recording.name, start), "utf-8")
-
-
-reflux_columns = RefluxAnalysis.episodes_table

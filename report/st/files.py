@@ -15,8 +15,7 @@ from holterbench.analysis.columns import pieces
 from holterbench.analysis.screening.screening import Screening
 from holterbench.analysis.st.analysis import StAnalysis, screened
 from holterbench.analysis.st.episodes import StEpisode
-from holterbench.analysis.st.tables import beat_columns, trend_parts
-from holterbench.analysis.st.tables import episode_columns as episode_columns
+from holterbench.analysis.st.tables import beat_columns, episode_columns, trend_parts
 from holterbench.analysis.st.thesis_method import beat_listing
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.report.clock import elapsed

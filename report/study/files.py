@@ -1,13 +1,10 @@
 """A study as tables, JSON and a report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from holterbench.report.motility.files import contraction_columns
 from holterbench.report.page import save_page
-from holterbench.report.ph.files import reflux_columns
-from holterbench.report.st.files import episode_columns
 from holterbench.report.study.report import study_report
 from holterbench.signals.formats.csv_table import Column, write_table
 from holterbench.signals.output import PathLike
@@ -36,17 +33,14 @@ def save_study(study: Study, folder: PathLike) -> dict[str, Any]:
     """
     summary = study.summary()
     folder = save_page(folder, study_report(study), summary)
-    for name, columns in _COLUMNS.items():
-        write_table(folder / f"{name}.csv", _columns(summary[name] or [], columns.split()))
+    for name, keys in _COLUMNS.items():
+        rows = summary[name] or []
+        write_table(folder / f"{name}.csv", {key: [r[key] for r in rows] for key in keys.split()})
     details: tuple[Mapping[str, Column] | None, ...] = (
-        episode_columns(study.st) if study.st else None,
-        reflux_columns(study.reflux) if study.reflux else None,
-        contraction_columns(study.motility) if study.motility else None,
+        study.st.episodes_table() if study.st else None,
+        study.reflux.episodes_table() if study.reflux else None,
+        study.motility.table() if study.motility else None,
     )
     for (name, first_column), table in zip(_DETAILS.items(), details, strict=True):
         write_table(folder / f"{name}.csv", table or {first_column: []})
     return summary
-
-
-def _columns(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> dict[str, list[Any]]:
-    return {name: [row[name] for row in rows] for name in names}

@@ -10,6 +10,7 @@ from holterbench.report.st.report import (
     checked_verdict,
     correction_note,
     episode_table,
+    history_table,
     interval_cells,
     interval_note,
     lead_table,
@@ -116,6 +117,8 @@ def _st_blocks(study: Study) -> Blocks:
     if st is None:
         return []
     blocks: Blocks = [f"{correction_note(study.inputs.main)} {interval_note(st)}"]
+    if history := history_table(st):
+        blocks.append(history)
     if before is None:
         return [*blocks, lead_table(st), *([episode_table(st, start)] if st.episodes else [])]
     with_it, without = lead_table(st), lead_table(before)

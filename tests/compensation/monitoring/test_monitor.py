@@ -22,7 +22,7 @@ from holterbench.signals import (
 )
 from holterbench.signals.cautions import Caution, withheld
 from holterbench.signals.lineage import StatedFilters
-from tests.support.cautions import codes
+from tests.support.cautions import cautioned, codes
 from tests.support.live_episodes import planted, rule_met_s
 
 
@@ -76,7 +76,7 @@ def test_its_files_keep_the_cautions_the_correction_and_its_uncertainty(tmp_path
 def test_a_stated_high_pass_needs_a_model_that_agrees(tmp_path):
     lead = replace(planted(3, 0, 0, 0).lead(0), stated_filters=StatedFilters(0.67))
     for model, code in ((None, "stated-high-pass"), ("diagnostic", "stated-filter-differs")):
-        with cautioned(code, "st-unmeasurable"):
+        with cautioned(code, "st-unmeasured"):
             monitor(lead, tmp_path, model=model, force=True)
     assert read_recording(tmp_path / "received").cautions == ()
 
@@ -129,7 +129,7 @@ def test_what_cannot_be_measured_is_said_and_is_never_0(tmp_path, mv):
     source, updates = ReplaySource(Recording((Signal.from_array(mv, 250),))), []
     with pytest.warns(HolterbenchWarning):
         result = monitor(source, tmp_path, model=load_model("diagnostic"), on_update=updates.append)
-    assert codes(result)[-1] == "st-unmeasurable"
+    assert codes(result)[-1] == "st-unmeasured"
     assert any("lead-off" in caution for caution in result.cautions) == (mv == 0).sum() // 3000
     assert np.isnan([(u.reading.heart_rate_bpm, *u.reading.level_uv) for u in updates]).all()
     np.testing.assert_array_equal(read_recording(tmp_path / "received").lead(0).samples, mv)
