@@ -40,12 +40,8 @@ def quirks() -> None:
 
 
 def diagnosis(cautions) -> str:
-    names = {
-        "clipped or overdriven": "overdriven",
-        "recorder is non-linear": "non-linear",
-        "if the recorder is overdriven": "either",
-    }
-    return next((name for words, name in names.items() if words in " ".join(cautions)), "nothing")
+    names = {"overdriven": "overdriven", "non-linear": "non-linear", "distorted": "either"}
+    return next((names[each.code] for each in cautions if each.code in names), "nothing")
 
 
 def linearity() -> None:

@@ -104,7 +104,11 @@ def trial(kind, export, ecg, seed, folder):
         "response": 100 * errors(read_response(table), recorder)[0].max(),
         "clock": abs(measured["clock_error_ppm"] - recorder.clock_ppm),
         "named": len(measured["losses"]) == (0 if export in ("whole", "bursts") else len(starts)),
-        "quiet": not fitted["warnings"] and all(" gap" in text for text in measured["warnings"]),
+        "quiet": not fitted["warnings"]
+        and all(
+            each["code"] in ("lost-samples", "missing-samples")
+            for each in measured["caution_details"]
+        ),
         "offset": abs(offset["value"] - true_uv),
         "held": abs(offset["value"] - true_uv) <= offset["uncertainty"],
         "before": max(abs(each.j60_uv) for each in before),

@@ -345,10 +345,11 @@ def same_speed(speed: float, *others: float) -> bool:
 def with_verdict(model: Chain, faults: Sequence[str], cautions: Iterable[str] = ()) -> Chain:
     """A fitted model with these cautions, reworded to name it. Any fault makes it poor.
 
-    A fault is a clause that can follow "since".
+    A fault is a clause that can follow "since". A caution keeps its code. It loses its lead and
+    span, which were the measurement's: it now concerns all of whatever the model is used on.
     """
     verdict = f"{_POOR_FIT}: model {model.name} is unreliable, since {'; '.join(faults)}"
-    named = [each.reworded(f"model {model.name}: {each}") for each in as_cautions(cautions)]
+    named = [Caution(each.code, f"model {model.name}: {each}") for each in as_cautions(cautions)]
     verdicts = [Caution("poor-fit", verdict)] if faults else []
     return replace(model, poor=bool(faults), cautions=(*verdicts, *named))
 

@@ -11,6 +11,7 @@ from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, OutputFile
 from holterbench.cli.read_options import read_options
+from holterbench.report.checks import check_lines
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.units import UNCALIBRATED
 
@@ -57,10 +58,11 @@ def command(
     Example: holterbench measure export.edf --plan S.plan.json -o R.csv
     """
     from holterbench.instruments import load_plan
-    from holterbench.signals.formats import read_recording, write_response
+    from holterbench.signals.formats import write_response
+    from holterbench.signals.formats.sources import as_recorded
     from holterbench.signals.output import check_output
 
-    programme, recording = load_plan(plan), read_recording(capture, options=reading)
+    programme, recording = load_plan(plan), as_recorded(capture, options=reading)
     inputs = [plan, *recording.files, *filter(None, [loop_through])]
     check_output(output, force=force, inputs=inputs)
     results = measured(recording, programme, channel, loop_through)
@@ -77,11 +79,9 @@ def command(
 def measured(
     capture: "Recording", programme: "Programme", channel: str | None, loop_through: Path | None
 ) -> "tuple[ProgrammeMeasurement, ...]":
-    from holterbench.instruments.replay.loop_through import read_loop_through
     from holterbench.instruments.replay.measurement import measure_leads
 
-    loop = None if loop_through is None else read_loop_through(loop_through)
-    return measure_leads(capture, programme, channel=channel, loop_through=loop)
+    return measure_leads(capture, programme, channel=channel, loop_through=loop_through)
 
 
 def _summary(result: "ProgrammeMeasurement") -> dict[str, Any]:
@@ -120,4 +120,5 @@ def _text(results: "Sequence[ProgrammeMeasurement]", output: Path) -> str:
             f"  {result.response.lead}: {result.output_per_mv:.4g} {unit} per mV at 10 Hz,"
             f" {polarity}, {result.distortion_pct:.1f}% distortion"
         )
-    return "\n".join(lines)
+    cautions = (each for result in results for each in result.cautions)
+    return "\n".join([*lines, *check_lines(cautions)])

@@ -7,6 +7,7 @@ import typer
 
 from holterbench.cli.console import show
 from holterbench.cli.options import Force, Json, LeadOption, ModelArgument, Reverse, Speed
+from holterbench.report.checks import check_lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,11 +58,11 @@ def command(
     for name, chain in chains.items():
         few = chain.sampled(_SHOWN_HZ, reverse=reverse)
         tables[name] = {key: getattr(few, key) for key in ("frequency_hz", "gain", "phase_deg")}
-        lines += [few.source, *(f"Caution: {text}" for text in chain.cautions)]
-        lines.append("     Hz    gain  lead deg")
+        lines += [few.source, "     Hz    gain  lead deg"]
         lines += [
             f"{f:7g} {g:7.3f} {p:9.1f}" for f, g, p in zip(*tables[name].values(), strict=True)
         ]
     result = {"model": whole.name, "speed": whole.speed, **tables[names[0]], "output": output}
     result |= {"poor": any(c.poor for c in chains.values()), "leads": tables if whole.leads else {}}
+    lines += check_lines(each for chain in chains.values() for each in chain.cautions)
     show(result, "\n".join(lines), as_json)

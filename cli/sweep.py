@@ -14,6 +14,7 @@ from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, OutputFile
 from holterbench.instruments import defaults
+from holterbench.report.checks import check_lines
 
 if TYPE_CHECKING:
     from holterbench.instruments.sweeping.journal import Journal
@@ -115,9 +116,9 @@ def _resume_hint(journal: "Journal") -> Iterator[None]:
 
 
 def _extra_columns(result: "SweepResult") -> dict[str, Any]:
-    if result.multisine is not None:
-        return {"noise_uv_per_rt_hz": result.multisine.noise_uv_per_rt_hz}
-    return {} if result.wagner is None else result.wagner.columns(result.response.frequency_hz)
+    return {
+        key: column for key, column in result.table().items() if key not in vars(result.response)
+    }
 
 
 def _show(
@@ -150,5 +151,5 @@ def _show(
         text += f"\nNoise is {found.noise_uv_rms:.3g} µV rms. Distortion is {even} even, {odd} odd."
     if bench_time_s is not None:
         text += f" Real instruments would record for {bench_time_s / 60:.0f} min."
-    text += "".join(f"\nCaution: {caution}" for caution in response.cautions)
+    text = "\n".join([text, *check_lines(result.cautions)])
     show(vars(response) | summary | _extra_columns(result), text, as_json)

@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.wfdb.annotations import AnnotatedEvent
 from holterbench.signals.ph_selection import is_ph, ph_channel
@@ -26,7 +26,8 @@ def tape_leads(recording: Recording) -> tuple[Signal, ...]:
     leads = replace(recording, signals=others or recording.signals).leads()
     if len(leads) > ECG_TRACKS:
         left = ", ".join(repr(lead.name) for lead in leads[ECG_TRACKS:])
-        warn(f"{recording.name}: the tape has two ECG tracks, so it leaves out {left}")
+        text = f"{recording.name}: the tape has two ECG tracks, so it leaves out {left}"
+        caution("left-off-tape", text)
     return leads[:ECG_TRACKS]
 
 
@@ -39,9 +40,17 @@ def tape_ph(recording: Recording, ph: Signal | None, duration_s: float) -> Signa
     if not len(ph):
         raise InputError("the pH signal holds no sample")
     if ph.duration_s < duration_s - 1:
-        warn(f"the pH ends at {ph.duration_s:g} s of {duration_s:g} s: no carrier after that")
+        caution(
+            "ph-ends-early",
+            f"the pH ends at {ph.duration_s:g} s of the ECG's {duration_s:g} s, so its track is "
+            "blank after that",
+        )
     elif ph.duration_s > duration_s + 1 + 1 / ph.rate_hz:
-        warn(f"the tape ends with the ECG, at {duration_s:g} s of the pH's {ph.duration_s:g} s")
+        caution(
+            "left-off-tape",
+            f"the tape ends with the ECG at {duration_s:g} s, so it leaves out the rest of the "
+            f"pH's {ph.duration_s:g} s",
+        )
     return ph
 
 

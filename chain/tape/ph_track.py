@@ -1,6 +1,7 @@
 """The pH track, from the electrode to the replay socket."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from holterbench.chain.tape.layout import BufferReadings, PhCalibration
 from holterbench.chain.tape.ph_electrode import DIVIDER_RATIO, PhElectrode
 from holterbench.chain.tape.replay import SIGNAL_TO_NOISE_DB, TapePass
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.signal import Signal
 from holterbench.signals.synthetic.noise import white_noise
@@ -26,7 +27,7 @@ _SPARE_S = 1.0
 
 @dataclass(frozen=True, eq=False)
 class PhTrack:
-    """``ph`` starts ``leader_s`` into the tape. ``inverted`` is a reversed replay's polarity."""
+    """A tape's pH track, which starts at ``leader_s``. A reversed replay is ``inverted``."""
 
     ph: Signal
     electrode: PhElectrode
@@ -76,16 +77,17 @@ class PhTrack:
             slope_mv_per_ph=round(self.electrode.slope_mv_per_ph(_ROOM_C), 2),
         )
 
-    def warn_of_limiting(self) -> None:
-        """Say so if the pH goes beyond what the modulator can record."""
+    def limiting(self) -> Iterator[Caution]:
+        """A caution if the pH goes beyond what the modulator can record."""
         ph = self.ph.excerpt(0, self.replay.duration_s - self.leader_s)
         for index, block in enumerate(ph.blocks(size := 1 << 16)):
             time_s = (index * size + np.arange(len(block))) / ph.rate_hz
             duty = pwm.duty_cycle(self._input_mv(block, self.leader_s + time_s))
             if (limited := np.flatnonzero(np.isin(duty, pwm.DUTY_LIMITS))).size:
-                warn(
+                yield Caution(
+                    "ph-beyond-modulator",
                     f"pH {block[limited[0]]:.3g} at {time_s[limited[0]]:g} s is beyond the "
-                    "modulator's range: the tape holds its limit instead"
+                    "modulator's range, so the tape holds that limit instead",
                 )
                 return
 

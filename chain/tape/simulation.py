@@ -17,12 +17,12 @@ doubles for 1 s at an event.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.simulation import simulate_signal
 from holterbench.chain.tape import digitiser, pwm
 from holterbench.chain.tape import inputs as tape_inputs
@@ -34,9 +34,12 @@ from holterbench.chain.tape.ph_track import PhTrack
 from holterbench.chain.tape.replay import TapePass
 from holterbench.chain.tape.timing_track import timing_track
 from holterbench.chain.tape.transport import Transport
+from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution, keeps_cautions, pass_on
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats import write_recording
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.output import PathLike, output_folder
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
@@ -55,19 +58,10 @@ _MAX_RATE_HZ = 200_000.0
 class SimulatedTape:
     """The replay of a simulated tape, and its ground truth.
 
-    Attributes
-    ----------
-    capture : Recording
-        The four replay outputs, in replay time and in fractions of ±5 V. They are computed as they
-        are read.
-    layout : TapeLayout
-        What a user would know of the capture.
-    transport : Transport
-        The true speed errors, which are never saved.
-    dropouts_s : tuple of pairs of float
-        The true start and end of each dropout, in seconds of recording time.
-    leader_s : float
-        Seconds of calibration pulses before the input begins.
+    ``capture`` holds the four outputs, in replay time and in fractions of ±5 V, and ``layout`` is
+    what a user would know of it. The truth is never saved: the ``transport``'s speed errors, each
+    dropout's start and end in recording time, and the ``leader_s`` of calibration pulses before the
+    input.
     """
 
     capture: Recording
@@ -75,14 +69,22 @@ class SimulatedTape:
     transport: Transport
     dropouts_s: tuple[tuple[float, float], ...]
     leader_s: float
+    cautions: tuple[Caution, ...] = ()
+
+    def __post_init__(self) -> None:
+        # The capture's file stores them. Their spans are in recording time, and its are not.
+        if untimed := tuple(Caution(each.code, each, each.lead) for each in self.cautions):
+            object.__setattr__(self, "capture", replace(self.capture, cautions=untimed))
 
     def __repr__(self) -> str:
         return f"<SimulatedTape: {self.capture.duration_s:.1f} s at x{self.layout.speed:g}>"
 
 
+@also_named(model="chain")
+@keeps_cautions
 def simulate_tape(
-    recording: Recording,
-    chain: Chain,
+    recording: Source,
+    chain: Model,
     *,
     ph: Signal | None = None,
     transport: Transport | None = None,
@@ -96,47 +98,24 @@ def simulate_tape(
     electrode: PhElectrode | None = None,
     front_end: FrontEnd | None = None,
     dash8: bool = False,
+    rate_hz: float | None = None,
 ) -> SimulatedTape:
     """Record two leads, pH and a timing tone on a tape, and replay it.
 
-    Parameters
-    ----------
-    recording : Recording
-        Its first two leads are recorded. A track with nothing to hold is blank.
-    chain : Chain
-        The ECG tracks' recorder model, at the replay speed.
-    ph : Signal, optional
-        The pH. By default, the recording's own if it has one.
-    transport : Transport, optional
-        By default a typical one, or a perfect one if ``linear``.
-    reverse : bool
-        Replay the tape backwards.
-    linear : bool
-        Leave out noise and saturation.
-    seed : int
-        Picks the noise, and the default transport's faults.
-    replay_rate_hz : float, optional
-        The capture's sample rate, in Hz of replay time. By default, 400 times the speed.
-    events_s : sequence of float
-        Times to mark on the timing track besides the recording's events, in seconds.
-    cal_pulses : int
-        How many 1 mV pulses, one a second, precede the recording.
-    pulse_train : bool
-        Capture the pH demodulator's input in place of its output.
-    electrode : PhElectrode, optional
-        By default, that of the Medilog thesis.
-    front_end : FrontEnd, optional
-        ECG electrodes and mains interference. By default, none.
-    dash8 : bool
-        Digitise as the DASH-8 did: 12 bits over ±5 V, with the pH averaged in tens.
+    The first two leads pass through the model, and through ``front_end`` if one is given. ``ph`` is
+    by default the recording's own, and ``electrode`` that of the Medilog thesis. A track with
+    nothing to hold is blank. ``cal_pulses`` pulses of 1 mV, one a second, precede the recording,
+    and ``events_s`` are marked beside its own events.
 
-    Returns
-    -------
-    SimulatedTape
-        The capture, its layout and the truth.
+    ``linear`` leaves out noise and saturation, and makes the default transport a perfect one.
+    ``seed`` picks the noise and a typical transport's faults. ``replay_rate_hz`` is the capture's
+    sample rate, by default 400 times the speed. ``pulse_train`` captures the pH demodulator's input
+    in place of its output. ``dash8`` digitises as the DASH-8 did: 12 bits over ±5 V, with the pH
+    averaged in tens. Only an array needs ``rate_hz``.
     """
     if cal_pulses < 0:
         raise InputError(f"the number of calibration pulses cannot be {cal_pulses}")
+    recording, chain = as_recording(recording, rate_hz), as_model(chain)
     leads = tape_inputs.tape_leads(recording)
     ecg_s, leader_s = max(s.duration_s for s in leads), cal_pulses * tape_inputs.PULSE_PERIOD_S
     if ecg_s < 1:
@@ -169,7 +148,7 @@ def simulate_tape(
     calibration = None
     if ph is not None:
         channel = PhTrack(ph, electrode or PhElectrode(), replay, leader_s, inverted=reverse)
-        channel.warn_of_limiting()
+        pass_on(channel.limiting())
         tracks[_PH_TRACK] = Track("pwm" if pulse_train else "ph", "pH")
         volts[_PH_TRACK] = _ph_output(channel, pulse_train=pulse_train, dash8=dash8)
         calibration = channel.calibration(None if pulse_train else FULL_SCALE_V)
@@ -198,20 +177,9 @@ def save_tape(
     inputs: Iterable[PathLike] = (),
     progress: Progress = no_progress,
 ) -> None:
-    """Write a capture and its ``.tape.toml``: both or neither.
+    """Write a capture, as ``.wav`` or ``.flac``, and its ``.tape.toml``: both or neither.
 
-    Parameters
-    ----------
-    tape : SimulatedTape
-        What to write.
-    path : path
-        A ``.wav`` or ``.flac`` file.
-    force : bool
-        Replace existing files.
-    inputs : iterable of path
-        Files that must never be replaced, besides the tape's own sources.
-    progress : callable
-        Is told how far the writing has got.
+    ``force`` replaces files that exist, but never ``inputs`` or the tape's own sources.
     """
     target = Path(path)
     if target.suffix.lower() not in (".wav", ".flac"):

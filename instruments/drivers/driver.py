@@ -3,15 +3,19 @@
 import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from typing import ClassVar, TypeVar
 
-from holterbench.instruments.visa.link import ReplyError, VisaLink
+from holterbench.instruments.visa.link import (
+    ERROR_QUERY,
+    ReplyError,
+    VisaLink,
+    raise_errors,
+    unreadable,
+)
 from holterbench.signals.errors import InstrumentError
 
 _T = TypeVar("_T")
 _ATTEMPTS = 3
-_ERROR_QUEUE_LENGTH = 64
 _SWITCH_WORDS = {"0": "OFF", "OFF": "0", "1": "ON", "ON": "1"}
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _QUANTITY = re.compile(
@@ -21,23 +25,11 @@ _QUANTITY = re.compile(
 
 
 class Driver:
-    """The base of `Generator` and `Scope`.
+    """The base of `Generator` and `Scope`. ``identity`` is the instrument's reply to ``*IDN?``.
 
-    Its ``ask_`` and ``set_`` methods try three times if a reply is malformed or not what was set.
-
-    Parameters
-    ----------
-    link : VisaLink
-        The open connection.
-    identity : str
-        The instrument's reply to ``*IDN?``.
-
-    Attributes
-    ----------
-    family : str
-        The name that people know it by, such as ``"Rigol DS1000Z"``.
-    identifies : str
-        A regular expression that matches the start of its identities, in any case.
+    ``family`` is the name that people know, such as ``"Rigol DS1000Z"``. ``identifies`` is a
+    regular expression that matches the start of its identities, in any case. The ``ask_`` and
+    ``set_`` methods try three times if a reply is malformed or not what was set.
     """
 
     family: ClassVar[str]
@@ -52,50 +44,15 @@ class Driver:
 
     @classmethod
     def drives(cls, identity: str) -> bool:
-        """Say whether an instrument is of this family.
-
-        Parameters
-        ----------
-        identity : str
-            Its reply to ``*IDN?``.
-
-        Returns
-        -------
-        bool
-            Whether ``identifies`` matches it.
-        """
+        """Whether the instrument that gives this reply to ``*IDN?`` is of this family."""
         return re.match(cls.identifies, identity, re.IGNORECASE) is not None
 
     def ask_number(self, query: str) -> float:
-        """Read a number, in forms such as ``+5.0E-01``, ``C1:VDIV 500mV`` or ``7M``.
-
-        Parameters
-        ----------
-        query : str
-            The query to send.
-
-        Returns
-        -------
-        float
-            The number, in the unit without its prefix.
-        """
+        """Read a number such as ``+5.0E-01``, ``C1:VDIV 500mV`` or ``7M``, in its base unit."""
         return self._retry(lambda: self._number(self.link.query(query), query))
 
     def ask_word(self, query: str, *expected: str) -> str:
-        """Read a word.
-
-        Parameters
-        ----------
-        query : str
-            The query to send.
-        *expected : str
-            The words that it may give, in capitals. By default, any.
-
-        Returns
-        -------
-        str
-            The reply in capitals, without quotes or a header.
-        """
+        """Read a word, in capitals and without quotes or a header: one of ``expected``, if given."""
 
         def ask() -> str:
             word = self._word(query)
@@ -106,41 +63,19 @@ class Driver:
         return self._retry(ask)
 
     def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
-        """Set a number and read it back, since instruments clamp values silently.
-
-        Parameters
-        ----------
-        header : str
-            The setting's SCPI header.
-        value : float
-            The value, in the setting's unit.
-        tolerance : float
-            How far the instrument may round it, in the same unit.
-
-        Returns
-        -------
-        float
-            The value that the instrument took.
-        """
+        """Set a number, and return what was taken. It may be rounded by ``tolerance`` at most."""
 
         def set_and_read() -> float:
             self.link.write(f"{header} {value + 0.0:.9g}")  # adding zero turns -0 into 0
             taken = self._number(self.link.query(f"{header}?"), f"{header}?")
-            return self._confirm(header, value, taken, tolerance)
+            return self.link.confirm(header, value, taken, tolerance)
 
         return self._retry(set_and_read)
 
     def set_word(self, header: str, word: str, *other_forms: str) -> None:
-        """Set a word and read it back.
+        """Set a word, written as in a manual (``NORMal``), and read it back.
 
-        Parameters
-        ----------
-        header : str
-            The setting's SCPI header.
-        word : str
-            As in a manual, such as ``NORMal``. The short form is sent, and either is taken back.
-        *other_forms : str
-            Other replies that mean the same, in capitals.
+        The short form is sent. Either form is taken back, and so are ``other_forms``, in capitals.
         """
         short = re.sub("[a-z]", "", word)
         forms = short, word.upper(), _SWITCH_WORDS.get(word), *other_forms
@@ -154,17 +89,11 @@ class Driver:
 
     def check_errors(self) -> None:
         """Drain the instrument's error queue, and raise `InstrumentError` with what it held."""
-        errors = []
-        for _ in range(_ERROR_QUEUE_LENGTH):
-            if not (error := self._retry(self._next_error)):
-                break
-            errors.append(error)
-        if errors:
-            raise self.link.fault("the instrument reports " + "; ".join(dict.fromkeys(errors)))
+        raise_errors(self.link, lambda: self._retry(self._next_error))
 
     def _next_error(self) -> str | None:
-        reply = self.link.query(":SYST:ERR?")
-        return reply if self._number(reply.partition(",")[0], ":SYST:ERR?") else None
+        reply = self.link.query(ERROR_QUERY)
+        return reply if self._number(reply.partition(",")[0], ERROR_QUERY) else None
 
     def _retry(self, exchange: Callable[[], _T]) -> _T:
         """Repeat an exchange whose reply was bad, since instruments now and then send nonsense."""
@@ -176,7 +105,7 @@ class Driver:
         return exchange()
 
     def _unreadable(self, reply: str, query: str) -> InstrumentError:
-        return self.link.fault(f"cannot read the reply to {query}: {reply[:80]!r}", ReplyError)
+        return unreadable(self.link, reply, query)
 
     def _not_taken(self, setting: str, wanted: str, taken: str) -> InstrumentError:
         cause = f"{setting} was set to {wanted} but reads back as {taken[:60]!r}"
@@ -189,16 +118,12 @@ class Driver:
         """Whether the identity's model starts with this regular expression."""
         return re.search(rf",\s*({model})", self.identity, re.IGNORECASE) is not None
 
-    def _confirm(self, setting: str, wanted: float, taken: float, tolerance: float = 0.0) -> float:
-        if not math.isclose(taken, wanted, rel_tol=1e-5, abs_tol=tolerance):
-            cause = f"{setting} was set to {wanted:g} but reads back as {taken:g}"
-            raise self.link.fault(cause, ReplyError)
-        return taken
-
     def _confirm_number(self, header: str, wanted: float, tolerance: float = 0.0) -> float:
         """Read back a setting that `set_number` could not have written."""
         query = f"{header}?"
-        return self._retry(lambda: self._confirm(header, wanted, self.ask_number(query), tolerance))
+        return self._retry(
+            lambda: self.link.confirm(header, wanted, self.ask_number(query), tolerance)
+        )
 
     def _number(self, reply: str, query: str) -> float:
         match = _QUANTITY.fullmatch(reply.strip("\"' "))
@@ -206,10 +131,3 @@ class Driver:
             raise self._unreadable(reply, query)
         prefix = "m" if match[2] + match[3] in ("MS", "MV") else match[2]
         return float(match[1]) * _PREFIXES[prefix]
-
-    def _numbers(self, reply: str, count: int, query: str) -> list[float]:
-        with suppress(ValueError):
-            values = [float(field) for field in reply.split(",")]
-            if len(values) == count and all(map(math.isfinite, values)):
-                return values
-        raise self._unreadable(reply, query)

@@ -214,11 +214,11 @@ class Generator(Driver, ABC):
     def _confirm_level(self, level: OutputLevel, taken_vpp: float, taken_v: float) -> None:
         """To what the coarsest family keeps: 4 digits, 0.1 mV of amplitude and 1 mV of offset."""
         vpp, offset_v = level.amplitude_vpp, level.offset_v
-        self._confirm("the amplitude in Vpp", vpp, taken_vpp, 1e-4 + 1e-3 * vpp)
-        self._confirm("the offset in V", offset_v, taken_v, 6e-4 + 1e-3 * abs(offset_v))
+        self.link.confirm("the amplitude in Vpp", vpp, taken_vpp, 1e-4 + 1e-3 * vpp)
+        self.link.confirm("the offset in V", offset_v, taken_v, 6e-4 + 1e-3 * abs(offset_v))
 
     def _confirm_frequency(self, frequency_hz: float, taken_hz: float) -> float:
-        return self._confirm("the frequency in Hz", frequency_hz, taken_hz, 1e-6)
+        return self.link.confirm("the frequency in Hz", frequency_hz, taken_hz, 1e-6)
 
 
 def _stretched(period: Floats, points: int) -> Floats:

@@ -78,7 +78,7 @@ class KeysightInfiniiVision(SingleShotScope):
         asked = round(step_up(max(2 * shot.points, _MIN_POINTS)))
         link.write(f":WAV:POIN {asked if asked < self.max_points else 'MAX'}")
         preamble = link.query(":WAV:PRE?")
-        form, _, points, _, interval_s, _, _, step_v, centre_v, middle = self._numbers(
+        form, _, points, _, interval_s, _, _, step_v, centre_v, middle = self.link.numbers(
             preamble, 10, ":WAV:PRE?"
         )
         self._require_record(channel, points, interval_s, step_v)

@@ -12,7 +12,7 @@ from holterbench.instruments.drivers.replaying import note_calls
 from holterbench.instruments.drivers.scope import Scope
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection, VisaLink
 from holterbench.instruments.visa.session import LinkError
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import HolterbenchError, InputError, InstrumentError
 from holterbench.signals.interrupts import stops_deferred, stops_raised
 
@@ -25,20 +25,7 @@ _RECONNECT_PAUSES_S = (0.0, 0.5, 2.0)
 def open_generator(
     resource: str, connection: Connection = DEFAULT_CONNECTION
 ) -> Iterator[Generator]:
-    """Open a generator, whose output goes off however the block ends, SIGTERM included.
-
-    Parameters
-    ----------
-    resource : str
-        Its VISA resource string.
-    connection : Connection
-        The VISA library, time-outs, transcript and any forced driver.
-
-    Yields
-    ------
-    Generator
-        Its driver, after a reset and with the output off.
-    """
+    """Open a generator, reset. Its output goes off however the block ends, SIGTERM included."""
     with stops_raised(), connection.open(resource) as link:
         generator = _identify(link, Generator, connection.generator_driver)
         unsure = f"{resource}: THE OUTPUT MAY STILL BE ON; switch it off at the generator"
@@ -47,7 +34,7 @@ def open_generator(
             yield generator
         except BaseException:
             if not _switch_off(generator, connection):
-                warn(unsure)
+                caution("output-may-be-on", unsure)
             raise
         if not _switch_off(generator, connection):
             raise LinkError(unsure)
@@ -70,20 +57,7 @@ def _switch_off(generator: Generator, connection: Connection) -> bool:
 
 @contextmanager
 def open_scope(resource: str, connection: Connection = DEFAULT_CONNECTION) -> Iterator[Scope]:
-    """Open an oscilloscope.
-
-    Parameters
-    ----------
-    resource : str
-        Its VISA resource string.
-    connection : Connection
-        The VISA library, time-outs, transcript and any forced driver.
-
-    Yields
-    ------
-    Scope
-        Its driver, with both channels prepared.
-    """
+    """Open an oscilloscope, with both channels prepared."""
     with connection.open(resource) as link:
         yield _prepared_scope(link, connection)
 
@@ -94,18 +68,7 @@ def open_instruments(
 ) -> Iterator[tuple[Generator, Scope]]:
     """Open a generator and a scope, as `open_generator` and `open_scope` do.
 
-    Parameters
-    ----------
-    generator_resource, scope_resource : str
-        Their VISA resource strings. If they are the same, the generator is the scope's own, and
-        the two share one link.
-    connection : Connection
-        The VISA library, time-outs, transcript and any forced drivers.
-
-    Yields
-    ------
-    tuple of Generator and Scope
-        Their drivers.
+    If their resources are the same, the generator is the scope's own, and the two share one link.
     """
     with (
         open_generator(generator_resource, connection) as generator,

@@ -23,7 +23,7 @@ from holterbench.instruments.drivers.siglent_sds800x_hd import SiglentSDS800XHD
 from holterbench.instruments.drivers.siglent_sds1000xe import SiglentSDS1000XE
 from holterbench.instruments.drivers.tektronix_afg3000 import TektronixAFG3000
 from holterbench.instruments.drivers.tektronix_tbs import TektronixTBS, TektronixTBS1000B
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 
 ENTRY_POINT_GROUP = "holterbench.drivers"
@@ -50,33 +50,17 @@ _D = TypeVar("_D", bound=Driver)
 
 
 def register_driver(driver: type[_D]) -> type[_D]:
-    """Add a driver of your own, which takes precedence over those already known.
+    """Add a `Generator` or `Scope` of your own, ahead of those known. It serves as a decorator.
 
     For the command line to find it, name the class in your package's entry points, in the group
     ``holterbench.drivers``.
-
-    Parameters
-    ----------
-    driver : type
-        A subclass of `Generator` or `Scope`, with its ``family`` and ``identifies``.
-
-    Returns
-    -------
-    type
-        The same class, so that this serves as a decorator.
     """
     _registered.insert(0, _checked(driver))
     return driver
 
 
 def available_drivers() -> dict[str, type[Driver]]:
-    """List the drivers, in the order in which they are tried on an identity.
-
-    Returns
-    -------
-    dict
-        Each class by its name, which is its family's in lower case, such as ``"rigol-ds1000z"``.
-    """
+    """The drivers by name, such as ``"rigol-ds1000z"``, in the order in which they are tried."""
     installed = _installed()  # first, as loading one may register others
     drivers: dict[str, type[Driver]] = {}
     for driver in (*_registered, *installed, *_BUILT_IN):
@@ -95,7 +79,7 @@ def _installed() -> list[type[Driver]]:
         try:
             drivers.append(_checked(entry.load()))
         except Exception as error:  # another package's fault must not stop the other drivers
-            warn(f"the driver {entry.value} cannot be loaded: {error}")
+            caution("driver-not-loaded", f"the driver {entry.value} cannot be loaded: {error}")
     return drivers
 
 

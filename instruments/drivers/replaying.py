@@ -86,20 +86,10 @@ def _summary(result: float | ScopeRecord) -> str:
 
 
 def replay_transcript(path: PathLike) -> int:
-    """Run the drivers against the replies in a transcript, with no instrument.
+    """Run the drivers against a transcript's replies, and return how many calls were repeated.
 
-    Each driver must send the same commands, read the same values and meet the same faults as it
-    did then. Otherwise `InstrumentError` names the line where it departs.
-
-    Parameters
-    ----------
-    path : path
-        A transcript, as `Connection` writes it.
-
-    Returns
-    -------
-    int
-        How many calls to the drivers were repeated.
+    Each driver must send the same commands, read the same values and meet the same faults as it did
+    then. Otherwise `InstrumentError` names the line where it departs.
     """
     lines = transcript.read_transcript(Path(path))
     count = 0
@@ -134,7 +124,7 @@ def _call(text: str, drivers: dict[str, Driver], link: VisaLink) -> Callable[[],
 
 
 class _ReplayedLink(VisaLink, transcript.Transcript):
-    """Its own transcript too: it checks each note against the next line, and replies from there."""
+    """A link that is its own transcript: it checks each note against the next line, and replies."""
 
     def __init__(self, path: Path, resource: str, lines: list[transcript.TranscriptLine]) -> None:
         self.resource, self._file = resource, path
@@ -187,7 +177,7 @@ class _ReplayedLink(VisaLink, transcript.Transcript):
             raise self._departure(f"awaits the reply to {command}")
         return self._lines[0].text
 
-    def _read_block(self, command: str, words: int | None) -> bytes:
+    def _read_block(self, command: str, words: int | None, trailer: bytes) -> bytes:
         self._raise_any(BAD_REPLY, ReplyError)
         if (payload := transcript.block_in(self._read_line(command))) is None:
             raise self._departure(f"awaits a data block for {command}")

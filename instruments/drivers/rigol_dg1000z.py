@@ -72,6 +72,6 @@ class RigolDG1000Z(ScpiGenerator):
         taken, _, settings = self.link.query(query).strip('"').partition(",")
         if not taken.upper().startswith(function):
             raise self._not_taken("the waveform", function, taken)
-        taken_hz, taken_vpp, taken_v, _ = self._numbers(settings, 4, query)
+        taken_hz, taken_vpp, taken_v, _ = self.link.numbers(settings, 4, query)
         self._confirm_level(level, taken_vpp, taken_v)
         return self._confirm_frequency(frequency_hz, taken_hz)

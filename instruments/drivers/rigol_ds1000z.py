@@ -80,7 +80,7 @@ class RigolDS1000Z(SingleShotScope):
         )
         codes = np.frombuffer(b"".join(parts), dtype=f"<u{width}")
         preamble = self.link.query(":WAV:PRE?")
-        form, mode, _, _, interval_s, _, _, code_v, origin, middle = self._numbers(
+        form, mode, _, _, interval_s, _, _, code_v, origin, middle = self.link.numbers(
             preamble, 10, ":WAV:PRE?"
         )
         self._require_record(channel, interval_s, code_v, middle)

@@ -96,7 +96,7 @@ class TektronixTBS(SingleShotScope):
             if self._taken_s_per_div >= 0.999 * shot.s_per_div:
                 return
             asked_s = step_up(1.1 * asked_s, _EVERY_STEP)
-        self._confirm("HOR:SCA", shot.s_per_div, self._taken_s_per_div)
+        self.link.confirm("HOR:SCA", shot.s_per_div, self._taken_s_per_div)
 
     def _take(self, shot: Shot) -> None:
         self.set_word("ACQ:STOPA", "SEQuence")

@@ -5,7 +5,7 @@ import numpy as np
 from holterbench.instruments.drivers.opening import open_scope
 from holterbench.instruments.drivers.scope import OUTPUT_CHANNEL, VoltageRange
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution, keeps_cautions
 from holterbench.signals.errors import require_positive
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
@@ -20,6 +20,7 @@ _PRESSING_PLAY_S = 10.0
 _MIN_CODES = 25
 
 
+@keeps_cautions
 def capture(
     scope_resource: str,
     recorded_s: float,
@@ -29,30 +30,11 @@ def capture(
     connection: Connection = DEFAULT_CONNECTION,
     progress: Progress = no_progress,
 ) -> Recording:
-    """Capture a tape's replay on channel 2 of a scope, in one deep record.
+    """Capture a tape's replay on channel 2 of a scope, in volts and replay time.
 
-    The record allows 10 s for pressing play. A replay passes only once, so the range cannot be
-    found by trial.
-
-    Parameters
-    ----------
-    scope_resource : str
-        The scope's VISA resource.
-    recorded_s : float
-        The length of tape to capture, in s of recording time.
-    speed : float
-        How many times faster the tape is replayed than it was recorded.
-    range_v : float
-        The screen shows at least this many volts either side of 0 V.
-    connection : Connection
-        The VISA library, timeout and transcript.
-    progress : callable
-        Called with each step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    Recording
-        One channel, in volts and replay time.
+    ``recorded_s`` is the tape's length in recording time, and 10 s more are allowed for pressing
+    play. A replay passes only once, so the range cannot be found by trial: the screen shows at
+    least ``range_v`` either side of 0 V.
     """
     for name, value in (("duration", recorded_s), ("speed", speed), ("range", range_v)):
         require_positive(f"the {name}", value)
@@ -70,9 +52,10 @@ def capture(
             )
     codes = np.ptp(replay.volts) / replay.step_v
     if codes < _MIN_CODES:
-        warn(
-            f"the capture spans only {codes:.0f} of the scope's steps: if the tape did play, "
-            f"rewind and lower `range_v=` to about {1.5 * np.abs(replay.volts).max():.2g}"
+        caution(
+            "weak-capture",
+            f"the capture spans only {codes:.0f} of the scope's steps, so it is coarse. If the tape"
+            f" did play, rewind and lower `range_v=` to about {1.5 * abs(replay.volts).max():.2g}",
         )
     signal = Signal.from_array(replay.volts, trace.rate_hz, "V", "replay")
     return Recording((signal,), "capture", comments=(f"captured with {scope.identity}",))

@@ -2,13 +2,14 @@
 
 import json
 import math
+import os
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 from holterbench.instruments.programmes.programme import Programme, ProgrammeSegment, ProgrammeTone
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.signals.errors import InputError
+from holterbench.signals.errors import InputError, WrongTypeError
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
@@ -47,23 +48,10 @@ def check_stimulus_output(path: PathLike, *, force: bool = False) -> None:
 def write_stimulus(
     programme: Programme, path: PathLike, *, speed: float = 1.0, force: bool = False
 ) -> Path:
-    """Write a programme's samples, and beside them the plan that `measure_replay` needs.
+    """Write a programme's samples, and beside them its plan, whose path is returned.
 
-    Parameters
-    ----------
-    programme : Programme
-        What to write.
-    path : path
-        A recording, such as ``S.csv`` or ``S.wav``; or ``S.plan.json`` for the plan alone.
-    speed : float
-        Write the samples this many times faster, for a loop-through.
-    force : bool
-        Replace files that exist.
-
-    Returns
-    -------
-    Path
-        The plan's file.
+    ``path`` is a recording, such as ``S.csv`` or ``S.wav``, or ``S.plan.json`` for the plan alone.
+    ``speed`` writes the samples that many times faster, for a loop-through.
     """
     check_stimulus_output(path, force=force)
     target, plan = Path(path), plan_path(path)
@@ -90,18 +78,7 @@ def save_plan(programme: Programme, path: PathLike, *, force: bool = False) -> N
 
 
 def load_plan(path: PathLike) -> Programme:
-    """Read the programme that a plan describes.
-
-    Parameters
-    ----------
-    path : path
-        The ``.plan.json`` that `write_stimulus` wrote.
-
-    Returns
-    -------
-    Programme
-        The same programme, sample for sample.
-    """
+    """The programme, sample for sample, of a ``.plan.json`` that `write_stimulus` wrote."""
     with os_errors(Path(path)):
         content = read_bytes(Path(path), 0, _MAX_BYTES)
     with located(path):
@@ -118,6 +95,14 @@ def load_plan(path: PathLike) -> Programme:
             with located(f"segment {number}"):
                 segments.append(_segment(entry))
         return Programme(as_text("method", document["method"]), tuple(segments))
+
+
+def as_programme(given: Programme | PathLike) -> Programme:
+    if isinstance(given, str | os.PathLike):
+        return load_plan(given)
+    if not isinstance(given, Programme):
+        raise WrongTypeError("a programme or its plan's path", given)
+    return given
 
 
 def _segment(entry: dict[str, Any]) -> ProgrammeSegment:

@@ -7,17 +7,19 @@ import numpy as np
 
 from holterbench.instruments.drivers.opening import open_generator
 from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
+from holterbench.instruments.programmes.files import as_programme
 from holterbench.instruments.programmes.programme import Programme
 from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.errors import require_positive
+from holterbench.signals.output import PathLike
 from holterbench.signals.progress import Progress, no_progress
 
 _STEP = "Playing the programme"
 
 
 def play_programme(
-    programme: Programme,
+    programme: Programme | PathLike,
     generator_resource: str,
     *,
     attenuation: float = SweepPlan.attenuation,
@@ -28,23 +30,10 @@ def play_programme(
 ) -> None:
     """Play a programme through a generator, looping each segment's table for its duration.
 
-    Parameters
-    ----------
-    programme : Programme
-        What to play.
-    generator_resource : str
-        The generator's VISA resource.
-    attenuation : float
-        The ratio of the attenuator between generator and recorder.
-    limit_mv : float
-        Refuse to play more than this at the recorder, in mV peak to peak.
-    connection : Connection
-        The VISA library, timeout and transcript.
-    wait : callable
-        Lets the given number of seconds pass.
-    progress : callable
-        Called with each step's name and the fraction of it that is done.
+    ``attenuation`` is the ratio of the attenuator ahead of the recorder, where more than
+    ``limit_mv`` peak to peak is refused. ``wait`` lets a number of seconds pass.
     """
+    programme = as_programme(programme)
     require_positive("the attenuation", attenuation)
     check_amplitude(max(float(np.ptp(s.table_mv)) for s in programme.segments), limit_mv)
     played_s = 0.0

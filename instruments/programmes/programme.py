@@ -43,17 +43,7 @@ _MAX_DURATION_S = 6 * 3600.0
 
 @dataclass(frozen=True)
 class ProgrammeTone:
-    """One test tone, ``peak_mv·cos(2π·cycles·t/T + phase)``, in a table that lasts T.
-
-    Parameters
-    ----------
-    cycles : int
-        Its cycles in one table.
-    peak_mv : float
-        Its amplitude, in mV.
-    phase_deg : float
-        Its phase at the start of the table, in degrees.
-    """
+    """One test tone, ``peak_mv·cos(2π·cycles·t/T + phase)``, in a table that lasts T."""
 
     cycles: int
     peak_mv: float
@@ -62,26 +52,11 @@ class ProgrammeTone:
 
 @dataclass(frozen=True)
 class ProgrammeSegment:
-    """One waveform table, played in a loop.
+    """One waveform table, played ``repeats`` times. The last ``measured`` of them are analysed.
 
-    A segment with no pilot is the calibration: one 1 mV pulse in each repeat.
-
-    Parameters
-    ----------
-    name : str
-        Unique in its programme. It seeds the sync code.
-    pilot_cycles : int
-        The table's length, in periods of the 36 Hz pilot.
-    repeats : int
-        How many times the table is played.
-    measured : int
-        How many of the last repeats are analysed. Those before let the recorder settle.
-    pilot_mv : float
-        The pilot's amplitude, in mV.
-    code_rms_mv : float
-        The sync code's rms, in mV.
-    tones : tuple of ProgrammeTone
-        The test tones.
+    The table lasts ``pilot_cycles`` periods of the 36 Hz pilot, whose amplitude is ``pilot_mv``.
+    The ``name`` is unique in its programme, and seeds the sync code. A segment with no pilot is the
+    calibration: one 1 mV pulse in each repeat.
     """
 
     name: str
@@ -116,12 +91,11 @@ class ProgrammeSegment:
 
     @property
     def period_s(self) -> float:
-        """The length of one table, in s."""
+        """The length of one table."""
         return self.pilot_cycles / PILOT_HZ
 
     @property
     def duration_s(self) -> float:
-        """The length of all the repeats, in s."""
         return self.repeats * self.period_s
 
     @property
@@ -131,7 +105,6 @@ class ProgrammeSegment:
 
     @property
     def tone_hz(self) -> Floats:
-        """Each tone's frequency, in Hz."""
         return self.tone_bins * PILOT_HZ / self.pilot_cycles
 
     @property
@@ -162,22 +135,11 @@ class ProgrammeSegment:
 
     @property
     def rate_hz(self) -> float:
-        """The sample rate of `table_mv`, in Hz."""
+        """The sample rate of `table_mv`."""
         return len(self.table_mv) / self.period_s
 
     def sampled_mv(self, points: int) -> Floats:
-        """Sample one table.
-
-        Parameters
-        ----------
-        points : int
-            The number of even steps.
-
-        Returns
-        -------
-        array
-            The waveform, in mV.
-        """
+        """One table, in so many even steps."""
         if not self.is_calibration:
             return np.fft.irfft(self.phasors_mv / 2, points, norm="forward")
         from_middle_s = np.abs(np.arange(points) / points - 0.5) * self.period_s
@@ -189,12 +151,8 @@ class ProgrammeSegment:
 class Programme:
     """A test signal to play into a recorder, which can be found and timed in its recording.
 
-    Parameters
-    ----------
-    method : str
-        The kind of test tones: "sine", "wagner" or "multisine".
-    segments : tuple of ProgrammeSegment
-        In the order of play. The first with a pilot is the sync, and has no tones.
+    ``method`` is "sine", "wagner" or "multisine". The first segment with a pilot is the sync, and
+    has no tones.
     """
 
     method: str
@@ -219,22 +177,10 @@ class Programme:
 
     @property
     def duration_s(self) -> float:
-        """The playing time, in s."""
         return sum(segment.duration_s for segment in self.segments)
 
     def signal(self, speed: float = 1.0) -> Signal:
-        """Sample the segments end to end.
-
-        Parameters
-        ----------
-        speed : float
-            Play it this many times faster, as a loop-through needs.
-
-        Returns
-        -------
-        Signal
-            The programme in mV, at 1000 Hz times ``speed``.
-        """
+        """The segments end to end, in mV at 1000 Hz. ``speed`` hastens it, for a loop-through."""
         require_positive("the speed", speed)
         parts, start = [], 0
         for segment in self.segments:

@@ -22,6 +22,7 @@ from holterbench.instruments.replay.sync import Sync
 from holterbench.instruments.replay.tones import SegmentTransfer, analyse_segment
 from holterbench.instruments.replay.transients import fit_transients
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.dsp.pilot import PilotTrack
 from holterbench.signals.dsp.resampling import FLAT_FRACTION
 from holterbench.signals.errors import InputError
@@ -38,9 +39,10 @@ _MAX_MISSING, _MAX_UNFILLED = 0.8, 0.08  # of the periods that are analysed
 
 @dataclass(frozen=True, eq=False)
 class ChannelReplay:
-    """``start_s`` is when the sync begins in the capture; ``top_hz`` is the most that it can hold.
+    """What one channel of a capture holds: each segment's transfer, starting with the sync's.
 
-    ``wow_rms`` and ``distortion`` are fractions. ``transfers`` starts with the sync's.
+    ``start_s`` is when the sync begins in the capture, and ``top_hz`` is the highest frequency that
+    it can hold. ``wow_rms`` and ``distortion`` are fractions.
     """
 
     digital: bool
@@ -51,7 +53,7 @@ class ChannelReplay:
     distortion: float
     transfers: tuple[SegmentTransfer, ...]
     losses: tuple[SampleLoss, ...]
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
 
 def read_channel(signal: Signal, sync: Sync, programme: Programme) -> ChannelReplay:
@@ -101,7 +103,9 @@ def _unbroken(spans: Floats, splices: Floats) -> list[tuple[float, float]]:
     return pieces
 
 
-def _wow_and_dropouts(track: PilotTrack, places: Sequence[Placement]) -> tuple[float, list[str]]:
+def _wow_and_dropouts(
+    track: PilotTrack, places: Sequence[Placement]
+) -> tuple[float, list[Caution]]:
     steps, cautions = [], []
     for place in places:
         stop = place.stop - _MARGIN_CYCLES
@@ -109,8 +113,9 @@ def _wow_and_dropouts(track: PilotTrack, places: Sequence[Placement]) -> tuple[f
         window = slice(*np.searchsorted(track.cycles, [start, stop]))
         steps.append(np.diff(track.cycles[window]))
         if track.level[window].min() < _DROPOUT_LEVEL * np.median(track.level[window]):
-            name = place.segment.name
-            cautions.append(f"a dropout in the segment {name!r} makes its points less certain")
+            text = f"a dropout in the segment {place.segment.name!r} makes its points less certain"
+            start_s, end_s = track.time_s(np.array([start, stop]))
+            cautions.append(Caution("dropout", text, span_s=(start_s, end_s)))
     step = np.concatenate(steps)
     return float(step.std() / step.mean()), cautions
 

@@ -19,7 +19,7 @@ _CROSSTALK = 0.1
 
 @dataclass(frozen=True, eq=False)
 class SyncedChannel:
-    """``number`` counts from 1. ``signal`` has any filler marked as missing."""
+    """A channel that holds the programme, numbered from 1, with any filler marked as missing."""
 
     number: int
     signal: Signal

@@ -10,13 +10,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from holterbench.instruments.replay.tones import SegmentTransfer
-from holterbench.instruments.stimuli.distortion import NOTED_DISTORTION, distortion_caution
+from holterbench.instruments.stimuli.points import distortion_caution
+from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal
 
-# These are judgements, checked on simulated recorders.
+# Judgements, checked by benchmarks/digital_route.py.
 _MIN_CLIPPED_SAMPLES = 12
 _RAIL_FRACTION = 0.01
+_NOTED_DISTORTION = 0.004  # above this, gains may err by more than their uncertainties
 _REFUSED_DISTORTION = 0.012
 _DISTORTION_QUANTILE = 0.85
 _MIN_SIDEBAND_RATIO = 0.35
@@ -49,7 +51,7 @@ def refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: flo
 
 def judge_distortion(
     transfers: Sequence[SegmentTransfer], *, digital: bool
-) -> tuple[float, list[str]]:
+) -> tuple[float, list[Caution]]:
     """The distortion and any caution. A non-linear recorder gives steady, precise and wrong gains.
 
     Overdrive acts on the whole signal, so the tones modulate the pilot and give it sidebands. A
@@ -57,7 +59,7 @@ def judge_distortion(
     """
     levels = sorted(transfer.distortion for transfer in transfers[1:])
     distortion = levels[math.floor(_DISTORTION_QUANTILE * len(levels))]
-    if distortion <= NOTED_DISTORTION:
+    if distortion <= _NOTED_DISTORTION:
         return distortion, []
     pilot, baseline = np.max(
         [(t.pilot_distortion, t.baseline_distortion) for t in transfers[1:]], 0
@@ -65,5 +67,5 @@ def judge_distortion(
     overdriven = not digital or bool(pilot > _MIN_SIDEBAND_RATIO * baseline)
     caution = distortion_caution(f"{distortion:.1%} of distortion in the capture", overdriven)
     if distortion > _REFUSED_DISTORTION:
-        raise InputError(caution)
+        raise InputError(caution.text)
     return distortion, [caution]

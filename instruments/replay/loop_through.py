@@ -1,5 +1,6 @@
 """The digitiser's own response, which a replay's capture holds as well as the recorder's."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -13,22 +14,29 @@ from holterbench.instruments.replay.points import (
     without_polarity_and_delay,
 )
 from holterbench.instruments.stimuli.points import TARGET_BAND_HZ, unwrap_phase
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, caution, inherit, pass_on
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats import read_recording, read_response
+from holterbench.signals.formats import read_response
 from holterbench.signals.formats.response_csv import is_response
+from holterbench.signals.formats.sources import Source, as_recorded
 from holterbench.signals.formats.toml_document import located
-from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
+
+LoopThrough = Source | FrequencyResponse
 
 _LOOP_SLACK = 1.05
 """How far beyond its band a loop-through is trusted: a replay may be 2% off its nominal speed."""
 
 
-def read_loop_through(path: PathLike) -> Recording | FrequencyResponse:
+def as_loop_through(given: LoopThrough) -> Recording | FrequencyResponse:
     """A table that names a frequency and a phase is a response; all else is a capture."""
-    return read_response(path) if is_response(path) else read_recording(path)
+    if isinstance(given, str | os.PathLike) and is_response(given):
+        given = read_response(given)
+    if isinstance(given, FrequencyResponse):
+        inherit(given.cautions)
+        return given
+    return as_recorded(given)
 
 
 def digitiser_response(loop: Recording, programme: Programme, channel: int) -> FrequencyResponse:
@@ -37,8 +45,8 @@ def digitiser_response(loop: Recording, programme: Programme, channel: int) -> F
         found = synced_channels(loop, programme, None)
         replay = next((each for each in found if each.number == channel), found[0]).read(programme)
     points, cautions = replay_points(replay)
-    for caution in (*replay.cautions, *cautions):
-        warn(f"the loop-through: {caution}")
+    for each in (*replay.cautions, *cautions):
+        pass_on([Caution(each.code, f"in the loop-through, {each}")])
     response = points_response(without_polarity_and_delay(points)[0], "loop-through")
     return replace(response, frequency_hz=response.frequency_hz * replay.speed)
 
@@ -58,7 +66,11 @@ def without_digitiser(
         )
     inside = (points.frequency_hz >= covered[0]) & (points.frequency_hz <= covered[1])
     if not inside.all():
-        warn(f"the loop-through covers only {low_hz:.3g}-{high_hz:.3g} Hz; the rest is left out")
+        caution(
+            "band-limited",
+            f"the loop-through covers only {low_hz:.3g}-{high_hz:.3g} Hz, so the response is left"
+            " out beyond that",
+        )
     points = points.where(np.flatnonzero(inside))
     known, wanted = np.log(digitiser.frequency_hz), np.log(points.frequency_hz * speed)
     phase = np.radians(unwrap_phase(digitiser.frequency_hz / speed, digitiser.phase_deg))

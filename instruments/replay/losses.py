@@ -14,6 +14,7 @@ from holterbench.instruments.replay.clock import phase_steps
 from holterbench.instruments.replay.placement import Placement
 from holterbench.instruments.replay.sync import Sync
 from holterbench.signals.arrays import Floats, bridged, runs
+from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
 # These are judgements, checked by benchmarks/digital_route.py.
@@ -32,12 +33,8 @@ _NAMED_LOSSES = 4
 class SampleLoss:
     """A stretch of a programme that is not in its capture.
 
-    Attributes
-    ----------
-    time_s : float
-        When, in s from the start of the capture. A splice is placed to within about 1 s.
-    duration_s : float
-        How much, in s of recording time. It is negative where samples were repeated.
+    ``time_s`` counts from the capture's start, and places a splice to within about 1 s.
+    ``duration_s`` is in recording time, and is negative where samples were repeated.
     """
 
     time_s: float
@@ -148,7 +145,7 @@ def _without_miscounts(joints: Sequence[SampleLoss]) -> Iterator[SampleLoss]:
             yield from adjacent
 
 
-def losses_text(losses: Sequence[SampleLoss]) -> str:
+def losses_caution(losses: Sequence[SampleLoss]) -> Caution:
     named = [
         f"{1000 * abs(loss.duration_s):.0f} ms {'lost' if loss.duration_s > 0 else 'repeated'}"
         f" at {loss.time_s:.1f} s"
@@ -156,7 +153,12 @@ def losses_text(losses: Sequence[SampleLoss]) -> str:
     ]
     if len(losses) > len(named):
         named.append(f"and {len(losses) - len(named)} more")
-    return f"the capture has gaps ({', '.join(named)}); the programme's repeats stand in for them"
+    return Caution(
+        "lost-samples",
+        f"the capture has gaps ({', '.join(named)}). Other repeats of the programme stand in for"
+        " them, and the uncertainties allow for that",
+        span_s=(losses[0].time_s, losses[-1].time_s + max(losses[-1].duration_s, 0)),
+    )
 
 
 def filled_from_repeats(cycles: Floats, segment: ProgrammeSegment) -> tuple[Floats, int]:

@@ -7,64 +7,69 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from holterbench.instruments.programmes.files import as_programme
 from holterbench.instruments.programmes.programme import Programme
 from holterbench.instruments.replay.channel import ChannelReplay
 from holterbench.instruments.replay.leads import SyncedChannel, synced_channels
-from holterbench.instruments.replay.loop_through import digitiser_response, without_digitiser
-from holterbench.instruments.replay.losses import SampleLoss, losses_text
+from holterbench.instruments.replay.loop_through import (
+    LoopThrough,
+    as_loop_through,
+    digitiser_response,
+    without_digitiser,
+)
+from holterbench.instruments.replay.losses import SampleLoss, losses_caution
 from holterbench.instruments.replay.points import (
     points_response,
     replay_points,
     without_polarity_and_delay,
 )
 from holterbench.instruments.replay.wagner import wagner_analysis
-from holterbench.instruments.stimuli.points import noise_cautions
+from holterbench.instruments.stimuli.points import noise_cautions, response_columns
 from holterbench.instruments.stimuli.wagner import WagnerAnalysis
-from holterbench.signals.cautions import warn
+from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import (
+    Caution,
+    caution,
+    gathered,
+    inherit,
+    keeps_cautions,
+    pass_on,
+    withheld,
+)
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Source, as_recorded
 from holterbench.signals.formats.toml_document import located
+from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_CLOCK_ERROR = 0.005
-"""A judgement: beyond any crystal or resonator, so the stated rate is wrong."""
-_MIN_TAPE_SPEED, _MIN_WOW = 10.0, 0.001  # judgements: a Holter deck is faster, or less steady
+_AUGMENTED, _CHEST = re.compile(r"\bav[rlf]\b", re.I), re.compile(r"\bv[1-6]\b", re.I)
+_WIRING_SHARES = ((_AUGMENTED, 1 / 2), (_CHEST, 1 / 3), (_CHEST, 2 / 3))
+
+# These are judgements.
+_MAX_CLOCK_ERROR = 0.005  # beyond any crystal or resonator, so the stated rate is wrong
+_MIN_TAPE_SPEED, _MIN_WOW = 10.0, 0.001  # a Holter deck is faster, or less steady
+_SAME_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class ProgrammeMeasurement:
     """One channel of a recorder, measured from its recording of a programme.
 
-    Attributes
-    ----------
-    response : FrequencyResponse
-        On recording time, without any inversion, and timed so that its phase is 0° at 10 Hz.
-    speed : float
-        How many times faster than recording time the capture runs.
-    inverted : bool
-        Whether the recorder inverts.
-    wow_rms_pct : float
-        The rms speed variation at 0-3 Hz of recording time, in %, with the pilot's noise in it.
-        It is 0 for a digital recorder.
-    start_s : float
-        When the sync begins in the capture, in s.
-    channel : int
-        The capture's channel, counted from 1.
-    output_per_mv : float
-        The gain at 10 Hz, in ``unit`` per mV.
-    unit : str
-        The capture's unit.
-    distortion_pct : float
-        The rms on lines that were not played, in % of that on those that were.
-    wagner : WagnerAnalysis or None
-        What Wagner's signal shows, if that was the programme.
-    losses : tuple of SampleLoss
-        The samples that the capture lacks. Other repeats of the programme stood in for them.
-    cautions : tuple of str
-        The doubts about this measurement. Those that a model must inherit are in ``response`` too.
+    ``response`` is on recording time, without any inversion, and timed so that its phase is 0° at
+    10 Hz. That of a digital export has its clock error, and its measured gain if the export is
+    calibrated. It holds those ``cautions`` that a model must inherit.
+
+    The capture runs ``speed`` times faster than recording time. ``channel`` counts from 1, and its
+    sync begins at ``start_s``. ``output_per_mv`` is the gain at 10 Hz, in ``unit`` per mV.
+    ``wow_rms_pct`` is the speed's variation at 0-3 Hz of recording time, with the pilot's noise in
+    it, and is 0 for a digital recorder. ``distortion_pct`` is the rms on lines that were not
+    played, over that on those that were. Other repeats of the programme stood in for the
+    ``losses``.
     """
 
     response: FrequencyResponse
@@ -78,7 +83,7 @@ class ProgrammeMeasurement:
     distortion_pct: float
     wagner: WagnerAnalysis | None
     losses: tuple[SampleLoss, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def digital(self) -> bool:
@@ -98,112 +103,89 @@ class ProgrammeMeasurement:
         )
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw the response as a Bode plot with error bars.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, optional
-            Where to draw. A single subplot is divided. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            Those of gain and of phase.
-        """
+        """Draw the response as a Bode plot with error bars."""
         return self.response.plot(ax)
+
+    def table(self) -> dict[str, Floats]:
+        """The response's points, with Wagner's columns if that was the programme."""
+        wagner = self.wagner.columns(self.response.frequency_hz) if self.wagner else {}
+        return response_columns(self.response) | wagner
 
 
 TapeMeasurement = ProgrammeMeasurement
 
 
 def measure_leads(
-    capture: Recording,
-    programme: Programme,
+    capture: Source,
+    programme: Programme | PathLike,
     *,
     channel: int | str | None = None,
-    loop_through: Recording | FrequencyResponse | None = None,
+    loop_through: LoopThrough | None = None,
+    rate_hz: float | None = None,
 ) -> tuple[ProgrammeMeasurement, ...]:
     """Measure every lead that holds a programme, whatever its start, speed, gain and polarity.
 
-    A lead that cannot be measured is left out with a warning, unless none can.
+    ``capture`` is a digital recorder's export or a tape's replay, and needs ``rate_hz`` only if it
+    is an array. ``programme`` may be its plan's path. ``channel`` picks one by its name, or by its
+    number counted from 1. A lead that cannot be measured is left out with a caution, unless none
+    can be measured.
 
-    Parameters
-    ----------
-    capture : Recording
-        A digital recorder's export, or a tape's replay.
-    programme : Programme
-        What was played into the recorder.
-    channel : str or int, optional
-        A channel's name, or its number counted from 1. By default, all that hold the programme.
-    loop_through : Recording or FrequencyResponse, optional
-        The digitiser alone, to be divided out: its capture of the same programme played at about
-        the replay's speed, or its response in Hz of replay time.
-
-    Returns
-    -------
-    tuple of ProgrammeMeasurement
-        One for each lead, in the capture's order.
+    ``loop_through`` is the digitiser alone, to be divided out: its capture of the same programme
+    played at about the replay's speed, or its response in Hz of replay time.
     """
-    with located(capture.files[0] if capture.files else capture.name):
-        found = synced_channels(capture, programme, channel)
-        results, refused = [], []
+    with gathered() as of_inputs:
+        recording, plan = as_recorded(capture, rate_hz), as_programme(programme)
+        loop = None if loop_through is None else as_loop_through(loop_through)
+    with located(recording.files[0] if recording.files else recording.name):
+        found = synced_channels(recording, plan, channel)
+        results, refused = [], {}
         for each in found:
+            others = {signal.name for signal in recording.signals} - {each.signal.name, ""}
             try:
-                results.append(_measure(each, programme, loop_through))
+                with withheld() as cautions:
+                    inherit(c for c in of_inputs if c.lead not in others)
+                    results.append(_measure(each, plan, loop, cautions))
             except InputError as fault:
-                refused.append(f"{each.label}: {fault}" if len(found) > 1 else str(fault))
+                refused[each.label] = f"{each.label}: {fault}" if len(found) > 1 else str(fault)
         if not results:
-            raise InputError(refused[0])
-    results = _without_wiring_polarity(results)
-    for caution in dict.fromkeys(caution for result in results for caution in result.cautions):
-        leads = [result.response.lead for result in results if caution in result.cautions]
-        warn(caution if len(leads) == len(found) else f"{', '.join(leads)}: {caution}")
-    for message in refused:
-        warn(f"not measured: {message}")
+            raise InputError(next(iter(refused.values())))
+    results = _with_leads_named(_without_wiring(results), of_inputs)
+    left_out = [Caution("lead-not-measured", f"not measured: {t}", n) for n, t in refused.items()]
+    results = [replace(each, cautions=(*each.cautions, *left_out)) for each in results]
+    pass_on(each for result in results for each in result.cautions if each not in of_inputs)
     return tuple(results)
 
 
+@keeps_cautions
 def measure_replay(
-    capture: Recording,
-    programme: Programme,
+    capture: Source,
+    programme: Programme | PathLike,
     *,
     channel: int | str | None = None,
-    loop_through: Recording | FrequencyResponse | None = None,
+    loop_through: LoopThrough | None = None,
+    rate_hz: float | None = None,
 ) -> ProgrammeMeasurement:
-    """Measure one channel of a capture, as `measure_leads` does.
-
-    Parameters
-    ----------
-    capture : Recording
-        A digital recorder's export, or a tape's replay.
-    programme : Programme
-        What was played into the recorder.
-    channel : str or int, optional
-        A channel's name, or its number counted from 1. By default, the first that holds the
-        programme.
-    loop_through : Recording or FrequencyResponse, optional
-        The digitiser alone, to be divided out: its capture of the same programme played at about
-        the replay's speed, or its response in Hz of replay time.
-
-    Returns
-    -------
-    ProgrammeMeasurement
-        The response, with the speed and polarity that were found.
-    """
-    first, *others = measure_leads(capture, programme, channel=channel, loop_through=loop_through)
+    """Measure one channel as `measure_leads` does: by default, the first with the programme."""
+    first, *others = measure_leads(
+        capture, programme, channel=channel, loop_through=loop_through, rate_hz=rate_hz
+    )
     if others:
         numbers = ", ".join(str(each.channel) for each in (first, *others))
-        warn(
-            f"channels {numbers} all hold the programme; this is channel {first.channel}, and"
-            " `channel=` picks another"
+        caution(
+            "several-channels",
+            f"channels {numbers} all hold the programme, and this result is for channel"
+            f" {first.channel}. Pick another with `channel=`",
         )
     return first
 
 
 def _measure(
-    channel: SyncedChannel, programme: Programme, loop_through: Recording | FrequencyResponse | None
+    channel: SyncedChannel,
+    programme: Programme,
+    loop_through: Recording | FrequencyResponse | None,
+    gathered_cautions: Sequence[Caution],
 ) -> ProgrammeMeasurement:
-    replay = channel.read(programme)
+    replay, signal = channel.read(programme), channel.signal
     points, level_cautions = replay_points(replay)
     route = "recorded digitally" if replay.digital else f"replayed at x{replay.speed:.5g}"
     source = f"{programme.method} programme {route}"
@@ -214,16 +196,22 @@ def _measure(
         source += "; loop-through removed"
     points, inverted, polarity_cautions = without_polarity_and_delay(points)
     response = points_response(points, source)
-    rate_hz = channel.signal.rate_hz
+    gain = float(np.abs(points.ratio[np.argmin(np.abs(points.frequency_hz - REFERENCE_HZ))]))
+    # A tape's level is set by the deck, and a digitiser has a gain and a clock of its own.
+    is_export = replay.digital and loop_through is None
+    mv_per_unit = MILLIVOLTS_PER_UNIT.get(signal.unit) if is_export else None
+    own = (*replay.cautions, *level_cautions, *polarity_cautions, *noise_cautions(response))
     response = replace(
         response,
         speed=1.0 if replay.digital else float(f"{replay.speed:.5g}"),
         inverted=inverted,
         lead=channel.label,
-        sample_rate_hz=rate_hz if replay.digital else None,
-        cautions=(*replay.cautions, *level_cautions, *polarity_cautions, *noise_cautions(response)),
+        sample_rate_hz=signal.rate_hz if replay.digital else None,
+        measured_gain=mv_per_unit and float(f"{gain * mv_per_unit:.5g}"),
+        clock_error_ppm=round(1e6 * (1 / replay.speed - 1), 1) + 0.0 if is_export else None,
+        cautions=(*gathered_cautions, *signal.all_cautions(), *own),
     )
-    gain = float(np.abs(points.ratio[np.argmin(np.abs(points.frequency_hz - REFERENCE_HZ))]))
+    is_wagner = programme.method == "wagner"
     return ProgrammeMeasurement(
         response,
         speed=replay.speed,
@@ -232,49 +220,90 @@ def _measure(
         start_s=replay.start_s,
         channel=channel.number,
         output_per_mv=gain,
-        unit=channel.signal.unit,
+        unit=signal.unit,
         distortion_pct=100 * replay.distortion,
-        wagner=wagner_analysis(points, replay, response, gain)
-        if programme.method == "wagner"
-        else None,
+        wagner=wagner_analysis(points, replay, response, gain) if is_wagner else None,
         losses=replay.losses,
-        cautions=(*response.cautions, *_capture_cautions(replay, rate_hz)),
+        cautions=(*response.cautions, *_capture_cautions(replay, signal.rate_hz)),
     )
 
 
-def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[str]:
+def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[Caution]:
     """Faults of this capture that say nothing against the response."""
     if replay.losses:
-        yield losses_text(replay.losses)
+        yield losses_caution(replay.losses)
     highest_hz = max(max(each.segment.tone_hz, default=0) for each in replay.transfers)
     if not replay.digital and highest_hz > replay.top_hz:
-        yield f"the capture's sample rate holds no more than {replay.top_hz:.0f} Hz of the band"
+        yield Caution(
+            "band-limited",
+            f"the capture's sample rate holds no more than {replay.top_hz:.0f} Hz of the band, so"
+            " the response ends there. To measure the rest, capture at a higher rate",
+        )
     true_hz = f"{rate_hz / replay.speed:.5g}"
     advice = (
-        f"takes {true_hz} samples a second, not {rate_hz:.5g}: read its files with"
-        f" `sample_rate_hz={true_hz}`, or their times and frequencies will be wrong"
+        f"takes {true_hz} samples a second, not {rate_hz:.5g}, so its files' times and frequencies"
+        f" are wrong. Read them with `sample_rate_hz={true_hz}`"
     )
     if replay.digital and abs(replay.speed - 1) > _MAX_CLOCK_ERROR:
-        yield f"the recorder {advice}"
+        yield Caution("wrong-sample-rate", f"the recorder {advice}")
     elif not replay.digital and 1.1 < replay.speed < _MIN_TAPE_SPEED and replay.wow_rms < _MIN_WOW:
-        yield f"this is too steady for a tape; if it is a digital recorder, it {advice}"
+        steady = "the capture is too steady for a tape. If it is from a digital recorder, that"
+        yield Caution("wrong-sample-rate", f"{steady} {advice}")
 
 
-def _without_wiring_polarity(results: list[ProgrammeMeasurement]) -> list[ProgrammeMeasurement]:
-    """One driven electrode gives aVR and the other limb leads opposite signs in any recorder."""
-    augmented = any(re.search(r"\bav[rlf]\b", each.response.lead, re.I) for each in results)
-    if not augmented or len({each.inverted for each in results}) == 1:
-        return results
-    caution = (
-        "the leads differ in polarity, as derived limb leads do by their wiring, so none is taken"
-        " to be inverted; check that lead II was driven positive"
-    )
+def _with_leads_named(
+    results: Sequence[ProgrammeMeasurement], of_inputs: Sequence[Caution]
+) -> list[ProgrammeMeasurement]:
+    """A caution that only some leads have says which."""
+
+    def named(each: Caution) -> Caution:
+        leads = [result.response.lead for result in results if each in result.cautions]
+        if len(leads) == len(results) or each in of_inputs:
+            return each
+        lead = leads[0] if len(leads) == 1 else ""
+        return Caution(each.code, f"in {', '.join(leads)}, {each}", lead, each.span_s)
+
     return [
         replace(
-            each,
-            response=replace(each.response, inverted=False),
-            inverted=False,
-            cautions=(*each.cautions, caution),
+            result,
+            response=replace(result.response, cautions=tuple(map(named, result.response.cautions))),
+            cautions=tuple(map(named, result.cautions)),
         )
-        for each in results
+        for result in results
     ]
+
+
+def _without_wiring(results: list[ProgrammeMeasurement]) -> list[ProgrammeMeasurement]:
+    """Take off the signs and gains that any recorder's derived leads get from the wiring.
+
+    With one limb electrode driven, two augmented leads see half of the signal, aVR has the other
+    sign, and the chest leads see one or two thirds through Wilson's central terminal.
+    """
+    if not any(_AUGMENTED.search(each.response.lead) for each in results):
+        return results
+    strongest = max(each.response.measured_gain or 0 for each in results)
+    shares = [_wiring_share(each.response, strongest) for each in results]
+    signs_differ = len({each.inverted for each in results}) > 1
+    if not signs_differ and set(shares) == {1}:
+        return results
+    found = " and ".join(["polarity"] * signs_differ + ["gain"] * (set(shares) != {1}))
+    caution = Caution(
+        "derived-leads",
+        f"the leads differ in {found} as derived leads do by their wiring, so that is not taken"
+        " for the recorder's. Check that lead II was driven positive, and with the whole signal",
+    )
+    mended = []
+    for each, share in zip(results, shares, strict=True):
+        inverted, gain = each.inverted and not signs_differ, each.response.measured_gain
+        response = replace(each.response, inverted=inverted, measured_gain=gain and gain / share)
+        cautions = (*each.cautions, caution)
+        mended.append(replace(each, response=response, inverted=inverted, cautions=cautions))
+    return mended
+
+
+def _wiring_share(response: FrequencyResponse, strongest: float) -> float:
+    if response.measured_gain is None:
+        return 1.0
+    seen = response.measured_gain / strongest
+    likely = (share for name, share in _WIRING_SHARES if name.search(response.lead))
+    return next((share for share in likely if abs(seen / share - 1) < _SAME_SHARE), 1.0)

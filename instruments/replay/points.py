@@ -22,8 +22,10 @@ from holterbench.instruments.stimuli.points import (
 )
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.signals.arrays import Complexes, Floats, Ints
+from holterbench.signals.cautions import Caution
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
+# Judgements, checked by benchmarks/digital_route.py and tape_measurement.py.
 _DOUBTFUL_POLARITY_DEG = 70.0
 _METHOD_SD = 0.001
 """Relative: the resampler's ripple, and what untracked flutter takes from a tone."""
@@ -48,7 +50,7 @@ class ReplayPoints:
         return ReplayPoints(*(column[chosen] for column in vars(self).values()))
 
 
-def replay_points(replay: ChannelReplay) -> tuple[ReplayPoints, list[str]]:
+def replay_points(replay: ChannelReplay) -> tuple[ReplayPoints, list[Caution]]:
     """The points and any caution. The pilot's level shows how steady the gain was."""
     transfers = replay.transfers
     level = np.array([abs(transfer.pilot.phasor[0]) for transfer in transfers])
@@ -73,13 +75,14 @@ def replay_points(replay: ChannelReplay) -> tuple[ReplayPoints, list[str]]:
     points = ReplayPoints(*(np.array(column) for column in zip(*rows, strict=True)))
     if points.level_sd.max() <= _MAX_LEVEL_CHANGE:
         return points, []
-    return points, [
-        f"the pilot's level changes by {points.level_sd.max():.0%} during the programme, and the"
-        " gains may be out by as much: see their uncertainties"
-    ]
+    text = (
+        f"the recorder's gain changes by {points.level_sd.max():.0%} during the programme, so the"
+        " points may be out by as much. Their uncertainties allow for it"
+    )
+    return points, [Caution("unsteady-gain", text)]
 
 
-def without_polarity_and_delay(points: ReplayPoints) -> tuple[ReplayPoints, bool, list[str]]:
+def without_polarity_and_delay(points: ReplayPoints) -> tuple[ReplayPoints, bool, list[Caution]]:
     """The points with phase 0° at 10 Hz, whether they were inverted, and any caution."""
     hz = points.frequency_hz
     intercept = phase_intercept_rad(hz, points.ratio)
@@ -90,7 +93,11 @@ def without_polarity_and_delay(points: ReplayPoints) -> tuple[ReplayPoints, bool
     ratio = points.ratio * np.exp(-1j * (np.pi * half_turns + slope * hz))
     cautions = []
     if abs(np.degrees(intercept) - 180 * half_turns) > _DOUBTFUL_POLARITY_DEG:
-        cautions.append("the phase bends so much near 10 Hz that the polarity may be the other one")
+        text = (
+            "the phase bends so much near 10 Hz that the polarity is uncertain. If it is wrong, the"
+            " model will turn ECGs upside down, so check one whose polarity you know"
+        )
+        cautions.append(Caution("uncertain-polarity", text))
     return replace(points, ratio=ratio), half_turns % 2 == 1, cautions
 
 

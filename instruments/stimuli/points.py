@@ -1,9 +1,12 @@
-"""From a transfer measured tone by tone to a frequency response. Pure functions of arrays."""
+"""From a transfer measured tone by tone to a frequency response, and the cautions about it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.signals.arrays import Complexes, Floats, wrap_deg
+from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
@@ -32,6 +35,11 @@ def relative_response(frequency_hz: Floats, ratios: Tones, source: str) -> Frequ
         phase_sd_deg(ratios),
         source,
     )
+
+
+def response_columns(response: FrequencyResponse) -> dict[str, Floats]:
+    names = ("frequency_hz", "gain", "phase_deg", "gain_sd", "phase_sd_deg")
+    return {name: getattr(response, name) for name in names}
 
 
 def phase_sd_deg(tones: Tones) -> Floats:
@@ -75,14 +83,37 @@ def phase_intercept_rad(frequency_hz: Floats, ratios: Complexes) -> float:
     return float(np.polyfit(hz, phase, 1)[1])
 
 
-def noise_cautions(response: FrequencyResponse) -> tuple[str, ...]:
+def noise_cautions(response: FrequencyResponse) -> Iterator[Caution]:
     """Tones that the recorder all but removes are noisy by nature, and do not count."""
     hz = response.frequency_hz
     noisy = (np.asarray(response.phase_sd_deg) > _MAX_PHASE_SD_DEG) & (response.gain > _MIN_GAIN)
     noisy_hz = hz[noisy & (hz >= TARGET_BAND_HZ[0]) & (hz <= TARGET_BAND_HZ[1])]
-    if not len(noisy_hz):
-        return ()
-    return (
-        f"{len(noisy_hz)} of the points from {noisy_hz[0]:.3g} to {noisy_hz[-1]:.3g} Hz may be"
-        " out by more than 2% or 1°: see their uncertainties",
+    if len(noisy_hz):
+        yield Caution(
+            "noisy-points",
+            f"{len(noisy_hz)} of the points from {noisy_hz[0]:.3g} to {noisy_hz[-1]:.3g} Hz are"
+            " noisy, and may be out by more than 2% or 1°. Their uncertainties say by how much",
+        )
+
+
+def distortion_caution(found: str, level_dependent: bool | None) -> Caution:
+    """``level_dependent`` says whether the distortion grows with the level, if that is known."""
+    lower = "the level with `amplitude_mv=`, or that of the capture"
+    raw = "that processing off, or export the raw signal"
+    if level_dependent:
+        return Caution(
+            "overdriven",
+            f"the recorder is clipped or overdriven: there is {found}, so the gains may be wrong."
+            f" Lower {lower}",
+        )
+    if level_dependent is None:
+        return Caution(
+            "distorted",
+            f"there is {found}, so the gains may be wrong. If the recorder is overdriven, lower"
+            f" {lower}. If it has median baseline removal, switch {raw}",
+        )
+    return Caution(
+        "non-linear",
+        f"the recorder is non-linear, as with median baseline removal: there is {found}. A lower"
+        f" level will not cure it, and no filter can undo it. Switch {raw}",
     )

@@ -28,6 +28,7 @@ from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.instruments.sweeping.rig import Rig, WiringError
 from holterbench.instruments.sweeping.stepping import measure_step
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
+from holterbench.signals.cautions import Caution, keeps_cautions
 from holterbench.signals.errors import HolterbenchError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ
@@ -41,17 +42,7 @@ _QUIET_RECORD_S = 4.0
 
 @dataclass(frozen=True)
 class BenchFinding:
-    """One test of a bench.
-
-    Parameters
-    ----------
-    name : str
-        What was tested, such as ``"wiring"``.
-    passed : bool
-        Whether it is good enough for a sweep.
-    detail : str
-        What was seen, and what to do about a failure.
-    """
+    """One test of a bench. ``detail`` says what was seen, and what to do about a failure."""
 
     name: str
     passed: bool
@@ -60,19 +51,13 @@ class BenchFinding:
 
 @dataclass(frozen=True)
 class BenchCheck:
-    """The result of `check_bench`.
-
-    Parameters
-    ----------
-    findings : tuple of BenchFinding
-        In order. Those after a wiring fault are not made.
-    """
+    """The findings of `check_bench`, in order. Those after a wiring fault are not made."""
 
     findings: tuple[BenchFinding, ...]
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def passed(self) -> bool:
-        """Whether every finding passed."""
         return all(finding.passed for finding in self.findings)
 
     def __repr__(self) -> str:
@@ -80,6 +65,7 @@ class BenchCheck:
         return f"<BenchCheck: {passed} of {len(self.findings)} findings passed>"
 
 
+@keeps_cautions
 def check_bench(
     generator_resource: str,
     scope_resource: str,
@@ -93,29 +79,9 @@ def check_bench(
 ) -> BenchCheck:
     """Test a bench's instruments and wiring in a few minutes, before a long run.
 
-    Bad wiring is a failed finding. An instrument that does not obey raises `InstrumentError`.
-
-    Parameters
-    ----------
-    generator_resource, scope_resource : str
-        The instruments' VISA resource strings.
-    amplitude_mv : float
-        Peak to peak at the recorder's input, in mV.
-    attenuation : float
-        The ratio of the attenuator between the generator and the recorder.
-    limit_mv : float
-        The largest amplitude that may be played, in mV peak to peak at the recorder.
-    connection : Connection
-        The VISA library, time-outs, transcript and any forced drivers.
-    on_finding : callable, optional
-        Called with each `BenchFinding` as it is made, so that a fault loses none of them.
-    progress : callable
-        Called with a step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    BenchCheck
-        The findings.
+    The levels are those of `sweep`. Bad wiring is a failed finding, and an instrument that does not
+    obey raises `InstrumentError`. ``on_finding`` is called with each finding as it is made, so that
+    a fault loses none of them.
     """
     plan = SweepPlan(amplitude_mv=amplitude_mv, attenuation=attenuation)
     check_amplitude(amplitude_mv, limit_mv)

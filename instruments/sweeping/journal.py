@@ -3,7 +3,8 @@
 Each file is synced and then renamed into place, so a kill leaves whole points only.
 
 The settings are in ``journal.json``. In a point's NumPy file, channel 2's volts are
-``output_levels_v[output_codes]`` at ``rate_hz``, and channel 1's are under ``input_``.
+``output_levels_v[output_codes]`` at ``rate_hz``, and channel 1's are under ``input_``. Version 2
+adds ``caution_codes`` beside ``cautions``.
 """
 
 import io
@@ -22,31 +23,25 @@ from holterbench.instruments.stimuli.multisine import Multisine
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.sweeping.point import SweepPoint
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import UNCODED, Caution, as_cautions, caution
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.toml_document import check_version, located
 from holterbench.signals.output import PathLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "journal.json"
 _POINTS = "point-[0-9][0-9][0-9][0-9].npz"
 _UNFINISHED = "unfinished.tmp"
 _TONES = ("input", "output", "ratio")
 _CHANNELS = ("input", "output")
+_VERSION_1_CODES = {"did not settle": "unsettled", "low sample rates": "slow-scope"}
 
 
 class Journal:
     """A folder that keeps a sweep's points. It is not touched until there is a point to keep.
 
-    Parameters
-    ----------
-    folder : path
-        Where it is. An existing journal is refused, unless it is resumed or replaced.
-    resume : bool
-        Continue an existing journal.
-    force : bool
-        Replace an existing journal.
-    subject : str
-        What is measured, so that a sweep of something else cannot continue it.
+    An existing journal is refused, unless ``resume`` continues it or ``force`` replaces it.
+    ``subject`` says what is measured, so that a sweep of something else cannot continue it.
     """
 
     def __init__(
@@ -54,7 +49,7 @@ class Journal:
     ) -> None:
         self.folder = Path(folder)
         self._subject = subject
-        self._header: dict[str, Any] = {}
+        self._header: dict[str, Any] = {"format_version": None}  # until it is written
         self._continues = resume and (self.folder / _HEADER).exists()
         if self._continues:
             self._header = _read_header(self.folder / _HEADER)
@@ -69,57 +64,36 @@ class Journal:
         ):
             raise InputError(f"{self.folder}: exists and is not a sweep's journal")
         elif resume:
-            warn(f"{self.folder}: no points to resume from, so the sweep starts afresh")
+            text = f"{self.folder} has no points to resume from, so the sweep starts afresh"
+            caution("nothing-to-resume", text)
 
     def __len__(self) -> int:
         return len(self._files())
 
     def points_for(self, plan: SweepPlan) -> list[SweepPoint]:
-        """Read the points so far.
-
-        Parameters
-        ----------
-        plan : SweepPlan
-            The settings, which must be those that the journal was begun with.
-
-        Returns
-        -------
-        list of SweepPoint
-            In the order of measurement.
-        """
+        """The points so far, in order. The plan must be that with which the journal was begun."""
         self._agree(asdict(plan) | {"subject": self._subject})
         points = []
         for file in self._files():
             try:
                 points.append(_read_point(file))
             except (zipfile.BadZipFile, ValueError, KeyError, EOFError, TypeError):
-                warn(f"{file}: damaged, so it is left out")
+                caution("damaged-journal", f"{file} is damaged, so its point is measured again")
         return points
 
     def use_instruments(self, generator: str, scope: str) -> None:
-        """Note the instruments, which must stay the same throughout.
-
-        Parameters
-        ----------
-        generator, scope : str
-            Their replies to ``*IDN?``.
-        """
+        """Note the instruments' replies to ``*IDN?``, which must stay the same throughout."""
         self._agree({"generator": generator, "scope": scope})
 
     def add(self, point: SweepPoint) -> None:
-        """Keep a point.
-
-        Parameters
-        ----------
-        point : SweepPoint
-            The point, with its raw record.
-        """
+        """Keep a point, with its raw record."""
         if not self._continues:
             self.folder.mkdir(parents=True, exist_ok=True)
             for file in self.folder.glob(_POINTS):
                 file.unlink()
-            header = {"format_version": FORMAT_VERSION} | self._header
-            self._write(_HEADER, json.dumps(header, indent=2).encode() + b"\n")
+        if self._header.get("format_version") != FORMAT_VERSION:
+            self._header["format_version"] = FORMAT_VERSION
+            self._write(_HEADER, json.dumps(self._header, indent=2).encode() + b"\n")
             self._continues = True
         number = max((int(file.stem[-4:]) for file in self._files()), default=0) + 1
         packed = io.BytesIO()
@@ -150,14 +124,13 @@ class Journal:
 def _read_header(path: Path) -> dict[str, Any]:
     try:
         header = json.loads(path.read_bytes())
-        version = header["format_version"]
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: damaged, or not a sweep's journal") from error
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format version {version!r}; this holterbench reads {FORMAT_VERSION}"
-        )
-    return dict(header)
+    except (ValueError, RecursionError):
+        header = None
+    if not isinstance(header, dict) or "format_version" not in header:
+        raise InputError(f"{path}: damaged, or not a sweep's journal")
+    with located(path):
+        check_version(header, FORMAT_VERSION)
+    return header
 
 
 def _arrays(point: SweepPoint) -> dict[str, Any]:
@@ -165,7 +138,8 @@ def _arrays(point: SweepPoint) -> dict[str, Any]:
         "frequency_hz": point.frequency_hz,
         "recorded_hz": point.recorded_hz,
         "rate_hz": point.trace.rate_hz,
-        "cautions": np.array(point.cautions, dtype=str),
+        "cautions": np.array([each.text for each in as_cautions(point.cautions)], dtype=str),
+        "caution_codes": np.array([each.code for each in as_cautions(point.cautions)], dtype=str),
     }
     for name in _TONES:
         tones = getattr(point, name)
@@ -209,5 +183,11 @@ def _read_point(path: Path) -> SweepPoint:
         )
     trace = ScopeRecord(float(kept["rate_hz"]), *waveforms)
     frequency_hz, recorded_hz = float(kept["frequency_hz"]), float(kept["recorded_hz"])
-    cautions = tuple(map(str, kept.get("cautions", ())))  # early journals have none
+    texts = list(map(str, kept.get("cautions", ())))  # early journals have none
+    codes = map(str, kept.get("caution_codes", map(_version_1_code, texts)))
+    cautions = tuple(map(Caution, codes, texts))
     return SweepPoint(frequency_hz, recorded_hz, source, result, ratio, trace, multisine, cautions)
+
+
+def _version_1_code(text: str) -> str:
+    return next((code for words, code in _VERSION_1_CODES.items() if words in text), UNCODED)

@@ -53,14 +53,8 @@ _SIGNIFICANCE_SDS = 4.0
 class MultisineFindings:
     """What a multisine's empty bins show. Noise is referred to the input, and includes the scope's.
 
-    Parameters
-    ----------
-    noise_uv_per_rt_hz : array
-        The noise density beside each of the response's frequencies, in µV/√Hz.
-    noise_uv_rms : float
-        The noise up to the highest of them, in µV rms.
-    distortion : Distortion
-        That of whichever part of the band has more.
+    The density is that beside each of the response's frequencies, and the rms reaches up to the
+    highest. ``distortion`` is that of whichever part of the band has more.
     """
 
     noise_uv_per_rt_hz: Floats

@@ -26,21 +26,10 @@ _LONGEST_SETTLE_S = 600.0
 class SweepPlan:
     """The settings of a sweep.
 
-    Parameters
-    ----------
-    method : {"sine", "wagner", "multisine"}
-        The test signal: stepped sines, Wagner's fundamental with its third harmonic, or many
-        tones at once.
-    start_hz, stop_hz : float
-        The band, which lies within 0.02-1000 Hz and holds 10 Hz.
-    points_per_decade : int
-        From 6 to 100.
-    amplitude_mv : float
-        Peak to peak at the recorder's input, in mV.
-    attenuation : float
-        The ratio of the attenuator between the generator and the recorder.
-    settle_s : float
-        The least wait after each change, in seconds. Slow tones wait longer.
+    ``method`` is "sine" for stepped sines, "wagner" for a fundamental with its third harmonic, or
+    "multisine" for many tones at once. The band lies within 0.02-1000 Hz and holds 10 Hz, with 6 to
+    100 points a decade. ``amplitude_mv`` is peak to peak at the recorder, behind an attenuator of
+    ratio ``attenuation``. ``settle_s`` is the least wait after each change: slow tones wait longer.
     """
 
     method: str = defaults.METHOD
@@ -95,33 +84,11 @@ class SweepPlan:
         return [REFERENCE_HZ, *sorted(set(grid) - {REFERENCE_HZ}, reverse=True)]
 
     def settling_s(self, frequency_hz: float) -> float:
-        """Find how long to wait before a record.
-
-        Parameters
-        ----------
-        frequency_hz : float
-            The step's fundamental.
-
-        Returns
-        -------
-        float
-            The time, in seconds.
-        """
+        """How long to wait before recording a step."""
         return max(self.settle_s, _SETTLING_CYCLES / frequency_hz)
 
     def record_s(self, frequency_hz: float) -> float:
-        """Find the length of a step's first record.
-
-        Parameters
-        ----------
-        frequency_hz : float
-            The step's fundamental.
-
-        Returns
-        -------
-        float
-            The time, in seconds.
-        """
+        """The length of a step's first record."""
         if frequency_hz == REFERENCE_HZ:  # its error enters every gain
             return _REFERENCE_RECORD_S
         return max(_SHORTEST_RECORD_S, _RECORD_CYCLES / frequency_hz)

@@ -13,6 +13,7 @@ from holterbench.instruments.stimuli.multisine import (
     near_mains,
 )
 from holterbench.instruments.stimuli.tones import Tones, fit_harmonics
+from holterbench.signals.cautions import Caution
 
 _SIGNIFICANCE_SDS = 4.0
 
@@ -21,22 +22,9 @@ _SIGNIFICANCE_SDS = 4.0
 class SweepPoint:
     """One step of a sweep. Its tones are the plan's harmonics, or those of its multisine.
 
-    Parameters
-    ----------
-    frequency_hz : float
-        The planned fundamental.
-    recorded_hz : float
-        The fundamental on the scope's clock.
-    input, output : Tones
-        The tones on channels 1 and 2, in volts.
-    ratio : Tones
-        Output over input.
-    trace : ScopeRecord
-        The raw record.
-    multisine : Multisine, optional
-        What was played, in a multisine sweep.
-    cautions : tuple of str
-        Doubts about this point.
+    ``frequency_hz`` is the planned fundamental, and ``recorded_hz`` is that on the scope's clock.
+    ``input`` and ``output`` are channels 1 and 2 in volts, ``ratio`` is output over input, and
+    ``trace`` is the raw record.
     """
 
     frequency_hz: float
@@ -46,7 +34,7 @@ class SweepPoint:
     ratio: Tones
     trace: ScopeRecord
     multisine: Multisine | None = None
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<SweepPoint: {self.frequency_hz:.4g} Hz, {len(self.ratio.phasor)} tone(s)>"

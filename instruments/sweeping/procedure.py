@@ -12,6 +12,7 @@ from holterbench.instruments.stimuli.points import (
     noise_cautions,
     phase_intercept_rad,
     relative_response,
+    response_columns,
 )
 from holterbench.instruments.stimuli.tones import Tones, mean_period
 from holterbench.instruments.stimuli.wagner import WagnerAnalysis
@@ -22,28 +23,18 @@ from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.instruments.sweeping.run import SweepRun
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import Caution, keeps_cautions
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
 
 @dataclass(frozen=True, eq=False)
 class SweepResult:
-    """The result of a sweep.
+    """A recorder's response, as a sweep found it. Its phase includes any delay and inversion.
 
-    Parameters
-    ----------
-    response : FrequencyResponse
-        The measured points. The phase includes any delay and inversion; its ``cautions`` are the
-        sweep's doubts.
-    output_v_per_mv : float
-        The recorder's absolute gain at 10 Hz, in V per mV, if the attenuator is as stated.
-    plan : SweepPlan
-        The settings.
-    wagner : WagnerAnalysis, optional
-        The relative phases of a Wagner sweep.
-    multisine : MultisineFindings, optional
-        The noise and distortion of a multisine sweep.
+    ``output_v_per_mv`` is the absolute gain at 10 Hz, if the attenuator is as stated. A live output
+    has no nominal scale, so the response has no ``measured_gain``. ``cautions`` are the response's,
+    and those about the run itself.
     """
 
     response: FrequencyResponse
@@ -51,6 +42,7 @@ class SweepResult:
     plan: SweepPlan
     wagner: WagnerAnalysis | None = None
     multisine: MultisineFindings | None = None
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def inverted(self) -> bool:
@@ -64,12 +56,20 @@ class SweepResult:
         slope = np.polyfit(hz[near], np.radians(response.phase_deg[near]), 1)[0]
         return bool(np.cos(phase_intercept_rad(hz, response.values * np.exp(-1j * slope * hz))) < 0)
 
+    def table(self) -> dict[str, Floats]:
+        """The response's points, with a multisine's noise or Wagner's columns."""
+        columns = response_columns(self.response)
+        if self.multisine:
+            return columns | {"noise_uv_per_rt_hz": self.multisine.noise_uv_per_rt_hz}
+        return columns | (self.wagner.columns(self.response.frequency_hz) if self.wagner else {})
+
     def __repr__(self) -> str:
         low_hz, high_hz = self.response.band_hz
         band = f"{low_hz:.3g}-{high_hz:.4g} Hz"
         return f"<SweepResult: {self.plan.method}, {len(self.response)} points, {band}>"
 
 
+@keeps_cautions
 def sweep(
     generator_resource: str,
     scope_resource: str,
@@ -92,38 +92,9 @@ def sweep(
     The generator drives scope channel 1 and, through an attenuator, the recorder, whose output is
     on channel 2. Never connect a bench to a person.
 
-    Parameters
-    ----------
-    generator_resource, scope_resource : str
-        The instruments' VISA resource strings.
-    method : {"sine", "wagner", "multisine"}
-        The test signal: stepped sines, Wagner's fundamental with its third harmonic, or many
-        tones at once.
-    start_hz, stop_hz : float
-        The band, which lies within 0.02-1000 Hz and holds 10 Hz.
-    points_per_decade : int
-        From 6 to 100.
-    amplitude_mv : float
-        Peak to peak at the recorder's input, in mV.
-    attenuation : float
-        The ratio of the attenuator between the generator and the recorder.
-    settle_s : float
-        The least wait after each change, in seconds. Slow tones wait longer.
-    limit_mv : float
-        The largest amplitude that may be played, in mV peak to peak at the recorder.
-    connection : Connection
-        The VISA library, time-outs, transcript and any forced drivers.
-    journal : Journal, optional
-        Keeps each point as it arrives, so that the sweep can be resumed.
-    on_point : callable, optional
-        Called with each new `SweepPoint`.
-    progress : callable
-        Called with a step's name and the fraction of it that is done.
-
-    Returns
-    -------
-    SweepResult
-        The response, with its uncertainties.
+    The settings are those of `SweepPlan`. More than ``limit_mv`` peak to peak at the recorder is
+    refused. A ``journal`` keeps each point as it arrives, so that the sweep can be resumed, and
+    ``on_point`` is called with each new one.
     """
     plan = SweepPlan(
         method,
@@ -143,26 +114,25 @@ def sweep(
 
 
 def summarise(
-    points: Sequence[SweepPoint], plan: SweepPlan, source: str, cautions: Sequence[str] = ()
+    points: Sequence[SweepPoint], plan: SweepPlan, source: str, cautions: Sequence[Caution] = ()
 ) -> SweepResult:
     """The result of a plan's points, in whatever order they were measured."""
     points = sorted(points, key=lambda point: point.frequency_hz)
     is_stepped = plan.method != "multisine"
     frequency_hz, ratios = _stepped_ratios(points, plan) if is_stepped else pooled_ratios(points)
     response = relative_response(frequency_hz, ratios, source)
-    of_all = tuple(dict.fromkeys((*cautions, *noise_cautions(response))))
-    for caution in of_all:
-        warn(caution)
-    of_points = dict.fromkeys(caution for point in points for caution in point.cautions)
-    response = replace(response, cautions=(*of_all, *of_points))
+    of_points = (each for point in points for each in point.cautions)
+    response = replace(response, cautions=(*cautions, *noise_cautions(response), *of_points))
     reference = ratios.phasor[frequency_hz == REFERENCE_HZ][0]
     volts_per_mv = float(abs(reference)) * plan.attenuation / 1000
-    if plan.method == "wagner":
-        return SweepResult(
-            response, volts_per_mv, plan, _wagner(points, response, plan, volts_per_mv)
-        )
-    found = None if is_stepped else findings(points, plan, frequency_hz, volts_per_mv)
-    return SweepResult(response, volts_per_mv, plan, multisine=found)
+    return SweepResult(
+        response,
+        volts_per_mv,
+        plan,
+        _wagner(points, response, plan, volts_per_mv) if plan.method == "wagner" else None,
+        None if is_stepped else findings(points, plan, frequency_hz, volts_per_mv),
+        response.cautions,
+    )
 
 
 def _stepped_ratios(points: Sequence[SweepPoint], plan: SweepPlan) -> tuple[Floats, Tones]:

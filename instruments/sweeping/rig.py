@@ -13,10 +13,11 @@ from holterbench.instruments.stimuli.multisine import MAINS_HZ
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.instruments.sweeping.ranging import AutoRange
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InstrumentError
 from holterbench.signals.response import REFERENCE_HZ
 
+# Judgements, checked by benchmarks/sweep_accuracy.py and bench_faults.py.
 _MIN_RATE_HZ = 250.0
 """Noise and hum in the ECG's band must not fold on to a slow tone."""
 _SAMPLES_PER_CYCLE, _MIN_SAMPLES_PER_CYCLE = 10, 4
@@ -31,7 +32,7 @@ class WiringError(InstrumentError):
 
 
 class Rig:
-    """Its ranges suit ``generator_vpp``. The output goes on once a waveform is confirmed."""
+    """A generator and a scope whose ranges suit it. The output goes on at the first `play`."""
 
     def __init__(self, generator: Generator, scope: Scope, generator_vpp: float) -> None:
         self.generator, self.scope = generator, scope
@@ -62,7 +63,11 @@ class Rig:
         rate_hz = min(rate_hz, self.scope.max_rate_hz(duration_s))
         rate_hz = max(rate_hz, _MIN_SAMPLES_PER_CYCLE * top_hz)
         if rate_hz <= 2 * max(MAINS_HZ):
-            warn("this scope's memory forces low sample rates: any hum may fold on to a tone")
+            caution(
+                "slow-scope",
+                "this scope's memory forces low sample rates, so any mains hum may be aliased on to"
+                " a tone. Keep hum low, or use a scope with more memory",
+            )
         for _ in range(_RANGE_ATTEMPTS):
             trace = self.scope.acquire(duration_s, rate_hz)
             if not ((narrow or trace.output.clipped) and self.ranges.adjust(trace)):

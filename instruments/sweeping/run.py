@@ -15,8 +15,8 @@ import numpy as np
 
 from holterbench.instruments.drivers.generator import Generator
 from holterbench.instruments.drivers.opening import open_instruments
-from holterbench.instruments.stimuli.distortion import distortion_caution
 from holterbench.instruments.stimuli.multisine import Multisine
+from holterbench.instruments.stimuli.points import distortion_caution
 from holterbench.instruments.sweeping.journal import Journal
 from holterbench.instruments.sweeping.linearity import GENTLE_SHARE, depends_on_level, is_distorted
 from holterbench.instruments.sweeping.multisine import (
@@ -30,7 +30,7 @@ from holterbench.instruments.sweeping.rig import Rig, WiringError
 from holterbench.instruments.sweeping.stepping import measure_step
 from holterbench.instruments.visa.link import Connection
 from holterbench.instruments.visa.session import LinkError
-from holterbench.signals.cautions import collected_warnings, warn, withheld
+from holterbench.signals.cautions import Caution, caution, gathered, withheld
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress
 from holterbench.signals.response import REFERENCE_HZ
@@ -38,6 +38,7 @@ from holterbench.signals.response import REFERENCE_HZ
 Step = float | Multisine
 """A fundamental in Hz, or a multisine."""
 
+# Judgements, checked by benchmarks/bench_faults.py.
 _RETRY_PAUSES_S = (0.5, 3.0)
 _FINE_STEP_HZ = 1e-5
 _DOUBTFUL_RELATIVE_SD = 0.02
@@ -49,7 +50,7 @@ _CHANGE_IN_MID_SWEEP = 0.06
 
 @dataclass
 class SweepRun:
-    """``points`` grows as `complete` works; ``instruments`` are the two identities."""
+    """A sweep in progress. ``points`` grows as `complete` works, on these ``instruments``."""
 
     plan: SweepPlan
     journal: Journal | None
@@ -57,7 +58,7 @@ class SweepRun:
     progress: Progress
     points: list[SweepPoint] = field(default_factory=list)
     instruments: tuple[str, ...] = ()
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
     _frequencies_hz: list[float] = field(default_factory=list)
 
     def complete(
@@ -80,7 +81,7 @@ class SweepRun:
                 faults = [*faults, fault] if len(self.points) == count else [fault]
                 if len(faults) > len(_RETRY_PAUSES_S):
                     raise LinkError(f"{faults[0]}; reconnecting did not help") from fault
-                warn(f"{fault}; reconnecting")
+                caution("reconnected", f"{fault}; reconnecting to measure that point again")
                 time.sleep(_RETRY_PAUSES_S[len(faults) - 1])
 
     def _measure_rest(self, rig: Rig) -> None:
@@ -92,9 +93,9 @@ class SweepRun:
             self._confirm_unchanged(rig, _CHANGE_ON_RESUMING)
         while steps := self._remaining():
             self._report(steps)
-            with collected_warnings() as doubts:
+            with gathered() as cautions:
                 point = _measure(rig, self.plan, steps[0])
-            point = replace(point, cautions=tuple(doubts))
+            point = replace(point, cautions=tuple(cautions))
             if point.ratio.relative_sd.min() > _DOUBTFUL_RELATIVE_SD:
                 # A lead that is out looks just like a stop band.
                 self._confirm_unchanged(rig, _CHANGE_IN_MID_SWEEP)
@@ -120,10 +121,11 @@ class SweepRun:
         playable = (max(round(hz / step_hz) * step_hz, lowest_hz) for hz in self._frequencies_hz)
         self._frequencies_hz = list(dict.fromkeys(round(hz, 6) for hz in playable))
         if self.plan.start_hz < lowest_hz:
-            self.cautions.append(
+            text = (
                 f"this {generator.family} plays nothing below {lowest_hz:g} Hz, so the sweep starts"
                 f" there, and not at {self.plan.start_hz:g} Hz"
             )
+            self.cautions.append(Caution("band-limited", text))
 
     def _judge_linearity(self, rig: Rig) -> None:
         """A non-linear recorder gives steady, precise and wrong gains."""
@@ -133,7 +135,7 @@ class SweepRun:
         worst = max(distorted, key=lambda point: point.distortion.total / point.distortion.floor)
         gentle_plan = replace(self.plan, amplitude_mv=GENTLE_SHARE * self.plan.amplitude_mv)
         level_dependent = None
-        # The lower level may be lost in noise. Its own doubts are not the sweep's.
+        # The lower level may be lost in noise. Its own cautions are not the sweep's.
         with suppress(WiringError), withheld():
             level_dependent = depends_on_level(worst, _measure(rig, gentle_plan, _step_of(worst)))
         of_tone = f"harmonic distortion at {worst.frequency_hz:.3g} Hz"

@@ -19,7 +19,7 @@ from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.instruments.sweeping.rig import Rig
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.response import REFERENCE_HZ
 
 # These are judgements, checked by benchmarks/sweep_accuracy.py (simulation).
@@ -43,6 +43,8 @@ def measure_step(rig: Rig, plan: SweepPlan, frequency_hz: float) -> SweepPoint:
 
 @dataclass(frozen=True)
 class _Step:
+    """One frequency that is being played."""
+
     rig: Rig
     plan: SweepPlan
     frequency_hz: float
@@ -65,7 +67,11 @@ class _Step:
         if self.frequency_hz == REFERENCE_HZ:
             self.rig.check_output(point.trace, point.output, 0)
         if ringing or drift.any():
-            warn(f"the output at {self.frequency_hz:.3g} Hz did not settle: see its uncertainty")
+            caution(
+                "unsettled",
+                f"the output at {self.frequency_hz:.3g} Hz did not settle, so that point is less"
+                " certain. A longer `settle_s=` may help",
+            )
         return replace(point, ratio=Tones(point.ratio.phasor, np.hypot(point.ratio.sd, drift)))
 
     def _analyse(self, trace: ScopeRecord) -> SweepPoint:

@@ -11,7 +11,7 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from typing import Self
 
-from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.stages.imperfections import Noise
 from holterbench.instruments import defaults
 from holterbench.instruments.virtual.clock import Clock
@@ -22,6 +22,7 @@ from holterbench.instruments.virtual.recorder import LiveRecorder
 from holterbench.instruments.virtual.server import serve
 from holterbench.instruments.virtual.tape import TapeWiring
 from holterbench.instruments.virtual.wiring import Levels, Wiring
+from holterbench.signals.arguments import also_named
 from holterbench.signals.errors import InputError, require_positive
 
 _SIGNAL_RMS_UV = 1000 / math.sqrt(8)
@@ -32,40 +33,18 @@ _SLOW_FIRST_REPLY_S = 10.3
 class VirtualBench:
     """A simulated generator and scope on loopback, round a recorder. Use it with ``with``.
 
-    Parameters
-    ----------
-    chain : Chain
-        The recorder.
-    generator, scope : str
-        The families that the instruments belong to, by their drivers' names. A
-        ``"keysight-wavegen"`` with a ``"keysight-infiniivision"`` is one instrument.
-    tape : bool
-        If true the recorder has no live output. It records while the generator is on, and the
-        scope's later records see that replayed at the chain's speed, 1.3% fast and with wow.
-    seed : int
-        Seed of the noise.
-    snr_db : float or None
-        A sine of 1 mV peak to peak over white noise from 0 to 100 Hz, in dB. That noise replaces
-        the chain's own, which None keeps.
-    attenuation : float
-        The ratio of the attenuator ahead of the recorder.
-    output_v_per_mv : float
-        The recorder's output, in volts, for 1 mV at 10 Hz.
-    output_offset_v : float
-        Its output for no input, in volts.
-    clock_speed : float
-        How many times faster than real time the bench may run.
-    generator_port, scope_port : int
-        The TCP ports. 0 takes any free one.
-    quirks : collection of str
-        Faults of real instruments to imitate, such as ``"low-rails"``. An unknown name lists them.
+    ``generator`` and ``scope`` are drivers' names; a ``"keysight-wavegen"`` with a
+    ``"keysight-infiniivision"`` is one instrument. Once it is entered, ``generator_resource`` and
+    ``scope_resource`` are their raw sockets, and the ``_vxi11_`` ones reach them by VXI-11. A port
+    of 0 takes any free one. ``quirks`` are faults of real instruments to imitate, such as
+    ``"low-rails"``; an unknown name lists them. The bench runs at most ``clock_speed`` times faster
+    than real time.
 
-    Attributes
-    ----------
-    generator_resource, scope_resource : str
-        The VISA resource strings of the raw sockets, once the bench is entered.
-    generator_vxi11_resource, scope_vxi11_resource : str
-        The same instruments by VXI-11.
+    The recorder gives ``output_v_per_mv`` at 10 Hz, on ``output_offset_v``. ``snr_db`` is that of a
+    sine of 1 mV peak to peak over white noise from 0 to 100 Hz. That noise replaces the model's
+    own, which None keeps. With ``tape`` the recorder has no live output: it records while the
+    generator is on, and the scope's later records see that replayed at the model's speed, 1.3% fast
+    and with wow.
     """
 
     generator_resource: str
@@ -73,9 +52,10 @@ class VirtualBench:
     generator_vxi11_resource: str
     scope_vxi11_resource: str
 
+    @also_named(model="chain")
     def __init__(
         self,
-        chain: Chain,
+        chain: Model,
         *,
         generator: str = defaults.VIRTUAL_GENERATOR,
         scope: str = defaults.VIRTUAL_SCOPE,
@@ -97,6 +77,7 @@ class VirtualBench:
         if snr_db is not None and not -100 <= snr_db <= 200:
             raise InputError(f"the S/N must be from -100 to 200 dB, not {snr_db:g}")
         noise = None if snr_db is None else Noise(_SIGNAL_RMS_UV / 10 ** (snr_db / 20))
+        chain = as_model(chain)
         levels = Levels(attenuation, output_v_per_mv, output_offset_v)
         parts = LiveRecorder(chain, noise, seed), levels, Clock(clock_speed), seed
         self._wiring = TapeWiring(*parts, chain.speed) if tape else Wiring(*parts)
@@ -119,13 +100,7 @@ class VirtualBench:
         return self._wiring.is_driven
 
     def wait(self, duration_s: float) -> None:
-        """Let bench time pass at once, where a host would sleep.
-
-        Parameters
-        ----------
-        duration_s : float
-            How long, in seconds.
-        """
+        """Let bench time pass at once, where a host would sleep."""
         self._wiring.clock.now_s += duration_s
 
     def __enter__(self) -> Self:

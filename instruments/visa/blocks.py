@@ -12,7 +12,7 @@ class BlockError(Exception):
     """Its text says what is wrong with the reply."""
 
 
-def read_block(receive: Callable[[int], bytes], words: int | None) -> bytes:
+def read_block(receive: Callable[[int], bytes], words: int | None, trailer: bytes) -> bytes:
     """``receive(n)`` gives some more bytes, and no more than n unless they are of this reply."""
     reply = bytearray()
 
@@ -32,7 +32,7 @@ def read_block(receive: Callable[[int], bytes], words: int | None) -> bytes:
     if not (digits := reply[header.end() : start]).isdigit():
         raise BlockError("is not a data block")
     stop = start + int(digits) * (2 if int(digits) == words else 1)
-    fill(stop + 1)
-    if reply[stop:].strip(b"\r\n"):
+    fill(stop + len(trailer))
+    if reply[stop:].removeprefix(trailer).strip(b"\r\n"):
         raise BlockError("is longer than its header says")
     return bytes(reply[start:stop])

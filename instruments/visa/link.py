@@ -1,9 +1,11 @@
 """One instrument's link: text commands, exactly framed blocks, and faults that name their cause."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Self
 
@@ -17,7 +19,10 @@ from holterbench.instruments.visa.session import LinkError, open_session
 from holterbench.instruments.visa.transcript import BAD_REPLY, FAULT, RECEIVED, SENT, Transcript
 from holterbench.signals.errors import InputError, InstrumentError
 
-_STRAY_REPLY_WAIT_S = 0.1
+ERROR_QUERY = ":SYST:ERR?"
+
+_ERROR_QUEUE_LENGTH = 64
+_STRAY_REPLY_WAIT_S = 0.2
 _MAX_STRAY_LINES = 100_000
 
 
@@ -29,18 +34,10 @@ class ReplyError(InstrumentError):
 class Connection:
     """How to reach instruments.
 
-    Parameters
-    ----------
-    backend : str
-        The VISA library: ``"@py"`` for pyvisa-py, ``"@ivi"`` for a maker's, or a path.
-    timeout_s : float
-        The longest wait for a reply, in seconds.
-    transcript : Path, optional
-        A file to which all SCPI traffic is added.
-    connect_timeout_s : float
-        The longest wait for a connection and its first reply, in seconds, if over ``timeout_s``.
-    generator_driver, scope_driver : str, optional
-        A name from `available_drivers`, to use whatever the instrument's identity.
+    ``backend`` is the VISA library: ``"@py"`` for pyvisa-py, ``"@ivi"`` for a maker's, or a path.
+    ``timeout_s`` is the longest wait for a reply, and ``connect_timeout_s``, if longer, that for a
+    connection and its first reply. All SCPI traffic is added to ``transcript``. A driver that is
+    named, from `available_drivers`, is used whatever the instrument's identity.
     """
 
     backend: str = defaults.BACKEND
@@ -56,18 +53,7 @@ class Connection:
                 raise InputError(f"the time-out must be from 0.001 to 3600 s, not {timeout_s:g}")
 
     def open(self, resource: str) -> "VisaLink":
-        """Connect to an instrument.
-
-        Parameters
-        ----------
-        resource : str
-            Its VISA resource string.
-
-        Returns
-        -------
-        VisaLink
-            The open link. Use it with ``with``.
-        """
+        """Connect to the instrument at a VISA resource string. Use the link with ``with``."""
         return VisaLink(resource, self)
 
 
@@ -77,15 +63,8 @@ DEFAULT_CONNECTION = Connection()
 class VisaLink:
     """A connection to one instrument.
 
-    After a fault in transit the link refuses further queries, since a late reply would be taken
-    for the answer to the next one. Open a new link to go on.
-
-    Parameters
-    ----------
-    resource : str
-        The instrument's VISA resource string.
-    connection : Connection
-        The VISA library, time-out and transcript.
+    After a fault in transit the link refuses further queries, since a late reply would be taken for
+    the answer to the next one. Open a new link to go on.
     """
 
     def __init__(self, resource: str, connection: Connection = DEFAULT_CONNECTION) -> None:
@@ -106,116 +85,96 @@ class VisaLink:
         self.close()
 
     def close(self) -> None:
-        """End the session."""
         with suppress(pyvisa.Error, OSError):
             self._session.close()
 
     def fault(self, cause: str, kind: type[InstrumentError] = InstrumentError) -> InstrumentError:
-        """Note a fault in the transcript.
-
-        Parameters
-        ----------
-        cause : str
-            What went wrong.
-        kind : type
-            The class of the error.
-
-        Returns
-        -------
-        InstrumentError
-            An error to raise, which names the instrument.
-        """
+        """Note a fault in the transcript, and give an error to raise that names the instrument."""
         self._transcript.note(BAD_REPLY if kind is ReplyError else FAULT, cause)
         return kind(f"{self.resource}: {cause}")
 
     def write(self, command: str) -> None:
-        """Send a command.
-
-        Parameters
-        ----------
-        command : str
-            Its text, without a line feed.
-        """
+        """Send a command. The line feed is added."""
         self._transcript.note(SENT, command)
         self._send(command, b"")
 
     def write_block(self, command: str, payload: bytes) -> None:
-        """Send a command that ends in an IEEE 488.2 definite-length block.
-
-        Parameters
-        ----------
-        command : str
-            The text before the block.
-        payload : bytes
-            The block's contents.
-        """
+        """Send a command that ends in an IEEE 488.2 definite-length block."""
         length = str(len(payload))
         self.write_bytes(f"{command}#{len(length)}{length}", payload)
 
     def write_bytes(self, command: str, payload: bytes) -> None:
-        """Send a command that ends in bytes with no block header.
-
-        Parameters
-        ----------
-        command : str
-            The text before the bytes.
-        payload : bytes
-            The bytes.
-        """
+        """Send a command that ends in bytes with no block header."""
         self._transcript.note(SENT, f"{command}[{len(payload)} bytes]")
         self._send(command, payload)
 
     def query(self, command: str) -> str:
-        """Send a query and read one line.
-
-        Parameters
-        ----------
-        command : str
-            The query.
-
-        Returns
-        -------
-        str
-            The reply, stripped of white space.
-        """
+        """Send a query and read one line, stripped of white space."""
         self._ask(command)
         reply = self._read_line(command)
         self._transcript.note(RECEIVED, reply)
         return reply
 
-    def query_block(self, command: str, *, words: int | None = None) -> bytes:
+    def query_block(
+        self,
+        command: str,
+        trailer: bytes = b"\n",
+        labelled: bool = False,
+        *,
+        words: int | None = None,
+    ) -> bytes:
         """Send a query and read an IEEE 488.2 definite-length block, which may hold any byte.
 
-        Parameters
-        ----------
-        command : str
-            The query.
-        words : int, optional
-            How many 16-bit words to expect, from firmware whose header may count words.
-
-        Returns
-        -------
-        bytes
-            The block's contents.
+        ``trailer`` is what follows the block. A few words may precede it, whether or not it is said
+        to be ``labelled``. ``words`` is how many 16-bit words to expect, from firmware whose header
+        may count words.
         """
         self._ask(command)
-        payload = self._read_block(command, words)
+        payload = self._read_block(command, words, trailer)
         self._transcript.note_block(payload)
         return payload
 
+    def stray_reply(self) -> str | None:
+        """A line that is waiting unread, if there is one."""
+        timeout_ms, self._session.timeout = self._session.timeout, 1000 * _STRAY_REPLY_WAIT_S
+        try:
+            reply = self._session.read().strip()
+        except (OSError, pyvisa.Error):
+            return None
+        finally:
+            self._session.timeout = timeout_ms
+        self._transcript.note(RECEIVED, reply)
+        return reply
+
     def stray_replies(self) -> list[str]:
         """Read the lines that are waiting unread, so that the next reply is the next query's."""
-        lines: list[str] = []
         if self._marks_ends:  # a new query discards them, and a read without one is an error
-            return lines
-        self._session.timeout = 1000 * _STRAY_REPLY_WAIT_S
-        with suppress(OSError, pyvisa.Error):
-            while len(lines) < _MAX_STRAY_LINES:
-                lines.append(self._session.read().strip())
-        self._session.timeout = 1000 * self._timeout_s
-        for line in lines:
-            self._transcript.note(RECEIVED, line)
-        return lines
+            return []
+        return list(islice(iter(self.stray_reply, None), _MAX_STRAY_LINES))
+
+    def numbers(self, reply: str, count: int, command: str) -> list[float]:
+        """The ``count`` comma-separated numbers in a reply to ``command``."""
+        with suppress(ValueError):
+            values = [float(field) for field in reply.split(",")]
+            if len(values) == count and all(map(math.isfinite, values)):
+                return values
+        raise unreadable(self, reply, command)
+
+    def confirm(self, setting: str, wanted: float, taken: float, tolerance: float = 0.0) -> float:
+        """Check a setting that was read back, since instruments clamp values silently."""
+        if not math.isclose(taken, wanted, rel_tol=1e-5, abs_tol=tolerance):
+            cause = f"{setting} was set to {wanted:g} but reads back as {taken:g}"
+            raise self.fault(cause, ReplyError)
+        return taken
+
+    def check_errors(self) -> None:
+        """Drain the SCPI error queue, and raise `InstrumentError` with what it held."""
+
+        def next_error() -> str | None:
+            reply = self.query(ERROR_QUERY)
+            return reply if self.numbers(reply.partition(",")[0], 1, ERROR_QUERY)[0] else None
+
+        raise_errors(self, next_error)
 
     def _pause(self, duration_s: float) -> None:
         time.sleep(duration_s)
@@ -239,11 +198,11 @@ class VisaLink:
         self._session.timeout, self._after_block = 1000 * self._timeout_s, False
         return reply.decode("latin-1").strip()
 
-    def _read_block(self, command: str, words: int | None) -> bytes:
+    def _read_block(self, command: str, words: int | None, trailer: bytes) -> bytes:
         with self._transit(command):
             self._session.read_termination, self._after_block = None, True
             try:
-                return read_block(self._receive, words)
+                return read_block(self._receive, words, trailer)
             except BlockError as error:
                 cause = f"the reply to {command} {error}"
             finally:
@@ -273,3 +232,13 @@ class VisaLink:
                 f"the connection failed during {command}: {error}", LinkError
             ) from error
         self._in_step = was_in_step
+
+
+def unreadable(link: VisaLink, reply: str, query: str) -> InstrumentError:
+    return link.fault(f"cannot read the reply to {query}: {reply[:80]!r}", ReplyError)
+
+
+def raise_errors(link: VisaLink, next_error: Callable[[], str | None]) -> None:
+    """Raise all that an error queue holds. ``next_error`` gives None once it is empty."""
+    if errors := dict.fromkeys(islice(iter(next_error, None), _ERROR_QUEUE_LENGTH)):
+        raise link.fault("the instrument reports " + "; ".join(errors))

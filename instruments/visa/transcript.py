@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from holterbench.signals.cautions import warn
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.text import read_text
 
@@ -25,6 +25,8 @@ _BLOCK = re.compile(r"\[\d+ bytes\] (\S+)")
 
 @dataclass(frozen=True)
 class TranscriptLine:
+    """A line of a transcript, without its time."""
+
     number: int
     resource: str
     mark: str
@@ -62,7 +64,7 @@ class Transcript:
                 file.write(line + b"\n")
         except OSError as error:  # a full disk must not stop the command that turns the output off
             path, self._path = self._path, None
-            warn(f"{path}: the transcript ends here: {error.strerror}")
+            caution("transcript-cut-short", f"{path}: the transcript ends here: {error.strerror}")
 
     def note_block(self, payload: bytes) -> None:
         if self._path is not None:

@@ -70,7 +70,7 @@ def test_a_model_that_is_marked_poor_by_hand_has_the_verdict(tmp_path):
 def test_a_verdict_keeps_the_codes_that_it_is_given():
     clipped = Caution("clipped", "it clipped", "V5", (1, 2))
     good, poor = (with_verdict(Chain(), faults, [clipped]) for faults in ([], ["it strays"]))
-    assert (good.poor, codes(good), good.cautions[0].span_s) == (False, ["clipped"], (1, 2))
+    assert (good.poor, codes(good), good.cautions[0].span_s) == (False, ["clipped"], None)
     assert (poor.poor, codes(poor)) == (True, ["poor-fit", "clipped"])
 
 

@@ -36,7 +36,7 @@ def test_two_leads_from_export_to_conformance(cli, tmp_path, plan):
     write_recording(Recording(leads), export)
     steps = [cli("measure", export, "--plan", plan, "-o", table), cli("fit", table, "-o", model)]
     assert "clock error -120 ppm" in steps[0].out
-    assert [(step.status, "warning" in step.err.lower()) for step in steps] == [(0, False)] * 2
+    assert [(step.status, step.codes) for step in steps] == [(0, [])] * 2
     assert not re.search("wow|tape|contour|replay", steps[0].out + steps[1].out, re.I)
     assert list(load_model(model).leads) == ["I", "V5"]
     result = cli("conformance", model, *HOLTER, "--json").json

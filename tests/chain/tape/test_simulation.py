@@ -7,7 +7,8 @@ from scipy.signal import hilbert
 
 from holterbench.chain import Chain, HighPass, Transport, load_model, simulate_tape
 from holterbench.chain.tape.front_end import FrontEnd
-from holterbench.signals import Event, HolterbenchWarning, Recording, Signal
+from holterbench.signals import Event, Recording, Signal
+from tests.support.cautions import cautioned
 
 MARK_1 = load_model("medilog-mk1-pb3")
 FLAT = Chain(speed=32.59)
@@ -120,9 +121,9 @@ def test_leads_and_ph_find_their_tracks():
 
     assert roles(sines(leads=1)) == ["ecg", "unused", "unused", "timing"]
     own = Recording((ph_log([6] * 20), *sines(leads=3).signals))
-    with pytest.warns(HolterbenchWarning, match="leaves out 'V2'"):
+    with cautioned("left-off-tape"):
         assert roles(own) == ["ecg", "ecg", "ph", "timing"]
-    with pytest.warns(HolterbenchWarning, match="pH ends at 10 s"):
+    with cautioned("ph-ends-early"):
         ph = tracks(simulate_tape(sines(), FLAT, ph=ph_log([6] * 10), linear=True))[2]
     assert (ph[:3900] > 0.4).all()
     assert not ph[4100:].any()

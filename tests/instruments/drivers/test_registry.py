@@ -59,7 +59,7 @@ def test_the_command_line_finds_an_installed_driver_past_a_broken_one(cli, tmp_p
     monkeypatch.syspath_prepend(tmp_path)
     outcome = cli("bench", "check", "--virtual", "diagnostic")
     assert (outcome.status, "scope: My scope" in outcome.out) == (0, True)
-    assert "my_scope:Absent cannot be loaded" in outcome.err
+    assert "driver-not-loaded" in outcome.codes
 
 
 @pytest.mark.parametrize(

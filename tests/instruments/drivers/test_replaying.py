@@ -14,7 +14,8 @@ from holterbench.instruments import (
     replay_transcript,
     sweep,
 )
-from holterbench.signals import HolterbenchWarning, InputError, InstrumentError
+from holterbench.signals import InputError, InstrumentError
+from tests.support.cautions import cautioned
 from tests.support.faulty_cable import FaultyCable
 
 TESTS = Path(__file__).parents[2]
@@ -64,7 +65,7 @@ def test_a_sweep_with_a_lost_link_and_a_ctrl_c_replays(tmp_path):
     with (
         VirtualBench(Chain()) as bench,
         FaultyCable(bench.scope_resource) as cable,
-        pytest.warns(HolterbenchWarning, match="reconnecting"),
+        cautioned("reconnected"),
         pytest.raises(KeyboardInterrupt),
     ):
         sweep(bench.generator_resource, cable.resource, connection=connection, on_point=spoil)

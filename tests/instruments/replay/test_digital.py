@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from holterbench.instruments import design_programme, measure_leads, measure_replay
-from holterbench.signals import HolterbenchWarning, InputError, Recording, Signal
+from holterbench.signals import Caution, HolterbenchWarning, InputError, Recording, Signal
+from holterbench.signals.lineage import AppliedCorrection
+from tests.support.cautions import cautioned, codes
 from tests.support.digital_recorder import (
     WIDE,
     DigitalRecorder,
@@ -17,6 +19,7 @@ from tests.support.tape_replay import high_pass, joined, low_pass, with_pauses
 
 programme = cache(design_programme)
 PATCH = DigitalRecorder(clock_ppm=50)
+GAIN = abs(PATCH.unscaled([10.0])[0])
 
 
 @cache
@@ -84,7 +87,7 @@ def test_a_gap_of_the_wrong_length_is_put_right():
 
 
 def test_zeros_among_raw_converter_codes_are_not_clipping():
-    with pytest.warns(HolterbenchWarning, match="80 ms lost"):
+    with cautioned("lost-samples"):
         assert_accurate(measured(with_losses(512 + 300 * capture(), [30_000], 20, "zeros")))
 
 
@@ -117,7 +120,7 @@ def test_every_lead_is_measured_and_a_bad_one_costs_no_other():
         II=np.clip(capture(), -0.3, 0.3),
         V5=-wide.capture(programme("multisine")),
     )
-    with pytest.warns(HolterbenchWarning, match="not measured: II: clipped"):
+    with cautioned("lead-not-measured"):
         first, last = measure_leads(leads, programme("multisine"))
     assert [(r.response.lead, r.response.inverted) for r in (first, last)] == [
         ("I", False),
@@ -130,10 +133,42 @@ def test_every_lead_is_measured_and_a_bad_one_costs_no_other():
         measure_replay(leads, programme("multisine"), channel="V6")
 
 
-def test_a_derived_leads_sign_is_not_the_recorders():
-    with pytest.warns(HolterbenchWarning, match="differ in polarity"):
-        results = measure_leads(export(II=capture(), aVR=-capture() / 2), programme("multisine"))
-    assert [result.response.inverted for result in results] == [False, False]
+def test_a_derived_leads_sign_and_share_are_not_the_recorders():
+    mv = 0.8 * capture()
+    leads = export(II=mv, aVR=-mv / 2, V1=-mv / 3, III=mv / 2)
+    with cautioned("derived-leads"):
+        results = measure_leads(leads, programme("multisine"))
+    assert [result.response.inverted for result in results] == [False] * 4
+    gains = [result.response.measured_gain for result in results]
+    assert gains == pytest.approx(0.8 * GAIN * np.array([1, 1, 1, 0.5]), rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("unit", "scale", "gain"), [("mV", 0.5, 0.5), ("uV", -2000, 2), ("V", 1e-3, 1), ("", 300, None)]
+)
+def test_a_calibrated_export_gives_its_gain_and_any_gives_its_clock(unit, scale, gain):
+    lead = Signal.from_array(scale * capture(), 250, unit)
+    result = measure_replay(lead, programme("multisine"))
+    assert result.response.measured_gain == (gain and pytest.approx(gain * GAIN, rel=0.003))
+    assert result.response.clock_error_ppm == pytest.approx(50, abs=2)
+    assert {len(column) for column in result.table().values()} == {len(result.response)}
+
+
+def test_a_captures_cautions_reach_the_responses_of_their_leads():
+    first, second = export(I=capture(), II=with_losses(capture(), [30_000], 20, "missing")).signals
+    first = replace(first, correction=AppliedCorrection("patch", "inverse"))
+    leads = Recording([first, second], cautions=[Caution("clipped", "it clipped", "II")])
+    with cautioned("corrected-input", "lost-samples"):
+        one, two = measure_leads(leads, programme("multisine"))
+    assert codes(one) == codes(one.response) == ["corrected-input"]
+    assert codes(two.response) == ["clipped", "corrected-input"]
+    assert (two.cautions[-1].code, two.cautions[-1].lead) == ("lost-samples", "II")
+
+
+def test_a_gain_that_changes_during_the_programme_is_named():
+    step = np.where(np.arange(len(capture())) < 20_080, 1.0, 1.06)  # between two segments
+    with pytest.warns(HolterbenchWarning):
+        assert "unsteady-gain" in codes(measured(step * capture()).response)
 
 
 @pytest.mark.parametrize("windows_s", [(0.2, 0.6), (2.0,)])

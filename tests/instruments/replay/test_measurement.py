@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from holterbench.instruments import design_programme, measure_replay
-from holterbench.signals import FrequencyResponse, HolterbenchWarning, InputError, Recording, Signal
+from holterbench.signals import FrequencyResponse, InputError, Recording, Signal
+from tests.support.cautions import cautioned
 from tests.support.tape_replay import (
     RECORDERS,
     errors,
@@ -82,7 +83,7 @@ def test_wagner_phase_matches_the_closed_form():
 
 
 def test_a_slow_capture_gives_only_the_band_that_it_holds():
-    with pytest.warns(HolterbenchWarning, match="no more than 90 Hz"):
+    with cautioned("band-limited"):
         result = measured(capture(samples_per_recorded_s=200), rate_hz=200)
     assert result.response.band_hz[1] < 90
     assert_accurate(result.response, "direct")
@@ -97,7 +98,7 @@ def test_heavy_flutter_is_not_taken_for_distortion():
 def test_the_programme_is_told_from_a_timing_track_and_from_crosstalk():
     samples = capture()
     timing = np.sin(2 * np.pi * 60 * np.arange(len(samples)) / 400)
-    with pytest.warns(HolterbenchWarning, match="channels 3, 4 all"):
+    with cautioned("several-channels"):
         assert measured(timing, 0.01 * samples, samples, samples).channel == 3
     with pytest.raises(InputError, match="no pilot"):
         measured(timing, samples, channel=1)
@@ -129,9 +130,10 @@ def test_clipping_that_hides_the_codes_is_still_named():
 
 
 def test_a_tape_is_measured_across_a_cut_and_is_not_called_digital():
-    with pytest.warns(HolterbenchWarning, match="lost at"):
+    with cautioned("lost-samples"):
         result = measured(np.delete(capture(), np.s_[16_000:16_333]), rate_hz=400)
     assert (result.digital, result.clock_error_ppm) == (False, None)
+    assert (result.response.measured_gain, result.response.clock_error_ppm) == (None, None)
     assert result.losses[0].duration_s == pytest.approx(333 / 400, abs=0.03)
     assert_accurate(result.response, "direct")
 

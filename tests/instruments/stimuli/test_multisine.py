@@ -6,6 +6,7 @@ from holterbench.chain import Chain, Delay, HighPass, Invert, Saturation
 from holterbench.instruments import VirtualBench, sweep
 from holterbench.instruments.stimuli.multisine import analyse_periods, design_multisine
 from holterbench.signals import HolterbenchWarning, InputError
+from tests.support.cautions import codes
 
 RATE_HZ = 400.0
 
@@ -75,8 +76,8 @@ def test_a_live_multisine_against_the_recorders_formula(corners_hz, longest_s):
 def test_an_overdriven_recorder_shows_odd_distortion():
     with (
         VirtualBench(Chain((Saturation(0.3),))) as bench,
-        pytest.warns(HolterbenchWarning) as warned,
+        pytest.warns(HolterbenchWarning),
     ):
         result = sweep(bench.generator_resource, bench.scope_resource, "multisine", start_hz=10)
-    assert any("non-linear distortion" in str(each.message) for each in warned)
+    assert "overdriven" in codes(result)
     assert result.multisine.distortion.odd > 0.02 > 2 * result.multisine.distortion.even

@@ -18,6 +18,7 @@ from holterbench.instruments import (
 from holterbench.instruments.drivers import opening
 from holterbench.instruments.sweeping import run as sweep_run
 from holterbench.signals import HolterbenchWarning, InputError, InstrumentError
+from tests.support.cautions import cautioned
 from tests.support.faulty_cable import FaultyCable
 
 BAND = {"start_hz": 6, "stop_hz": 10}
@@ -67,7 +68,7 @@ def assert_right(result):
 )
 def test_a_sweep_recovers_from_a_fault_in_transit(bench, role, command, fault):
     resources = {"generator": bench.generator_resource, "scope": bench.scope_resource}
-    with FaultyCable(resources[role]) as cable, pytest.warns(HolterbenchWarning, match="reconn"):
+    with FaultyCable(resources[role]) as cable, cautioned("reconnected"):
         resources[role] = cable.resource
         arm = once(lambda: cable.arm(command, fault))
         result = sweep(*resources.values(), **BAND, connection=IMPATIENT, on_point=arm)
@@ -86,7 +87,7 @@ def test_a_pulled_cable_is_named_and_the_sweep_resumes_without_its_finished_poin
                 *resources, **BAND, connection=IMPATIENT, journal=Journal(tmp_path), on_point=pull
             )
         assert bench.is_driven
-        assert "MAY STILL BE ON" in str(warned[0].message)
+        assert warned[0].message.args[0].code == "output-may-be-on"
         cable.mend()
         new = []
         journal = Journal(tmp_path, resume=True)
@@ -179,7 +180,7 @@ def test_a_damaged_point_is_measured_again(bench, tmp_path):
     run(bench, journal=Journal(tmp_path))
     file = tmp_path / "point-0002.npz"
     file.write_bytes(file.read_bytes()[:3000])
-    with pytest.warns(HolterbenchWarning, match="point-0002.npz: damaged"):
+    with cautioned("damaged-journal"):
         assert_right(run(bench, journal=Journal(tmp_path, resume=True)))
 
 

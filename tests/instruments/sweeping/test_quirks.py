@@ -11,7 +11,8 @@ from holterbench.instruments.virtual import bench as bench_module
 from holterbench.instruments.virtual.dialects import GENERATOR_DIALECTS, SCOPE_DIALECTS
 from holterbench.instruments.virtual.quirks import QUIRKS
 from holterbench.instruments.visa import link
-from holterbench.signals import HolterbenchWarning, InputError, InstrumentError
+from holterbench.signals import InputError, InstrumentError
+from tests.support.cautions import cautioned
 
 RECORDER = Chain((HighPass(5),))
 SIGLENT = "siglent-sds1000xe"
@@ -112,7 +113,7 @@ def test_a_scopes_own_generator_makes_a_bench_on_one_link_and_says_where_it_stop
     chain = Chain((HighPass(0.05),))
     with VirtualBench(chain, **pair) as bench:
         assert bench.generator_resource == bench.scope_resource
-        with pytest.warns(HolterbenchWarning, match=r"nothing below 0\.1 Hz"):
+        with cautioned("band-limited"):
             response = assert_sweeps(bench, chain, start_hz=0.05, points_per_decade=6)
         with pytest.raises(InputError, match="cannot play a multisine sweep"):
             sweep(bench.generator_resource, bench.scope_resource, "multisine")

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 from scipy.signal import freqs
@@ -18,6 +16,7 @@ from holterbench.chain import (
 )
 from holterbench.instruments import SweepPlan, VirtualBench, sweep
 from holterbench.signals import HolterbenchWarning, InputError, InstrumentError
+from tests.support.cautions import cautioned, codes
 from tests.support.median_recorder import MedianBaselineRemoval
 
 pytestmark = pytest.mark.filterwarnings("error::holterbench.signals.HolterbenchWarning")
@@ -114,9 +113,9 @@ def test_a_recorder_slower_than_the_planned_wait_is_waited_for():
 @pytest.mark.parametrize(
     ("stage", "cause"),
     [
-        (Saturation(0.3), "^clipped or overdriven"),
-        (Saturation(0.02, 50), "^clipped or overdriven"),  # at a quarter of the level as well
-        (MedianBaselineRemoval(0.12), "^the recorder is non-linear.*no filter can undo it"),
+        (Saturation(0.3), "overdriven"),
+        (Saturation(0.02, 50), "overdriven"),  # at a quarter of the level as well
+        (MedianBaselineRemoval(0.12), "non-linear"),
     ],
 )
 def test_an_overdriven_recorder_is_told_from_a_non_linear_one(method, stage, cause):
@@ -124,25 +123,25 @@ def test_an_overdriven_recorder_is_told_from_a_non_linear_one(method, stage, cau
         response = run(
             Chain((stage,)), method, {"snr_db": 50}, **NARROW, points_per_decade=6
         ).response
-    assert any(re.search(cause, caution) for caution in response.cautions)
+    assert cause in codes(response)
     assert set(response.cautions) == {str(warning.message) for warning in warned}
 
 
-def test_the_model_inherits_a_sweeps_polarity_and_doubts(cli, tmp_path):
+def test_the_model_inherits_a_sweeps_polarity_and_cautions(cli, tmp_path):
     save_model(Chain((HighPass(2), Invert(), Saturation(0.4))), tmp_path / "device.toml")
     band = "--start-hz", 1, "--stop-hz", 20, "--points-per-decade", 6
     swept = cli("sweep", "--virtual", tmp_path / "device.toml", *band, "-o", tmp_path / "r.csv")
-    assert "at 10 Hz, inverted" in swept.out and "Caution: clipped or overdriven" in swept.out
+    assert "at 10 Hz, inverted" in swept.out and "overdriven" in swept.codes
     assert "inverted" not in (tmp_path / "r.csv").read_text()  # the phase holds the inversion
     cli("fit", tmp_path / "r.csv", "-o", tmp_path / "m.toml")
     with pytest.warns(HolterbenchWarning):
         model = load_model(tmp_path / "m.toml")
     assert model.response(np.array([10.0]))[0].real < -0.9
-    assert any("overdriven" in caution for caution in model.cautions)
+    assert "overdriven" in codes(model)
 
 
 def test_noisy_points_are_named():
-    with pytest.warns(HolterbenchWarning, match="more than 2% or 1°"):
+    with cautioned("noisy-points"):
         run(Chain((HighPass(10),)), bench={"snr_db": -5}, start_hz=8, stop_hz=10)
 
 
