@@ -105,10 +105,7 @@ def trial(kind, export, ecg, seed, folder):
         "clock": abs(measured["clock_error_ppm"] - recorder.clock_ppm),
         "named": len(measured["losses"]) == (0 if export in ("whole", "bursts") else len(starts)),
         "quiet": not fitted["warnings"]
-        and all(
-            each["code"] in ("lost-samples", "missing-samples")
-            for each in measured["caution_details"]
-        ),
+        and all(each["code"] == "gaps" for each in measured["caution_details"]),
         "offset": abs(offset["value"] - true_uv),
         "held": abs(offset["value"] - true_uv) <= offset["uncertainty"],
         "before": max(abs(each.j60_uv) for each in before),

@@ -37,6 +37,6 @@ from .tape.ph_electrode import PhElectrode as PhElectrode
 from .tape.simulation import SimulatedTape as SimulatedTape
 from .tape.simulation import save_tape as save_tape
 from .tape.simulation import simulate_tape as simulate_tape
-from .tape.spans import Spans as Spans
+from .tape.transport import Spans as Spans
 from .tape.transport import Transport as Transport
 from .uncertainty import ErrorModes as ErrorModes

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from holterbench.chain.chain import Chain, with_verdict
-from holterbench.chain.model_text import MODE_ROWS, NUMBERS, SWITCHES, model_text
+from holterbench.chain.model_text import MODE_ROWS, NUMBERS, STAGE_KINDS, SWITCHES, model_text
 from holterbench.chain.provenance import UNSTATED, Provenance
-from holterbench.chain.stages.kinds import STAGE_KINDS
 from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arguments import also_named

@@ -5,12 +5,40 @@ from typing import Any
 
 from holterbench.chain.chain import Chain, coded, stored_cautions, without_leads
 from holterbench.chain.provenance import Provenance
+from holterbench.chain.stages import digital, imperfections, nonrational, rational
 from holterbench.chain.stages.digital import DigitalStage
-from holterbench.chain.stages.kinds import STAGE_KINDS
+from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.cautions import Caution, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.toml_document import toml_literal
+
+# The stages that a model file can hold, by the name that it gives them.
+STAGE_KINDS: dict[str, type[Stage]] = {
+    stage.kind: stage
+    for stage in (
+        rational.HighPass,
+        rational.LowPass,
+        rational.AllPass,
+        rational.Resonance,
+        rational.Notch,
+        rational.Shelf,
+        rational.Invert,
+        rational.TransferFunction,
+        nonrational.Delay,
+        nonrational.HeadContour,
+        nonrational.Table,
+        digital.FirHighPass,
+        digital.FirLowPass,
+        digital.IirLowPass,
+        digital.MovingAverage,
+        digital.MovingAverageBaseline,
+        digital.ZeroPhaseHighPass,
+        digital.ZeroPhaseLowPass,
+        imperfections.Saturation,
+        imperfections.Noise,
+    )
+}
 
 MODE_ROWS = ("log_gain", "phase_rad")
 NUMBERS = ("sample_rate_hz", "measured_gain", "clock_error_ppm")

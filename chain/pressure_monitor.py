@@ -6,7 +6,6 @@ stored together, and a 4-byte time stamp for each stretch.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.signal import Signal, tiled
 
 _TILE_SAMPLES = 1 << 13
@@ -26,29 +27,9 @@ class PressureMonitor:
     """The ambulatory pressure monitor of Pfister et al. (1989).
 
     The paper gives the first seven values. The rest are assumed, for a range of -20 to 299 mmHg.
-
-    Parameters
-    ----------
-    gauge_uv_per_v_per_mmhg : float
-        The strain gauge's sensitivity, in µV per volt of supply per mmHg.
-    bandwidth_hz : float
-        Corner of the first-order low-pass, in Hz.
-    bits : int
-        The converter's resolution.
-    rate_hz : float
-        Sample rate, in Hz.
-    threshold_mmhg : float
-        Samples are stored while any channel is above this pressure, in mmHg.
-    margin_s : float
-        Seconds that are also stored before and after that.
-    memory_bytes : int
-        Size of the memory.
-    amplifier_gain : float
-        Voltage gain from gauge to converter.
-    zero_code : int
-        The converter's code for 0 mmHg.
-    time_stamp_bytes : int
-        Memory used to mark the start of each stored stretch.
+    ``bandwidth_hz`` is a first-order corner, and ``zero_code`` stands for 0 mmHg. Samples are
+    stored while any channel is above the threshold, and for ``margin_s`` either side; each such
+    stretch costs a time stamp.
     """
 
     gauge_uv_per_v_per_mmhg: float = 5.0
@@ -83,20 +64,9 @@ class PressureMonitor:
 class Acquisition:
     """What a pressure monitor holds after a recording.
 
-    Attributes
-    ----------
-    channels : tuple of Signal
-        Pressure in mmHg. Unstored samples are NaN, and the channels end where memory does.
-    monitor : PressureMonitor
-        The monitor that was simulated.
-    input_duration_s : float
-        Length of the input, in seconds.
-    needed_bytes : int
-        Memory that the whole input needs.
-    full_at_s : float or None
-        When memory ran out, in seconds; None if the input fits.
-    clipped_samples : int
-        Stored samples at either end of the converter's range.
+    Unstored samples are NaN, and the channels end where memory does: at ``full_at_s``, which is
+    None if the input fits. ``needed_bytes`` is for the whole input. ``clipped_samples`` counts
+    those stored at either end of the converter's range.
     """
 
     channels: tuple[Signal, ...]
@@ -105,6 +75,7 @@ class Acquisition:
     needed_bytes: int
     full_at_s: float | None
     clipped_samples: int
+    cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
         used = f"{self.needed_bytes:,} of {self.monitor.memory_bytes:,} bytes"
@@ -123,29 +94,18 @@ class Acquisition:
         return {"memory_bytes": self.monitor.memory_bytes} | {n: getattr(self, n) for n in names}
 
 
-def acquire(channels: Sequence[Signal], monitor: PressureMonitor | None = None) -> Acquisition:
-    """Filter, sample, quantise and compress pressures as an ambulatory monitor does.
-
-    Parameters
-    ----------
-    channels : sequence of Signal
-        True pressures, in mmHg.
-    monitor : PressureMonitor, optional
-        By default, that of Pfister et al.
-
-    Returns
-    -------
-    Acquisition
-        What is stored: all channels, while any is above the threshold.
-    """
+def acquire(channels: Source, monitor: PressureMonitor | None = None) -> Acquisition:
+    """Filter, sample, quantise and compress pressures in mmHg, as an ambulatory monitor does."""
     monitor = monitor or PressureMonitor()
-    if not channels or any(channel.unit != "mmHg" for channel in channels):
+    recording = as_recording(channels)
+    sources = recording.signals
+    if not sources or any(channel.unit != "mmHg" for channel in sources):
         raise InputError("the pressure monitor takes channels in mmHg")
     rate_hz = monitor.rate_hz
-    length = max(math.floor((len(c) - 1) / c.rate_hz * rate_hz + 1e-6) + 1 for c in channels)
+    length = max(math.floor((len(c) - 1) / c.rate_hz * rate_hz + 1e-6) + 1 for c in sources)
     codes = [
         Signal(tiled(partial(_converted, c, monitor), length, _TILE_SAMPLES), length, rate_hz)
-        for c in channels
+        for c in sources
     ]
 
     def kept(start: int, stop: int) -> Bools:
@@ -170,11 +130,20 @@ def acquire(channels: Sequence[Signal], monitor: PressureMonitor | None = None) 
             int(np.isin(stored(c, start, stop), monitor.range_mmhg).sum()) for c in codes
         )
     held = tuple(
-        Signal(partial(stored, converted), stored_length, rate_hz, "mmHg", source.name)
-        for converted, source in zip(codes, channels, strict=True)
+        Signal(
+            partial(stored, converted),
+            stored_length,
+            rate_hz,
+            "mmHg",
+            source.name,
+            cautions=source.cautions,
+        )
+        for converted, source in zip(codes, sources, strict=True)
     )
     full_at_s = stored_length / rate_hz if stored_length < length else None
-    return Acquisition(held, monitor, length / rate_hz, needed, full_at_s, clipped)
+    return Acquisition(
+        held, monitor, length / rate_hz, needed, full_at_s, clipped, recording.cautions
+    )
 
 
 def _converted(channel: Signal, monitor: PressureMonitor, start: int, stop: int) -> Floats:

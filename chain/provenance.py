@@ -11,17 +11,7 @@ Status = Literal["published", "fitted", "assumed"]
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where a model's value comes from, and how well it is known.
-
-    Parameters
-    ----------
-    status : {"published", "fitted", "assumed"}
-        How it was obtained.
-    source : str
-        The document, measurement or reason behind it.
-    sd : float, optional
-        Its standard uncertainty, in the value's own unit.
-    """
+    """How a model's value was obtained, its source, and its uncertainty in its own unit."""
 
     status: Status
     source: str

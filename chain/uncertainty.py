@@ -16,18 +16,10 @@ _UNMEASURED_FROM = 1.5  # "far", in ln(frequency)
 
 @dataclass(frozen=True)
 class ErrorModes:
-    """The covariance of ln H(f), factorised: each mode is one standard deviation of one cause.
+    """The covariance of ln H(f), factorised: each row is one standard deviation of one cause.
 
-    Parameters
-    ----------
-    frequency_hz : tuple of float
-        Rising frequencies, in Hz of recording time.
-    log_gain, phase_rad : tuple of tuple of float
-        Errors of ln(gain) and of phase in radians, with a row for each mode.
-    speed : float
-        The replay speed at which they were found, running forwards.
-    time_reversed : bool
-        Whether the model has been reversed since; see `Chain.time_reversed`.
+    Frequencies are in recording time. The errors were found at the replay ``speed``, running
+    forwards; ``time_reversed`` says whether the model has been reversed since.
     """
 
     frequency_hz: tuple[float, ...]
@@ -54,18 +46,7 @@ class ErrorModes:
         return f"<ErrorModes: {len(self.log_gain)} modes at {len(self.frequency_hz)} frequencies>"
 
     def at(self, frequency_hz: Floats) -> Complexes:
-        """Interpolate the modes, linearly so that an error in delay stays exact.
-
-        Parameters
-        ----------
-        frequency_hz : array
-            Frequencies, in Hz of recording time.
-
-        Returns
-        -------
-        complex array
-            The errors of ln H, with a row for each mode.
-        """
+        """The errors of ln H, a row a mode. Linear interpolation keeps a delay's error exact."""
         rows = np.array(self.log_gain) + 1j * np.array(self.phase_rad)
         return np.array([np.interp(frequency_hz, self.frequency_hz, row) for row in rows])
 

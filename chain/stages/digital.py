@@ -25,7 +25,7 @@ _MAX_ORDER = 16
 
 @dataclass(frozen=True)
 class DigitalStage(Stage):
-    """``_formula`` takes the frequencies, and then the stage's values by name."""
+    """A digital filter. ``_formula`` takes the frequencies, and then its values by name."""
 
     _formula: ClassVar[Callable[..., Any]]
 
@@ -52,15 +52,8 @@ class DigitalStage(Stage):
 class MovingAverageBaseline(DigitalStage):
     """Baseline removal by subtracting a moving average: 1 - sinc(fT)^passes, if it is centred.
 
-    Parameters
-    ----------
-    window_s : float
-        The average's length T, in seconds.
-    lag_windows : float
-        How far the average's centre lies behind the sample, in windows: 0 if it is centred, and
-        0.5 if it ends at the sample.
-    passes : int
-        How many times the average is taken; 2 gives a triangular window.
+    The average's centre lies ``lag_windows`` behind the sample: 0 if it is centred, and 0.5 if it
+    ends at the sample. Two passes give a triangular window.
     """
 
     kind: ClassVar[str] = "moving-average-baseline"
@@ -72,15 +65,7 @@ class MovingAverageBaseline(DigitalStage):
 
 @dataclass(frozen=True)
 class MovingAverage(DigitalStage):
-    """Smoothing by a moving average, as is used to cancel mains hum.
-
-    Parameters
-    ----------
-    window_s : float
-        The number of samples over the rate, in seconds.
-    rate_hz : float
-        The sample rate at which the filter runs, in Hz.
-    """
+    """Smoothing by the mean of ``window_s * rate_hz`` samples, as is used to cancel hum."""
 
     kind: ClassVar[str] = "moving-average"
     _formula = staticmethod(formulas.moving_average)
@@ -92,15 +77,9 @@ class MovingAverage(DigitalStage):
 class FirLowPass(DigitalStage):
     """A linear-phase FIR low-pass filter, designed by the window method.
 
-    Parameters
-    ----------
-    corner_hz : float
-        The cut-off of the ideal filter, in Hz, where a long filter is 6 dB down.
-    length_s : float
-        From the first tap to the last, in seconds.
-    cosine_1, cosine_2 : float
-        The window's weights of cos(2πt/T) and cos(4πt/T). Hamming's, the default, has 0.46 and 0;
-        Hann's 0.5 and 0; Blackman's 0.5 and 0.08.
+    A long one is 6 dB down at its corner. ``length_s`` runs from the first tap to the last. The
+    cosines are the window's weights of cos(2πt/T) and cos(4πt/T): Hamming's, the default, has 0.46
+    and 0; Hann's 0.5 and 0; Blackman's 0.5 and 0.08.
     """
 
     kind: ClassVar[str] = "fir-low-pass"
@@ -113,20 +92,10 @@ class FirLowPass(DigitalStage):
 
 @dataclass(frozen=True)
 class FirHighPass(DigitalStage):
-    """A linear-phase FIR high-pass filter, designed by the window method.
+    """A linear-phase FIR high-pass filter, with the values of `FirLowPass`.
 
-    Parameters
-    ----------
-    corner_hz : float
-        The cut-off of the ideal filter, in Hz, where a long filter is 6 dB down.
-    length_s : float
-        From the first tap to the last, in seconds.
-    cosine_1, cosine_2 : float
-        The window's weights of cos(2πt/T) and cos(4πt/T). Hamming's, the default, has 0.46 and 0;
-        Hann's 0.5 and 0; Blackman's 0.5 and 0.08.
-    dc_gain : float, optional
-        The gain at 0 Hz: 0 if a low-pass of unit gain is subtracted from the signal. By default
-        it is what the window leaves, as with `scipy.signal.firwin`.
+    ``dc_gain`` is 0 if a low-pass of unit gain is subtracted from the signal. By default it is what
+    the window leaves, as with `scipy.signal.firwin`.
     """
 
     kind: ClassVar[str] = "fir-high-pass"
@@ -140,17 +109,7 @@ class FirHighPass(DigitalStage):
 
 @dataclass(frozen=True)
 class IirLowPass(DigitalStage):
-    """A `LowPass` after the bilinear transform, which has no output at half the sample rate.
-
-    Parameters
-    ----------
-    corner_hz : float
-        The corner, in Hz.
-    rate_hz : float
-        The sample rate at which the filter runs, in Hz.
-    q : float, optional
-        Makes it of second order, with this quality factor.
-    """
+    """A `LowPass` after the bilinear transform, which has no output at half the sample rate."""
 
     kind: ClassVar[str] = "iir-low-pass"
     _formula = staticmethod(formulas.iir_low_pass)
@@ -163,12 +122,7 @@ class IirLowPass(DigitalStage):
 class ZeroPhaseHighPass(DigitalStage):
     """A Butterworth high-pass filter run forwards and backwards, as by `scipy.signal.filtfilt`.
 
-    Parameters
-    ----------
-    corner_hz : float
-        The corner in Hz, where the two passes are 6 dB down.
-    order : int
-        The order of one pass.
+    ``order`` is that of one pass. The two passes are 6 dB down at the corner.
     """
 
     kind: ClassVar[str] = "zero-phase-high-pass"
@@ -179,17 +133,7 @@ class ZeroPhaseHighPass(DigitalStage):
 
 @dataclass(frozen=True)
 class ZeroPhaseLowPass(DigitalStage):
-    """A Butterworth low-pass filter run forwards and backwards, as by `scipy.signal.filtfilt`.
-
-    Parameters
-    ----------
-    corner_hz : float
-        The corner in Hz, where the two passes are 6 dB down.
-    rate_hz : float
-        The sample rate at which the filter runs, in Hz.
-    order : int
-        The order of one pass.
-    """
+    """The low-pass counterpart of `ZeroPhaseHighPass`, which runs at ``rate_hz``."""
 
     kind: ClassVar[str] = "zero-phase-low-pass"
     _formula = staticmethod(formulas.zero_phase_low_pass)

@@ -22,35 +22,12 @@ class Imperfection(Stage):
 
     @abstractmethod
     def apply(self, signal: Signal, speed: float, seed: tuple[int, ...]) -> Signal:
-        """Pass a signal through the stage.
-
-        Parameters
-        ----------
-        signal : Signal
-            In mV, on recording time.
-        speed : float
-            How many times faster than recording time this stage's side runs.
-        seed : tuple of int
-            Picks the noise.
-
-        Returns
-        -------
-        Signal
-            The output, in mV.
-        """
+        """Pass mV on recording time through it. Its side runs ``speed`` times faster."""
 
 
 @dataclass(frozen=True)
 class Saturation(Imperfection):
-    """A soft limit: x / (1 + |x/limit|^sharpness)^(1/sharpness).
-
-    Parameters
-    ----------
-    limit_mv : float
-        The largest output, in mV at the input.
-    sharpness : float
-        From 1 to 100; the knee is harder as it grows.
-    """
+    """A soft limit: x / (1 + |x/limit|^sharpness)^(1/sharpness), for a sharpness of 1 to 100."""
 
     kind: ClassVar[str] = "saturation"
     limit_mv: float
@@ -72,15 +49,7 @@ class Saturation(Imperfection):
 
 @dataclass(frozen=True)
 class Noise(Imperfection):
-    """Band-limited white noise.
-
-    Parameters
-    ----------
-    rms_uv : float
-        Its size, in µV at the input.
-    band_hz : float
-        It is spread from 0 to this frequency, in Hz.
-    """
+    """White noise from 0 to ``band_hz``, referred to the input."""
 
     kind: ClassVar[str] = "noise"
     rms_uv: float

@@ -15,13 +15,7 @@ from holterbench.signals.response import FrequencyResponse
 
 @dataclass(frozen=True)
 class Delay(Stage):
-    """A pure delay.
-
-    Parameters
-    ----------
-    delay_s : float
-        In seconds. It may be negative, since a measurement's time origin can be anywhere.
-    """
+    """A pure delay. It may be negative, since a measurement's time origin can be anywhere."""
 
     kind: ClassVar[str] = "delay"
     delay_s: float
@@ -49,17 +43,8 @@ class Backwards(Stage):
 class HeadContour(Stage):
     """A tape head's bump in gain, with no phase: 1 + height·exp(-ln²(f/centre) / 2·width²).
 
-    It comes from the head's length against the wavelength on tape, so it does not move with
-    replay speed and belongs with the record side.
-
-    Parameters
-    ----------
-    height : float
-        The gain at the centre, less 1. A negative height is a dip.
-    centre_hz : float
-        The centre, in Hz.
-    width : float
-        The standard deviation, in ln(frequency).
+    It comes from the head's length against the wavelength on tape, so it does not move with replay
+    speed and belongs with the record side. A negative height is a dip.
     """
 
     kind: ClassVar[str] = "head-contour"
@@ -81,16 +66,8 @@ class HeadContour(Stage):
 class Table(Stage):
     """Points joined by monotone cubics (PCHIP) in log gain and phase over log frequency.
 
-    The end values hold beyond the table.
-
-    Parameters
-    ----------
-    frequency_hz : tuple of float
-        Rising frequencies, in Hz.
-    gain : tuple of float
-        Ratios above 0.
-    phase_deg : tuple of float
-        Lead in degrees. It may be wrapped, but must change by less than 180° between points.
+    The end values hold beyond the table. The phase lead may be wrapped, but must change by less
+    than 180° between points.
     """
 
     kind: ClassVar[str] = "table"

@@ -44,6 +44,8 @@ class _Biquad(RationalStage):
 
 @dataclass(frozen=True)
 class _Section(_Biquad):
+    """A filter of first order, or of second if it has a quality factor. 0.707 is Butterworth."""
+
     corner_hz: float
     q: float | None = None
 
@@ -53,15 +55,7 @@ class _Section(_Biquad):
 
 @dataclass(frozen=True)
 class HighPass(_Section):
-    """A high-pass filter: s / (s + ω), or s² / (s² + sω/q + ω²).
-
-    Parameters
-    ----------
-    corner_hz : float
-        The corner, in Hz.
-    q : float, optional
-        Makes it of second order, with this quality factor; 0.707 is Butterworth.
-    """
+    """A high-pass filter: s / (s + ω), or s² / (s² + sω/q + ω²). q = 0.707 is Butterworth."""
 
     kind: ClassVar[str] = "high-pass"
     _ratio = staticmethod(formulas.high_pass)
@@ -69,15 +63,7 @@ class HighPass(_Section):
 
 @dataclass(frozen=True)
 class LowPass(_Section):
-    """A low-pass filter: ω / (s + ω), or ω² / (s² + sω/q + ω²).
-
-    Parameters
-    ----------
-    corner_hz : float
-        The corner, in Hz.
-    q : float, optional
-        Makes it of second order, with this quality factor; 0.707 is Butterworth.
-    """
+    """A low-pass filter: ω / (s + ω), or ω² / (s² + sω/q + ω²). q = 0.707 is Butterworth."""
 
     kind: ClassVar[str] = "low-pass"
     _ratio = staticmethod(formulas.low_pass)
@@ -85,15 +71,7 @@ class LowPass(_Section):
 
 @dataclass(frozen=True)
 class AllPass(_Section):
-    """An all-pass filter: flat gain, with a phase that falls to 0 at high frequencies.
-
-    Parameters
-    ----------
-    corner_hz : float
-        The corner, in Hz.
-    q : float, optional
-        Makes it of second order, with this quality factor; 0.707 is Butterworth.
-    """
+    """An all-pass filter, of second order if it has a q. Its phase is 0 at high frequencies."""
 
     kind: ClassVar[str] = "all-pass"
     _ratio = staticmethod(formulas.all_pass)
@@ -101,17 +79,7 @@ class AllPass(_Section):
 
 @dataclass(frozen=True)
 class Resonance(_Biquad):
-    """A minimum-phase peak or dip, with a gain of 1 far from its centre.
-
-    Parameters
-    ----------
-    centre_hz : float
-        The centre, in Hz.
-    q : float
-        The poles' quality factor.
-    gain : float
-        The gain at the centre.
-    """
+    """A minimum-phase peak or dip: ``gain`` at its centre, and 1 far off. q is the poles'."""
 
     kind: ClassVar[str] = "resonance"
     _ratio = staticmethod(formulas.resonance)
@@ -126,15 +94,7 @@ class Resonance(_Biquad):
 
 @dataclass(frozen=True)
 class Notch(_Biquad):
-    """A notch filter, with no output at its centre.
-
-    Parameters
-    ----------
-    centre_hz : float
-        The centre, in Hz.
-    q : float
-        The centre divided by the width at -3 dB.
-    """
+    """A notch filter, with no output at its centre. q is the centre over the width at -3 dB."""
 
     kind: ClassVar[str] = "notch"
     _ratio = staticmethod(formulas.notch)
@@ -147,13 +107,7 @@ class Notch(_Biquad):
 
 @dataclass(frozen=True)
 class Shelf(_Biquad):
-    """(s + ω_zero) / (s + ω_pole): gain 1 at high frequencies and zero/pole at low ones.
-
-    Parameters
-    ----------
-    zero_hz, pole_hz : float
-        The two corners, in Hz.
-    """
+    """(s + ω_zero) / (s + ω_pole): gain 1 at high frequencies and zero/pole at low ones."""
 
     kind: ClassVar[str] = "shelf"
     _ratio = staticmethod(formulas.shelf)
@@ -177,13 +131,7 @@ class Invert(RationalStage):
 
 @dataclass(frozen=True)
 class TransferFunction(RationalStage):
-    """Any stable, proper transfer function.
-
-    Parameters
-    ----------
-    numerator, denominator : tuple of float
-        Coefficients in s (rad/s), highest power first.
-    """
+    """Any stable, proper transfer function: coefficients in s (rad/s), highest power first."""
 
     kind: ClassVar[str] = "transfer-function"
     numerator: tuple[float, ...]
@@ -203,18 +151,7 @@ class TransferFunction(RationalStage):
 
     @classmethod
     def from_control(cls, system: "control.LTI") -> "TransferFunction":
-        """Make a stage from a python-control system.
-
-        Parameters
-        ----------
-        system : control.LTI
-            A continuous-time system with one input and one output.
-
-        Returns
-        -------
-        TransferFunction
-            The same system.
-        """
+        """A stage from a continuous-time python-control system with one input and one output."""
         import control
 
         if not (system.issiso() and system.isctime()):

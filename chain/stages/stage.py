@@ -19,13 +19,9 @@ if TYPE_CHECKING:
 class Stage(ABC):
     """One step of a recorder. Subclass it to add a linear stage of your own.
 
-    A stage's frequencies are in the time of the side that it is put on: a corner of 12 Hz on
-    the replay side is 0.2 Hz of recording time at ×60.
-
-    Parameters
-    ----------
-    provenance : mapping of str to Provenance, optional
-        Where each value comes from, by its name.
+    A stage's frequencies are in the time of the side that it is put on: a corner of 12 Hz on the
+    replay side is 0.2 Hz of recording time at ×60. ``provenance`` says where each value comes from,
+    by its name.
     """
 
     kind: ClassVar[str] = "custom"
@@ -35,18 +31,7 @@ class Stage(ABC):
 
     @abstractmethod
     def response(self, frequency_hz: Floats) -> Complexes:
-        """The small-signal response.
-
-        Parameters
-        ----------
-        frequency_hz : array
-            Frequencies of 0 Hz and above.
-
-        Returns
-        -------
-        complex array
-            Output over input at each frequency.
-        """
+        """Output over input for small signals, at frequencies of 0 Hz and above."""
 
     @property
     def values(self) -> dict[str, Any]:
@@ -54,18 +39,7 @@ class Stage(ABC):
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "provenance"}
 
     def provenance_of(self, name: str) -> Provenance:
-        """Where a value comes from.
-
-        Parameters
-        ----------
-        name : str
-            The value's name, such as ``corner_hz``.
-
-        Returns
-        -------
-        Provenance
-            As stated, or else "assumed".
-        """
+        """Where the value of this name comes from: as stated, or else "assumed"."""
         return self.provenance.get(name, UNSTATED)
 
 

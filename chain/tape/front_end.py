@@ -19,23 +19,8 @@ _SAMPLES_PER_MAINS_CYCLE = 4
 class FrontEnd:
     """Two electrodes, each AC-coupled to a buffer, and the mains that they pick up.
 
-    Unequal electrodes divide the common-mode mains unequally, which makes it a differential signal.
-    All the defaults are assumed.
-
-    Parameters
-    ----------
-    mains_hz : float
-        Mains frequency, in Hz.
-    common_mode_v : float
-        Peak mains voltage on the body, in volts.
-    imbalance_ohm : float
-        How much more resistance one electrode has, in ohms.
-    electrode_ohm : float
-        The other electrode's resistance, in ohms.
-    coupling_farad : float
-        Each coupling capacitor, in farads.
-    input_ohm, input_farad : float
-        Each buffer's input resistance and capacitance, in ohms and farads.
+    One electrode has ``imbalance_ohm`` more than the other, so they divide the body's peak
+    ``common_mode_v`` unequally, which makes it a differential signal. All the defaults are assumed.
     """
 
     mains_hz: float = 50.0
@@ -70,33 +55,11 @@ class FrontEnd:
         return 1000 * self.common_mode_v * abs(one - other)
 
     def ahead_of(self, chain: Chain) -> Chain:
-        """Put the coupling's high-pass in front of a recorder.
-
-        Parameters
-        ----------
-        chain : Chain
-            The recorder.
-
-        Returns
-        -------
-        Chain
-            Both in series.
-        """
+        """Put the coupling's high-pass in front of a recorder."""
         return replace(chain, record=(HighPass(self.corner_hz), *chain.record))
 
     def with_mains(self, lead: Signal) -> Signal:
-        """Add the mains interference to a lead.
-
-        Parameters
-        ----------
-        lead : Signal
-            The ECG, in mV.
-
-        Returns
-        -------
-        Signal
-            The sum, at a higher sample rate if the mains needs one.
-        """
+        """Add the interference to a lead in mV, at a higher sample rate if the mains needs one."""
         factor = math.ceil(_SAMPLES_PER_MAINS_CYCLE * self.mains_hz / lead.rate_hz)
         last_s, rate_hz = (len(lead) - 1) / lead.rate_hz, lead.rate_hz * factor
         if factor > 1:

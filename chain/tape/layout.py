@@ -28,7 +28,6 @@ from holterbench.signals.output import PathLike, output_file
 FORMAT_VERSION = 1
 
 Role = Literal["ecg", "ph", "pwm", "timing", "unused"]
-"""``ph`` is the demodulator's output; ``pwm`` is the pulse train that goes into it."""
 ROLES: tuple[Role, ...] = get_args(Role)
 
 _KEYS = ("format_version", "speed", "reversed", "start_time", "start_date", "track", "calibration")
@@ -36,17 +35,9 @@ _KEYS = ("format_version", "speed", "reversed", "start_time", "start_date", "tra
 
 @dataclass(frozen=True)
 class Track:
-    """One channel of a tape capture.
+    """One channel of a tape capture. ``mv_per_unit`` is an ECG track's scale at 10 Hz.
 
-    Parameters
-    ----------
-    role : {"ecg", "ph", "pwm", "timing", "unused"}
-        What it holds. ``ph`` is the demodulator's output, and ``pwm`` the pulse train that goes
-        into it.
-    name : str
-        The lead's name.
-    mv_per_unit : float, optional
-        An ECG track's scale at 10 Hz, in mV per unit of the file.
+    The role ``ph`` is the demodulator's output, and ``pwm`` is the pulse train that goes into it.
     """
 
     role: Role
@@ -67,17 +58,7 @@ class Track:
 
 @dataclass(frozen=True)
 class BufferReadings:
-    """The levels that two pH buffers gave on replay.
-
-    Parameters
-    ----------
-    ph : pair of float
-        The buffers' pH.
-    level : pair of float
-        Their levels in the file's unit, or duty cycles from 0 to 1 for a ``pwm`` track.
-    temperature_c : float
-        The buffers' temperature, in °C.
-    """
+    """The levels that two pH buffers gave: in the file's unit, or a ``pwm`` track's duty cycles."""
 
     ph: tuple[float, ...]
     level: tuple[float, ...]
@@ -94,29 +75,17 @@ class BufferReadings:
 
     @property
     def level_per_ph(self) -> float:
-        """The change of level for each pH unit."""
         return (self.level[1] - self.level[0]) / (self.ph[1] - self.ph[0])
 
 
 @dataclass(frozen=True)
 class PhCalibration:
-    """Two-buffer calibration of a pH track.
+    """Two-buffer calibration of a pH track, before the study and perhaps after it, to show drift.
 
-    Parameters
-    ----------
-    before : BufferReadings
-        Readings before the study.
-    after : BufferReadings, optional
-        Readings after it, which reveal drift.
-    after_s : float, optional
-        When those were read, in seconds of recording time. By default, at the capture's end.
-    body_temperature_c : float, optional
-        In °C. By default, that of the buffers.
-    reference_correction_mv : float
-        The mV that moving the reference electrode from buffer to skin adds to a potential that
-        rises with pH.
-    slope_mv_per_ph : float, optional
-        The electrode's slope in the first buffers, in mV per pH unit. By default, Nernst's.
+    ``after_s`` is in recording time, and by default the capture's end. The body's temperature is by
+    default the buffers', and the electrode's slope in the first buffers is by default Nernst's.
+    ``reference_correction_mv`` is what moving the reference electrode from buffer to skin adds to a
+    potential that rises with pH.
     """
 
     before: BufferReadings
@@ -140,20 +109,8 @@ class PhCalibration:
 class TapeLayout:
     """What a user can know of a tape capture: the contents of its ``.tape.toml``.
 
-    Parameters
-    ----------
-    tracks : tuple of Track
-        One for each channel, in order.
-    speed : float, optional
-        Nominal replay speed, as a multiple of recording speed.
-    reversed : bool
-        Whether the tape was replayed backwards.
-    start_time, start_date : time and date, optional
-        When the recording began, which in a reversed capture is the file's end.
-    calibration : PhCalibration, optional
-        That of the pH track.
-    files : tuple of Path
-        The files that the layout was read from.
+    It has a track for each channel, and the nominal replay ``speed``. The start is that of the
+    recording, which in a ``reversed`` capture is the file's end.
     """
 
     tracks: tuple[Track, ...]
@@ -174,18 +131,7 @@ class TapeLayout:
             raise InputError("a tape has at most one timing track and one ph or pwm track")
 
     def channels(self, *roles: Role) -> tuple[int, ...]:
-        """Find tracks by their role.
-
-        Parameters
-        ----------
-        *roles : str
-            The roles to look for.
-
-        Returns
-        -------
-        tuple of int
-            The channels, counted from 0, that have one of them.
-        """
+        """The channels, counted from 0, that have one of these roles."""
         return tuple(number for number, track in enumerate(self.tracks) if track.role in roles)
 
 

@@ -26,21 +26,10 @@ def nernst_mv_per_ph(temperature_c: float) -> float:
 class PhElectrode:
     """An antimony electrode, whose potential rises with pH.
 
-    The defaults give the Medilog thesis's readings in a patient (3.3.2): 438 mV at pH 7.15 and 200
-    mV at pH 2.49. The drift is assumed.
-
-    Parameters
-    ----------
-    isopotential_mv : float
-        Potential in a buffer of pH 7, in mV.
-    efficiency : float
-        The slope, as a fraction of Nernst's.
-    reference_offset_mv : float
-        What a reference electrode on the skin adds, in mV.
-    drift_mv_per_hour : float
-        Steady drift, in mV an hour.
-    body_temperature_c : float
-        The patient's temperature, in °C.
+    It gives ``isopotential_mv`` in a buffer of pH 7, with a slope that is the fraction
+    ``efficiency`` of Nernst's. A reference electrode on the skin adds ``reference_offset_mv``. The
+    defaults give the Medilog thesis's readings in a patient (3.3.2): 438 mV at pH 7.15 and 200 mV
+    at pH 2.49. The drift is assumed.
     """
 
     isopotential_mv: float = 445.34
@@ -55,54 +44,14 @@ class PhElectrode:
             raise InputError(f"drift must be within ±100 mV/h, not {self.drift_mv_per_hour:g}")
 
     def slope_mv_per_ph(self, temperature_c: float) -> float:
-        """The electrode's slope.
-
-        Parameters
-        ----------
-        temperature_c : float
-            Temperature, in °C.
-
-        Returns
-        -------
-        float
-            mV for each pH unit.
-        """
         return self.efficiency * nernst_mv_per_ph(temperature_c)
 
     def in_buffer_mv(self, ph: ArrayLike, temperature_c: float, time_s: ArrayLike = 0) -> Floats:
-        """The potential with the reference electrode in the same solution.
-
-        Parameters
-        ----------
-        ph : array_like
-            The solution's pH.
-        temperature_c : float
-            Its temperature, in °C.
-        time_s : array_like
-            Seconds of drift.
-
-        Returns
-        -------
-        ndarray
-            The potential, in mV.
-        """
+        """The potential after ``time_s`` of drift, with the reference in the same solution."""
         swing_mv = self.slope_mv_per_ph(temperature_c) * np.subtract(ph, ISOPOTENTIAL_PH)
         drift_mv = self.drift_mv_per_hour * np.divide(time_s, 3600)
         return np.asarray(self.isopotential_mv + swing_mv + drift_mv)
 
     def in_patient_mv(self, ph: ArrayLike, time_s: ArrayLike = 0) -> Floats:
-        """The potential at body temperature, with the reference electrode on the skin.
-
-        Parameters
-        ----------
-        ph : array_like
-            The oesophageal pH.
-        time_s : array_like
-            Seconds of drift.
-
-        Returns
-        -------
-        ndarray
-            The potential, in mV.
-        """
+        """The potential at body temperature, with the reference electrode on the skin."""
         return self.in_buffer_mv(ph, self.body_temperature_c, time_s) + self.reference_offset_mv

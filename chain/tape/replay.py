@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from holterbench.chain.tape.spans import Spans
-from holterbench.chain.tape.transport import Transport, contact
+from holterbench.chain.tape.transport import Spans, Transport, contact
 from holterbench.signals.arrays import Floats
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled

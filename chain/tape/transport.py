@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holterbench.chain.tape.spans import Spans
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
+
+_RAMP_S = 0.02
 
 _WOW_HZ = 0.04, 0.5
 """Capstan and reels, as the notes to the MIT-BIH Arrhythmia Database list them for Holter tape."""
@@ -20,21 +21,43 @@ _DROPOUT_GAIN = 0.02  # assumed
 _INVERSE_TOLERANCE_S = 1e-8
 
 
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Intervals of time, such as dropouts and event marks, in order and not overlapping."""
+
+    start_s: Floats
+    end_s: Floats
+
+    def __repr__(self) -> str:
+        return f"<Spans: {len(self.start_s):,}, {np.sum(self.end_s - self.start_s):.3g} s in all>"
+
+    @classmethod
+    def merged(cls, start_s: ArrayLike, end_s: ArrayLike) -> "Spans":
+        """Sort intervals, and join those that touch."""
+        starts, ends = np.asarray(start_s, dtype=float), np.asarray(end_s, dtype=float)
+        order = np.argsort(starts)
+        starts, ends = starts[order], np.maximum.accumulate(ends[order])
+        opens = np.ones(len(starts), dtype=bool)
+        opens[1:] = starts[1:] > ends[:-1] + _RAMP_S
+        return cls(starts[opens], ends[np.roll(opens, -1)])
+
+    def envelope(self, time_s: Floats) -> Floats:
+        """1 inside an interval and 0 outside, with a 20 ms ramp centred on each edge."""
+        if not len(self.start_s):
+            return np.zeros(len(time_s))
+        half = _RAMP_S / 2
+        corners = [self.start_s - half, self.start_s + half, self.end_s - half, self.end_s + half]
+        levels = np.tile([0.0, 1.0, 1.0, 0.0], len(self.start_s))
+        return np.asarray(np.interp(time_s, np.column_stack(corners).ravel(), levels))
+
+
 @dataclass(frozen=True)
 class Transport:
     """The joint speed errors of recording and replay, the same on every track.
 
-    Parameters
-    ----------
-    speed_error : float
-        The fraction by which replay is faster than nominal.
-    wow, flutter : float
-        Peak fractions of speed, at 0.04-0.5 Hz and 2-10 Hz of recording time. Each is shared among
-        four tones.
-    seed : int
-        Picks the tones and the dropouts.
-    dropouts_per_hour : float
-        Mean number of dropouts in an hour of recording time.
+    Replay is faster than nominal by the fraction ``speed_error``. ``wow`` and ``flutter`` are peak
+    fractions of speed, at 0.04-0.5 Hz and 2-10 Hz of recording time, each shared among four tones.
+    ``seed`` picks the tones, and the dropouts in each hour of recording time.
     """
 
     speed_error: float = 0.0
@@ -45,18 +68,7 @@ class Transport:
 
     @classmethod
     def typical(cls, seed: int = 0) -> "Transport":
-        """A recorder and a deck in fair order. The values are assumed.
-
-        Parameters
-        ----------
-        seed : int
-            Picks the tones and the dropouts.
-
-        Returns
-        -------
-        Transport
-            0.8% fast, with 0.5% wow, 0.1% flutter and 2 dropouts an hour.
-        """
+        """A recorder and a deck in fair order. The values are assumed."""
         return cls(speed_error=0.008, wow=0.005, flutter=0.001, seed=seed, dropouts_per_hour=2.0)
 
     def __post_init__(self) -> None:
@@ -84,18 +96,7 @@ class Transport:
         ]
 
     def recorded_at_s(self, nominal_s: ArrayLike) -> Floats:
-        """Find the recording time that is under the head.
-
-        Parameters
-        ----------
-        nominal_s : array_like
-            Where a perfect replay would be, in seconds of recording time.
-
-        Returns
-        -------
-        ndarray
-            Where this one is, in seconds.
-        """
+        """The recording time under the head when a perfect replay would be at ``nominal_s``."""
         time_s = np.asarray(nominal_s, dtype=np.float64) * (1 + self.speed_error)
         drift_s = np.zeros(time_s.shape)
         for depth, omega, phase in self._tones:
@@ -104,18 +105,7 @@ class Transport:
         return time_s + drift_s
 
     def nominal_at_s(self, recorded_s: ArrayLike) -> Floats:
-        """Find when a point of the tape passes the head: the inverse of `recorded_at_s`.
-
-        Parameters
-        ----------
-        recorded_s : array_like
-            Recording time, in seconds.
-
-        Returns
-        -------
-        ndarray
-            Replay time multiplied by the nominal speed, in seconds.
-        """
+        """The inverse of `recorded_at_s`: replay time multiplied by the nominal speed."""
         wanted_s = np.asarray(recorded_s, dtype=np.float64)
         nominal_s = wanted_s / (1 + self.speed_error)
         for _ in range(10):  # fixed-point iteration, contracting by wow plus flutter
@@ -126,18 +116,7 @@ class Transport:
         return nominal_s
 
     def dropouts(self, duration_s: float) -> Spans:
-        """Draw the times at which the tape loses contact with the head.
-
-        Parameters
-        ----------
-        duration_s : float
-            The tape's length, in seconds of recording time.
-
-        Returns
-        -------
-        Spans
-            The dropouts, on recording time.
-        """
+        """Draw the times, on recording time, at which the tape loses contact with the head."""
         random = np.random.default_rng([self.seed, 4])
         count = random.poisson(self.dropouts_per_hour * duration_s / 3600)
         start_s = random.uniform(0, duration_s, count)

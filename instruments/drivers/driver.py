@@ -44,7 +44,7 @@ class Driver:
 
     @classmethod
     def drives(cls, identity: str) -> bool:
-        """Whether the instrument that gives this reply to ``*IDN?`` is of this family."""
+        """Whether this reply to ``*IDN?`` is from this family."""
         return re.match(cls.identifies, identity, re.IGNORECASE) is not None
 
     def ask_number(self, query: str) -> float:
@@ -52,7 +52,7 @@ class Driver:
         return self._retry(lambda: self._number(self.link.query(query), query))
 
     def ask_word(self, query: str, *expected: str) -> str:
-        """Read a word, in capitals and without quotes or a header: one of ``expected``, if given."""
+        """Read a word in capitals, without quotes or a header: one of ``expected``, if given."""
 
         def ask() -> str:
             word = self._word(query)

@@ -21,15 +21,7 @@ _QUICK_UPLOAD_POINTS = 1 << 18
 
 @dataclass(frozen=True)
 class OutputLevel:
-    """A waveform's level into a high impedance.
-
-    Parameters
-    ----------
-    amplitude_vpp : float
-        Its span, in volts peak to peak.
-    offset_v : float
-        The middle of its span, in volts.
-    """
+    """A waveform's span and the middle of that span, into a high impedance."""
 
     amplitude_vpp: float
     offset_v: float = 0.0
@@ -48,18 +40,10 @@ class OutputLevel:
 class Generator(Driver, ABC):
     """Channel 1 of a signal generator. Levels are those into a high impedance.
 
-    Each method returns once the instrument has confirmed the setting. After a fault, `prepare`
-    it again. A driver gives `configure`, `set_sine` and `set_output`; for arbitrary waveforms,
-    also ``max_points`` and `loop_table`.
-
-    Attributes
-    ----------
-    max_points : int
-        The most points that `set_arbitrary` and `play_samples` take: 0 if it plays only sines.
-    min_frequency_hz : float
-        The lowest rate at which it repeats a waveform.
-    frequency_step_hz : float
-        The resolution of its frequency.
+    Each method returns once the instrument has confirmed the setting, and gives the frequency or
+    rate that the instrument took. After a fault, `prepare` it again. A driver gives `configure`,
+    `set_sine` and `set_output`. For arbitrary waveforms it also gives `loop_table`, and
+    ``max_points``, which is 0 if it plays only sines.
     """
 
     max_points: int = 0
@@ -76,38 +60,13 @@ class Generator(Driver, ABC):
 
     @abstractmethod
     def set_sine(self, frequency_hz: float, amplitude_vpp: float) -> float:
-        """Select a sine without offset.
-
-        Parameters
-        ----------
-        frequency_hz : float
-            Its frequency.
-        amplitude_vpp : float
-            Its amplitude, in volts peak to peak.
-
-        Returns
-        -------
-        float
-            The frequency that the instrument took, in Hz.
-        """
+        """Select a sine without offset."""
 
     def set_arbitrary(self, shape: Floats, frequency_hz: float, amplitude_vpp: float) -> float:
-        """Repeat one period of a waveform.
+        """Repeat one period, whose -1 to 1 spans ``amplitude_vpp``.
 
-        Parameters
-        ----------
-        shape : array
-            The period, from -1 to 1. A short one is stretched to 8,192 points. Each point is held
-            until the next, so give 20 or more to a cycle of the highest tone where memory allows.
-        frequency_hz : float
-            Periods a second.
-        amplitude_vpp : float
-            The volts that -1 to 1 spans.
-
-        Returns
-        -------
-        float
-            The frequency that the instrument took, in Hz.
+        A short one is stretched to 8,192 points. Each point is held until the next, so give 20 or
+        more to a cycle of the highest tone where memory allows.
         """
         require_positive("the frequency", frequency_hz)
         require_positive("the amplitude", amplitude_vpp)
@@ -118,20 +77,7 @@ class Generator(Driver, ABC):
         return self._loop_volts(table * amplitude_vpp / 2, frequency_hz)
 
     def play_samples(self, volts: Floats, rate_hz: float) -> float:
-        """Loop samples. Where memory allows, straight lines join them in place of steps.
-
-        Parameters
-        ----------
-        volts : array
-            The samples, in volts.
-        rate_hz : float
-            Their sample rate.
-
-        Returns
-        -------
-        float
-            The rate that the instrument took, in Hz.
-        """
+        """Loop samples. Where memory allows, straight lines join them in place of steps."""
         require_positive("the sample rate", rate_hz)
         count = len(volts)
         self._require_room(count, f" ({self.max_points / rate_hz:.4g} s at {rate_hz:g} Hz)")
@@ -143,13 +89,7 @@ class Generator(Driver, ABC):
 
     @abstractmethod
     def set_output(self, on: bool) -> None:
-        """Switch the output.
-
-        Parameters
-        ----------
-        on : bool
-            True for on.
-        """
+        """Switch the output on or off."""
 
     @abstractmethod
     def configure(self) -> None:
@@ -160,21 +100,7 @@ class Generator(Driver, ABC):
     ) -> float:
         """Repeat a table: the driver's part of `set_arbitrary` and `play_samples`.
 
-        Parameters
-        ----------
-        table : array
-            One period, which reaches both -1 and 1.
-        frequency_hz : float
-            Periods a second.
-        level : OutputLevel
-            The volts that the table spans.
-        upload : bool
-            False if the instrument holds this table already.
-
-        Returns
-        -------
-        float
-            The frequency that the instrument took, in Hz.
+        The table reaches both -1 and 1. ``upload`` is False if the instrument holds it already.
         """
         raise NotImplementedError("a driver that sets max_points must give loop_table")
 

@@ -34,15 +34,7 @@ _FLAT_TOP_RATIO = 5.0
 
 @dataclass(frozen=True)
 class VoltageRange:
-    """The voltages that a scope's screen shows.
-
-    Parameters
-    ----------
-    centre_v : float
-        The middle of the screen, in volts.
-    span_v : float
-        Its height, in volts.
-    """
+    """The voltages that a scope's screen shows: its middle and its height."""
 
     centre_v: float
     span_v: float
@@ -50,17 +42,7 @@ class VoltageRange:
 
 @dataclass(frozen=True, eq=False)
 class ScopeTrace:
-    """One channel of a scope's record.
-
-    Parameters
-    ----------
-    volts : array
-        The samples, in volts.
-    step_v : float
-        One code of the converter, in volts.
-    clipped : bool
-        Whether the signal left the converter's range.
-    """
+    """One channel of a scope's record. ``step_v`` is one code of the converter."""
 
     volts: Floats
     step_v: float
@@ -71,24 +53,7 @@ class ScopeTrace:
 
     @classmethod
     def on_screen(cls, volts: Floats, step_v: float, screen: VoltageRange) -> "ScopeTrace":
-        """Judge clipping from the samples, as converters stop at codes that their guides omit.
-
-        A trace is clipped if it leaves the screen, or has a flat top near the screen's edge.
-
-        Parameters
-        ----------
-        volts : array
-            The samples, in volts.
-        step_v : float
-            One code of the converter, in volts.
-        screen : VoltageRange
-            The range on which they were taken.
-
-        Returns
-        -------
-        ScopeTrace
-            The samples, with that judgement.
-        """
+        """Judge the samples clipped if they leave the screen, or have a flat top near its edge."""
         height = (volts - screen.centre_v) / screen.span_v
         return cls(volts, step_v, _is_cut_off(height) or _is_cut_off(-height))
 
@@ -98,15 +63,7 @@ class ScopeTrace:
 
 @dataclass(frozen=True, eq=False)
 class ScopeRecord:
-    """Both channels of one stopped record.
-
-    Parameters
-    ----------
-    rate_hz : float
-        The sample rate.
-    input, output : ScopeTrace
-        Channel 1, on the generator, and channel 2, on the recorder's output.
-    """
+    """One stopped record: ``input`` is channel 1, on the generator, and ``output`` channel 2."""
 
     rate_hz: float
     input: ScopeTrace
@@ -114,7 +71,6 @@ class ScopeRecord:
 
     @property
     def duration_s(self) -> float:
-        """The record's length, in seconds."""
         return len(self.input.volts) / self.rate_hz
 
     def __repr__(self) -> str:
@@ -124,12 +80,8 @@ class ScopeRecord:
 class Scope(Driver, ABC):
     """Channels 1 and 2 of an oscilloscope, DC-coupled, on plain ×1 leads.
 
-    A driver gives ``max_points``, `prepare`, `range_for`, `set_range` and `acquire`.
-
-    Attributes
-    ----------
-    max_points : int
-        The most samples that a record holds of each channel, with two on.
+    A driver gives `prepare`, `range_for`, `set_range`, `acquire`, and ``max_points``: the most
+    samples that a record holds of each channel, with two on.
     """
 
     max_points: int
@@ -140,62 +92,19 @@ class Scope(Driver, ABC):
 
     @abstractmethod
     def range_for(self, wanted: VoltageRange) -> VoltageRange:
-        """Choose among the scope's ranges, without setting one.
-
-        Parameters
-        ----------
-        wanted : VoltageRange
-            The voltages to show.
-
-        Returns
-        -------
-        VoltageRange
-            The narrowest range that shows them, or else the widest that there is.
-        """
+        """The narrowest range that shows these voltages, or else the widest. It is not set."""
 
     @abstractmethod
     def set_range(self, channel: int, setting: VoltageRange) -> None:
-        """Set a channel's range.
-
-        Parameters
-        ----------
-        channel : int
-            1 or 2.
-        setting : VoltageRange
-            A result of `range_for`.
-        """
+        """Set channel 1 or 2 to a result of `range_for`."""
 
     def max_rate_hz(self, duration_s: float) -> float:
-        """Find the highest rate that `acquire` can be asked for.
-
-        Parameters
-        ----------
-        duration_s : float
-            The record's length, in seconds.
-
-        Returns
-        -------
-        float
-            The rate, in Hz.
-        """
+        """Find the highest rate that `acquire` can be asked for."""
         return self.max_points / duration_s
 
     @abstractmethod
     def acquire(self, duration_s: float, rate_hz: float) -> ScopeRecord:
-        """Take a record that starts after this call.
-
-        Parameters
-        ----------
-        duration_s : float
-            Its least length, in seconds.
-        rate_hz : float
-            Its least sample rate.
-
-        Returns
-        -------
-        ScopeRecord
-            Both channels.
-        """
+        """Take a record of at least this length and rate, which starts after this call."""
 
 
 def _is_cut_off(height: Floats) -> bool:

@@ -8,7 +8,7 @@ _HIGH_Z_OHM = 1e6
 
 
 class ScpiGenerator(Generator, ABC):
-    """A family gives the headers in which it differs."""
+    """A generator that follows SCPI. A family gives the headers in which it differs."""
 
     _output = ":OUTP1"
     _load = ":OUTP1:LOAD"

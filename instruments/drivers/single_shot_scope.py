@@ -65,7 +65,7 @@ class ChannelReading:
 
 
 class SingleShotScope(Scope):
-    """A family gives its limits, `prepare`, and the steps that are abstract here."""
+    """A scope that records single shots. A family gives its limits and the abstract steps."""
 
     vertical: Vertical
     horizontal: Horizontal

@@ -55,19 +55,9 @@ def design_programme(
 ) -> Programme:
     """Design a test programme: calibration pulses, the sync, then tones from 100 to 0.05 Hz.
 
-    Parameters
-    ----------
-    method : {"sine", "wagner", "multisine"}
-        One tone at a time, Wagner's two-tone signal, or many tones at once, which is the quickest.
-    amplitude_mv : float
-        Peak to peak at the recorder's input, in mV, pilot and sync code included.
-    settle_s : float
-        The shortest wait after each change of tone, in s. Slow tones wait longer.
-
-    Returns
-    -------
-    Programme
-        Write it with `write_stimulus`, or play it with `play_programme`.
+    ``method`` is "sine", "wagner" or "multisine", which is the quickest. ``amplitude_mv`` is peak
+    to peak at the recorder, pilot and sync code included. ``settle_s`` is the shortest wait after
+    each change of tone: slow tones wait longer.
     """
     if method not in METHODS:
         raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}")

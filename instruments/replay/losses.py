@@ -154,7 +154,7 @@ def losses_caution(losses: Sequence[SampleLoss]) -> Caution:
     if len(losses) > len(named):
         named.append(f"and {len(losses) - len(named)} more")
     return Caution(
-        "lost-samples",
+        "gaps",
         f"the capture has gaps ({', '.join(named)}). Other repeats of the programme stand in for"
         " them, and the uncertainties allow for that",
         span_s=(losses[0].time_s, losses[-1].time_s + max(losses[-1].duration_s, 0)),

@@ -29,6 +29,7 @@ from holterbench.instruments.stimuli.wagner import WagnerAnalysis
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import (
     Caution,
+    as_cautions,
     caution,
     gathered,
     inherit,
@@ -200,6 +201,7 @@ def _measure(
     # A tape's level is set by the deck, and a digitiser has a gain and a clock of its own.
     is_export = replay.digital and loop_through is None
     mv_per_unit = MILLIVOLTS_PER_UNIT.get(signal.unit) if is_export else None
+    inherited = as_cautions((*gathered_cautions, *signal.all_cautions()))
     own = (*replay.cautions, *level_cautions, *polarity_cautions, *noise_cautions(response))
     response = replace(
         response,
@@ -209,7 +211,8 @@ def _measure(
         sample_rate_hz=signal.rate_hz if replay.digital else None,
         measured_gain=mv_per_unit and float(f"{gain * mv_per_unit:.5g}"),
         clock_error_ppm=round(1e6 * (1 / replay.speed - 1), 1) + 0.0 if is_export else None,
-        cautions=(*gathered_cautions, *signal.all_cautions(), *own),
+        # The uncertainties allow for gaps, so those say nothing against the response.
+        cautions=(*(each for each in inherited if each.code != "gaps"), *own),
     )
     is_wagner = programme.method == "wagner"
     return ProgrammeMeasurement(
@@ -224,7 +227,7 @@ def _measure(
         distortion_pct=100 * replay.distortion,
         wagner=wagner_analysis(points, replay, response, gain) if is_wagner else None,
         losses=replay.losses,
-        cautions=(*response.cautions, *_capture_cautions(replay, signal.rate_hz)),
+        cautions=(*inherited, *own, *_capture_cautions(replay, signal.rate_hz)),
     )
 
 

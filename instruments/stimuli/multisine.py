@@ -38,18 +38,8 @@ _DETECTION_SDS = 4.0
 class Multisine:
     """A periodic sum of cosines that peaks at ±1.
 
-    Parameters
-    ----------
-    period_s : float
-        The period, in s.
-    bins : tuple of int
-        Each tone's cycles in one period, rising.
-    phases_rad : tuple of float
-        Each tone's phase at the start of the period, in radians.
-    tone_amplitude : float
-        The peak of a tone of weight 1, as a fraction of the sum's peak.
-    weights : tuple of float
-        Each tone's relative amplitude. Empty means all equal.
+    ``bins`` are each tone's cycles in a period, rising. A tone's peak is ``tone_amplitude`` times
+    its weight; no ``weights`` means all 1.
     """
 
     period_s: float
@@ -60,7 +50,6 @@ class Multisine:
 
     @property
     def frequencies_hz(self) -> Floats:
-        """Each tone's frequency, in Hz."""
         return np.asarray(np.round(np.array(self.bins) / self.period_s, 9))
 
     @property
@@ -78,18 +67,7 @@ class Multisine:
         return f"<Multisine: {len(self.bins)} tones, period {self.period_s:g} s>"
 
     def shape(self, points: int) -> Floats:
-        """Sample one period.
-
-        Parameters
-        ----------
-        points : int
-            The number of even steps.
-
-        Returns
-        -------
-        array
-            The waveform, within ±1.
-        """
+        """One period, in so many even steps."""
         if points <= 2 * self.bins[-1]:
             raise InputError(f"{points} points cannot hold a tone of {self.bins[-1]} cycles")
         return np.clip(_synthesise(self.bins, self.phasors, points), -1.0, 1.0)
@@ -99,12 +77,7 @@ class Multisine:
 class Distortion:
     """Non-linear distortion: the rms on the unexcited bins, less noise, over that of the tones.
 
-    Attributes
-    ----------
-    even, odd : float
-        On the even and on the odd bins, as fractions.
-    floor : float
-        The smallest fraction that can be told from noise.
+    ``even`` and ``odd`` are fractions, and ``floor`` is the smallest that can be told from noise.
     """
 
     even: float
@@ -121,18 +94,8 @@ class Distortion:
 class MultisineAnalysis:
     """What whole periods of a multisine show. Levels are in the samples' unit.
 
-    Attributes
-    ----------
-    tones : Tones
-        The phasors. Their uncertainty holds both noise and the odd distortion beside them.
-    noise_density : array
-        The noise beside each tone, per √Hz.
-    noise_rms : float
-        The noise at all frequencies up to the highest tone, without mains hum.
-    distortion : Distortion
-        What stands on the unexcited bins.
-    periods : int
-        How many periods were analysed.
+    The tones' uncertainty holds both noise and the odd distortion beside them. ``noise_density`` is
+    per √Hz beside each tone, and ``noise_rms`` reaches up to the highest, without mains hum.
     """
 
     tones: Tones

@@ -17,14 +17,9 @@ _FITTED_HARMONICS = (1, 2, 3, 5)
 
 @dataclass(frozen=True, eq=False)
 class Tones:
-    """Measured tones, as phasors with their uncertainty.
+    """Measured tones, as the phasors ``a`` of ``Re(a·exp(jωt))``, with t = 0 at the first sample.
 
-    Attributes
-    ----------
-    phasor : complex array
-        The ``a`` of ``Re(a·exp(jωt))``, with t = 0 at the first sample.
-    sd : array
-        The standard uncertainty of each one's real part, and of its imaginary part.
+    ``sd`` is the standard uncertainty of each one's real part, and of its imaginary part.
     """
 
     phasor: Complexes

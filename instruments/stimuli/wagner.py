@@ -34,21 +34,10 @@ _COLUMNS = (
 class WagnerAnalysis:
     """What Wagner's signal shows: one entry, or one row, for each fundamental.
 
-    Attributes
-    ----------
-    frequency_hz : array
-        The fundamentals, in Hz.
-    psi_deg, psi_sd_deg : array
-        ψ(f) = φ(3f) - 3φ(f) and its standard uncertainty, in degrees.
-    chained_phase_deg, chained_phase_sd_deg : array
-        The phase φ, chained down from the top tones through ψ, without any inversion, and its
-        standard uncertainty, in degrees.
-    hump_difference_pct : array
-        The output's first hump less its second, in % of peak to peak. NaN where the two have
-        merged.
-    input_mv, output_mv : array
-        One averaged period of each on the same time axis, in mV. The output is divided by the gain
-        at 10 Hz.
+    ``psi_deg`` is ψ(f) = φ(3f) - 3φ(f). ``chained_phase_deg`` is φ without any inversion, found
+    from ψ and the top tones. ``hump_difference_pct`` is the output's first hump less its second, in
+    % of peak to peak, and NaN where they have merged. ``input_mv`` and ``output_mv`` are one
+    averaged period on the same time axis; the output is divided by the gain at 10 Hz.
     """
 
     frequency_hz: Floats
@@ -69,35 +58,13 @@ class WagnerAnalysis:
         return f"<WagnerAnalysis: {len(hz)} fundamentals, {hz[0]:.3g}-{hz[-1]:.3g} Hz>"
 
     def plot(self, ax: "Axes | None" = None) -> "list[Axes]":
-        """Draw ψ and the chained phase against frequency.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        list of Axes
-            The one drawn on.
-        """
+        """Draw ψ and the chained phase against frequency."""
         from holterbench.instruments.stimuli.plot import plot_wagner_phase
 
         return plot_wagner_phase(ax, self)
 
     def columns(self, frequency_hz: Floats) -> dict[str, Floats]:
-        """The results as extra columns of a response table.
-
-        Parameters
-        ----------
-        frequency_hz : array
-            The table's frequencies, in Hz.
-
-        Returns
-        -------
-        dict of str to array
-            Each column by its name, with NaN in the rows that were not fundamentals.
-        """
+        """Extra columns for a response table, with NaN in the rows that were not fundamentals."""
         same = np.isclose(frequency_hz[:, None], self.frequency_hz)
         return {
             name: np.where(same.any(axis=1), getattr(self, name)[same.argmax(axis=1)], np.nan)

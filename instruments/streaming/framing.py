@@ -28,7 +28,7 @@ _MAX_SAMPLES = 255
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """``mv`` has a row for each channel; ``clipped`` of its values lie at the converter's ends."""
+    """A frame's samples, a row a channel. ``clipped`` of them lie at the converter's ends."""
 
     first_sample: int
     mv: Floats
@@ -42,23 +42,9 @@ def encode_frames(
     first_sample: int = 0,
     frame_samples: int = 30,
 ) -> bytes:
-    """Encode samples as a sender would.
+    """Encode a row of samples for each channel as a sender would, 1 to 255 samples to a frame.
 
-    Parameters
-    ----------
-    leads_mv : array
-        A row of samples for each channel, in mV. A frame that would hold a NaN is left out.
-    stream : StreamFormat
-        The sender's format.
-    first_sample : int
-        The sample counter's value in the first frame.
-    frame_samples : int
-        Samples of each channel in a frame, from 1 to 255.
-
-    Returns
-    -------
-    bytes
-        The frames, one after another.
+    A frame that would hold a NaN is left out. ``first_sample`` starts the sample counter.
     """
     mv = np.atleast_2d(np.asarray(leads_mv, dtype=np.float64))
     if mv.ndim != 2 or len(mv) != stream.channels:

@@ -25,20 +25,10 @@ _LONGEST_UNSEEN_GAP_S = 600.0  # a counter further ahead of the clock than this 
 
 
 class LinkSource(LiveSource):
-    """A live sender on a serial port or a network link.
+    """A live sender on a serial device, or at a pyserial URL such as ``socket://localhost:7000``.
 
-    Parameters
-    ----------
-    address : str
-        A serial device, or a pyserial URL such as ``socket://localhost:7000``.
-    stream : StreamFormat
-        What it sends.
-    baud : int
-        A serial port's speed, in bit/s.
-    timeout_s : float
-        The link is lost when it breaks, or brings no frame for this long, in s.
-    reconnect_s : float
-        For how long a lost link is opened again before the loss counts as a fault, in s.
+    The link is lost when it breaks, or brings no frame for ``timeout_s``. It is then opened again
+    for ``reconnect_s``, before the loss counts as a fault.
     """
 
     def __init__(

@@ -11,18 +11,9 @@ MAX_CHANNELS = 12
 
 @dataclass(frozen=True)
 class StreamFormat:
-    """What a sender sends. Codes are unsigned, and the middle one stands for 0 mV.
+    """What a sender sends: 1 to 12 channels of 8 to 16 bits, at 100 to 2000 Hz.
 
-    Parameters
-    ----------
-    rate_hz : float
-        The sample rate, from 100 to 2000 Hz.
-    channels : int
-        From 1 to 12.
-    bits : int
-        Bits in a sample, from 8 to 16.
-    mv_per_code : float
-        The converter's step, in mV.
+    Codes are unsigned, and the middle one stands for 0 mV.
     """
 
     rate_hz: float = 600.0
@@ -41,12 +32,10 @@ class StreamFormat:
 
     @property
     def zero_code(self) -> int:
-        """The code of 0 mV."""
         return 1 << (self.bits - 1)
 
     @property
     def top_code(self) -> int:
-        """The highest code."""
         return (1 << self.bits) - 1
 
 

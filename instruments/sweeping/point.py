@@ -1,5 +1,6 @@
 """One measured step of a sweep, and the distortion that it shows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +16,7 @@ from holterbench.instruments.stimuli.multisine import (
 from holterbench.instruments.stimuli.tones import Tones, fit_harmonics
 from holterbench.signals.cautions import Caution
 
-_SIGNIFICANCE_SDS = 4.0
+_SIGNIFICANCE_SDS, _HARMONIC_CHANCE_SDS = 4.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,13 @@ class SweepPoint:
         return f"<SweepPoint: {self.frequency_hz:.4g} Hz, {len(self.ratio.phasor)} tone(s)>"
 
     @cached_property
-    def distortion(self) -> Distortion:
+    def distortion(self) -> "PointDistortion":
         """What the output holds at harmonics that were not played, mains and aliases aside."""
+        found = PointDistortion(**vars(self._distortion()))
+        found._trace, found._recorded_hz = self.trace, self.recorded_hz
+        return found
+
+    def _distortion(self) -> Distortion:
         volts, rate_hz = self.trace.output.volts, self.trace.rate_hz
         if self.multisine:
             return analyse_periods(volts, rate_hz, self.multisine, 1 / self.recorded_hz).distortion
@@ -53,3 +59,19 @@ class SweepPoint:
         shares = np.abs(tones.phasor[1:]) / fundamental
         even, odd = (float(np.linalg.norm(shares[orders % 2 == rest])) for rest in (0, 1))
         return Distortion(even, odd, float(_SIGNIFICANCE_SDS * tones.sd.max() / fundamental))
+
+
+class PointDistortion(Distortion):
+    """A point's distortion. It can be called too, as it was a method in the first release."""
+
+    __slots__ = ("_recorded_hz", "_trace")
+    _recorded_hz: float
+    _trace: ScopeRecord
+
+    def __call__(self, orders: Sequence[int]) -> float:
+        """The least that the largest of these harmonics can be, over the output's fundamental."""
+        trace = self._trace
+        tones = fit_harmonics(trace.output.volts, trace.rate_hz, self._recorded_hz, (1, *orders))
+        sizes = np.abs(tones.phasor)
+        largest = np.max(sizes[1:] - _HARMONIC_CHANCE_SDS * tones.sd[1:], initial=0.0)
+        return float(largest / (sizes[0] + tones.sd[0]))

@@ -14,14 +14,13 @@ from typing import Self
 from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.stages.imperfections import Noise
 from holterbench.instruments import defaults
-from holterbench.instruments.virtual.clock import Clock
 from holterbench.instruments.virtual.dialects import GENERATOR_DIALECTS, SCOPE_DIALECTS
 from holterbench.instruments.virtual.keysight_wavegen import IDENTITY as WAVEGEN_IDENTITY
 from holterbench.instruments.virtual.quirks import checked_quirks
 from holterbench.instruments.virtual.recorder import LiveRecorder
 from holterbench.instruments.virtual.server import serve
 from holterbench.instruments.virtual.tape import TapeWiring
-from holterbench.instruments.virtual.wiring import Levels, Wiring
+from holterbench.instruments.virtual.wiring import Clock, Levels, Wiring
 from holterbench.signals.arguments import also_named
 from holterbench.signals.errors import InputError, require_positive
 

@@ -86,7 +86,7 @@ Change = Callable[[OutputState, Command], OutputState]
 
 
 class VirtualGenerator(Instrument):
-    """A dialect gives the state after a reset and its limits, and adds commands with `setting`."""
+    """A generator. A dialect gives its limits and reset state, and commands with `setting`."""
 
     default: ClassVar[OutputState]
     top_frequency_hz: ClassVar[float]

@@ -14,6 +14,8 @@ _POINTS = range(1, 65_537)
 
 
 class Virtual33220A(VirtualScpiGenerator):
+    """A Keysight 33220A."""
+
     default = OutputState(amplitude_vpp=0.2, load_ohm=50.0, symmetry_pct=100.0)
     top_frequency_hz = 20e6
     least_vpp = 0.02

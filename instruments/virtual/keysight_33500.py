@@ -20,6 +20,8 @@ _NO_SUCH_NAME = '+785,"Specified arb waveform does not exist"'
 
 
 class Virtual33500(VirtualScpiGenerator):
+    """A Keysight 33500."""
+
     default = OutputState(amplitude_vpp=0.2, load_ohm=50.0, symmetry_pct=100.0, rate_hz=40e3)
     top_frequency_hz = 30e6
     functions: ClassVar = {

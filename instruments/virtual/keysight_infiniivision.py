@@ -33,6 +33,8 @@ _AUTOSCALE_POINTS = 4096
 
 
 class VirtualInfiniiVision(VirtualScope):
+    """A Keysight DSOX1102G."""
+
     hardware = Hardware(
         "KEYSIGHT TECHNOLOGIES,DSO-X 1102G,VIRTUAL,01.20.2019061038",
         channels=2,

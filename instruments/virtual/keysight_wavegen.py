@@ -18,6 +18,8 @@ _LOWEST_HZ = 0.1
 
 
 class VirtualWaveGen(VirtualScpiGenerator):
+    """The generator in a Keysight InfiniiVision."""
+
     default = OutputState(amplitude_vpp=0.5)
     top_frequency_hz = 20e6
     least_vpp = 0.02

@@ -56,7 +56,7 @@ def in_turn(waves: list[Periodic], time_s: Floats) -> list[tuple[int, slice]]:
 
 
 class LiveRecorder:
-    """``chain`` in mV, referred to its input. ``noise`` stands in for the chain's own, if given."""
+    """A recorder's live output, in mV at its input. ``noise``, if given, replaces its own."""
 
     def __init__(self, chain: Chain, noise: Noise | None, seed: int) -> None:
         self._chain = chain

@@ -19,6 +19,8 @@ _DEFAULT_RATE_HZ = 20e6
 
 
 class VirtualDG1000Z(VirtualScpiGenerator):
+    """A Rigol DG1062Z."""
+
     default = OutputState(amplitude_vpp=5.0)
     top_frequency_hz = 60e6
     functions: ClassVar = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "USER": "ARB"}

@@ -13,6 +13,8 @@ _ROLLS_FROM_S_PER_DIV = 0.05
 
 
 class VirtualDHO800(VirtualDS1000Z):
+    """A Rigol DHO800."""
+
     hardware = Hardware(
         "RIGOL TECHNOLOGIES,DHO814,VIRTUAL,00.01.05",
         channels=4,

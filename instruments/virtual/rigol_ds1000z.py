@@ -31,6 +31,8 @@ _MEASURES: dict[str, Callable[[Floats], Any]] = {
 
 
 class VirtualDS1000Z(VirtualScope):
+    """A Rigol DS1054Z."""
+
     hardware = Hardware(
         "RIGOL TECHNOLOGIES,DS1054Z,VIRTUAL,00.04.04.SP4",
         channels=4,

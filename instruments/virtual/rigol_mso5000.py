@@ -8,6 +8,8 @@ _DEPTHS = {1_000: "1K", 10_000: "10K", 100_000: "100K", 1_000_000: "1M", 10_000_
 
 
 class VirtualMSO5000(VirtualDS1000Z):
+    """A Rigol MSO5000."""
+
     hardware = Hardware(
         "RIGOL TECHNOLOGIES,MSO5074,VIRTUAL,00.01.03.00.03",
         channels=4,

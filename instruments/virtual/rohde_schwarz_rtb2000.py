@@ -15,6 +15,8 @@ _ROLLS_FROM_S_PER_DIV = 0.5
 
 
 class VirtualRTB2000(VirtualScope):
+    """A Rohde & Schwarz RTB2000."""
+
     hardware = Hardware(
         "Rohde&Schwarz,RTB2004,VIRTUAL,03.000",
         channels=4,

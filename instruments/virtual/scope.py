@@ -18,7 +18,7 @@ _AC_CORNER_HZ = 7.0
 
 @dataclass(frozen=True)
 class Hardware:
-    """``offsets_v`` pairs each band's coarsest scale with its largest offset."""
+    """A model's limits. ``offsets_v`` pairs each band's coarsest scale with its largest offset."""
 
     identity: str
     channels: int
@@ -34,7 +34,7 @@ class Hardware:
 
 @dataclass
 class InputState:
-    """Volts are at the socket; the probe setting multiplies what is shown."""
+    """A channel's settings. Volts are at the socket; ``probe`` multiplies what is shown."""
 
     shown: bool = False
     probe: float = 10.0
@@ -70,7 +70,7 @@ class StoredChannel:
 
 
 class VirtualScope(Instrument):
-    """A dialect gives its ``hardware``, its ``defaults`` and `_depth`, and adds its commands."""
+    """A scope. A dialect gives its ``hardware``, ``defaults`` and `_depth`, and its commands."""
 
     hardware: ClassVar[Hardware]
     defaults: ClassVar[dict[str, Any]]

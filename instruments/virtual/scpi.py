@@ -115,7 +115,7 @@ def _header_pattern(header: str) -> re.Pattern[str]:
 
 
 class Instrument:
-    """A dialect subclasses this and adds its commands with `on`."""
+    """A SCPI instrument. A dialect subclasses this and adds its commands with `on`."""
 
     no_error = '0,"No error"'
 

@@ -17,7 +17,7 @@ _VPP_PER_VRMS = {"SIN": math.sqrt(8), "RAMP": math.sqrt(12), "TRI": math.sqrt(12
 
 
 class VirtualScpiGenerator(VirtualGenerator):
-    """``functions`` maps a dialect's words, as in its manual, to those of `OutputState`."""
+    """A SCPI generator. ``functions`` maps its manual's words to those of `OutputState`."""
 
     source: ClassVar[str] = SOURCE
     output: ClassVar[str] = ":OUTPut<n>"

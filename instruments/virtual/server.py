@@ -29,6 +29,8 @@ def serve(
     connections: set[socket.socket] = set()
 
     class Session(socketserver.BaseRequestHandler):
+        """One connection, whose first byte tells VXI-11 from raw SCPI."""
+
         def handle(self) -> None:
             connections.add(self.request)
             with suppress(OSError):
@@ -41,6 +43,8 @@ def serve(
             connections.discard(self.request)
 
     class Server(socketserver.ThreadingTCPServer):
+        """A server whose sessions end with the program."""
+
         daemon_threads = True
         allow_reuse_address = not hasattr(socket, "SO_EXCLUSIVEADDRUSE")  # Windows would share it
 

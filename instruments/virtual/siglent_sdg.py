@@ -29,6 +29,8 @@ _Pairs = list[tuple[str, Command]]
 
 
 class VirtualSDG(VirtualGenerator):
+    """A Siglent SDG."""
+
     default = OutputState(amplitude_vpp=4.0)
     top_frequency_hz = 40e6
     no_error = "+0, No error"

@@ -18,6 +18,8 @@ _NEW_RECORD, _ARMED = 1, 8192
 
 
 class VirtualSiglentScope(VirtualScope):
+    """What Siglent's scopes share."""
+
     def _text(self, value: object) -> str:
         if isinstance(value, bool):
             return "ON" if value else "OFF"
@@ -25,6 +27,8 @@ class VirtualSiglentScope(VirtualScope):
 
 
 class VirtualSDS1000XE(VirtualSiglentScope):
+    """A Siglent SDS1000X-E."""
+
     hardware = Hardware(
         "Siglent Technologies,SDS1104X-E,VIRTUAL,8.2.6.1.37R9",
         channels=4,

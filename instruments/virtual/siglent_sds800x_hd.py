@@ -16,6 +16,8 @@ _DESCRIPTOR_BYTES = 346
 
 
 class VirtualSDS800XHD(VirtualSiglentScope):
+    """A Siglent SDS800X HD."""
+
     hardware = Hardware(
         "Siglent Technologies,SDS824X HD,VIRTUAL,3.8.12.1.1.3.8",
         channels=4,

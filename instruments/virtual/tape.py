@@ -9,9 +9,8 @@ import time
 import numpy as np
 
 from holterbench.chain.tape.transport import Transport
-from holterbench.instruments.virtual.clock import Clock
 from holterbench.instruments.virtual.recorder import LiveRecorder
-from holterbench.instruments.virtual.wiring import Levels, Wiring
+from holterbench.instruments.virtual.wiring import Clock, Levels, Wiring
 from holterbench.signals.arrays import Floats
 
 _PRESSING_PLAY_S = 2.3
@@ -22,6 +21,8 @@ _HOST_WAIT_S = 1.5
 
 
 class TapeWiring(Wiring):
+    """Wiring in which channel 2 sees a replay of what was last played."""
+
     def __init__(
         self, recorder: LiveRecorder, levels: Levels, clock: Clock, seed: int, speed: float
     ) -> None:

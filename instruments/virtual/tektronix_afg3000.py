@@ -17,6 +17,8 @@ _COMMAND_ERROR, _EXECUTION_ERROR = 32, 16
 
 
 class VirtualAFG3000(VirtualScpiGenerator):
+    """A Tektronix AFG3000."""
+
     default = OutputState(amplitude_vpp=2.0, frequency_hz=1e6, load_ohm=50.0)
     top_frequency_hz = 150e6
     least_vpp = 0.04

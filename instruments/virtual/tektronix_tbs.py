@@ -29,6 +29,8 @@ _POWER_ON, _COMMAND_ERROR, _EXECUTION_ERROR = 128, 32, 16
 
 
 class VirtualTBS(VirtualScope):
+    """A Tektronix TBS."""
+
     hardware = Hardware(
         "TEKTRONIX,TBS2104B,VIRTUAL,CF:91.1CT FV:v1.16",
         channels=4,

@@ -61,6 +61,8 @@ def _answer(call: bytes, device: "_Device") -> bytes:
 
 
 class _Device:
+    """An instrument as one VXI-11 connection sees it."""
+
     def __init__(self, exchange: Callable[[bytes], bytes]) -> None:
         self._exchange = exchange
         self._received, self._reply = b"", b""

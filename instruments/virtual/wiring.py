@@ -4,13 +4,16 @@ generator ─┬─ scope channel 1
            └─ attenuator ─ recorder ─ scope channel 2
 """
 
+import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.instruments.virtual.clock import Clock
 from holterbench.instruments.virtual.recorder import LiveRecorder, Periodic, in_turn
 from holterbench.signals.arrays import Floats
+from holterbench.signals.errors import InputError
 
 SINE = np.sin(2 * np.pi * np.arange(4096) / 4096)
 
@@ -30,8 +33,35 @@ class Levels:
     output_offset_v: float
 
 
+class Clock:
+    """Bench time, which passes while the scope records or a tape runs.
+
+    Nothing that the host does moves it, so results do not depend on the host's load. A wait passes
+    ``speed`` times faster than real time: at once, by default.
+    """
+
+    def __init__(self, speed: float = math.inf) -> None:
+        if not speed > 0:
+            raise InputError(f"the clock's speed must be above 0, not {speed:g}")
+        self.now_s = 0.0
+        self._speed = speed
+
+    def wait(self, duration_s: float) -> Callable[[], bool]:
+        """Start a wait. The result says whether it is over, and if so moves the clock past it."""
+        end_s = self.now_s + duration_s
+        due = time.monotonic() + duration_s / self._speed
+
+        def is_over() -> bool:
+            if time.monotonic() < due:
+                return False
+            self.now_s = max(self.now_s, end_s)
+            return True
+
+        return is_over
+
+
 class Wiring:
-    """A generator's dialect calls `drive`, and a scope's calls `digitise`."""
+    """The circuit between the instruments: a generator calls `drive`, and a scope `digitise`."""
 
     quirks: frozenset[str] = frozenset()
     """Those that the instruments on it are to show."""

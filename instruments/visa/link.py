@@ -1,6 +1,7 @@
 """One instrument's link: text commands, exactly framed blocks, and faults that name their cause."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,10 +15,13 @@ from pyvisa.constants import StatusCode
 from pyvisa.resources import SerialInstrument, TCPIPSocket
 
 from holterbench.instruments import defaults
-from holterbench.instruments.visa.blocks import BlockError, read_block
 from holterbench.instruments.visa.session import LinkError, open_session
 from holterbench.instruments.visa.transcript import BAD_REPLY, FAULT, RECEIVED, SENT, Transcript
 from holterbench.signals.errors import InputError, InstrumentError
+
+_HEADER = re.compile(rb"[^#]{0,32}#([1-9])")
+"""Some firmware puts a few words before a block."""
+_START_OF_HEADER = re.compile(rb"[^#\n]{0,32}#?")
 
 ERROR_QUERY = ":SYST:ERR?"
 
@@ -202,8 +206,8 @@ class VisaLink:
         with self._transit(command):
             self._session.read_termination, self._after_block = None, True
             try:
-                return read_block(self._receive, words, trailer)
-            except BlockError as error:
+                return _block(self._receive, words, trailer)
+            except _BlockError as error:
                 cause = f"the reply to {command} {error}"
             finally:
                 self._session.read_termination = "\n"
@@ -242,3 +246,36 @@ def raise_errors(link: VisaLink, next_error: Callable[[], str | None]) -> None:
     """Raise all that an error queue holds. ``next_error`` gives None once it is empty."""
     if errors := dict.fromkeys(islice(iter(next_error, None), _ERROR_QUEUE_LENGTH)):
         raise link.fault("the instrument reports " + "; ".join(errors))
+
+
+class _BlockError(Exception):
+    """A reply that is not a whole block. Its text says what is wrong with it."""
+
+
+def _block(receive: Callable[[int], bytes], words: int | None, trailer: bytes) -> bytes:
+    """Find an IEEE 488.2 definite-length block in a reply, reading no more than it needs.
+
+    ``receive(n)`` gives some more bytes, and no more than n unless they are of this reply.
+    """
+    reply = bytearray()
+
+    def fill(length: int) -> None:
+        while len(reply) < length:
+            reply.extend(receive(length - len(reply)))
+
+    fill(1)
+    if reply[:1] == b"\n":  # some end a block with two line feeds, so one may be left over
+        del reply[0]
+    while _START_OF_HEADER.fullmatch(reply):
+        fill(len(reply) + 1)
+    if not (header := _HEADER.match(bytes(reply[:64]))):
+        raise _BlockError("is not a data block")
+    start = header.end() + int(header[1])
+    fill(start)
+    if not (digits := reply[header.end() : start]).isdigit():
+        raise _BlockError("is not a data block")
+    stop = start + int(digits) * (2 if int(digits) == words else 1)
+    fill(stop + len(trailer))
+    if reply[stop:].removeprefix(trailer).strip(b"\r\n"):
+        raise _BlockError("is longer than its header says")
+    return bytes(reply[start:stop])

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from holterbench.chain import Chain, HighPass, Invert, LowPass, Provenance, load_model, save_model
 from holterbench.chain.chain import with_verdict
-from holterbench.chain.model_text import model_text
-from holterbench.chain.stages.kinds import STAGE_KINDS
+from holterbench.chain.model_text import STAGE_KINDS, model_text
 from holterbench.signals import Caution, InputError
 from tests.support.cautions import cautioned, codes
 
@@ -46,7 +45,7 @@ def test_a_poor_fit_of_version_1_is_known_from_its_description(tmp_path):
 
 
 def test_format_version_3_opens_whole():
-    with cautioned("lost-samples", "uncoded", "poor-fit", "gain-error"):
+    with cautioned("gaps", "uncoded", "poor-fit", "gain-error"):
         chain = load_model(SAMPLE_3)
     assert (chain.cautions[0].span_s, chain.cautions[2].lead) == ((12, 12.08), "V5")
     leads = chain.leads.values()

@@ -87,7 +87,7 @@ def test_a_gap_of_the_wrong_length_is_put_right():
 
 
 def test_zeros_among_raw_converter_codes_are_not_clipping():
-    with cautioned("lost-samples"):
+    with cautioned("gaps"):
         assert_accurate(measured(with_losses(512 + 300 * capture(), [30_000], 20, "zeros")))
 
 
@@ -157,12 +157,15 @@ def test_a_calibrated_export_gives_its_gain_and_any_gives_its_clock(unit, scale,
 def test_a_captures_cautions_reach_the_responses_of_their_leads():
     first, second = export(I=capture(), II=with_losses(capture(), [30_000], 20, "missing")).signals
     first = replace(first, correction=AppliedCorrection("patch", "inverse"))
-    leads = Recording([first, second], cautions=[Caution("clipped", "it clipped", "II")])
-    with cautioned("corrected-input", "lost-samples"):
+    leads = Recording(
+        [first, second],
+        cautions=[Caution("clipped", "it clipped", "II"), Caution("gaps", "a gap", "II")],
+    )
+    with cautioned("corrected-input", "gaps"):
         one, two = measure_leads(leads, programme("multisine"))
     assert codes(one) == codes(one.response) == ["corrected-input"]
     assert codes(two.response) == ["clipped", "corrected-input"]
-    assert (two.cautions[-1].code, two.cautions[-1].lead) == ("lost-samples", "II")
+    assert (two.cautions[-1].code, two.cautions[-1].lead) == ("gaps", "II")
 
 
 def test_a_gain_that_changes_during_the_programme_is_named():

@@ -130,7 +130,7 @@ def test_clipping_that_hides_the_codes_is_still_named():
 
 
 def test_a_tape_is_measured_across_a_cut_and_is_not_called_digital():
-    with cautioned("lost-samples"):
+    with cautioned("gaps"):
         result = measured(np.delete(capture(), np.s_[16_000:16_333]), rate_hz=400)
     assert (result.digital, result.clock_error_ppm) == (False, None)
     assert (result.response.measured_gain, result.response.clock_error_ppm) == (None, None)

@@ -12,22 +12,23 @@ def replying(reply):
     """A link to a socket of our own, which has already sent ``reply``."""
     with socket.create_server(("127.0.0.1", 0)) as server:
         resource = f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET"
-        with Connection(timeout_s=1, connect_timeout_s=1).open(resource) as link:
-            with server.accept()[0] as peer:
-                peer.sendall(reply)
-                yield link
+        with Connection(timeout_s=1).open(resource) as link, server.accept()[0] as peer:
+            peer.sendall(reply)
+            yield link
 
 
 def test_a_link_drains_the_error_queue_and_finds_a_stray_reply():
-    with VirtualBench(model="diagnostic") as bench:
-        with Connection().open(bench.generator_resource) as link:
-            link.write(":NO:SUCH 1")
-            with pytest.raises(InstrumentError, match="the instrument reports -113"):
-                link.check_errors()
+    with (
+        VirtualBench(model="diagnostic") as bench,
+        Connection().open(bench.generator_resource) as link,
+    ):
+        link.write(":NO:SUCH 1")
+        with pytest.raises(InstrumentError, match="the instrument reports -113"):
             link.check_errors()
-            link.write("*IDN?")
-            assert "DG1" in link.stray_reply()
-            assert link.stray_reply() is None
+        link.check_errors()
+        link.write("*IDN?")
+        assert "DG1" in link.stray_reply()
+        assert link.stray_reply() is None
 
 
 def test_a_link_reads_numbers_and_confirms_settings():
