@@ -18,6 +18,7 @@ from holterbench.instruments.virtual.dialects import GENERATOR_DIALECTS, SCOPE_D
 from holterbench.instruments.virtual.keysight_wavegen import IDENTITY as WAVEGEN_IDENTITY
 from holterbench.instruments.virtual.quirks import checked_quirks
 from holterbench.instruments.virtual.recorder import LiveRecorder
+from holterbench.instruments.virtual.scpi import Instrument
 from holterbench.instruments.virtual.server import serve
 from holterbench.instruments.virtual.tape import TapeWiring
 from holterbench.instruments.virtual.wiring import Clock, Levels, Wiring
@@ -46,6 +47,8 @@ class VirtualBench:
     and with wow.
     """
 
+    generator: Instrument
+    scope: Instrument
     generator_resource: str
     scope_resource: str
     generator_vxi11_resource: str

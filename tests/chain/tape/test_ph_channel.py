@@ -13,7 +13,6 @@ from holterbench.compensation.tape.ph_calibration import ph_from_replay
 from holterbench.compensation.tape.pwm_slicer import demodulate_waveform
 from holterbench.signals import HolterbenchWarning, InputError, Signal
 from holterbench.signals.dsp.resampling import resampled
-from tests.support.cautions import cautioned
 
 RATE_HZ = 400
 STEADY = PhElectrode(drift_mv_per_hour=0)
@@ -130,5 +129,5 @@ def test_a_missing_carrier_is_named(samples, pulse_train):
 
 
 def test_a_ph_beyond_the_modulator_is_reported():
-    with cautioned("ph-beyond-modulator"):
-        track([7, 7, 12, 7], 1).warn_of_limiting()
+    (found,) = track([7, 7, 12, 7], 1).limiting()
+    assert found.code == "ph-beyond-modulator" and "pH 12 at 2 s" in found
