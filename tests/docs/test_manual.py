@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ from holterbench.cli.help_pages import summary
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NUMBER = r"[-+]?\d+\.?\d*"
+NUMBER = r"[-+]?\d+(?:\.\d+)?"
 AN_ADDRESS = re.compile(r"::|://|/dev/|\bRES\b|--scheduler")
 
 
@@ -31,14 +32,52 @@ def commands(text):
     ]
 
 
-def is_among(line, printed):
-    """Word for word, and number for number to within the last digits."""
+def is_same_number(shown, printed):
+    """A count is exact. Another machine's rounding may move a measurement's last digit by one."""
+    if shown.isdigit() and printed.isdigit():
+        return shown == printed
+    numbers = Decimal(shown), Decimal(printed)
+    last_digit = Decimal(10) ** min(number.as_tuple().exponent for number in numbers)
+    return abs(numbers[0] - numbers[1]) <= last_digit
 
-    def parts(text):
-        return re.sub(NUMBER, "#", text).split(), [float(n) for n in re.findall(NUMBER, text)]
 
-    words, numbers = parts(line)
-    return (words, pytest.approx(numbers, rel=0.05, abs=1)) in map(parts, printed)
+def is_same_line(shown, printed):
+    words, numbers = zip(
+        *(
+            (re.sub(NUMBER, "#", line).split(), re.findall(NUMBER, line))
+            for line in (shown, printed)
+        ),
+        strict=True,
+    )
+    return words[0] == words[1] and all(map(is_same_number, *numbers))
+
+
+def shows(block, printed):
+    """A block holds all the printed lines in order, but where a line "..." stands for some."""
+    if not block:
+        return not printed
+    if block[0] == "...":
+        return any(shows(block[1:], printed[skip:]) for skip in range(1, len(printed) + 1))
+    return bool(printed) and is_same_line(block[0], printed[0]) and shows(block[1:], printed[1:])
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [
+        ("corner_hz 0.1501 ± 0.00051 | rest -3 uV, 0 episodes", True),
+        ("corner_hz 0.1502 ± 0.0005 | rest -4 uV, 0 episodes", True),
+        ("... | rest -3 uV, 0 episodes", True),
+        ("corner_hz 1.1 ± 0.9 | ...", False),
+        ("corner_hz 0.1503 ± 0.00051 | ...", False),
+        ("corner_hz 0.2 ± 0.00051 | ...", False),
+        ("... | rest -5 uV, 0 episodes", False),
+        ("... | rest -3 uV, 1 episodes", False),
+        ("corner_hz 0.1501 ± 0.00051", False),
+    ],
+)
+def test_a_page_must_show_what_is_printed(shown, is_right):
+    printed = ["corner_hz 0.1501 ± 0.00051", "rest -3 uV, 0 episodes"]
+    assert shows(shown.split(" | "), printed) == is_right
 
 
 def named(pages):
@@ -52,18 +91,20 @@ def test_the_examples_run(cli, page, among_example_files):
     for language, text in blocks(page, "sh", "python", "text"):
         if language == "text":
             if page.name == "tutorial.md":
-                assert [line for line in text.splitlines() if not is_among(line, printed)] == []
+                assert shows(text.splitlines(), printed), "\n".join(["It prints:", *printed])
             continue
         assert not AN_ADDRESS.search(text), "an example that needs an address is a console block"
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
             continue
         assert commands(text), "an sh block holds holterbench commands"
+        printed = []
         for line, arguments in commands(text):
             redirected = ">" in arguments
             outcome = cli(*arguments[: -2 if redirected else None])
             assert outcome.status == int("exits 1" in line), f"{line}\n{outcome.err}"
             printed += outcome.out.splitlines()
+            printed += [line for line in outcome.err.splitlines() if line.startswith("Caution: ")]
 
 
 @named([page for page in PAGES if any(commands(text) for _, text in blocks(page, "console"))])
