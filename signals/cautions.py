@@ -206,11 +206,3 @@ def _users_frame() -> int:
     ):
         level, frame = level + 1, frame.f_back
     return level
-
-
-def warn(message: str) -> None:
-    """For callers that have no code yet."""
-    pass_on([message])
-
-
-collected_warnings = gathered

@@ -169,5 +169,10 @@ def test_nothing_known_is_lost(
         done = lead.correction and (lead.correction.model, lead.correction.method)
         assert done == (correction and ("unit", method))
     if fitting:
-        inherited = expected - {"lead-off"} | {"corrected-input"} if correction else {"planted"}
+        # Lead II is not fitted, and a model's caution about gain follows from its own measurement.
+        inherited = (
+            expected - {"lead-off", "gain-error"} | {"corrected-input"}
+            if correction
+            else {"planted"}
+        )
         assert set(codes(route.fit(fitting))) >= inherited

@@ -1,6 +1,5 @@
 """Removing a recorder's distortion from a recording."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 
@@ -24,7 +23,7 @@ from holterbench.signals.dsp.kernel import Kernel
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.lineage import ResponseErrors
-from holterbench.signals.recording import CAUTION_NOTE, Recording
+from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
 _SLOWEST_HZ = 10.0
@@ -149,12 +148,3 @@ def correct_leads(
         found = correction_cautions(recording.name, recording.lead_channels, chain, method, limits)
         pass_on(each for each in found if each not in chain.cautions)
     return replace(corrected, cautions=tuple(cautions)), replace(filters[0], model=chain.name)
-
-
-def inherited_doubts(comments: Sequence[str], chain: Chain | None) -> list[str]:
-    handed_on = (c.removeprefix(CAUTION_NOTE) for c in comments if c.startswith(CAUTION_NOTE))
-    return [*(chain.cautions if chain else ()), *handed_on]
-
-
-def warn_of_correction(name: str, comments: Sequence[str], chain: Chain, rate_hz: float) -> None:
-    pass_on(correction_cautions(name, [Signal.from_array([], rate_hz)], chain))
