@@ -40,7 +40,11 @@ def quirks() -> None:
 
 
 def diagnosis(cautions) -> str:
-    names = {"overdriven": "overdriven", "non-linear": "non-linear", "distorted": "either"}
+    names = {
+        "overdriven": "overdriven",
+        "non-linear": "non-linear",
+        "overdriven-or-non-linear": "either",
+    }
     return next((names[each.code] for each in cautions if each.code in names), "nothing")
 
 

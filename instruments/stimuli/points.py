@@ -108,7 +108,7 @@ def distortion_caution(found: str, level_dependent: bool | None) -> Caution:
         )
     if level_dependent is None:
         return Caution(
-            "distorted",
+            "overdriven-or-non-linear",
             f"there is {found}, so the gains may be wrong. If the recorder is overdriven, lower"
             f" {lower}. If it has median baseline removal, switch {raw}",
         )

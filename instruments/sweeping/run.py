@@ -81,7 +81,7 @@ class SweepRun:
                 faults = [*faults, fault] if len(self.points) == count else [fault]
                 if len(faults) > len(_RETRY_PAUSES_S):
                     raise LinkError(f"{faults[0]}; reconnecting did not help") from fault
-                caution("reconnected", f"{fault}; reconnecting to measure that point again")
+                caution("link-interrupted", f"{fault}; reconnecting to measure that point again")
                 time.sleep(_RETRY_PAUSES_S[len(faults) - 1])
 
     def _measure_rest(self, rig: Rig) -> None:

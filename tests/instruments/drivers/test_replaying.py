@@ -65,7 +65,7 @@ def test_a_sweep_with_a_lost_link_and_a_ctrl_c_replays(tmp_path):
     with (
         VirtualBench(Chain()) as bench,
         FaultyCable(bench.scope_resource) as cable,
-        cautioned("reconnected"),
+        cautioned("link-interrupted"),
         pytest.raises(KeyboardInterrupt),
     ):
         sweep(bench.generator_resource, cable.resource, connection=connection, on_point=spoil)

@@ -68,7 +68,7 @@ def assert_right(result):
 )
 def test_a_sweep_recovers_from_a_fault_in_transit(bench, role, command, fault):
     resources = {"generator": bench.generator_resource, "scope": bench.scope_resource}
-    with FaultyCable(resources[role]) as cable, cautioned("reconnected"):
+    with FaultyCable(resources[role]) as cable, cautioned("link-interrupted"):
         resources[role] = cable.resource
         arm = once(lambda: cable.arm(command, fault))
         result = sweep(*resources.values(), **BAND, connection=IMPATIENT, on_point=arm)
