@@ -10,7 +10,7 @@ from holterbench.cli import main as entry
 from holterbench.cli.console import show
 from holterbench.report.checks import check_lines
 from holterbench.signals.cautions import Caution, caution, gathered, inherit, pass_on, withheld
-from holterbench.signals.errors import InputError
+from holterbench.signals.errors import InputError, InstrumentError
 
 CLIPPED = Caution("clipped", "V5 is clipped; give `gain=`", "V5", (1, 2))
 SHOWN = "Caution: V5 is clipped; give --gain.\n"
@@ -54,14 +54,15 @@ def test_any_other_goes_to_standard_error_and_not_into_the_next_run(run, raising
     assert run(command()).text == "Done.\n"
 
 
-def test_an_error_comes_after_the_cautions_that_may_explain_it(run):
+@pytest.mark.parametrize(("error", "status"), [(InputError, 2), (InstrumentError, 3)])
+def test_an_error_comes_after_the_cautions_that_may_explain_it(run, error, status):
     def body():
         with gathered():
             pass_on([CLIPPED])
-            raise InputError("no beats")
+            raise error("no beats")
 
     outcome = run(body)
-    assert (outcome.status, outcome.err) == (2, f"{SHOWN}error: no beats\n")
+    assert (outcome.status, outcome.err) == (status, f"{SHOWN}error: no beats\n")
 
 
 @pytest.mark.parametrize("name", ["info", "sweep"])
@@ -72,6 +73,21 @@ def test_a_redirected_verdict_keeps_its_cautions_and_the_terminal_sees_them(run,
 
     outcome = run(body, name)
     assert (outcome.out, outcome.err) == (f"Done.\n{SHOWN}", SHOWN)
+
+
+def test_a_terminal_sees_a_caution_once_though_the_verdict_wraps_it(run, monkeypatch):
+    def body():
+        for stream in (sys.stdout, sys.stderr):
+            monkeypatch.setattr(stream, "isatty", lambda: True)
+        show({"warnings": [POOR]}, "The model\n  is unreliable.", as_json=False)
+
+    assert run(body).text == "The model\n  is unreliable.\n"
+
+
+def test_bare_text_gives_way_to_the_same_caution_with_its_code(run):
+    result = {"warnings": [CLIPPED.text], "cautions": [CLIPPED], "notes": ["give `speed=`"]}
+    outcome = run(lambda: show(result, "", as_json=True))
+    assert (outcome.codes, outcome.json["notes"]) == (["clipped"], ["give --speed"])
 
 
 def test_json_has_the_codes_and_names_flags(run):

@@ -48,7 +48,8 @@ def commands(command, words="holterbench"):
     """Each command as a line whose positional parameters are numbered, and the rest its flags."""
     arguments, flags = [], []
     for each in command.params:
-        default = "" if each.required else "=" + literal(each.default).strip("'")
+        typed = literal(each.default).strip("'") or "''"  # to the user, 0 and "0" are the same
+        default = "" if each.required else f"={typed}"
         if each.param_type_name == "argument":
             arguments.append(f"argument{len(arguments) + 1}{default}")
         else:
@@ -181,5 +182,8 @@ def names_in(module):
 
 
 if __name__ == "__main__":
-    rows = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in installed_surface().items())
+    rows = (
+        f"{json.dumps(name)}: {json.dumps(members, indent=0 if name == 'commands' else None)}"
+        for name, members in installed_surface().items()
+    )
     print("{\n" + ",\n".join(rows) + "\n}")

@@ -11,9 +11,9 @@ import pytest
 
 from holterbench.chain import load_model, save_model
 from holterbench.compensation import IntakeOptions
-from holterbench.jobs import run_batch
+from holterbench.jobs import CorrectTask, run_batch
 from holterbench.jobs.batch.store import folder_names, read_receipt, workspace
-from holterbench.signals import InputError, synthetic_ecg, write_recording
+from holterbench.signals import InputError, read_recording, synthetic_ecg, write_recording
 from tests.support.batch_tasks import ScriptedTask, holder_pids, scripts, until, work_in_process
 from tests.support.cautions import cautioned, codes
 
@@ -148,6 +148,20 @@ def test_a_batch_takes_names_and_tells_of_a_poor_model_once(tmp_path, in_process
         batch = run_batch("correct", str(tmp_path / "in"), str(tmp_path / "out"), model=str(model))
     assert len(told) == 1
     assert [codes(each) for each in (batch, *batch.outcomes)] == [["poor-fit"]] * 3
+
+
+def test_a_changed_choice_of_gain_redoes_and_reaches_a_manifests_model(tmp_path, in_process):
+    write_recording(synthetic_ecg(20, 250).recording, tmp_path / "a.hea")
+    save_model(replace(load_model("monitor-0.5"), measured_gain=0.5), tmp_path / "half.toml")
+    (tmp_path / "list.csv").write_text("recording,model\na.hea,half.toml\n")
+
+    def size_mv(apply_gain):
+        task = CorrectTask(options=IntakeOptions(apply_gain=apply_gain))
+        with cautioned(*([] if apply_gain else ["gain-error"])):
+            run_batch(task, tmp_path / "list.csv", tmp_path / "out")
+            return read_recording(tmp_path / "out/a_hea/a.hea").signals[0].samples.std()
+
+    assert size_mv(False) / size_mv(True) == pytest.approx(0.5, rel=0.01)
 
 
 @pytest.mark.parametrize(
