@@ -22,7 +22,7 @@ from holterbench.signals.errors import InputError
 from holterbench.signals.lineage import ResponseErrors
 
 # benchmarks/stored_errors.py set these. It compares ST intervals from the table and the function.
-_TOLERANCE = 0.02  # of the errors' total size at a frequency, for both straightness and reduction
+_TOLERANCE = 0.01  # of the errors' total size at a frequency, for both straightness and reduction
 _STEP = 0.4  # of the tolerance
 _STRICT_BAND_HZ = 0.1, 40.0  # outside it an ST level depends little on the response
 _NEGLIGIBLE = 1e-5  # of ln H

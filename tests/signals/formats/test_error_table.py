@@ -23,8 +23,8 @@ def test_st_intervals_are_those_of_the_function(name):
     errors = correction_errors(load_model(name))
     table = ErrorTable.of(errors)
     leads = synthetic_ecg(40, 250, morphologies=[DOMINANT_R]).recording.leads()
-    assert 0 < largest_change(leads, errors, table) < 0.02
-    assert len(zlib.compress(table.packed)) < 3500
+    assert 0 < largest_change(leads, errors, table) < 0.015
+    assert len(zlib.compress(table.packed)) < 4500
     assert ErrorTable.of(table) is table
 
 

@@ -2,6 +2,8 @@ import json
 import re
 import shutil
 import warnings
+import zlib
+from base64 import b64decode
 from dataclasses import replace
 from datetime import time
 from pathlib import Path
@@ -26,6 +28,7 @@ from holterbench.signals import (
 from holterbench.signals.cautions import Caution, pass_on, withheld
 from holterbench.signals.formats.binary import library_silenced
 from holterbench.signals.formats.conversion import convert
+from holterbench.signals.formats.overrides import slowed
 from holterbench.signals.lineage import AppliedCorrection, StatedFilters
 from tests.support.cautions import cautioned, codes
 
@@ -130,6 +133,35 @@ def test_a_bad_checksum_reaches_an_excerpts_file(exports, tmp_path):
     assert codes(converted) == codes(read(tmp_path / "a.csv")) == ["bad-checksum"]
 
 
+def test_every_segments_checksum_is_checked(exports, tmp_path):
+    for part in ("wfdb_part", "wfdb_bad_checksum"):
+        for suffix in ("hea", "dat"):
+            shutil.copy(exports / f"{part}.{suffix}", tmp_path)
+    sound, bad = (read(exports / part).signals[0] for part in ("wfdb_part", "wfdb_bad_checksum"))
+    lines = f"m/2 1 {bad.rate_hz:g}", f"wfdb_part {len(sound)}", f"wfdb_bad_checksum {len(bad)}"
+    (tmp_path / "m.hea").write_text("\n".join(lines))
+    with cautioned("bad-checksum"):
+        assert codes(read_recording(tmp_path / "m").all_cautions()) == ["bad-checksum"]
+
+
+def test_leads_with_equal_errors_share_one_table(tmp_path):
+    i, ii = read(write(Recording((lead("I"), lead("II"))), tmp_path / "a.hea")).signals
+    assert i.correction.errors is ii.correction.errors
+    pieces = re.findall(r"notes v1 \S+ (.*)", (tmp_path / "a.hea").read_text())
+    document = json.loads(zlib.decompress(b64decode("".join(pieces))).partition(b"\n")[0])
+    assert len(document["error_tables"]) == 1
+
+
+def test_of_two_commented_corrections_the_last_stands(tmp_path):
+    comments = "corrected for a at x1, method phase", "corrected for b at x1, method iwao"
+    twice = Recording((Signal.from_array([1, 2], 250),), comments=comments)
+    assert read(write(twice, tmp_path / "a.hea")).signals[0].correction.model == "b"
+
+
+def test_a_late_cautions_span_moves_with_the_speed():
+    assert slowed(corrected(), 2).signals[1].all_cautions()[0].span_s == (2, 5)
+
+
 def test_coarse_steps_are_stored(tmp_path):
     write(Recording((Signal.from_array([0, 1000], 1, name="I"),)), tmp_path / "a.edf")
     assert [(c.code, c.lead) for c in read(tmp_path / "a.edf").cautions] == [("coarse-steps", "I")]
@@ -164,7 +196,7 @@ def test_a_replays_speed_moves_spans_and_corners_and_spoils_a_correction(tmp_pat
     assert (retimed.signals[0].stated_filters, len(retimed.cautions)) == (FILTERS, 2)
 
 
-@pytest.mark.parametrize("channels", [[1], [1, 0, 2]])
+@pytest.mark.parametrize("channels", [[1], [1, 0, 2], [0]])
 def test_channels_that_another_program_picked_keep_their_own_notes(tmp_path, channels):
     write(corrected(), tmp_path / "a.hea")
     record = wfdb.rdrecord(tmp_path / "a", channels=channels)
@@ -178,8 +210,10 @@ def test_channels_that_another_program_picked_keep_their_own_notes(tmp_path, cha
         comments=[comment for comment in record.comments if "notes" in comment],
         write_dir=tmp_path,
     )
-    ii = read(tmp_path / "b.hea").signals[0]
-    assert_allclose(size(ii.correction.errors), size(errors(5)), rtol=0.03)
+    picked = read(tmp_path / "b.hea")
+    expected = errors(5 if channels[0] == 1 else 1)
+    assert_allclose(size(picked.signals[0].correction.errors), size(expected), rtol=0.03)
+    assert ("clipped" in codes(picked)) == (1 in channels)
 
 
 def test_other_programs_read_the_files(tmp_path):
@@ -216,6 +250,7 @@ def test_a_long_edf_grows_little_and_keeps_its_notes_when_cut(tmp_path):
         (r"# holterbench notes v1 2/.*\n", ""),
         (r"# holterbench notes v1 (\d+)/\1 .*\n", ""),
         (r"(notes v1 2/\d+ ...)....", r"\1AAAA"),
+        (r"\S{4}(\n# holterbench event)", r"\1"),  # the end of zlib's own checksum
         (r"notes v1", "notes v2"),
         (r"notes v1 .*", "notes v"),
         (r" V5\n(.*) II\n", r" II\n\1 other\n"),
