@@ -67,6 +67,12 @@ def test_no_circuit_where_none_would_serve(stage, outcome, reason):
     assert reason in design.reason
 
 
+def test_a_roll_off_that_the_target_shares_is_only_partly_mended():
+    design = design_network(Chain((HighPass(0.7), LowPass(30, 0.7))))
+    assert design.scores["built"].against_target.worst_uv < 25
+    assert design.outcome == "improved"
+
+
 def test_levels_match_a_filter_run_in_time():
     ecg = synthetic_ecg(40, heart_rate_bpm=60, morphologies=[DOMINANT_R])
     samples = ecg.recording.signals[0].samples

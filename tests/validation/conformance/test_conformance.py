@@ -109,6 +109,28 @@ def test_an_interval_wider_than_its_limit_gives_no_pass():
     assert offset.verdict_text == "cannot tell"
 
 
+def test_a_reading_just_over_its_limit_does_not_fail_within_its_interval():
+    best, off = (model_evidence(Chain((HighPass(hz),))).responses for hz in (0.056, 0.06))
+    offset = clauses(ConformanceEvidence("near", "", best, [off] * 20))["a-offset"]
+    assert offset.value > 100
+    assert offset.verdict == "inconclusive"
+
+
+def test_the_worst_lead_decides():
+    leads = {"I": POLE, "II": HighPass(0.3), "V5": HighPass(0.15)}
+    model = Chain.of_leads({name: Chain((stage,)) for name, stage in leads.items()})
+    result = check_conformance(model, [AHA, HOLTER])
+    assert (result.lead, result.verdict, result.leads[0].verdict) == ("II", "fail", "pass")
+
+
+@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
+def test_a_gap_in_the_measured_band_is_not_covered():
+    hz = np.append(np.geomspace(0.05, 1, 12), np.geomspace(5, 100, 12))
+    points = Chain((POLE,)).sampled(hz)
+    covers = response_evidence(FrequencyResponse(hz, points.gain, points.phase_deg)).covers
+    assert [covers(0.1, 0.9), covers(0.1, 40), covers(6, 40)] == [True, False, True]
+
+
 def test_impulse_and_triangles_agree_with_lsim():
     chain = Chain((HighPass(0.1, 1.5), LowPass(30)))
     top = np.array([W * 30, 0, 0]) / chain.reference_gain

@@ -126,20 +126,28 @@ def test_each_lead_passes_through_its_own_model(ecg):
     assert validate(leads, swapped, recorder=recorder).verdict == "missed"
 
 
-def test_each_method_has_an_interval_that_holds_what_it_leaves(ecg):
-    (lead,) = validate(ecg.recording.signals[0], Chain([HighPass(0.7)])).leads
-    assert abs(lead.errors["iwao"].j_uv) > 5 * abs(lead.errors["inverse"].j_uv)
+@pytest.fixture
+def exact(monkeypatch):
+    """A model with no uncertainty, so that an interval holds only what the method leaves."""
+    name = "holterbench.compensation.correction.uncertainty.model_errors"
+    monkeypatch.setattr(name, lambda model, hz: np.zeros((1, len(hz))))
+    return Chain([HighPass(0.7)])
+
+
+def test_each_method_has_an_interval_that_holds_what_it_leaves(ecg, exact):
+    (lead,) = validate(ecg.recording.signals[0], exact).leads
+    assert abs(lead.errors["iwao"].j_uv) > 3 * lead.margin.j_uv
     for method in ("phase", "iwao"):
-        assert lead.covered("j_uv", method)
         low, high = lead.interval("j_uv", method)
-        assert low < lead.true.j_uv < high
+        assert lead.covered("j_uv", method) and low < lead.true.j_uv < high
 
 
-def test_narrow_limits_widen_the_interval_and_draw_a_caution(ecg):
-    lead, model = ecg.recording.signals[0], Chain([HighPass(0.5)])
+def test_narrow_limits_widen_the_interval_and_draw_a_caution(ecg, exact):
+    lead = ecg.recording.signals[0]
     with cautioned("limited-correction"):
-        narrow = validate(lead, model, limits=InverseLimits(1.0))
-    assert narrow.median_margin() > 1.5 * validate(lead, model).median_margin()
+        narrow = validate(lead, exact, limits=InverseLimits(1.0))
+    assert narrow.coverage() == 1
+    assert narrow.worst("inverse") > validate(lead, exact).median_margin()
 
 
 def test_respiration_in_millivolts_is_not_a_lead(ecg):

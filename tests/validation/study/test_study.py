@@ -51,6 +51,8 @@ def test_each_episode_gets_its_verdict_and_a_gap_decides_nothing():
     corrected, uncorrected = leads_with_dips(200, 500, 1100), leads_with_dips(200, 800)
     samples = uncorrected[0].samples.copy()
     samples[1080 * 250 : 1240 * 250] = np.nan
+    partly = uncorrected[0].samples.copy()
+    partly[1080 * 250 : 1170 * 250] = np.nan
     rows = compare_st(*analyse_st_twice(corrected[:1], [Signal.from_array(samples, 250)]))
     assert [row.verdict for row in rows] == [
         "confirmed",
@@ -61,6 +63,8 @@ def test_each_episode_gets_its_verdict_and_a_gap_decides_nothing():
     peaks_uv = [(row.corrected_uv, row.uncorrected_uv) for row in rows]
     expected_uv = [(-250, -250), (-250, 0), (0, -250), (-250, np.nan)]
     np.testing.assert_allclose(peaks_uv, expected_uv, atol=15)
+    rows = compare_st(*analyse_st_twice(corrected[:1], [Signal.from_array(partly, 250)]))
+    assert (rows[-1].verdict, np.isfinite(rows[-1].uncorrected_uv)) == ("not comparable", True)
 
 
 def test_an_episode_in_two_leads_is_one_event():
