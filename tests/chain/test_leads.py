@@ -68,3 +68,13 @@ def test_a_fitted_model_at_another_speed_says_that_its_sides_are_a_guess():
     assert fitted.at_speed(1.02).cautions == ()
     with cautioned("model-at-other-speed"):
         assert len(fitted.at_speed(32).at_speed(32.1).cautions) == 1
+
+
+def test_a_speed_more_than_10_percent_from_the_fits_is_another_speed():
+    with cautioned("model-at-other-speed"):
+        Chain((), [HighPass(0.4)], uncertainty=EXACT).at_speed(1.11)
+
+
+def test_a_poor_lead_never_stands_in_for_the_others():
+    leads = {lead: Chain([HighPass(hz)], poor=lead == "aVR") for lead, hz in CORNERS_HZ.items()}
+    assert Chain.of_leads(leads).record != (HighPass(0.4),)

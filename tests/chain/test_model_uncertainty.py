@@ -4,7 +4,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from holterbench.chain import Chain, Delay, HighPass, Provenance, load_model, preset_names
+from holterbench.chain import (
+    Chain,
+    Delay,
+    HeadContour,
+    HighPass,
+    Notch,
+    Provenance,
+    Resonance,
+    Table,
+    TransferFunction,
+    load_model,
+    preset_names,
+)
 from holterbench.chain.model_uncertainty import model_errors
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals import InputError
@@ -13,6 +25,7 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "model-v1.toml"
 MODES = ErrorModes((0.1, 100.0), ((0.0, 0.0),), ((0.001, 0.001),), speed=60)
 FITTED = {"corner_hz": Provenance("fitted", "a sweep", 0.5)}
 MEASURED = Chain((Delay(0.02), HighPass(0.2, provenance=FITTED)), speed=60, uncertainty=MODES)
+EXACT = Chain(uncertainty=ErrorModes((0.1, 100.0), ((0.0, 0.0),), ((0.0, 0.0),)))
 
 
 def phase_sd(chain, hz=1.0):
@@ -92,3 +105,31 @@ def test_a_damaged_uncertainty_table_is_refused(tmp_path, old, new, message):
     (tmp_path / "m.toml").write_text(SAMPLE.read_text().replace(old, new))
     with pytest.raises(InputError, match=rf"m\.toml: uncertainty: .*{message}"):
         load_model(tmp_path / "m.toml")
+
+
+def test_no_model_is_unsure_of_its_gain_at_10_hz():
+    assert not model_errors(load_model(SAMPLE), np.array([10.0])).real.any()
+
+
+def test_a_notch_is_known_to_be_tuned_to_the_mains():
+    notch = Notch(50, 1, provenance={"q": Provenance("published", "", 0)})
+    mistuned = Chain([Notch(53, 1)]).phase_deg([20]) - Chain([notch]).phase_deg([20])
+    assert 0 < np.degrees(phase_sd(EXACT.then(notch), 20)) < abs(mistuned[0])
+
+
+def test_a_head_contours_interval_allows_that_it_has_an_electrical_bumps_phase():
+    electrical = np.angle(Resonance(2, 1, 1.5).response(np.array([1.0])))[0]
+    assert 2 * phase_sd(EXACT.then(HeadContour(0.5, 2, 0.5))) > electrical
+
+
+def test_a_table_errs_by_the_sd_that_it_states():
+    stated = {"phase_deg": Provenance("published", "", 3.0)}
+    table = Table((0.1, 100), (1, 1), (0, 0), provenance=stated)
+    assert np.degrees(phase_sd(EXACT.then(table))) == pytest.approx(3, rel=0.25)
+
+
+def test_a_transfer_function_is_as_unsure_as_the_same_filter_by_its_corner():
+    by_coefficients = TransferFunction((1, 0), (1, 2 * np.pi * 0.3))
+    assert phase_sd(EXACT.then(by_coefficients)) == pytest.approx(
+        phase_sd(EXACT.then(HighPass(0.3))), rel=1e-3
+    )

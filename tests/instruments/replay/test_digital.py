@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 
 from holterbench.instruments import design_programme, measure_leads, measure_replay
-from holterbench.signals import Caution, HolterbenchWarning, InputError, Recording, Signal
+from holterbench.signals import (
+    Caution,
+    FrequencyResponse,
+    HolterbenchWarning,
+    InputError,
+    Recording,
+    Signal,
+)
 from holterbench.signals.lineage import AppliedCorrection
 from tests.support.cautions import cautioned, codes
 from tests.support.digital_recorder import (
@@ -188,3 +195,11 @@ def test_overdrive_is_told_from_it(bend):
     played = bend(np.pad(programme("multisine").signal().samples, 3000))
     with pytest.raises(InputError, match="overdriven"):
         measured(PATCH.record(played, 1000))
+
+
+def test_a_capture_through_a_digitiser_with_a_loop_through_gives_no_gain():
+    flat = FrequencyResponse([0.01, 1, 200], [1, 1, 1], [0, 0, 0])
+    response = measure_replay(
+        capture(), programme("multisine"), loop_through=flat, rate_hz=250
+    ).response
+    assert (response.measured_gain, response.clock_error_ppm) == (None, None)

@@ -5,6 +5,7 @@ import pytest
 
 from holterbench.instruments import design_programme, measure_replay
 from holterbench.signals import FrequencyResponse, InputError, Recording, Signal
+from holterbench.signals.cautions import withheld
 from tests.support.cautions import cautioned
 from tests.support.tape_replay import (
     RECORDERS,
@@ -162,3 +163,11 @@ def noise(samples):
 def test_a_spoilt_capture_is_named(spoil, message):
     with pytest.raises(InputError, match=message):
         measured(spoil(capture()))
+
+
+def test_a_dropout_is_named_with_its_place():
+    samples = capture().copy()
+    samples[16_000:16_200] = samples.mean() + 0.4 * (samples[16_000:16_200] - samples.mean())
+    with withheld():
+        found = {each.code: each for each in measured(samples, rate_hz=400).response.cautions}
+    assert found["dropout"].span_s[0] < 40 < found["dropout"].span_s[1]
