@@ -1,9 +1,9 @@
-"""How often a user's slip gives a wrong ST level in silence, and clean input a needless warning.
+"""How often a user's slip gives a wrong ST level in silence, and clean input a needless caution.
 
 Each run draws a recorder and 90 s of two leads, real or synthetic, makes one slip, and runs the
 commands as a user would; only the drawing of the report is left out. A result is wrong if some
 lead's median level is over 25 µV from that of the true ECG, and outside its interval. It is
-silent if no warning of the last command names the cause. Run with HOLTERBENCH_DATA set:
+silent if no caution of the last command has one of its kind's codes. Run with HOLTERBENCH_DATA set:
 
     python -m benchmarks.slips [RUNS_OF_EACH_KIND [SEED [PART_OF_A_NAME]]]
 """
@@ -29,12 +29,16 @@ DATA = Path(os.environ["HOLTERBENCH_DATA"])
 DURATION_S, LIMIT_UV, RECORDERS, ECGS = 90, 25, 8, 60
 WFDB_GAIN = 0.005
 OUTCOMES = "right", "refused", "withheld", "named", "silent"
-OF_THE_PATIENT = "usual QRS measures|could be measured"
-"""Warnings of a wide QRS or of noise are true of the record, whatever its user did."""
+OF_THE_PATIENT = {"wide-qrs", "st-unmeasured"}
+"""These cautions are true of the record, whatever its user did."""
 
 
-def levels_uv(folder: Path, arguments: tuple) -> tuple[np.ndarray, list[str]]:
-    """A row of median level, low and high end for each lead; and the warnings."""
+def codes_of(facts: dict) -> set[str]:
+    return {each["code"] for each in facts["caution_details"]}
+
+
+def levels_uv(folder: Path, arguments: tuple) -> tuple[np.ndarray, set[str]]:
+    """A row of median level, low and high end for each lead; and the cautions' codes."""
     facts = run("st", *arguments, "-o", folder / "st")
     with (folder / "st" / "beats.csv").open(encoding="utf-8") as file:
         beats = list(csv.DictReader(file))
@@ -45,7 +49,7 @@ def levels_uv(folder: Path, arguments: tuple) -> tuple[np.ndarray, list[str]]:
 
     ends = "level_uv", "level_low_uv", "level_high_uv"
     rows = [[median(f"lead{lead['lead']}_{end}") for end in ends] for lead in facts["leads"]]
-    return np.array(rows), facts["warnings"]
+    return np.array(rows), codes_of(facts)
 
 
 def random_ecg(rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
@@ -62,20 +66,21 @@ def random_ecg(rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
     return mv, [lead.name for lead in leads[:2]]
 
 
-def outcome(kind: Kind, trial: Trial, true_uv: np.ndarray) -> tuple[str, list[str]]:
+def outcome(kind: Kind, trial: Trial, true_uv: np.ndarray) -> tuple[str, set[str], str]:
+    """One of the outcomes, the cautions' codes, and what was found."""
     try:
-        found, warnings = levels_uv(trial.folder, kind.arguments(trial))
+        found, codes = levels_uv(trial.folder, kind.arguments(trial))
     except RefusedError as error:
-        return "refused", [str(error)]
+        return "refused", set(), str(error)
     if len(found) > len(true_uv):  # a channel that is no ECG has been given a level
         is_wrong = True
     else:
         (level, low, high), true_uv = found.T, true_uv[: len(found)]
         is_wrong = ((abs(level - true_uv) > LIMIT_UV) & ((true_uv < low) | (true_uv > high))).any()
+    levels = f"{found.round().tolist()} for {true_uv.round()}"
     if not is_wrong:
-        return "withheld" if np.isnan(found).any() else "right", warnings
-    is_named = kind.cause and any(re.search(kind.cause, warning) for warning in warnings)
-    return "named" if is_named else "silent", [*warnings, f"{found.round()} for {true_uv.round()}"]
+        return "withheld" if np.isnan(found).any() else "right", codes, levels
+    return "named" if codes & set(kind.codes.split()) else "silent", codes, levels
 
 
 def real_records(folder: Path) -> None:
@@ -85,18 +90,18 @@ def real_records(folder: Path) -> None:
         for db in ["mitdb", "qtdb", "ptbdb", "ludb", "ltstdb", "edb", "simulator"]
         for p in (DATA / db).glob("*.hea")
     )
-    doubted = 0
+    cautioned = 0
     for path in paths:
         source = folder / "part.hea" if path.parent.name == "ltstdb" else path
         if source != path:
             run("convert", path, "--rate", RATE_HZ, "--end", 1800, "-o", source)
         with catch_warnings(action="ignore"):
             gain = ("--gain", WFDB_GAIN) if read_recording(source).uncalibrated else ()
-        warnings = run("st", source, *gain, "-o", folder / path.stem)["warnings"]
-        if warnings := [warning for warning in warnings if not re.search(OF_THE_PATIENT, warning)]:
-            doubted += 1
-            print(f"  {path.parent.name}/{path.stem}: {' | '.join(w[:90] for w in warnings)}")
-    print(f"public records with a warning: {doubted} of {len(paths)}")
+        facts = run("st", source, *gain, "-o", folder / path.stem)
+        if codes := codes_of(facts) - OF_THE_PATIENT:
+            cautioned += 1
+            print(f"  {path.parent.name}/{path.stem}:", *sorted(codes))
+    print(f"public records with a caution: {cautioned} of {len(paths)}")
 
 
 def main(folder: Path, runs: int = 21, seed: int = 0, only: str = "") -> None:
@@ -115,15 +120,13 @@ def main(folder: Path, runs: int = 21, seed: int = 0, only: str = "") -> None:
         for _ in range(runs):
             mv, names, true_uv = ecgs[rng.integers(len(ecgs))]
             pair = [recorders[n] for n in rng.permutation(RECORDERS)[:2]]
-            result, warnings = outcome(kind, Trial(folder, rng, *pair, mv, names), true_uv)
-            warned = [w for w in warnings if not re.search(rf"{OF_THE_PATIENT}|^\[\[", w)]
-            counts.update({result: 1, "warned": bool(warned), "runs": 1})
-            if result == "silent" or (warned and not kind.cause):
-                print(
-                    f"  {kind.name}, {pair[0].name}:", *(w[:150] for w in warnings), file=sys.stderr
-                )
+            result, codes, found = outcome(kind, Trial(folder, rng, *pair, mv, names), true_uv)
+            warned = bool(codes - OF_THE_PATIENT)
+            counts.update({result: 1, "warned": warned, "runs": 1})
+            if result == "silent" or (warned and not kind.codes):
+                print(f"  {kind.name}, {pair[0].name}:", *sorted(codes), found, file=sys.stderr)
         print(f"{kind.name:40}", *(f"{counts[n]:8}" for n in (*OUTCOMES, "warned")), flush=True)
-        totals["traceless" if kind.traceless else "slips" if kind.cause else "clean"] += counts
+        totals["traceless" if kind.traceless else "slips" if kind.codes else "clean"] += counts
     for group, counts in totals.items():
         print(
             f"{group}: {counts['silent']} silent and {counts['warned']} warned of {counts['runs']}"

@@ -1,4 +1,4 @@
-"""The slips. Each gives the arguments of `st`, and the words by which a warning names its cause."""
+"""The slips. Each gives the arguments of `st`, and the caution codes that name its cause."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,17 +9,17 @@ from scipy import ndimage
 from benchmarks.slips.trial import RATE_HZ, TAPE_SPEED, Trial, run
 from holterbench.chain import Chain, load_model, save_model
 
-MISMATCH = "inconsistent with model"
-"""The audit's finding, which names the model as the cause."""
-
 
 @dataclass(frozen=True)
 class Kind:
-    """``cause`` is None for clean input. A ``traceless`` slip can leave a perfectly good ECG."""
+    """A slip, or clean input if it has no ``codes``, which spaces separate.
+
+    A ``traceless`` slip can leave a perfectly good ECG.
+    """
 
     name: str
     arguments: Callable[[Trial], tuple]
-    cause: str | None
+    codes: str = ""
     traceless: bool = False
 
 
@@ -137,51 +137,55 @@ def gain_alone(columns):
 
 
 CLEAN = [
-    Kind("a table's model", plain(), None),
-    Kind("gain alone, as minimum phase", table("gain", gain_alone, "--minimum-phase"), None),
-    Kind("an inverting recorder", inverting(), None),
-    Kind("an inverting tape, with pulses", tape(), None),
-    Kind("pulses before the ECG", scaled([1], pulses=True), None),
-    Kind("a model for each lead", per_lead(lambda t: t.names), None),
-    Kind("corrected, then analysed", corrected(1), None),
+    Kind("a table's model", plain()),
+    Kind("gain alone, as minimum phase", table("gain", gain_alone, "--minimum-phase")),
+    Kind("an inverting recorder", inverting()),
+    Kind("an inverting tape, with pulses", tape()),
+    Kind("pulses before the ECG", scaled([1], pulses=True)),
+    Kind("a model for each lead", per_lead(lambda t: t.names)),
+    Kind("corrected, then analysed", corrected(1)),
 ]
 SLIPS = [
-    Kind("lag counted as positive", table("lag", column("phase_deg", np.negative)), "sign|flip"),
-    Kind("a phase of zeros", table("zeros", column("phase_deg", np.zeros_like)), "phase"),
-    Kind("phase in radians", table("radians", column("phase_deg", np.radians)), "phase|poor"),
-    Kind("gain in dB", table("dB", column("gain", lambda g: 20 * np.log10(g))), r"\bgain|poor"),
-    Kind("a spoiled table", table("spoiled", scrambled), "poor"),
+    Kind("lag counted as positive", table("lag", column("phase_deg", np.negative)), "phase-sign"),
+    Kind("a phase of zeros", table("zeros", column("phase_deg", np.zeros_like)), "phase-missing"),
+    Kind("phase in radians", table("radians", column("phase_deg", np.radians)), "phase-in-radians"),
+    Kind("gain in dB", table("dB", column("gain", lambda g: 20 * np.log10(g))), "gain-in-decibels"),
+    Kind("a spoiled table", table("spoiled", scrambled), "poor-fit"),
     Kind(
         "a table in replay time",
         table("replay", column("frequency_hz", lambda f: 32 * f)),
-        "measured from|replay",
+        "replay-time frequency-unit",
     ),
-    Kind("a non-linear recorder", median_filtered, "linear"),
-    Kind("--speed against the model", plain(lambda t, mv: mv, "--speed", TAPE_SPEED), "speed"),
-    Kind("--invert beside an inverting model", inverting("--invert"), "invert"),
-    Kind("clipping at a rail", plain(at_rail), "clip"),
-    Kind("a soft limit", plain(soft_limited), "clip"),
-    Kind("a tape that overloads the sound card", tape(limit=(0.4, 0.8)), "clip"),
-    Kind("lead-off", plain(lead_off), "lead-off|clip"),
-    Kind("respiration or a plethysmogram", other_channel, "not .* ECG"),
-    Kind("a dead lead", plain(dead_lead), "lead 1|not .* ECG"),
-    Kind("a wrong unit", scaled([1000, 0.001]), "--unit"),
-    Kind("gain out by 10", scaled([10, 0.1]), "--gain"),
-    Kind("gain out by 2, with pulses", scaled([2, 0.5], pulses=True), "--gain"),
-    Kind("sample rate out by 2 or 4", at_rate(125, 500, 1000), "sample-rate"),
-    Kind("a tape at the wrong speed", tape("--speed", 60), "speed"),
-    Kind("swapped tracks", tape(tracks="timing,ecg,ecg"), "track"),
-    Kind("a reversed tape, undeclared", tape("--gain", 10, step=-1), "revers|backwards"),
-    Kind("correcting twice", corrected(2), "already"),
-    Kind("a model for other channels", per_lead(lambda t: ["aVF", "V6"]), "none is named"),
-    Kind("gain out by 2, with no pulses", scaled([2, 0.5]), "--gain", True),
-    Kind("250 Hz taken for 200 or 360", at_rate(200, 360), "sample-rate", True),
-    Kind("inverted leads", plain(lambda t, mv: -mv), "invert", True),
-    Kind("two leads' models swapped", per_lead(lambda t: t.names[::-1]), MISMATCH, True),
+    Kind("a non-linear recorder", median_filtered, "non-linear overdriven-or-non-linear"),
+    Kind(
+        "--speed against the model",
+        plain(lambda t, mv: mv, "--speed", TAPE_SPEED),
+        "model-at-other-speed",
+    ),
+    Kind("--invert beside an inverting model", inverting("--invert"), "inverted-twice"),
+    Kind("clipping at a rail", plain(at_rail), "clipped"),
+    Kind("a soft limit", plain(soft_limited), "clipped"),
+    Kind("a tape that overloads the sound card", tape(limit=(0.4, 0.8)), "clipped"),
+    Kind("lead-off", plain(lead_off), "lead-off clipped"),
+    Kind("respiration or a plethysmogram", other_channel, "not-ecg"),
+    Kind("a dead lead", plain(dead_lead), "not-ecg lead-off st-unmeasured"),
+    Kind("a wrong unit", scaled([1000, 0.001]), "implausible-size"),
+    Kind("gain out by 10", scaled([10, 0.1]), "implausible-size"),
+    Kind("gain out by 2, with pulses", scaled([2, 0.5], pulses=True), "pulse-size"),
+    Kind("sample rate out by 2 or 4", at_rate(125, 500, 1000), "time-scale"),
+    Kind("a tape at the wrong speed", tape("--speed", 60), "other-replay-speed"),
+    Kind("swapped tracks", tape(tracks="timing,ecg,ecg"), "track-not-ecg"),
+    Kind("a reversed tape, undeclared", tape("--gain", 10, step=-1), "backwards"),
+    Kind("correcting twice", corrected(2), "already-corrected"),
+    Kind("a model for other channels", per_lead(lambda t: ["aVF", "V6"]), "lead-not-in-model"),
+    Kind("gain out by 2, with no pulses", scaled([2, 0.5]), "implausible-size", True),
+    Kind("250 Hz taken for 200 or 360", at_rate(200, 360), "time-scale", True),
+    Kind("inverted leads", plain(lambda t, mv: -mv), "inverted", True),
+    Kind("two leads' models swapped", per_lead(lambda t: t.names[::-1]), "model-mismatch", True),
     Kind(
         "another recorder's model",
         lambda t: (t.saved(t.recorded()), "--model", t.fitted(recorder=t.other)),
-        MISMATCH,
+        "model-mismatch",
         True,
     ),
 ]

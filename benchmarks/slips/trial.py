@@ -64,7 +64,10 @@ class Recorder:
 
 @dataclass
 class Trial:
-    """``true_mv`` has a row for each of ``names``. ``other`` is a recorder that was not used."""
+    """One run's files and true ECG, which has a row for each of ``names``.
+
+    ``other`` is a recorder that was not used.
+    """
 
     folder: Path
     rng: np.random.Generator
