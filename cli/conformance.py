@@ -112,10 +112,8 @@ def command(
         with gathered() as cautions:
             recording = as_recorded(capture, options=reading)
             results = measured(recording, load_plan(plan), channel or lead, loop_through)
-        responses = (
-            replace(r.response, cautions=(*cautions, *r.response.cautions)) for r in results
-        )
-        subject = [response_evidence(each, writable(capture.name)) for each in responses]
+        evidence_of_leads = (response_evidence(r.response, writable(capture.name)) for r in results)
+        subject = [replace(e, cautions=(*cautions, *e.cautions)) for e in evidence_of_leads]
     elif model:
         subject = _from_file(model, speed, lead, reading)
     else:
