@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from holterbench.analysis import pressure_channels
-from holterbench.instruments.replay.loop_through import read_loop_through
+from holterbench.instruments.replay.loop_through import as_loop_through
 from holterbench.signals import read_recording, read_response
 from tests.support.cautions import cautioned
 
@@ -108,4 +108,4 @@ def test_leads_of_unequal_rate_can_be_monitored(cli, tmp_path):
 
 def test_a_loop_through_table_may_be_utf16(tmp_path):
     (tmp_path / "x.csv").write_text("frequency_hz,gain,phase_deg\n1,0.5,30\n", "utf-16")
-    assert read_loop_through(tmp_path / "x.csv").gain == [0.5]
+    assert as_loop_through(tmp_path / "x.csv").gain == [0.5]

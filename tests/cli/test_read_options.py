@@ -1,6 +1,7 @@
 """Every command that reads a recording or a response can be told how."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,11 +42,12 @@ def test_it_has_the_options(cli, call):
         "fit --pulses {0} -o {1}.toml",
         "fit --simulator {0} -o {1}.toml",
         "fit --ecg {0} -o {1}.toml",
-        "fit --pair {0} {0} -o {1}.toml",
+        "fit --pair {2} {0} -o {1}.toml",
     ],
 )
 def test_the_options_reach_the_reader(cli, column, tmp_path, line):
-    arguments = [word.format(column, tmp_path / "out") for word in line.split()]
+    known = Path(__file__).parents[1] / "samples/exports/wfdb_part.hea"  # takes no such option
+    arguments = [word.format(column, tmp_path / "out", known) for word in line.split()]
     outcome = cli(*arguments, "--time-column", "nowhere")
     assert (outcome.status, "has no column 'nowhere'" in outcome.err) == (2, True)
 

@@ -29,10 +29,6 @@ def companion_of(table: PathLike) -> Path:
     return Path(f"{Path(table)}{COMPANION_SUFFIX}")
 
 
-def is_companion(path: PathLike) -> bool:
-    return Path(path).name.lower().endswith(COMPANION_SUFFIX)
-
-
 def checksum(text: str, so_far: int = 0) -> int:
     """Ties notes to their table, whatever its encoding and line ends."""
     return zlib.crc32(text.encode(errors="replace").replace(b"\n", b""), so_far)
