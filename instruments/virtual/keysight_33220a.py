@@ -28,7 +28,7 @@ class Virtual33220A(VirtualScpiGenerator):
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__("Agilent Technologies,33220A,VIRTUAL,2.07-2.06-22-2", wiring)
-        self.add_duty(":FUNCtion:SQUare:DCYCle")
+        self.add_number(":FUNCtion:SQUare:DCYCle", "duty_pct", 0, 100)
         self.add_choice(":FORMat:BORDer", "NORMal", "SWAPped")
         self.add_choice(":FUNCtion:USER", "EXP_RISE", "VOLATILE")
         self.setting(":DATA:DAC", self._upload, None)

@@ -46,18 +46,10 @@ class Virtual33500(VirtualScpiGenerator):
         self.add_choice(_ORDER, "NORMal", "SWAPped")
         self.add_choice(f"{SOURCE}:FUNCtion:ARBitrary:FILTer", "STEP", "NORMal", "OFF")
         self.add_choice(f"{SOURCE}:FUNCtion:ARBitrary:ADVance", "SRATe")
-        self.add_duty(f"{SOURCE}:FUNCtion:SQUare:DCYCle")
-        self.add_duty(f"{SOURCE}:FUNCtion:PULSe:DCYCle")
-        self.setting(
-            f"{SOURCE}:PHASe",
-            lambda channel, c: replace(channel, phase_deg=self.within(c.number(), -360, 360)),
-            lambda channel: self.show(channel.phase_deg),
-        )
-        self.setting(
-            f"{SOURCE}:FUNCtion:ARBitrary:SRATe",
-            lambda channel, c: replace(channel, rate_hz=self.within(c.number(), 1e-6, 250e6)),
-            lambda channel: self.show(channel.rate_hz or 0.0),
-        )
+        self.add_number(f"{SOURCE}:FUNCtion:SQUare:DCYCle", "duty_pct", 0, 100)
+        self.add_number(f"{SOURCE}:FUNCtion:PULSe:DCYCle", "duty_pct", 0, 100)
+        self.add_number(f"{SOURCE}:PHASe", "phase_deg", -360, 360)
+        self.add_number(f"{SOURCE}:FUNCtion:ARBitrary:SRATe", "rate_hz", 1e-6, 250e6)
         self.setting(f"{SOURCE}:APPLy:SINusoid", self._apply_sine, None)
         self.setting(f"{SOURCE}:DATA:VOLatile:CLEar", self._clear, None)
         self.setting(f"{SOURCE}:FUNCtion:ARBitrary", self._select, self._show_selected)

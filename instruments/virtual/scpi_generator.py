@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from holterbench.instruments.virtual.generator import HIGH_Z_OHM, OutputState, VirtualGenerator
 from holterbench.instruments.virtual.scpi import SETTINGS_CONFLICT, Command, ScpiError, short_form
@@ -39,11 +39,7 @@ class VirtualScpiGenerator(VirtualGenerator):
             lambda channel, c: replace(channel, inverted=c.choice("NORMal", "INVerted") == "INV"),
             lambda channel: "INV" if channel.inverted else "NORM",
         )
-        self.setting(
-            f"{source}:FUNCtion:RAMP:SYMMetry",
-            lambda channel, c: replace(channel, symmetry_pct=self.within(c.number(), 0, 100)),
-            lambda channel: self.show(channel.symmetry_pct),
-        )
+        self.add_number(f"{source}:FUNCtion:RAMP:SYMMetry", "symmetry_pct", 0, 100)
         for header in self.load_headers:
             self.setting(header, self._set_load, lambda channel: self.show(channel.load_ohm))
         self.setting(f"{source}:FUNCtion[:SHAPe]", self._set_function, self.show_function)
@@ -73,12 +69,14 @@ class VirtualScpiGenerator(VirtualGenerator):
         word = next(word for word, name in self.functions.items() if name == channel.function)
         return short_form(word)
 
-    def add_duty(self, header: str) -> None:
-        self.setting(
-            header,
-            lambda channel, c: replace(channel, duty_pct=self.within(c.number(), 0, 100)),
-            lambda channel: self.show(channel.duty_pct),
-        )
+    def add_number(self, header: str, name: str, low: float, high: float) -> None:
+        """A command and its query, for a number of `OutputState` that has fixed limits."""
+
+        def change(channel: OutputState, command: Command) -> OutputState:
+            value: Any = self.within(command.number(), low, high)
+            return replace(channel, **{name: value})
+
+        self.setting(header, change, lambda channel: self.show(getattr(channel, name) or 0.0))
 
     def _set_function(self, channel: OutputState, command: Command) -> OutputState:
         by_short_form = {short_form(word): name for word, name in self.functions.items()}

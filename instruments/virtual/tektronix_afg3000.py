@@ -39,7 +39,7 @@ class VirtualAFG3000(VirtualScpiGenerator):
         self.on("*ESR?", self._release_events)
         self.on("*CLS", self._clear_events)
         self.on(":SYSTem:BEEPer[:IMMediate]", lambda _: None)
-        self.add_duty(f"{SOURCE}:PULSe:DCYCle")
+        self.add_number(f"{SOURCE}:PULSe:DCYCle", "duty_pct", 0, 100)
         self.add_choice(f"{SOURCE}:BURSt:STATe", "0")
         self.on(f"{SOURCE}:PHASe:INITiate", lambda _: None)
         for root in (":DATA", ":TRACe"):
