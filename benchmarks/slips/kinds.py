@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from benchmarks.slips.trial import RATE_HZ, TAPE_SPEED, Trial, run
 from holterbench.chain import Chain, load_model, save_model
+from holterbench.signals.cautions import withheld
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,9 @@ def per_lead(names):
 
     def arguments(t):
         mv = np.array([t.recorded()[0], t.other.record(t.true_mv[1], t.rng)])
-        chains = [load_model(t.fitted(recorder=each)) for each in (t.recorder, t.other)]
+        paths = [t.fitted(recorder=each) for each in (t.recorder, t.other)]
+        with withheld():
+            chains = list(map(load_model, paths))
         model = Chain.of_leads(dict(zip(names(t), chains, strict=True)))
         save_model(replace(model, files=()), t.folder / "leads.toml", force=True)
         return t.saved(mv), "--model", t.folder / "leads.toml"
