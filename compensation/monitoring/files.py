@@ -96,7 +96,7 @@ def corrected_layout(
 def _lookahead_error(model: Chain, kernel: Kernel, frequency_hz: Floats) -> Complexes:
     """What the live filter leaves that the offline inverse would not, taken as 2 sd."""
     taps = np.pad(kernel.taps * model.applied_gain, (0, 7 * len(kernel.taps)))
-    hz = np.fft.rfftfreq(len(taps), 1 / kernel.rate_hz)[1:]
+    hz = np.arange(1, len(taps) // 2, dtype=np.float64) * kernel.rate_hz / len(taps)
     hz = hz[hz < REFERENCE_HZ]  # the two differ only where the look-ahead is a few cycles or less
     live = np.fft.rfft(np.roll(taps, -kernel.lookahead))[1 : len(hz) + 1]
     left = (method_response(model, "inverse")(hz) - live) * model.aligned().response(hz)
