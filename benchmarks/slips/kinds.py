@@ -178,7 +178,8 @@ SLIPS = [
     Kind("sample rate out by 2 or 4", at_rate(125, 500, 1000), "time-scale"),
     Kind("a tape at the wrong speed", tape("--speed", 60), "other-replay-speed"),
     Kind("swapped tracks", tape(tracks="timing,ecg,ecg"), "track-not-ecg"),
-    Kind("a reversed tape, undeclared", tape("--gain", 10, step=-1), "backwards"),
+    # A reversed tape's pulses point down, and that caution names --reverse.
+    Kind("a reversed tape, undeclared", tape("--gain", 10, step=-1), "backwards inverted"),
     Kind("correcting twice", corrected(2), "already-corrected"),
     Kind("a model for other channels", per_lead(lambda t: ["aVF", "V6"]), "lead-not-in-model"),
     Kind("gain out by 2, with no pulses", scaled([2, 0.5]), "implausible-size", True),
