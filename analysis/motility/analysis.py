@@ -124,7 +124,7 @@ class MotilityAnalysis:
 
 @keeps_cautions
 def analyse_motility(
-    channels: Source, events: Sequence[Event] | None = None, *, rate_hz: float | None = None
+    channels: Source, events: Sequence[Event] = (), *, rate_hz: float | None = None
 ) -> MotilityAnalysis:
     """Find and class oesophageal contractions. The recording may be full or compressed.
 
@@ -134,9 +134,8 @@ def analyse_motility(
     """
     recording = as_recording_in("mmHg", channels, rate_hz)
     if is_signals(channels):
-        return _analysed([in_mmhg(channel) for channel in recording.signals], events or ())
-    events = button_events(recording) if events is None else events
-    return _analysed(pressure_channels(recording), events)
+        return _analysed([in_mmhg(channel) for channel in recording.signals], events)
+    return _analysed(pressure_channels(recording), events or button_events(recording))
 
 
 def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAnalysis:
