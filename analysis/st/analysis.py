@@ -265,7 +265,7 @@ def _prepared(
     each = [given] * len(leads) if callable(given) else list(given or [None] * len(leads))
     if len(each) != len(leads):
         raise InputError(
-            f"`response_errors=` has {len(each)} entries for {counted(len(leads), 'lead')}: "
+            f"response_errors has a length of {len(each)}, for {counted(len(leads), 'lead')}: "
             "give one for all leads, or one for each"
         )
     own = [lead.correction.errors if lead.correction else None for lead in leads]

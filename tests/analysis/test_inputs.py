@@ -107,7 +107,7 @@ def test_each_lead_has_the_intervals_of_its_own_correction():
     assert f"only in lead 1 ({SECOND.name})" in mixed.intervals_cover
     given = analyse_st(corrected(SECOND, pole), response_errors=lambda hz: pole(hz) / 4)
     assert given.resting_margin_uv[0] < own.resting_margin_uv[1] / 2
-    with pytest.raises(InputError, match="1 entries for 2 leads"):
+    with pytest.raises(InputError, match="length of 1, for 2 leads"):
         analyse_st([FIRST, SECOND], response_errors=[pole])
 
 
