@@ -52,9 +52,8 @@ def st_headline(analysis: StAnalysis) -> str:
 def correction_note(taken: CorrectedRecording) -> str:
     if taken.correction:
         return f"Corrected first: {taken.correction}."
-    done = (lead.correction for lead in taken.recording.lead_channels)
-    if models := dict.fromkeys(each.model for each in done if each):
-        return f"The recording had already been corrected for {', '.join(models)}."
+    if any(lead.correction for lead in taken.recording.lead_channels):
+        return "No further correction was made here."
     return (
         "No correction was made here: any distortion that the recording holds is in these levels."
     )
