@@ -1,18 +1,22 @@
 """Fit the perceptrons of QRS detection or delineation, and cross-validate them by patient.
 
-    python -m training.fit_beats detection|delineation [--write]
+    OPENBLAS_NUM_THREADS=1 python -m training.fit_beats detection|delineation [--write]
 
 Without --write, each patient is scored by perceptrons that never saw them. With it, they are
-fitted to all patients and replace the weights in analysis/.
+fitted to all patients and replace the weights in analysis/. Every random choice is seeded, so one
+kind of processor, on one thread, writes the same file each time. Delineation's examples are found
+by the stored detector, so train that first. The data are mitdb, qtdb and nstdb, and never ludb.
 """
 
 import argparse
 import json
 import os
+import pickle
 import textwrap
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -143,32 +147,43 @@ def judge_detection(data, held_out):
         )
 
 
-def delineation_example(random, ecg, onset_s, end_s, *, qrs_variants, st_variants):
-    """Each average that holds marked beats, where its boundaries lie, and if ST was shifted."""
+class MarkedBeat(NamedTuple):
+    """An average beat, with its QRS onset and end in samples from its middle."""
+
+    name: str
+    average: np.ndarray
+    offsets: np.ndarray
+    is_plain: bool  # It is for `plain_end`, so it has no added ST shift and no limited band.
+
+
+def delineation_example(random, ecg, marks_s, *, is_plain, qrs_variants, st_variants):
+    """The two averages that hold most marked beats, and variants of them."""
     window = window_of(ecg)
     beats = classify_beats(window, detect_qrs(window)[0])
-    marked, found = match_beats((onset_s + end_s) / 2, beats.position / RATE_HZ).T
+    marked, found = match_beats(marks_s.mean(axis=0), beats.position / RATE_HZ).T
     if not len(marked):
         return
     group, averages = delineation.average_beats(window, beats)
-    offsets = np.array([onset_s, end_s])[:, marked] * RATE_HZ - beats.position[found]
-    for number in np.argsort(-np.bincount(group[found]))[:2]:
+    offsets = marks_s[:, marked] * RATE_HZ - beats.position[found]
+    for number in np.argsort(-np.bincount(group[found]), kind="stable")[:2]:
         if (members := group[found] == number).any():
             marked_beat = averages[number], offsets[:, members].mean(axis=1)
             others = [training.with_other_qrs(random, *marked_beat) for _ in range(qrs_variants)]
             for average, offset in (marked_beat, *others):
-                yield ecg.name, average, offset, False
-                if offset[1] - offset[0] > 8 and offset[1] < END_PLACES[-1]:
+                yield MarkedBeat(ecg.name, average, offset, is_plain)
+                if not is_plain and offset[1] - offset[0] > 8 and offset[1] < END_PLACES[-1]:
                     for _ in range(st_variants):
-                        yield (
-                            ecg.name,
-                            training.with_st_change(random, average, offset),
-                            offset,
-                            True,
-                        )
+                        shifted = training.with_st_change(random, average, offset)
+                        yield MarkedBeat(ecg.name, shifted, offset, is_plain=False)
 
 
 def delineation_examples(data, records, random):
+    """Two separate draws, so that a change to the shifted examples leaves `plain_end` as it is."""
+    yield from marked_beats(data, records, random, is_plain=False)
+    yield from marked_beats(data, records, np.random.default_rng(0), is_plain=True)
+
+
+def marked_beats(data, records, random, *, is_plain):
     for ecg in records:
         if not ecg.name.startswith("sel"):
             continue
@@ -182,41 +197,49 @@ def delineation_examples(data, records, random):
                 part = training.other_leads(random, part)
             if random.random() < 0.35:
                 part = training.noisy(random, data, part, 14)
-            if random.random() < 0.2:
+            if not is_plain and random.random() < 0.2:
                 part = training.band_limited(random, part)
             marks_s = (np.array([onset_s, end_s]) - start_s) * stretch
             inside = (marks_s[0] > 0) & (marks_s[1] < duration_s * stretch)
             yield from delineation_example(
-                random, part, *marks_s[:, inside], qrs_variants=3, st_variants=1
+                random,
+                part,
+                marks_s[:, inside],
+                is_plain=is_plain,
+                qrs_variants=3,
+                st_variants=1,
             )
     for _ in range(2400):
-        ecg, onset_s, end_s = training.generated(random, 10)
+        ecg, *marks_s = training.generated(random, 10)
         if random.random() < 0.5:
             ecg = training.noisy(random, data, ecg, 16)
-        if random.random() < 0.1:
+        if not is_plain and random.random() < 0.1:
             ecg = training.band_limited(random, ecg)
-        yield from delineation_example(random, ecg, onset_s, end_s, qrs_variants=0, st_variants=5)
+        yield from delineation_example(
+            random, ecg, np.array(marks_s), is_plain=is_plain, qrs_variants=0, st_variants=5
+        )
 
 
 def fit_delineation(examples):
-    """The onset and the shifted end from all examples, and the plain end from the unshifted."""
-    unshifted = [example for example in examples if not example[3]]
+    """The onset and the shifted end from the varied examples, and the plain end from the plain."""
+    varied = [example for example in examples if not example.is_plain]
+    plain = [example for example in examples if example.is_plain]
     return [
-        fit_boundary(examples, 0, (32, 16), steps=6000, decay=0.5),
-        fit_boundary(unshifted, 1, (32, 16), steps=4000, decay=0.5),
-        fit_boundary(examples, 2, (48, 24), steps=24000, decay=0.1),
+        fit_boundary(varied, 0, (32, 16), steps=6000, decay=0.5),
+        fit_boundary(plain, 1, (32, 16), steps=4000, decay=0.5),
+        fit_boundary(varied, 2, (48, 24), steps=24000, decay=0.1),
     ]
 
 
 def fit_boundary(examples, kind, hidden, **settings):
     """``kind`` counts along `BoundaryFeatures`."""
     # A flat second lead changes no feature, and lets all averages be stacked.
-    averages = np.array([np.pad(e[1], ((0, 2 - len(e[1])), (0, 0))) for e in examples])
+    averages = np.array([np.pad(e.average, ((0, 2 - len(e.average)), (0, 0))) for e in examples])
     names, places = boundary_features(averages[:1])[kind].names, delineation.PLACES[kind]
     features = np.empty((len(averages), len(places), len(names)), np.float16)
     for start in range(0, len(averages), 50):
         features[start : start + 50] = boundary_features(averages[start : start + 50])[kind].values
-    marks = np.array([e[2][min(kind, 1)] for e in examples])
+    marks = np.array([example.offsets[min(kind, 1)] for example in examples])
     truth = np.float32(softmax(-0.5 * ((places - marks[:, None]) / 2) ** 2, axis=1))
     return fit(names, features, truth, by_place, hidden, batch=32, **settings)
 
@@ -276,11 +299,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("--write", action="store_true")
+    parser.add_argument(
+        "--examples",
+        type=Path,
+        help="Keep the examples in this file, and reuse them. Delete it when their code changes.",
+    )
     options = parser.parse_args()
     make_examples, fit_perceptrons, judge = TASKS[options.task]
     data = Path(os.environ["HOLTERBENCH_DATA"])
     records = [training.on_grid(p) for name in ("mitdb", "qtdb") for p in records_in(data / name)]
-    examples = list(make_examples(data, records, np.random.default_rng(0)))
+    if options.examples and options.examples.exists():
+        examples = pickle.loads(options.examples.read_bytes())
+    else:
+        examples = list(make_examples(data, records, np.random.default_rng(0)))
+        if options.examples:
+            options.examples.write_bytes(pickle.dumps(examples))
     if options.write:
         write(options.task, fit_perceptrons(examples))
     else:
