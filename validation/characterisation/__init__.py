@@ -1,0 +1,1 @@
+"""Every test of a recorder, from its recording of one programme."""
