@@ -171,7 +171,7 @@ def ecg(number: int, rng: np.random.Generator) -> Case:
 
 
 def hardware(number: int, _: np.random.Generator) -> Case:
-    """A real amplifier by three routes, and then a real recorder from a simulator at three rates."""
+    """A real amplifier by three routes, then a real recorder from a simulator at three rates."""
     data = Path(os.environ["HOLTERBENCH_DATA"])
     if number >= 3:
         rates = [40, 60, 80, 100, 120]

@@ -15,7 +15,7 @@ from .correction.filters import correct as correct
 from .correction.filters import design_correction as design_correction
 from .correction.limits import InverseLimits as InverseLimits
 from .correction.uncertainty import correction_errors as correction_errors
-from .fitting.model import FittedValue as FittedValue
+from .identification.model import FittedValue as FittedValue
 from .fitting.response import fit as fit
 from .fitting.response import fit_leads as fit_leads
 from .fitting.result import FitResult as FitResult

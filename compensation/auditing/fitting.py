@@ -24,18 +24,18 @@ from holterbench.compensation.auditing.profile import (
 )
 from holterbench.compensation.auditing.recorders import first_order, inverse
 from holterbench.compensation.auditing.result import Audit, judged
-from holterbench.compensation.fitting.uncertainty import condensed
 from holterbench.compensation.identification.inputs import (
     Sources,
     held_for_model,
     listed,
     replay_speed,
 )
+from holterbench.compensation.identification.model import build_model
+from holterbench.compensation.identification.posterior import principal_modes
 from holterbench.compensation.identification.result import Fit
 from holterbench.compensation.identification.verdict import checked, finished
-from holterbench.compensation.waveforms.likelihood import ResponseLikelihood
-from holterbench.compensation.waveforms.model import build_model
-from holterbench.compensation.waveforms.search import LOW_FREQUENCY, select_model
+from holterbench.compensation.waveforms.equations import Equations
+from holterbench.compensation.waveforms.selection import LOW_FREQUENCY, UNMEASURED_LAG, select_model
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import as_recorded
@@ -126,9 +126,7 @@ def _fit_moments(records: list[RecordMoments], name: str, speed: float, source: 
     # Each real and imaginary part is one equation.
     weights = np.diag(np.tile(1 / (_TOLERANCE * np.abs(wanted)), 2))
     target = weights @ np.append(wanted.real, wanted.imag)
-    found = select_model(
-        ResponseLikelihood(_FITTED_HZ, weights, target, inverse=True), LOW_FREQUENCY
-    )
+    found = select_model(Equations(_FITTED_HZ, weights, target, inverse=True), LOW_FREQUENCY)
     model = build_model(
         found,
         name=name,
@@ -137,9 +135,10 @@ def _fit_moments(records: list[RecordMoments], name: str, speed: float, source: 
         band_hz=_VALID_BAND_HZ,
         speed=speed,
         tape=speed != 1,
+        also_uncertain=[UNMEASURED_LAG],
     ).model
     modes = np.vstack([model_errors(model, _ERROR_HZ), recorders.errors(model, _ERROR_HZ)])
-    model = replace(model, uncertainty=condensed(modes, _ERROR_HZ, speed))
+    model = replace(model, uncertainty=principal_modes(modes, _ERROR_HZ, speed))
     check = judged(records, model)
     return EcgFit(checked(model, check.cautions), evidence, check)
 

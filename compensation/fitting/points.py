@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from holterbench.compensation.identification.terms import wrap
 from holterbench.signals.arrays import Bools, Floats
 from holterbench.signals.errors import InputError
 from holterbench.signals.response import FrequencyResponse
@@ -21,7 +22,7 @@ _BINS = 100
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """``log`` and ``sd`` have two rows: ln(gain), and phase in radians.
+    """The points to fit. ``log`` and ``sd`` have two rows: ln(gain), and phase in radians.
 
     A row's noise is ``sd`` times a scale that the fit finds, no lower than ``min_scale``.
     """
@@ -38,10 +39,6 @@ class Points:
     @property
     def band_hz(self) -> tuple[float, float]:
         return float(self.frequency_hz[0]), float(self.frequency_hz[-1])
-
-
-def wrap(angle: Floats) -> Floats:
-    return np.asarray(angle - 2 * np.pi * np.rint(angle / (2 * np.pi)))
 
 
 def has_output(response: FrequencyResponse) -> Bools:
@@ -114,7 +111,7 @@ def likely_delays_s(points: Points) -> list[float]:
     return [float(delays_s[peak]) for peak in best if smoothness[peak] > smoothness[best[0]] - 2.5]
 
 
-def condensed(points: Points) -> Points:
+def binned(points: Points) -> Points:
     """A dense response averaged in narrow bins, so that the time of a fit has a bound."""
     if len(points) <= _MAX_POINTS:
         return points

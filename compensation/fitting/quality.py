@@ -17,11 +17,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterbench.chain.chain import Chain
-from holterbench.chain.stages.nonrational import Delay
 from holterbench.compensation.fitting.refinement import OUTLIER_SD
+from holterbench.compensation.identification.solution import Solution
+from holterbench.compensation.identification.terms import DELAY
 from holterbench.signals.arrays import Bools, Floats, runs
 from holterbench.signals.cautions import Caution
+from holterbench.signals.response import REFERENCE_HZ
 
 ST_BAND_HZ = (0.5, 10.0)
 """Where gain and phase decide the ST level."""
@@ -89,15 +90,17 @@ def judge(
     return Quality(outlier, rms, chi_square, tuple(faults), tuple(cautions))
 
 
-def is_close(residual: Floats) -> bool:
+def is_close(found: Solution) -> bool:
     """Whether nine points in ten are met well enough to correct an ECG by."""
+    residual = found.at.residual.reshape(2, -1)
     return bool((np.percentile(np.abs(residual), 90, axis=1) < _LARGEST_NOISE).all())
 
 
-def hides_lag(model: Chain, top_hz: float) -> bool:
+def hides_lag(found: Solution, top_hz: float) -> bool:
     """Whether the points stop so far below any low-pass that its lag is in the model's delay."""
-    delayed = any(isinstance(stage, Delay) for stage in model.record)
-    return delayed and bool(np.abs(model.response([top_hz]))[0] > _HARDLY_FALLEN)
+    top, reference = found.log_response(np.array([top_hz, REFERENCE_HZ]))[0].real
+    delayed = any(term.family is DELAY for term in found.terms)
+    return delayed and bool(np.exp(top - reference) > _HARDLY_FALLEN)
 
 
 def hidden_lag_caution(top_hz: float) -> Caution:

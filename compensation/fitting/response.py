@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any, overload
 
@@ -9,13 +10,12 @@ import numpy as np
 
 from holterbench.chain.chain import Chain, same_speed
 from holterbench.chain.provenance import Provenance
-from holterbench.chain.stages.rational import HighPass
-from holterbench.compensation.fitting.model import SIDES_NOTE, assemble
+from holterbench.chain.stages.rational import HighPass, LowPass, Notch
+from holterbench.compensation.fitting.likelihood import noise_scale
 from holterbench.compensation.fitting.points import (
     Points,
     has_output,
     stated_sd,
-    wrap,
 )
 from holterbench.compensation.fitting.quality import (
     coverage_faults,
@@ -23,20 +23,25 @@ from holterbench.compensation.fitting.quality import (
     hides_lag,
     judge,
 )
-from holterbench.compensation.fitting.refinement import refine
 from holterbench.compensation.fitting.result import FitResult, PerLeadFit
 from holterbench.compensation.fitting.selection import select
 from holterbench.compensation.fitting.slips import likely_slips
-from holterbench.compensation.fitting.solver import noise_scale
-from holterbench.compensation.fitting.uncertainty import sweep_uncertainty
 from holterbench.compensation.identification.inputs import held_for_model
+from holterbench.compensation.identification.model import build_model, lag_error
+from holterbench.compensation.identification.solution import Changes, Solution
+from holterbench.compensation.identification.terms import wrap
 from holterbench.compensation.identification.verdict import checked, finished
-from holterbench.signals.arrays import Bools, Floats, frozen
+from holterbench.signals.arrays import Bools, Complexes, Floats, frozen
 from holterbench.signals.cautions import caution, inherit, pass_on, withheld
 from holterbench.signals.errors import InputError, WrongTypeError, require_positive
 from holterbench.signals.formats.response_csv import read_measured_responses
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.response import FrequencyResponse
+
+# Set on seeds under 1000 of benchmarks/coverage.py.
+_HIDDEN_LAG_SD = 0.25  # radians at the top of the band: 1 ms, for points that stop at 40 Hz
+_FILTER_PHASE_SD, _PEAK_PHASE_SD = 0.1, 0.6  # shares of a stage's phase, if it was not measured
+_PEAK = 0.1  # the ln(gain) above which a filter counts as peaking
 
 Responses = Sequence[FrequencyResponse] | str | PathLike[str]
 
@@ -135,52 +140,51 @@ def _fitted(
         require_positive("the replay corner", replay_corner_hz)
         known = Chain((HighPass(replay_corner_hz / speed),))
     found = select(response, known, speed)
-    refined = refine(found.unknown, found.ranked[0])
-    model, parameters, covariance = assemble(
-        replace(refined, inverted=refined.inverted != response.inverted),
-        f"fit to {response.source or 'a measured response'}",
-        speed,
-        replay_corner_hz,
-        digital=found.digital,
+    points, best, top_hz = found.points, found.posterior.best, response.band_hz[1]
+    lag_hidden = not found.digital and hides_lag(best, top_hz)
+    unmeasured: list[Changes] = [] if response.has_phase else [partial(_assumed_phase, best)]
+    if lag_hidden:
+        seen = any(term.family.stage is LowPass for term in best.terms)
+        unmeasured.append(lag_error((1 if seen else 2) * _HIDDEN_LAG_SD / (2 * np.pi * top_hz)))
+    fitted = build_model(
+        found.posterior,
+        name=name,
+        source=f"fit to {response.source or 'a measured response'}",
+        description="",
+        band_hz=response.band_hz,
+        speed=speed,
+        tape=not found.digital,
+        inverted=response.inverted,
+        replay_corner_hz=replay_corner_hz,
+        also_uncertain=unmeasured,
     )
 
-    points = found.points
-    overall_gain = float(np.exp(refined.log_gain)) * model.reference_gain
-    residual = _residual(points, model, -overall_gain if response.inverted else overall_gain)
-    noise = points.sd * np.maximum(refined.scale, noise_scale(points, residual))
-    fitted = 1 + sum(len(term.values) for term in refined.terms)
-    quality = judge(points.frequency_hz, residual, noise, stated_sd(response), fitted)
-    slips, suspicions = likely_slips(response, found, model)
+    residual = _residual(points, fitted.model, -fitted.gain if response.inverted else fitted.gain)
+    noise = points.sd * np.maximum(best.at.scale, noise_scale(points, residual))
+    count = len(best.values) - len(best.shapes)
+    quality = judge(points.frequency_hz, residual, noise, stated_sd(response), count)
+    slips, suspicions = likely_slips(response, found, fitted.model)
     faults = slips or [*quality.faults, *coverage_faults(response.frequency_hz)]
-    top_hz = response.band_hz[1]
-    lag_hidden = not found.digital and hides_lag(model, top_hz)
     advice = [*quality.cautions, *([hidden_lag_caution(top_hz)] if lag_hidden else [])]
 
     residual[1] = residual[1] if response.has_phase else np.nan
     gain_rms_pct = 100 * float(quality.rms[0])
     phase_rms_deg = float(np.degrees(quality.rms[1])) if response.has_phase else np.nan
     phase = f" and {phase_rms_deg:.2f}° rms" if response.has_phase else " rms, as minimum phase"
-    description = [f"Fitted to {len(points)} points, within {gain_rms_pct:.2f}%{phase}."]
-    if not found.digital:
-        description.append(f"Each stage's side is assumed: {SIDES_NOTE}.")
+    within = f"Fitted to {len(points)} points, within {gain_rms_pct:.2f}%{phase}."
     model = replace(
-        model,
-        name=name,
-        description=" ".join(description),
+        fitted.model,
+        description=within + fitted.model.description,
         speed_provenance=speed_provenance,
-        valid_band_hz=response.band_hz,
         sample_rate_hz=response.sample_rate_hz,
         measured_gain=response.measured_gain,
         clock_error_ppm=response.clock_error_ppm,
-        uncertainty=sweep_uncertainty(
-            found.unknown, refined, found.ranked, speed, lag_hidden=lag_hidden
-        ),
     )
     model = checked(model, faults, [*found.cautions, *suspicions, *([] if slips else advice)])
     return FitResult(
         model=model,
         measured=response,
-        overall_gain=overall_gain,
+        overall_gain=fitted.gain,
         gain_residual_pct=frozen(_at_every_point(response, 100 * np.expm1(residual[0]))),
         phase_residual_deg=frozen(_at_every_point(response, np.degrees(residual[1]))),
         outlier=frozen(_at_every_point(response, quality.outlier) == 1, bool),
@@ -189,8 +193,8 @@ def _fitted(
         reduced_chi_square=quality.reduced_chi_square,
         poor=model.poor,
         warnings=model.cautions,
-        parameters=parameters,
-        covariance=covariance,
+        parameters=fitted.parameters,
+        covariance=fitted.covariance,
     )
 
 
@@ -231,6 +235,16 @@ def _speed(response: FrequencyResponse, stated: float | None) -> tuple[float, Pr
         f"x{response.speed:.4g}. The model is for x{speed:.4g}",
     )
     return speed, provenance
+
+
+def _assumed_phase(found: Solution, hz: Floats) -> Complexes:
+    """Each stage's phase may be other than the minimum, and a peak may well have none at all."""
+    rows = [_PEAK_PHASE_SD * found.log_response(hz, lambda _: False)[0].imag]
+    for term in found.terms:
+        value = term.family.curve(hz, *term.values)[0]
+        peaks = term.family.stage not in (HighPass, LowPass, Notch) or value.real.max() > _PEAK
+        rows.append(value.imag * (_PEAK_PHASE_SD if peaks else _FILTER_PHASE_SD))
+    return np.asarray(1j * np.array(rows))
 
 
 def _residual(points: Points, model: Chain, overall_gain: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from holterbench.chain.stages.nonrational import Delay
-from holterbench.compensation.fitting.model import FittedValue
+from holterbench.compensation.identification.model import FittedValue
 from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Bools, Floats
 from holterbench.signals.cautions import Caution

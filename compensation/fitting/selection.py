@@ -1,5 +1,6 @@
 """Which stages a recorder may have, from what is known of it, and which of them fit best."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,31 +9,46 @@ from holterbench.chain.chain import Chain, same_speed
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.nonrational import HeadContour, Table
 from holterbench.chain.stages.rational import AllPass
-from holterbench.compensation.fitting.points import Points, condensed, points_of, with_noise_floor
-from holterbench.compensation.fitting.search import ranked_structures
-from holterbench.compensation.fitting.solver import Candidate, noise_floor
+from holterbench.compensation.fitting.likelihood import PointsLikelihood, noise_floor
+from holterbench.compensation.fitting.points import (
+    Points,
+    binned,
+    likely_delays_s,
+    points_of,
+    with_noise_floor,
+)
+from holterbench.compensation.fitting.refinement import refine
 from holterbench.compensation.identification.digital import digital_families
+from holterbench.compensation.identification.posterior import Posterior
 from holterbench.compensation.identification.ripples import RIPPLES
-from holterbench.compensation.identification.terms import CONTOUR, FAMILIES, Family
+from holterbench.compensation.identification.search import SearchSpace, by_score, ranked_structures
+from holterbench.compensation.identification.solution import Solution
+from holterbench.compensation.identification.terms import (
+    CONTOUR,
+    DELAY,
+    FAMILIES,
+    HIGH_PASS,
+    LOW_PASS,
+    SECOND_ORDER_LOW_PASS,
+    Family,
+    Term,
+)
 from holterbench.signals.cautions import Caution
 from holterbench.signals.response import FrequencyResponse
 
 _MINIMUM_PHASE = tuple(family for family in FAMILIES if family.stage not in (HeadContour, AllPass))
 _TABLED_BUMP = replace(CONTOUR, stage=Table)
 _CLEARLY_BETTER = 6.0  # in BIC; a judgement
+_MAX_TERMS, _MAX_TRIALS = 12, 400  # set on benchmarks/fit.py
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """``ranked`` is the chosen structure and then its rivals.
-
-    They are fitted to ``unknown``: the ``points`` less the known stages, condensed if dense.
-    """
+    """The ``points``, the ``library`` of families that they might have, and what they do have."""
 
     points: Points
-    unknown: Points
     library: tuple[Family, ...]
-    ranked: list[Candidate]
+    posterior: Posterior
     digital: bool
     cautions: tuple[Caution, ...]
 
@@ -47,20 +63,20 @@ def select(response: FrequencyResponse, known: Chain, speed: float) -> Selection
     allowed = library if response.has_phase else _MINIMUM_PHASE
     known_log = np.log(known.side_response("record", points.frequency_hz))
 
-    def search(points: Points) -> tuple[Points, list[Candidate]]:
+    def search(points: Points) -> tuple[Points, list[Solution]]:
         phase = known_log.imag if points.has_phase else 0 * known_log.imag
-        unknown = condensed(replace(points, log=points.log - [known_log.real, phase]))
-        return unknown, ranked_structures(unknown, allowed)
+        unknown = binned(replace(points, log=points.log - [known_log.real, phase]))
+        return unknown, rank(unknown, allowed)
 
     unknown, (best, *rivals) = search(points)
-    if (knee := noise_floor(unknown, best.residual)) is not None:
+    if (knee := noise_floor(unknown, best.at.residual.reshape(2, -1))) is not None:
         points = with_noise_floor(points, knee)
         unknown, (best, *rivals) = search(points)
     cautions = []
     if not response.has_phase:
-        free = ranked_structures(unknown, [f for f in library if f.stage is not AllPass])
+        free = rank(unknown, [f for f in library if f.stage is not AllPass])
         unlike = [each for each in free if any(t.family not in allowed for t in each.terms)]
-        rivals = sorted([*rivals, *unlike], key=lambda each: each.score)
+        rivals = sorted([*rivals, *unlike], key=by_score)
         if unlike and unlike[0].score < best.score - _CLEARLY_BETTER:
             text = (
                 "the gain is more like that of a digital filter or a tape head, which need not "
@@ -71,4 +87,33 @@ def select(response: FrequencyResponse, known: Chain, speed: float) -> Selection
     if digital:  # it has no head, so a bump is just a shape
         terms = (replace(t, family=_TABLED_BUMP) if t.family is CONTOUR else t for t in best.terms)
         best = replace(best, terms=tuple(terms))
-    return Selection(points, unknown, library, [best, *rivals], digital, tuple(cautions))
+    posterior = Posterior(refine(unknown, best), [best, *rivals])
+    return Selection(points, library, posterior, digital, tuple(cautions))
+
+
+def rank(points: Points, families: Sequence[Family]) -> list[Solution]:
+    """The structure that explains the points best, and then its rivals."""
+    trials = _MAX_TRIALS * min(1, 60 / len(points))
+    space = SearchSpace(tuple(families), points.band_hz, (DigitalStage,), _MAX_TERMS, trials)
+    return ranked_structures(_seeds(points, families), space)
+
+
+def _seeds(points: Points, families: Sequence[Family]) -> Iterator[Solution]:
+    """A bare delay, and a band-pass with and without a bump, each in its better polarity."""
+    high_pass, top = Term(HIGH_PASS, (np.log(0.1),)), np.log(points.band_hz[1])
+    tape = [
+        high_pass,
+        Term(HIGH_PASS, (np.log(0.3),)),
+        Term(CONTOUR, (0.3, np.log(0.3), -0.4)),
+        Term(SECOND_ORDER_LOW_PASS, (top, -0.35)),
+    ]
+    shapes = [[], [high_pass, Term(LOW_PASS, (top,))], [t for t in tape if t.family in families]]
+    solve, log_gain = PointsLikelihood(points).solve_from, float(np.median(points.log[0]))
+    if not points.has_phase:
+        yield from (solve(shape, log_gain, False) for shape in shapes)
+        return
+    for delay_s in likely_delays_s(points):
+        for shape in shapes:
+            lag_s = 0.15 / points.band_hz[1] if shape else 0.0
+            terms = [Term(DELAY, (delay_s - lag_s,)), *shape]
+            yield min((solve(terms, log_gain, up) for up in (False, True)), key=by_score)

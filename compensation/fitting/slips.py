@@ -22,15 +22,13 @@ from holterbench.chain.stages.nonrational import Delay, HeadContour, Table
 from holterbench.chain.stages.rational import AllPass, HighPass, LowPass, Notch, Resonance, Shelf
 from holterbench.compensation.fitting.points import (
     Points,
-    condensed,
+    binned,
     likely_delays_s,
-    wrap,
 )
 from holterbench.compensation.fitting.quality import is_close
-from holterbench.compensation.fitting.search import ranked_structures
-from holterbench.compensation.fitting.selection import Selection
-from holterbench.compensation.fitting.solver import Candidate
-from holterbench.compensation.identification.terms import CONTOUR
+from holterbench.compensation.fitting.selection import Selection, rank
+from holterbench.compensation.identification.solution import Solution
+from holterbench.compensation.identification.terms import CONTOUR, wrap
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.response import FrequencyResponse
@@ -70,15 +68,15 @@ def likely_slips(
 
 
 def _misreading(response: FrequencyResponse, found: Selection) -> Caution | None:
-    best = found.ranked[0]
+    best = found.posterior.ranked[0]
     # Phase in radians can pass for a digital recorder's none, unless this is our own measurement.
     may_pass = response.speed is None and _may_be_radians(response)
-    if _is_ordinary(best) and is_close(best.residual) and not may_pass:
+    if _is_ordinary(best) and is_close(best) and not may_pass:
         return None
-    points = condensed(found.points)
+    points = binned(found.points)
     for log, stretch, slip in _readings(response, points):
         sd = np.where(points.min_scale < 1, points.sd, points.sd * stretch)
-        other = ranked_structures(replace(points, log=log, sd=sd), found.library)[0]
+        other = rank(replace(points, log=log, sd=sd), found.library)[0]
         score = other.score - 2 * np.log(np.broadcast_to(stretch, sd.shape)).sum()
         if score < best.score - _FAR_BETTER and _is_physical(other, points.frequency_hz):
             return slip
@@ -114,7 +112,7 @@ def _has_no_phase(response: FrequencyResponse) -> bool:
     return not np.ptp(response.phase_deg) and response.gain.max() > _FLAT * response.gain.min()
 
 
-def _is_ordinary(candidate: Candidate) -> bool:
+def _is_ordinary(candidate: Solution) -> bool:
     """Band-limiting filters, a mains notch, and a tape head's bump."""
     usual = (Delay, HighPass, LowPass, Notch, DigitalStage)
     return all(
@@ -123,7 +121,7 @@ def _is_ordinary(candidate: Candidate) -> bool:
     )
 
 
-def _is_physical(candidate: Candidate, frequency_hz: Floats) -> bool:
+def _is_physical(candidate: Solution, frequency_hz: Floats) -> bool:
     """Whether it fits, and by filters that run forwards in time.
 
     A recorder with no phase would fit in any unit of it. A reversed tape is no better for being
@@ -135,7 +133,7 @@ def _is_physical(candidate: Candidate, frequency_hz: Floats) -> bool:
     dips = any((term.family.curve(low_hz, *term.values)[0].real < _DEEP).any() for term in shapes)
     backwards = dips or (stages & _NO_PHASE and stages & {Shelf, Resonance, HeadContour, AllPass})
     causal = HighPass in stages or (stages & {LowPass, IirLowPass} and not shapes)
-    return bool(is_close(candidate.residual) and causal and not backwards)
+    return bool(is_close(candidate) and causal and not backwards)
 
 
 def _may_be_radians(response: FrequencyResponse) -> bool:

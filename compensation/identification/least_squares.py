@@ -10,8 +10,8 @@ that is fitted along the way nor early abandonment, and a structure search needs
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,23 +38,22 @@ class Linearisation:
 
     ``cost`` is -2 ln(likelihood), ``residual`` is data less model, ``jacobian`` is the model's
     derivative with a row for each parameter, and ``weight`` is each residual's inverse variance.
+    ``scale`` is the size of the noise, where that is fitted too.
     """
 
     cost: float
     residual: Floats
     jacobian: Floats
     weight: Floats | float = 1.0
-
-
-L = TypeVar("L", bound=Linearisation)
+    scale: Floats = field(default_factory=lambda: np.ones(1))
 
 
 @dataclass(frozen=True, eq=False)
-class Minimum(Generic[L]):
+class Minimum:
     """The best values, the model there, and its cost with the priors' added."""
 
     values: Floats
-    at: L
+    at: Linearisation
     cost: float
     limits: Limits
 
@@ -66,7 +65,7 @@ class Minimum(Generic[L]):
 
 
 def minimise(
-    linearise: Callable[[Floats, L | None], L],
+    linearise: Callable[[Floats, Linearisation | None], Linearisation],
     start: Floats,
     limits: Limits,
     *,
@@ -74,7 +73,7 @@ def minimise(
     tolerance: float = 0.03,
     to_beat: float = np.inf,
     damping_weights: Floats | float = 1.0,
-) -> Minimum[L]:
+) -> Minimum:
     """Descend from ``start`` until a step gains less than ``tolerance``.
 
     ``linearise`` is given the values and its own last accepted result, which is None at first.

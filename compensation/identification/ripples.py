@@ -87,9 +87,9 @@ RIPPLES = (
 )
 
 
-def ripple_knots_hz(terms: list[Term], band_hz: tuple[float, float]) -> Floats:
-    """Frequencies close enough for a table to follow the terms, to a little beyond the band."""
-    low_hz, high_hz = band_hz[0] / 5, band_hz[1] * 1.5
+def ripple_knots_hz(terms: list[Term], data_hz: Floats) -> Floats:
+    """Frequencies close enough for a table to follow the terms, to a little beyond the data."""
+    low_hz, high_hz = data_hz[0] / 5, data_hz[-1] * 1.5
     fine_hz = np.geomspace(low_hz, high_hz, 20000)
     value = np.sum([term.family.curve(fine_hz, *term.values)[0] for term in terms], axis=0)
     # Interpolation errs by the square of the step times the curvature.

@@ -6,7 +6,7 @@ of what ECG recorders hold, and the penalties were tuned on the recorders of ben
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -18,7 +18,7 @@ from holterbench.chain.stages import formulas
 from holterbench.chain.stages.nonrational import Delay, HeadContour
 from holterbench.chain.stages.rational import AllPass, HighPass, LowPass, Notch, Resonance, Shelf
 from holterbench.chain.stages.stage import Stage
-from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.arrays import Complexes, Floats, Ints
 
 Curve = tuple[Complexes, list[Complexes]]
 """A log response and its derivative by each parameter."""
@@ -214,6 +214,8 @@ FAMILIES = (
 
 @dataclass(frozen=True)
 class Term:
+    """A family with its values."""
+
     family: Family
     values: tuple[float, ...]
 
@@ -224,6 +226,11 @@ class Term:
         name, value = next((s.name, v) for s, v in named if s.name.endswith(("_hz", "_s")))
         return value if name.endswith("_hz") else -value
 
+    @property
+    def order(self) -> int:
+        """Of a high-pass or an analogue low-pass."""
+        return sum(2 if q else 1 for _, q in self.family.sections) or len(self.values)
+
     def loosened(self) -> list["Term"]:
         """A textbook low-pass as sections that are free to move apart."""
         return [
@@ -232,6 +239,19 @@ class Term:
             else Term(LOW_PASS, (self.log_hz + math.log(ratio),))
             for ratio, q in self.family.sections
         ]
+
+
+Terms = tuple[Term, ...]
+
+
+def with_values(terms: Sequence[Term], values: Floats) -> Terms:
+    """The same families, taking their values in turn."""
+    left = iter(values.tolist())
+    return tuple(Term(term.family, tuple(next(left) for _ in term.values)) for term in terms)
+
+
+def wrap(angle: Floats) -> Floats:
+    return np.asarray(angle - 2 * np.pi * np.rint(angle / (2 * np.pi)))
 
 
 @lru_cache(maxsize=256)
@@ -258,3 +278,30 @@ def starting_values(family: Family, band_hz: tuple[float, float]) -> Floats:
             axis = np.append(axis, np.linspace(low, high, count))
         axes.append(axis)
     return np.stack([axis.ravel() for axis in np.meshgrid(*axes)], axis=1)
+
+
+class Starts:
+    """Every start of every family, as rows of ``curves``: log responses at ``frequency_hz``.
+
+    ``family`` gives each row's family, by its place in ``families``.
+    """
+
+    def __init__(
+        self, families: Sequence[Family], band_hz: tuple[float, float], frequency_hz: Floats
+    ) -> None:
+        self.families = families
+        self.values = {family: starting_values(family, band_hz) for family in families}
+        grids = self.values.items()
+        self.curves = np.concatenate([f.curve(frequency_hz, *v.T[:, :, None])[0] for f, v in grids])
+        self.family = np.repeat(np.arange(len(families)), [len(grid) for _, grid in grids])
+
+    def term(self, row: int) -> Term:
+        family = self.families[self.family[row]]
+        first = np.searchsorted(self.family, self.family[row])
+        return Term(family, tuple(self.values[family][row - first].tolist()))
+
+    def best_of_each(self, costs: Floats, count: int) -> Ints:
+        """The ``count`` cheapest rows of each family. ``costs`` may go round the rows twice."""
+        family = np.resize(self.family, len(costs))
+        order = np.lexsort((costs, family))
+        return order[np.arange(len(order)) - np.searchsorted(family[order], family[order]) < count]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from holterbench.chain.chain import Chain, with_verdict
-from holterbench.signals.cautions import Caution, as_cautions, pass_on
+from holterbench.signals.cautions import Caution, pass_on
 
 POOR_FIT_WIDENING = 2.0
 """A judgement: a response that is not understood errs by more than a linearisation can tell."""
@@ -25,11 +25,8 @@ def checked(model: Chain, faults: Sequence[Caution], cautions: Iterable[Caution]
 
 
 def finished(model: Chain, of_input: Iterable[Caution]) -> Chain:
-    """The model with its input's cautions. The caller is told of all that it has.
-
-    They lose their lead and span, which are not those of the ECGs that the model will correct.
-    """
-    own = as_cautions(Caution(each.code, each) for each in of_input)
+    """The model with its input's cautions. The caller is told of all that it has."""
+    own = list(of_input)
     model = checked(model, [each for each in own if each.code == "corrected-input"], own)
     pass_on(model.cautions)
     return model

@@ -9,15 +9,23 @@ from scipy.ndimage import maximum_filter1d, median_filter
 
 from holterbench.chain.chain import Chain
 from holterbench.compensation.identification.digital import PERHAPS_DIGITAL
+from holterbench.compensation.identification.model import build_model, lag_error
+from holterbench.compensation.identification.posterior import Posterior
+from holterbench.compensation.identification.verdict import checked
 from holterbench.compensation.pair.alignment import (
     TimeMap,
     in_band,
 )
 from holterbench.compensation.pair.result import PairLead
-from holterbench.compensation.waveforms.model import build_model, st_sd_uv
-from holterbench.compensation.waveforms.posterior import Posterior
+from holterbench.compensation.waveforms.likelihood import DELAY_AT
 from holterbench.compensation.waveforms.regression import PADDING_S, Estimate, Regression
-from holterbench.compensation.waveforms.search import SHARP, WHOLE_BAND, select_model
+from holterbench.compensation.waveforms.selection import (
+    SHARP,
+    WHOLE_BAND,
+    hidden_lag_s,
+    select_model,
+    st_sd_uv,
+)
 from holterbench.signals.arrays import Complexes, Floats, bridged
 from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
@@ -76,8 +84,9 @@ def fit_lead(
         source_rate_hz=known.rate_hz * time_map.ratio,
     )
     estimate = regression.estimate()
-    found = select_model(estimate.likelihood, _SPACE)
+    found = select_model(estimate.equations, _SPACE)
     hz, coherence, mean_coherence = coherence_of(within, lead.samples, rate_hz)
+    of_input = known.correction.errors if known.correction else None
     fitted = build_model(
         found,
         name=name,
@@ -85,16 +94,13 @@ def fit_lead(
         description=f"Fitted to {lead.duration_s:.0f} s of a known input, with a coherence of "
         f"{mean_coherence:.3f}.",
         band_hz=estimate.valid_band_hz,
-        faults=[
-            *_faults(found, mean_coherence, time_map),
-            *_median_faults(regression, estimate, within / height),
-        ],
-        also_uncertain=known.correction and known.correction.errors,
+        also_uncertain=filter(None, [lag_error(hidden_lag_s(found.best)), of_input]),
         speed=speed,
         inverted=scale < 0,
         tape=speed != 1,
     )
-    model = fitted.model
+    median = _median_faults(regression, estimate, within / height)
+    model = checked(fitted.model, [*_faults(found, mean_coherence, time_map), *median])
     if known.is_voltage and lead.is_voltage:
         units = MILLIVOLTS_PER_UNIT[lead.unit] / MILLIVOLTS_PER_UNIT[known.unit]
         model = replace(model, measured_gain=abs(scale) * fitted.gain * units)
@@ -108,7 +114,7 @@ def fit_lead(
         reduced_chi_square=found.best.reduced_chi_square,
         st_sd_uv=st_sd_uv(found),
     )
-    return model, figures, found.best.delay_s
+    return model, figures, float(found.best.values[DELAY_AT])
 
 
 def _spectrum(given: Floats, history: int, rate_hz: float) -> Complexes:

@@ -12,9 +12,10 @@ from itertools import pairwise
 import numpy as np
 
 from holterbench.chain.stages.rational import HighPass, LowPass
-from holterbench.compensation.waveforms.posterior import Posterior
+from holterbench.compensation.identification.posterior import Posterior
+from holterbench.compensation.identification.solution import Solution
+from holterbench.compensation.waveforms.likelihood import as_recorded, refitted
 from holterbench.compensation.waveforms.regression import Estimate, Regression
-from holterbench.compensation.waveforms.solution import Solution
 from holterbench.signals.arrays import Floats, Ints, bridged
 from holterbench.signals.calibration.trains import PulseTrain
 from holterbench.signals.cautions import Caution
@@ -50,10 +51,10 @@ def cross_validated(
     halves = slice(0, edges[middle] - 3), slice(edges[middle] - 3, size)
     excess = []
     for fitted, held_out in zip(halves, (edges[middle:], edges[: middle + 1]), strict=True):
-        solution = found.refitted(
-            regression.part(fitted).estimate(estimate.used[fitted]).likelihood
+        solution = refitted(
+            found, regression.part(fitted).estimate(estimate.used[fitted]).equations
         )
-        response = np.exp(solution.as_recorded(regression.knots_hz)[0])
+        response = np.exp(as_recorded(solution, regression.knots_hz))
         residual = regression.samples - regression.output(response)
         excess += _mean_square_misfits(np.where(estimate.used, residual, np.nan), held_out, rate_hz)
     return float(np.sqrt(max(float(np.mean(excess)), 0.0))) if excess else 0.0
@@ -148,7 +149,7 @@ def _baseline_is_pinned(lead: Signal, train: PulseTrain, found: Solution) -> boo
     beats = blocks[np.ptp(blocks, axis=1) > 0.4]
     if len(beats) >= 5:
         return bool(np.median(np.abs(np.median(beats, axis=1) - np.median(beats))) < _PINNED)
-    sags = bool(stages - {LowPass}) or found.table_sd > 0
+    sags = bool(stages - {LowPass}) or len(found.shapes) > 0
     return sags and bool(abs(rest / train.height) < _PINNED)
 
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from holterbench.compensation.identification.inputs import held_for_model, replay_speed
+from holterbench.compensation.identification.model import build_model, lag_error
+from holterbench.compensation.identification.posterior import Posterior
 from holterbench.compensation.identification.terms import (
     HIGH_PASS,
     SECOND_ORDER_LOW_PASS,
     Curve,
     Family,
 )
-from holterbench.compensation.identification.verdict import finished
+from holterbench.compensation.identification.verdict import checked, finished
 from holterbench.compensation.pulses.checks import (
     cautions_of,
     cross_validated,
@@ -22,17 +24,16 @@ from holterbench.compensation.pulses.checks import (
 from holterbench.compensation.pulses.detection import PULSE_MV, SEARCHED_S, find_pulses
 from holterbench.compensation.pulses.likelihood import pulse_regression
 from holterbench.compensation.pulses.result import PulseFit
-from holterbench.compensation.waveforms.model import build_model, qrs_lag_s
-from holterbench.compensation.waveforms.posterior import Posterior
+from holterbench.compensation.waveforms.likelihood import WaveformLikelihood
 from holterbench.compensation.waveforms.regression import Estimate
-from holterbench.compensation.waveforms.search import (
+from holterbench.compensation.waveforms.selection import (
     SHARP,
     WHOLE_BAND,
     direct_record,
     filter_term,
+    hidden_lag_s,
     select_model,
 )
-from holterbench.compensation.waveforms.solution import Solution, solve
 from holterbench.signals.arrays import Floats
 from holterbench.signals.calibration.edges import find_edges
 from holterbench.signals.calibration.trains import PulseTrain
@@ -42,6 +43,8 @@ from holterbench.signals.formats.sources import Source, as_recorded
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
+_LAG_HZ = 20.0
+# Judgements.
 _MIN_PULSES = 6  # in a second try, which needs more proof than a first
 _BACKWARDS_THRESHOLD = 6.0  # in -2 ln(marginal likelihood): odds of 20 to 1
 REVERSED_REFUSAL = "a reversed replay cannot be fitted: capture the tape's start running forwards"
@@ -82,7 +85,7 @@ def _fit_train(
             f"the calibration pulses follow the ECG, and end the capture; {REVERSED_REFUSAL}"
         )
     estimate, found, held_out = _fitted(train)
-    if _runs_backwards(found.best):
+    if _runs_backwards(estimate, found.best.score):
         raise InputError(
             f"the pulses bend before their edges, as in reversed time; {REVERSED_REFUSAL}"
         )
@@ -96,7 +99,7 @@ def _fit_train(
         kept = f"only the last {later.count} of {train.count} were fitted"
         cautions.append(Caution("pulses-left-out", f"the pulses change along the train, so {kept}"))
         train, (estimate, found, held_out) = later, again
-    lag_s, lag_sd_s = qrs_lag_s(found)
+    lag_s, lag_sd_s = _qrs_lag_s(found)
     faults = list(faults_of(lead, train, estimate, found, held_out))
     fitted = build_model(
         found,
@@ -105,15 +108,15 @@ def _fit_train(
         description=f"Fitted to {train.count} pulses, {1000 * train.width_s:.0f} ms wide and "
         f"{train.period_s:.3g} s apart, taken to be rectangular.",
         band_hz=estimate.valid_band_hz,
-        faults=faults,
-        cautions=[*cautions, *cautions_of(train, lag_sd_s, estimate.valid_band_hz[0])],
         speed=speed,
         inverted=train.height < 0,
+        also_uncertain=[lag_error(hidden_lag_s(found.best))],
     )
+    cautions += cautions_of(train, lag_sd_s, estimate.valid_band_hz[0])
     uv_per_height = 1000 * pulse_mv / fitted.gain
     gain_sd, phase_sd = found.sd(np.array([1.0]))
     return PulseFit(
-        model=fitted.model,
+        model=checked(fitted.model, faults, cautions),
         train=train,
         mv_per_unit=pulse_mv / (abs(train.height) * fitted.gain),
         noise_uv=uv_per_height * estimate.noise,
@@ -124,7 +127,7 @@ def _fit_train(
         lag_s=lag_s,
         lag_sd_s=lag_sd_s,
         poor=bool(faults),
-        warnings=fitted.model.cautions,
+        warnings=(),
         parameters=fitted.parameters,
         covariance=fitted.covariance,
     )
@@ -161,8 +164,16 @@ def _fitted(train: PulseTrain) -> tuple[Estimate, Posterior, float]:
     """The regression's estimate, the search's result, and its misfit to held-out pulses."""
     regression, edge_s = pulse_regression(train)
     estimate = regression.estimate()
-    found = select_model(estimate.likelihood, WHOLE_BAND)
+    found = select_model(estimate.equations, WHOLE_BAND)
     return estimate, found, cross_validated(regression, estimate, found.best, edge_s)
+
+
+def _qrs_lag_s(found: Posterior) -> tuple[float, float]:
+    """The phase delay at the QRS's frequencies, and its standard uncertainty."""
+    hz, omega = np.array([_LAG_HZ]), 2 * np.pi * _LAG_HZ
+    phase = np.angle(np.exp(found.best.log_response(hz)[0][0]))
+    sd_s = np.hypot(found.sd(hz)[1][0] / omega, hidden_lag_s(found.best))
+    return -float(phase) / omega, float(sd_s)
 
 
 def _later_pulses(train: PulseTrain) -> PulseTrain:
@@ -182,12 +193,12 @@ def _later_pulses(train: PulseTrain) -> PulseTrain:
     )
 
 
-def _runs_backwards(found: Solution) -> bool:
+def _runs_backwards(estimate: Estimate, forwards_score: float) -> bool:
     """Whether a direct-record chain fits better if its record side, or all of it, is anticausal."""
     high_pass, low_pass = _backwards(HIGH_PASS), filter_term(_backwards(SECOND_ORDER_LOW_PASS), 80)
     rivals = ((*direct_record(high_pass, side, 0.3), low_pass) for side in (HIGH_PASS, high_pass))
-    cost = min(solve(found.likelihood, terms, SHARP).cost for terms in rivals)
-    return cost < found.cost - _BACKWARDS_THRESHOLD
+    solve = WaveformLikelihood(estimate.equations, SHARP).solve
+    return min(solve(terms).score for terms in rivals) < forwards_score - _BACKWARDS_THRESHOLD
 
 
 def _backwards(family: Family) -> Family:

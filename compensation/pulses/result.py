@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from holterbench.compensation.fitting.model import FittedValue
+from holterbench.compensation.identification.model import FittedValue
 from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Floats
 from holterbench.signals.calibration.trains import PulseTrain as PulseTrain

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from holterbench.compensation.simulator.cycles import Cycles
-from holterbench.compensation.waveforms.likelihood import ResponseLikelihood
+from holterbench.compensation.waveforms.equations import Equations
 from holterbench.signals.arrays import Floats, bridged, runs
 
 # Judgements, checked on the simulator recordings and by benchmarks/simulator.py.
@@ -59,8 +59,8 @@ def tp_segment_s(cycles: Cycles) -> tuple[float, float] | None:
     )
 
 
-def flat_baseline(cycles: Cycles, lead: int, tp_s: tuple[float, float]) -> ResponseLikelihood:
-    """The likelihood that one lead's corrected TP segment is level."""
+def flat_baseline(cycles: Cycles, lead: int, tp_s: tuple[float, float]) -> Equations:
+    """The equations which say that one lead's corrected TP segment is level."""
     centres_s = np.linspace(
         tp_s[0] + _WINDOW_S / 2, tp_s[1] - _WINDOW_S / 2, int(2 * np.ptp(tp_s) / _WINDOW_S) - 1
     )
@@ -78,9 +78,7 @@ def flat_baseline(cycles: Cycles, lead: int, tp_s: tuple[float, float]) -> Respo
     variance = (cycles.mv @ probes.T).var(axis=1, ddof=1) / cycles.mv.shape[1]
     sd = np.sqrt((variance[lead] + np.median(variance, axis=0)) / 2 + _UNEVENNESS_MV**2)
     weights = np.hstack([parts.real, -parts.imag]) / sd[:, None]
-    return ResponseLikelihood(
-        frequency_hz[fitted], weights, -rest / sd, inverse=True, scale_free=True
-    )
+    return Equations(frequency_hz[fitted], weights, -rest / sd, inverse=True, scale_free=True)
 
 
 def window(cycles: Cycles, centre_s: float, width_s: float = _WINDOW_S) -> Floats:

@@ -18,7 +18,9 @@ from holterbench.compensation.identification.inputs import (
     listed,
     replay_speed,
 )
-from holterbench.compensation.identification.verdict import finished
+from holterbench.compensation.identification.model import build_model
+from holterbench.compensation.identification.posterior import Posterior
+from holterbench.compensation.identification.verdict import checked, finished
 from holterbench.compensation.simulator.baseline import (
     flat_baseline,
     tp_segment_s,
@@ -27,9 +29,8 @@ from holterbench.compensation.simulator.baseline import (
 from holterbench.compensation.simulator.cycles import Cycles, simulator_cycles
 from holterbench.compensation.simulator.leads import borrows, fit_together, own_chi_square
 from holterbench.compensation.simulator.result import SimulatorBeat, SimulatorFit
-from holterbench.compensation.waveforms.likelihood import ResponseLikelihood, pooled
-from holterbench.compensation.waveforms.model import build_model, st_sd_uv
-from holterbench.compensation.waveforms.posterior import Posterior
+from holterbench.compensation.waveforms.equations import Equations, pooled
+from holterbench.compensation.waveforms.selection import UNMEASURED_LAG, st_sd_uv
 from holterbench.signals.cautions import Caution, caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import as_recorded
@@ -68,7 +69,7 @@ def fit_simulator(
 def _fit_leads(recordings: list[Recording], name: str, speed: float, source: str) -> SimulatorFit:
     read = [(recording.name, _cycles(recording)) for recording in recordings]
     segments = [(cycles, tp_s) for _, cycles in read if (tp_s := tp_segment_s(cycles))]
-    own = _likelihoods(segments)
+    own = _equations(segments)
     fits = dict(zip(own, fit_together(list(own.values())), strict=True))
     beats = {
         lead: [
@@ -80,23 +81,23 @@ def _fit_leads(recordings: list[Recording], name: str, speed: float, source: str
         for lead, found in fits.items()
     }
     slowest_hz = min(1 / cycles.period_s for cycles, _ in segments)
-    models = {
-        lead: build_model(
+    models = {}
+    for lead, found in fits.items():
+        fitted = build_model(
             found,
             name=name if len(own) == 1 else f"{name}, lead {lead}",
             source="fit to a simulator's TP segment" + (f" in {source}" if source else ""),
             description="Fitted to a patient simulator, whose TP segment is taken to be flat. "
             "It leaves out the low-pass end of the band.",
             band_hz=(float(f"{slowest_hz:.2g}"), _TOP_HZ),
-            faults=[
-                *_non_linearities(lead, found, [cycles for cycles, _ in segments]),
-                *_misfits(found, own[lead], beats[lead]),
-            ],
             speed=speed,
             tape=speed != 1,
-        ).model
-        for lead, found in fits.items()
-    }
+            also_uncertain=[UNMEASURED_LAG],
+        )
+        not_linear = _non_linearities(lead, found, [cycles for cycles, _ in segments])
+        models[lead] = checked(
+            fitted.model, [*not_linear, *_misfits(found, own[lead], beats[lead])]
+        )
     model = Chain.of_leads(models, name=name) if len(models) > 1 else models[next(iter(own))]
     borrowed = tuple(
         lead for lead, found in fits.items() if borrows(found.best, own[lead], own.values())
@@ -127,7 +128,7 @@ def _cycles(recording: Recording) -> Cycles:
         return simulator_cycles(live)
 
 
-def _likelihoods(usable: list[tuple[Cycles, tuple[float, float]]]) -> dict[str, ResponseLikelihood]:
+def _equations(usable: list[tuple[Cycles, tuple[float, float]]]) -> dict[str, Equations]:
     """Each lead's, over all the recordings that hold it."""
     if not usable:
         raise InputError(
@@ -135,7 +136,7 @@ def _likelihoods(usable: list[tuple[Cycles, tuple[float, float]]]) -> dict[str, 
             "60 bpm or slower, with the simulator's artefacts switched off"
         )
     names: dict[str, str] = {}
-    parts: dict[str, list[ResponseLikelihood]] = {}
+    parts: dict[str, list[Equations]] = {}
     for cycles, tp_s in usable:
         for lead, name in enumerate(cycles.names):
             first_spelling = names.setdefault(lead_key(name), name)
@@ -155,9 +156,7 @@ def _non_linearities(lead: str, found: Posterior, fitted: list[Cycles]) -> Itera
         )
 
 
-def _misfits(
-    found: Posterior, own: ResponseLikelihood, beats: list[SimulatorBeat]
-) -> Iterator[Caution]:
+def _misfits(found: Posterior, own: Equations, beats: list[SimulatorBeat]) -> Iterator[Caution]:
     if (step_uv := max(map(_pq_step_uv, beats))) > _MAX_PQ_STEP_UV:
         yield Caution(
             "pq-not-level",

@@ -12,10 +12,11 @@ import numpy as np
 
 from holterbench.chain.stages.digital import MovingAverageBaseline, ZeroPhaseHighPass
 from holterbench.compensation.identification.digital import PERHAPS_DIGITAL
-from holterbench.compensation.waveforms.likelihood import ResponseLikelihood, pooled
-from holterbench.compensation.waveforms.posterior import Posterior
-from holterbench.compensation.waveforms.search import LOW_FREQUENCY, select_model
-from holterbench.compensation.waveforms.solution import Solution
+from holterbench.compensation.identification.posterior import Posterior
+from holterbench.compensation.identification.solution import Solution
+from holterbench.compensation.waveforms.equations import Equations, pooled
+from holterbench.compensation.waveforms.likelihood import refitted
+from holterbench.compensation.waveforms.selection import LOW_FREQUENCY, select_model
 from holterbench.signals.arrays import Complexes
 
 _DIGITAL = (f for f in PERHAPS_DIGITAL if f.stage in (MovingAverageBaseline, ZeroPhaseHighPass))
@@ -28,25 +29,25 @@ _FAINT = 2.5  # V1 and V2 of the simulator recordings are 3 to 5 times fainter t
 _BORROWING = 1.2  # a ratio of variances
 
 
-def fit_together(leads: list[ResponseLikelihood]) -> list[Posterior]:
+def fit_together(leads: list[Equations]) -> list[Posterior]:
     """Each lead's posterior. Leads that are not alike are fitted alone, unless faint."""
     rough = select_model(pooled(leads), _SPACE)
     if len(leads) == 1:
         return [rough]
 
-    def differences(likelihood: ResponseLikelihood, tolerance: float) -> Complexes:
+    def differences(lead: Equations, tolerance: float) -> Complexes:
         """In 1/H ≈ 1 + a/s + b/s², a is in proportion to the corners and b to their square."""
-        g = np.exp(-rough.best.log_response(likelihood.frequency_hz)[0])
+        g = np.exp(-rough.best.log_response(lead.frequency_hz)[0])
         return np.array([1j * tolerance * g.imag, 2 * tolerance * (g.real - 1)])
 
-    def loosened(likelihood: ResponseLikelihood, tolerance: float) -> ResponseLikelihood:
-        return likelihood.widened(differences(likelihood, tolerance))
+    def loosened(lead: Equations, tolerance: float) -> Equations:
+        return lead.widened(differences(lead, tolerance))
 
     def cost(tolerance: float) -> float:
         seen = [lead.predict(differences(lead, tolerance)) for lead in leads]
         occam = sum(np.linalg.slogdet(np.eye(2) + rows @ rows.T)[1] for rows in seen)
         together = pooled([loosened(lead, tolerance) for lead in leads])
-        return rough.best.refitted(together).cost + float(occam)
+        return refitted(rough.best, together).score + float(occam)
 
     tolerance = min(_TOLERANCES, key=cost)
     loose = [loosened(lead, tolerance) for lead in leads]
@@ -61,29 +62,29 @@ def fit_together(leads: list[ResponseLikelihood]) -> list[Posterior]:
     return fits
 
 
-def _in_conflict(found: Solution, own: ResponseLikelihood) -> bool:
+def _in_conflict(found: Solution, own: Equations) -> bool:
     return max(found.reduced_chi_square, own_chi_square(found, own)) > _CONFLICT_CHI_SQUARE
 
 
-def own_chi_square(found: Solution, own: ResponseLikelihood) -> float:
+def own_chi_square(found: Solution, own: Equations) -> float:
     """The reduced χ² of the lead's own rows, which come first."""
     return float(np.mean(found.residual[: len(own.target)] ** 2))
 
 
-def borrows(found: Solution, own: ResponseLikelihood, leads: Iterable[ResponseLikelihood]) -> bool:
+def borrows(found: Solution, own: Equations, leads: Iterable[Equations]) -> bool:
     """Whether a lead says far less than the clearest, and the others add to its phase at 1 Hz."""
     hz = np.array([1.0])
     together, alone = (
         (row := solution.log_response(hz)[1][:, 0].imag) @ solution.covariance @ row
-        for solution in (found, found.refitted(own))
+        for solution in (found, refitted(found, own))
     )
     return _is_faint(own, leads) and bool(alone > _BORROWING * together)
 
 
-def _is_faint(own: ResponseLikelihood, leads: Iterable[ResponseLikelihood]) -> bool:
+def _is_faint(own: Equations, leads: Iterable[Equations]) -> bool:
     return _FAINT * _sensitivity(own) < max(map(_sensitivity, leads))
 
 
-def _sensitivity(lead: ResponseLikelihood) -> float:
+def _sensitivity(lead: Equations) -> float:
     """How many standard deviations a first-order corner of 1 Hz would tilt the baseline by."""
     return float(np.linalg.norm(lead.predict(np.asarray(1j / lead.frequency_hz, complex))))

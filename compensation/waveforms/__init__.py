@@ -1,1 +1,1 @@
-"""One fitter for every recorded waveform: pulses, a simulator, a known input or an ECG."""
+"""The likelihood of a recorded waveform: pulses, a simulator, a known input or an ECG."""

@@ -1,4 +1,4 @@
-"""The likelihood of a response, from a recording of a known input.
+"""The equations of a response, from a recording of a known input.
 
 The output is linear in the response's values at a row of spline knots. So it is one generalised
 least-squares problem, whatever the response's shape. It is solved in the cosine transform, where
@@ -14,7 +14,7 @@ from scipy import fft, linalg, ndimage
 from scipy.interpolate import CubicSpline
 
 from holterbench.chain.basis import GaussianBasis
-from holterbench.compensation.waveforms.likelihood import ResponseLikelihood
+from holterbench.compensation.waveforms.equations import Equations
 from holterbench.signals.arrays import Bools, Complexes, Floats, bridged, runs
 from holterbench.signals.response import REFERENCE_HZ
 
@@ -40,13 +40,13 @@ _DISCREPANCY_SD = 0.0015  # a real recorder follows no formula more closely
 class Estimate:
     """What a regression found.
 
-    ``response`` and ``response_sd`` are at the likelihood's frequencies, and assume only that the
+    ``response`` and ``response_sd`` are at the equations' frequencies, and assume only that the
     response is smooth. ``noise`` is the rms that no linear recorder explains, wander aside, in
     the samples that were ``used``. ``extra_total`` is the sum of the extra waveforms' sizes, and
     its standard uncertainty.
     """
 
-    likelihood: ResponseLikelihood
+    equations: Equations
     response: Complexes
     response_sd: Floats
     noise: float
@@ -56,7 +56,7 @@ class Estimate:
     @property
     def valid_band_hz(self) -> tuple[float, float]:
         """Where the recording alone fixes the response, without the stages' formulas."""
-        frequency_hz = self.likelihood.frequency_hz
+        frequency_hz = self.equations.frequency_hz
         excess = self.response_sd / np.maximum(np.abs(self.response), 0.5) / _VALID_SD
         below = frequency_hz < REFERENCE_HZ
         loose = excess > max(1.0, excess[below][-1])
@@ -67,8 +67,9 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """``columns`` holds the output for a unit real, then imaginary, response at each knot.
+    """The samples of an output, as a linear function of the response at some knots.
 
+    ``columns`` holds the output for a unit real, then imaginary, response at each knot.
     ``extra`` holds any other waveforms that the output may contain, at sizes near 1. ``leak_sd``
     is the likely size of what an unknown input beyond each end leaves in the ``samples``.
     Nothing below ``lowest_hz`` is fitted.
@@ -146,13 +147,13 @@ class Regression:
         total = float(mean[extras].sum()), float(np.sqrt(covariance[extras, extras].sum()))
         weights, target = _marginalised(gram, projection, nuisance_sd)
         discrepancy = _DISCREPANCY_SD * _DISCREPANCY.in_gain_and_phase(self.knots_hz)
-        likelihood = ResponseLikelihood(
+        equations = Equations(
             self.knots_hz, weights, target, silent_below_hz=self.lowest_hz
         ).widened(discrepancy)
         second = round(self.rate_hz)
         wander = ndimage.uniform_filter1d(bridged(residual, used), second)
         noise = float(np.std((residual - wander)[used]))
-        return Estimate(likelihood, response, np.sqrt(variance), noise, used, total)
+        return Estimate(equations, response, np.sqrt(variance), noise, used, total)
 
     def _nuisances(self) -> tuple[Floats, Floats]:
         """Offset, hum, what leaks in from beyond each end, and the extras, with their prior sds."""

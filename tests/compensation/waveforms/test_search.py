@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from holterbench.chain import HighPass
-from holterbench.compensation.waveforms.likelihood import ResponseLikelihood, pooled
-from holterbench.compensation.waveforms.model import build_model
-from holterbench.compensation.waveforms.search import LOW_FREQUENCY, select_model
+from holterbench.compensation.identification.model import build_model
+from holterbench.compensation.waveforms.equations import Equations, pooled
+from holterbench.compensation.waveforms.selection import LOW_FREQUENCY, select_model
 from tests.support.fit_recorders import high_pass
 
 
@@ -12,7 +12,7 @@ def readings(response, frequency_hz, sd=0.002, seed=0):
     """Direct, noisy readings of a response."""
     value, size = response(np.array(frequency_hz)), 2 * len(frequency_hz)
     target = np.append(value.real, value.imag) / sd + np.random.default_rng(seed).normal(size=size)
-    return ResponseLikelihood(np.array(frequency_hz), np.eye(size) / sd, target)
+    return Equations(np.array(frequency_hz), np.eye(size) / sd, target)
 
 
 def test_a_flat_response_gets_no_stage():

@@ -1,6 +1,7 @@
-"""Fitted terms turned into a recorder model, with the covariance of its values."""
+"""A posterior turned into a recorder model, with its uncertainty and its values' covariance."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,31 +11,24 @@ from holterbench.chain.chain import Chain, Side
 from holterbench.chain.provenance import STATED, Provenance
 from holterbench.chain.stages.formulas import TOP_OF_BAND
 from holterbench.chain.stages.nonrational import Table
-from holterbench.chain.stages.rational import HighPass, Invert
+from holterbench.chain.stages.rational import HighPass, Invert, Notch
 from holterbench.chain.stages.stage import Stage
-from holterbench.compensation.fitting.refinement import Refined
+from holterbench.compensation.identification.posterior import Posterior, principal_modes
+from holterbench.compensation.identification.ripples import ripple_knots_hz
+from holterbench.compensation.identification.solution import Changes, Solution
 from holterbench.compensation.identification.terms import DELAY, FAMILIES, HIGH_PASS, Term
-from holterbench.signals.arrays import Floats, frozen
+from holterbench.signals.arrays import Complexes, Floats, frozen
 
-SIDES_NOTE = "a forward replay cannot tell record side from replay side"
+_SIDES_NOTE = "a forward replay cannot tell record side from replay side"
+_ERROR_HZ = np.geomspace(0.01, 1000, 61)
+_ABOUT_A_NOTCH = 1 + np.array([-0.1, -0.04, -0.015, 0.015, 0.04, 0.1])
 
 
 @dataclass(frozen=True)
 class FittedValue:
     """A fitted number, which stands at ``getattr(model, side)[stage].values[name]``.
 
-    Attributes
-    ----------
-    side : {"record", "replay"}
-        The side of the model.
-    stage : int
-        The stage's place on that side, from 0.
-    name : str
-        The value's name, which gives its unit.
-    value : float
-        The number.
-    element : int or None
-        The row, if the value is a table's column.
+    If that is a table's column, ``element`` is the row.
     """
 
     side: Side
@@ -42,6 +36,16 @@ class FittedValue:
     name: str
     value: float
     element: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A model, the data's ``gain`` at 10 Hz, and its values' covariance in their own units."""
+
+    model: Chain
+    gain: float
+    parameters: tuple[FittedValue, ...]
+    covariance: Floats
 
 
 @dataclass
@@ -82,18 +86,18 @@ class _Assembly:
                 values["q"] = q
                 provenance["q"] = Provenance("assumed", f"{family.alignment} alignment, which fits")
             if side == "replay":
-                source = f"{self.source}; its side is assumed, since {SIDES_NOTE}"
+                source = f"{self.source}; its side is assumed, since {_SIDES_NOTE}"
                 provenance["corner_hz"] = replace(provenance["corner_hz"], source=source)
             self.stages[side].append(family.stage(**values, provenance=provenance))
 
-    def add_table(self, frequency_hz: Floats, table: Floats) -> None:
-        gain, phase_deg = np.exp(table[0]).tolist(), np.degrees(table[1]).tolist()
-        first_row = len(self.covariance) - table.size
+    def add_table(self, frequency_hz: Floats, table: Complexes) -> None:
+        gain, phase_deg = np.exp(table.real).tolist(), np.degrees(table.imag).tolist()
+        first_row = len(self.covariance) - 2 * len(table)
         for at, value in enumerate(gain):
             self.note("record", "gain", value, first_row + at, value, at)
         for at, value in enumerate(phase_deg):
             self.note("record", "phase_deg", value, first_row + len(gain) + at, 180 / math.pi, at)
-        sd = np.sqrt(np.maximum(np.diag(self.covariance)[first_row:], 0)).reshape(table.shape)
+        sd = np.sqrt(np.diag(self.covariance)[first_row:]).reshape(2, -1)
         source = (
             f"{self.source}: the smooth shape that no other stage has; sd is the largest of any row"
         )
@@ -113,45 +117,89 @@ def _place(term: Term) -> tuple[float, tuple[float, ...]]:
     return (math.inf, ()) if term.family is DELAY else (len(FAMILIES), (term.log_hz,))
 
 
-def assemble(
-    refined: Refined,
-    source: str,
-    speed: float,
-    replay_corner_hz: float | None,
-    *,
-    digital: bool = False,
-) -> tuple[Chain, tuple[FittedValue, ...], Floats]:
-    """The model, its fitted values, and their covariance in the values' own units.
+def _table(found: Solution) -> tuple[Floats, Complexes, Floats]:
+    """Knots, ln H and its Jacobian, for the smooth shapes and the terms that have no stage."""
+    tabled = [term for term in found.terms if term.family.stage is Table]
+    knots_hz = found.shapes.knots_hz
+    if tabled:
+        knots_hz = np.union1d(knots_hz, ripple_knots_hz(tabled, found.likelihood.frequency_hz))
+        knots_hz = knots_hz[np.diff(np.log(knots_hz), prepend=-np.inf) > 1e-3]
+    table, jacobian = found.log_response(knots_hz, tabled.__contains__)
+    if len(knots_hz):  # the ends hold for ever, and no real filter has a phase at 0 Hz
+        table.imag[[0, -1]], jacobian.imag[:, [0, -1]] = 0, 0
+    return knots_hz, table, np.hstack([jacobian.real, jacobian.imag])
 
-    A ``digital`` recorder has no replay amplifier to give a high-pass to.
+
+def _error_grid_hz(found: Solution, knots_hz: Floats) -> Floats:
+    notches = [np.exp(t.log_hz) * _ABOUT_A_NOTCH for t in found.terms if t.family.stage is Notch]
+    every = np.concatenate([_ERROR_HZ, knots_hz[:: 1 + len(knots_hz) // 60], *notches])
+    return np.unique([float(f"{hz:.3g}") for hz in every])
+
+
+def build_model(
+    posterior: Posterior,
+    *,
+    name: str,
+    source: str,
+    description: str,
+    band_hz: tuple[float, float],
+    speed: float = 1.0,
+    tape: bool = True,
+    inverted: bool = False,
+    replay_corner_hz: float | None = None,
+    also_uncertain: Iterable[Changes] = (),
+) -> FittedModel:
+    """Only a ``tape`` recorder has a replay side. ``source`` goes into each value's provenance.
+
+    The data were turned over before the fit if ``inverted``, and ``replay_corner_hz`` is a known
+    high-pass that was taken out of them. ``also_uncertain`` gives errors that the fit cannot see.
     """
-    covariance = refined.covariance.copy()
+    found = posterior.best
+    knots_hz, table, by_values = _table(found)
+    change = np.hstack([np.eye(len(found.values)), by_values])
+    covariance = change.T @ found.covariance @ change
     np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
     assembly = _Assembly(covariance, source)
-    high_passes = [term for term in refined.terms if term.family is HIGH_PASS]
+    high_passes = [term for term in found.terms if term.family is HIGH_PASS]
     replayed = None
     if replay_corner_hz is not None:
         stated = HighPass(replay_corner_hz, provenance={"corner_hz": STATED})
         assembly.stages["replay"].append(stated)
-    elif len(high_passes) > 1 and not digital:
+    elif len(high_passes) > 1 and tape:
         replayed = max(high_passes, key=lambda term: term.values)
-    first_rows = np.cumsum([1, *(len(term.values) for term in refined.terms)]).tolist()
-    placed = zip(refined.terms, first_rows, strict=False)
-    for term, row in sorted(
-        (pair for pair in placed if pair[0].family.stage is not Table),
-        key=lambda pair: _place(pair[0]),
-    ):
+    first_rows = np.cumsum([found.nuisance_count, *(len(t.values) for t in found.terms)]).tolist()
+    for term, row in sorted(zip(found.terms, first_rows, strict=False), key=lambda p: _place(p[0])):
         if term is replayed:
             assembly.add_term(term, row, "replay", speed)
-        else:
+        elif term.family.stage is not Table:
             assembly.add_term(term, row, "record", 1.0)
-    if len(refined.table_hz):
-        assembly.add_table(refined.table_hz, refined.table)
-    if refined.inverted:
-        assembly.stages["record" if digital else "replay"].append(Invert())
+    if len(knots_hz):
+        assembly.add_table(knots_hz, table)
+    if found.inverted != inverted:
+        assembly.stages["replay" if tape else "record"].append(Invert())
+
+    hz = _error_grid_hz(found, knots_hz)
+    modes = np.vstack([errors(hz) for errors in (posterior.error_modes, *also_uncertain)])
+    model = Chain(
+        tuple(assembly.stages["record"]),
+        tuple(assembly.stages["replay"]),
+        speed,
+        name=name,
+        description=description
+        + (f" Each stage's side is assumed: {_SIDES_NOTE}." if tape else ""),
+        speed_provenance=Provenance("assumed", "the recording's own, which it cannot measure"),
+        valid_band_hz=band_hz,
+        uncertainty=principal_modes(modes, hz, speed),
+    )
     own = covariance[np.ix_(assembly.rows, assembly.rows)]
-    return (
-        Chain(tuple(assembly.stages["record"]), tuple(assembly.stages["replay"]), speed),
+    return FittedModel(
+        model,
+        float(np.exp(found.values[0])) * model.reference_gain,
         tuple(assembly.parameters),
         frozen(own * np.outer(assembly.derivatives, assembly.derivatives)),
     )
+
+
+def lag_error(sd_s: float) -> Changes:
+    """An unknown lag, for ``also_uncertain``."""
+    return lambda hz: np.asarray(2j * np.pi * sd_s * hz[None], complex)
