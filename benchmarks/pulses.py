@@ -102,7 +102,7 @@ def real_tape(data: Path) -> None:
             print(f"| {start_s:g}-{end_s:g} | | refused | | |")
             continue
         ratio = np.divide(*np.abs(fit.model.response([0.4, 2.0])))
-        cells = f"{'poor' if fit.poor else 'good'} | {ratio:.2f} | {st_uv(correct(ecg, fit.model))}"
+        cells = f"{fit.verdict} | {ratio:.2f} | {st_uv(correct(ecg, fit.model))}"
         print(f"| {start_s:g}-{end_s:g} | {fit.train.count} | {cells} |", flush=True)
 
 

@@ -21,7 +21,7 @@ _SAMPLE_PARTS = 6
 
 @dataclass(frozen=True, eq=False)
 class Excerpts:
-    """Rows of start and end in seconds. Joined, they follow one another with a gap after each."""
+    """Parts of a recording, as rows of start and end. Joined, each is followed by a gap."""
 
     spans_s: Floats
 

@@ -1,4 +1,9 @@
-"""A recorder model from nothing but its recordings: the audit's evidence, given to the fitter."""
+"""A recorder model from nothing but the ectopic beats of its recordings.
+
+The evidence is too weak to choose a structure by, and a search on it now and then errs by over
+100 µV. So the audit's candidate recorders are averaged by their probability, and the search only
+finds the stages that follow that average.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -121,7 +126,7 @@ def _fit_moments(records: list[RecordMoments], name: str, speed: float, source: 
     evidence = judged(records, None)
     trials = [trial for own in trials_of(records, None) for trial in own]
     _require_evidence(evidence, trials)
-    recorders = _Posterior.of(trials)
+    recorders = _LikelyRecorders.of(trials)
     wanted = recorders.mean_inverse(_FITTED_HZ)
     # Each real and imaginary part is one equation.
     weights = np.diag(np.tile(1 / (_TOLERANCE * np.abs(wanted)), 2))
@@ -174,14 +179,14 @@ def _require_evidence(evidence: Audit, trials: Sequence[LeadTrial]) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Posterior:
+class _LikelyRecorders:
     """The probability of each shape of recorder at each of its equivalent corners."""
 
     corner_hz: Floats
     probability: Floats
 
     @classmethod
-    def of(cls, trials: Sequence[LeadTrial]) -> "_Posterior":
+    def of(cls, trials: Sequence[LeadTrial]) -> "_LikelyRecorders":
         possible = REMAINING_HZ > _LEFT_IN_HZ
         odds = np.exp(-pooled_deviance(trials)[: len(SHAPES), possible] / 2)
         return cls(REMAINING_HZ[possible], odds / odds.sum())

@@ -83,7 +83,7 @@ class MeanTail:
 
 @dataclass(frozen=True, eq=False)
 class LeadMoments:
-    """The ``moments`` are independent, with unit variance.
+    """One lead's evidence, as independent ``moments`` of unit variance.
 
     ``strength`` is the χ² that the typical recorders would give. ``steps_uv`` run from PQ to
     PQ, and show how alike two leads are.

@@ -29,7 +29,7 @@ _RHYTHM_BEATS = 15
 
 @dataclass(frozen=True, eq=False)
 class BaselinePoints:
-    """One entry for each point, in order of time.
+    """The points of a recording's baseline, in order of time.
 
     ``position`` counts PQ segments from 0 at the first after an event, up to `SETTLED`; points in
     the diastole before that are negative. ``beat`` is the last beat before the point, and ``rr_s``

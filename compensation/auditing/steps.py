@@ -32,7 +32,7 @@ _POSITIONS = 8
 
 @dataclass(frozen=True, eq=False)
 class MeanSteps:
-    """``weights`` turns levels at the points into each group's mean step.
+    """Each group's mean step, as ``weights`` on the levels at the points.
 
     ``covariance`` is that of those means, from wander and noise, in µV². ``events`` is how many
     events they rest on.

@@ -1,10 +1,8 @@
 """Which instant of the input each instant of the output holds.
 
 The envelopes of the QRS band, which no scale, polarity or filter changes much, are cross-correlated
-over a range of clock ratios. The waveforms then time each beat, which shows drift and wow.
-
-Each beat is timed against the Wiener-filtered input; a Theil-Sen line gives the drift, and a spline
-any wow.
+over a range of clock ratios. Each beat is then timed against the Wiener-filtered input: a Theil-Sen
+line gives the drift, and a spline any wow. What delay is left is found by the fit.
 """
 
 from collections.abc import Sequence
@@ -36,7 +34,7 @@ _WOW_S = 0.0005  # beats that stray by less than this from a steady clock are le
 
 @dataclass(frozen=True, eq=False)
 class TimeMap:
-    """input time = ``start_s`` + ``ratio`` · output time + any ``wow`` at that time.
+    """The input's time as ``start_s`` + ``ratio`` · output time + any ``wow`` at that time.
 
     ``anchor_s`` is the output time about which the match was made.
     """
@@ -205,7 +203,7 @@ def _beat_lags(expected: Floats, output: Floats, rate_hz: float) -> tuple[Floats
         bend = np.where((here > before) & (here > after), before - 2 * here + after, np.nan)
         return np.asarray(best + 0.5 * (before - after) / bend)
 
-    # The taper shifts the peak of a lopsided beat, and does so against the template too.
+    # The taper shifts the peak of a lopsided beat, so the input's lag against itself is taken off.
     late_s = (lags(output) - lags(expected)) / rate_hz
     timed = ~np.isnan(late_s)
     return peaks[timed] / rate_hz + late_s[timed], late_s[timed]

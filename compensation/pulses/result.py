@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from holterbench.compensation.identification.model import FittedValue
 from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Floats
@@ -12,6 +14,8 @@ from holterbench.signals.cautions import Caution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PERIODS_SHOWN = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +73,31 @@ class PulseFit(Fit):
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw a few pulses before and after correction, then the model's gain and phase."""
-        from holterbench.compensation.pulses.plot import plot_pulse_fit
+        from holterbench.compensation.correction.methods import method_response
+        from holterbench.signals.dsp.filtering import filtered
+        from holterbench.signals.dsp.kernel import Kernel
+        from holterbench.signals.plotting.style import BLUE, RED, panels
+        from holterbench.signals.plotting.traces import plot_signal
+        from holterbench.signals.signal import Signal
 
-        return plot_pulse_fit(ax, self)
+        train = self.train
+        recorded = train.excerpt.map(lambda samples: samples * self.mv_per_unit, "mV")
+        inverse = Kernel.from_response(method_response(self.model, "inverse"), recorded.rate_hz)
+        corrected = filtered(recorded, inverse)
+        start_s = max(
+            (train.start_s + train.end_s - _PERIODS_SHOWN * train.period_s) / 2, train.start_s
+        )
+        span_s = start_s - train.excerpt_start_s + np.array([0, _PERIODS_SHOWN * train.period_s])
+        with panels(ax, 3, 8.0, sharex=False) as (pulses, gain, phase):
+            for lead, colour, label in (
+                (recorded, RED, "recorded"),
+                (corrected, BLUE, "corrected"),
+            ):
+                shown = lead.excerpt(*span_s)
+                centred = Signal.from_array(
+                    shown.samples - np.nanmean(shown.samples), shown.rate_hz
+                )
+                plot_signal(pulses, centred, start_s, color=colour, linewidth=0.9, label=label)
+            pulses.set(xlabel="Time (s)", ylabel="Pulses (mV)")
+            pulses.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+            return [pulses, *self.model.plot([gain, phase])]

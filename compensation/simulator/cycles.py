@@ -28,10 +28,11 @@ _MAX_QRS_VARIATION = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """``mv`` is by lead, cycle and phase. Each cycle runs from one QRS's middle to the next.
+    """A simulator's beats, each from one QRS's middle to the next.
 
-    ``onset_s`` (negative) and ``j_point_s`` count from that middle. ``clipped`` names leads.
-    ``median_is_zero`` says that the leads have no median, though they have a mean.
+    ``mv`` is by lead, cycle and phase. ``onset_s`` (negative) and ``j_point_s`` count from that
+    middle. ``clipped`` names leads. ``median_is_zero`` is true if their median is 0 but not their
+    mean.
     """
 
     names: tuple[str, ...]

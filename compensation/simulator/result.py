@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from holterbench.compensation.identification.result import Fit
 from holterbench.signals.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PANEL_HEIGHT_IN = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,25 @@ class SimulatorFit(Fit):
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw a panel for each lead: its slowest beat before and after correction."""
-        from holterbench.compensation.simulator.plot import plot_beats
+        from holterbench.signals.plotting.style import BLUE, GREEN, GREY, RED, panels
 
-        return plot_beats(ax, self.beats)
+        slowest: dict[str, SimulatorBeat] = {}
+        for beat in sorted(self.beats, key=lambda beat: beat.heart_rate_bpm):
+            slowest.setdefault(beat.lead, beat)
+        with panels(ax, len(slowest), _PANEL_HEIGHT_IN * (len(slowest) + 1)) as axes:
+            for panel, beat in zip(axes, slowest.values(), strict=True):
+                size = len(beat.recorded_mv)
+                index = np.arange(-size // 4, size)
+                time_s = index * 60 / beat.heart_rate_bpm / size
+                traces = 1000 * np.array([beat.recorded_mv, beat.corrected_mv])[:, index]
+                panel.axhline(0, color=GREY, linewidth=0.8)
+                panel.plot(time_s, traces[0], color=RED, linewidth=0.9, label="recorded")
+                panel.plot(time_s, traces[1], color=BLUE, linewidth=0.9, label="corrected")
+                if beat.tp_s:
+                    panel.axvspan(*beat.tp_s, color=GREEN, alpha=0.1, label="fitted TP segment")
+                waves = traces[:, (time_s > 0.08) & (time_s < time_s[-1] - 0.08)]
+                # The QRS runs off the scale, so that the baseline can be seen.
+                panel.set(ylabel=f"{beat.lead} (µV)", ylim=(waves.min() - 40, waves.max() + 40))
+            axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+            axes[-1].set_xlabel("Time from the QRS (s)")
+            return axes

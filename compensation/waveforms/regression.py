@@ -174,7 +174,7 @@ class Regression:
         rows = fft.dct(rows, norm="ortho", overwrite_x=True)[:, :count]
         bands = _bands(int(2 * size * self.lowest_hz / self.rate_hz), count)
         sums = np.array([rows[:, band] @ rows[:, band].T for band in bands])
-        # Bridges hold no noise, so each band has that many fewer degrees of freedom.
+        # A gap is filled with a line that has no noise, so it adds no degrees of freedom.
         widths = np.array([band.stop - band.start for band in bands]) * used.sum() / size
         slow = sum(band.start < 2 * size * _WANDER_BELOW_HZ / self.rate_hz for band in bands)
         variance = np.full(len(bands), 0.02**2)

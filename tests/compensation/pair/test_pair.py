@@ -75,3 +75,9 @@ def test_a_moving_median_gives_a_poor_fit():
 def test_an_output_that_cannot_be_matched_is_refused(samples, cause):
     with pytest.raises(InputError, match=cause):
         fit_pair(INPUT, Signal.from_array(samples, 250))
+
+
+def test_a_copy_with_no_lag_has_no_delay():
+    ecg = synthetic_ecg(12, 250).recording.signals[0]
+    mv = ecg.samples + np.random.default_rng(0).normal(0, 0.01, len(ecg))
+    assert fit_pair(ecg, Signal.from_array(mv, 250)).delay_s == pytest.approx(0, abs=0.002)
