@@ -105,7 +105,7 @@ def _fit_response(
     replay_time: bool,
     name: str,
 ) -> "Fit":
-    from holterbench.compensation.fitting.response import fit
+    from holterbench.compensation.fitting.response import fit, fit_leads
     from holterbench.compensation.identification.inputs import held_for_model
     from holterbench.signals.formats.response_csv import read_measured_responses
     from holterbench.signals.formats.toml_document import located
@@ -116,7 +116,8 @@ def _fit_response(
             path, speed, replay_time=replay_time, options=reading, need_phase=need_phase
         )
     with located(path):
-        return fit(read, name=name, speed=speed, **options)
+        options = {"name": name, "speed": speed, **options}
+        return fit_leads(read, **options) if len(read) > 1 else fit(read[0], **options)
 
 
 def _plot_height_in(recorded: RecordingOptions, leads: int) -> float:

@@ -54,6 +54,8 @@ _HIDDEN_CORNER_SD = 0.03
 class PointsLikelihood(Likelihood):
     """Its data are the points' gains and then their phases, and its one nuisance is the gain."""
 
+    rival_score = 3.0  # the BIC overrates the chosen structure; set on benchmarks/coverage.py
+
     def __init__(self, points: Points) -> None:
         self.points, self.frequency_hz = points, points.frequency_hz
 

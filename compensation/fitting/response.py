@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -43,22 +43,16 @@ _HIDDEN_LAG_SD = 0.25  # radians at the top of the band: 1 ms, for points that s
 _FILTER_PHASE_SD, _PEAK_PHASE_SD = 0.1, 0.6  # shares of a stage's phase, if it was not measured
 _PEAK = 0.1  # the ln(gain) above which a filter counts as peaking
 
-Responses = Sequence[FrequencyResponse] | str | PathLike[str]
 
-
-@overload
-def fit(response: FrequencyResponse, **options: Any) -> FitResult: ...
-@overload
-def fit(response: Responses, **options: Any) -> FitResult | PerLeadFit: ...
-def fit(  # type: ignore[misc]
-    response: FrequencyResponse | Responses,
+def fit(
+    response: FrequencyResponse | str | PathLike[str],
     *,
     name: str = "fitted",
     speed: float | None = None,
     replay_corner_hz: float | None = None,
     flip_phase: bool = False,
     minimum_phase: bool = False,
-) -> FitResult | PerLeadFit:
+) -> FitResult:
     """Find the simplest chain of stages that explains a measured response.
 
     The model inherits the response's speed, polarity, gain, clock error and cautions.
@@ -67,7 +61,7 @@ def fit(  # type: ignore[misc]
     ----------
     response
         A response, a sweep's result or a table's path, with at least 8 points over at least a
-        decade. Uncertainties weight them. A table of several leads gives a `PerLeadFit`.
+        decade. Uncertainties weight them. For a table of several leads, use `fit_leads`.
     speed
         The replay speed at which the response was measured, if it does not say so itself.
     replay_corner_hz
@@ -86,10 +80,8 @@ def fit(  # type: ignore[misc]
     """
     first, *others = _responses(response, speed, need_phase=not minimum_phase)
     if others:
-        options = {"flip_phase": flip_phase, "minimum_phase": minimum_phase}
-        return fit_leads(
-            [first, *others], name=name, speed=speed, replay_corner_hz=replay_corner_hz, **options
-        )
+        leads = ", ".join(each.lead for each in (first, *others))
+        raise InputError(f"there is a response for each of {leads}: fit them with `fit_leads`")
     with held_for_model() as of_input:
         inherit(first.cautions)
         meant = _as_meant(first, flip_phase=flip_phase, minimum_phase=minimum_phase)
@@ -99,7 +91,7 @@ def fit(  # type: ignore[misc]
 
 
 def fit_leads(
-    responses: Responses,
+    responses: Sequence[FrequencyResponse] | str | PathLike[str],
     *,
     name: str = "fitted",
     **options: Any,

@@ -12,11 +12,7 @@ from holterbench.compensation.identification.terms import wrap
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.response import REFERENCE_HZ
 
-# Set on seeds under 1000 of benchmarks/coverage.py, and checked on benchmarks/fit_corpus.py.
-_RIVAL_SCORE = 3.0
-"""A rival that scores this much worse has 1/e of the weight.
-
-Bayes's rule would have 2, but a stepwise search overrates the structure that it chose."""
+# Judgements, checked on benchmarks/fit_corpus.py.
 _MAX_RIVALS = 16
 _MAX_MODES = 32
 _LOST_VARIANCE = 1e-4
@@ -75,7 +71,7 @@ class Posterior:
         """How far each other structure lies from the chosen one, weighted by its probability."""
         first, *rivals = ranked = self.ranked[: _MAX_RIVALS + 1]
         scores = np.array([each.score for each in ranked])
-        odds = np.exp((scores.min() - scores) / _RIVAL_SCORE)
+        odds = np.exp((scores.min() - scores) / first.likelihood.rival_score)
         chosen = first.log_response(hz)[0]
         for rival, probability in zip(rivals, odds[1:] / odds.sum(), strict=True):
             value, jacobian = rival.log_response(hz)

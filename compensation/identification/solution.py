@@ -108,6 +108,8 @@ class Likelihood(ABC):
     """What one kind of data says of a response at ``frequency_hz``. Its length counts the data."""
 
     frequency_hz: Floats
+    rival_score = 2.0
+    """A structure that scores this much worse has 1/e of the weight, as by Bayes's rule."""
 
     @abstractmethod
     def __len__(self) -> int: ...

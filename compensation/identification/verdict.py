@@ -14,8 +14,8 @@ POOR_FIT_WIDENING = 2.0
 
 def checked(model: Chain, faults: Sequence[Caution], cautions: Iterable[Caution] = ()) -> Chain:
     """The model with these cautions too. Any fault makes it poor, which widens its intervals."""
-    failed = ", ".join(dict.fromkeys(fault.code for fault in faults))
-    reasons = [f"it failed the fit's checks ({failed}). Its intervals are doubled"] * bool(faults)
+    failed = "one" if len(faults) == 1 else len(faults)
+    reasons = [f"it failed {failed} of the fit's checks. Its intervals are doubled"] * bool(faults)
     added = with_verdict(model, reasons, [*faults, *cautions]).cautions
     every = sorted((*model.cautions, *added), key=lambda each: each.code != "poor-fit")
     if faults:

@@ -85,8 +85,11 @@ def _fit_leads(
         given = [time_map.warped(lead, start_s, size, rate_hz) for lead in inputs]
         return np.array([[coherence_of(x, y, rate_hz)[2] for x in given] for y in recorded])
 
-    clearest, its_input = np.unravel_index(coherences().argmax(), (len(outputs), len(inputs)))
-    time_map = refined_map(time_map, inputs[its_input], recorded[clearest], start_s, rate_hz)
+    rough = coherences()
+    clearest = int(rough.max(axis=1).argmax())
+    # Another lead may be as coherent, but its waves come at other times.
+    its_input = _source_of(outputs[clearest], inputs, rough[clearest])
+    time_map = refined_map(time_map, its_input, recorded[clearest], start_s, rate_hz)
     clock_error_ppm = _clock_error_ppm(time_map)
     models, leads, late_s = {}, [], []
     for lead, samples, row in zip(outputs, recorded, coherences(), strict=True):
@@ -97,6 +100,12 @@ def _fit_leads(
             )
             continue
         known = _source_of(lead, inputs, row)
+        if _namesake(lead, inputs) not in (None, inputs.index(known)):
+            caution(
+                "leads-swapped",
+                f"the output's {lead.name!r} holds the input's {known.name!r}, and was fitted to "
+                "that. Check the wiring",
+            )
         model, fitted, own_late_s = fit_lead(
             known,
             Signal.from_array(samples, rate_hz, lead.unit, lead.name),
@@ -151,17 +160,15 @@ def _overlap_s(found: TimeMap, inputs: list[Signal], outputs: list[Signal]) -> t
 
 def _source_of(lead: Signal, inputs: list[Signal], coherence: Floats) -> Signal:
     """The input of the same name, unless another leaves far less unexplained."""
-    best = inputs[int(coherence.argmax())]
-    for known, own in zip(inputs, coherence, strict=True):
-        if lead_key(known.name) == lead_key(lead.name):
-            if 1 - own < 2 * (1 - coherence.max()) + 1e-3:
-                return known
-            caution(
-                "leads-swapped",
-                f"the output's {lead.name!r} holds the input's {best.name!r}, and was fitted to "
-                "that. Check the wiring",
-            )
-    return best
+    own = _namesake(lead, inputs)
+    if own is not None and 1 - coherence[own] < 2 * (1 - coherence.max()) + 1e-3:
+        return inputs[own]
+    return inputs[int(coherence.argmax())]
+
+
+def _namesake(lead: Signal, inputs: list[Signal]) -> int | None:
+    named = (at for at, known in enumerate(inputs) if lead_key(known.name) == lead_key(lead.name))
+    return next(named, None)
 
 
 def _clock_error_ppm(found: TimeMap) -> float | None:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holterbench.chain.basis import GaussianBasis
+from holterbench.chain.stages.digital import FirHighPass, MovingAverageBaseline, ZeroPhaseHighPass
 from holterbench.chain.stages.nonrational import HeadContour
 from holterbench.chain.stages.rational import AllPass, HighPass, LowPass, Resonance, Shelf
 from holterbench.compensation.identification.least_squares import Limits, Linearisation, minimise
@@ -48,6 +49,7 @@ BAND_HZ = (0.05, 100.0)
 _TABLE_PENALTY = 6.0
 _SURPLUS_PENALTY = 4.0
 _SHAPING = (HeadContour, Resonance, Shelf)
+_BASELINE_FILTERS = (MovingAverageBaseline, FirHighPass, ZeroPhaseHighPass)  # as two poles each
 _SHAPE_WEIGHT = 1.0  # λ
 _SHAPE_HZ = np.geomspace(0.05, 50, 29)
 _SHAPE_ROOT = np.sqrt(_SHAPE_WEIGHT * np.log(_SHAPE_HZ[1] / _SHAPE_HZ[0]))
@@ -205,6 +207,7 @@ def _structure_penalty(terms: Sequence[Term], top_hz: float) -> float:
     """
     low_passes = [term for term in terms if term.family.stage is LowPass]
     high_pass_order = sum(term.order for term in terms if term.family.stage is HighPass)
+    high_pass_order += 2 * sum(term.family.stage in _BASELINE_FILTERS for term in terms)
     surplus = max(len(low_passes) - 1, 0) + max(high_pass_order - 2, 0) + surplus_bumps(terms)
     hidden = sum(
         max(term.order - 2, 0) * np.clip((term.log_hz - np.log(top_hz)) / 0.3, 0, 1)

@@ -32,7 +32,7 @@ from holterbench.signals.arrays import Floats
 from holterbench.signals.synthetic.ecg import DOMINANT_R, synthetic_ecg
 
 # Checked on benchmarks/fit_corpus.py.
-_MAX_TERMS, _MAX_TRIALS = 8, 60
+_MAX_TRIALS = 60
 _TABLE_BASIS = GaussianBasis.over(0.1, 30, 0.3)
 _LAG_PER_BUMP_S = 0.0015  # set on the rippled recorders of benchmarks/pair.py
 
@@ -53,6 +53,7 @@ class Recorders:
 
     families: tuple[Family, ...]
     seeds: tuple[Terms, ...]
+    max_terms: int
     nuisances: tuple[Nuisances, ...] = (Nuisances(),)
     table_sds: tuple[float, ...] = ()
 
@@ -71,13 +72,18 @@ def direct_record(record: Family, replay: Family, corner_hz: float) -> Terms:
 _LOW_ENDS = ((), (filter_term(HIGH_PASS, 0.1),), direct_record(HIGH_PASS, HIGH_PASS, 0.3))
 
 LOW_FREQUENCY = Recorders(
-    tuple(family for family in FAMILIES if family.stage is HighPass or family is CONTOUR), _LOW_ENDS
+    tuple(family for family in FAMILIES if family.stage is HighPass or family is CONTOUR),
+    _LOW_ENDS,
+    3,
 )
-"""For a recording whose input is not known, so that only its baseline tells of the recorder."""
+"""For a recording whose input is not known, so that only its baseline tells of the recorder.
+
+Given more than three terms, the search finds absurd recorders that flatten a baseline by chance."""
 
 WHOLE_BAND = Recorders(
     tuple(f for f in FAMILIES if len(f.sections) <= 3 and "Chebyshev" not in f.alignment),
     tuple((*low_end, PLAIN_LOW_PASS) for low_end in _LOW_ENDS),
+    8,
     (SHARP, ROUNDED),
     (0.003, 0.01, 0.03, 0.1),
 )
@@ -87,7 +93,7 @@ WHOLE_BAND = Recorders(
 def select_model(equations: Equations, among: Recorders) -> Posterior:
     """The simplest recorder that the equations support, and its rivals."""
     redesigned = (HighPass, LowPass, DigitalStage)
-    space = SearchSpace(among.families, BAND_HZ, redesigned, _MAX_TERMS, _MAX_TRIALS)
+    space = SearchSpace(among.families, BAND_HZ, redesigned, among.max_terms, _MAX_TRIALS)
     tables = [SmoothShapes.of([(_TABLE_BASIS, u, sd) for u in (1, 1j)]) for sd in among.table_sds]
     tried = []
     for nuisances in among.nuisances:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from holterbench.compensation import fit
+from holterbench.compensation import fit, fit_leads
 from holterbench.signals import InputError, write_response
 from holterbench.signals.cautions import Caution
 from tests.support.cautions import cautioned
@@ -39,10 +39,14 @@ def test_each_leads_gain_and_the_clock_error_come_from_a_path(tmp_path):
     ]
     write_response(leads, tmp_path / "r.csv")
     with cautioned("gain-error"):
-        result = fit(str(tmp_path / "r.csv"))
+        result = fit_leads(str(tmp_path / "r.csv"))
     assert [lead.measured_gain for lead in result.model.leads.values()] == [1.01, 0.5]
     assert (result.model.clock_error_ppm, result.verdict) == (120, "doubtful")
     assert [each["verdict"] for each in result.summary()["leads"].values()] == ["good", "doubtful"]
+    with pytest.raises(InputError, match="each of I, V5: fit them with `fit_leads`"):
+        fit(str(tmp_path / "r.csv"))
+    write_response(leads[0], tmp_path / "one.csv")
+    assert fit(str(tmp_path / "one.csv")).model.measured_gain == 1.01
 
 
 def test_a_wrong_type_is_told_what_is_wanted():

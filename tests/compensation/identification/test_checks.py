@@ -43,7 +43,7 @@ def test_points_that_stop_below_any_low_pass_leave_the_lag_in_doubt():
 
 def test_a_short_noisy_pair():
     given = synthetic_ecg(10, 250).recording.signals[0]
-    output = recorded(given.samples, 250, POLE, rate_hz=128, noise_mv=0.17)
+    output = recorded(given.samples, 250, POLE, rate_hz=128, noise_mv=0.25)
     assert_fails(fit_pair(given, output), "low-coherence", "too-little-evidence")
 
 

@@ -77,7 +77,19 @@ def test_an_output_that_cannot_be_matched_is_refused(samples, cause):
         fit_pair(INPUT, Signal.from_array(samples, 250))
 
 
-def test_a_copy_with_no_lag_has_no_delay():
-    ecg = synthetic_ecg(12, 250).recording.signals[0]
-    mv = ecg.samples + np.random.default_rng(0).normal(0, 0.01, len(ecg))
-    assert fit_pair(ecg, Signal.from_array(mv, 250)).delay_s == pytest.approx(0, abs=0.002)
+def test_a_lead_is_timed_against_its_own_input_though_another_is_more_coherent():
+    mv, noise = INPUT.samples[:3000], np.random.default_rng(0).normal(size=(2, 3000))
+    inputs = [
+        Signal.from_array(mv + 0.003 * noise[0], 250, name="II"),
+        Signal.from_array(np.roll(mv, 15), 250, name="V1"),
+    ]
+    output = Signal.from_array(mv + 0.01 * noise[1], 250, name="II")
+    assert fit_pair(inputs, output).delay_s == pytest.approx(0, abs=0.002)
+
+
+def test_crossed_leads_are_named():
+    mv = INPUT.samples[:3000]
+    noise = np.random.default_rng(0).normal(0, 0.1, len(mv))
+    inputs = [Signal.from_array(mv, 250, name="I"), Signal.from_array(mv + noise, 250, name="II")]
+    with cautioned("leads-swapped"):
+        fit_pair(inputs, recorded(mv, 250, high_pass(0.3), name="II"))
