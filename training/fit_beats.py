@@ -6,6 +6,7 @@ Without --write, each patient is scored by perceptrons that never saw them. With
 fitted to all patients and replace the weights in analysis/. Every random choice is seeded, so one
 kind of processor, on one thread, writes the same file each time. Delineation's examples are found
 by the stored detector, so train that first. The data are mitdb, qtdb and nstdb, and never ludb.
+The stored weights came from an earlier draw of examples, so run the tests before keeping new ones.
 """
 
 import argparse

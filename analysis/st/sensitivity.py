@@ -12,7 +12,7 @@ from scipy import fft
 
 from holterbench.analysis.st.measures import Column
 from holterbench.signals.arrays import Floats
-from holterbench.signals.lineage import ResponseErrors as ResponseErrors
+from holterbench.signals.lineage import ResponseErrors
 
 _SHORTEST_S = 30.0
 _QRS_HZ = np.linspace(5.0, 25.0, 21)
