@@ -1,10 +1,10 @@
 from .drivers.driver import Driver as Driver
 from .drivers.generator import Generator as Generator
 from .drivers.generator import OutputLevel as OutputLevel
-from .drivers.keysight_33220a import Keysight33220A as Keysight33220A
-from .drivers.keysight_33500 import Keysight33500 as Keysight33500
+from .drivers.keysight_generators import Keysight33220A as Keysight33220A
+from .drivers.keysight_generators import Keysight33500 as Keysight33500
+from .drivers.keysight_generators import KeysightWaveGen as KeysightWaveGen
 from .drivers.keysight_infiniivision import KeysightInfiniiVision as KeysightInfiniiVision
-from .drivers.keysight_wavegen import KeysightWaveGen as KeysightWaveGen
 from .drivers.opening import open_generator as open_generator
 from .drivers.opening import open_instruments as open_instruments
 from .drivers.opening import open_scope as open_scope
@@ -12,9 +12,9 @@ from .drivers.registry import available_drivers as available_drivers
 from .drivers.registry import register_driver as register_driver
 from .drivers.replaying import replay_transcript as replay_transcript
 from .drivers.rigol_dg1000z import RigolDG1000Z as RigolDG1000Z
-from .drivers.rigol_dho800 import RigolDHO800 as RigolDHO800
-from .drivers.rigol_ds1000z import RigolDS1000Z as RigolDS1000Z
-from .drivers.rigol_mso5000 import RigolMSO5000 as RigolMSO5000
+from .drivers.rigol_scopes import RigolDHO800 as RigolDHO800
+from .drivers.rigol_scopes import RigolDS1000Z as RigolDS1000Z
+from .drivers.rigol_scopes import RigolMSO5000 as RigolMSO5000
 from .drivers.rohde_schwarz_rtb2000 import RohdeSchwarzRTB2000 as RohdeSchwarzRTB2000
 from .drivers.scope import Scope as Scope
 from .drivers.scope import ScopeRecord as ScopeRecord

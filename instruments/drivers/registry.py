@@ -8,14 +8,14 @@ from typing import TypeVar
 
 from holterbench.instruments.drivers.driver import Driver
 from holterbench.instruments.drivers.generator import Generator
-from holterbench.instruments.drivers.keysight_33220a import Keysight33220A
-from holterbench.instruments.drivers.keysight_33500 import Keysight33500
+from holterbench.instruments.drivers.keysight_generators import (
+    Keysight33220A,
+    Keysight33500,
+    KeysightWaveGen,
+)
 from holterbench.instruments.drivers.keysight_infiniivision import KeysightInfiniiVision
-from holterbench.instruments.drivers.keysight_wavegen import KeysightWaveGen
 from holterbench.instruments.drivers.rigol_dg1000z import RigolDG1000Z
-from holterbench.instruments.drivers.rigol_dho800 import RigolDHO800
-from holterbench.instruments.drivers.rigol_ds1000z import RigolDS1000Z
-from holterbench.instruments.drivers.rigol_mso5000 import RigolMSO5000
+from holterbench.instruments.drivers.rigol_scopes import RigolDHO800, RigolDS1000Z, RigolMSO5000
 from holterbench.instruments.drivers.rohde_schwarz_rtb2000 import RohdeSchwarzRTB2000
 from holterbench.instruments.drivers.scope import Scope
 from holterbench.instruments.drivers.siglent_sdg import SiglentSDG

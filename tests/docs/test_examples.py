@@ -1,5 +1,7 @@
 """The scripts in examples/ run without a warning, draw, and get the right answer."""
 
+import doctest
+import inspect
 import runpy
 from pathlib import Path
 
@@ -7,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+import holterbench as hb
 from holterbench.analysis import analyse_st
 from holterbench.chain import load_model
 from holterbench.signals import read_recording
@@ -39,3 +42,11 @@ def test_correct_and_analyse_finds_the_level_of_the_undistorted_ecg():
     analysis = run("correct_and_analyse")["analysis"]
     true = analyse_st(read_recording("ecg.hea").leads())
     assert analysis.resting_uv == pytest.approx(true.resting_uv, abs=15)
+
+
+@pytest.mark.parametrize("name", [n for n in hb.__all__ if inspect.isfunction(getattr(hb, n))])
+def test_each_function_of_the_front_page_has_an_example_that_holds(name):
+    text = inspect.getdoc(getattr(hb, name))
+    example = doctest.DocTestParser().get_doctest(text, {"hb": hb}, name, None, None)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert (failed, tried > 0) == (0, True)

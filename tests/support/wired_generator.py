@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from holterbench.instruments.virtual.dialects import GENERATOR_DIALECTS
+from holterbench.instruments.virtual.bench import GENERATOR_DIALECTS
 from holterbench.instruments.virtual.recorder import Periodic
 from holterbench.instruments.virtual.server import serve
 

@@ -5,7 +5,7 @@ import pytest
 
 from holterbench.chain import Chain, HighPass
 from holterbench.instruments import VirtualBench, VisaLink, open_generator, sweep
-from holterbench.instruments.virtual.dialects import GENERATOR_DIALECTS
+from holterbench.instruments.virtual.bench import GENERATOR_DIALECTS
 from holterbench.signals import InputError, InstrumentError
 from tests.support.wired_generator import wired_generator
 

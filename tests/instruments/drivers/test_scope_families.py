@@ -16,7 +16,7 @@ from holterbench.instruments import (
 )
 from holterbench.instruments.drivers import siglent_sds800x_hd
 from holterbench.instruments.drivers import single_shot_scope as scope_module
-from holterbench.instruments.virtual.dialects import SCOPE_DIALECTS
+from holterbench.instruments.virtual.bench import SCOPE_DIALECTS
 from holterbench.signals import InputError, InstrumentError
 
 LEFT_BY_ANOTHER_USER = {

@@ -8,7 +8,7 @@ from holterbench.instruments import Connection, VirtualBench, open_instruments, 
 from holterbench.instruments.drivers import siglent_sds1000xe
 from holterbench.instruments.sweeping.injection import inject
 from holterbench.instruments.virtual import bench as bench_module
-from holterbench.instruments.virtual.dialects import GENERATOR_DIALECTS, SCOPE_DIALECTS
+from holterbench.instruments.virtual.bench import GENERATOR_DIALECTS, SCOPE_DIALECTS
 from holterbench.instruments.virtual.quirks import QUIRKS
 from holterbench.instruments.visa import link
 from holterbench.signals import InputError, InstrumentError

@@ -7,7 +7,7 @@ from holterbench.analysis.st.sensitivity import Sensitivity
 from holterbench.chain import Chain, HighPass
 from holterbench.signals import Signal
 from holterbench.validation import FalseStLead, FalseStStudy, StValues
-from holterbench.validation.false_st.level_uncertainty import mean_margins
+from holterbench.validation.false_st.lead import mean_margins
 
 MODEL, OTHER = Chain((HighPass(0.5),)), Chain((HighPass(0.51),))
 

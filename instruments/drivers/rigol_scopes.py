@@ -1,4 +1,4 @@
-"""Rigol DS1054Z, DS1074Z, DS1104Z, their MSO versions, and the DS1000Z-E."""
+"""Rigol's scopes, which all speak the DS1000Z's dialect."""
 
 import math
 from functools import partial
@@ -19,7 +19,7 @@ _RAW_MODE = 2
 
 
 class RigolDS1000Z(SingleShotScope):
-    """Rigol DS1000Z scopes."""
+    """Rigol DS1054Z, DS1074Z, DS1104Z, their MSO versions, and the DS1000Z-E."""
 
     family = "Rigol DS1000Z"
     identifies = r"Rigol Technologies,\s*(DS|MSO)1\d\d[24]Z"
@@ -98,3 +98,44 @@ class RigolDS1000Z(SingleShotScope):
         data = self.link.query_block(":WAV:DATA?")  # now and then it is empty
         self._require_samples(stop - start, len(data) / self._sample_bytes)
         return data
+
+
+class RigolDHO800(RigolDS1000Z):
+    """Rigol DHO800, DHO900, DHO1000, DHO4000 and MHO900, with 12 bits and automatic roll."""
+
+    family = "Rigol DHO800"
+    identifies = r"Rigol Technologies,\s*(DHO([89]\d|[14]\d\d)[24]|MHO9\d)"
+    vertical = Vertical(1e-3, ((0.05, 1.0), (0.2, 8.0), (2.0, 20.0), (10.0, 100.0)))
+    horizontal = Horizontal(10, 500.0)
+    depths = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)
+    max_points = depths[-1]
+    bits = 12
+    _sample_bytes = 2
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self._is("DHO4|MHO"):  # these also offer 50 Ω
+            for channel in CHANNELS:
+                self.set_word(f":CHAN{channel}:IMP", "OMEG")
+
+    def _leave_roll_mode(self) -> None:
+        self.set_word(":TIM:ROLL", "0")  # or it rolls from 50 ms/div, and never triggers
+        super()._leave_roll_mode()
+
+
+class RigolMSO5000(RigolDS1000Z):
+    """Rigol MSO5000, with ten divisions, and memory depths that are words."""
+
+    family = "Rigol MSO5000"
+    identifies = r"Rigol Technologies,\s*MSO5\d\d[24]"
+    vertical = Vertical(1e-3, ((0.05, 1.0), (0.2, 30.0), (10.0, 100.0)))
+    horizontal = Horizontal(10, 1000.0)
+    depths = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)
+    max_points = depths[-1]
+
+    def _set_horizontal(self, shot: Shot) -> None:
+        super()._set_horizontal(shot)
+        self._leave_roll_mode()  # a slow scale may have started it
+
+    def _set_depth(self, shot: Shot) -> None:
+        self._set_depth_by_word(shot)
