@@ -9,9 +9,9 @@ from holterbench.compensation.compensator.network import LagNetwork, LagSection
 from holterbench.signals import read_recording
 from holterbench.validation import design_network
 from holterbench.validation.compensator.st_levels import (
-    error_statistics,
+    NetworkScore,
+    StErrorStatistics,
     recorded_leads,
-    score_network,
 )
 
 
@@ -26,10 +26,10 @@ def main():
         networks = {"none": LagNetwork(), "Iwao's": LagNetwork((LagSection(0.4, 3.2),))}
         networks |= {f"order {n}": design_network(recorder, order=n).network for n in (1, 2)}
         for label, network in networks.items():
-            score = score_network(bench, network)
+            score = NetworkScore.of(bench, network)
             cells = (_cell(score.against_target), _cell(score.against_true))
             print(f"| {name} | {label} | {' | '.join(cells)} |", flush=True)
-    own = _cell(error_statistics(bench.diagnostic_uv - bench.true_uv))
+    own = _cell(StErrorStatistics.of(bench.diagnostic_uv - bench.true_uv))
     print(f"\n{len(bench.names)} leads. A 0.05 Hz electrocardiograph against the true ECG: {own}.")
 
 

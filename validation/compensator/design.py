@@ -27,9 +27,7 @@ from holterbench.validation.compensator.st_levels import (
     ToleranceAnalysis,
     TuningLeads,
     built_in_leads,
-    error_statistics,
     recorded_leads,
-    score_network,
     tolerance_analysis,
 )
 from holterbench.validation.false_st.lead_selection import Sources, as_recordings
@@ -99,7 +97,7 @@ class NetworkDesign:
     @property
     def diagnostic_error(self) -> StErrorStatistics:
         """The false ST of a 0.05 Hz electrocardiograph itself."""
-        return error_statistics(self.bench.diagnostic_uv - self.bench.true_uv)
+        return StErrorStatistics.of(self.bench.diagnostic_uv - self.bench.true_uv)
 
     @property
     def slow_noise_gain(self) -> float:
@@ -200,8 +198,8 @@ def design_network(
             "the recorder inverts the ECG, and the network does not turn it back. "
             "The ST errors given here are those of an upright trace",
         )
-    scores = {name: score_network(leads, network) for name, network in networks.items()}
-    check = {name: score_network(built_in, n) for name, n in networks.items() if ecgs}
+    scores = {name: NetworkScore.of(leads, network) for name, network in networks.items()}
+    check = {name: NetworkScore.of(built_in, n) for name, n in networks.items() if ecgs}
     return NetworkDesign(
         recorder=recorder,
         outcome=outcome,
@@ -240,8 +238,10 @@ def _peak_gain(recorder: Chain, network: LagNetwork) -> float:
 
 def _is_diagnostic(leads: TuningLeads, network: LagNetwork) -> bool:
     """Whether ST is near the target, and near the truth too: the target hides any roll-off."""
-    score = score_network(leads, network)
-    allowed_uv = error_statistics(leads.diagnostic_uv - leads.true_uv).worst_uv + TARGET_WORST_UV
+    score = NetworkScore.of(leads, network)
+    allowed_uv = (
+        StErrorStatistics.of(leads.diagnostic_uv - leads.true_uv).worst_uv + TARGET_WORST_UV
+    )
     near_target = score.against_target.worst_uv <= TARGET_WORST_UV
     return near_target and score.against_true.worst_uv <= allowed_uv
 
@@ -258,10 +258,10 @@ def _objection(
     recorder: Chain, leads: TuningLeads, ideal: LagNetwork
 ) -> tuple[DesignOutcome, str] | None:
     """Why the best network should not be built, if it should not."""
-    before, after = score_network(leads, _WIRE), score_network(leads, ideal)
+    before, after = NetworkScore.of(leads, _WIRE), NetworkScore.of(leads, ideal)
     if before.against_true.worst_uv <= TARGET_WORST_UV or _is_diagnostic(leads, _WIRE):
         return "not needed", "ST already reads about as well as on a 0.05 Hz electrocardiograph."
-    roll_off_uv = error_statistics(leads.target_uv - leads.diagnostic_uv).rms_uv
+    roll_off_uv = StErrorStatistics.of(leads.target_uv - leads.diagnostic_uv).rms_uv
     if before.against_target.rms_uv < roll_off_uv:
         return "cannot help", "Most of the error comes from the high-frequency roll-off."
     left = after.against_target.rms_uv / before.against_target.rms_uv

@@ -187,6 +187,12 @@ class StErrorStatistics:
     p95_uv: float
     worst_uv: float
 
+    @classmethod
+    def of(cls, errors_uv: Floats) -> "StErrorStatistics":
+        size = np.abs(errors_uv)
+        rms_uv = float(np.sqrt(np.mean(size**2)))
+        return cls(rms_uv, float(np.percentile(size, 95)), float(size.max()))
+
 
 @dataclass(frozen=True)
 class NetworkScore:
@@ -198,6 +204,13 @@ class NetworkScore:
 
     against_target: StErrorStatistics
     against_true: StErrorStatistics
+
+    @classmethod
+    def of(cls, bench: TuningLeads, network: LagNetwork) -> "NetworkScore":
+        return cls(
+            StErrorStatistics.of(bench.against_target_uv(network)),
+            StErrorStatistics.of(bench.against_true_uv(network)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,19 +241,6 @@ class ToleranceAnalysis:
             "max_worst_uv": float(self.worst_uv.max()),
             "p95_shift_uv": float(np.percentile(self.shift_uv, 95)),
         }
-
-
-def error_statistics(errors_uv: Floats) -> StErrorStatistics:
-    size = np.abs(errors_uv)
-    rms_uv = float(np.sqrt(np.mean(size**2)))
-    return StErrorStatistics(rms_uv, float(np.percentile(size, 95)), float(size.max()))
-
-
-def score_network(leads: TuningLeads, network: LagNetwork) -> NetworkScore:
-    return NetworkScore(
-        error_statistics(leads.against_target_uv(network)),
-        error_statistics(leads.against_true_uv(network)),
-    )
 
 
 def tolerance_analysis(

@@ -14,9 +14,9 @@ from holterbench.signals import (
 from holterbench.signals.synthetic.ecg import DOMINANT_R
 from holterbench.validation import design_network
 from holterbench.validation.compensator.st_levels import (
+    NetworkScore,
     built_in_leads,
     recorded_leads,
-    score_network,
 )
 from holterbench.validation.false_st.probe import probe_st
 from tests.support.cautions import cautioned
@@ -121,5 +121,5 @@ def test_it_holds_on_recordings_that_were_not_tuned_on(data):
     network = tune_network(built_in_leads(recorder).against_target_uv, 1, 20)
     records = [read_recording(path) for path in sorted((data / "qtdb").glob("sele*.hea"))[:1]]
     bench = recorded_leads(records, recorder)
-    before, after = (score_network(bench, n).against_true.rms_uv for n in (LagNetwork(), network))
+    before, after = (NetworkScore.of(bench, n).against_true.rms_uv for n in (LagNetwork(), network))
     assert after < before / 2
