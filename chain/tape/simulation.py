@@ -26,6 +26,7 @@ from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.simulation import simulate_signal
 from holterbench.chain.tape import digitiser, pwm
 from holterbench.chain.tape import inputs as tape_inputs
+from holterbench.chain.tape.digitiser import FULL_SCALE_V, digitised, digitised_ph
 from holterbench.chain.tape.front_end import FrontEnd
 from holterbench.chain.tape.layout import TapeLayout, Track, layout_path, save_layout
 from holterbench.chain.tape.ph_electrode import PhElectrode
@@ -44,35 +45,6 @@ from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
-
-FULL_SCALE_V = 5.0
-ECG_RATE_HZ = 6500 / 32.59
-PH_RATE_HZ = 2.73
-"""Both on recording time, so that they carry over to other replay speeds."""
-
-_TOP_CODE = 1 << 11
-_PH_AVERAGED = 10
-
-
-def digitised(volts: Signal) -> Signal:
-    """12 bits over ±5 V."""
-    step_v = FULL_SCALE_V / _TOP_CODE
-    return volts.map(lambda v: np.clip(np.rint(v / step_v), -_TOP_CODE, _TOP_CODE - 1) * step_v)
-
-
-def digitised_ph(volts: Signal) -> Signal:
-    """Readings at 2.73 Hz, averaged in tens. Each mean is held over the time that it covers."""
-    codes, step = digitised(volts), volts.rate_hz / PH_RATE_HZ
-
-    def read(start: int, stop: int) -> Floats:
-        group = (np.arange(start, stop) / (step * _PH_AVERAGED)).astype(int)
-        readings = np.arange(group[0] * _PH_AVERAGED, (group[-1] + 1) * _PH_AVERAGED)
-        index = np.minimum(((readings + 0.5) * step).astype(int), len(codes) - 1)
-        values = codes.read(index[0], index[-1] + 1)[index - index[0]]
-        return np.asarray(values.reshape(-1, _PH_AVERAGED).mean(axis=1)[group - group[0]])
-
-    return replace(volts, reader=read)
-
 
 _ECG_V_PER_MV = 0.5
 _PH_TRACK, _TIMING_TRACK = 2, 3
