@@ -32,8 +32,8 @@ def refine(points: Points, found: Solution) -> Solution:
         [p for row in (0, 1) for p in _process(points, found, row, inlier[row])]
     )
     if len(shapes) and not points.has_phase:
-        gain = shapes.rows.real
-        shapes = replace(shapes, rows=gain + 1j * gain @ _minimum_phase(shapes.knots_hz))
+        phase = shapes.rows.real @ _minimum_phase(shapes.knots_hz)
+        shapes = replace(shapes, rows=np.asarray(shapes.rows.real + 1j * phase, complex))
     rows = shapes.at(points.frequency_hz)
     basis, count = np.hstack([rows.real, rows.imag]), len(found.values)
     limits = all_limits(found.terms, points, shapes)

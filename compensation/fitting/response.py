@@ -117,7 +117,7 @@ def _responses(given: object, speed: float | None, *, need_phase: bool) -> list[
         with held_for_model():  # the responses keep these cautions
             return list(read_measured_responses(given, speed, need_phase=need_phase))
     held = getattr(given, "responses", None) or getattr(given, "response", given)
-    responses = list(held) if isinstance(held, list | tuple) else [held]
+    responses: list[Any] = list(held) if isinstance(held, list | tuple) else [held]
     if not responses or not all(isinstance(each, FrequencyResponse) for each in responses):
         raise WrongTypeError("a frequency response, a sweep's result or a table's path", given)
     return responses

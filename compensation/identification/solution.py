@@ -42,7 +42,7 @@ class SmoothShapes:
     @property
     def limits(self) -> Floats:
         """A row for each weight, as `limits` gives for a family's values."""
-        return np.outer(self.sd, [0, 0, 0, 1]) + np.array([-1, 1, 0, 0])
+        return np.column_stack([np.tile([-1.0, 1.0, 0.0], (len(self), 1)), self.sd])
 
     def at(self, frequency_hz: Floats) -> Complexes:
         """Interpolated as a model's table is."""
