@@ -15,11 +15,11 @@ from .correction.filters import correct as correct
 from .correction.filters import design_correction as design_correction
 from .correction.limits import InverseLimits as InverseLimits
 from .correction.uncertainty import correction_errors as correction_errors
-from .identification.model import FittedValue as FittedValue
 from .fitting.response import fit as fit
 from .fitting.response import fit_leads as fit_leads
 from .fitting.result import FitResult as FitResult
 from .fitting.result import PerLeadFit as PerLeadFit
+from .identification.model import FittedValue as FittedValue
 from .identification.result import Fit as Fit
 from .intake import IntakeOptions as IntakeOptions
 from .intake import load_corrected as load_corrected
