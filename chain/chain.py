@@ -46,7 +46,8 @@ class Chain:
 
     ``leads`` holds a model for each lead, by name; the stages above serve any other lead.
     ``cautions`` include those of the leads, and every result from the model states them. The model
-    is ``poor`` if it, or any lead, is unfit to correct an ECG by. No output may replace its
+    is ``poor`` if it, or any lead, is unfit to correct an ECG by. ``notes`` say what it assumes and
+    its intervals do not allow for; a corrected result states them too. No output may replace its
     ``files``.
     """
 
@@ -66,11 +67,13 @@ class Chain:
     measured_gain: float | None = None
     clock_error_ppm: float | None = None
     gain_applied: bool = False
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_positive("the replay speed", self.speed)
         object.__setattr__(self, "record", tuple(self.record))
         object.__setattr__(self, "replay", tuple(self.replay))
+        object.__setattr__(self, "notes", tuple(self.notes))
         if not 1e-9 < self.reference_gain < np.inf:
             raise InputError(f"the model has no output at {REFERENCE_HZ:g} Hz, gain's reference")
         for name in ("sample_rate_hz", "measured_gain"):
@@ -142,7 +145,8 @@ class Chain:
         for own, lead in self.leads.items():
             if name is not None and lead_key(own) == lead_key(name):
                 cautions, poor = (*shared.cautions, *lead.cautions), shared.poor or lead.poor
-                return replace(lead, cautions=cautions, poor=poor, files=self.files)
+                notes = tuple(dict.fromkeys((*self.notes, *lead.notes)))
+                return replace(lead, cautions=cautions, poor=poor, files=self.files, notes=notes)
         fault = "no `lead=` was chosen" if name is None else f"none is named {name!r}"
         gain = f". Their median gain, {self.applied_gain:.3g}, is undone" * (self.applied_gain != 1)
         return self._cautioned(

@@ -57,6 +57,6 @@ def _worded(model: str, gains: Mapping[str, float], *, every_lead: bool) -> Caut
         f"model {model} was measured with a gain of {gain} mV per mV{where}, so a true ST level "
         f"of 100 µV reads as {50 * (low + high):.0f} µV. The fault may be in the attenuator that "
         "was used for the measurement, and not in the recorder. If the attenuator's ratio is "
-        "right, undo the gain with `apply_gain=True`",
+        "right, give `apply_gain=True` when you correct or analyse a recording with this model",
         next(iter(gains)) if len(gains) == 1 and not every_lead else "",
     )

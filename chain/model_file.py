@@ -33,7 +33,7 @@ FORMAT_VERSION = 3
 
 _PRESETS = files("holterbench.chain") / "presets"
 _RESPONSE_KEYS = ("valid_band_hz", "record", "replay", "uncertainty")
-_LEAD_KEYS = ("name", "description", *NUMBERS, *SWITCHES, "cautions", *_RESPONSE_KEYS)
+_LEAD_KEYS = ("name", "description", *NUMBERS, *SWITCHES, "cautions", "notes", *_RESPONSE_KEYS)
 _KEYS = ("format_version", "speed", *_LEAD_KEYS, "lead")
 _VERSION_1_VERDICT = re.compile(r"Warning: poor fit: (.*)\.$")
 
@@ -147,6 +147,7 @@ def _chain(table: dict[str, Any], named: Chain) -> Chain:
         valid_band_hz=_band(table.get("valid_band_hz")),
         uncertainty=_uncertainty(table.get("uncertainty")),
         cautions=_cautions(table.get("cautions", [])),
+        notes=_notes(table.get("notes", [])),
         **facts,
     )
 
@@ -174,6 +175,12 @@ def _cautions(entries: Any) -> tuple[Caution, ...]:
             if isinstance(entry, dict):
                 check_keys(entry, ("code", "text", "lead", "start_s", "end_s"))
         return tuple(map(restored_caution, entries))
+
+
+def _notes(entries: Any) -> tuple[str, ...]:
+    if not isinstance(entries, list):
+        raise InputError(f"notes must be a list of texts, not {entries!r}")
+    return tuple(as_text("each of the notes", entry) for entry in entries)
 
 
 def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:

@@ -68,7 +68,8 @@ def _version(chain: Chain) -> int:
     """The oldest that holds the model: a batch knows its model by this text, and must resume."""
     for model in (without_leads(chain), *chain.leads.values()):
         measured = (model.measured_gain, model.clock_error_ppm) != (None, None)
-        if measured or model.gain_applied or not all(map(_is_bare, stored_cautions(model))):
+        has_codes = not all(map(_is_bare, stored_cautions(model)))
+        if measured or model.gain_applied or model.notes or has_codes:
             return 3
     stages = [stage for _, stage in chain.stages()]
     digital = chain.sample_rate_hz or any(isinstance(stage, DigitalStage) for stage in stages)
@@ -89,6 +90,8 @@ def _lines(chain: Chain, prefix: str) -> Iterator[str]:
         yield from ("cautions = [", *(f"  {_inline(each.summary())}," for each in cautions), "]")
     elif cautions:
         yield f"cautions = {toml_literal(cautions)}"
+    if chain.notes:
+        yield from ("notes = [", *(f"  {toml_literal(note)}," for note in chain.notes), "]")
     yield from (f"{name} = true" for name in SWITCHES if getattr(chain, name))
     if not chain.record and not chain.replay:
         yield "record = []"

@@ -1,13 +1,15 @@
 """How far a recorder may be from its model, whether that was fitted, shipped or written by hand.
 
 A model that was not fitted has each value's sd, or else 15% if published, 20% if fitted and 35% if
-assumed (2% for a notch's centre). Shapes of 2% and 1.1° are added, and for a head contour 60% of
-the phase of an electrical bump of its shape. These sizes are judgements.
+assumed (2% for a notch's centre). Shapes that no stage describes are added: 2% and 1.1°, or less
+if every value of the low end states an sd under 10%. A head contour adds 60% of the phase of an
+electrical bump of its shape. These sizes are judgements.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,7 @@ DEFAULT_SD: dict[Status, float] = {"published": 0.15, "fitted": 0.2, "assumed": 
 # These and the defaults above are judgements: no set of real recorders has tested them.
 _NOTCH_SD = 0.02  # a notch is tuned to the mains
 _UNMEASURED_SHAPE_SD = 0.02  # 2% and 1.1° in each bump
+_SHAPE_PER_VALUE_SD = 0.2  # whoever knows the corners well knows the circuit well
 _CONTOUR_PHASE_SD = 0.6  # of the phase that an electrical bump of its shape would have
 _OTHER_SIDE_SD = 0.5  # of the change if a filter stood on the other side of the tape
 _STEP = 1e-6  # relative, for finite differences
@@ -40,12 +43,10 @@ def model_errors(chain: Chain, frequency_hz: Floats) -> Complexes:
     hz = np.append(frequency_hz, REFERENCE_HZ)
     measured = chain.uncertainty
     rows = list(
-        measured.at(hz) if measured else shape_modes(hz, _UNMEASURED_SHAPE_SD, chain.valid_band_hz)
+        measured.at(hz) if measured else shape_modes(hz, _shape_sd(chain), chain.valid_band_hz)
     )
     for side, outer in chain.stages():
-        stage, backwards = outer, False
-        while isinstance(stage, Backwards):
-            stage, backwards = stage.stage, not backwards
+        stage, backwards = _forwards(outer)
         if isinstance(stage, Imperfection | Delay):
             continue
         if measured and any(origin.status == "fitted" for origin in stage.provenance.values()):
@@ -58,6 +59,33 @@ def model_errors(chain: Chain, frequency_hz: Floats) -> Complexes:
         rows.append(apart / math.sqrt(max(len(chain.leads) - 1, 1)))
     modes = bounded(np.array(rows))
     return np.asarray(modes[:, :-1] - modes[:, -1:].real)
+
+
+def _shape_sd(chain: Chain) -> float:
+    """The shapes are no larger than the least certain value of the low end warrants."""
+    stages = [_forwards(stage)[0] for _, stage in chain.stages()]
+    shares = [
+        sd / abs(value) if sd is not None and isinstance(value, int | float) and value else math.inf
+        for stage in stages
+        if not isinstance(stage, Imperfection | Delay | LowPass | Notch)
+        for name, value in _inexact_values(stage).items()
+        for sd in [stage.provenance_of(name).sd]
+    ]
+    return min(_UNMEASURED_SHAPE_SD, _SHAPE_PER_VALUE_SD * max(shares, default=math.inf))
+
+
+def _forwards(stage: Stage) -> tuple[Stage, bool]:
+    """The stage itself, and whether it runs backwards."""
+    backwards = False
+    while isinstance(stage, Backwards):
+        stage, backwards = stage.stage, not backwards
+    return stage, backwards
+
+
+def _inexact_values(stage: Stage) -> dict[str, Any]:
+    """A count, such as an order, is exact."""
+    exact = [field.name for field in fields(stage) if field.type is int]
+    return {name: v for name, v in stage.values.items() if v is not None and name not in exact}
 
 
 def _other_side(
@@ -74,11 +102,8 @@ def _other_side(
 
 def _of_values(stage: Stage, hz: Floats) -> Iterator[Complexes]:
     """Each value's own error, carried linearly."""
-    counts = [field.name for field in fields(stage) if field.type is int]  # an order is exact
-    numbers = {name: v for name, v in stage.values.items() if isinstance(v, int | float)}
+    numbers = {name: v for name, v in _inexact_values(stage).items() if isinstance(v, int | float)}
     for name, value in numbers.items():
-        if name in counts:
-            continue
         origin = stage.provenance_of(name)
         tuned = isinstance(stage, Notch) and name == "centre_hz"
         share = _NOTCH_SD if tuned else DEFAULT_SD[origin.status]

@@ -9,6 +9,7 @@ from holterbench.chain import (
     Delay,
     HeadContour,
     HighPass,
+    LowPass,
     Notch,
     Provenance,
     Resonance,
@@ -41,6 +42,14 @@ def test_a_corners_sd_gives_the_closed_form_phase_error_on_either_side():
     floor = phase_sd(Chain())
     for chain in (Chain((stage(1),)), Chain((), (stage(60),), 60).time_reversed()):
         assert np.sqrt(phase_sd(chain) ** 2 - floor**2) == pytest.approx(0.1 / 1.09, rel=1e-4)
+
+
+def test_tight_values_give_tight_errors_whatever_the_low_pass():
+    tight = HighPass(0.5, provenance={"corner_hz": Provenance("published", "", 0.005)})
+    own_sd = np.arctan(0.505) - np.arctan(0.5)
+    assert own_sd < phase_sd(Chain([tight])) < 1.3 * own_sd
+    assert phase_sd(Chain([tight, LowPass(150)])) < 1.5 * own_sd
+    assert phase_sd(Chain([tight, HighPass(0.001)])) > 5 * own_sd
 
 
 def test_an_assumed_value_is_less_sure_than_a_published_one():

@@ -1,9 +1,13 @@
 """Each preset against the figures that its sources publish."""
 
+import re
+
 import numpy as np
 import pytest
+from scipy import signal as sp
 
-from holterbench.chain import load_model, preset_names
+from holterbench.chain import Chain, HighPass, load_model, preset_names, save_model
+from holterbench.chain.model_uncertainty import model_errors
 from holterbench.chain.provenance import UNSTATED
 
 F = np.geomspace(0.01, 500, 20_000)
@@ -74,10 +78,42 @@ def test_iwao_dr():
 
 @pytest.mark.parametrize(
     ("name", "band"),
-    [("ad8232-portable", [0.3, 37]), ("monitor-0.5", [0.5, 40]), ("monitor-0.67", [0.67, 40])],
+    [
+        ("ad8232-portable", [0.3, 37]),
+        ("monitor-0.5", [0.5, 40]),
+        ("monitor-0.67", [0.67, 40]),
+        ("monitor-0.5-two-pole", [0.5, 40]),
+        ("monitor-0.67-two-pole", [0.67, 40]),
+    ],
 )
 def test_monitor_bands(name, band):
     assert band_hz(name) == within_5_pct(band)
+
+
+@pytest.mark.parametrize("corner_hz", [0.5, 0.67])
+def test_a_zero_phase_monitor_is_scipys_filter_run_both_ways(corner_hz):
+    low = F[F < 2]
+    once = sp.freqs(*sp.butter(2, corner_hz, "high", analog=True), low)[1]
+    high_pass = load_model(f"monitor-{corner_hz}-zero-phase").record[0]
+    assert high_pass.response(low) == pytest.approx(np.abs(once) ** 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", [name for name in preset_names() if name.startswith("monitor")])
+def test_a_preset_for_a_class_says_what_it_assumes_and_names_the_others(name, tmp_path):
+    model = load_model(name)
+    (note,) = model.notes
+    assert "assumes" in note and not model.cautions
+    named = set(re.findall(r"monitor-[-.\w]*\w", note))
+    assert len(named) == 3 and named <= set(preset_names())
+    save_model(model, tmp_path / "mine.toml")
+    assert load_model(tmp_path / "mine.toml").notes == model.notes
+
+
+def test_the_portable_ad8232_allows_for_two_separate_poles():
+    model = load_model("ad8232-portable")
+    separate = Chain([HighPass(0.34), HighPass(0.34), model.record[1]])
+    apart = np.radians(separate.phase_deg([1, 2]) - model.phase_deg([1, 2]))
+    assert (apart < 1.96 * np.linalg.norm(model_errors(model, np.array([1, 2])).imag, axis=0)).all()
 
 
 def test_the_ad8232_monitor_is_its_circuit():
