@@ -50,6 +50,7 @@ nav:
   - Reference:
       - cli.md
       - reference/commands.md
+      - cautions.md
       - formats.md
       - api.md
       - Every name:
