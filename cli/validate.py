@@ -25,9 +25,12 @@ from holterbench.signals.formats.options import ReadOptions
 
 @option_groups(limits=inverse_limits, reading=read_options)
 def command(
-    recordings: Annotated[list[Path], typer.Argument(metavar="REC...", help="Undistorted ECGs.")],
     model: ModelOption,
     output: OutputFolder,
+    recordings: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[REC...]", help="Undistorted ECGs, or else the built-in ones."),
+    ] = None,
     recorder: Annotated[
         str | None,
         typer.Option(metavar="MODEL", help="Distort with this model and correct with --model."),
@@ -59,7 +62,7 @@ def command(
 
     chain = load_model(model, apply_gain=apply_gain).at_speed(speed)
     truth = load_model(recorder, apply_gain=apply_gain).at_speed(speed) if recorder else chain
-    sources = open_recordings(recordings, gain, reading)
+    sources = open_recordings(recordings, gain, reading) if recordings else []
     wander = as_recording(noise, options=reading.for_companion()) if noise else None
     inputs = [
         *chain.files,
@@ -72,7 +75,7 @@ def command(
         progress_display() as progress,
     ):
         study = validate(
-            sources, chain, recorder=truth, limits=limits, noise=wander, progress=progress
+            sources or None, chain, recorder=truth, limits=limits, noise=wander, progress=progress
         )
         save_false_st(study, folder)
     report = output / "report.html"

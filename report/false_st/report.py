@@ -99,6 +99,8 @@ def _headline(study: FalseStStudy) -> tuple[Tone, str]:
 
 def _notes(study: FalseStStudy) -> list[str]:
     notes = []
+    if all(lead.record == "synthetic" for lead in study.leads):
+        notes.append("the ECGs are synthetic. Patients' ECGs vary more, so try some of those too")
     if study.inverts_itself:
         notes.append(
             "one model both distorted and corrected these ECGs, which says nothing of a real "

@@ -38,6 +38,11 @@ def test_a_users_text_stays_text(cli, tmp_path):
     assert ",=" not in (tmp_path / "v" / "false_st.csv").read_text("utf-8")
 
 
+def test_validate_has_ecgs_of_its_own(cli, tmp_path):
+    result = cli("validate", "--model", "monitor-0.5", "-o", tmp_path, "--json").json
+    assert result["leads"] == 5 and result["versions"]["uncorrected"]["worst"]["j_uv"] > 100
+
+
 def test_ecg_paper_is_true_to_size():
     with ecg_paper(4.0, [(-1, 2)], columns=2) as (figure, rows):
         corners = rows[0][1].transData.transform([(0, 0), (1, 1)])

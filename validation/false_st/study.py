@@ -26,7 +26,9 @@ from holterbench.signals.cautions import (
 )
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
+from holterbench.signals.synthetic.ecg import synthetic_ecg
 from holterbench.validation.false_st.lead import (
     ORIGINAL,
     SHARES,
@@ -45,13 +47,18 @@ from holterbench.validation.false_st.response_parts import gain_alone, phase_alo
 from holterbench.validation.false_st.results import FalseStStudy
 from holterbench.validation.false_st.wander import WanderCost, mean_cost, wander_cost
 
+_BUILT_IN_S = 120.0
 _NOISE_TRIAL_S = 400.0
 _MAX_WANDER_S = 1800.0
 
 
+def built_in_ecg(seed: int = 0) -> Recording:
+    return synthetic_ecg(_BUILT_IN_S, seed=seed).recording
+
+
 @keeps_cautions
 def validate(
-    recordings: Sources,
+    recordings: Sources | None,
     model: Model,
     *,
     recorder: Model | None = None,
@@ -62,10 +69,11 @@ def validate(
 ) -> FalseStStudy:
     """Pass ECGs through a recorder and each correction, and measure the false ST.
 
-    ``recordings`` are one or more undistorted ECGs; arrays need ``rate_hz``. The ``recorder``
-    distorts them and the ``model`` corrects them, each matched to the leads by name if it has
-    several. Without a recorder the model does both, which tests the filter but not the model. On
-    electrode ``noise``, each method's cost in baseline wander is measured.
+    ``recordings`` are one or more undistorted ECGs; arrays need ``rate_hz``. None gives the
+    built-in ones, which are five synthetic leads. The ``recorder`` distorts them and the ``model``
+    corrects them, each matched to the leads by name if it has several. Without a recorder the model
+    does both, which tests the filter but not the model. On electrode ``noise``, each method's cost
+    in baseline wander is measured.
 
     Beats and QRS boundaries are found once, on the original, so all versions share instants.
     """
@@ -86,7 +94,7 @@ def validate(
             paths.append(path)
         return result
 
-    ecgs = as_recordings(recordings, rate_hz)
+    ecgs = as_recordings(built_in_ecg() if recordings is None else recordings, rate_hz)
     results, left_out = measure_each_lead(ecgs, measure, "Measuring false ST", progress)
     first = paths[0]
     silence = Signal.from_array(np.zeros(round(_NOISE_TRIAL_S * first.rate_hz)), first.rate_hz)
