@@ -11,7 +11,7 @@ from holterbench.cli.console import progress_display, show
 from holterbench.cli.correction_options import CorrectionMethod, inverse_limits
 from holterbench.cli.measure import Channel, LoopThrough, measured
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Force, Json, LeadOption
+from holterbench.cli.options import ApplyGain, Force, Json, LeadOption
 from holterbench.cli.read_options import read_options
 from holterbench.compensation.correction.limits import InverseLimits
 from holterbench.signals.errors import InputError
@@ -64,14 +64,16 @@ def command(
     live: bench.BenchChoice,
     connection: "Connection",
     reading: ReadOptions,
+    apply_gain: ApplyGain = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Test a recorder against the ST clauses of IEC and AHA standards.
+    """Test a recorder against the frequency response clauses of IEC and AHA standards.
 
     Runs the impulse, sine, triangle and phase tests on a model, a measured response, a recording
     of a programme or a live device. Of several leads, the worst decides. The exit status is 0 only
-    if every --standard passes; without one, all are shown and IEC 60601-2-47 decides.
+    if every --standard passes; without one, all are shown and IEC 60601-2-47 decides. For its other
+    clauses, use `characterise`.
 
     Example: holterbench conformance M.toml -o report
     """
@@ -91,9 +93,13 @@ def command(
         )
     if speed is not None and not model:
         raise InputError("--speed is for a model or a table: a capture or a device has its own")
+    if apply_gain and not model:
+        raise InputError("--apply-gain is for a model or a table: a capture's gain is tested")
     names = [n for name in standard or () for n in (BUILT_IN if name == "all" else [name])]
     standards = [load_standard(name) for name in dict.fromkeys(names)]
-    other = load_model(correct_with).at_speed(speed) if correct_with else None
+    other = (
+        load_model(correct_with, apply_gain=apply_gain).at_speed(speed) if correct_with else None
+    )
     choice = CorrectionChoice(method, limits, other)
     if not (corrected or other) and choice != CorrectionChoice():
         raise InputError("--method and the inverse's limits need --corrected")
@@ -115,7 +121,7 @@ def command(
         evidence_of_leads = (response_evidence(r.response, writable(capture.name)) for r in results)
         subject = [replace(e, cautions=(*cautions, *e.cautions)) for e in evidence_of_leads]
     elif model:
-        subject = _from_file(model, speed, lead, reading)
+        subject = _from_file(model, speed, lead, reading, apply_gain)
     else:
         from holterbench.validation import bench_evidence
 
@@ -136,14 +142,14 @@ def command(
         from holterbench.report import save_conformance
 
         with output_folder(output, FILES, force=force, inputs=inputs) as folder:
-            save_conformance(result, folder)
+            save_conformance(result, folder, inputs)
     show(result.summary(), conformance_text(result), as_json)
     if result.verdict != "pass":
         raise typer.Exit(_CHECK_FAILED)
 
 
 def _from_file(
-    model: str, speed: float | None, lead: str | None, reading: ReadOptions
+    model: str, speed: float | None, lead: str | None, reading: ReadOptions, apply_gain: bool
 ) -> "Chain | list[ConformanceEvidence]":
     """A model or a response table, with all its leads unless one is chosen."""
     from holterbench.chain import load_model
@@ -156,6 +162,8 @@ def _from_file(
         responses = read_measured_responses(
             model, speed, replay_time=speed is not None, options=options
         )
+        if apply_gain:
+            responses = tuple(replace(each, measured_gain=None) for each in responses)
         return [response_evidence(each, writable(Path(model).name)) for each in responses]
-    chain = load_model(model).at_speed(speed)
+    chain = load_model(model, apply_gain=apply_gain).at_speed(speed)
     return chain if lead is None else [model_evidence(chain.for_lead(lead), lead)]

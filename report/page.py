@@ -4,7 +4,7 @@ import base64
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -24,12 +24,16 @@ Tone = Literal["good", "bad", "neutral"]
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the reader should know first. ``figures`` pairs a headline number with its meaning."""
+    """What the reader should know first.
+
+    ``figures`` pair a headline number with its meaning, and ``answers`` a question with its answer.
+    """
 
     tone: Tone
     headline: str
     figures: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
+    answers: Sequence[tuple[str, str]] = ()
 
     def with_cautions(self, cautions: Sequence[str]) -> "Verdict":
         """Its headline counts them and its notes begin with them. It is then never good."""
@@ -37,7 +41,7 @@ class Verdict:
             return self
         headline = f"{self.headline}, with {counted(len(lines), 'caution')}"
         tone = "neutral" if self.tone == "good" else self.tone
-        return Verdict(tone, headline, self.figures, [*lines, *self.notes])
+        return replace(self, tone=tone, headline=headline, notes=[*lines, *self.notes])
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,26 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Mark:
+    """A verdict of a word or two, which stands out from the text round it."""
+
+    text: str
+    tone: Tone
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Table:
-    """Rows of text. The first ``text_columns`` are set left. A folded table opens on a click."""
+    """Rows of text. The first ``text_columns`` are set left. A folded table opens on a click.
+
+    A cell that is a `Mark` is set in its tone.
+    """
 
     caption: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | Mark]]
     text_columns: int = 1
     folded: bool = False
 
@@ -65,16 +83,24 @@ class Section:
 
     title: str
     blocks: Sequence[str | Picture | Table]
+    mark: Mark | None = None
 
 
 def svg_picture(svg: bytes, caption: str) -> Picture:
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode('ascii')}", caption)
 
 
-def render_page(title: str, verdict: Verdict, sections: Sequence[Section]) -> str:
-    return render_template(
-        "page.html", title=title, verdict=verdict, sections=sections, version=version("holterbench")
-    )
+def render_page(
+    title: str,
+    verdict: Verdict,
+    sections: Sequence[Section],
+    facts: Sequence[tuple[str, str]] = (),
+    *,
+    signed: bool = False,
+) -> str:
+    """``facts`` say what was tested, when and by whom. A ``signed`` page ends with room to sign."""
+    parts = {"verdict": verdict, "sections": sections, "facts": facts, "signed": signed}
+    return render_template("page.html", title=title, version=version("holterbench"), **parts)
 
 
 def save_page(

@@ -6,7 +6,8 @@ from typing import Any
 
 from holterbench.chain.model_file import save_model
 from holterbench.instruments.programmes.files import save_plan
-from holterbench.report.conformance import headline, standard_section
+from holterbench.report.conformance import _headline as headline
+from holterbench.report.conformance import _section as standard_section
 from holterbench.report.false_st.report import FILES as FALSE_ST_FILES
 from holterbench.report.false_st.report import false_st_sections
 from holterbench.report.false_st.tape_section import tape_section

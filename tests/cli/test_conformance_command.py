@@ -1,4 +1,6 @@
+import hashlib
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,7 @@ from holterbench.chain import load_model, save_model
 from tests.support.tape_replay import high_pass, replayed
 
 HOLTER = ("--standard", "iec-60601-2-47")
+CLAUSE = "the frequency response clause of IEC 60601-2-47 (201.12.4.4.108)"
 
 
 def test_the_diagnostic_pole_passes_everything_and_is_reported(cli, tmp_path):
@@ -29,7 +32,32 @@ def test_the_mark_one_fails_until_it_is_corrected_with_its_own_model(cli):
 
 def test_the_first_line_says_corrected(cli):
     first = cli("conformance", "monitor-0.5", "--corrected", *HOLTER).out.splitlines()[0]
-    assert first == "monitor-0.5, corrected: pass, by iec-60601-2-47"
+    assert first == f"monitor-0.5, corrected: pass, by {CLAUSE}"
+
+
+def test_the_verdict_names_the_clauses_that_it_leaves_out_and_the_report_its_input(cli, tmp_path):
+    save_model(load_model("diagnostic"), tmp_path / "M.toml")
+    run = cli("conformance", tmp_path / "M.toml", "-o", tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    for text in (run.out, page):
+        assert re.search("not tested: gain accuracy, .*noise, .*crosstalk", text)
+        assert "Impulse offset" in text and "a-offset" not in text
+    assert hashlib.sha256((tmp_path / "M.toml").read_bytes()).hexdigest() in page
+    assert re.search(r"Date</dt><dd>\d{4}-", page)
+
+
+def test_the_flag_that_a_gain_error_names_is_there(cli, tmp_path):
+    save_model(replace(load_model("diagnostic"), measured_gain=0.7), tmp_path / "M.toml")
+    runs = [cli("conformance", tmp_path / "M.toml", *HOLTER, *f) for f in ((), ["--apply-gain"])]
+    assert [run.codes for run in runs] == [["gain-error"], []]
+
+
+def test_a_recorded_impulse_answers_the_impulse_test(cli, data, tmp_path):
+    pulses = (data / "amplifier" / name for name in ("pulse_in", "pulse_out"))
+    cli("fit", "--pair", *pulses, "-o", tmp_path / "M.toml")
+    result = cli("conformance", tmp_path / "M.toml", *HOLTER, "--json").json
+    assert result["impulse_offset_uv"] == pytest.approx(62, abs=2)
+    assert (result["verdict"], result["impulse_period_s"]) == ("pass", 1)
 
 
 def test_a_poor_model_cannot_pass(cli, tmp_path):
@@ -38,7 +66,7 @@ def test_a_poor_model_cannot_pass(cli, tmp_path):
     )
     run = cli("conformance", tmp_path / "M.toml", *HOLTER, "-o", tmp_path / "out")
     assert run.status == 1
-    assert run.out.startswith("diagnostic: cannot tell, by iec-60601-2-47, from a poor model, with")
+    assert run.out.startswith(f"diagnostic: cannot tell, by {CLAUSE}, from a poor model, with")
     assert "Caution: it is poor" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert json.loads((tmp_path / "out" / "conformance.json").read_text())["poor"]
 

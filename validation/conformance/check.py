@@ -31,9 +31,11 @@ from holterbench.validation.conformance.correction import (
     wider_choices,
 )
 from holterbench.validation.conformance.readings import (
+    IMPULSE_PERIOD_S,
     ImpulseReading,
     phase_nonlinearity_deg,
     read_impulse,
+    repeated_every,
     unwrapped_deg,
 )
 from holterbench.validation.conformance.responses import (
@@ -122,6 +124,11 @@ def _check(
     if correction and any(result.verdict == "fail" for result in impulses):
         widened = _widened(evidence, correction, [result.clause for result in impulses])
     basis = evidence.basis
+    if (period_s := evidence.impulse_period_s) != IMPULSE_PERIOD_S:
+        basis += (
+            f" Its recording says nothing below {1 / period_s:g} Hz, so the impulse is read as a"
+            " train, and a filter that acts only below that frequency would not show."
+        )
     if choice and choice.model is None:
         basis += " It is corrected with its own model, which shows the best that the method can do."
     return Conformance(
@@ -133,6 +140,7 @@ def _check(
         widened=widened,
         poor=bool(own and own.poor),
         lead=evidence.lead,
+        impulse_period_s=evidence.impulse_period_s,
     )
 
 
@@ -159,17 +167,27 @@ class _Evaluator:
             response = correction.response()
             self._draws = [CorrectedResponses(each, response) for each in self._draws]
         self._plain_impulse = cache(
-            lambda draw: read_impulse(self._draws[draw].impulse_mv(), adaptive=False)
+            lambda draw: read_impulse(self._impulse_mv(draw), adaptive=False)
         )
+
+    def _impulse_mv(self, draw: int) -> Floats:
+        return repeated_every(self._evidence.impulse_period_s, self._draws[draw].impulse_mv())
 
     @cached_property
     def impulse(self) -> ImpulseReading:
-        return read_impulse(self._draws[0].impulse_mv())
+        """The interval of a train's offset also holds that of a lone impulse, which is larger."""
+        reading = read_impulse(self._impulse_mv(0))
+        if self._evidence.impulse_period_s == IMPULSE_PERIOD_S:
+            return reading
+        apart_uv = abs(read_impulse(self._draws[0].impulse_mv()).offset_uv - reading.offset_uv)
+        return replace(reading, ambiguity_uv=reading.ambiguity_uv + apart_uv)
 
     def covers(self, clause: Clause) -> bool:
         """Whether the clause's band was measured, as far as a digital recorder's rate allows."""
         low_hz, high_hz = clause.needed_band_hz
-        model = self._evidence.model
+        model, period_s = self._evidence.model, self._evidence.impulse_period_s
+        if clause.is_impulse:
+            low_hz = max(low_hz, 1 / period_s)
         if model and model.sample_rate_hz and not clause.frequencies_hz:
             high_hz = min(high_hz, _NEEDED_OF_RATE * model.sample_rate_hz)
         return self._evidence.covers(low_hz, high_hz)

@@ -5,7 +5,8 @@ r·max(0, 1 - (2.5σ/r)²). Intervals are Student's t times the rms change over 
 an offset's includes its change if read at the settled level.
 """
 
-from typing import Any
+import re
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,12 @@ from holterbench.signals.cautions import (
 )
 from holterbench.signals.dsp.kernel import ResponseFunction
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
+from holterbench.validation.conformance.readings import IMPULSE_PERIOD_S
 from holterbench.validation.conformance.responses import ComputedResponses, ConformanceEvidence
-from holterbench.validation.conformance.standards import OVERSHOOT_BAND_HZ
+from holterbench.validation.conformance.standards import IMPULSE_BAND_HZ, OVERSHOOT_BAND_HZ
+
+if TYPE_CHECKING:
+    from holterbench.compensation.fitting.result import FitResult
 
 # These are judgements. benchmarks/conformance.py measures how often the intervals then hold.
 _DRAWS = 20
@@ -29,6 +34,9 @@ _NOISE_SDS = 2.5
 _STOP_BAND_GAIN = 0.05
 _MAX_GAP_RATIO = 3.5
 _ERROR_GRID_HZ = np.geomspace(0.02, 1000, 500)
+_TRAIN_PERIODS_S = (8.0, 5.0, 4.0, 2.0, 1.0)
+# A model's file says only in its description that it was fitted to a known waveform.
+_FROM_WAVEFORM = re.compile(r"Fitted to \d+ (pulses|s of a known input)")
 
 
 def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
@@ -49,7 +57,16 @@ def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
         covers=lambda low, high: low_hz <= 1.01 * low and high <= 1.01 * high_hz,
         model=chain,
         lead=lead,
+        impulse_period_s=_impulse_period_s(chain),
     )
+
+
+def _impulse_period_s(chain: Chain) -> float:
+    """A recorded train of pulses says nothing below its own rate, but answers for such a train."""
+    low_hz = chain.valid_band_hz[0] if chain.valid_band_hz else 0.0
+    if low_hz <= 1.01 * IMPULSE_BAND_HZ[0] or not _FROM_WAVEFORM.match(chain.description):
+        return IMPULSE_PERIOD_S
+    return next((s for s in _TRAIN_PERIODS_S if low_hz <= 1.01 / s), IMPULSE_PERIOD_S)
 
 
 @keeps_cautions
@@ -61,7 +78,12 @@ def response_evidence(response: FrequencyResponse, name: str = "measured") -> Co
     """
     from holterbench.compensation.fitting.response import fit
 
-    fitted = fit(response, name=name)
+    return fit_evidence(fit(response, name=name), name)
+
+
+def fit_evidence(fitted: "FitResult", name: str) -> ConformanceEvidence:
+    """As `response_evidence`, for a response that has been fitted already."""
+    response = fitted.measured
     model, hz = fitted.model.aligned(), response.frequency_hz
     # The fit has no residuals in the stop band. They count only where the model passes that band.
     gain = fitted.overall_gain * np.abs(model.response(hz))

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from holterbench.signals.errors import InputError
 from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, panels
 from holterbench.validation.conformance.readings import IMPULSE_S, TRIANGLE_PERIOD_S, ImpulseReading
-from holterbench.validation.conformance.standards import WIDE_BASE_S
+from holterbench.validation.conformance.standards import WIDE_BASE_S, clause_title
 
 if TYPE_CHECKING:
     from holterbench.validation.conformance.results import ClauseResult
@@ -32,7 +32,7 @@ def plot_clauses(ax: Axes | Sequence[Axes] | None, results: Sequence["ClauseResu
         if ax is None or isinstance(ax, Axes):
             _in_columns(drawn)
         for axes, result in zip(drawn, tested, strict=True):
-            axes.set_title(f"{result.clause.name}: {result.verdict_text}")
+            axes.set_title(f"{clause_title(result.clause)}: {result.verdict_text}")
             if result.impulse and result.clause.test == "impulse-slope":
                 _slope(axes, result, result.impulse)
             elif result.impulse:

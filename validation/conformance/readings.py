@@ -18,6 +18,7 @@ from statistics import median
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Polynomial
+from scipy.ndimage import uniform_filter1d
 
 from holterbench.signals.arrays import Floats, Ints
 
@@ -63,6 +64,21 @@ def impulse_mv(rate_hz: float) -> Floats:
     period = np.zeros(round(IMPULSE_PERIOD_S * rate_hz))
     period[len(period) // 2 :][: round(IMPULSE_S * rate_hz)] = IMPULSE_MV
     return period
+
+
+def repeated_every(period_s: float, output_mv: Floats) -> Floats:
+    """A linear recorder's 40 s of output, had the impulse come every ``period_s``.
+
+    That must divide 40 s. One period is kept, round the impulse, and its ends are held.
+    """
+    count = round(IMPULSE_PERIOD_S / period_s)
+    if count == 1:
+        return output_mv
+    train = output_mv.reshape(count, -1).sum(axis=0)
+    width = round(len(train) * IMPULSE_S / period_s)
+    middle = np.abs(uniform_filter1d(train, width, mode="wrap")).argmax()
+    train = np.roll(train, len(train) // 2 - int(middle))
+    return np.pad(train, (len(output_mv) - len(train)) // 2, "edge")
 
 
 def triangle_mv(base_s: float, height_mv: float, rate_hz: float) -> Floats:

@@ -50,7 +50,8 @@ class ConformanceEvidence:
     ``basis`` says in a sentence how they were obtained. ``responses`` is the best estimate, and the
     rms difference of the Monte Carlo ``draws`` from it is its standard uncertainty. ``covers`` says
     whether the band between two frequencies in Hz was measured. ``model`` is what a correction
-    would be designed from, and its cautions join the verdict's.
+    would be designed from, and its cautions join the verdict's. The impulse is read as if it came
+    every ``impulse_period_s``.
     """
 
     name: str
@@ -61,6 +62,7 @@ class ConformanceEvidence:
     model: Chain | None = None
     lead: str = ""
     cautions: tuple[Caution, ...] = ()
+    impulse_period_s: float = IMPULSE_PERIOD_S
 
     def __repr__(self) -> str:
         return f"<ConformanceEvidence of {self.name}: {len(self.draws)} Monte Carlo draws>"

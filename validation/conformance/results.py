@@ -18,6 +18,8 @@ from holterbench.validation.conformance.standards import Clause, Standard
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from holterbench.validation.characterisation.results import RecorderTest
+
 Outcome = Literal["fail", "not tested", "inconclusive", "pass"]
 
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not tested", "inconclusive", "pass")
@@ -104,6 +106,9 @@ class Conformance:
     If the ``correction`` fails the impulse clauses, ``widened`` is the least noisy wider inverse
     that passes them. It is advice, and changes no verdict. If several ``leads`` were tested, this
     result is that of the worst ``lead``.
+
+    A recording of a programme also shows gain, timing, noise and skew. Those are its
+    ``other_tests``, and one that fails makes the whole fail if an IEC standard decides.
     """
 
     name: str
@@ -116,9 +121,12 @@ class Conformance:
     cautions: tuple[Caution, ...] = ()
     lead: str = ""
     leads: tuple["Conformance", ...] = ()
+    impulse_period_s: float = IMPULSE_PERIOD_S
+    other_tests: tuple["RecorderTest", ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Conformance of {self.name}: {self.verdict}, by {', '.join(self.deciding)}>"
+        titles = " and ".join(each.standard.title for each in self.standards if each.decides)
+        return f"<Conformance of {self.name}: {self.verdict}, by {titles}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw each tested clause of the deciding standards against its limits."""
@@ -136,7 +144,7 @@ class Conformance:
     @property
     def verdict(self) -> Outcome:
         """The worst verdict of the standards that decide."""
-        return _worst(result.verdict for result in self.standards if result.decides)
+        return "fail" if other_failures(self) else standards_verdict(self)
 
     def summary(self) -> dict[str, Any]:
         """The verdicts and readings, as plain values for JSON."""
@@ -153,7 +161,8 @@ class Conformance:
             "leads": [lead.summary() for lead in self.leads],
             "impulse_offset_uv": self.impulse.offset_uv if self.impulse else None,
             "impulse_slope_uv_per_s": self.impulse.slope_uv_per_s if self.impulse else None,
-            "impulse_period_s": IMPULSE_PERIOD_S,
+            "impulse_period_s": self.impulse_period_s,
+            "other_tests": {test.name: test.summary() for test in self.other_tests},
             "standards": {result.standard.name: result.verdict for result in self.standards},
             "clauses": self._rows(),
             "correction": asdict(self.correction) if self.correction else None,
@@ -171,6 +180,16 @@ class Conformance:
             for result in self.standards
             for clause in result.clauses
         ]
+
+
+def standards_verdict(result: Conformance) -> Outcome:
+    return _worst(each.verdict for each in result.standards if each.decides)
+
+
+def other_failures(result: Conformance) -> list["RecorderTest"]:
+    """Their limits are the IEC's, so they say nothing against another standard."""
+    counts = any(name.startswith("iec-") for name in result.deciding)
+    return [test for test in result.other_tests if counts and test.verdict == "fail"]
 
 
 def worst_lead(results: Sequence[Conformance]) -> Conformance:

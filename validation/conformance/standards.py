@@ -44,7 +44,7 @@ _SETTINGS = {
 }
 _LIMIT_FIELDS = {"min": "least", "max": "most", "least": "least", "most": "most"}
 """The keys of a limit. The last two are those of version 1."""
-_IMPULSE_BAND_HZ, OVERSHOOT_BAND_HZ = (0.1, 40.0), (0.5, 75.0)
+IMPULSE_BAND_HZ, OVERSHOOT_BAND_HZ = (0.1, 40.0), (0.5, 75.0)
 _MIN_PHASE_POINTS = 4
 
 
@@ -100,7 +100,7 @@ class Clause:
     def needed_band_hz(self) -> tuple[float, float]:
         """What must have been measured for a response to answer this clause."""
         if self.is_impulse:
-            return OVERSHOOT_BAND_HZ if self.test == "impulse-overshoot" else _IMPULSE_BAND_HZ
+            return OVERSHOOT_BAND_HZ if self.test == "impulse-overshoot" else IMPULSE_BAND_HZ
         if self.test == "triangle":
             return 1.0, 1.5 / self.base_s
         tones = (*self.frequencies_hz, self.reference_hz)
@@ -137,6 +137,16 @@ class Standard:
 
     def __repr__(self) -> str:
         return f"<Standard {self.name}: {', '.join(clause.name for clause in self.clauses)}>"
+
+
+def clause_title(clause: Clause) -> str:
+    """What the clause tests, in words."""
+    if clause.frequencies_hz:
+        ends = dict.fromkeys(f"{end(clause.frequencies_hz):g}" for end in (min, max))
+        return f"{clause.test.capitalize()} at {'-'.join(ends)} Hz"
+    if clause.test == "triangle":
+        return f"Triangle of {1000 * clause.base_s:g} ms"
+    return clause.test.replace("-", " ").capitalize()
 
 
 Standards = Standard | PathLike | Sequence[Standard | PathLike]

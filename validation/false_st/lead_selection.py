@@ -21,13 +21,17 @@ Sources = Source | Sequence[Source]
 _Measured = TypeVar("_Measured")
 
 
-def as_recordings(sources: Sources, rate_hz: float | None = None) -> list[Recording]:
+def as_sources(sources: Sources) -> list[Source]:
     """One recording or several. A list of signals, or of samples, is one."""
     given: Any = sources
     is_list = isinstance(given, Sequence) and not isinstance(given, str)
     if not is_list or (given and isinstance(given[0], Signal | Real)):
         given = [given]
-    return [as_recording(source, rate_hz) for source in given]
+    return list(given)
+
+
+def as_recordings(sources: Sources, rate_hz: float | None = None) -> list[Recording]:
+    return [as_recording(source, rate_hz) for source in as_sources(sources)]
 
 
 def measure_each_lead(

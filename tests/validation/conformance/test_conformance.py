@@ -224,11 +224,23 @@ def test_both_versions_of_a_limits_file_give_the_same_clauses():
     assert (HOLTER.clauses[3].least, HOLTER.clauses[3].most) == (70, 140)
 
 
+@pytest.mark.parametrize(("corner_hz", "verdict"), [(0.03, "pass"), (0.057, "inconclusive")])
+def test_a_model_of_a_pulse_train_is_read_at_the_trains_rate(corner_hz, verdict):
+    measured = Chain((HighPass(corner_hz),), valid_band_hz=(1.0, 100.0))
+    assert clauses(measured)["a-offset"].verdict == "not tested"
+    offset = clauses(replace(measured, description="Fitted to 20 pulses."))["a-offset"]
+    left = np.exp(-2 * np.pi * corner_hz * np.array([0.1, 0.9, 1.0]))
+    step_uv = 3000 * (1 - left[0]) * (1 - left[1]) / (1 - left[2])
+    assert (offset.value, offset.verdict) == (pytest.approx(step_uv, rel=0.01), verdict)
+    assert offset.value + offset.uncertainty >= 0.995 * 3000 * (1 - left[0])
+
+
 def test_a_result_plots_each_clause_that_decides():
     result = check_conformance(Chain((HighPass(0.15),), name="patch"))
-    assert repr(result) == "<Conformance of patch: fail, by iec-60601-2-47>"
+    assert repr(result).startswith("<Conformance of patch: fail, by the frequency response clause")
     axes = result.plot(Figure().add_subplot())
-    assert [each.get_title("left") for each in axes[:2]] == ["a-offset: fail", "a-slope: pass"]
+    titles = [each.get_title("left") for each in axes[:2]]
+    assert titles == ["Impulse offset: fail", "Impulse slope: pass"]
     assert axes[0].lines[0].get_ydata().min() == pytest.approx(-269.8, rel=0.02)
     assert len(axes) == 5
 
