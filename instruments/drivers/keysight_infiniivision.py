@@ -1,7 +1,5 @@
 """Keysight and Agilent InfiniiVision X-Series, 1000 X to 4000 X."""
 
-import numpy as np
-
 from holterbench.instruments.drivers.scope import CHANNELS, INPUT_CHANNEL, step_up
 from holterbench.instruments.drivers.single_shot_scope import (
     ChannelReading,
@@ -33,6 +31,8 @@ class KeysightInfiniiVision(SingleShotScope):
         self.max_points = next(size for mark, size in _MEMORY_BY_MODEL if self._is(mark))
 
     def prepare(self) -> None:
+        # In segmented mode one shot takes many triggers. A model without it may report an error.
+        self.link.write(":ACQ:MODE RTIM")
         self.link.write("*CLS")
         for channel in self._model_channels():
             self.set_word(f":CHAN{channel}:DISP", "1" if channel in CHANNELS else "0")
@@ -84,8 +84,7 @@ class KeysightInfiniiVision(SingleShotScope):
         self._require_record(channel, points, interval_s, step_v)
         if form != _BYTE_FORMAT:
             raise self._unreadable(preamble, ":WAV:PRE?")
-        codes = np.frombuffer(link.query_block(":WAV:DATA?"), dtype=np.uint8)
-        self._require_samples(points, len(codes))
+        codes = self._read_codes(":WAV:DATA?", points, "u1")
         # Code 0 marks a hole in the record. It lies off the screen, and so counts as clipping.
-        volts = (codes.astype(np.float64) - middle) * step_v + centre_v
+        volts = (codes - middle) * step_v + centre_v
         return ChannelReading(interval_s, volts, step_v)

@@ -37,6 +37,19 @@ _CALLS: dict[str, tuple[Callable[[Any], object], ...]] = {
 }
 """The methods that cause traffic, and how to build each argument from its JSON."""
 
+_ADDED_COMMANDS = frozenset(
+    {
+        ":ACQ:MODE RTIM",
+        ":ACQ:SEQ OFF",
+        ":TRIG:A:MODE AUTO",
+        ":TRIG:A:MODE NORM",
+        ":TRIG:SWE AUTO",
+        ":WAV:BYT LSB",
+        ":WAV:MODE NORM",
+    }
+)
+"""Precautions that get no reply, and that an earlier release's transcript may not have."""
+
 
 class DepartureError(InstrumentError):
     """A driver did not do what the transcript holds."""
@@ -153,9 +166,10 @@ class _ReplayedLink(VisaLink, transcript.Transcript):
     def note(self, mark: str, text: str) -> None:
         if mark != FAULT:
             self._raise_any(FAULT, LinkError)  # a time-out, a lost connection or Ctrl-C
-        if not self._lines or not _same(self._lines[0], mark, text):
+        if self._lines and _same(self._lines[0], mark, text):
+            self._lines.popleft()
+        elif not (mark == transcript.SENT and text in _ADDED_COMMANDS):
             raise self._departure(f"has {mark} {text[:120]}")
-        self._lines.popleft()
 
     def note_block(self, payload: bytes) -> None:
         self._lines.popleft()

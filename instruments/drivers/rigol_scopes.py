@@ -1,7 +1,6 @@
 """Rigol's scopes, which all speak the DS1000Z's dialect."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from holterbench.instruments.drivers.single_shot_scope import (
     SingleShotScope,
     Vertical,
 )
+from holterbench.signals.arrays import Floats
 
 _POINTS_PER_READ = 250_000
 _RAW_MODE = 2
@@ -33,7 +33,7 @@ class RigolDS1000Z(SingleShotScope):
 
     def prepare(self) -> None:
         self.link.write("*CLS")
-        self.link.write(":RUN")
+        self._run()
         for channel in self._model_channels():
             self.set_word(f":CHAN{channel}:DISP", "1" if channel in CHANNELS else "0")
         for channel in CHANNELS:
@@ -51,9 +51,15 @@ class RigolDS1000Z(SingleShotScope):
         self.set_word(":TIM:MODE", "MAIN")
 
     def _set_horizontal(self, shot: Shot) -> None:
-        self.link.write(":RUN")  # a stopped scope refuses a depth and clamps a scale
+        self._run()
         self.set_number(":TIM:MAIN:SCAL", shot.s_per_div)
         self._set_depth(shot)
+        self.link.write(":WAV:MODE NORM")  # raw mode may count the points only as it is entered
+
+    def _run(self) -> None:
+        """A scope that is stopped, or left in single sweep, ignores a depth and clamps a scale."""
+        self.link.write(":TRIG:SWE AUTO")
+        self.link.write(":RUN")
 
     def _set_depth(self, shot: Shot) -> None:
         self.set_number(":ACQ:MDEP", self._depth(shot))
@@ -74,11 +80,11 @@ class RigolDS1000Z(SingleShotScope):
         self.set_word(":WAV:FORM", "BYTE" if width == 1 else "WORD")
         # The preamble's count of points is not always the depth, so the depth is what is read.
         depth = self._depth(shot)
-        parts = (
-            self._retry(partial(self._read_codes, start, min(start + _POINTS_PER_READ, depth)))
+        parts = [
+            self._read_part(start, min(start + _POINTS_PER_READ, depth))
             for start in range(0, depth, _POINTS_PER_READ)
-        )
-        codes = np.frombuffer(b"".join(parts), dtype=f"<u{width}")
+        ]
+        codes = np.concatenate(parts)
         preamble = self.link.query(":WAV:PRE?")
         form, mode, _, _, interval_s, _, _, code_v, origin, middle = self.link.numbers(
             preamble, 10, ":WAV:PRE?"
@@ -88,16 +94,15 @@ class RigolDS1000Z(SingleShotScope):
             raise self._unreadable(preamble, ":WAV:PRE?")
         # The middle code shows whether the converter's bits are at the top of a word.
         step = max(2 ** round(math.log2(2 * middle)) >> self.bits, 1)
-        volts = (codes.astype(np.float64) - origin - middle) * code_v
+        volts = (codes - origin - middle) * code_v
         return ChannelReading(interval_s, volts, step * code_v)
 
-    def _read_codes(self, start: int, stop: int) -> bytes:
-        window = f":WAV:STAR {start + 1}", f":WAV:STOP {stop}"
-        for command in reversed(window) if start else window:  # the start never passes the stop
-            self.link.write(command)
-        data = self.link.query_block(":WAV:DATA?")  # now and then it is empty
-        self._require_samples(stop - start, len(data) / self._sample_bytes)
-        return data
+    def _read_part(self, start: int, stop: int) -> Floats:
+        window = [f":WAV:STAR {start + 1}", f":WAV:STOP {stop}"]
+        if start:
+            window.reverse()  # the start must never pass the stop
+        dtype = f"<u{self._sample_bytes}"
+        return self._read_codes(":WAV:DATA?", stop - start, dtype, window=window)
 
 
 class RigolDHO800(RigolDS1000Z):
@@ -106,7 +111,7 @@ class RigolDHO800(RigolDS1000Z):
     family = "Rigol DHO800"
     identifies = r"Rigol Technologies,\s*(DHO([89]\d|[14]\d\d)[24]|MHO9\d)"
     vertical = Vertical(1e-3, ((0.05, 1.0), (0.2, 8.0), (2.0, 20.0), (10.0, 100.0)))
-    horizontal = Horizontal(10, 500.0)
+    horizontal = Horizontal(10, 500.0, slowest_rate_hz=200.0)
     depths = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)
     max_points = depths[-1]
     bits = 12
@@ -129,7 +134,7 @@ class RigolMSO5000(RigolDS1000Z):
     family = "Rigol MSO5000"
     identifies = r"Rigol Technologies,\s*MSO5\d\d[24]"
     vertical = Vertical(1e-3, ((0.05, 1.0), (0.2, 30.0), (10.0, 100.0)))
-    horizontal = Horizontal(10, 1000.0)
+    horizontal = Horizontal(10, 1000.0, slowest_rate_hz=100.0)
     depths = (1_000, 10_000, 100_000, 1_000_000, 10_000_000)
     max_points = depths[-1]
 

@@ -1,7 +1,5 @@
 """Rohde & Schwarz RTB2000, and the RTB2, which is the same instrument."""
 
-import numpy as np
-
 from holterbench.instruments.drivers.scope import CHANNELS
 from holterbench.instruments.drivers.single_shot_scope import (
     ChannelReading,
@@ -50,6 +48,9 @@ class RohdeSchwarzRTB2000(SingleShotScope):
         self.set_number(":TIM:SCAL", shot.s_per_div)
         depth = next(depth for depth in _DEPTHS if _USED_SHARE * depth >= shot.points)
         self.set_number(":ACQ:POIN", depth, (1 - _USED_SHARE) * depth)
+        # In normal mode the sample rate may not follow a new scale, until it has been in automatic.
+        self.link.write(":TRIG:A:MODE AUTO")
+        self.link.write(":TRIG:A:MODE NORM")
 
     def _take(self, shot: Shot) -> None:
         def is_running() -> bool:
@@ -64,7 +65,6 @@ class RohdeSchwarzRTB2000(SingleShotScope):
             self.ask_number(f"{data}:{field}?") for field in ("POIN", "XINC", "YINC", "YOR")
         )
         self._require_record(channel, points, interval_s, code_v)
-        block = self.link.query_block(f"{data}?")
-        self._require_samples(points, len(block) / 2)
+        codes = self._read_codes(f"{data}?", points, "<u2")
         step_v = max(code_v, self._screens[channel].span_v / 8 * 10 / 1024)  # 10 bits, 10 divisions
-        return ChannelReading(interval_s, origin_v + code_v * np.frombuffer(block, "<u2"), step_v)
+        return ChannelReading(interval_s, origin_v + code_v * codes, step_v)

@@ -1,7 +1,5 @@
 """Siglent SDS1000X-E and its relatives, whose dialect is LeCroy's rather than SCPI."""
 
-import numpy as np
-
 from holterbench.instruments.drivers.scope import CHANNELS, INPUT_CHANNEL
 from holterbench.instruments.drivers.single_shot_scope import (
     ChannelReading,
@@ -108,7 +106,7 @@ class SiglentSDS1000XE(SingleShotScope):
             self.ask_number, (f"C{channel}:VDIV?", f"C{channel}:OFST?", "SARA?", "SANU? C1")
         )
         self._require_record(channel, v_per_div, rate_hz, points)
-        codes = np.frombuffer(self.link.query_block(f"C{channel}:WF? DAT2"), dtype=np.int8)
-        self._require_samples(points, len(codes), 0.005)  # the count comes with three digits
+        # The count comes with only three digits.
+        codes = self._read_codes(f"C{channel}:WF? DAT2", points, "i1", tolerance=0.005)
         step_v = v_per_div / _CODES_PER_DIVISION
         return ChannelReading(1 / rate_hz, codes * step_v - offset_v, step_v)

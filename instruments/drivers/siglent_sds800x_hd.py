@@ -14,8 +14,9 @@ from holterbench.instruments.drivers.single_shot_scope import (
 )
 
 _POINTS_PER_READ = 1_000_000
-_DESCRIPTOR = struct.Struct("<8s108xi36x3f8xf")
-"""WAVEDESC, then points at byte 116; V/div, offset and codes a division at 156; interval at 176."""
+_DESCRIPTOR = struct.Struct("<8s26xh80xi36x3f8xf")
+"""The title; the data's byte order at byte 34; the points at 116; the volts a division, the offset
+and the codes a division at 156; and the interval at 176."""
 _STATES = ("ARM", "READY", "AUTO", "TRIG'D", "ROLL", "STOP", "FSTOP")
 
 
@@ -29,6 +30,7 @@ class SiglentSDS800XHD(SingleShotScope):
     depths = (10_000, 100_000, 1_000_000, 10_000_000)
     max_points = depths[-1]
     _offset_sign = -1
+    _may_count_words = True
 
     def prepare(self) -> None:
         self._run()
@@ -41,11 +43,13 @@ class SiglentSDS800XHD(SingleShotScope):
             self.set_word(f":CHAN{channel}:INV", "OFF")
             if self._is("SDS ?[12]"):  # these also offer 50 Ω
                 self.set_word(f":CHAN{channel}:IMP", "ONEMeg")
+        self.link.write(":ACQ:SEQ OFF")  # in sequence mode, one shot takes many triggers
         self.set_word(":ACQ:TYPE", "NORMal")
         self.link.write(":ACQ:MMAN FMD")  # else the depth is ignored; old firmware lacks this
         self.set_number(":TIM:DEL", 0)
         self.set_word(":TRIG:TYPE", "EDGE")
         self.set_word(":TRIG:EDGE:SOUR", "LINE")
+        self.link.write(":WAV:BYT LSB")  # old firmware may lack this, so the descriptor decides
 
     def check_errors(self) -> None:
         """Do nothing: its guide has no error queue, so reading back is the only check."""
@@ -74,20 +78,19 @@ class SiglentSDS800XHD(SingleShotScope):
         for command in (":WAV:STAR 0", ":WAV:INT 1", ":WAV:POIN 0"):
             self.link.write(command)
         descriptor = self.link.query_block(":WAV:PRE?").ljust(_DESCRIPTOR.size, b"\0")
-        title, points, v_per_div, offset_v, per_div, interval_s = _DESCRIPTOR.unpack_from(
-            descriptor
+        title, high_byte_first, points, v_per_div, offset_v, per_div, interval_s = (
+            _DESCRIPTOR.unpack_from(descriptor)
         )
         self._require_record(channel, title == b"WAVEDESC", points, v_per_div, per_div, interval_s)
         if not has_words and per_div > 256:  # it counts in words even while it sends bytes
             per_div /= 256
+        dtype = (">i2" if high_byte_first else "<i2") if has_words else "i1"
         parts = []
         for start in range(0, points, _POINTS_PER_READ):
             count = min(points - start, _POINTS_PER_READ)
-            self.link.write(f":WAV:STAR {start}")
-            self.link.write(f":WAV:POIN {count}")
-            parts.append(self.link.query_block(":WAV:DATA?", words=count if has_words else None))
-            self._require_samples(count, len(parts[-1]) / (2 if has_words else 1))
-        codes = np.frombuffer(b"".join(parts), "<i2" if has_words else "i1")
+            window = f":WAV:STAR {start}", f":WAV:POIN {count}"
+            parts.append(self._read_codes(":WAV:DATA?", count, dtype, window=window))
+        codes = np.concatenate(parts)
         code_v = v_per_div / per_div
         step_v = 16 * code_v if has_words else code_v  # 12 bits, at the top of a word
         return ChannelReading(float(f"{interval_s:.6g}"), codes * code_v - offset_v, step_v)

@@ -3,8 +3,10 @@
 import re
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from holterbench.instruments.drivers.scope import (
     CHANNELS,
@@ -39,11 +41,15 @@ class Vertical:
 
 @dataclass(frozen=True)
 class Horizontal:
-    """A family's timebase: its scales are ``steps`` times the powers of ten."""
+    """A family's timebase: its scales are ``steps`` times the powers of ten.
+
+    ``slowest_rate_hz`` is the lowest sample rate that it is known to offer.
+    """
 
     divisions: float
     slowest_s_per_div: float
     steps: tuple[float, ...] = (1, 2, 5)
+    slowest_rate_hz: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,8 @@ class SingleShotScope(Scope):
     """1 if the offset is the screen's centre, and -1 if it is added to the signal."""
     _trigger_level: str | None = None
     """A family that triggers on the mains has none."""
+    _may_count_words = False
+    """Whether a block's header may count 16-bit words in place of bytes."""
 
     def __init__(self, link: VisaLink, identity: str) -> None:
         super().__init__(link, identity)
@@ -171,9 +179,34 @@ class SingleShotScope(Scope):
         if not min(scales) > 0:
             raise self.link.fault(f"channel {channel} has no usable record", ReplyError)
 
-    def _require_samples(self, wanted: float, got: float, tolerance: float = 0.0) -> None:
-        if abs(got - wanted) > tolerance * wanted:
-            raise self.link.fault(f"asked for {wanted:.0f} samples and got {got:.0f}", ReplyError)
+    def _read_codes(
+        self,
+        query: str,
+        points: float,
+        dtype: str,
+        *,
+        window: Sequence[str] = (),
+        tolerance: float = 0.0,
+    ) -> Floats:
+        """Send the ``window`` commands, and read a block of this many codes.
+
+        A short block is asked for again at once. On some firmware it is the description of the
+        record that shortens the next block, so starting from the top would never cure it.
+        """
+        width = np.dtype(dtype).itemsize
+
+        def read() -> Floats:
+            for command in window:
+                self.link.write(command)
+            words = round(points) if self._may_count_words and width == 2 else None
+            block = self.link.query_block(query, words=words)
+            if abs((got := len(block) / width) - points) > tolerance * points:
+                raise self.link.fault(
+                    f"asked for {points:.0f} samples and got {got:.0f}", ReplyError
+                )
+            return np.frombuffer(block, dtype).astype(np.float64)
+
+        return self._retry(read)
 
     def _polls(self, shot: Shot) -> Iterator[float]:
         """Pace the status queries, and raise once the record is overdue. Yields the time paused."""
@@ -211,6 +244,7 @@ class SingleShotScope(Scope):
                 f"this {self.family} cannot record {duration_s:g} s at {rate_hz:g} Hz: its"
                 f" {self.max_points} points a channel allow {self.max_rate_hz(duration_s):g} Hz"
             )
+        rate_hz = max(rate_hz, self.horizontal.slowest_rate_hz)
         return Shot(s_per_div, record_s, round(record_s * rate_hz))
 
     def _s_per_div(self, duration_s: float) -> float:

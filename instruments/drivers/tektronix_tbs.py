@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from holterbench.instruments.drivers.scope import (
     CHANNELS,
     INPUT_CHANNEL,
@@ -120,8 +118,7 @@ class TektronixTBS(SingleShotScope):
             for field in ("XINCR", "YMULT", "YOFF", "YZERO")
         )
         self._require_record(channel, interval_s, step_v)
-        codes = np.frombuffer(self.link.query_block("CURV?"), dtype=np.int8).astype(np.float64)
-        self._require_samples(depth, len(codes))
+        codes = self._read_codes("CURV?", depth, "i1")
         return ChannelReading(interval_s, (codes - middle) * step_v + centre_v, step_v)
 
 

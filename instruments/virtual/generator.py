@@ -126,7 +126,8 @@ class VirtualGenerator(Instrument):
 
     def byte_order(self, header: str) -> str:
         """NumPy's sign for the choice that was made under ``header``."""
-        return "<" if self._words.get((header, 1)) in ("SWAP", "LSBF") else ">"
+        left = "SWAP" if "swapped-bytes" in self._wiring.quirks else "NORM"
+        return "<" if self._words.get((header, 1), left) in ("SWAP", "LSBF") else ">"
 
     def require_arbitrary(self) -> None:
         if "sines-only" in self._wiring.quirks:

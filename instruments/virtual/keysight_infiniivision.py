@@ -83,6 +83,13 @@ class VirtualInfiniiVision(VirtualScope):
         self.on(":WAVeform:DATA?", self._data)
         self.on(":SYSTem:PRESet", lambda _: self._reset())
         self.adopt(VirtualWaveGen(wiring), "WGEN")
+        if "left-segmented" in wiring.quirks:
+            self._settings["sampling"] = "SEGM"
+        if "swapped-bytes" in wiring.quirks:
+            self._settings["byte_order"] = "LSBF"
+
+    def _is_segmented(self) -> bool:
+        return bool(self._settings["sampling"] == "SEGM")
 
     def _depth(self) -> int:
         return _SMALL_MEMORY if "small-memory" in self._wiring.quirks else super()._depth()
@@ -243,6 +250,7 @@ class VirtualInfiniiVision(VirtualScope):
     def _preamble(self, command: Command) -> str:
         if self._misbehaves("stray-preamble"):
             return "+0"
+        self._was_described = True
         record, settings = self._selected(), self._settings
         points, factor = self._points(), 1 if settings["form"] == "BYTE" else 256
         middle = self.hardware.middle_code * factor if settings["unsigned"] else 0
@@ -255,7 +263,8 @@ class VirtualInfiniiVision(VirtualScope):
     def _data(self, command: Command) -> bytes:
         record, settings = self._selected(), self._settings
         middle = self.hardware.middle_code
-        codes = np.maximum(self._codes(record, self._points()), 1)  # 0 is kept for a hole
+        codes = self._sent(self._codes(record, self._points()))
+        codes = np.maximum(codes, 1)  # 0 is kept for a hole
         if settings["form"] == "ASC":
             volts = (codes - middle) * record.shown_step_v + record.shown_centre_v
             return data_block(",".join(f"{value: e}" for value in volts).encode(), digits=8)

@@ -11,6 +11,14 @@ QUIRKS: dict[str, tuple[str, ...]] = {
     "slow-first-reply": (),  # 10.3 s of silence after each connection to a raw socket
     "low-rails": (),  # the converter stops short of its last codes: 120 for 127
     "sines-only": (),  # the generator refuses to load a waveform
+    "short-block": (),  # the first block after a record's description has 2,000 points at most
+    "swapped-bytes": (),  # a byte order was left changed, and a reset does not restore it
+    "left-segmented": ("keysight-infiniivision", "siglent-sds800x-hd"),  # so a shot never ends
+    "stays-single": _RIGOL_SCOPES,  # RUN does not leave single sweep, where a depth is ignored
+    "stale-count": _RIGOL_SCOPES,  # raw mode keeps the depth at which it was entered
+    "rate-floor": ("rigol-dho800", "rigol-mso5000"),  # it samples at 200 or 100 Hz at least
+    "auto-roll": ("rigol-mso5000",),  # a scale of 0.2 s or slower starts roll mode
+    "stale-rate": ("rohde-schwarz-rtb2000",),  # a new scale waits for automatic trigger mode
     "stray-preamble": ("keysight-infiniivision", *_RIGOL_SCOPES),  # +0, once after each record
     "small-memory": ("keysight-infiniivision",),  # 100,000 points
     "empty-block": _RIGOL_SCOPES,  # once after each record

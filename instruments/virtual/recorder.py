@@ -35,8 +35,11 @@ class Periodic:
         position = (time_s - self.start_s) * (self.frequency_hz * len(self.shape))
         below = np.floor(position)
         index = below.astype(np.int64) % len(self.shape)
-        slope = np.roll(self.shape, -1) - self.shape
-        return np.asarray(self.shape[index] + (position - below) * slope[index])
+        return np.asarray(self.shape[index] + (position - below) * self._slope[index])
+
+    @cached_property
+    def _slope(self) -> Floats:
+        return np.roll(self.shape, -1) - self.shape
 
     @property
     def harmonics_hz(self) -> Floats:

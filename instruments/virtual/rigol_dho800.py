@@ -26,6 +26,7 @@ class VirtualDHO800(VirtualDS1000Z):
         bits=12,
         codes_per_div=7500 / 16,
         middle_code=2048,
+        slowest_rate_hz=200.0,
     )
     defaults: ClassVar[dict[str, Any]] = VirtualDS1000Z.defaults | {"auto_roll": True, "last": 1000}
     bytes_per_read = 2 * _DEPTHS[-1]

@@ -1,6 +1,7 @@
 """The dialect of a Rigol DS1000Z scope, for single shots read from deep memory."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,15 @@ from holterbench.signals.arrays import Floats
 _STATUS = {"filling": "RUN", "waiting": "WAIT", "triggered": "TD", "done": "STOP"}
 _SOURCES = tuple(f"CHANnel{number}" for number in (1, 2, 3, 4))
 _ONE_CHANNEL_DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000)
+_PREAMBLE_FIELDS = {
+    2: "POINts",
+    4: "XINCrement",
+    5: "XORigin",
+    6: "XREFerence",
+    7: "YINCrement",
+    8: "YORigin",
+    9: "YREFerence",
+}
 _SCREEN_POINTS_PER_DIV = 100
 _MEASURED_POINTS = 1200
 _NOT_MEASURED = 9.9e37
@@ -48,6 +58,8 @@ class VirtualDS1000Z(VirtualScope):
         "acquisition": "NORM",
         "trigger_mode": "EDGE",
         "trigger_source": "CHAN1",
+        "sweep": "AUTO",
+        "raw_points": None,
         "source": "CHAN1",
         "mode": "NORM",
         "form": "BYTE",
@@ -73,22 +85,40 @@ class VirtualDS1000Z(VirtualScope):
         self._setting(":TRIGger:EDGe:LEVel", "trigger_level_v", Command.number)
         self.on(":ACQuire:MDEPth", self._set_depth)
         self._query(":ACQuire:MDEPth", lambda _: self._depth())
-        self.on(":RUN", lambda _: self._run())
+        self._choice(":TRIGger:SWEep", "sweep", "AUTO", "NORMal", "SINGle")
+        self.on(":RUN", self._resume)
         self.on(":STOP", lambda _: self._stop())
         self.on(":SINGle", lambda _: self._arm())
         self.on(":TFORce", lambda _: self._force())
         self._query(":TRIGger:STATus", lambda _: self._status(_STATUS, "AUTO"))
         self._choice(":WAVeform:SOURce", "source", *_SOURCES)
-        self._choice(":WAVeform:MODE", "mode", "NORMal", "RAW")
+        self._setting(":WAVeform:MODE", "mode", self._enter_mode)
         self._choice(":WAVeform:FORMat", "form", "BYTE", "WORD")
         self._setting(":WAVeform:STARt", "first", lambda c: max(int(c.number()), 1))
         self._setting(":WAVeform:STOP", "last", lambda c: max(int(c.number()), 1))
         self.on(":WAVeform:DATA?", self._data)
         self.on(":WAVeform:PREamble?", self._preamble)
+        for index, name in _PREAMBLE_FIELDS.items():
+            self.on(f":WAVeform:{name}?", partial(self._preamble_field, index))
         self._query(":MATH:DISPlay", lambda _: False)
         self._query(":ACQuire:SRATe", lambda _: self._depth() / self._duration_s())
         self._query(":MEASure:ITEM", lambda command: self._measure(command, 0))
         self._query(":MEASure:STATistic:ITEM", lambda command: self._measure(command, 1))
+
+    def _arm(self) -> None:
+        self._settings["sweep"] = "SING"
+        super()._arm()
+
+    def _resume(self, command: Command) -> None:
+        if self._settings["sweep"] == "SING" and "stays-single" not in self._wiring.quirks:
+            self._settings["sweep"] = "AUTO"
+        self._run()
+
+    def _enter_mode(self, command: Command) -> str:
+        mode = command.choice("NORMal", "RAW")
+        if mode != self._settings["mode"] and "stale-count" in self._wiring.quirks:
+            self._settings["raw_points"] = self._depth() if mode == "RAW" else None
+        return mode
 
     def _measure(self, command: Command, index: int) -> float:
         """Levels of the stopped record, or else of the signal as it is now."""
@@ -114,6 +144,8 @@ class VirtualDS1000Z(VirtualScope):
     def _set_depth(self, command: Command) -> None:
         if not self._running:
             raise ScpiError(SETTINGS_CONFLICT)
+        if self._settings["sweep"] == "SING" and "stays-single" in self._wiring.quirks:
+            return
         indices = {"AUTO": 0} | {
             word: index
             for index, depth in enumerate(self._depths())
@@ -139,7 +171,8 @@ class VirtualDS1000Z(VirtualScope):
         record, points = self._selected()
         if record is None or self._misbehaves("empty-block"):
             return data_block(b"", digits=9)
-        codes = self._codes(record, points)[self._settings["first"] - 1 : self._settings["last"]]
+        offered = self._codes(record, points)[: self._settings["raw_points"]]
+        codes = self._sent(offered[self._settings["first"] - 1 : self._settings["last"]])
         form = "u1" if self._settings["form"] == "BYTE" else "<u2"
         data = (codes * self._code_factor()).astype(form).tobytes()
         return data_block(data if len(data) <= self.bytes_per_read else b"", digits=9)
@@ -148,8 +181,13 @@ class VirtualDS1000Z(VirtualScope):
         return points
 
     def _preamble(self, command: Command) -> str:
-        if self._misbehaves("stray-preamble"):
-            return "+0"
+        return "+0" if self._misbehaves("stray-preamble") else self._description()
+
+    def _preamble_field(self, index: int, command: Command) -> str:
+        return self._description().split(",")[index]
+
+    def _description(self) -> str:
+        self._was_described = True
         record, points = self._selected()
         form, mode = int(self._settings["form"] == "WORD"), 2 * (self._settings["mode"] == "RAW")
         factor, middle = self._code_factor(), self.hardware.middle_code

@@ -39,6 +39,7 @@ class VirtualRTB2000(VirtualScope):
         "trigger_type": "EDGE",
         "form": "ASC,0",
         "byte_order": "MSBF",
+        "sampled_s_per_div": 1e-6,
     }
 
     def __init__(self, wiring: Wiring) -> None:
@@ -66,7 +67,7 @@ class VirtualRTB2000(VirtualScope):
         )
         self._choice(":ACQuire:TYPE", "acquisition", "REFresh", "AVERage", "ENVelope")
         self._setting(":ACQuire:NSINgle:COUNt", "shots", lambda command: int(command.number()))
-        self._choice(":TRIGger:A:MODE", "trigger_mode", "AUTO", "NORMal")
+        self._setting(":TRIGger:A:MODE", "trigger_mode", self._enter_trigger_mode)
         self._choice(":TRIGger:A:TYPE", "trigger_type", "EDGE", "LINE")
         self.on(":RUN", lambda _: self._run())
         self.on(":STOP", lambda _: self._stop())
@@ -82,7 +83,21 @@ class VirtualRTB2000(VirtualScope):
         self.on(":CHANnel<n>:DATA?", self._data)
 
     def _field(self, name: str, read: Callable[[StoredChannel], object]) -> None:
-        self._query(f":CHANnel<n>:DATA:{name}", lambda command: read(self._selected(command)))
+        def describe(command: Command) -> object:
+            self._was_described = True
+            return read(self._selected(command))
+
+        self._query(f":CHANnel<n>:DATA:{name}", describe)
+
+    def _enter_trigger_mode(self, command: Command) -> str:
+        if self._settings["trigger_mode"] == "AUTO":
+            self._settings["sampled_s_per_div"] = self._settings["s_per_div"]
+        return command.choice("AUTO", "NORMal")
+
+    def _duration_s(self) -> float:
+        if self._settings["trigger_mode"] == "NORM" and "stale-rate" in self._wiring.quirks:
+            return float(self.hardware.divisions * self._settings["sampled_s_per_div"])
+        return super()._duration_s()
 
     def _depth(self) -> int:
         return round(_USED_SHARE * super()._depth())
@@ -99,5 +114,6 @@ class VirtualRTB2000(VirtualScope):
     def _data(self, command: Command) -> bytes:
         record = self._selected(command)
         order = "<" if self._settings["byte_order"] == "LSBF" else ">"
-        data = (_WORD_CODES * self._codes(record, record.depth)).astype(f"{order}u2").tobytes()
+        codes = self._sent(self._codes(record, record.depth))
+        data = (_WORD_CODES * codes).astype(f"{order}u2").tobytes()
         return data_block(data, digits=len(str(len(data))))

@@ -14,6 +14,7 @@ from holterbench.instruments.virtual.wiring import Wiring
 from holterbench.signals.arrays import Floats
 
 _AC_CORNER_HZ = 7.0
+_SHORT_BLOCK_POINTS = 2000
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Hardware:
     bits: int = 8
     codes_per_div: float = 25
     middle_code: int = 128
+    slowest_rate_hz: float = 0.0
 
 
 @dataclass
@@ -80,6 +82,7 @@ class VirtualScope(Instrument):
         self._wiring = wiring
         self._statuses: deque[str] = deque(maxlen=3)
         self._quirks_shown: set[str] = set()
+        self._was_described = False
         self._reset()
         self.on("*RST", lambda _: self._reset())
 
@@ -89,6 +92,10 @@ class VirtualScope(Instrument):
     def _rolls(self) -> bool:
         """Whether the settings put the scope in roll mode, where it never triggers."""
         return self._settings["time_mode"] not in ("MAIN", "YT")
+
+    def _is_segmented(self) -> bool:
+        """Whether a shot awaits many triggers. Such a shot never ends here."""
+        return False
 
     def _text(self, value: object) -> str:
         """A value as this dialect replies with it."""
@@ -174,7 +181,7 @@ class VirtualScope(Instrument):
     def _arm(self) -> None:
         self._run()
         self._quirks_shown.clear()
-        if not self._rolls():
+        if not (self._rolls() or self._is_segmented()):
             on_mains = "LINE" in map(self._settings.get, ("trigger_source", "trigger_type"))
             source = None if on_mains else channel_number(self._settings["trigger_source"])
             level_v = self._settings["trigger_level_v"] / self._channels[source or 1].probe
@@ -194,8 +201,17 @@ class VirtualScope(Instrument):
         self._quirks_shown.add(quirk)
         return shows
 
+    def _sent(self, codes: Floats) -> Floats:
+        """What a block holds of these codes. A dialect sets ``_was_described`` in its preamble."""
+        is_short = self._was_described and "short-block" in self._wiring.quirks
+        self._was_described = False
+        return codes[: min(_SHORT_BLOCK_POINTS, len(codes) // 2)] if is_short else codes
+
     def _duration_s(self) -> float:
-        return float(self.hardware.divisions * self._settings["s_per_div"])
+        screen_s = float(self.hardware.divisions * self._settings["s_per_div"])
+        if "rate-floor" in self._wiring.quirks:
+            return min(screen_s, self._depth() / self.hardware.slowest_rate_hz)
+        return screen_s
 
     def _force(self) -> None:
         if self._shot:

@@ -6,6 +6,7 @@ import string
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 Handler = Callable[["Command"], str | bytes | None]
 Message = list[list[bytes]]
@@ -13,6 +14,8 @@ Message = list[list[bytes]]
 
 _TOKEN = re.compile(rb"""#([1-9])|[,;\n]|("[^"\n]*"|'[^'\n]*')""")
 _ERROR_QUEUE_LENGTH = 20
+_ERROR_AVAILABLE, _EVENT_SUMMARY = 4, 32
+_OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR = 1, 16, 32
 
 
 class ScpiError(Exception):
@@ -71,6 +74,7 @@ class Command:
         return self.choice("ON", "OFF", "1", "0") in ("ON", "1")
 
 
+@cache
 def short_form(word: str) -> str:
     return re.sub("[a-z]", "", word)
 
@@ -107,6 +111,7 @@ def data_block(payload: bytes, digits: int) -> bytes:
     return f"#{digits}{len(payload):0{digits}d}".encode() + payload
 
 
+@cache
 def _header_pattern(header: str) -> re.Pattern[str]:
     """From a manual's notation, such as ``[:SOURce<n>]:FREQuency[:FIXed]?``."""
     pattern = re.sub(r"[*?]", r"\\\g<0>", header).replace("[", "(?:").replace("]", ")?")
@@ -121,12 +126,21 @@ class Instrument:
 
     def __init__(self, identity: str) -> None:
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._found: dict[str, tuple[Handler, int]] = {}
         self._errors: deque[str] = deque(maxlen=_ERROR_QUEUE_LENGTH)
         self.on("*IDN?", lambda _: identity)
         self.on("*OPC?", lambda _: "1")
         self.on("*WAI", lambda _: None)
         self.on("*OPT?", lambda _: "0")
-        self.on("*CLS", lambda _: self._errors.clear())
+        self._event_status = 0
+        self._masks = {"*ESE": 0, "*SRE": 0}
+        for mask in self._masks:
+            self.on(mask, partial(self._set_mask, mask))
+            self.on(f"{mask}?", partial(self._show_mask, mask))
+        self.on("*OPC", lambda _: self._note_event(_OPERATION_COMPLETE))
+        self.on("*ESR?", self._read_event_status)
+        self.on("*STB?", self._status_byte)
+        self.on("*CLS", self._clear_status)
         self.on(
             ":SYSTem:ERRor[:NEXT]?",
             lambda _: self._errors.popleft() if self._errors else self.no_error,
@@ -135,6 +149,7 @@ class Instrument:
     def on(self, header: str, handler: Handler) -> None:
         """Answer ``header``, written as in a manual. A later handler takes precedence."""
         self._handlers.insert(0, (_header_pattern(header), handler))
+        self._found.clear()
 
     def adopt(self, part: "Instrument", subsystem: str) -> None:
         """Pass the commands of one subsystem to a part that is built in."""
@@ -154,6 +169,7 @@ class Instrument:
 
     def report(self, error: str) -> None:
         self._errors.append(error)
+        self._note_event(_COMMAND_ERROR if re.match(r"-1\d\d,", error) else _EXECUTION_ERROR)
 
     def respond(self, message: Sequence[Sequence[bytes]]) -> bytes:
         """Carry out a message. A refused query gets no reply, as on an instrument."""
@@ -173,8 +189,35 @@ class Instrument:
                 replies.append(reply.encode() if isinstance(reply, str) else reply)
         return b";".join(replies) + b"\n" if replies else b""
 
+    def _note_event(self, bit: int) -> None:
+        self._event_status |= bit
+
+    def _set_mask(self, name: str, command: Command) -> None:
+        self._masks[name] = int(command.number())
+
+    def _show_mask(self, name: str, command: Command) -> str:
+        return str(self._masks[name])
+
+    def _read_event_status(self, command: Command) -> str:
+        status, self._event_status = self._event_status, 0
+        return str(status)
+
+    def _status_byte(self, command: Command) -> str:
+        has_event = bool(self._event_status & self._masks["*ESE"])
+        return str(_ERROR_AVAILABLE * bool(self._errors) | _EVENT_SUMMARY * has_event)
+
+    def _clear_status(self, command: Command) -> None:
+        self._errors.clear()
+        self._event_status = 0
+
     def _execute(self, header: str, arguments: Sequence[bytes]) -> str | bytes | None:
+        if not (found := self._found.get(header)):
+            found = self._found[header] = self._find(header)
+        handler, channel = found
+        return handler(Command(arguments, channel))
+
+    def _find(self, header: str) -> tuple[Handler, int]:
         for pattern, handler in self._handlers:
             if match := pattern.fullmatch(header):
-                return handler(Command(arguments, int(next(filter(None, match.groups()), 1))))
+                return handler, int(next(filter(None, match.groups()), 1))
         raise ScpiError(UNDEFINED_HEADER)

@@ -58,6 +58,8 @@ def serve(
             port = server.server_address[1]
             yield f"TCPIP::{_LOOPBACK}::{port}::SOCKET", f"TCPIP::{_LOOPBACK},{port}::INSTR"
         finally:
+            with suppress(OSError):  # where the system allows, this ends the server's poll at once
+                server.socket.shutdown(socket.SHUT_RDWR)
             server.shutdown()
             for connection in list(connections):
                 with suppress(OSError):

@@ -73,12 +73,16 @@ class VirtualSDS1000XE(VirtualSiglentScope):
         self._query(":SAST", self._sample_status)
         self._query(":INR", self._read_changes)
         self._query(":SARA", lambda _: self._depth() / self._duration_s())
-        self._query(":SANU", lambda _: float(self._depth()))
+        self._query(":SANU", self._count)
         self.on(":WFSU", self._set_window)
         self.on(":C<n>:WF?", self._waveform)
         if "left-stopped" in wiring.quirks:
             self._settings["acquisition"] = "PEAK_DETECT"
             self._stop()
+
+    def _count(self, command: Command) -> float:
+        self._was_described = True
+        return float(self._depth())
 
     def _running_mode(self, command: Command) -> object:
         mode = command.choice("SAMPLING", "PEAK_DETECT")
@@ -165,6 +169,6 @@ class VirtualSDS1000XE(VirtualSiglentScope):
         if record := self._records.get(command.channel):
             codes = self._codes(record, record.depth) - self.hardware.middle_code
             part = codes[window["FP"] :: window["SP"] or 1][: window["NP"] or None]
-            data = part.astype("i1").tobytes()
+            data = self._sent(part).astype("i1").tobytes()
         label = "" if self._settings["headers"] == "OFF" else f"C{command.channel}:WF "
         return f"{label}DAT2,".encode() + data_block(data, digits=9) + b"\n"

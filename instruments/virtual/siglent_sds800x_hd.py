@@ -40,6 +40,8 @@ class VirtualSDS800XHD(VirtualSiglentScope):
         "trigger_source": "C1",
         "source": "C1",
         "width": "BYTE",
+        "byte_order": "LSB",
+        "sequence": False,
         "first": 0,
         "stride": 1,
         "count": 0,
@@ -59,6 +61,7 @@ class VirtualSDS800XHD(VirtualSiglentScope):
         self._choice(":ACQuire:TYPE", "acquisition", "NORMal", "PEAK")
         self._choice(":ACQuire:MODE", "time_mode", "YT", "XY", "ROLL")
         self._choice(":ACQuire:MMANagement", "management", "AUTO", "FSRate", "FMDepth")
+        self._setting(":ACQuire:SEQuence", "sequence", Command.switch)
         self.on(":ACQuire:MDEPth", self._set_depth)
         self._query(":ACQuire:MDEPth", lambda _: self._settings["depth_word"].replace("K", "k"))
         self._query(":ACQuire:POINts", lambda _: float(self._depth()))
@@ -71,11 +74,18 @@ class VirtualSDS800XHD(VirtualSiglentScope):
         self._query(":TRIGger:STATus", lambda _: self._status(STATUS, "Auto"))
         self._choice(":WAVeform:SOURce", "source", *_SOURCES)
         self._choice(":WAVeform:WIDTh", "width", "BYTE", "WORD")
+        self._choice(":WAVeform:BYTeorder", "byte_order", "LSB", "MSB")
         for header, name in (("STARt", "first"), ("INTerval", "stride"), ("POINt", "count")):
             self._setting(f":WAVeform:{header}", name, lambda c: max(int(c.number()), 0))
         self._query(":WAVeform:MAXPoint", lambda _: _MAX_POINTS_PER_READ)
         self.on(":WAVeform:PREamble?", self._descriptor)
         self.on(":WAVeform:DATA?", self._data)
+        self._settings["sequence"] = "left-segmented" in wiring.quirks
+        if "swapped-bytes" in wiring.quirks:
+            self._settings["byte_order"] = "MSB"
+
+    def _is_segmented(self) -> bool:
+        return bool(self._settings["sequence"])
 
     def _depth(self) -> int:
         return _DEPTHS[self._settings["depth_word"]]
@@ -98,10 +108,12 @@ class VirtualSDS800XHD(VirtualSiglentScope):
 
     def _descriptor(self, command: Command) -> bytes:
         """Its codes a division are those of words, whatever the width."""
+        self._was_described = True
         block = bytearray(_DESCRIPTOR_BYTES)
         if record := self._records.get(channel_number(self._settings["source"])):
             channel, per_div = record.channel, 16 * self.hardware.codes_per_div
             block[:8] = b"WAVEDESC"
+            struct.pack_into("<h", block, 34, self._settings["byte_order"] == "MSB")
             struct.pack_into("<i", block, 116, record.depth)
             struct.pack_into("<3f", block, 156, channel.scale_v, -channel.centre_v, per_div)
             struct.pack_into("<hxxf", block, 172, 16, record.duration_s / record.depth)
@@ -113,10 +125,12 @@ class VirtualSDS800XHD(VirtualSiglentScope):
         if not (record := self._records.get(channel_number(settings["source"]))):
             return data_block(b"", digits=9) + b"\n"
         codes = self._codes(record, record.depth)[settings["first"] :: settings["stride"] or 1]
-        codes = codes[: settings["count"] or _MAX_POINTS_PER_READ] - self.hardware.middle_code
-        words = settings["width"] == "WORD"
-        data = (
-            (16 * codes).astype("<i2").tobytes() if words else (codes // 16).astype("i1").tobytes()
-        )
+        codes = self._sent(codes[: settings["count"] or _MAX_POINTS_PER_READ])
+        codes = codes - self.hardware.middle_code
+        if settings["width"] == "WORD":
+            order = "<" if settings["byte_order"] == "LSB" else ">"
+            data = (16 * codes).astype(f"{order}i2").tobytes()
+        else:
+            data = (codes // 16).astype("i1").tobytes()
         length = len(codes) if "length-in-words" in self._wiring.quirks else len(data)
         return b"#9%09d" % length + data + b"\n"

@@ -13,7 +13,6 @@ from holterbench.instruments.virtual.wiring import Wiring
 _TOP_CODE = 16382
 _POINTS = range(2, 131_073)
 _SLOWEST_ARBITRARY_HZ = 1e-3
-_COMMAND_ERROR, _EXECUTION_ERROR = 32, 16
 
 
 class VirtualAFG3000(VirtualScpiGenerator):
@@ -36,8 +35,6 @@ class VirtualAFG3000(VirtualScpiGenerator):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__("TEKTRONIX,AFG3152C,VIRTUAL,SCPI:99.0 FV:1.0.2", wiring)
         self._events: list[str] = []
-        self.on("*ESR?", self._release_events)
-        self.on("*CLS", self._clear_events)
         self.on(":SYSTem:BEEPer[:IMMediate]", lambda _: None)
         self.add_number(f"{SOURCE}:PULSe:DCYCle", "duty_pct", 0, 100)
         self.add_choice(f"{SOURCE}:BURSt:STATe", "0")
@@ -63,15 +60,15 @@ class VirtualAFG3000(VirtualScpiGenerator):
     def with_offset(self, channel: OutputState, shown_v: float) -> OutputState:
         return super().with_offset(channel, round(shown_v, 3))
 
-    def _release_events(self, _: Command) -> str:
+    def _read_event_status(self, command: Command) -> str:
         events, self._events = self._events, []
         for event in events:
             super().report(event)
-        return str(sum({_COMMAND_ERROR if e[:2] == "-1" else _EXECUTION_ERROR for e in events}))
+        return super()._read_event_status(command)
 
-    def _clear_events(self, _: Command) -> None:
+    def _clear_status(self, command: Command) -> None:
+        super()._clear_status(command)
         self._events.clear()
-        self._errors.clear()
 
     def _define(self, channel: OutputState, command: Command) -> OutputState:
         command.choice("EMEMory")

@@ -25,7 +25,7 @@ _SOURCES = ("CH1", "CH2", "CH3", "CH4")
 _DEPTHS = (1_000, 2_000, 20_000, 200_000, 2_000_000, 5_000_000)
 _STATES = {"filling": "ARMED", "waiting": "READY", "triggered": "TRIGGER", "done": "SAVE"}
 _ROLLS_FROM_S_PER_DIV = 0.04
-_POWER_ON, _COMMAND_ERROR, _EXECUTION_ERROR = 128, 32, 16
+_POWER_ON = 128
 
 
 class VirtualTBS(VirtualScope):
@@ -60,8 +60,6 @@ class VirtualTBS(VirtualScope):
         self._event_status = _POWER_ON
         self._events: list[str] = []
         self._setting(":HEADer", "headers", Command.switch)
-        self.on("*ESR?", self._read_event_status)
-        self.on("*CLS", self._clear)
         self._query(":ALLEv", self._read_events)
         self.on(":SYSTem:ERRor[:NEXT]?", _undefined)
         self._setting(":SELect:CH<n>", "shown", Command.switch)
@@ -88,7 +86,7 @@ class VirtualTBS(VirtualScope):
 
     def _add_waveform_commands(self) -> None:
         self._choice(":DATa:SOUrce", "source", *_SOURCES)
-        self._choice(":DATa:ENCdg", "encoding", "RIBinary")
+        self._choice(":DATa:ENCdg", "encoding", "RIBinary", "RPBinary")
         self._setting(":DATa:WIDth", "width", lambda c: int(c.choice("1", "2")))
         self._setting(":DATa:STARt", "first", lambda c: max(int(c.number()), 1))
         self._setting(":DATa:STOP", "last", lambda c: max(int(c.number()), 1))
@@ -102,7 +100,11 @@ class VirtualTBS(VirtualScope):
         self._field("YZEro", lambda r: r.shown_centre_v)
 
     def _field(self, name: str, read: Callable[[StoredChannel], object]) -> None:
-        self._query(f":WFMOutpre:{name}", lambda _: read(self._selected()))
+        def describe(command: Command) -> object:
+            self._was_described = True
+            return read(self._selected())
+
+        self._query(f":WFMOutpre:{name}", describe)
 
     def _query(self, header: str, read: Callable[[Command], object]) -> None:
         def reply(command: Command) -> str:
@@ -128,19 +130,16 @@ class VirtualTBS(VirtualScope):
 
     def _read_event_status(self, command: Command) -> str:
         """Events can be read only once this register has told of them."""
-        status, self._event_status = self._event_status, 0
         self._events = [error.removeprefix("-") for error in self._errors]
         self._errors.clear()
-        for event in self._events:
-            status |= _COMMAND_ERROR if re.match(r"1\d\d,", event) else _EXECUTION_ERROR
-        return str(status)
+        return super()._read_event_status(command)
 
     def _read_events(self, command: Command) -> str:
         events, self._events = self._events, []
         return ",".join(events) or '0,"No events to report - queue empty"'
 
-    def _clear(self, command: Command) -> None:
-        self._read_event_status(command)
+    def _clear_status(self, command: Command) -> None:
+        super()._clear_status(command)
         self._events = []
 
     def _set_probe_gain(self, command: Command) -> None:
@@ -172,8 +171,9 @@ class VirtualTBS(VirtualScope):
     def _curve(self, command: Command) -> bytes:
         record = self._selected()
         codes = self._codes(record, record.depth)[self._window()] - self.hardware.middle_code
-        words = np.maximum(codes, -127) * self._factor()
-        data = words.astype(f">i{self._settings['width']}").tobytes()
+        kind, zero = ("i", 0) if self._settings["encoding"] == "RIBINARY" else ("u", 128)
+        words = (np.maximum(self._sent(codes), -127) + zero) * self._factor()
+        data = words.astype(f">{kind}{self._settings['width']}").tobytes()
         return self._label(":CURVE").encode() + data_block(data, digits=len(str(len(data))))
 
 

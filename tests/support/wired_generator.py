@@ -11,15 +11,16 @@ from holterbench.instruments.virtual.server import serve
 
 
 class _Terminals:
-    quirks = ()
+    def __init__(self, quirks):
+        self.quirks = quirks
 
     def drive(self, period_v, frequency_hz):
         self.wave = Periodic(np.zeros(2) if period_v is None else period_v, frequency_hz, 0.0)
 
 
 @contextmanager
-def wired_generator(name, vxi11=False):
+def wired_generator(name, vxi11=False, quirks=()):
     """Yield its VISA resource, and its volts as a function of time since the last setting."""
-    terminals = _Terminals()
+    terminals = _Terminals(quirks)
     with serve(GENERATOR_DIALECTS[name](terminals), threading.Lock()) as resources:
         yield resources[vxi11], lambda time_s: terminals.wave.at(time_s)

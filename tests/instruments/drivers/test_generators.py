@@ -64,6 +64,18 @@ def test_each_waveform_undoes_the_one_before(name):
         assert np.abs(output_v(time_s) - 0.5 - np.sin(10 * np.pi * time_s)).max() < 0.005
 
 
+@every_family
+def test_a_waveform_is_right_whatever_byte_order_was_left_set(name):
+    time_s = np.linspace(0, 2, 501)
+    with (
+        wired_generator(name, quirks=["swapped-bytes"]) as (resource, output_v),
+        open_generator(resource) as generator,
+    ):
+        generator.play_samples(lopsided_v(np.arange(8000) / 4000), 4000)
+        generator.set_output(True)
+        assert np.abs(output_v(time_s) - lopsided_v(time_s)).max() < 0.01
+
+
 @deep_families
 def test_a_deep_table_keeps_100_hz_in_a_period_of_100_s(name):
     time_s = np.arange(99_000, 100_000) / 1000

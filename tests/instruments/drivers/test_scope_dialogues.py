@@ -31,7 +31,7 @@ def rigol(identity, roll, depth, form, block, preamble, after_depth=()):
     return [
         ("*IDN?", identity),
         "*CLS",
-        ":RUN",
+        *(":TRIG:SWE AUTO", ":RUN"),
         *for_both(lambda n: setting(f":CHAN{n}:DISP", "1")),
         *for_both(
             lambda n: (
@@ -55,9 +55,10 @@ def rigol(identity, roll, depth, form, block, preamble, after_depth=()):
                 NO_ERROR,
             )
         ),
-        ":RUN",
+        *(":TRIG:SWE AUTO", ":RUN"),
         *setting(":TIM:MAIN:SCAL", "0.1", "1.000000E-1"),
         *setting(":ACQ:MDEP", *depth),
+        ":WAV:MODE NORM",
         *after_depth,
         NO_ERROR,
         ":STOP",
@@ -120,6 +121,7 @@ def keysight(codes=b"\x80\x3c\x99\x80", points=1000):
     no_error = ":SYST:ERR?", '+0,"No error"'
     return [
         ("*IDN?", "AGILENT TECHNOLOGIES,DSO-X 2002A,MY50000001,02.43.2018020635"),
+        ":ACQ:MODE RTIM",
         "*CLS",
         *for_both(lambda n: setting(f":CHAN{n}:DISP", "1")),
         *for_both(
@@ -378,11 +380,13 @@ def test_siglents_current_dialect(model, width, block):
                 *(setting(f":CHAN{n}:IMP", "ONEM", "ONEMeg") if "SDS2" in model else ()),
             )
         ),
+        ":ACQ:SEQ OFF",
         *setting(":ACQ:TYPE", "NORM", "NORMal"),
         ":ACQ:MMAN FMD",
         *setting(":TIM:DEL", "0", "0.00E+00"),
         *setting(":TRIG:TYPE", "EDGE"),
         *setting(":TRIG:EDGE:SOUR", "LINE"),
+        ":WAV:BYT LSB",
         *for_both(
             lambda n: (
                 *setting(f":CHAN{n}:SCAL", "0.5", "5.00E-01"),
@@ -442,6 +446,7 @@ def test_rohde_schwarz_rtb2000():
         ),
         *setting(":TIM:SCAL", "0.1", "1.0E-01"),
         *setting(":ACQ:POIN", "10000"),
+        *(":TRIG:A:MODE AUTO", ":TRIG:A:MODE NORM"),
         NO_ERROR,
         *(":STOP", (":ACQ:STAT?", "BRE"), ":SING"),
         *((":ACQ:STAT?", state) for state in ("RUN", "STOP", "COMP")),

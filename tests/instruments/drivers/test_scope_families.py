@@ -17,13 +17,14 @@ from holterbench.instruments import (
 from holterbench.instruments.drivers import siglent_sds800x_hd
 from holterbench.instruments.drivers import single_shot_scope as scope_module
 from holterbench.instruments.virtual.bench import SCOPE_DIALECTS
+from holterbench.instruments.virtual.quirks import QUIRKS
 from holterbench.signals import InputError, InstrumentError
 
 LEFT_BY_ANOTHER_USER = {
     "rigol-ds1000z": ":CHAN2:COUP AC;INV 1;:CHAN3:DISP 1;:TIM:MODE ROLL;:STOP;:NONSENSE",
     "rigol-dho800": ":CHAN2:COUP AC;INV 1;:CHAN4:DISP 1;:TIM:ROLL 1;:STOP;:NONSENSE",
     "keysight-infiniivision": ":CHAN2:COUP AC;INV 1;:TIM:MODE ROLL;:WAV:UNS 0;FORM ASC;:NONSENSE",
-    "tektronix-tbs": "CH2:COUP AC;INV ON;POS 3;:DAT:WID 2;STAR 50;:NONSENSE",
+    "tektronix-tbs": "CH2:COUP AC;INV ON;POS 3;:DAT:WID 2;ENC RPB;STAR 50;:NONSENSE",
     "siglent-sds1000xe": "C2:CPL A1M;INVS ON;:CHDR LONG;WFSU SP,7,NP,10,FP,3;STOP;NONSENSE",
     "rigol-mso5000": ":CHAN2:COUP AC;INV 1;:CHAN3:DISP 1;:TIM:MODE ROLL;:STOP;:NONSENSE",
     "siglent-sds800x-hd": ":CHAN2:COUP AC;INV ON;:WAV:INT 7;STAR 3;:ACQ:MODE XY;:TRIG:STOP",
@@ -40,10 +41,10 @@ every_family = pytest.mark.parametrize("family", SCOPE_DIALECTS)
 
 
 @contextmanager
-def playing(family, hz=1.0, before=None):
+def playing(family, hz=1.0, before=None, quirks=()):
     """A sine of 0.5 V peak on both channels, standing on 0.6 V on the second."""
     levels = {"output_v_per_mv": 1.0, "output_offset_v": 0.6, "snr_db": 100}
-    with VirtualBench(Chain(), scope=family, **levels) as bench:
+    with VirtualBench(Chain(), scope=family, quirks=quirks, **levels) as bench:
         if before:
             with VisaLink(bench.scope_resource) as link:
                 link.query(f"{before};*IDN?")
@@ -120,6 +121,53 @@ def test_limits_are_named_and_every_offered_range_is_taken(family):
                 scope.set_range(2, taken)
         with pytest.raises(InstrumentError, match="set to 100 but reads back as 10"):
             scope.set_range(2, VoltageRange(0, 800))
+
+
+def take_a_shallow_and_a_deep_record(family, quirk):
+    with playing(family, quirks=[quirk]) as (_, scope):
+        assert_is_the_sine(scope.acquire(2, 100), 1.0)
+        assert scope.acquire(3, 2000).rate_hz >= 2000
+
+
+@pytest.mark.parametrize(
+    ("quirk", "family", "cure"),
+    [
+        *(("stays-single", family, ":TRIG:SWE AUTO") for family in QUIRKS["stays-single"]),
+        *(("stale-count", family, ":WAV:MODE NORM") for family in QUIRKS["stale-count"]),
+        ("stale-rate", "rohde-schwarz-rtb2000", ":TRIG:A:MODE AUTO"),
+        ("auto-roll", "rigol-mso5000", ":TIM:MODE MAIN"),
+        ("left-segmented", "keysight-infiniivision", ":ACQ:MODE RTIM"),
+        ("left-segmented", "siglent-sds800x-hd", ":ACQ:SEQ OFF"),
+    ],
+)
+def test_a_state_that_defeats_a_setting_is_left_first(quirk, family, cure, monkeypatch):
+    take_a_shallow_and_a_deep_record(family, quirk)
+    write = VisaLink.write
+    monkeypatch.setattr(VisaLink, "write", lambda link, text: text == cure or write(link, text))
+    if quirk == "left-segmented":  # the shot never ends, so allow 0.2 s in place of 14
+        monkeypatch.setattr(scope_module, "_DEADLINE_MARGIN_S", -3.8)
+    with pytest.raises(InstrumentError, match=r"reads back|samples|not complete"):
+        take_a_shallow_and_a_deep_record(family, quirk)
+
+
+@every_family
+@pytest.mark.parametrize("quirk", ["short-block", "swapped-bytes"])
+def test_a_transfer_is_whole_and_in_order(family, quirk):
+    with playing(family, quirks=[quirk]) as (_, scope):
+        assert_is_the_sine(scope.acquire(2, 100), 1.0)
+
+
+def test_a_siglent_that_keeps_the_high_byte_first_is_read_as_its_descriptor_says():
+    with playing("siglent-sds800x-hd") as (_, scope):
+        scope.set_word(":WAV:BYT", "MSB")
+        assert_is_the_sine(scope.acquire(2, 100), 1.0)
+
+
+@pytest.mark.parametrize("family", QUIRKS["rate-floor"])
+@pytest.mark.parametrize("duration_s", [20, 200])
+def test_a_long_record_is_deep_enough_for_the_slowest_sample_rate(family, duration_s):
+    with playing(family, hz=0.1, quirks=["rate-floor"]) as (_, scope):
+        assert scope.acquire(duration_s, 1).duration_s == pytest.approx(duration_s)
 
 
 def test_a_siglent_record_is_read_in_parts_that_join(monkeypatch):

@@ -10,18 +10,11 @@ from holterbench.instruments.sweeping.injection import inject
 from holterbench.instruments.virtual import bench as bench_module
 from holterbench.instruments.virtual.bench import GENERATOR_DIALECTS, SCOPE_DIALECTS
 from holterbench.instruments.virtual.quirks import QUIRKS
-from holterbench.instruments.visa import link
 from holterbench.signals import InputError, InstrumentError
 from tests.support.cautions import cautioned
 
 RECORDER = Chain((HighPass(5),))
 SIGLENT = "siglent-sds1000xe"
-
-
-@pytest.fixture(autouse=True)
-def brief_waits(monkeypatch):
-    monkeypatch.setattr(link, "_STRAY_REPLY_WAIT_S", 0.002)
-    monkeypatch.setattr(bench_module, "_SLOW_FIRST_REPLY_S", 0.4)
 
 
 def assert_sweeps(bench, chain=RECORDER, **settings):
@@ -32,7 +25,8 @@ def assert_sweeps(bench, chain=RECORDER, **settings):
 
 
 @pytest.mark.parametrize("scope", SCOPE_DIALECTS)
-def test_a_sweep_is_right_with_all_of_a_familys_quirks_at_once(scope):
+def test_a_sweep_is_right_with_all_of_a_familys_quirks_at_once(scope, monkeypatch):
+    monkeypatch.setattr(bench_module, "_SLOW_FIRST_REPLY_S", 0.01)
     quirks = {name for name, scopes in QUIRKS.items() if scope in scopes or not scopes}
     with VirtualBench(RECORDER, scope=scope, quirks=quirks - {"stays-rolling"}) as bench:
         assert_sweeps(bench)
@@ -60,7 +54,8 @@ def test_without_mains_or_signal_a_siglent_is_forced_at_last(monkeypatch):
             assert np.std(scope.acquire(0.02, 1000).input.volts) < 0.1
 
 
-def test_the_first_reply_has_a_longer_time_out_than_the_rest():
+def test_the_first_reply_has_a_longer_time_out_than_the_rest(monkeypatch):
+    monkeypatch.setattr(bench_module, "_SLOW_FIRST_REPLY_S", 0.4)
     with VirtualBench(RECORDER, quirks=["slow-first-reply"]) as bench:
         with Connection(timeout_s=0.2).open(bench.scope_resource) as patient:
             assert patient.query("*IDN?").startswith("RIGOL")

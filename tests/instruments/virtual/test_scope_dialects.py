@@ -127,6 +127,24 @@ def test_the_queries_of_the_ds1054z_package_are_answered():
             assert float(reply) == pytest.approx(value, rel=0.02)
 
 
+def test_a_rigol_gives_each_field_of_its_preamble_alone_as_qcodes_asks_for_them():
+    with linked("rigol-ds1000z") as link:
+        link.write(":CHAN2:DISP 1;PROB 1;SCAL 0.05;OFFS -0.1;:TIM:SCAL 0.01;:WAV:SOUR CHAN2;:SING")
+        while link.query(":TRIG:STAT?;:TFOR") != "STOP":
+            pass
+        fields = "YORigin", "YINCrement", "YREFerence", "XORigin", "XINCrement", "POINts"
+        origin, step_v, middle, *time = (float(link.query(f":WAV:{f}?")) for f in fields)
+        codes = np.frombuffer(link.query_block(":WAV:FORM WORD;DATA?"), "<i2")
+    assert np.mean(codes - origin - middle) * step_v == pytest.approx(0.15, abs=0.005)
+    assert time == pytest.approx([-0.06, 1e-4, len(codes)])
+
+
+def test_the_status_byte_tells_of_a_waiting_error_or_a_finished_operation():
+    with linked("rohde-schwarz-rtb2000") as link:
+        assert link.query("*STB?;:NONSENSE;*STB?;*CLS;*STB?") == "0;4;0"
+        assert link.query("*ESE 1;*SRE 0;*OPC;*STB?;*ESR?;*STB?") == "32;1;0"
+
+
 def test_the_commands_of_python_ivi_and_tm_devices_leave_no_error():
     families = {"generator": "tektronix-afg3000", "scope": "keysight-infiniivision"}
     with VirtualBench(Chain(), **families) as bench:
