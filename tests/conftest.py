@@ -42,6 +42,17 @@ def pytest_ignore_collect(collection_path, config):
     return True if config.option.generator and elsewhere else None
 
 
+@pytest.fixture(scope="session", autouse=True)
+def brief_instrument_pauses(pytestconfig):
+    """A virtual instrument needs no rest between polls, and its stray replies come at once."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not pytestconfig.option.generator:
+            folder = "holterbench.instruments"
+            patch.setattr(f"{folder}.visa.link._STRAY_REPLY_WAIT_S", 0.005)
+            patch.setattr(f"{folder}.drivers.single_shot_scope._LONGEST_POLL_PAUSE_S", 1e-4)
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings."""
