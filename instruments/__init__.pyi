@@ -32,8 +32,10 @@ from .programmes.files import load_plan as load_plan
 from .programmes.files import write_stimulus as write_stimulus
 from .programmes.playback import play_programme as play_programme
 from .programmes.programme import Programme as Programme
+from .programmes.programme import ProgrammePiece as ProgrammePiece
 from .programmes.programme import ProgrammeSegment as ProgrammeSegment
 from .programmes.programme import ProgrammeTone as ProgrammeTone
+from .programmes.waveforms import ProgrammeWaveform as ProgrammeWaveform
 from .replay.losses import SampleLoss as SampleLoss
 from .replay.measurement import ProgrammeMeasurement as ProgrammeMeasurement
 from .replay.measurement import TapeMeasurement as TapeMeasurement

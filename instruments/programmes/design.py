@@ -1,9 +1,11 @@
-"""The three programmes: which tones they play, how loudly and for how long.
+"""The programmes: which tones they play, how loudly and for how long.
 
 A programme opens with six pulses of 1 mV and 100 ms, and a sync segment. Each later segment loops
 one short table. That holds its test tones, a 36 Hz pilot tone which gives the recorder's rate, and
 a faint code between 4 and 28 Hz which names the segment and marks the start of its table. So a
 generator may pause between segments, start a table anywhere, or play it for too long.
+
+The full programme is the multisine one, followed by the bare waveforms of `full.py`.
 """
 
 import math
@@ -12,6 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from holterbench.instruments.programmes import full
 from holterbench.instruments.programmes.programme import (
     PILOT_HZ,
     Programme,
@@ -23,6 +26,7 @@ from holterbench.instruments.stimuli.multisine import flattest_multisine
 from holterbench.signals.errors import InputError, require_positive
 
 METHODS = ("sine", "wagner", "multisine")
+"""Those that play tones alone."""
 END_MARGIN_S = 1.0
 """Analysis stops this long before a segment does, where the pilot's tracker sees the next."""
 
@@ -48,19 +52,30 @@ _MULTISINES = (
     (162, 12, (5, 7, 10, 13, 17, 23, 32, 45, 61, 79, 101, 133, 191, 247, 305, 371, 450)),
     (1440, 2, (2, 3, 4, 5, 7, 10, 13, 17, 23, 32)),
 )
+_SHORT_SYNC_CYCLES, _SHORT_SYNC_REPEATS = 72, 4
+_MIN_PIECE_TABLES = 4
+_PIECE_LOW_BINS = (1, 2, 3, 5, 7, 10, 13)
 
 
 def design_programme(
-    method: str = "sine", *, amplitude_mv: float = 2.0, settle_s: float = 2.0
+    method: str = "sine",
+    *,
+    amplitude_mv: float = 2.0,
+    settle_s: float = 2.0,
+    max_seconds: float | None = None,
 ) -> Programme:
     """Design a test programme: calibration pulses, the sync, then tones from 100 to 0.05 Hz.
 
-    ``method`` is "sine", "wagner" or "multisine", which is the quickest. ``amplitude_mv`` is peak
-    to peak at the recorder, pilot and sync code included. ``settle_s`` is the shortest wait after
-    each change of tone: slow tones wait longer.
+    ``method`` is "sine", "wagner", "multisine", which is the quickest, or "full", which adds what
+    the other tests of a characterisation need. ``amplitude_mv`` is that of the tones, peak to peak
+    at the recorder, pilot and sync code included. ``settle_s`` is the shortest wait after each
+    change of tone: slow tones wait longer. ``max_seconds`` cuts the full programme into pieces for
+    a recorder that stops after that long, with 4 s to spare in each.
     """
-    if method not in METHODS:
-        raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}")
+    if method not in (*METHODS, "full"):
+        raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}, full")
+    if max_seconds is not None and method != "full":
+        raise InputError('`max_seconds=` cuts only the full programme, so give `method="full"` too')
     require_positive("amplitude_mv", amplitude_mv)
     require_positive("settle_s", settle_s)
     if settle_s > _MAX_SETTLE_S:
@@ -70,15 +85,39 @@ def design_programme(
         ProgrammeSegment("calibration", 36, 6),
         ProgrammeSegment("sync", 144, 3, 2, *levels),
     ]
-    for cycles, measured, tones in _tables(method):
+    tone_method = "multisine" if method == "full" else method
+    for cycles, measured, tones in _tables(tone_method):
         period_s = cycles / PILOT_HZ
         lowest_hz = tones[0].cycles / period_s
         wait_s = max(settle_s, min(_SETTLING_CYCLES / lowest_hz, _ENOUGH_SETTLING_S)) + END_MARGIN_S
         repeats = measured + math.ceil(wait_s / period_s)
-        name = f"{method} {lowest_hz:.4g} Hz"
+        name = f"{tone_method} {lowest_hz:.4g} Hz"
         segment = ProgrammeSegment(name, cycles, repeats, measured, *levels, tones)
         segments.append(_scaled_to_peak(segment, amplitude_mv / 2))
-    return Programme(method, tuple(segments))
+    if method != "full":
+        return Programme(method, tuple(segments))
+    whole = Programme(method, (*segments, *full.waveform_segments()))
+    if max_seconds is None or (room_s := full.room_s(max_seconds)) >= whole.duration_s:
+        return whole
+    if sum(segment.duration_s for segment in segments) > room_s:
+        segments = _short_tones(room_s, levels, amplitude_mv)
+    return Programme(method, full.in_pieces(segments, room_s))
+
+
+def _short_tones(
+    room_s: float, levels: tuple[float, float], amplitude_mv: float
+) -> list[ProgrammeSegment]:
+    """A sync and one multisine, whose table is as long, and so reaches as low, as room allows."""
+    sync = ProgrammeSegment("sync", _SHORT_SYNC_CYCLES, _SHORT_SYNC_REPEATS, 2, *levels)
+    cycles, _, bins = _MULTISINES[0]
+    tables = math.floor((room_s - sync.duration_s) * PILOT_HZ / cycles)
+    stretch = min(2 ** math.floor(math.log2(tables / _MIN_PIECE_TABLES)), 4)
+    low = [each for each in _PIECE_LOW_BINS if each < stretch * bins[0]]
+    tones = _multisine(stretch * cycles, (*low, *(stretch * each for each in bins)))
+    repeats, name = tables // stretch, f"multisine {PILOT_HZ / cycles / stretch:.4g} Hz"
+    measured = repeats - math.ceil(repeats / _MIN_PIECE_TABLES)
+    segment = ProgrammeSegment(name, stretch * cycles, repeats, measured, *levels, tones)
+    return [sync, _scaled_to_peak(segment, amplitude_mv / 2)]
 
 
 def _tables(method: str) -> list[tuple[int, int, tuple[ProgrammeTone, ...]]]:

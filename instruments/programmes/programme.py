@@ -1,6 +1,6 @@
 """A programme to play into a recorder: a sequence of segments, each a loop of one short table.
 
-Every segment but the calibration pulses carries, beside its test tones:
+Every segment but the calibration pulses and the bare waveforms carries, beside its test tones:
 
 - the pilot, in whole cycles and from phase 0, from which the replay's time base is recovered;
 - its own sync code, a faint pseudo-random multisine that says which segment this is and which
@@ -14,9 +14,11 @@ import hashlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
+from holterbench.instruments.programmes.waveforms import ProgrammeWaveform, check_cycle, table_mv
 from holterbench.signals.arrays import Complexes, Floats, Ints, frozen
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.signal import Signal
@@ -55,8 +57,9 @@ class ProgrammeSegment:
     """One waveform table, played ``repeats`` times. The last ``measured`` of them are analysed.
 
     The table lasts ``pilot_cycles`` periods of the 36 Hz pilot, whose amplitude is ``pilot_mv``.
-    The ``name`` is unique in its programme, and seeds the sync code. A segment with no pilot is the
-    calibration: one 1 mV pulse in each repeat.
+    The ``name`` is unique in its programme, and seeds the sync code. A segment with no pilot holds a
+    bare ``waveform``, or else is the calibration: one 1 mV pulse in each repeat. ``piece`` counts
+    the programme's pieces from 1.
     """
 
     name: str
@@ -66,6 +69,8 @@ class ProgrammeSegment:
     pilot_mv: float = 0.0
     code_rms_mv: float = 0.0
     tones: tuple[ProgrammeTone, ...] = ()
+    waveform: ProgrammeWaveform | None = None
+    piece: int = 1
 
     def __post_init__(self) -> None:
         if not _MIN_CYCLES <= self.pilot_cycles <= _MAX_CYCLES:
@@ -73,7 +78,11 @@ class ProgrammeSegment:
                 f"pilot_cycles must be {_MIN_CYCLES} to {_MAX_CYCLES}, not {self.pilot_cycles}"
             )
         require_positive("repeats", self.repeats)
-        if self.is_calibration:
+        if self.waveform:
+            if self.pilot_mv or self.tones:
+                raise InputError("a segment with a waveform can have no pilot and no tones")
+            check_cycle(self.waveform, self.period_s / self.waveform.cycles)
+        if self.is_calibration or self.waveform:
             return
         require_positive("pilot_mv", self.pilot_mv)
         require_positive("code_rms_mv", self.code_rms_mv)
@@ -87,7 +96,7 @@ class ProgrammeSegment:
     @property
     def is_calibration(self) -> bool:
         """Whether it holds calibration pulses in place of a pilot and tones."""
-        return self.pilot_mv == 0 and not self.tones
+        return self.pilot_mv == 0 and not self.tones and not self.waveform
 
     @property
     def period_s(self) -> float:
@@ -140,6 +149,8 @@ class ProgrammeSegment:
 
     def sampled_mv(self, points: int) -> Floats:
         """One table, in so many even steps."""
+        if self.waveform:
+            return table_mv(self.waveform, self.period_s, points)
         if not self.is_calibration:
             return np.fft.irfft(self.phasors_mv / 2, points, norm="forward")
         from_middle_s = np.abs(np.arange(points) / points - 0.5) * self.period_s
@@ -148,32 +159,11 @@ class ProgrammeSegment:
 
 
 @dataclass(frozen=True)
-class Programme:
-    """A test signal to play into a recorder, which can be found and timed in its recording.
-
-    ``method`` is "sine", "wagner" or "multisine". The first segment with a pilot is the sync, and
-    has no tones.
-    """
+class ProgrammePiece:
+    """Segments that are played, and recorded, in one go."""
 
     method: str
     segments: tuple[ProgrammeSegment, ...]
-
-    def __post_init__(self) -> None:
-        timed = self.timed_segments
-        if len(timed) < 2 or timed[0].tones or not all(segment.tones for segment in timed[1:]):
-            raise InputError("a programme needs a sync segment and then segments with tones")
-        if len({segment.name for segment in self.segments}) < len(self.segments):
-            raise InputError("two segments have the same name, and so the same sync code")
-        if self.duration_s > _MAX_DURATION_S:
-            raise InputError(f"a programme can last {_MAX_DURATION_S / 3600:g} hours at most")
-
-    def __repr__(self) -> str:
-        return f"<Programme: {self.method}, {len(self.segments)} segments, {self.duration_s:.0f} s>"
-
-    @property
-    def timed_segments(self) -> tuple[ProgrammeSegment, ...]:
-        """The segments that carry the pilot."""
-        return tuple(segment for segment in self.segments if not segment.is_calibration)
 
     @property
     def duration_s(self) -> float:
@@ -190,3 +180,38 @@ class Programme:
             start += length
         samples = np.concatenate(parts).round(_DECIMALS)
         return Signal.from_array(samples, SIGNAL_RATE_HZ * speed, "mV", "mv")
+
+
+@dataclass(frozen=True)
+class Programme(ProgrammePiece):
+    """A test signal to play into a recorder, which can be found and timed in its recording.
+
+    ``method`` is "sine", "wagner", "multisine" or "full". The first segment with a pilot is the
+    sync, and has no tones.
+    """
+
+    def __post_init__(self) -> None:
+        timed = self.timed_segments
+        if len(timed) < 2 or timed[0].tones or not all(segment.tones for segment in timed[1:]):
+            raise InputError("a programme needs a sync segment and then segments with tones")
+        if len({segment.name for segment in self.segments}) < len(self.segments):
+            raise InputError("two segments have the same name, and so the same sync code")
+        if self.duration_s > _MAX_DURATION_S:
+            raise InputError(f"a programme can last {_MAX_DURATION_S / 3600:g} hours at most")
+        steps = np.diff([1, *(segment.piece for segment in self.segments)])
+        if not np.isin(steps, (0, 1)).all() or timed[-1].piece != 1:
+            raise InputError("the pieces must count up from 1, with all the tones in the first")
+
+    def __repr__(self) -> str:
+        return f"<Programme: {self.method}, {len(self.segments)} segments, {self.duration_s:.0f} s>"
+
+    @property
+    def timed_segments(self) -> tuple[ProgrammeSegment, ...]:
+        """The segments that carry the pilot."""
+        return tuple(segment for segment in self.segments if segment.pilot_mv)
+
+    @property
+    def pieces(self) -> tuple[ProgrammePiece, ...]:
+        """The parts to record one by one. There is only one, unless ``max_seconds`` cut it."""
+        groups = groupby(self.segments, key=lambda segment: segment.piece)
+        return tuple(ProgrammePiece(self.method, tuple(group)) for _, group in groups)
