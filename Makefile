@@ -23,10 +23,11 @@ docs: $(VENV)/.has-docs build/types
 	$(BIN)/python -m mkdocs build
 
 # Tools that read the source do not follow setup.py's package_dir: mypy would check nothing.
-build/types:
+build/types: Makefile
 	mkdir -p build/types/holterbench
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/types/holterbench/$$folder; done
 	ln -sf ../../../front/__init__.py ../../../front/__init__.pyi build/types/holterbench
+	touch $@
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
