@@ -52,6 +52,7 @@ nav:
       - reference/commands.md
       - cautions.md
       - formats.md
+      - drivers.md
       - api.md
       - Every name:
           - reference/signals.md
