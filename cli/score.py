@@ -40,7 +40,7 @@ def command(
     task: "StTask",
     as_json: Json = False,
 ) -> None:
-    """Score beats and ST episodes against WFDB annotations, by EC57.
+    """Score beats, ST episodes and ST deviations against WFDB annotations, by EC57.
 
     The reference is each record's .atr and .sta, or the file that --annotator names.
 

@@ -40,6 +40,8 @@ from .papers.reproduction import Reproduction as Reproduction
 from .papers.reproduction import reproduce as reproduce
 from .scoring.beats import BeatScore as BeatScore
 from .scoring.beats import score_beats as score_beats
+from .scoring.deviations import DeviationScore as DeviationScore
+from .scoring.deviations import ScoredExtremum as ScoredExtremum
 from .scoring.episodes import EpisodeScore as EpisodeScore
 from .scoring.episodes import EpisodeSpan as EpisodeSpan
 from .scoring.episodes import score_episodes as score_episodes

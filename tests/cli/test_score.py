@@ -57,6 +57,10 @@ def test_a_folder_is_analysed_and_scored_in_both_databases_notations(cli, databa
     assert (second["beats"], second["episodes"]["sensitivity_pct"]) == (None, 50)
     assert found["gross"]["episodes"]["sensitivity_pct"] == 66.67
     assert found["average"]["episodes"]["sensitivity_pct"] == 75
+    assert [(e["name"], e["lead"], e["found_uv"]) for e in found["extrema"]] == [
+        (name, lead, pytest.approx(level_uv, abs=25))
+        for name, lead, level_uv in (("a", 1, -200), ("b", 1, -200), ("b", 0, 0))
+    ]
     assert codes(found) == ["left-out"] and found["warnings"][0].startswith("c: ")
 
 
@@ -88,6 +92,38 @@ def test_another_annotator_is_scored_as_bxb_would(cli, database, tmp_path):
     assert [gross["ventricular"][key] for key in ("matched", "missed", "extra")] == [1, 1, 1]
     assert gross["episodes"] is None
     assert "71.43" in cli("score", folder / "a", *arguments).out
+
+
+def test_microvolts_are_compared_at_each_extremum_as_epicmp_would(cli, database, tmp_path):
+    folder = database[0]
+    extrema = {5: "AST0-100", 20: "AST0-150", 30.5: "AST1+200", 41: "AST1+300", 99: "AST-100"}
+    annotate(folder, "ext", [(time_s, "s", note) for time_s, note in extrema.items()])
+    notes = {6: "", 19.8: "-140 7", 20.3: "-1 8", 30: "0 9", 31: "+3  180 x", 41: "-250"}
+    marks = [(time_s, "V", note) for time_s, note in notes.items()]
+    annotate(tmp_path, "new", [*marks, (20, "~", "555 555")])
+    arguments = folder / "a", "--annotator", "ext", "--test-folder", tmp_path, "--from-s", 25
+    found = scored(cli, *arguments, "--test", "new")
+    # 0 before the first; the nearer beat; the later of two; the last given; the last beat.
+    assert [each["found_uv"] for each in found["extrema"]] == [0, -140, 180, 180, -250]
+    assert found["gross"]["st_deviation"] == {
+        "compared": 5,
+        "unmeasured": 0,
+        "over_100_uv": 2,
+        "mean_error_uv": -36,
+        "error_sd_uv": pytest.approx(np.std([100, 10, -20, -120, -150], ddof=1), abs=0.01),
+        "mean_absolute_error_uv": 80,
+    }
+    assert cli("score", *arguments, "--test", "new").out.count("over 100 apart") == 2
+
+    annotate(tmp_path, "bare", beats([20, 30]))
+    bare = scored(cli, *arguments, "--test", "bare")["gross"]["st_deviation"]
+    assert (bare["unmeasured"], bare["mean_error_uv"]) == (5, None)
+
+
+def test_a_european_records_extrema_are_measured_in_their_own_leads(data):
+    extrema = score_records(data / "qtdb" / "sele0129").gross.st_deviation.extrema
+    assert [(each.lead, each.reference_uv) for each in extrema] == [(0, 500), (1, -200)]
+    assert [each.found_uv for each in extrema] == pytest.approx([500, -200], abs=100)
 
 
 def test_what_st_wrote_can_be_scored(cli, database, tmp_path):

@@ -1,1 +1,1 @@
-"""Beats and episodes against a reference, after ANSI/AAMI EC57."""
+"""Beats, episodes and ST deviations against a reference, after ANSI/AAMI EC57."""

@@ -1,8 +1,8 @@
-"""The beats, flutter and ST episodes that WFDB annotations mark."""
+"""The beats, flutter, ST episodes and ST deviations that WFDB annotations mark."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,10 +13,12 @@ from holterbench.analysis.st.episodes import StEpisode
 from holterbench.signals.arrays import Floats
 from holterbench.signals.formats.wfdb.annotations import Annotations
 from holterbench.signals.recording import Recording
+from holterbench.validation.scoring.deviations import ScoredExtremum
 
 _NOTE = re.compile(
     r"(?P<kind>[(Aa]?)(?P<rate>rt)?(ST|st)(?P<lead>\d*)(?P<size>[+-]\d*)(?P<end>\)?)"
 )
+_DEVIATIONS = re.compile(r"(\s*[+-]?\d+)*")
 
 
 class Marked(NamedTuple):
@@ -26,6 +28,9 @@ class Marked(NamedTuple):
     label: Labels
     flutter_s: list[tuple[float, float]]
     episodes: list[StEpisode] | None
+    extrema: Sequence[ScoredExtremum] = ()
+    deviation_uv: Mapping[int, Floats] = {}
+    """By lead, a value for each beat; NaN where it has none."""
 
 
 def marked_in(
@@ -41,14 +46,24 @@ def marked_in(
         beats = np.flatnonzero(marks.is_beat & (marks.time_s < end_s))
         beats = beats[np.argsort(marks.sample[beats], kind="stable")]
         if len(beats) and not len(found.beat_s):
-            found = Marked(
-                marks.time_s[beats], marks.symbol[beats], _flutter_s(marks), found.episodes
+            found = found._replace(
+                beat_s=marks.time_s[beats],
+                label=marks.symbol[beats],
+                flutter_s=_flutter_s(marks),
+                deviation_uv=_noted_deviations_uv(marks.note[beats].tolist()) if test else {},
             )
         if "s" in marks.symbol:
             episodes = annotated_episodes(marks, end_s, rate_related=rate_related)
             # The QT Database, whose records with ST episodes are named so, counts signals from 1.
             first = int(record.name.startswith("sele") and not test)
-            found = found._replace(episodes=[replace(e, lead=e.lead - first) for e in episodes])
+            found = found._replace(
+                episodes=[replace(e, lead=e.lead - first) for e in episodes],
+                extrema=[
+                    ScoredExtremum(int(note["lead"] or 0) - first, time_s, float(note["size"]))
+                    for time_s, note in _st_notes(marks, rate_related)
+                    if note["kind"] in ("A", "a") and note["size"][1:] and time_s < end_s
+                ],
+            )
     return found
 
 
@@ -59,16 +74,9 @@ def annotated_episodes(
 
     Each has an opening, an extremum and a closing. One that the record's ends cut is marked so.
     """
-    rows = zip(marks.time_s.tolist(), marks.symbol.tolist(), marks.note, strict=True)
-    # The European database writes its axis shifts in lower case too, but as comments.
-    notes = [
-        (t, m) for t, sign, note in rows if sign == "s" and (m := _NOTE.fullmatch(note.strip()))
-    ]
     episodes = []
     under_way: dict[int, StEpisode] = {}
-    for time_s, note in notes:
-        if note["rate"] and not rate_related:
-            continue
+    for time_s, note in _st_notes(marks, rate_related):
         lead, size = int(note["lead"] or 0), note["size"]
         uncut = StEpisode(
             lead, "+" if size[0] == "+" else "-", 0.0, math.inf, math.nan, math.nan, True
@@ -86,6 +94,26 @@ def annotated_episodes(
         for e in [*episodes, *under_way.values()]
         if e.start_s < min(e.end_s, duration_s)
     ]
+
+
+def _st_notes(marks: Annotations, rate_related: bool) -> Iterator[tuple[float, re.Match[str]]]:
+    # The European database writes its axis shifts in lower case too, but as comments.
+    for row in np.flatnonzero(marks.symbol == "s"):
+        note = _NOTE.fullmatch(marks.note[row].strip())
+        if note and (rate_related or not note["rate"]):
+            yield float(marks.sample[row] / marks.rate_hz), note
+
+
+def _noted_deviations_uv(notes: Sequence[str]) -> dict[int, Floats]:
+    """A beat's note begins with each lead's deviation in whole microvolts, as in ``25 -104``."""
+    deviation_uv: dict[int, Floats] = {}
+    for beat, note in enumerate(notes):
+        numbers = _DEVIATIONS.match(note)
+        for lead, value in enumerate(re.findall(r"[+-]?\d+", numbers[0]) if numbers else ()):
+            if lead not in deviation_uv:
+                deviation_uv[lead] = np.full(len(notes), np.nan)
+            deviation_uv[lead][beat] = float(value)
+    return deviation_uv
 
 
 def _flutter_s(marks: Annotations) -> list[tuple[float, float]]:

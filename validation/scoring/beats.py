@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +12,7 @@ from holterbench.signals.errors import InputError
 
 MATCH_WINDOW_S = 0.15
 LEARNING_PERIOD_S = 300.0
+_ROUNDING_S = 1e-9  # times on a grid of samples tie, which rounding must not undo
 _VENTRICULAR, _FUSION_OR_UNKNOWN = tuple("VEr"), tuple("F/fQ?")
 
 
@@ -65,8 +64,8 @@ def match_beats(
     """One row ``(reference index, found index)`` for each pair. Both series must be in order.
 
     Beats pair by time and never by count, so a missed or extra beat costs only itself. As in EC57,
-    the earlier of two beats gives up its partner to its own successor if that is nearer, unless the
-    successor has a still nearer partner.
+    the earlier of two beats gives up its partner to its own successor if that is as near, unless
+    the successor has a still nearer partner.
     """
     reference, found = _in_order(reference_s, "reference"), _in_order(found_s, "found")
     pairs = []
@@ -76,7 +75,7 @@ def match_beats(
         found_first = found[j] < reference[i]
         rival = abs(reference[i] - found[j + 1] if found_first else reference[i + 1] - found[j])
         next_gap = abs(reference[i + 1] - found[j + 1])
-        if gap <= window_s + 1e-9 and (gap <= rival or next_gap < rival):
+        if gap <= window_s + _ROUNDING_S and min(gap, next_gap) < rival - _ROUNDING_S:
             pairs.append((i, j))
             i, j = i + 1, j + 1
         elif found_first:
@@ -98,31 +97,64 @@ def score_beats(
     Times must be in rising order. Beats before ``start_s``, which is EC57's learning period, are
     not counted, nor are those in the spans ``left_out_s``, such as ventricular flutter.
     """
-    reference, found = np.asarray(reference_s, np.float64), np.asarray(found_s, np.float64)
-    pairs = match_beats(reference, found)
-
-    counts = partial(_counted, start_s=start_s, left_out_s=left_out_s)
-    matched = int(counts(reference[pairs[:, 0]]).sum())
-    extra = int(counts(np.delete(found, pairs[:, 1])).sum())
-    return BeatScore(matched, int(counts(reference).sum()) - matched, extra)
+    return _paired(reference_s, found_s, start_s, left_out_s, MATCH_WINDOW_S).score()
 
 
-def score_ventricular(
-    reference_s: Floats,
-    reference_label: NDArray[np.str_],
-    found_s: Floats,
-    found_label: NDArray[np.str_],
-    **spans: Any,
-) -> BeatScore:
-    """As `score_beats`, for ventricular beats. To call a fusion or unknown beat so is no fault."""
-    marked, paired = match_beats(reference_s, found_s).T
-    truly = np.isin(reference_label, _VENTRICULAR) & _counted(reference_s, **spans)
-    called = np.isin(found_label, _VENTRICULAR)
+def score_labelled(
+    reference: tuple[Floats, NDArray[np.str_]],
+    found: tuple[Floats, NDArray[np.str_]],
+    rate_hz: float,
+    start_s: float,
+    left_out_s: Sequence[tuple[float, float]],
+) -> tuple[BeatScore, BeatScore]:
+    """The scores of all beats and of the ventricular ones, from each side's times and labels.
+
+    As in ``bxb``, the window is a whole number of samples, and to call a fusion or unknown beat
+    ventricular is no fault.
+    """
+    window_s = math.floor(MATCH_WINDOW_S * rate_hz + 0.5) / rate_hz
+    pairing = _paired(reference[0], found[0], start_s, left_out_s, window_s)
+    marked, paired = pairing.pairs.T
+    truly = np.isin(reference[1], _VENTRICULAR) & pairing.reference_counts
+    called = np.isin(found[1], _VENTRICULAR) & pairing.found_counts
     matched = int((truly[marked] & called[paired]).sum())
-    called[paired] &= ~np.isin(reference_label[marked], _VENTRICULAR + _FUSION_OR_UNKNOWN)
-    return BeatScore(
-        matched, int(truly.sum()) - matched, int(_counted(found_s[called], **spans).sum())
-    )
+    called[paired] &= ~np.isin(reference[1][marked], _VENTRICULAR + _FUSION_OR_UNKNOWN)
+    return pairing.score(), BeatScore(matched, int(truly.sum()) - matched, int(called.sum()))
+
+
+@dataclass(frozen=True)
+class _Pairing:
+    """The pairs that count, and which beats of each side do."""
+
+    pairs: Ints
+    reference_counts: Bools
+    found_counts: Bools
+
+    def score(self) -> BeatScore:
+        matched = len(self.pairs)
+        missed, extra = (int(c.sum()) - matched for c in (self.reference_counts, self.found_counts))
+        return BeatScore(matched, missed, extra)
+
+
+def _paired(
+    reference_s: ArrayLike,
+    found_s: ArrayLike,
+    start_s: float,
+    left_out_s: Sequence[tuple[float, float]],
+    window_s: float,
+) -> _Pairing:
+    reference, found = np.asarray(reference_s, np.float64), np.asarray(found_s, np.float64)
+    pairs = match_beats(reference, found, window_s)
+    reference_counts = _counted(reference, start_s, left_out_s)
+    # A found beat's partner may lie in the learning period, so bxb excuses one just after it.
+    found_counts = _counted(found, start_s, left_out_s)
+    first = int(np.searchsorted(found, start_s))
+    if start_s > 0 and first < len(found) and found[first] - start_s <= window_s + _ROUNDING_S:
+        due_s = reference[reference >= start_s].min(initial=math.inf)
+        apart_s = np.abs(found[first : first + 2] - due_s)
+        found_counts[first] &= not apart_s[-1] < apart_s[0] - _ROUNDING_S
+    found_counts[pairs[:, 1]] = reference_counts[pairs[:, 0]]
+    return _Pairing(pairs[reference_counts[pairs[:, 0]]], reference_counts, found_counts)
 
 
 def _counted(times_s: Floats, start_s: float, left_out_s: Sequence[tuple[float, float]]) -> Bools:

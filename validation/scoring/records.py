@@ -35,15 +35,20 @@ from holterbench.validation.scoring.annotations import Marked, marked_in
 from holterbench.validation.scoring.beats import (
     LEARNING_PERIOD_S,
     BeatScore,
-    score_beats,
-    score_ventricular,
+    score_labelled,
 )
+from holterbench.validation.scoring.deviations import DeviationScore, score_deviations
 from holterbench.validation.scoring.episodes import EpisodeScore, score_episodes
 
 _REFERENCES = ("atr", "sta")
-_KINDS = ("beats", "ventricular", "episodes", "merged_episodes")
+_KINDS = ("beats", "ventricular", "episodes", "merged_episodes", "st_deviation")
 _PERCENTAGES = ("sensitivity_pct", "predictivity_pct")
 _DURATIONS = ("duration_sensitivity_pct", "duration_predictivity_pct")
+_FIGURES = {
+    BeatScore: _PERCENTAGES,
+    EpisodeScore: _PERCENTAGES + _DURATIONS,
+    DeviationScore: ("mean_error_uv", "error_sd_uv", "mean_absolute_error_uv"),
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,8 @@ class RecordScore:
     """One record against its annotations. What they do not mark is None.
 
     ``ventricular`` scores the labelling of ventricular beats. ``episodes`` are scored lead by lead,
-    and ``merged_episodes`` with the leads taken as one.
+    and ``merged_episodes`` with the leads taken as one. ``st_deviation`` compares microvolts at the
+    extrema of the reference's episodes.
     """
 
     name: str
@@ -59,13 +65,14 @@ class RecordScore:
     ventricular: BeatScore | None = None
     episodes: EpisodeScore | None = None
     merged_episodes: EpisodeScore | None = None
+    st_deviation: DeviationScore | None = None
 
     def __repr__(self) -> str:
         scored = (kind for kind in ("beats", "episodes") if getattr(self, kind))
         return f"<RecordScore: {self.name}, {' and '.join(scored)}>"
 
     def summary(self) -> dict[str, Any]:
-        """The counts and percentages as plain values for JSON."""
+        """The counts and figures as plain values for JSON."""
         return {"name": self.name} | {kind: _plain(getattr(self, kind)) for kind in _KINDS}
 
 
@@ -87,9 +94,9 @@ class DatabaseScore:
         return RecordScore("gross", **totals)
 
     def summary(self) -> dict[str, Any]:
-        """Each record's figures, the gross ones, and their averages over the records, for JSON."""
+        """For JSON: each record's figures, the gross ones, their averages, and the ST extrema."""
         average = {
-            kind: {key: _mean(getattr(s, key) for s in scores) for key in _percentages(scores[0])}
+            kind: {k: _mean(getattr(s, k) for s in scores) for k in _FIGURES[type(scores[0])]}
             if (scores := self._scores(kind))
             else None
             for kind in _KINDS
@@ -99,6 +106,11 @@ class DatabaseScore:
             "records": [record.summary() for record in self.records],
             "gross": self.gross.summary(),
             "average": {"name": "average", **average},
+            "extrema": [
+                {"name": record.name, **asdict(each), "found_uv": _mean([each.found_uv])}
+                for record in self.records
+                for each in (record.st_deviation.extrema if record.st_deviation else ())
+            ],
             **caution_keys(self.cautions),
         }
 
@@ -162,12 +174,10 @@ def score_records(
         elif whole.duration_s <= from_s:
             reason = "it ends within the learning period. To score it, give a smaller `from_s=`"
         elif test or test_folder:
-            return _compared(
-                whole.name, truth, *_annotated(record, whole, test, test_folder), from_s
-            )
+            return _compared(whole, truth, *_annotated(record, whole, test, test_folder), from_s)
         else:
             found = _analysed(record, whole, method, rule, model, options)
-            return _compared(whole.name, truth, *found, from_s)
+            return _compared(whole, truth, *found, from_s)
         caution("left-out", f"this record was left out, because {reason}")
         return None
 
@@ -230,22 +240,27 @@ def _analysed(
             next(n for n, name in enumerate(names) if name == lead.name and n not in numbers)
         )
     episodes: list[StEpisode] = [replace(e, lead=numbers[e.lead]) for e in analysis.episodes]
-    return Marked(analysis.beats.time_s, analysis.beats.label, [], episodes), numbers
+    # In whole samples and microvolts, as `st` writes them.
+    rate_hz = whole.signals[0].rate_hz
+    beat_s = np.round(analysis.beats.time_s * rate_hz) / rate_hz
+    deviation_uv = {
+        number: np.interp(beat_s, trend.time_s, trend.deviation_uv).round()
+        for number, trend in zip(numbers, analysis.trends, strict=True)
+    }
+    return Marked(beat_s, analysis.beats.label, [], episodes, (), deviation_uv), numbers
 
 
 def _compared(
-    name: str, truth: Marked, found: Marked, leads: Sequence[int], from_s: float
+    record: Recording, truth: Marked, found: Marked, leads: Sequence[int], from_s: float
 ) -> RecordScore:
-    score = RecordScore(name)
+    score = RecordScore(record.name)
     if len(truth.beat_s):
-        counted_s: dict[str, Any] = {"start_s": from_s, "left_out_s": truth.flutter_s}
-        score = replace(
-            score,
-            beats=score_beats(truth.beat_s, found.beat_s, **counted_s),
-            ventricular=score_ventricular(
-                truth.beat_s, truth.label, found.beat_s, found.label, **counted_s
-            ),
-        )
+        sides = (truth.beat_s, truth.label), (found.beat_s, found.label)
+        scores = score_labelled(*sides, record.signals[0].rate_hz, from_s, truth.flutter_s)
+        score = RecordScore(record.name, *scores)
+    if extrema := [each for each in truth.extrema if each.lead in leads]:
+        deviations = score_deviations(extrema, found.beat_s, found.deviation_uv)
+        score = replace(score, st_deviation=deviations)
     if truth.episodes is None:
         return score
 
@@ -257,16 +272,15 @@ def _compared(
     return replace(score, episodes=each, merged_episodes=in_leads(*leads))
 
 
-def _percentages(score: BeatScore | EpisodeScore) -> tuple[str, ...]:
-    return _PERCENTAGES + _DURATIONS if isinstance(score, EpisodeScore) else _PERCENTAGES
-
-
-def _plain(score: BeatScore | EpisodeScore | None) -> dict[str, Any] | None:
+def _plain(score: BeatScore | EpisodeScore | DeviationScore | None) -> dict[str, Any] | None:
     if score is None:
         return None
-    return asdict(score) | {key: _mean([getattr(score, key)]) for key in _percentages(score)}
+    figures = {key: _mean([getattr(score, key)]) for key in _FIGURES[type(score)]}
+    if isinstance(score, DeviationScore):
+        return {k: getattr(score, k) for k in ("compared", "unmeasured", "over_100_uv")} | figures
+    return asdict(score) | figures
 
 
-def _mean(percentages: Iterable[float]) -> float | None:
-    known = [value for value in percentages if not math.isnan(value)]
+def _mean(figures: Iterable[float]) -> float | None:
+    known = [value for value in figures if not math.isnan(value)]
     return round(float(np.mean(known)), 2) if known else None

@@ -9,6 +9,7 @@ from holterbench.validation.scoring.beats import (
     BoundaryScore,
     boundary_errors_s,
     match_beats,
+    score_labelled,
 )
 
 BEATS_S = np.arange(1.0, 101.0)
@@ -28,6 +29,20 @@ def test_the_nearer_of_two_is_the_partner():
     assert match_beats([1.0], [0.9, 1.02]).tolist() == [[0, 1]]
     assert match_beats([0.9, 1.02], [1.0]).tolist() == [[1, 0]]
     assert match_beats([1.0, 1.22], [1.12, 1.23]).tolist() == [[0, 0], [1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "late", "matched"), [(250, 38, 100), (250, 39, 0), (360, 54, 100), (360, 55, 0)]
+)
+def test_a_records_window_is_whole_samples_as_in_bxb(rate_hz, late, matched):
+    labels = np.full(100, "V")
+    scores = score_labelled((BEATS_S, labels), (BEATS_S + late / rate_hz, labels), rate_hz, 0, ())
+    assert scores == (BeatScore(matched, 100 - matched, 100 - matched),) * 2
+
+
+def test_an_extra_beat_just_after_the_learning_period_is_excused_as_in_bxb():
+    assert score_beats([299, 301], [299, 300.1, 301]) == BeatScore(1, 0, 0)
+    assert score_beats([299, 301], [299, 300.2, 301]) == BeatScore(1, 0, 1)
 
 
 def test_the_learning_period_and_flutter_are_left_out():
