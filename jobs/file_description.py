@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from holterbench.analysis.diary.lines import is_diary, read_lines
 from holterbench.signals.cautions import Caution, as_cautions, caution_keys, keeps_cautions
 from holterbench.signals.formats.options import Reading, ReadOptions
@@ -17,7 +19,7 @@ from holterbench.signals.lineage import AppliedCorrection
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import CAUTION_NOTE, Recording
 from holterbench.signals.response import FrequencyResponse
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
 if TYPE_CHECKING:
     from holterbench.chain.chain import Chain
@@ -73,7 +75,8 @@ def describe_file(path: PathLike, options: ReadOptions | None = None) -> FileDes
     elif is_diary(source):
         return _diary(source)
     else:
-        found = _recording(recording_from(reading))
+        recording = recording_from(reading)
+        found = _recording(recording, _missing_samples(recording.signals))
     told = (f"layout: {reading.layout}", *(f"assumed: {text}" for text in reading.assumptions))
     facts = {**found.facts, "layout": reading.layout, "assumptions": reading.assumptions}
     return replace(found, facts=facts, details=(*found.details, *told))
@@ -83,9 +86,20 @@ def describe(content: Recording | FrequencyResponse) -> FileDescription:
     return _recording(content) if isinstance(content, Recording) else _response(content)
 
 
-def _recording(recording: Recording) -> FileDescription:
+def _missing_samples(signals: Sequence[Signal]) -> list[int]:
+    """Channels are read at the same pace, since they may share what is costly to read."""
+    counts = [0] * len(signals)
+    for start in range(0, max(map(len, signals)), BLOCK_SAMPLES):
+        for number, signal in enumerate(signals):
+            block = signal.read(start, min(start + BLOCK_SAMPLES, len(signal)))
+            counts[number] += int(np.count_nonzero(np.isnan(block)))
+    return counts
+
+
+def _recording(recording: Recording, missing: Sequence[int] = ()) -> FileDescription:
     facts = {
         "channels": list(map(_channel, recording.signals)),
+        **({"missing_samples": missing} if missing else {}),
         "duration_s": recording.duration_s,
         "start_date": recording.start_date,
         "start_time": recording.start_time,
@@ -99,6 +113,8 @@ def _recording(recording: Recording) -> FileDescription:
         f"{s.length} samples"
         for number, s in enumerate(recording.signals)
     ]
+    for number, count in enumerate(missing):
+        details[number] += f", {count} missing"
     details += _known_of(recording.signals)
     comments = [comment for comment in recording.comments if not comment.startswith(CAUTION_NOTE)]
     details += [f"# {comment.lstrip('# ')}" for comment in comments[:_SHOWN_COMMENTS]]

@@ -6,6 +6,7 @@ finds one calls `caution`. The call that builds the value collects it with `gath
 reached the edge of the library, and only there does it become a `HolterbenchWarning`.
 """
 
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -22,6 +23,8 @@ _Result = TypeVar("_Result")
 
 UNCODED = "uncoded"
 """The code of a caution that a user wrote, or that a file stored before cautions had codes."""
+
+_FOLDER = re.compile(r"^([A-Za-z]:)?[^:]*[/\\](?=[^/\\:]+\.[A-Za-z]\w{1,4}: )")
 
 
 class Caution(str):
@@ -91,6 +94,16 @@ def as_cautions(texts: Iterable[str]) -> tuple[Caution, ...]:
         if text not in unique or unique[text].code == UNCODED:
             unique[text] = text if isinstance(text, Caution) else Caution(UNCODED, text)
     return tuple(unique.values())
+
+
+def lasting(cautions: Iterable[str]) -> tuple[Caution, ...]:
+    """The cautions as a file should store them, for a reader who did not run the command.
+
+    An option that had no effect says nothing of the data. A folder may be named after a patient,
+    and cautions from earlier releases begin with a whole path.
+    """
+    kept = (each for each in as_cautions(cautions) if each.code != "unused-option")
+    return as_cautions(each.reworded(_FOLDER.sub("", each)) for each in kept)
 
 
 def cautions_within(

@@ -10,6 +10,7 @@ from holterbench.analysis.diary.stamps import Stamp, is_day_fraction, parse_stam
 from holterbench.analysis.diary.words import Kind, kinds_of
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.delimited import Row, opening_rows, read_table, split_label
+from holterbench.signals.formats.limits import MAX_DIARY_BYTES
 from holterbench.signals.formats.toml_document import located
 
 _COLUMNS = {
@@ -53,7 +54,8 @@ def is_diary(path: Path) -> bool:
 
 def read_lines(path: Path, year: int = ANY_YEAR, date_order: str | None = None) -> list[Line]:
     """``year`` serves dates that have none. A ``date_order`` leaves each date one reading."""
-    rows = [row for row in read_table(path).rows if not row.cells[0].startswith("#")]
+    table = read_table(path, MAX_DIARY_BYTES)
+    rows = [row for row in table.rows if not row.cells[0].startswith("#")]
     fractions = any(is_day_fraction(cell) for row in rows for cell in row.cells[:2])
     lines = []
     for number, when, text in _fields(rows, year):

@@ -167,8 +167,8 @@ def diary_for(
         return diary
     taken = Caution(
         "marks-as-symptoms",
-        f"{path}: the diary notes no pain, so the recording's event marks ({len(marks.entries)}) "
-        "count as symptoms",
+        f"{Path(path).name}: the diary notes no pain, so the recording's event marks "
+        f"({len(marks.entries)}) count as symptoms",
     )
     pass_on([taken])
     return replace(diary, entries=diary.entries + marks.entries, cautions=(*diary.cautions, taken))
@@ -179,7 +179,7 @@ def _check_lines(
 ) -> None:
     outside = []
     for line, time_s in zip(lines, times_s, strict=True):
-        place = f"{path}: line {line.number}"
+        place = f"{path.name}: line {line.number}"
         if "end" in line.kinds and time_s < 0:
             raise InputError(f"{place}: the end, {line.when!r}, is before the start")
         if "end" in line.kinds and abs(time_s - duration_s) > _END_SLACK_S:
@@ -195,7 +195,8 @@ def _check_lines(
             caution("diary-word", f"{place}: {line.text!r} is kept as a note only{slip}")
     if outside:
         caution(
-            "diary-outside", f"{path}: these lines fall outside the recording: {', '.join(outside)}"
+            "diary-outside",
+            f"{path.name}: these lines fall outside the recording: {', '.join(outside)}",
         )
 
 
@@ -204,12 +205,13 @@ def _check_posture(diary: Diary, path: Path) -> None:
     if not postures:
         caution(
             "diary-posture",
-            f"{path}: the diary notes no posture, so the patient is taken as upright throughout",
+            f"{path.name}: the diary notes no posture, so the patient is taken as upright "
+            "throughout",
         )
     elif postures[0].kind == "upright" and postures[0].time_s > _END_SLACK_S:
         caution(
             "diary-posture",
-            f"{path}: {postures[0].text!r} follows no lying down, "
+            f"{path.name}: {postures[0].text!r} follows no lying down, "
             "so the time before it is taken as upright",
             span_s=(0, postures[0].time_s),
         )
@@ -218,12 +220,13 @@ def _check_posture(diary: Diary, path: Path) -> None:
         if period.end_s - period.start_s > _LONGEST_NIGHT_S:
             caution(
                 "diary-posture",
-                f"{path}: the patient lies down for {hours:.0f} h. Is a getting up missing?",
+                f"{path.name}: the patient lies down for {hours:.0f} h. Is a getting up missing?",
                 span_s=span_s,
             )
         elif not period.end_noted and hours:
             caution(
                 "diary-posture",
-                f"{path}: no getting up is noted, so the last {hours:.1f} h are taken as supine",
+                f"{path.name}: no getting up is noted, so the last {hours:.1f} h are taken as "
+                "supine",
                 span_s=span_s,
             )

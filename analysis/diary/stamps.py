@@ -56,11 +56,14 @@ def is_day_fraction(text: str) -> bool:
 def parse_stamp(text: str, year: int, fractions: bool = False) -> Stamp:
     """``year`` serves a date without one. With ``fractions``, 0.25 is 06:00 and not 00:25."""
     plain = " ".join(_WEEKDAY.sub("", text.lower()).split()).strip("' ")
-    if re.fullmatch(r"\d{5}([.,]\d+)?", plain, re.ASCII):
-        days, part = divmod(float(plain.replace(",", ".")), 1)
+    if serial := re.fullmatch(r"(\d{5}(?:[.,]\d+)?)(?:,? (.+))?", plain, re.ASCII):
+        days, part = divmod(float(serial[1].replace(",", ".")), 1)
         if 25_000 < days < 75_000:
             day = _SPREADSHEET_EPOCH + timedelta(days)
-            return Stamp(round(part * DAY_S), "24-hour", (day, day))
+            stamp = Stamp(round(part * DAY_S), "24-hour")
+            if serial[2]:  # the time has a column of its own
+                stamp = parse_stamp(serial[2], year, fractions)
+            return replace(stamp, dates=(day, day))
     if is_day_fraction(plain) or (fractions and re.fullmatch(r"0([.,]\d+)?", plain)):
         return Stamp(round(float(plain.replace(",", ".")) * DAY_S), "24-hour")
     for pattern in _DATES:

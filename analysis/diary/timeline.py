@@ -54,7 +54,7 @@ def place_lines(
         if time_s < before_s - MINUTE_S:
             caution(
                 "diary-order",
-                f"{path}: line {line.number}: {line.when!r} is earlier than the line above it",
+                f"{path.name}: line {line.number}: {line.when!r} is earlier than the line above it",
             )
             break
     return times_s, _time_of_day(frame.origin_s)
@@ -78,15 +78,15 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
         if UTC_NOTE in recording.comments and not starts:
             caution(
                 "diary-clock",
-                f"{path}: {recording.name} begins at {own:%H:%M} UTC, and the diary is read in UTC "
-                "too; if it is in local time, give it a line such as 09:00,start",
+                f"{path.name}: {recording.name} begins at {own:%H:%M} UTC, and the diary is read "
+                "in UTC too; if it is in local time, give it a line such as 09:00,start",
             )
         if min(apart_s, DAY_S - apart_s) < MINUTE_S:
             return _Frame(path, own_s, recording.duration_s, recording.start_date)
         # Trust the diary: its lines all come from one watch, and a header's time may be a dummy.
         caution(
             "diary-clock",
-            f"{path}: line {starts[0].number}: the diary starts at {starts[0].when} but "
+            f"{path.name}: line {starts[0].number}: the diary starts at {starts[0].when} but "
             f"{recording.name} at {own:%H:%M:%S}; the diary's start is taken as the first sample. "
             "Remove that line to go by the recording's clock",
         )

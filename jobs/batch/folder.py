@@ -17,6 +17,7 @@ from holterbench.signals.errors import InputError
 from holterbench.signals.formats import read_recording
 from holterbench.signals.formats.binary import read_bytes
 from holterbench.signals.formats.dicom import is_dicom
+from holterbench.signals.formats.electrocardiographs import OPENING_BYTES, is_electrocardiographs
 from holterbench.signals.formats.options import Reading, ReadOptions
 from holterbench.signals.formats.response_csv import is_response
 from holterbench.signals.formats.tables.reader import is_timed_table
@@ -26,7 +27,7 @@ from holterbench.signals.recording import CORRECTED_NOTE
 
 _TEXT_SUFFIXES = (".csv", ".tsv")
 _WRITTEN_SUFFIXES = (".hea", ".wav", ".flac", ".edf", ".bdf", *_TEXT_SUFFIXES)
-_RECORDING_SUFFIXES = (*_WRITTEN_SUFFIXES, ".ecg", ".dcm", ".mat")
+_RECORDING_SUFFIXES = (*_WRITTEN_SUFFIXES, ".ecg", ".dcm", ".mat", ".scp", ".acq")
 _EXPORT_SUFFIXES = (".txt", ".log")
 """Devices export these, but they are as often prose."""
 
@@ -91,7 +92,7 @@ def search_folder(
         ]
     if not sources:
         others = "".join(f"; {name} is {kind}" for name, kind in passed_over[:3])
-        suffixes = ", ".join((*_RECORDING_SUFFIXES, *_EXPORT_SUFFIXES))
+        suffixes = ", ".join((*_RECORDING_SUFFIXES, ".xml", *_EXPORT_SUFFIXES))
         raise InputError(f"{root}: holds no recording ({suffixes}){others}")
     return Archive(tuple(sources), tuple(passed_over))
 
@@ -144,8 +145,10 @@ def _candidates(
             yield path.name, kind
         elif correcting and suffix in _WRITTEN_SUFFIXES and _is_corrected(path):
             yield path.name, "already corrected"
-        elif suffix in _RECORDING_SUFFIXES or _has_dicom_signature(path):
+        elif suffix in _RECORDING_SUFFIXES or _has_signature(path):
             yield path.name, None
+        elif suffix == ".xml":
+            yield path.name, "XML of a kind that is not read"
         elif suffix in _EXPORT_SUFFIXES:
             if is_timed_table(Reading(path, options)):
                 yield path.name, _other_table(path)
@@ -153,10 +156,11 @@ def _candidates(
                 yield path.name, _other_table(path) or "a table with no clear time or sample rate"
 
 
-def _has_dicom_signature(path: Path) -> bool:
-    """DICOM files often have no extension. A DICOMDIR only lists them."""
+def _has_signature(path: Path) -> bool:
+    """DICOM files often have no extension, and XML may hold anything. A DICOMDIR is only a list."""
     with suppress(InputError):
-        return path.name.upper() != "DICOMDIR" and is_dicom(path)
+        is_carts = is_electrocardiographs(read_bytes(path, 0, OPENING_BYTES))
+        return is_carts or (path.name.upper() != "DICOMDIR" and is_dicom(path))
     return False
 
 

@@ -1,6 +1,5 @@
 """A batch's output folder: what is done, and how results take their place whole."""
 
-import json
 import re
 import shutil
 import sqlite3
@@ -16,7 +15,7 @@ from typing import Any
 from holterbench.signals.cautions import Caution, caution_keys, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
-from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.formats.json_document import json_text, read_json
 from holterbench.signals.formats.toml_document import check_version, located
 from holterbench.signals.output import check_output, output_file
 
@@ -54,7 +53,7 @@ class Receipt:
 def read_receipt(path: Path) -> Receipt | None:
     """None if it is missing or damaged: the work is then not known to be done."""
     try:
-        document = dict(json.loads(path.read_bytes()))
+        document = dict(read_json(path))
     except (OSError, ValueError, TypeError):
         return None
     with located(str(path)):

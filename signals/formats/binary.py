@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
-from holterbench.signals.signal import Reader
+from holterbench.signals.formats.limits import check_gaps
+from holterbench.signals.signal import Reader, Signal
 
 Codes = NDArray[np.integer[Any]]
 
 _SAMPLES_PER_READ = 1 << 21
+_BYTES_PER_PIECE = 1 << 20
 
 
 @contextmanager
@@ -27,6 +30,12 @@ def os_errors(path: Path, action: str = "read") -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: cannot {action} it: {error.strerror or error}") from error
+
+
+def cause_of(error: Exception) -> str:
+    """A library's error in words. Some, such as running out of memory, have none of their own."""
+    fallback = "there is too little memory" if isinstance(error, MemoryError) else "it is damaged"
+    return " ".join(str(error).split())[:200].rstrip(":. ") or fallback
 
 
 @contextmanager
@@ -54,6 +63,11 @@ def read_bytes(path: Path, offset: int, count: int) -> bytes:
         with path.open("rb") as file:
             file.seek(offset)
             return file.read(count)
+
+
+def byte_pieces(path: Path, offset: int, count: int) -> Iterator[bytes]:
+    for at in range(offset, min(offset + count, path.stat().st_size), _BYTES_PER_PIECE):
+        yield read_bytes(path, at, min(_BYTES_PER_PIECE, offset + count - at))
 
 
 def native_name(path: Path) -> str | bytes:
@@ -118,3 +132,10 @@ def gapped_reader(packed: Reader, stretches: Sequence[tuple[int, int, int]] | Co
         return samples
 
     return read
+
+
+def delayed(signal: Signal, samples: int, path: Path) -> Signal:
+    """A channel that began this many samples after the others."""
+    check_gaps(samples + len(signal), len(signal), path)
+    reader = gapped_reader(signal.reader, [(samples, 0, len(signal))]) if samples else signal.reader
+    return replace(signal, reader=reader, length=samples + len(signal))

@@ -11,6 +11,7 @@ from itertools import accumulate, zip_longest
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.limits import MAX_TEXT_BYTES
 from holterbench.signals.formats.text import opening_lines, read_text
 from holterbench.signals.output import PathLike
 
@@ -102,9 +103,9 @@ class Table:
     rows: tuple[Row, ...]
 
 
-def read_table(path: PathLike) -> Table:
+def read_table(path: PathLike, most_bytes: int = MAX_TEXT_BYTES) -> Table:
     """Every row of a small file that is not blank, title rows and header included."""
-    source, lines = Path(path), read_text(path).split("\n")
+    source, lines = Path(path), read_text(path, most_bytes).split("\n")
     dialect = sniff(lines, source)
     rows = tuple(dialect.rows(lines, source))
     if rows and rows[0].cells[0].lower().startswith("sep="):

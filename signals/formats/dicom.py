@@ -2,15 +2,23 @@
 
 import math
 import re
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from holterbench.signals.arrays import Bools
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.binary import library_silenced, read_bytes
+from holterbench.signals.formats.binary import (
+    Codes,
+    byte_pieces,
+    cause_of,
+    library_silenced,
+    read_bytes,
+)
 from holterbench.signals.formats.dates import parse_start
-from holterbench.signals.formats.limits import check_channels, check_rate
+from holterbench.signals.formats.limits import MAX_HELD_BYTES, Allowance, check_channels, check_rate
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import stated_filters
 from holterbench.signals.lineage import StatedFilters
@@ -18,6 +26,9 @@ from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
 
+_UID_ROOT = b"1.2.840.10008."
+_DEFLATED = _UID_ROOT + b"1.2.1.99"
+_SHORTEST_PADDING_S = 1.0  # a judgement: a live trace never rests on one code for so long
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _SAMPLE_TYPES |= {"SV": "i8", "UV": "u8"}
 _STATUS_MEANINGS = {
@@ -31,7 +42,10 @@ _STATUS_MEANINGS = {
 
 
 def is_dicom(path: Path) -> bool:
-    return read_bytes(path, 128, 4) == b"DICM"
+    """Some systems store the data set alone, which begins with an element of group 2 or 8."""
+    opening = read_bytes(path, 0, 2048)
+    is_bare = bool(re.match(rb"[\x02\x08]\0.\0", opening, re.DOTALL)) and _UID_ROOT in opening
+    return opening[128:132] == b"DICM" or is_bare
 
 
 def read_dicom(reading: Reading) -> Recording:
@@ -39,12 +53,21 @@ def read_dicom(reading: Reading) -> Recording:
 
     reading.layout = "dicom"
     try:
+        _check_size(reading.path)
         with library_silenced("pydicom"):  # it warns of fields that are not used
-            return _recording(pydicom.dcmread(reading.path), reading)
+            return _recording(pydicom.dcmread(reading.path, force=True), reading)
     except InputError:
         raise
     except Exception as error:  # the library raises many kinds, some only as a field is used
-        raise reading.refusal(f"is not a sound DICOM waveform: {error}") from error
+        raise reading.refusal(f"is not a sound DICOM waveform ({cause_of(error)})") from error
+
+
+def _check_size(path: Path) -> None:
+    """pydicom inflates a deflated data set whole. It follows the file's meta information."""
+    allowance, opening = Allowance(path), read_bytes(path, 0, 2048)
+    if _DEFLATED in opening and (meta := re.search(rb"(?s)\x02\0\0\0UL\x04\0(....)", opening)):
+        offset = meta.end() + int.from_bytes(meta[1], "little")
+        allowance.claim_inflated(byte_pieces(path, offset, MAX_HELD_BYTES), -zlib.MAX_WBITS)
 
 
 def _recording(dataset: Any, reading: Reading) -> Recording:
@@ -93,9 +116,11 @@ def _signals(group: Any, byte_order: str, reading: Reading) -> tuple[Signal, ...
         scale = (sensitivity or 1) * float(channel.get("ChannelSensitivityCorrectionFactor") or 1)
         baseline = float(channel.get("ChannelBaseline") or 0)
 
+        own = codes[:, number]
+        padded = _padded(own, padding, rate_hz)
+
         def read(start: int, stop: int) -> Any:
-            own = codes[start:stop, number]
-            return np.where(np.isin(own, padding), np.nan, own * scale + baseline)
+            return np.where(padded[start:stop], np.nan, own[start:stop] * scale + baseline)
 
         unit = str(units[0].CodeValue) if units and sensitivity else UNCALIBRATED
         name = _name(channel) or f"signal {number}"
@@ -103,6 +128,24 @@ def _signals(group: Any, byte_order: str, reading: Reading) -> tuple[Signal, ...
         return Signal(read, len(codes), rate_hz, unit, name, _filters(channel))
 
     return tuple(signal(number, channel) for number, channel in enumerate(channels))
+
+
+def _padded(codes: Codes, padding: Codes, rate_hz: float) -> Bools:
+    """Where the samples are missing.
+
+    Some programs declare a padding value, such as 0, that the trace passes through as well. It
+    then marks padding only where it lasts.
+    """
+    marked = np.isin(codes, padding)
+    if marked.all() or not marked.any():
+        return marked
+    others = codes[~marked]
+    if int(others.min()) - 1 <= int(padding[0]) <= int(others.max()) + 1:
+        edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+        lengths = edges[1::2] - edges[::2]
+        is_extreme = padding[0] in (np.iinfo(codes.dtype).min or None, np.iinfo(codes.dtype).max)
+        marked[marked] = np.repeat(is_extreme | (lengths >= _SHORTEST_PADDING_S * rate_hz), lengths)
+    return marked
 
 
 def _filters(channel: Any) -> StatedFilters:

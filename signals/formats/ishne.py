@@ -43,7 +43,7 @@ def read_ishne(reading: Reading) -> Recording:
     if checksum not in (0, crc, int.from_bytes(crc.to_bytes(2, "big"), "little")):
         caution(
             "bad-checksum",
-            f"{path}: the header's checksum is wrong, so its rate and scale may be wrong too",
+            f"{path.name}: the header's checksum is wrong, so its rate and scale may be wrong too",
         )
 
     length = (path.stat().st_size - offset) // (2 * leads)
@@ -52,13 +52,13 @@ def read_ishne(reading: Reading) -> Recording:
     if cut_short:
         caution(
             "cut-short",
-            f"{path}: is cut short: it holds {length} of the {promised} samples a lead in its "
+            f"{path.name}: is cut short: it holds {length} of the {promised} samples a lead in its "
             "header, so the end of the recording is missing. Copy the file again if you can",
         )
     elif 0 < promised < length:
         caution(
             "data-left-out",
-            f"{path}: {length - promised} samples beyond its header's count are left out",
+            f"{path.name}: {length - promised} samples beyond its header's count are left out",
         )
         length = promised
     kinds = struct.unpack_from(f"<{leads}h", header, 158)

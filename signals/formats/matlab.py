@@ -1,7 +1,6 @@
 """Reads MATLAB files: plain arrays, and the exports of LabChart and AcqKnowledge."""
 
 import re
-from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
@@ -9,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.binary import library_silenced, read_bytes
+from holterbench.signals.formats.binary import cause_of
 from holterbench.signals.formats.dates import DAY_S, NO_START, Start, start_at
 from holterbench.signals.formats.delimited import Dialect
 from holterbench.signals.formats.limits import check_channels, check_rate
+from holterbench.signals.formats.matlab_variables import Variables, read_variables
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables import timing
 from holterbench.signals.formats.tables.columns import (
@@ -26,9 +26,7 @@ from holterbench.signals.formats.tables.reader import on_time_axis
 from holterbench.signals.formats.tables.time_axis import TimeAxis
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.signals.units import canonical_unit
-
-Variables = dict[str, NDArray[Any]]
+from holterbench.signals.units import UNCALIBRATED, canonical_unit
 
 _RATE = re.compile(r"(f_?s|s_?r|s_?rate|s_?freq|(sampl\w+?_?)?(rate|freq(uency)?))(_?hz)?", re.I)
 _INTERVAL = re.compile(r"dt|ts|tinterval|sampl\w+?_?(interval|period)", re.I)
@@ -37,7 +35,7 @@ _NAMES = re.compile(r"labels?|leads?|(channel|lead|sig)s?_?names?|channels", re.
 
 
 def read_matlab(reading: Reading) -> Recording:
-    variables = _variables(reading)
+    variables = read_variables(reading)
     try:
         if {"data", "datastart", "dataend", "titles", "samplerate"} <= variables.keys():
             return _labchart(variables, reading)
@@ -45,52 +43,7 @@ def read_matlab(reading: Reading) -> Recording:
     except InputError:
         raise
     except (KeyError, IndexError, ValueError, TypeError) as error:
-        raise reading.refusal(f"its variables do not fit together: {error}") from error
-
-
-def _variables(reading: Reading) -> Variables:
-    """Arrays of numbers or of text, as MATLAB shapes them. A struct's fields are ``s.field``."""
-    try:
-        if read_bytes(reading.path, 0, 10) == b"MATLAB 7.3":
-            import h5py
-
-            with h5py.File(reading.path) as file:
-                return dict(_hdf5_variables(file, ""))
-        from scipy.io import loadmat
-
-        with reading.path.open("rb") as file, library_silenced("scipy.io"):
-            return dict(_flattened(loadmat(file, simplify_cells=True), ""))
-    except Exception as error:  # both libraries raise many kinds
-        raise reading.refusal(f"cannot be read as a MATLAB file: {error}") from error
-
-
-def _flattened(struct: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
-    for name, value in struct.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
-        elif isinstance(value, list | np.ndarray) and all(isinstance(x, str) for x in value[:1]):
-            yield prefix + name, np.array([str(item) for item in value])
-        elif not name.startswith("__") and not isinstance(value, list):
-            yield prefix + name, np.asarray(value)
-
-
-def _hdf5_variables(group: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
-    def texts(item: Any) -> list[str]:
-        rows = np.atleast_2d(item[()].T)
-        return [row.astype("<u2").tobytes().decode("utf-16-le") for row in rows]
-
-    for name, item in group.items():
-        kind = item.attrs.get("MATLAB_class", b"")
-        if kind == b"struct":
-            yield from _hdf5_variables(item, f"{prefix}{name}.")
-        elif kind == b"char":
-            yield prefix + name, np.array(texts(item))
-        elif kind == b"cell" and item.dtype.kind == "O":
-            cells = [group.file[reference] for reference in item[()].ravel()]
-            if all(cell.attrs.get("MATLAB_class") == b"char" for cell in cells):
-                yield prefix + name, np.array([texts(cell)[0] for cell in cells])
-        elif hasattr(item, "dtype") and name[0] != "#" and "MATLAB_object_decode" not in item.attrs:
-            yield prefix + name, np.squeeze(item[()].T)
+        raise reading.refusal(f"its variables do not fit together ({cause_of(error)})") from error
 
 
 def _texts(values: NDArray[Any]) -> list[str]:
@@ -122,7 +75,11 @@ def _arrays(variables: Variables, reading: Reading) -> Recording:
     time_name = reading.options.time_column or _time_variable(arrays)
     times = arrays.pop(time_name, None)
     if not arrays or (times is None and time_name != "none"):
-        raise reading.refusal(f"has no such arrays; its variables are {', '.join(variables)}")
+        held = ", ".join(variables) or "none"
+        raise reading.refusal(
+            f"has no such array of numbers. The variables that can be read are {held}. Save a "
+            "timetable or any other object as plain arrays"
+        )
     arrays = _chosen(arrays, reading)
     if times is None and not reading.options.time_column:
         times, arrays = _time_in_first_column(arrays, reading)
@@ -232,7 +189,8 @@ def _labchart(variables: Variables, reading: Reading) -> Recording:
             codes = variables["data"].ravel()[first - 1 : int(table("dataend")[at])]
             samples = (codes + table("scaleoffset")[at]) * table("scaleunits", 1.0)[at]
             check_rate(rate_hz := float(table("samplerate")[at]), reading.path)
-            unit = units[int(table("unittextmap", 1)[at]) - 1]
+            number = int(table("unittextmap", 1)[at])
+            unit = units[number - 1] if number > 0 else UNCALIBRATED
             signals.append(Signal.from_array(samples, rate_hz, unit, title))
     start = NO_START
     if "blocktimes" in variables:  # MATLAB counts days from year 0, so that 1 January 1 is day 367

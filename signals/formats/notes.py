@@ -15,10 +15,11 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from holterbench.signals.cautions import UNCODED, Caution, as_cautions, restored_caution
+from holterbench.signals.cautions import UNCODED, Caution, as_cautions, lasting, restored_caution
 from holterbench.signals.errors import POOR_FIT, InputError
 from holterbench.signals.formats.error_table import ErrorTable
-from holterbench.signals.formats.limits import MAX_TEXT_BYTES
+from holterbench.signals.formats.json_document import parse_json
+from holterbench.signals.formats.limits import MAX_JSON_BYTES
 from holterbench.signals.formats.text import one_line
 from holterbench.signals.formats.toml_document import as_number, as_text
 from holterbench.signals.lineage import AppliedCorrection, ResponseErrors, StatedFilters
@@ -42,8 +43,7 @@ def stored_comments(
     """
     # A comment that is a Caution only echoes one, which may since have left with its lead.
     comments = [one_line(c) for c in recording.comments if not isinstance(c, Caution)]
-    cautions = as_cautions((*recording.all_cautions(), *own_cautions))
-    cautions = _with_commented(cautions, comments)
+    cautions = lasting(_with_commented((*recording.all_cautions(), *own_cautions), comments))
     done = [s.correction for s in recording.signals if s.correction]
     if done and not any(map(_CORRECTED.fullmatch, comments)):
         comments.append(one_line(f"{CORRECTED_NOTE}{done[0].model}, method {done[0].method}"))
@@ -74,7 +74,7 @@ def _notes(signals: Sequence[Signal], cautions: Sequence[Caution], length: int) 
 def has_notes(recording: Recording) -> bool:
     """Whether a later step must be told something, as far as is known without reading samples."""
     return (
-        bool(recording.cautions)
+        bool(lasting(recording.cautions))
         or any(s.correction or s.stated_filters or s.transducer for s in recording.signals)
         or any(
             comment.startswith((CORRECTED_NOTE, CAUTION_NOTE)) and not isinstance(comment, Caution)
@@ -89,7 +89,7 @@ def restored(recording: Recording, path: Path) -> Recording:
     comments = [comment for comment in recording.comments if not comment.startswith(NOTES)]
     try:
         recording = _with_notes(recording, *_document(pieces)) if pieces else recording
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         cause = str(error) if isinstance(error, InputError) else "they are damaged"
         recording = replace(recording, cautions=(*recording.cautions, unread_notes(path, cause)))
     cautions = _with_commented(recording.cautions, comments)
@@ -103,9 +103,9 @@ def restored(recording: Recording, path: Path) -> Recording:
 def unread_notes(path: Path, cause: str) -> Caution:
     return Caution(
         "unread-notes",
-        f"{path}: the notes that holterbench stored with it are not used, because {cause}. Its "
-        "stated filters, its cautions and the uncertainty of any correction may be missing from "
-        "the result. Write the file again from its source",
+        f"{path.name}: the notes that holterbench stored with it are not used, because {cause}. "
+        "Its stated filters, its cautions and the uncertainty of any correction may be missing "
+        "from the result. Write the file again from its source",
     )
 
 
@@ -168,13 +168,13 @@ def _document(pieces: Sequence[str]) -> tuple[dict[str, Any], list[ErrorTable]]:
     text = "".join(found[4] for found in sorted(parsed, key=lambda found: int(found[2])))
     inflater = zlib.decompressobj()
     try:
-        content = inflater.decompress(b64decode(text), MAX_TEXT_BYTES)
+        content = inflater.decompress(b64decode(text), MAX_JSON_BYTES)
     except zlib.error as error:
         raise ValueError(error) from error
     if not inflater.eof:  # zlib checks its sum at the end
         raise InputError("part of them is missing or damaged")
     line, _, packed = content.partition(b"\n")
-    document, tables = json.loads(line), []
+    document, tables = parse_json(line), []
     for size in document["error_tables"]:
         tables.append(ErrorTable(packed[:size]))
         packed = packed[size:]

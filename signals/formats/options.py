@@ -102,14 +102,14 @@ class Reading:
     def caution(self, code: str, text: str, lead: str = "", *, unless: object = False) -> None:
         """Raise a caution about the file, ``unless`` something makes it a safe assumption."""
         if not unless and text not in self.assumptions:
-            caution(code, f"{self.path}: {text}", lead)
+            caution(code, f"{self.path.name}: {text}", lead)
         self.assume(text)
 
     def note_unused(self, *names: str) -> None:
         """These options mean nothing for this kind of file; nor does a trace, if it has none."""
         for name in names if self.has_traces else (*names, "trace"):
             if getattr(self.options, name):
-                caution("unused-option", f"{self.path}: `{name}=` has no effect on this file")
+                caution("unused-option", f"{self.path.name}: `{name}=` has no effect on this file")
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import gathered, pass_on, withheld
 from holterbench.signals.errors import InputError, WrongTypeError
+from holterbench.signals.formats.acqknowledge import is_acqknowledge, read_acqknowledge
 from holterbench.signals.formats.audio.reader import read_audio
 from holterbench.signals.formats.audio.writer import write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
@@ -15,13 +16,19 @@ from holterbench.signals.formats.dates import UTC_NOTE
 from holterbench.signals.formats.dicom import is_dicom, read_dicom
 from holterbench.signals.formats.edf.reader import read_edf
 from holterbench.signals.formats.edf.writer import write_edf
+from holterbench.signals.formats.electrocardiographs import (
+    OPENING_BYTES,
+    is_electrocardiographs,
+    read_electrocardiographs,
+)
 from holterbench.signals.formats.ishne import read_ishne
-from holterbench.signals.formats.limits import check_recording
+from holterbench.signals.formats.limits import check_duration, check_recording
 from holterbench.signals.formats.matlab import read_matlab
 from holterbench.signals.formats.notes import restored
 from holterbench.signals.formats.options import Reading, ReadOptions
 from holterbench.signals.formats.overrides import overruled
 from holterbench.signals.formats.response_csv import is_response
+from holterbench.signals.formats.signatures import refuse_unread
 from holterbench.signals.formats.tables.companion import companion_of
 from holterbench.signals.formats.tables.reader import read_csv
 from holterbench.signals.formats.tables.writer import write_csv
@@ -51,15 +58,18 @@ _WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     ".tsv": write_csv,
 }
 _BINARY_KINDS = {".edf": "EDF", ".bdf": "BDF", ".ecg": "ISHNE", ".wav": "WAV", ".flac": "FLAC"}
+_BINARY_KINDS |= {".scp": "SCP-ECG", ".acq": "Biopac AcqKnowledge", ".dcm": "DICOM"}
 _TABLE_OPTIONS = ("time_column", "time_unit", "decimal", "headings", "layout")
 
 
 def read_recording(path: PathLike, options: ReadOptions | None = None) -> Recording:
-    """Open a WFDB, EDF, BDF, ISHNE, WAV, FLAC, DICOM or MATLAB recording, or a table of text.
+    """Open a recording in any format that is read, or a table of text.
 
-    A WFDB record is named with or without ``.hea``. ``options`` give what the file does not say, or
-    says wrongly. Channels are in physical units, with NaN for a missing sample. Except for DICOM
-    and MATLAB, the samples stay on disk until they are asked for. The recording's ``cautions`` are
+    The formats are WFDB, EDF, BDF, ISHNE, WAV, FLAC, DICOM and MATLAB; and, with the ``hospital``
+    extra, HL7 aECG, GE MUSE, Philips, SCP-ECG and Biopac. A WFDB record is named with or without
+    ``.hea``. ``options`` give what the file does not say, or says wrongly. Channels are in physical
+    units, with NaN for a missing sample. From DICOM on in that list, a file is held in memory;
+    otherwise the samples stay on disk until they are asked for. The recording's ``cautions`` are
     those that reading raised and those that the file stored.
     """
     if not isinstance(path, str | os.PathLike):
@@ -75,6 +85,7 @@ def recording_from(reading: Reading) -> Recording:
     with withheld() as found:
         recording = overruled(restored(recording, reading.path), reading, is_table=is_table)
     check_recording(recording, reading.path)
+    check_duration(recording, reading.path)
     recording = replace(recording, cautions=(*recording.cautions, *found))
     pass_on(recording.cautions)  # only now, as those of channels that were not chosen have gone
     return recording
@@ -175,16 +186,21 @@ def _reader_for(reading: Reading) -> Callable[[Reading], Recording]:
         raise InputError(f"{source}: no such file, nor a WFDB header {source.name}.hea")
     if source.is_dir():
         raise InputError(f"{source}: is a folder; name a file in it, or use `batch`")
-    opening = read_bytes(source, 0, 256)
+    opening = read_bytes(source, 0, OPENING_BYTES)
     if not opening:
         raise InputError(f"{source}: the file is empty")
     # An EDF header has no line break; a table that opens with "0" and spaces has.
-    is_table = opening.startswith(b"0") and b"\n" in opening
+    is_table = opening.startswith(b"0") and b"\n" in opening[:256]
     for signature, reader in _READERS.items():
         if opening.startswith(signature) and not is_table:
             return reader
     if is_dicom(source):
         return read_dicom
+    if is_electrocardiographs(opening):
+        return read_electrocardiographs
+    if is_acqknowledge(opening):
+        return read_acqknowledge
+    refuse_unread(opening, reading)
     if source.suffix.lower() == ".mat":  # version 4 has no signature
         return read_matlab
     if kind := _BINARY_KINDS.get(source.suffix.lower()):

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from holterbench.signals.cautions import Caution, gathered, pass_on
+from holterbench.signals.cautions import Caution, gathered, lasting, pass_on
 from holterbench.signals.errors import InputError, WrongTypeError, require_positive
 from holterbench.signals.formats.csv_table import Column, write_table
 from holterbench.signals.formats.delimited import Dialect, opening_rows
+from holterbench.signals.formats.limits import MAX_RESPONSE_BYTES
 from holterbench.signals.formats.options import Reading, ReadOptions
 from holterbench.signals.formats.responses import layouts
 from holterbench.signals.formats.responses.own_table import is_own_table, own_columns, own_responses
@@ -49,6 +50,7 @@ def write_response(
     responses = list(response) if isinstance(response, Sequence) else [response]
     if not responses or not all(isinstance(each, FrequencyResponse) for each in responses):
         raise WrongTypeError("a frequency response, or a sequence of them,", response)
+    responses = [replace(each, cautions=lasting(each.cautions)) for each in responses]
     with located(path):
         columns = own_columns(responses, extra_columns or {})
     with output_file(path, force=force, inputs=inputs) as staged:
@@ -115,7 +117,7 @@ def _responses_in(reading: Reading) -> list[FrequencyResponse]:
     if encoding := layouts.raw_encoding(reading.path):
         reading.layout, series = "spice-raw", layouts.raw_series(encoding, reading)
     else:
-        lines = read_text(reading.path).split("\n")
+        lines = read_text(reading.path, MAX_RESPONSE_BYTES).split("\n")
         reading.layout = _layout_of(lines, reading)
         if reading.layout in layouts.KNOWN_LAYOUTS:
             series = layouts.KNOWN_LAYOUTS[reading.layout][1](lines, reading)
@@ -141,7 +143,7 @@ def _first(responses: Sequence[FrequencyResponse], path: PathLike) -> FrequencyR
     if len(responses) == 1:
         return responses[0]
     leads = ", ".join(response.lead for response in responses)
-    text = f"{path}: holds {leads}, and the first is taken; choose with `trace=`"
+    text = f"{Path(path).name}: holds {leads}, and the first is taken; choose with `trace=`"
     return _cautioned(responses, Caution("first-of-several", text))[0]
 
 
@@ -156,8 +158,8 @@ def _on_recording_time(
         return response
     if _is_rescaled(response):
         text = (
-            f"{path}: was measured at x{response.speed:.4g} and is in recording time already, "
-            f"so it is not divided by {speed:g}"
+            f"{Path(path).name}: was measured at x{response.speed:.4g} and is in recording time "
+            f"already, so it is not divided by {speed:g}"
         )
         return _cautioned([response], Caution("unused-option", text))[0]
     return replace(response, frequency_hz=response.frequency_hz / speed, speed=speed)
@@ -180,7 +182,7 @@ def read_measured_responses(
     is_low = low_hz < _REPLAY_BAND_HZ[0] or high_hz < _REPLAY_BAND_HZ[1]
     if replay_time or is_low or _is_rescaled(responses[0]):
         return responses
-    band = f"{path}: runs from {low_hz:g} to {high_hz:g} Hz"
+    band = f"{Path(path).name}: runs from {low_hz:g} to {high_hz:g} Hz"
     if speed is None or speed <= 1:
         text = f"{band}; if that is in replay time, give the replay's `speed=`"
         return _cautioned(responses, Caution("replay-time", text))

@@ -10,7 +10,7 @@ from pathlib import Path
 from holterbench.signals.cautions import caution, withheld
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
-from holterbench.signals.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
+from holterbench.signals.formats.limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES, check_size
 from holterbench.signals.output import PathLike
 
 _PIECE_BYTES = 1 << 20
@@ -25,12 +25,11 @@ _MARKS = (
 _UNIT_SIGNS = set("µ°±²³×–—")
 
 
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, most_bytes: int = MAX_TEXT_BYTES) -> str:
     """A whole text file in any usual encoding, with ``\\n`` for every kind of line end."""
     source = Path(path)
     with os_errors(source):
-        if source.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(f"{source}: larger than the limit of {MAX_TEXT_BYTES >> 20} MB")
+        check_size(source, most_bytes)
     return "".join(text_pieces(source))
 
 
@@ -56,7 +55,10 @@ def text_pieces(path: Path) -> Iterator[str]:
             break
         whole, newline, pending = pending.rpartition("\n")
         if len(pending) > MAX_LINE_CHARACTERS:
-            raise InputError(f"{path}: a line is longer than {MAX_LINE_CHARACTERS} characters")
+            raise InputError(
+                f"{path}: a line is longer than the limit of {MAX_LINE_CHARACTERS} characters. "
+                "If its samples run along a row, save them down a column"
+            )
         if newline:
             yield whole + newline
     # DOS programs end a file with Ctrl-Z.
@@ -117,6 +119,7 @@ def _legacy_encoding(opening: bytes, path: Path) -> str:
             encoding = best.encoding
     caution(
         "guessed-encoding",
-        f"{path}: is not UTF-8 and was read as {encoding}. If letters look wrong, save it as UTF-8",
+        f"{path.name}: is not UTF-8 and was read as {encoding}. If letters look wrong, "
+        "save it as UTF-8",
     )
     return encoding

@@ -1,6 +1,7 @@
 """Checks for documents that people edit by hand, with messages that say where and what."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +9,14 @@ from difflib import get_close_matches
 from typing import Any
 
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.json_document import bracket_depth
+from holterbench.signals.formats.limits import MAX_TOML_BYTES, MB, check_nesting
+
+_QUOTED_OR_COMMENT = re.compile(
+    r'"""(?:[^\\]|\\.)*?(?:"{3,5}|\\?\Z)|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
+)
 
 
 @contextmanager
@@ -20,6 +29,12 @@ def located(place: object) -> Iterator[None]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    if len(text) > MAX_TOML_BYTES:
+        raise InputError(f"is too large; the limit for a TOML file is {MAX_TOML_BYTES // MB} MB")
+    # The library's memory grows with the square of the number of parts in a dotted key.
+    bare = _QUOTED_OR_COMMENT.sub("", text)
+    parts = max((key.count(".") + 1 for key in re.split(r"[=,\n]", bare)), default=0)
+    check_nesting(max(parts, bracket_depth(bare)), "the file")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.json_document import parse_json
 from holterbench.signals.formats.notes import stored_comments
 from holterbench.signals.formats.tables.companion import recording_facts, with_facts
 from holterbench.signals.recording import Recording
@@ -40,7 +41,7 @@ def describe(recording: Recording, full_scales: Sequence[float]) -> str:
 def restore(plain: Recording, text: str, path: Path) -> Recording:
     """Give a recording, read as fractions of full scale, what `describe` said of it."""
     try:
-        stored = json.loads(text)
+        stored = parse_json(text)
         if stored["holterbench"] != _VERSION:
             raise ValueError(f"version {stored['holterbench']} is not known to this release")
         rate_hz, channels = float(stored["rate_hz"]), stored["channels"]
@@ -48,8 +49,8 @@ def restore(plain: Recording, text: str, path: Path) -> Recording:
         if (len(channels), nominal_rate_hz(rate_hz)) != shape:
             caution(
                 "unread-notes",
-                f"{path}: was edited after it was written, so its stored scale and notes are not "
-                "used. Give its scale with `gain=`, or write it again from its source",
+                f"{path.name}: was edited after it was written, so its stored scale and notes are "
+                "not used. Give its scale with `gain=`, or write it again from its source",
             )
             return plain
         signals = [

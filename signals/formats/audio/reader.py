@@ -40,8 +40,8 @@ def read_audio(reading: Reading) -> Recording:
     if is_short and length:
         caution(
             "cut-short",
-            f"{path}: is cut short: it holds {length / rate_hz:g} s, less than its header says, "
-            "so the end of the recording is missing. Copy the file again if you can",
+            f"{path.name}: is cut short: it holds {length / rate_hz:g} s, less than its header "
+            "says, so the end of the recording is missing. Copy the file again if you can",
         )
     is_ours = description.startswith(OPENING)
 

@@ -48,8 +48,18 @@ _SIGNAL_FIELDS = {
 class Fields:
     """The text fields of the file, or of one signal."""
 
-    place: str
+    path: Path
     text: Mapping[str, str]
+
+    @property
+    def place(self) -> str:
+        """For a refusal. A caution takes the `name`, which leaves the folder out."""
+        return str(self.path.parent / self.name)
+
+    @property
+    def name(self) -> str:
+        label = self.text.get("label")
+        return self.path.name + ("" if label is None else f": signal {label!r}")
 
     def number(self, name: str) -> float:
         try:
@@ -79,11 +89,11 @@ class EdfHeader:
 
 def read_header(path: Path) -> EdfHeader:
     raw = read_exactly(path, 0, BLOCK_BYTES)
-    file = Fields(str(path), _unpack(raw, _FILE_FIELDS, 1)[0])
+    file = Fields(path, _unpack(raw, _FILE_FIELDS, 1)[0])
     count = int(file.number("number of signals"))
     check_channels(count, path)
     texts = _unpack(read_exactly(path, BLOCK_BYTES, BLOCK_BYTES * count), _SIGNAL_FIELDS, count)
-    signals = tuple(Fields(f"{path}: signal {text['label']!r}", text) for text in texts)
+    signals = tuple(Fields(path, text) for text in texts)
     per_record = tuple(int(signal.number("samples in a record")) for signal in signals)
     if min(per_record) < 1:
         raise InputError(f"{path}: a signal has {min(per_record)} samples in a record")
@@ -108,7 +118,7 @@ def _size(path: Path, file: Fields, standard: int, record_bytes: int) -> int:
         )
     caution(
         "faulty-header",
-        f"{path}: its header says that it has {stated} bytes, where the standard gives "
+        f"{path.name}: its header says that it has {stated} bytes, where the standard gives "
         f"{standard}. The file's length shows that the samples begin at byte {fitting[0]}, so "
         "they are read from there",
     )

@@ -26,7 +26,7 @@ from holterbench.signals.formats.edf.header import (
     Fields,
     read_header,
 )
-from holterbench.signals.formats.limits import check_length, check_rate
+from holterbench.signals.formats.limits import check_gaps, check_rate
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import parse_filters
 from holterbench.signals.formats.text import decode_field
@@ -99,13 +99,13 @@ def _count_records(header: EdfHeader) -> int:
     if held < promised:
         caution(
             "cut-short",
-            f"{header.path}: is cut short: it holds {held} of the {promised} records in its "
+            f"{header.path.name}: is cut short: it holds {held} of the {promised} records in its "
             "header, so the end of the recording is missing. Copy the file again if you can",
         )
     elif 0 < promised < held:
         caution(
             "data-left-out",
-            f"{header.path}: {held - promised} records beyond its header's count are left out",
+            f"{header.path.name}: {held - promised} records beyond its header's count are left out",
         )
     return min(held, promised) if promised > 0 else held
 
@@ -180,7 +180,7 @@ def _signal(header: EdfHeader, index: int, stretches: list[tuple[float, int, int
     if lowest == highest or low == high:
         caution(
             "faulty-header",
-            f"{fields.place} has an empty range, so it is read as uncalibrated. Give its scale "
+            f"{fields.name} has an empty range, so it is read as uncalibrated. Give its scale "
             "with `gain=`",
             name,
         )
@@ -193,7 +193,7 @@ def _signal(header: EdfHeader, index: int, stretches: list[tuple[float, int, int
     if is_unsigned:
         caution(
             "faulty-header",
-            f"{fields.place} has a digital range up to {highest:g}, so it is read as unsigned",
+            f"{fields.name} has a digital range up to {highest:g}, so it is read as unsigned",
             name,
         )
     outside = (code for code in (-top, top - 1) if (code - lowest) * (code - highest) > 0)
@@ -211,7 +211,8 @@ def _signal(header: EdfHeader, index: int, stretches: list[tuple[float, int, int
     rate_hz = count / header.file.number("record duration")
     check_rate(rate_hz, fields.place)
     rate_hz = float(f"{rate_hz:.15g}")
-    check_length(stretches[-1][0] * count, fields.place)
+    onset, first, _ = stretches[-1]
+    check_gaps(onset * count, first * count, fields.place)
     table = [(round(onset * count), first * count, n * count) for onset, first, n in stretches]
     packed = framed_reader(read_records, count, sum(header.per_record))
     reader = packed if len(table) == 1 else gapped_reader(packed, table)
@@ -222,7 +223,7 @@ def _signal(header: EdfHeader, index: int, stretches: list[tuple[float, int, int
     if exact and math.isclose(exact[1], rate_hz, rel_tol=1e-3):
         return replace(signal, length=min(exact[0], signal.length), rate_hz=exact[1])
     fillers = [low, 0.0, low - lowest * step] if unit in ("pH", UNCALIBRATED) else [low]
-    return _without_padding(signal, count, fillers, abs(step), fields.place)
+    return _without_padding(signal, count, fillers, abs(step), fields.name)
 
 
 def _exact_size(fields: Fields) -> tuple[int, float] | None:

@@ -92,6 +92,9 @@ def parse_heading(label: str) -> Heading | None:
     units = words & _UNITS
     if quantity == "frequency" and not units and words & {"omega", "ω", "w", "angular"}:
         units = {"rad"}
+    if quantity == "frequency" and (logarithm := words & {"log", "lg", "ln"}):
+        units |= {"ln" if "ln" in logarithm else "log2" if "2" in words else "log10"}
+        trace = ""
     fault = _unit_fault(label, quantity, words)
     is_inverse = (not side and sides[:1] == ["input"]) or label.lstrip("'")[:1] in ("-", "−")
     if is_inverse or "delay" in words or ("power" in words and "db" not in words):
@@ -115,6 +118,8 @@ def parse_headings(labels: Sequence[str]) -> list[Heading | None]:
 def _quantity(words: set[str], sides: list[str], trace: str) -> str | None:
     """A unit alone says the quantity of ``CH2 (dB)``, but not of ``Noise (dB)``."""
     quantity = next((name for name, signs in _QUANTITIES.items() if words & signs), None)
+    if quantity == "gain" and words & {"deg", "rad"}:  # the angle of a complex gain
+        return "phase"
     if quantity is None:
         quantity = next((name for unit, name in _IMPLIED_BY_UNIT.items() if unit in words), None)
         is_channel = not trace or re.fullmatch(r"(?i)(ch|channel|trace|c)? ?(\d+|[a-d])", trace)
@@ -134,7 +139,6 @@ def _unit_fault(label: str, quantity: str, words: set[str]) -> str:
     is_time &= not re.search(r"(?i)s\d", label)
     if (
         words & _FOREIGN_UNITS
-        or (quantity == "frequency" and words & {"log", "lg", "ln"})
         or is_time
         or not (is_understood or re.search(r"(?i)\b[hv]\(", label))
     ):

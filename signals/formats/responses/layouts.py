@@ -9,7 +9,7 @@ import numpy as np
 
 from holterbench.signals.formats.binary import read_bytes
 from holterbench.signals.formats.delimited import Dialect, Row
-from holterbench.signals.formats.limits import MAX_TEXT_BYTES
+from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_size
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.headings import Heading, parse_heading
 from holterbench.signals.formats.responses.series import Series, general_series, under_headings
@@ -158,6 +158,7 @@ def raw_encoding(path: Path) -> str | None:
 
 def raw_series(encoding: str, reading: Reading) -> list[Series]:
     """After its header, a raw file gives each variable at each point as a complex number."""
+    check_size(reading.path, MAX_TEXT_BYTES)
     content = read_bytes(reading.path, 0, MAX_TEXT_BYTES)
     header, is_binary, values = content.partition("Binary:\n".encode(encoding))
     text, _, listed = header.decode(encoding, "replace").partition("Values:")

@@ -13,6 +13,7 @@ from holterbench.signals.cautions import UNCODED, Caution, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.csv_table import Column, join_notes, split_notes
 from holterbench.signals.formats.delimited import Dialect, Row, split_label
+from holterbench.signals.formats.json_document import parse_json
 from holterbench.signals.formats.notes import caution_from_text
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.headings import parse_heading
@@ -79,8 +80,8 @@ def _details(cautions: Sequence[Caution]) -> str:
 
 def _cautions(texts: Sequence[str], details: str) -> tuple[Caution, ...]:
     """Someone may have edited either column. The texts then stand without their codes."""
-    with suppress(ValueError, TypeError, RecursionError):
-        pairs = zip(json.loads(details), texts, strict=True)
+    with suppress(ValueError, TypeError):
+        pairs = zip(parse_json(details), texts, strict=True)
         return tuple(restored_caution(each | {"text": text}) for each, text in pairs)
     return tuple(map(caution_from_text, texts))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from holterbench.signals.arrays import Floats
 from holterbench.signals.formats.delimited import Dialect, Row, sniff
+from holterbench.signals.formats.limits import check_channels
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.headings import Heading, parse_heading, parse_headings
 
@@ -60,6 +61,7 @@ def under_headings(lines: Sequence[str], reading: Reading) -> tuple[list[str], l
         labels, body = list(reading.options.headings), rows[next(numeric, len(rows)) :]
     else:
         labels, body = _find_header(rows, dialect, reading)
+    check_channels(len(labels), reading.path)
     used = [column for column, label in enumerate(labels) if parse_heading(label)]
     body = [row for row in body if not row.cells[0].startswith("#")]
     while body and not any(dialect.holds_value(body[-1].cell(column)) for column in used):

@@ -12,7 +12,10 @@ from holterbench.signals.formats.responses.headings import HERTZ, PEAK_FACTORS, 
 from holterbench.signals.formats.responses.series import HEADINGS_ADVICE, Series
 from holterbench.signals.response import FrequencyResponse
 
+_PARTS = ("real", "imaginary")
 _MAX_DB = 1000
+_MAX_DECADES = 9
+_LOG_BASES = {"log10": 10.0, "log2": 2.0, "ln": math.e}
 
 
 def chosen_trace(series: list[Series], reading: Reading) -> list[Series]:
@@ -42,8 +45,7 @@ class Trace:
         frequency = self._only("frequency")
         if frequency is None:
             raise self.reading.refusal(f"has no frequency column; {HEADINGS_ADVICE}")
-        factor = next((HERTZ[unit] for unit in HERTZ if unit in frequency.heading.units), 1.0)
-        columns = {"frequency_hz": self._positive(frequency) * factor, "gain": gain}
+        columns = {"frequency_hz": self._hertz(frequency), "gain": gain}
         columns["phase_deg"] = np.zeros(len(gain)) if phase is None else phase
         if any(len(values) != len(frequency.rows) for values in columns.values()):
             raise self.reading.refusal("its frequency, gain and phase differ in length")
@@ -68,8 +70,30 @@ class Trace:
         sorted_columns = {name: values[order] for name, values in columns.items()}
         return FrequencyResponse(**sorted_columns, has_phase=phase is not None)  # type: ignore[arg-type]
 
+    def _hertz(self, series: Series) -> Floats:
+        units, label = series.heading.units, series.heading.label
+        factor = next((HERTZ[unit] for unit in HERTZ if unit in units), 1.0)
+        if not (base := next((_LOG_BASES[unit] for unit in units & _LOG_BASES.keys()), None)):
+            return self._positive(series) * factor
+        values = series.values(self.reading)
+        # Such a heading may also mean frequencies on a logarithmic axis, which are never negative.
+        steps = np.abs(np.diff(values[np.isfinite(values)]))
+        is_even = len(steps) > 1 and steps.max() < 1.5 * steps.min()
+        if (np.abs(values) > _MAX_DECADES / math.log10(base)).any() or not (
+            is_even or (values < 0).any()
+        ):
+            raise self.reading.refusal(
+                f"{label!r} may hold frequencies or their logarithms. If they are frequencies, "
+                f"{HEADINGS_ADVICE}"
+            )
+        self.reading.assume(f"{label!r} holds logarithms, to base {base:.4g}")
+        return np.asarray(base**values * factor)
+
     def _all(self, quantity: str, *, of_input: bool = False) -> list[Series]:
-        """A heading that names no trace is preferred, and a column that is repeated counts once."""
+        """A heading that names no trace is preferred, and a column that is repeated counts once.
+
+        So two traces that are views of one measurement need no choice.
+        """
         found = [s for s in self.series if s.heading.quantity == quantity]
         found = [
             s for s in found if (s.heading.side == "input") == of_input or quantity == "frequency"
@@ -78,7 +102,9 @@ class Trace:
         found = [s for s in found if not s.heading.trace] or found
         distinct: dict[tuple[str, ...], Series] = {}
         for each in found:
-            distinct.setdefault((each.heading.trace, *each.cells), each)
+            distinct.setdefault(
+                (each.heading.trace if quantity not in _PARTS else "", *each.cells), each
+            )
         return list(distinct.values())
 
     def _only(self, quantity: str, *, of_input: bool = False) -> Series | None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holterbench.signals.arrays import Floats, Ints
-from holterbench.signals.formats.limits import MAX_SAMPLES, check_rate
+from holterbench.signals.formats.limits import check_rate, most_missing
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.time_axis import TimeAxis, roundest_rate
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
@@ -63,7 +63,7 @@ def fit_arrivals(stamps: Signal, seconds_per_unit: float, reading: Reading) -> T
         return None
     crowded = np.count_nonzero(np.diff(fit.firsts) <= 2 * _LOSS_SPACING_BURSTS)
     lost = packet * np.maximum(np.rint(fit.jumps_s / (packet * fit.period_s)), 1)
-    if crowded > 5 + len(fit.firsts) / 2 or lost.sum() > MAX_SAMPLES:
+    if crowded > 5 + len(fit.firsts) / 2 or lost.sum() > most_missing(len(stamps)):
         return None
     if not fit.is_level:
         reading.caution(

@@ -42,6 +42,7 @@ class Role(Enum):
     TIME = auto()
     DATE = auto()
     COUNTER = auto()
+    LABEL = auto()
     UNUSED = auto()
 
 

@@ -12,6 +12,8 @@ from typing import Any
 from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.csv_table import split_notes
+from holterbench.signals.formats.json_document import parse_json
+from holterbench.signals.formats.limits import MAX_JSON_BYTES
 from holterbench.signals.formats.notes import unread_notes
 from holterbench.signals.formats.text import read_text, text_pieces
 from holterbench.signals.formats.toml_document import check_version
@@ -72,18 +74,19 @@ def with_companion(recording: Recording, table: Path) -> Recording:
     for piece in text_pieces(table):
         held = checksum(piece, held)
     try:
-        stored = json.loads(read_text(path))
+        stored = parse_json(read_text(path, MAX_JSON_BYTES))
         check_version(stored, FORMAT_VERSION)
         if stored["table_crc32"] == held:
             return with_facts(recording, stored)
         found = Caution(
             "stale-notes",
-            f"{table}: {path.name} was written for another table, or before this one was edited, "
-            "so it is not used. If this table was corrected, the result does not allow for that. "
-            f"Write the table again from its source, or delete {path.name}",
+            f"{table.name}: {path.name} was written for another table, or before this one was "
+            "edited, so it is not used. If this table was corrected, the result does not allow for "
+            f"that. Write the table again from its source, or delete {path.name}",
         )
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         cause = str(error) if isinstance(error, InputError) else "it is damaged"
+        cause = cause.removeprefix(f"{path}: ")
         found = unread_notes(table, f"{path.name} cannot be read ({cause})")
     return replace(recording, cautions=(found,))
 

@@ -14,6 +14,7 @@ from holterbench.signals.formats.dates import (
     parse_start,
 )
 from holterbench.signals.formats.delimited import Row, with_units
+from holterbench.signals.formats.limits import MAX_CHANNELS
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.columns import (
     UNUSED,
@@ -34,9 +35,12 @@ from holterbench.signals.formats.tables.opening import (
     settings_in,
     stated_rate_hz,
 )
+from holterbench.signals.formats.tables.packets import along_rows
+from holterbench.signals.formats.tables.privacy import is_personal, shareable
 from holterbench.signals.units import UNCALIBRATED, canonical_unit, is_known_unit, names_lead
 
 _PROBED_ROWS = 200
+_MOST_OTHER_COLUMNS = 8
 _SLOWEST_HEART_BPM = 25
 _START_WORDS = {"start", "started", "begin", "recorded", "recording", "record", "acquisition"}
 _START_WORDS |= {"acquired", "test", "study", "measurement", "date", "time", "datetime", "stamp"}
@@ -54,7 +58,7 @@ def general_table(opening: Opening) -> TextTable:
     labels, noted, notes = take_notes_heading(labels)
     settings = settings_in([*(row.cells for row in above), *([label] for label in labels if label)])
     table = headed_table(opening, opening.reading.options.headings or labels, body, settings)
-    comments = (*(", ".join(row.cells) for row in above), *notes)
+    comments = (*shareable([", ".join(row.cells) for row in above], opening.reading), *notes)
     start = parse_start(noted, opening.reading) if noted else _stated_start(settings, opening)
     return replace(table, start=start, comments=comments)
 
@@ -65,6 +69,8 @@ def headed_table(
     """Give each column a role by its heading and its cells. A time column outranks a setting."""
     probed = [row for row in body[:_PROBED_ROWS] if opening.is_datum(row.cell(opening.anchor))]
     width = len(labels) or max(len(row.cells) for row in probed)
+    if width > MAX_CHANNELS + _MOST_OTHER_COLUMNS:
+        raise along_rows(width, opening.reading, f", over the limit of {MAX_CHANNELS} channels")
     _check_decimal_comma(opening, width, probed)
     columns = [_column_at(index, labels, width, probed, opening) for index in range(width)]
     rate_hz = stated_rate_hz(settings, opening.dialect)
@@ -109,8 +115,11 @@ def _column_at(
             return UNUSED
         if not is_first:
             return TableColumn("") if cells else UNUSED
+    if is_personal(label) and len(set(cells)) <= max(len(cells) / 3, 1):
+        return TableColumn(label, role=Role.LABEL)
     if column := _non_numeric_column(label, cells, opening):
-        return column
+        is_remark = column.role is Role.LABEL and len(cells) < len(rows)
+        return _remarks(label, index, opening.reading) if is_remark else column
     values = [value for value in map(opening.dialect.number, cells) if value is not None]
     if labels:
         return _headed_column(label, values, is_first=is_first)
@@ -130,24 +139,23 @@ def _non_numeric_column(label: str, cells: Sequence[str], opening: Opening) -> T
     # A number such as 20240305 is a date only where its heading says so.
     if (not is_numeric or words_of(label) & {"date", "datum", "fecha"}) and mostly(date_readings):
         return TableColumn(label, role=Role.DATE)
-    return None if is_numeric else _text_column(label, cells[0], opening.reading)
-
-
-def _text_column(label: str, first_cell: str, reading: Reading) -> TableColumn:
-    if is_time_label(label) and not reading.options.time_column:
-        raise reading.refusal(
-            f"{first_cell!r} under {label!r} is not a time; use seconds, hh:mm:ss or a date and "
+    if not is_numeric and is_time_label(label) and not opening.reading.options.time_column:
+        raise opening.reading.refusal(
+            f"{cells[0]!r} under {label!r} is not a time; use seconds, hh:mm:ss or a date and "
             "time, or give `sample_rate_hz=` and `time_column=none`"
         )
+    return None if is_numeric else TableColumn(label, role=Role.LABEL)
+
+
+def _remarks(label: str, index: int, reading: Reading) -> TableColumn:
     if not reading.options.channels:
-        reading.caution(
-            "data-left-out", f"column {label or first_cell!r} holds text and is left out"
-        )
+        reading.caution("data-left-out", f"column {label or index!r} holds text and is left out")
     return replace(UNUSED, name=label)
 
 
 def _headed_column(label: str, values: Sequence[float], *, is_first: bool) -> TableColumn:
-    if not label or is_index_label(label):
+    is_samples = label.lower().startswith("sample") and not _counts(values)
+    if not label or (is_index_label(label) and not is_samples):
         return TableColumn(label, role=Role.COUNTER if is_first else Role.UNUSED)
     if label.lower() == "hr":  # hours, or the heart rate
         is_time = is_first and _rises(values) and values[0] < _SLOWEST_HEART_BPM
@@ -164,6 +172,13 @@ def _rises(values: Sequence[float]) -> bool:
     return len(values) > 1 and falls <= len(values) / 20 and values[0] < values[-1]
 
 
+def _counts(values: Sequence[float]) -> bool:
+    """A sample's number, unlike its value, moves in even steps, though it may wrap or repeat."""
+    steps = [later - earlier for earlier, later in pairwise(values) if later != earlier]
+    usual = median_low(steps or [0.0])
+    return len(values) < 2 or (usual >= 1 and steps.count(usual) > 0.6 * len(steps))
+
+
 def _take_headings(
     above: list[Row], body: Sequence[Row], opening: Opening
 ) -> tuple[list[Row], list[str]]:
@@ -172,7 +187,7 @@ def _take_headings(
         return above, []
     labels = [cell.strip("'#").strip() for cell in above[-1].cells]
     is_title = len(labels) == 1 < len(body[0].cells) and not is_time_label(labels[0])
-    if is_title or _is_setting(labels, opening):
+    if is_title or _is_setting(labels, opening) or _is_personal_detail(labels, body):
         return above, []
     names = [cell.strip("'") for cell in above[-2].cells] if len(above) > 1 else []
     if not _are_units_of(labels, names, opening):
@@ -191,6 +206,13 @@ def _is_setting(cells: list[str], opening: Opening) -> bool:
     if name.endswith(":") and any(re.match(r"[-+]?\d", value) for value in values):
         return True
     return bool(name and stated_rate_hz(settings_in([cells]), opening.dialect))
+
+
+def _is_personal_detail(cells: list[str], body: Sequence[Row]) -> bool:
+    """``Name,A Person`` is no row of headings, but ``patient,time,ecg`` is."""
+    under = [row.cell(0) for row in body[:_PROBED_ROWS]]
+    varies = len(set(under)) > max(len(under) / 3, 1)
+    return is_personal(cells[0]) and cells[0].lower() != "id" and (varies or not body[0].cells[1:])
 
 
 def _spaced_headings(words: list[str], width: int, opening: Opening) -> list[str]:
@@ -219,7 +241,7 @@ def _are_units_of(units: list[str], names: list[str], opening: Opening) -> bool:
         return is_time_label(corner) or "time" in corner or corner in ("", "source", "channel")
     are_known = all(is_known_unit(u.strip("()[]")) or is_unit_of_time(u) for u in units)
     are_names = not any(map(opening.is_datum, names)) and (names[1:] or names_lead(names[0]))
-    return are_known and bool(are_names) and len(names) >= len(units)
+    return are_known and bool(are_names) and not is_personal(names[0]) and len(names) >= len(units)
 
 
 def with_stated_units(

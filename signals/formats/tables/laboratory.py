@@ -46,12 +46,8 @@ def labchart(opening: Opening) -> TextTable:
     at = max(n for n, row in enumerate(opening.rows[:20]) if row.cells[0].endswith("="))
     header = {row.cells[0].lower(): row.cells[1:] for row in opening.rows[: at + 1]}
     body = opening.below(at)
-    titles, ranges, units = (header.get(k, ()) for k in ("channeltitle=", "range=", "unitname="))
-    channels = []
-    for index in range(max(len(titles), len(ranges))):
-        title, span, unit = (next(iter(row[index:]), "") for row in (titles, ranges, units))
-        unit = span.partition(" ")[2] if unit in ("", "*") else unit
-        channels.append(TableColumn(title, canonical_unit(unit) if unit else None))
+    titles, ranges = header.get("channeltitle=", ()), header.get("range=", ())
+    channels = [_labchart_channel(header, n) for n in range(max(len(titles), len(ranges)))]
     cells = [cell for cell in body[0].cells if not cell.startswith("#")]
     return TextTable(
         [*[UNUSED] * (len(cells) - len(channels)), *channels],
@@ -62,6 +58,18 @@ def labchart(opening: Opening) -> TextTable:
         ragged=True,
         note=_LABCHART_COMMENT,
     )
+
+
+def _labchart_channel(header: dict[str, tuple[str, ...]], index: int) -> TableColumn:
+    """The range is the input's. Its unit holds only where ``*`` says that nothing converts it."""
+    title, span, unit, top = (
+        next(iter(header.get(key, ())[index:]), "")
+        for key in ("channeltitle=", "range=", "unitname=", "topvalue=")
+    )
+    is_converted = top != "*" if top else "unitname=" in header
+    if unit == "*" or not (unit or is_converted):
+        unit = span.partition(" ")[2]
+    return TableColumn(title, canonical_unit(unit) if unit or is_converted else None)
 
 
 def _labchart_start(cells: Sequence[str], opening: Opening) -> Start:

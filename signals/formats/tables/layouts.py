@@ -39,7 +39,7 @@ LAYOUTS = (
         wearables.apple_numbers,
     ),
     KnownLayout(
-        "polar-sensor-logger", r"(^|,)sensor timestamp \[ns\],", wearables.polar_sensor_logger
+        "polar-sensor-logger", r"(^|,)sensor timestamp \[ns\](,|$)", wearables.polar_sensor_logger
     ),
     KnownLayout("ecglogger", r"^time,ecg,hr,rr(,marker)?$", wearables.ecg_logger),
     KnownLayout("opensignals", r"^# opensignals text file", wearables.opensignals),

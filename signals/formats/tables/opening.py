@@ -44,6 +44,10 @@ class TextTable:
     ragged: bool = False
     note: re.Pattern[str] | None = None
 
+    def first_with(self, column: int) -> Row:
+        """The first row that has something in this column."""
+        return next((row for row in self.body if row.cell(column)), self.body[0])
+
 
 @dataclass(frozen=True)
 class Opening:

@@ -10,6 +10,7 @@ import numpy as np
 from holterbench.signals.arrays import Floats
 from holterbench.signals.formats.dates import date_readings
 from holterbench.signals.formats.delimited import Row
+from holterbench.signals.formats.limits import MAX_CHANNELS
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.opening import TextTable
 from holterbench.signals.formats.tables.roles import Roles, stamp_in
@@ -20,18 +21,36 @@ DATE_STRIDE_S = 1e6
 _SCPI_NOT_A_NUMBER = (9.9e37, -9.9e37, 9.91e37)
 
 
-class RowParser:
-    """Turns a table's text into blocks of numbers: the channels, any counter, and any time.
+class _Labels(dict[str, int]):
+    """Numbers the cells of a column of text. Past the limit on channels, all share one number."""
 
-    It collects the ``dates`` as they are written, and each of the table's ``notes`` with its row.
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+
+    def __missing__(self, cell: str) -> int:
+        if len(self.texts) > MAX_CHANNELS:
+            return MAX_CHANNELS
+        if (text := cell.strip()) not in self.texts:
+            self.texts.append(text)
+        return self.setdefault(cell, self.texts.index(text))
+
+
+class RowParser:
+    """Turns a table's text into blocks of numbers: any labels, the channels, index and time.
+
+    It collects the ``labels`` and ``dates`` as written, and each of the ``notes`` with its row.
     """
 
     def __init__(self, table: TextTable, roles: Roles, reading: Reading) -> None:
         self._table, self._reading, self._dialect = table, reading, table.dialect
         self._roles, self._timed = roles, roles.time is not None
-        self.columns = [n for n in (*roles.channels, roles.counter, roles.time) if n is not None]
+        index = roles.index if roles.time is None else roles.counter
+        self._numeric = [n for n in (*roles.channels, index, roles.time) if n is not None]
+        self.labels = {column: _Labels() for column in roles.labels}
+        self.columns = [*self.labels, *self._numeric]
         self.dates: list[str] = []
         self.notes: list[tuple[int, str]] = []
+        self._needs_times = self._timed and not roles.stamps_packets
         self._footer: Row | None = None
 
     def blocks(self, pieces: Iterator[str]) -> Iterator[Floats]:
@@ -101,14 +120,17 @@ class RowParser:
                     lines,
                     delimiter=delimiter.strip(" ") or None,
                     usecols=self.columns,
+                    converters={n: labels.__getitem__ for n, labels in self.labels.items()} or None,
                     comments=None,
                     ndmin=2,
                 )
-                return block if not self._timed or np.isfinite(block[:, -1]).all() else None
+                return None if self._needs_times and not np.isfinite(block[:, -1]).all() else block
             if delimiter == " " or not all(line.strip(delimiter) for line in lines):
                 break
             empty, filled = delimiter * 2, f"{delimiter}nan{delimiter}"
             piece = (piece.strip("\n") + "\n").replace(empty, filled).replace(empty, filled)
+            if self._roles.stamps_packets:
+                piece = f"\n{piece}".replace(f"\n{delimiter}", f"\nnan{delimiter}")
             lines = piece.replace(f"{delimiter}\n", f"{delimiter}nan\n").split("\n")
         return None
 
@@ -120,15 +142,16 @@ class RowParser:
         ):
             if row.cells[0].startswith("#") and self._dialect.number(row.cells[0]) is None:
                 continue
-            values = [self._dialect.number(row.cell(column)) for column in self.columns]
-            if self._roles.is_clock:
+            values = [self._dialect.number(row.cell(column)) for column in self._numeric]
+            if self._roles.is_clock and (self._needs_times or row.cell(self.columns[-1])):
                 values[-1] = self._clock(row)
             has_value = any(value is not None and not math.isnan(value) for value in values)
             if values[-1] is None or not (has_value or self._is_missing_sample(row)):
                 self._footer = self._footer or row
                 continue
             self._check(row, values)
-            block.append([math.nan if value is None else value for value in values])
+            labels = [labels[row.cell(column)] for column, labels in self.labels.items()]
+            block.append([*labels, *values])
         return np.array(block, dtype=np.float64).reshape(-1, len(self.columns))
 
     def _is_missing_sample(self, row: Row) -> bool:
@@ -165,11 +188,11 @@ class RowParser:
             row, text = self._footer, ", ".join(self._footer.cells)[:60]
             fault = f"{text!r} is not a row of samples"
         elif None in values:
-            fault = f"{row.cell(self.columns[values.index(None)])[:60]!r} is not a number"
+            fault = f"{row.cell(self._numeric[values.index(None)])[:60]!r} is not a number"
         elif len(row.cells) > width and not self._table.ragged:
             fault = f"{len(row.cells)} cells under {width} headings; if a decimal comma is in "
             fault += "a single column, give `decimal=comma`"
-        elif self._timed and not abs(values[-1] or 0) < 1e30:
+        elif self._needs_times and not abs(values[-1] or 0) < 1e30:
             fault = "the time is missing"
         if fault:
             raise self._reading.refusal(f"line {row.line}: {fault}")

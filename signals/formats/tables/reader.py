@@ -4,17 +4,17 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from tempfile import gettempdir
 
 import numpy as np
 
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.binary import gapped_reader, os_errors
-from holterbench.signals.formats.dates import NO_START, Start, clock_time, parse_start
+from holterbench.signals.formats.binary import delayed, gapped_reader, os_errors
+from holterbench.signals.formats.dates import DAY_S, NO_START, Start, clock_time, parse_start
 from holterbench.signals.formats.limits import check_channels
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import parse_filters
@@ -23,7 +23,9 @@ from holterbench.signals.formats.tables import timing
 from holterbench.signals.formats.tables.columns import TableColumn, words_of
 from holterbench.signals.formats.tables.companion import with_companion
 from holterbench.signals.formats.tables.layouts import layout_of
+from holterbench.signals.formats.tables.long_form import Part, parts_of
 from holterbench.signals.formats.tables.opening import Opening, TextTable
+from holterbench.signals.formats.tables.packets import held_stamps, spread_stamps, unpacked
 from holterbench.signals.formats.tables.parser import RowParser
 from holterbench.signals.formats.tables.roles import Roles, assign_roles, stamp_in
 from holterbench.signals.formats.tables.time_axis import TimeAxis
@@ -33,6 +35,7 @@ from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 from holterbench.signals.units import UNCALIBRATED, names_lead
 
 _OPENING_LINES = 1000
+_FULL_SHARE = 0.75
 _FILTER_SETTING = re.compile(
     r"(?i)[#% ]*((high|low).?pass|[hl]pf?\b|notch|(pre)?filter|band.?pass)"
 )
@@ -53,20 +56,21 @@ def read_csv(reading: Reading) -> Recording:
     columns = {index: Signal(spool.read, spool.length, 1.0) for index, spool in spools.items()}
     if not len(columns[parser.columns[0]]):
         raise reading.refusal("holds no samples")
-    axis, start = _time_axis(table, roles, columns, parser.dates, reading)
-    signals = []
-    for number, (index, column) in enumerate(roles.channels.items()):
-        signal = on_time_axis(columns[index], column, number, axis, reading)
-        is_alone = len(roles.channels) == 1
-        signals.append(signal if is_alone else _at_its_own_rate(signal, spools[index]))
+    stamps = _stamps(table, roles, columns, parser.dates, reading)
+    labels = {column: found.texts for column, found in parser.labels.items()}
+    timed = {} if roles.time is None or not stamps.values else {roles.time: stamps.values}
+    parts = parts_of(Part(columns | timed, roles.channels), roles, labels, reading)
+    signals = _signals(parts, table, roles, stamps, reading)
     filters = parse_filters(
         "; ".join(c.lstrip("#% ") for c in table.comments if _FILTER_SETTING.match(c))
     )
     recording = Recording(
         tuple(replace(signal, stated_filters=filters) for signal in signals),
         reading.path.stem,
-        *start,
-        events=tuple(Event(row / axis.rate_hz, text) for row, text in parser.notes),
+        *stamps.start,
+        events=tuple(
+            Event(row / max(s.rate_hz for s in signals), text) for row, text in parser.notes
+        ),
         comments=table.comments,
         files=(reading.path,),
     )
@@ -126,14 +130,88 @@ def _one_block(opener: str, reading: Reading) -> tuple[Iterator[str], int]:
     return pieces(), first_line
 
 
-def _time_axis(
+@dataclass(frozen=True)
+class _Stamps:
+    """A table's times, the seconds in their unit if that is known, and the start that they give.
+
+    ``packet_rows`` are the rows that have a stamp of their own, if most have none.
+    """
+
+    values: Signal | None
+    seconds_per_unit: float | None
+    start: Start
+    packet_rows: Ints | None
+    is_time_of_day: bool
+
+
+def _signals(
+    parts: list[Part], table: TextTable, roles: Roles, stamps: _Stamps, reading: Reading
+) -> list[Signal]:
+    """A stated rate is that of the fullest parts. A sparse part that has no even rate is left."""
+    most_rows = max(part.rows for part in parts)
+    unaided = replace(reading, options=replace(reading.options, sample_rate_hz=None))
+    placed: list[tuple[float, Signal]] = []
+    for rows in parts:
+        is_full = rows.rows > _FULL_SHARE * most_rows
+        part, per_row = unpacked(rows, reading, is_timed=roles.time is not None)
+        times = None if roles.time is None else part.columns[roles.time]
+        if times and stamps.packet_rows is not None and len(parts) == 1:
+            times = spread_stamps(times, stamps.packet_rows, reading)
+        try:
+            axis = timing.time_axis_of(
+                reading if is_full else unaided,
+                rows.rows,
+                stated_hz=table.rate_hz if is_full else None,
+                stamps=times,
+                seconds_per_unit=stamps.seconds_per_unit,
+                counter=None if roles.counter is None else part.columns[roles.counter],
+                per_row=per_row,
+            )
+        except InputError:
+            if is_full:
+                raise
+            names = ", ".join(repr(column.name) for column in part.channels.values())
+            reading.caution(
+                "data-left-out",
+                f"the rows of {names} have no even rate, and are left out",
+                unless=reading.options.channels,
+            )
+            continue
+        delay_s = _delay_s(times, stamps) if len(parts) > 1 else 0.0
+        for index, column in part.channels.items():
+            signal = on_time_axis(part.columns[index], column, len(placed), axis, reading)
+            if len(part.channels) > 1:
+                signal = _at_its_own_rate(signal, part.columns[index])
+            placed.append((delay_s, signal))
+    first_s = min(delay_s for delay_s, _ in placed)
+    return [
+        delayed(s, int((delay_s - first_s) * s.rate_hz + 0.25), reading.path)
+        for delay_s, s in placed
+    ]
+
+
+def _delay_s(times: Signal | None, stamps: _Stamps) -> float:
+    """How long after the table's first row a part of it begins."""
+    if not (times and stamps.values):
+        return 0.0
+    delay_s = float(times.read(0, 1)[0] - stamps.values.read(0, 1)[0]) * (
+        stamps.seconds_per_unit or 1
+    )
+    # Without dates, a channel that is listed after another's whole day seems a day late.
+    return math.remainder(delay_s, DAY_S) if stamps.is_time_of_day else delay_s
+
+
+def _stamps(
     table: TextTable, roles: Roles, columns: dict[int, Signal], dates: list[str], reading: Reading
-) -> tuple[TimeAxis, Start]:
-    stamps, scale, start = None, None, NO_START
+) -> _Stamps:
+    stamps, scale, start, packet_rows = None, None, NO_START, None
     if roles.time is not None and roles.time_column:
         stamps, name = columns[roles.time], roles.time_column.name
+        if roles.stamps_packets:
+            stamps, packet_rows = held_stamps(stamps)
         if roles.is_clock:
-            if (first := stamp_in(table.body[0], roles.time, roles.date)) and first.lacks_hours:
+            first = stamp_in(table.first_with(roles.time), roles.time, roles.date)
+            if first and first.lacks_hours:
                 stamps = timing.unwrapped(stamps, 3600.0)
             stamps, day = timing.clock_time_stamps(stamps, dates, _date_order(name), reading)
             scale, start = 1.0, (None, day)
@@ -141,18 +219,11 @@ def _time_axis(
             if words_of(name) & _MICROCONTROLLER_CLOCKS:
                 stamps = timing.unwrapped(stamps, 2.0**32)
             scale, start = timing.numeric_time(stamps, roles.time_column, reading)
-    axis = timing.time_axis_of(
-        reading,
-        len(next(iter(columns.values()))),
-        stated_hz=table.rate_hz,
-        stamps=stamps,
-        seconds_per_unit=scale,
-        counter=None if roles.counter is None else columns[roles.counter],
-    )
     # A clock or a date that is written out is local time, so it outranks Unix time.
     starts = [_start_in_first_row(table, roles, start, reading), table.start, start]
     clocks, days = zip(*starts, strict=True)
-    return axis, (next(filter(None, clocks), None), next(filter(None, days), None))
+    start = next(filter(None, clocks), None), next(filter(None, days), None)
+    return _Stamps(stamps, scale, start, packet_rows, roles.is_clock and not dates)
 
 
 def _date_order(heading: str) -> str:
@@ -162,7 +233,7 @@ def _date_order(heading: str) -> str:
 
 def _start_in_first_row(table: TextTable, roles: Roles, timed: Start, reading: Reading) -> Start:
     """A clock that starts from 0, lacks hours or is headed "elapsed" is not the time of day."""
-    first = table.body[0]
+    first = table.body[0] if roles.clock is None else table.first_with(roles.clock)
     date_text = "" if roles.date is None else first.cell(roles.date)
     if roles.clock is None or not (stamp := stamp_in(first, roles.clock, roles.date)):
         return parse_start(date_text, reading)
@@ -200,10 +271,10 @@ def _unstated_unit(name: str, rows: Signal, reading: Reading) -> str:
     return "mV"
 
 
-def _at_its_own_rate(signal: Signal, spool: Spool) -> Signal:
+def _at_its_own_rate(signal: Signal, rows: Signal) -> Signal:
     """A channel that fills only every n-th row is a slower channel, not one full of gaps."""
-    present = spool.length - spool.missing
-    if not 3 <= present <= spool.missing + 1:
+    present = sum(int(np.isfinite(block).sum()) for block in rows.blocks())
+    if not 3 <= present <= len(rows) - present + 1:
         return signal
     stride = last = 0
     for number, block in enumerate(signal.blocks()):

@@ -12,7 +12,11 @@ from holterbench.signals.formats.tables.opening import TextTable
 
 @dataclass(frozen=True)
 class Roles:
-    """Which column does what, by number. ``time`` spaces rows; ``clock`` is the time of day."""
+    """Which column does what, by number. ``time`` spaces rows; ``clock`` is the time of day.
+
+    ``index`` numbers the rows, and is the ``counter`` if that can show gaps. ``labels`` hold text,
+    which may name each row's channel. With ``stamps_packets``, most rows have no time.
+    """
 
     channels: dict[int, TableColumn]
     time: int | None
@@ -20,6 +24,9 @@ class Roles:
     clock: int | None
     date: int | None
     counter: int | None
+    index: int | None
+    labels: dict[int, TableColumn]
+    stamps_packets: bool
 
     @property
     def is_clock(self) -> bool:
@@ -43,7 +50,7 @@ def assign_roles(table: TextTable, reading: Reading) -> Roles:
 
     # Of several time columns, one with a unit is the surest, and a number the quickest to read.
     date, counter = (next(iter(having(role)), None) for role in (Role.DATE, Role.COUNTER))
-    stamps = {index: stamp_in(table.body[0], index, date) for index in range(len(columns))}
+    stamps = {n: stamp_in(table.first_with(n), n, date) for n in range(len(columns))}
     clocks = [n for n, stamp in stamps.items() if stamp and table.columns[n].role is Role.TIME]
     times = sorted(having(Role.TIME), key=lambda index: columns[index].unit is None)
     time = next(iter(times), None)
@@ -66,10 +73,18 @@ def assign_roles(table: TextTable, reading: Reading) -> Roles:
         reading.assume(f"these columns are left out: {', '.join(unused)}")
     if len(times) > 1:
         reading.assume(f"of {len(times)} time columns, {columns[times[0]].name!r} is taken")
-    if not (table.rate_hz or reading.options.sample_rate_hz):
-        counter = None
-    timed = None if time is None else columns[time]
-    return Roles(channels, time, timed, next(iter(clocks), None), date, counter)
+    blank = 0 if time is None else sum(not row.cell(time) for row in table.body)
+    return Roles(
+        channels,
+        time,
+        None if time is None else columns[time],
+        next(iter(clocks), None),
+        date,
+        counter if table.rate_hz or reading.options.sample_rate_hz else None,
+        counter,
+        {index: columns[index] for index in having(Role.LABEL)},
+        stamps_packets=0.45 * len(table.body) < blank < len(table.body) > 3,
+    )
 
 
 def _with_users_time(table: TextTable, reading: Reading) -> list[TableColumn]:

@@ -17,7 +17,7 @@ import numpy as np
 from holterbench.signals.arrays import Bools, Floats, Ints
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import DAY_S
-from holterbench.signals.formats.limits import check_length, check_rate
+from holterbench.signals.formats.limits import check_rate, most_missing
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
 # These are judgements. benchmarks/stamps.py measures the rates and gaps that they give.
@@ -25,7 +25,6 @@ _JUMP_STEPS = 1.6
 _MOST_STRAY_STEPS = 0.4
 _MOST_LATE_STAMPS = 3
 _PROBED_STAMPS = 1 << 14
-_MAX_SAMPLES_PER_ROW = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,11 +172,12 @@ def _fit(
     if np.count_nonzero(np.diff(skipped) < 0) > _MOST_LATE_STAMPS:
         raise InputError(f"{path}: its samples are not evenly spaced")
     skipped = np.maximum.accumulate(skipped)
-    total = skipped[-1] + len(stamps)
-    check_length(total, path)
-    if total > _MAX_SAMPLES_PER_ROW * len(stamps) + 1e8:
+    if skipped[-1] > (most := most_missing(len(stamps))):
         row = rows[1 + np.argmax(np.diff(skipped))] + 1
-        raise InputError(f"{path}: data row {row}: time jumps too far for this to be a gap")
+        raise InputError(
+            f"{path}: data row {row}: time jumps too far for this to be a gap; the limit is "
+            f"{most:.3g} missing samples"
+        )
     real = np.diff(skipped, prepend=-1) > 0  # a late stamp alone is no gap
     rows, skipped = rows[real], skipped[real]
     lengths = np.diff(rows, append=len(stamps))

@@ -11,7 +11,7 @@ readings (30 s or 1, 2, 5 or 10 min as days) are refused.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -27,11 +27,12 @@ from holterbench.signals.formats.dates import (
     settle_dates,
     start_at,
 )
-from holterbench.signals.formats.limits import check_length, check_rate
+from holterbench.signals.formats.limits import check_gaps, check_rate
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.spool import Spool
 from holterbench.signals.formats.tables.arrivals import fit_arrivals
 from holterbench.signals.formats.tables.columns import SECONDS_PER_UNIT, TableColumn
+from holterbench.signals.formats.tables.packets import realigned
 from holterbench.signals.formats.tables.parser import DATE_STRIDE_S
 from holterbench.signals.formats.tables.time_axis import TimeAxis, find_time_axis
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
@@ -134,8 +135,12 @@ def time_axis_of(
     stamps: Signal | None = None,
     seconds_per_unit: float | None = None,
     counter: Signal | None = None,
+    per_row: int = 1,
 ) -> TimeAxis:
-    """The user's rate outranks the header's, and that the stamps'. Counter or stamps show gaps."""
+    """The user's rate outranks the header's, and that the stamps'. Counter or stamps show gaps.
+
+    Where a row holds ``per_row`` samples in turn, the axis is that of the samples.
+    """
     if rate_hz := reading.options.sample_rate_hz or stated_hz:
         check_rate(rate_hz, reading.path)
         counted = _counted_axis(counter, reading) if counter else None
@@ -150,15 +155,16 @@ def time_axis_of(
                 unless=counted,
             )
         if stamped:
-            _compare_rates(stamped.rate_hz, rate_hz, reading)
+            _compare_rates(stamped.rate_hz * per_row, rate_hz, reading)
             # A counter is exact, but cannot show a loss that is longer than its own cycle.
             if not counted or stamped.longest_gap > axis.longest_gap + _SHORTEST_CYCLE_LOSS:
                 axis = stamped
-        axis = replace(axis, rate_hz=rate_hz)
+        axis = TimeAxis(rate_hz, axis.stretches * per_row)
     elif stamps is None:
         raise reading.refusal("no time column and no sample rate; give `sample_rate_hz=`")
     else:
         axis = _stamped_axis(stamps, seconds_per_unit or 1.0, reading)
+        axis = TimeAxis(axis.rate_hz * per_row, axis.stretches * per_row)
         if seconds_per_unit is None:
             reading.caution(
                 "assumed-unit",
@@ -169,9 +175,9 @@ def time_axis_of(
     if len(axis.stretches) > 1:
         caution(
             "gaps",
-            f"{reading.path}: has {len(axis.stretches) - 1} gap(s), the first after "
-            f"{axis.stretches[0, 2] / axis.rate_hz:g} s; {axis.length - rows} samples are read as "
-            "missing",
+            f"{reading.path.name}: has {len(axis.stretches) - 1} gap(s), the first after "
+            f"{axis.stretches[0, 2] / axis.rate_hz:g} s; {axis.length - rows * per_row} samples "
+            "are read as missing",
         )
     return axis
 
@@ -193,6 +199,11 @@ def _stamped_axis(stamps: Signal, seconds_per_unit: float, reading: Reading) -> 
     except InputError as error:
         if arrived := fit_arrivals(stamps, seconds_per_unit, reading):
             return arrived
+        with suppress(InputError):
+            if in_step := realigned(stamps):
+                axis = find_time_axis(in_step, seconds_per_unit, reading.path)
+                reading.assume("some packets are stamped early or late, and are put back in step")
+                return axis
         advice = "`sample_rate_hz=` takes the rows as evenly spaced"
         raise InputError(f"{error}; {advice}") from error
     # Bursts of close stamps look like a far higher rate, with a gap after each burst.
@@ -224,6 +235,6 @@ def _counted_axis(counter: Signal, reading: Reading) -> TimeAxis | None:
     if (lost < 1).any() or (lost % 1).any() or len(lost) > len(counter) / 4 + 1:
         reading.assume("its sample counter does not count evenly, so it is not used")
         return None
-    check_length(positions[-1], reading.path)
+    check_gaps(positions[-1], rows[-1], reading.path)
     lengths = np.diff(rows, append=len(counter))
     return TimeAxis(1.0, np.column_stack([positions, rows, lengths]).astype(np.int64))

@@ -85,8 +85,8 @@ def polar_sensor_logger(opening: Opening) -> TextTable:
         else sample_column(label)
         for label in labels
     ]
-    phone = body[0].cells[0]
-    start = parse_start(phone, opening.reading) if parse_stamp(phone) else NO_START
+    phone = next(filter(parse_stamp, body[0].cells), None)
+    start = parse_start(phone, opening.reading) if phone else NO_START
     return TextTable(columns, body, opening.dialect, start=start)
 
 
@@ -125,7 +125,7 @@ def opensignals(opening: Opening) -> TextTable:
         for device in devices:
             columns += _opensignals_columns(device, is_first=not columns)
         start = f"{devices[0].get('date', '')} {devices[0].get('time', '')}"
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise opening.refusal(f"its line of JSON cannot be read ({error})") from error
     body = samples.below(-1)
     return TextTable(columns, body, samples.dialect, rate_hz, parse_start(start, opening.reading))

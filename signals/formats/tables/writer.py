@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from holterbench.signals.cautions import lasting
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.csv_table import delimiter_for, header_line
 from holterbench.signals.formats.notes import has_notes, stored_comments
@@ -45,7 +46,7 @@ def write_csv(recording: Recording, path: Path) -> None:
             text = ((layout * len(table)) % tuple(table.ravel().tolist())).replace("nan", "")
             file.write(text)
             written = checksum(text, written)
-    if has_notes(recording) or recording.all_cautions():
+    if has_notes(recording) or lasting(recording.all_cautions()):
         write_companion(path, written, recording, stored_comments(recording))
 
 

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.limits import check_channels, check_frame, check_length, check_rate
+from holterbench.signals.formats.limits import (
+    MAX_HEADER_BYTES,
+    MAX_SEGMENTS,
+    check_channels,
+    check_frame,
+    check_length,
+    check_rate,
+)
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.units import UNCALIBRATED, names_ph
 
@@ -53,7 +60,10 @@ class WfdbHeader:
 
 
 def read_header(path: Path) -> WfdbHeader:
-    lines = [(n, line.strip()) for n, line in enumerate(read_text(path).split("\n"), start=1)]
+    lines = [
+        (n, line.strip())
+        for n, line in enumerate(read_text(path, MAX_HEADER_BYTES).split("\n"), start=1)
+    ]
     commented = "".join(f"{line[1:].strip()}\n" for _, line in lines if line.startswith("#"))
     comments = tuple(commented.replace(f"\n{CONTINUED}", " ").split("\n")[:-1])
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
@@ -68,6 +78,8 @@ def read_header(path: Path) -> WfdbHeader:
         check_rate(rate_hz, path)
         frame_count = _count(frames or "0", path)
         expected = _count(record.partition("/")[2] or channels, path)
+        if expected > MAX_SEGMENTS:
+            raise InputError(f"{path}: has {expected} segments; the limit is {MAX_SEGMENTS}")
         if len(lines) <= expected:
             raise InputError(f"{path}: promises {expected} lines but has {len(lines) - 1}")
         for index in range(expected):

@@ -1,6 +1,5 @@
 """Reads a WFDB record of one segment or many."""
 
-import json
 import re
 from bisect import bisect_right
 from contextlib import suppress
@@ -13,6 +12,8 @@ from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import parse_start
+from holterbench.signals.formats.json_document import parse_json
+from holterbench.signals.formats.limits import check_gaps
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.wfdb.annotations import annotation_path, read_annotations
 from holterbench.signals.formats.wfdb.header import (
@@ -39,7 +40,7 @@ def read_wfdb(reading: Reading) -> Recording:
         # A note that someone has edited beyond use stays a comment.
         with suppress(ValueError, TypeError):
             if comment.startswith(EVENT_NOTE):
-                time_s, duration_s, text = json.loads(comment.removeprefix(EVENT_NOTE))
+                time_s, duration_s, text = parse_json(comment.removeprefix(EVENT_NOTE))
                 events.append(Event(float(time_s), str(text), float(duration_s)))
                 continue
             if comment.startswith(LENGTHS_NOTE):
@@ -75,7 +76,8 @@ def _annotated_events(header: WfdbHeader, reading: Reading) -> tuple[tuple[Event
     except InputError as error:
         if asked:
             raise
-        caution("data-left-out", f"{error}, so its events are left out")
+        cause = str(error).replace(str(file), file.name)
+        caution("data-left-out", f"{cause}, so its events are left out")
         return (), []
     reading.assume(f"its events are those of {file.name} that are not beats")
     return events, [file]
@@ -112,13 +114,13 @@ def _open_segment(header: WfdbHeader) -> tuple[list[Signal], list[Path]]:
     for name, channels in lost.items():
         caution(
             "data-left-out",
-            f"{header.path}: {name} is missing, so {', '.join(channels)} are left out",
+            f"{header.path.name}: {name} is missing, so {', '.join(channels)} are left out",
         )
     for file, held in short.items():
         if held:
             caution(
                 "cut-short",
-                f"{file}: is cut short: it holds {held} of the {header.frames} frames in its "
+                f"{file.name}: is cut short: it holds {held} of the {header.frames} frames in its "
                 "header, so the end of the recording is missing. Copy the file again if you can",
             )
     return signals, files
@@ -155,6 +157,7 @@ def _join(parts: list[tuple[int, Signal]], frames: int, header: WfdbHeader) -> S
     lead = parts[0][1]
     per_frame = round(lead.rate_hz / header.frame_rate_hz)
     starts = [frame * per_frame for frame, _ in parts]
+    check_gaps(frames * per_frame, sum(part.length for _, part in parts), header.path)
     factors = []
     for _, part in parts:
         voltages = part.is_voltage and lead.is_voltage

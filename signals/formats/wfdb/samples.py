@@ -10,7 +10,13 @@ from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.audio.reader import flac_frames, read_audio_frames
-from holterbench.signals.formats.binary import Codes, decode_integers, framed_reader, read_exactly
+from holterbench.signals.formats.binary import (
+    Codes,
+    cause_of,
+    decode_integers,
+    framed_reader,
+    read_exactly,
+)
 from holterbench.signals.formats.spool import Spool
 from holterbench.signals.formats.wfdb.header import WfdbHeader
 from holterbench.signals.signal import BLOCK_SAMPLES, Reader
@@ -120,8 +126,8 @@ class _Checksum:
             self._is_due = False
             if (self._sum - self._line.checksum) % 65536:
                 text = (
-                    f"{self._header.path}: the samples of {self._line.name!r} do not match its "
-                    "checksum, so the signal file is damaged or was edited. Copy it again"
+                    f"{self._header.path.name}: the samples of {self._line.name!r} do not match "
+                    "its checksum, so the signal file is damaged or was edited. Copy it again"
                 )
                 self._found = [Caution("bad-checksum", text, self._line.name)]
         pass_on(self._found)
@@ -152,9 +158,9 @@ def _read_codes(path: Path, sample_format: int, offset: int, start: int, stop: i
 
 
 def _library_codes(header: WfdbHeader, index: int, first: int, last: int) -> Codes:
-    import wfdb
-
     try:
+        import wfdb  # some versions fail here, beside a newer pandas
+
         record = wfdb.rdrecord(
             str(header.path.with_suffix("")),
             sampfrom=first,
@@ -164,5 +170,8 @@ def _library_codes(header: WfdbHeader, index: int, first: int, last: int) -> Cod
             smooth_frames=False,
         )
     except Exception as error:  # the library raises many kinds, plain Exception among them
-        raise InputError(f"{header.path}: signal {index} cannot be decoded: {error}") from error
+        raise InputError(
+            f"{header.path}: the wfdb package cannot decode signal {index} ({cause_of(error)}). "
+            "If the record is sound, upgrade that package"
+        ) from error
     return np.asarray(record.e_d_signal[0])

@@ -74,6 +74,9 @@ def test_spellings_of_one_time(read, typed, header):
     [
         ("", "09:00 start|1 30 pm pain, sharp"),
         ("Diary of PB\n\nEvent;Date;Time\n", "start;31/12/2023;09:00|pain;;13,30"),
+        ("date,time,event\n", "45355,09:00,start|45355,1:30 pm,pain"),
+        ("date;time;event\n", "45355;0,375;start|45355;0,5625;pain"),
+        ("", "45355,0.375,start|45355,0.5625,pain"),
         ("Time (hh:mm)\tEvent\tNotes\n", "09:00\tstart|13:30\tpain\tno pain later"),
     ],
 )

@@ -40,6 +40,19 @@ def test_dicom_baseline_correction_and_padding(ecg, tmp_path):
     assert_allclose(read_recording(tmp_path / "a").signals[0].samples, expected)
 
 
+def test_a_dicom_padding_value_that_the_trace_passes_through_counts_only_where_it_lasts(
+    ecg, tmp_path
+):
+    group = ecg.WaveformSequence[0]
+    group.WaveformData = group.WaveformData[: 24 * 7500].ljust(len(group.WaveformData), b"\0")
+    group.add_new("WaveformPaddingValue", "OW", b"\0\0")
+    ecg.save_as(tmp_path / "a")
+    samples = read_recording(tmp_path / "a").signals[0].samples
+    assert np.count_nonzero(samples == 0) > 10
+    assert np.isfinite(samples[:7490]).all()
+    assert np.isnan(samples[7500:]).all()
+
+
 def test_a_picture_or_a_cut_file_is_refused(ecg, tmp_path):
     ecg.save_as(tmp_path / "a.dcm")
     (tmp_path / "a.dcm").write_bytes((tmp_path / "a.dcm").read_bytes()[:60_000])
@@ -109,19 +122,21 @@ def test_labcharts_matlab_export(saved):
     assert [s.samples.tolist() for s in saved(variables, trace="2").signals] == [[7, 8, 9]]
 
 
-def test_matlab_version_7_3_is_hdf5(tmp_path):
+def test_matlab_version_7_3_is_hdf5_and_its_objects_are_no_channels(tmp_path):
     with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
         for name, values, kind in [
-            ("ecg", WAVE[None], b"double"),
+            ("ecg", WAVE[None, :6], b"double"),
             ("fs", [[250.0]], b"double"),
             ("unit", np.array([[ord("u")], [ord("V")]], "u2"), b"char"),
         ]:
             file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_(kind)
+        # An object, such as a string, is six numbers that refer to it.
+        file.create_dataset("when", data=np.ones((1, 6), "u4")).attrs["MATLAB_object_decode"] = 3
     with (tmp_path / "a.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     (signal,) = read_recording(tmp_path / "a.mat").signals
     assert (signal.name, signal.unit, signal.rate_hz) == ("ecg", "uV", 250)
-    assert_array_equal(signal.samples, WAVE)
+    assert_array_equal(signal.samples, WAVE[:6])
 
 
 def test_matlab_names_and_units_of_another_struct_are_not_taken(saved):

@@ -212,7 +212,7 @@ def test_an_angular_frequency_is_in_radians_a_second(read):
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        ("log10(f),gain,x,phase (deg)", "unit that is not understood"),
+        ("log10(f),gain,x,phase (deg)", "frequencies or their logarithms"),
         ("f,gain,x,phase (π rad)", "unit that is not understood"),
         ("f,Input (dBV),Output (dBm),phase (deg)", "different references"),
         ("f,Amplitude (mV),Amplitude (V),phase (deg)", "could each be the amplitude"),
