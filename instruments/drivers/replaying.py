@@ -8,7 +8,7 @@ import json
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from holterbench.instruments.drivers.driver import Driver
 from holterbench.instruments.drivers.generator import OutputLevel
 from holterbench.instruments.drivers.registry import available_drivers, name_of
 from holterbench.instruments.drivers.scope import ScopeRecord, VoltageRange
+from holterbench.instruments.drivers.single_shot_scope import SingleShotScope
 from holterbench.instruments.visa import transcript
 from holterbench.instruments.visa.link import ReplyError, VisaLink
 from holterbench.instruments.visa.session import LinkError
@@ -126,13 +127,18 @@ def replay_transcript(path: PathLike) -> int:
     return count
 
 
-def _call(text: str, drivers: dict[str, Driver], link: VisaLink) -> Callable[[], object]:
+def _call(text: str, drivers: dict[str, Driver], link: "_ReplayedLink") -> Callable[[], object]:
     name, method, arguments, keywords = json.loads(text)
     if method == _OPEN:
+        link.lacks_precautions = False  # each connection in a file may be from another release
         drivers[name] = available_drivers()[name](link, *arguments)
         return lambda: note_calls(drivers[name])
     built = [build(value) for build, value in zip(_CALLS[method], arguments, strict=False)]
-    bound = getattr(drivers[name], method)
+    driver = drivers[name]
+    if link.lacks_precautions and isinstance(driver, SingleShotScope):
+        # The release that wrote it also chose depths with no regard to a slowest rate.
+        driver.horizontal = replace(driver.horizontal, slowest_rate_hz=0.0)
+    bound = getattr(driver, method)
     return lambda: bound(*built, **keywords)
 
 
@@ -143,6 +149,7 @@ class _ReplayedLink(VisaLink, transcript.Transcript):
         self.resource, self._file = resource, path
         self._lines = deque(line for line in lines if line.resource == resource)
         self._transcript, self._in_step = self, True
+        self.lacks_precautions = False
 
     def next_call(self) -> transcript.TranscriptLine | None:
         """Pass over the traffic that identifies an instrument, before its driver exists."""
@@ -168,7 +175,9 @@ class _ReplayedLink(VisaLink, transcript.Transcript):
             self._raise_any(FAULT, LinkError)  # a time-out, a lost connection or Ctrl-C
         if self._lines and _same(self._lines[0], mark, text):
             self._lines.popleft()
-        elif not (mark == transcript.SENT and text in _ADDED_COMMANDS):
+        elif mark == transcript.SENT and text in _ADDED_COMMANDS:
+            self.lacks_precautions = True
+        else:
             raise self._departure(f"has {mark} {text[:120]}")
 
     def note_block(self, payload: bytes) -> None:

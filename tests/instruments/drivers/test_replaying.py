@@ -1,6 +1,7 @@
 """Transcripts as regression tests. To add one, put its file in tests/transcripts."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ from holterbench.instruments import (
     RigolDS1000Z,
     VirtualBench,
     check_bench,
+    open_scope,
     replay_transcript,
     sweep,
 )
@@ -34,6 +36,19 @@ def log(tmp_path_factory):
 @pytest.mark.parametrize("path", TRANSCRIPTS, ids=lambda path: path.name)
 def test_a_stored_transcript_still_replays(path):
     assert replay_transcript(path) > 2
+
+
+def test_slow_records_replay_from_before_and_after_the_rigols_precautions(tmp_path):
+    connection = Connection(transcript=tmp_path / "both.log")
+    with VirtualBench(Chain(), scope="rigol-dho800") as bench:
+        with open_scope(bench.scope_resource, connection) as scope:
+            scope.horizontal = replace(scope.horizontal, slowest_rate_hz=0)
+            assert scope.acquire(50, 1).rate_hz == 20
+        earlier = re.sub(r".*(SWE AUTO|WAV:MODE NORM)\n", "", connection.transcript.read_text())
+        connection.transcript.write_text(earlier)
+        with open_scope(bench.scope_resource, connection) as scope:
+            assert scope.acquire(50, 1).rate_hz == 200
+    assert replay_transcript(connection.transcript) == 6
 
 
 def test_bad_replies_and_refusals_replay_as_they_happened(cli, log):
