@@ -24,6 +24,7 @@ from holterbench.instruments.programmes.programme import (
 from holterbench.instruments.stimuli import wagner
 from holterbench.instruments.stimuli.multisine import flattest_multisine
 from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.plurals import counted
 
 METHODS = ("sine", "wagner", "multisine")
 """Those that play tones alone."""
@@ -102,6 +103,21 @@ def design_programme(
     if sum(segment.duration_s for segment in segments) > room_s:
         segments = _short_tones(room_s, levels, amplitude_mv)
     return Programme(method, full.in_pieces(segments, room_s))
+
+
+def what_pieces_lose(programme: Programme) -> str:
+    """What a programme in pieces leaves less certain than the whole one, in sentences."""
+    lowest_hz = min(min(each.tone_hz) for each in programme.timed_segments[1:])
+    kinds = [(each.waveform.kind, each) for each in programme.segments if each.waveform]
+    impulses = sum(each.repeats for kind, each in kinds if kind == "impulse")
+    silence_s = sum(each.duration_s for kind, each in kinds if kind == "silence")
+    return (
+        f"In pieces, the response is measured down to {lowest_hz:.2g} Hz, and the model is"
+        f" extrapolated below that. The programme has {counted(impulses, 'impulse')},"
+        f" {sum(kind == 'ecg' for kind, _ in kinds)} ECGs and {silence_s:.0f} s of silence, where"
+        " the whole one has 3, 12 and 110 s. So a reading near its limit is more often"
+        " inconclusive."
+    )
 
 
 def _short_tones(

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from holterbench.instruments.programmes.programme import Programme, ProgrammeSegment, ProgrammeTone
+from holterbench.instruments.programmes.waveforms import ProgrammeWaveform
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError, WrongTypeError
+from holterbench.signals.formats.audio.writer import write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
@@ -24,7 +26,9 @@ from holterbench.signals.output import PathLike, check_output, output_file, outp
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NEW_IN_VERSION_2 = ("waveform", "piece")
+_HEADROOM = 1.1
 _MAX_BYTES = 1 << 20
 _PLAN_SUFFIX = ".plan.json"
 _AUDIO_RATE_HZ = 48_000.0
@@ -38,10 +42,20 @@ def plan_path(stimulus_path: PathLike) -> Path:
     return path if path.name.endswith(_PLAN_SUFFIX) else path.parent / (path.stem + _PLAN_SUFFIX)
 
 
-def check_stimulus_output(path: PathLike, *, force: bool = False) -> None:
+def sample_paths(programme: Programme, path: PathLike) -> list[Path]:
+    """``S.csv``; or ``S-1.csv``, ``S-2.csv`` and so on for pieces; or none for a plan alone."""
+    target, count = Path(path), len(programme.pieces)
+    if target == plan_path(path):
+        return []
+    if count == 1:
+        return [target]
+    return [target.parent / f"{target.stem}-{n + 1}{target.suffix}" for n in range(count)]
+
+
+def check_stimulus_output(programme: Programme, path: PathLike, *, force: bool = False) -> None:
     """Refuse a path that `write_stimulus` would refuse. Call it before a recording."""
-    if plan_path(path) != Path(path):
-        check_recording_output(path, force=force)
+    for each in sample_paths(programme, path):
+        check_recording_output(each, force=force)
     check_output(plan_path(path), force=force)
 
 
@@ -51,30 +65,56 @@ def write_stimulus(
     """Write a programme's samples, and beside them its plan, whose path is returned.
 
     ``path`` is a recording, such as ``S.csv`` or ``S.wav``, or ``S.plan.json`` for the plan alone.
-    ``speed`` writes the samples that many times faster, for a loop-through.
+    Pieces are written as ``S-1.csv``, ``S-2.csv`` and so on. ``speed`` writes the samples that many
+    times faster, for a loop-through.
     """
-    check_stimulus_output(path, force=force)
-    target, plan = Path(path), plan_path(path)
-    with output_folder(target.parent, {target.name, plan.name}, force=force) as scratch:
+    check_stimulus_output(programme, path, force=force)
+    targets, plan = sample_paths(programme, path), plan_path(path)
+    names = {each.name for each in (*targets, plan)}
+    with output_folder(plan.parent, names, force=force) as scratch:
         save_plan(programme, scratch / plan.name)
-        if target != plan:
-            is_audio = target.suffix.lower() in (".wav", ".flac")
-            signal = _for_sound_card(programme, speed) if is_audio else programme.signal(speed)
-            write_recording(Recording((signal,), target.stem), scratch / target.name)
+        for piece, target in zip(programme.pieces, targets, strict=False):
+            signal, staged = piece.signal(speed), scratch / target.name
+            if not is_audio(target):
+                write_recording(Recording((signal,), target.stem), staged)
+                continue
+            sound = Recording((_for_sound_card(signal),), target.stem)
+            if programme.method != "full":
+                write_recording(sound, staged)
+                continue
+            with os_errors(target, "write"):
+                write_audio(sound, staged, audio_full_scale_mv(programme))
     return plan
 
 
-def _for_sound_card(programme: Programme, speed: float) -> Signal:
-    signal = programme.signal(speed)
+def is_audio(path: Path) -> bool:
+    return path.suffix.lower() in (".wav", ".flac")
+
+
+def audio_full_scale_mv(programme: Programme) -> float:
+    """That of a full programme, which its pieces share so that one volume serves them all."""
+    peak_mv = max(float(abs(segment.table_mv).max()) for segment in programme.segments)
+    return 2.0 ** math.ceil(math.log2(_HEADROOM * peak_mv))
+
+
+def _for_sound_card(signal: Signal) -> Signal:
     rate_hz = _SLOW_AUDIO_RATE_HZ if signal.rate_hz <= _SLOW_AUDIO_RATE_HZ else _AUDIO_RATE_HZ
     length = math.floor((len(signal) - 1) * rate_hz / signal.rate_hz) + 1
     return resampled(signal, lambda time_s: time_s, length, rate_hz)
 
 
 def save_plan(programme: Programme, path: PathLike, *, force: bool = False) -> None:
-    document = {"format_version": FORMAT_VERSION, "duration_s": programme.duration_s}
+    """A programme of tones alone is saved as version 1, which every release reads."""
+    version = FORMAT_VERSION if any(each.waveform for each in programme.segments) else 1
+    keys = _segment_keys(version)
+    document = {
+        "format_version": version,
+        "duration_s": programme.duration_s,
+        "method": programme.method,
+        "segments": [{k: entry[k] for k in keys} for entry in map(asdict, programme.segments)],
+    }
     with os_errors(Path(path), "write"), output_file(path, force=force) as staged:
-        staged.write_text(json_text(document | asdict(programme)) + "\n", encoding="utf-8")
+        staged.write_text(json_text(document) + "\n", encoding="utf-8")
 
 
 def load_plan(path: PathLike) -> Programme:
@@ -88,12 +128,12 @@ def load_plan(path: PathLike) -> Programme:
             raise InputError(f"not a plan that `stimulus` wrote: invalid JSON: {error}") from error
         if not isinstance(document, dict) or "segments" not in document:
             raise InputError("not a plan that `stimulus` wrote: it has no segments")
-        check_version(document, FORMAT_VERSION)
+        version = check_version(document, FORMAT_VERSION)
         check_keys(document, ("format_version", "duration_s", "method", "segments"), ["method"])
         segments = []
         for number, entry in enumerate(_entries(document, "segments"), start=1):
             with located(f"segment {number}"):
-                segments.append(_segment(entry))
+                segments.append(_segment(entry, version))
         return Programme(as_text("method", document["method"]), tuple(segments))
 
 
@@ -105,8 +145,13 @@ def as_programme(given: Programme | PathLike) -> Programme:
     return given
 
 
-def _segment(entry: dict[str, Any]) -> ProgrammeSegment:
+def _segment_keys(version: int) -> list[str]:
     keys = [field.name for field in fields(ProgrammeSegment)]
+    return [key for key in keys if version > 1 or key not in _NEW_IN_VERSION_2]
+
+
+def _segment(entry: dict[str, Any], version: int) -> ProgrammeSegment:
+    keys = _segment_keys(version)
     check_keys(entry, keys, keys)
     return ProgrammeSegment(
         as_text("name", entry["name"]).encode(errors="replace").decode(),
@@ -116,7 +161,19 @@ def _segment(entry: dict[str, Any]) -> ProgrammeSegment:
         as_number("pilot_mv", entry["pilot_mv"]),
         as_number("code_rms_mv", entry["code_rms_mv"]),
         tuple(map(_tone, _entries(entry, "tones"))),
+        None if entry.get("waveform") is None else _waveform(entry["waveform"]),
+        _whole(entry, "piece") if version > 1 else 1,
     )
+
+
+def _waveform(entry: object) -> ProgrammeWaveform:
+    if not isinstance(entry, dict):
+        raise InputError("waveform must be an object, or null")
+    keys = [field.name for field in fields(ProgrammeWaveform)]
+    check_keys(entry, keys, keys)
+    readers: dict[str, Any] = {"kind": as_text, "morphology": as_text}
+    values = {key: readers.get(key, as_number)(key, entry[key]) for key in keys}
+    return ProgrammeWaveform(**values | {"cycles": _whole(entry, "cycles")})
 
 
 def _tone(entry: dict[str, Any]) -> ProgrammeTone:

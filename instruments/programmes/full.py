@@ -58,7 +58,7 @@ def room_s(max_seconds: float) -> float:
 
 
 def in_pieces(tones: Sequence[ProgrammeSegment], room_s: float) -> tuple[ProgrammeSegment, ...]:
-    """The tones and then the waveforms, shortened to fit, in as few pieces as their order allows."""
+    """The tones and then the waveforms, shortened to fit, in as few pieces as will hold them."""
     whole_s = math.floor(room_s)
     cases = [case[:4] for case in _ECGS if case[4] or room_s >= 96]
     ecgs = [_ecg(*case, seconds=min(2 * room_s / len(cases), 16)) for case in cases]
@@ -104,12 +104,15 @@ def _impulses(period_s: int, count: int) -> ProgrammeSegment:
 
 
 def _triangles_and_range(seconds: float) -> list[ProgrammeSegment]:
-    """At 10 mV, a 4 Hz sine is as steep as the standard's triangle, and has no tips to round."""
+    """At 10 mV, a 4 Hz sine is as steep as the standard's triangle, and has no tips to round.
+
+    It is played at 4.09 Hz, so that mains hum is no harmonic of it, and averages out.
+    """
     return [
-        _looped(SMALL_SINE, 36, 0.8 * seconds, ProgrammeWaveform("sine", 4, 2.0)),
+        _looped(SMALL_SINE, 44, 0.8 * seconds, ProgrammeWaveform("sine", 5, 2.0)),
         _looped(NARROW_TRIANGLE, 36, seconds, ProgrammeWaveform("triangle", 1, 1.5, 0.04)),
         _looped(WIDE_TRIANGLE, 40, seconds, ProgrammeWaveform("triangle", 1, 1.5, 0.2)),
-        _looped(LARGE_SINE, 36, 0.9 * seconds, ProgrammeWaveform("sine", 4, 10.0)),
+        _looped(LARGE_SINE, 44, 0.9 * seconds, ProgrammeWaveform("sine", 5, 10.0)),
     ]
 
 

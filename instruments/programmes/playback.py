@@ -44,7 +44,7 @@ def play_programme(
     if programme.segments[0].piece != programme.segments[-1].piece:
         raise InputError("this programme is in pieces: play each of its `pieces` in turn")
     require_positive("the attenuation", attenuation)
-    check_amplitude(max(float(np.ptp(s.table_mv)) for s in programme.segments), limit_mv)
+    check_amplitude(largest_mv(programme), limit_mv)
     played_s = 0.0
     with open_generator(generator_resource, connection) as generator:
         progress(_STEP, 0.0)
@@ -53,6 +53,11 @@ def play_programme(
             wait(segment.duration_s)
             played_s += segment.duration_s
             progress(_STEP, played_s / programme.duration_s)
+
+
+def largest_mv(programme: ProgrammePiece) -> float:
+    """Peak to peak."""
+    return max(float(np.ptp(segment.table_mv)) for segment in programme.segments)
 
 
 def play_segment(generator: Generator, segment: ProgrammeSegment, attenuation: float) -> None:

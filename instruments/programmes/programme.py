@@ -57,8 +57,8 @@ class ProgrammeSegment:
     """One waveform table, played ``repeats`` times. The last ``measured`` of them are analysed.
 
     The table lasts ``pilot_cycles`` periods of the 36 Hz pilot, whose amplitude is ``pilot_mv``.
-    The ``name`` is unique in its programme, and seeds the sync code. A segment with no pilot holds a
-    bare ``waveform``, or else is the calibration: one 1 mV pulse in each repeat. ``piece`` counts
+    The ``name`` is unique in its programme, and seeds the sync code. A segment with no pilot holds
+    a bare ``waveform``, or else is the calibration: one 1 mV pulse in each repeat. ``piece`` counts
     the programme's pieces from 1.
     """
 

@@ -25,6 +25,7 @@ _SHORTEST_BEAT_S = 0.4
 _ST_SEGMENT_S = 0.08
 _IMPULSE_EDGE_S = 0.001
 _AFTER_IMPULSE_S = 6.0
+_LARGEST_MV = 1000.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class ProgrammeWaveform:
         if self.kind not in KINDS:
             raise InputError(f"a waveform is one of {', '.join(KINDS)}, not {self.kind!r}")
         require_positive("a waveform's cycles", self.cycles)
+        sizes_mv = (self.size_mv, self.st_uv / 1000, self.slope_uv_per_s / 1000)
+        if not all(abs(each) <= _LARGEST_MV for each in sizes_mv):
+            raise InputError(f"a waveform can be {_LARGEST_MV:g} mV at most")
         if self.kind == "ecg" and self.morphology not in MORPHOLOGIES:
             raise InputError(f"an ECG is {' or '.join(MORPHOLOGIES)}, not {self.morphology!r}")
         if self.kind in ("impulse", "sine", "triangle"):

@@ -56,12 +56,14 @@ class ChannelReplay:
     cautions: tuple[Caution, ...]
 
 
-def read_channel(signal: Signal, sync: Sync, programme: Programme) -> ChannelReplay:
+def read_channel(signal: Signal, sync: Sync, programme: Programme, tolerant: bool) -> ChannelReplay:
     track, digital = sync.track, sync.digital_rate_hz is not None
     try:
         places = place_segments(sync, programme)
     except InputError:  # hard clipping hides the codes, and is then the better explanation
-        refuse_clipping(signal, track.time_s(np.array([sync.origin]))[0], math.inf, 0.0)
+        tones = sum(each.repeats * each.pilot_cycles for each in programme.timed_segments)
+        start_s, end_s = track.time_s(np.array([sync.origin, sync.origin + tones]))
+        refuse_clipping(signal, start_s, end_s, 0.0)
         raise
     spans = np.array([(place.start, place.stop) for place in places], dtype=np.float64)
     spans_s = track.time_s(spans)
@@ -78,7 +80,7 @@ def read_channel(signal: Signal, sync: Sync, programme: Programme) -> ChannelRep
     spoiled = np.vstack([splices, gap_spans(sync)])
     transfers = _analysed(retimed, places, spoiled, signal.rate_hz / speed if digital else None)
     top_hz = min(FLAT_FRACTION * signal.rate_hz / speed, _HIGHEST_HZ)
-    distortion, cautions = judge_distortion(transfers, digital=digital)
+    distortion, cautions = judge_distortion(transfers, digital=digital, tolerant=tolerant)
     wow_rms, dropouts = (0.0, []) if digital else _wow_and_dropouts(track, places)
     return ChannelReplay(
         digital=digital,

@@ -29,8 +29,8 @@ class SyncedChannel:
     def label(self) -> str:
         return self.signal.name or f"channel {self.number}"
 
-    def read(self, programme: Programme) -> ChannelReplay:
-        return read_channel(self.signal, self.sync, programme)
+    def read(self, programme: Programme, *, tolerant: bool = False) -> ChannelReplay:
+        return read_channel(self.signal, self.sync, programme, tolerant)
 
 
 def channel_number(capture: Recording, channel: int | str) -> int:
@@ -61,7 +61,7 @@ def synced_channels(
         if not faults:
             raise InputError("it holds no signal")
         number, telling = min(faults, key=lambda each: isinstance(each[1], NoProgrammeError))
-        raise InputError(f"channel {number}: {telling}" if len(every) > 1 else str(telling))
+        raise type(telling)(f"channel {number}: {telling}" if len(every) > 1 else str(telling))
 
     def level(channel: SyncedChannel) -> float:
         return float(np.median(np.abs(channel.sync.transfer)))

@@ -19,7 +19,7 @@ from holterbench.signals.signal import Signal
 _MIN_CLIPPED_SAMPLES = 12
 _RAIL_FRACTION = 0.01
 _NOTED_DISTORTION = 0.004  # above this, gains may err by more than their uncertainties
-_REFUSED_DISTORTION = 0.012
+REFUSED_DISTORTION = 0.012
 _DISTORTION_QUANTILE = 0.85
 _MIN_SIDEBAND_RATIO = 0.35
 """Median filters of 0.2-5 s gave 0.17 at most, and six kinds of overdrive 0.6 or more."""
@@ -50,12 +50,13 @@ def refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: flo
 
 
 def judge_distortion(
-    transfers: Sequence[SegmentTransfer], *, digital: bool
+    transfers: Sequence[SegmentTransfer], *, digital: bool, tolerant: bool
 ) -> tuple[float, list[Caution]]:
     """The distortion and any caution. A non-linear recorder gives steady, precise and wrong gains.
 
     Overdrive acts on the whole signal, so the tones modulate the pilot and give it sidebands. A
-    median filter subtracts only a slow baseline, and leaves the pilot clean.
+    median filter subtracts only a slow baseline, and leaves the pilot clean. Much
+    distortion is refused, unless the caller is ``tolerant``.
     """
     levels = sorted(transfer.distortion for transfer in transfers[1:])
     distortion = levels[math.floor(_DISTORTION_QUANTILE * len(levels))]
@@ -66,6 +67,6 @@ def judge_distortion(
     )
     overdriven = not digital or bool(pilot > _MIN_SIDEBAND_RATIO * baseline)
     caution = distortion_caution(f"{distortion:.1%} of distortion in the capture", overdriven)
-    if distortion > _REFUSED_DISTORTION:
+    if distortion > REFUSED_DISTORTION and not tolerant:
         raise InputError(caution.text)
     return distortion, [caution]

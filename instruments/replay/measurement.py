@@ -116,6 +116,19 @@ class ProgrammeMeasurement:
 TapeMeasurement = ProgrammeMeasurement
 
 
+@dataclass(frozen=True, eq=False)
+class MeasuredLead:
+    """A measurement, with what is needed to read the rest of its channel.
+
+    ``wiring`` is the signed share of the played signal that the channel shows: it holds the
+    recorder's inversion and that of a derived lead. ``digitiser`` is the loop-through's response.
+    """
+
+    measurement: ProgrammeMeasurement
+    wiring: float
+    digitiser: FrequencyResponse | None
+
+
 def measure_leads(
     capture: Source,
     programme: Programme | PathLike,
@@ -134,27 +147,42 @@ def measure_leads(
     ``loop_through`` is the digitiser alone, to be divided out: its capture of the same programme
     played at about the replay's speed, or its response in Hz of replay time.
     """
+    leads = measured_leads(capture, programme, channel, loop_through, rate_hz)
+    return tuple(lead.measurement for lead in leads)
+
+
+def measured_leads(
+    capture: Source,
+    programme: Programme | PathLike,
+    channel: int | str | None,
+    loop_through: LoopThrough | None,
+    rate_hz: float | None,
+    *,
+    tolerant: bool = False,
+) -> list[MeasuredLead]:
+    """As `measure_leads`. If it is ``tolerant``, a non-linear recorder only draws a caution."""
     with gathered() as of_inputs:
         recording, plan = as_recorded(capture, rate_hz), as_programme(programme)
         loop = None if loop_through is None else as_loop_through(loop_through)
     with located(recording.files[0] if recording.files else recording.name):
         found = synced_channels(recording, plan, channel)
-        results, refused = [], {}
+        leads, refused = [], {}
         for each in found:
             others = {signal.name for signal in recording.signals} - {each.signal.name, ""}
             try:
                 with withheld() as cautions:
                     inherit(c for c in of_inputs if c.lead not in others)
-                    results.append(_measure(each, plan, loop, cautions))
+                    leads.append(_measure(each, plan, loop, cautions, tolerant))
             except InputError as fault:
                 refused[each.label] = f"{each.label}: {fault}" if len(found) > 1 else str(fault)
-        if not results:
+        if not leads:
             raise InputError(next(iter(refused.values())))
-    results = _with_leads_named(_without_wiring(results), of_inputs)
+    leads = _without_wiring(leads)
+    results = _with_leads_named([lead.measurement for lead in leads], of_inputs)
     left_out = [Caution("lead-not-measured", f"not measured: {t}", n) for n, t in refused.items()]
     results = [replace(each, cautions=(*each.cautions, *left_out)) for each in results]
     pass_on(each for result in results for each in result.cautions if each not in of_inputs)
-    return tuple(results)
+    return [replace(lead, measurement=each) for lead, each in zip(leads, results, strict=True)]
 
 
 @keeps_cautions
@@ -185,8 +213,9 @@ def _measure(
     programme: Programme,
     loop_through: Recording | FrequencyResponse | None,
     gathered_cautions: Sequence[Caution],
-) -> ProgrammeMeasurement:
-    replay, signal = channel.read(programme), channel.signal
+    tolerant: bool,
+) -> MeasuredLead:
+    replay, signal = channel.read(programme, tolerant=tolerant), channel.signal
     points, level_cautions = replay_points(replay)
     route = "recorded digitally" if replay.digital else f"replayed at x{replay.speed:.5g}"
     source = f"{programme.method} programme {route}"
@@ -215,7 +244,7 @@ def _measure(
         cautions=(*(each for each in inherited if each.code != "gaps"), *own),
     )
     is_wagner = programme.method == "wagner"
-    return ProgrammeMeasurement(
+    measurement = ProgrammeMeasurement(
         response,
         speed=replay.speed,
         inverted=inverted,
@@ -229,6 +258,7 @@ def _measure(
         losses=replay.losses,
         cautions=(*inherited, *own, *_capture_cautions(replay, signal.rate_hz)),
     )
+    return MeasuredLead(measurement, -1.0 if inverted else 1.0, loop_through)
 
 
 def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[Caution]:
@@ -276,19 +306,20 @@ def _with_leads_named(
     ]
 
 
-def _without_wiring(results: list[ProgrammeMeasurement]) -> list[ProgrammeMeasurement]:
+def _without_wiring(leads: list[MeasuredLead]) -> list[MeasuredLead]:
     """Take off the signs and gains that any recorder's derived leads get from the wiring.
 
     With one limb electrode driven, two augmented leads see half of the signal, aVR has the other
     sign, and the chest leads see one or two thirds through Wilson's central terminal.
     """
+    results = [lead.measurement for lead in leads]
     if not any(_AUGMENTED.search(each.response.lead) for each in results):
-        return results
+        return leads
     strongest = max(each.response.measured_gain or 0 for each in results)
     shares = [_wiring_share(each.response, strongest) for each in results]
     signs_differ = len({each.inverted for each in results}) > 1
     if not signs_differ and set(shares) == {1}:
-        return results
+        return leads
     found = " and ".join(["polarity"] * signs_differ + ["gain"] * (set(shares) != {1}))
     caution = Caution(
         "derived-leads",
@@ -296,11 +327,12 @@ def _without_wiring(results: list[ProgrammeMeasurement]) -> list[ProgrammeMeasur
         " for the recorder's. Check that lead II was driven positive, and with the whole signal",
     )
     mended = []
-    for each, share in zip(results, shares, strict=True):
+    for lead, each, share in zip(leads, results, shares, strict=True):
         inverted, gain = each.inverted and not signs_differ, each.response.measured_gain
         response = replace(each.response, inverted=inverted, measured_gain=gain and gain / share)
         cautions = (*each.cautions, caution)
-        mended.append(replace(each, response=response, inverted=inverted, cautions=cautions))
+        unwired = replace(each, response=response, inverted=inverted, cautions=cautions)
+        mended.append(replace(lead, measurement=unwired, wiring=lead.wiring * share))
     return mended
 
 

@@ -143,9 +143,9 @@ class StCase:
 class Characterisation:
     """Every test of one recorder, by name and in the order of a report.
 
-    ``responses`` has one for each lead. ``fit`` and ``conformance`` are None for a recorder that is
-    not ``linear``, since no model describes it. ``notes`` say how the figures were obtained and
-    what they leave out, and cast no doubt.
+    ``responses`` has one for each lead. ``fit`` is None for a recorder that is not ``linear``,
+    since no model describes it. ``notes`` say how the figures were obtained and what they leave
+    out, and cast no doubt.
     """
 
     name: str

@@ -21,7 +21,7 @@ _FLAC_MAX_RATE_HZ = 655_350
 _FLAC_TOP = 1 << 23
 
 
-def write_audio(recording: Recording, path: Path) -> None:
+def write_audio(recording: Recording, path: Path, least_full_scale: float = 0.0) -> None:
     is_flac = path.suffix.lower() == ".flac"
     channels, rate_hz = len(recording.signals), recording.signals[0].rate_hz
     if any(not math.isclose(s.rate_hz, rate_hz, rel_tol=1e-12) for s in recording.signals):
@@ -31,7 +31,7 @@ def write_audio(recording: Recording, path: Path) -> None:
     if is_flac and channels > _FLAC_MAX_CHANNELS:
         raise InputError(f"{path.name}: FLAC holds {_FLAC_MAX_CHANNELS} channels at most; use .wav")
     signals, spools = spool_signals(recording.signals, path.parent)
-    scales = [_full_scale(spool, is_flac) for spool in spools]
+    scales = [max(_full_scale(spool, is_flac), least_full_scale) for spool in spools]
     frames = max(map(len, signals))
     blocks = (np.hstack(parts) / scales for parts in frame_blocks(signals, [1] * channels, frames))
     description, nominal_hz = describe(recording, scales), nominal_rate_hz(rate_hz)

@@ -1,0 +1,145 @@
+"""The test of noise: its span in each 10 s of silence, of which nine in ten must pass."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import detrend
+
+from holterbench.instruments.programmes.full import SILENCE
+from holterbench.instruments.programmes.programme import ProgrammeSegment
+from holterbench.instruments.replay.clock import MAD_TO_SD
+from holterbench.instruments.replay.waveforms import RecordedWaveform, on_recording_time
+from holterbench.signals.arrays import bridged
+from holterbench.signals.dsp.resampling import resampled
+from holterbench.validation.characterisation.clauses import LIMITS, not_tested
+from holterbench.validation.characterisation.hum import mains_hum
+from holterbench.validation.characterisation.leads import RecordedLead
+from holterbench.validation.characterisation.readings import Reading, judged, worst_reading
+from holterbench.validation.characterisation.results import Curve, Picture, RecorderTest
+
+_WINDOW_S, _WINDOWS = 10.0, 10
+_LEAST_SETTLING_S, _END_MARGIN_S = 1.0, 0.5
+_PLAUSIBLE_GAIN = (0.5, 2.0)
+# Of Gaussian noise in 10 s at 100 to 1000 samples a second.
+_SPAN_OVER_RMS, _SPAN_SD = 6.8, 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class _LeadNoise:
+    """The reading without mains hum, the span with it, and the window that gave the reading."""
+
+    reading: Reading
+    with_hum_uv: float
+    windows: int
+    strip: Curve
+
+
+def noise_test(leads: Sequence[RecordedLead], sync: ProgrammeSegment) -> RecorderTest | None:
+    silences = ((lead, lead.waveforms.get(SILENCE)) for lead in leads)
+    tested = [noise for lead, each in silences if each and (noise := _in_silence(lead, each))]
+    if not tested:
+        return _under_the_sync(leads, sync)
+    limit, readings = LIMITS["noise"], [each.reading for each in tested]
+    worst = tested[worst_reading(readings, limit)[0]]
+    where = "nine of ten stretches of 10 s"
+    if worst.windows < _WINDOWS:
+        where = f"only {worst.windows * _WINDOW_S:g} s of silence, taken 10 s at a time"
+    half = limit.most / 2
+    test = judged(
+        "noise",
+        readings,
+        lambda each: f"the noise is up to {each.value:.0f} µV peak to peak in {where}",
+        picture=Picture("Time (s)", "Level (µV)", (worst.strip,), (-half, half), points=False),
+    )
+    with_hum_uv = max(each.with_hum_uv for each in tested)
+    if test.verdict == "pass" and with_hum_uv > limit.most:
+        remark = (
+            f"Mains hum raises that to {with_hum_uv:.0f} µV, and may come from the bench. Shield"
+            " the wiring or switch on the mains notch, as the standard does, and record again."
+        )
+        return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
+    if test.verdict == "pass":
+        remark = "The standard's 51 kΩ source is noisier than an attenuator, and would add to this."
+        return replace(test, finding=f"{test.finding} {remark}")
+    return test
+
+
+def _uv_per_unit(lead: RecordedLead) -> float:
+    """The recorder's own scale, if it is plausible, so that a gain error is not counted twice."""
+    measured = abs(lead.wiring) / lead.scale
+    if lead.mv_per_unit and _PLAUSIBLE_GAIN[0] < lead.mv_per_unit / measured < _PLAUSIBLE_GAIN[1]:
+        return 1000 * lead.mv_per_unit
+    return 1000 * measured
+
+
+def _in_silence(lead: RecordedLead, silence: RecordedWaveform) -> _LeadNoise | None:
+    """Each window loses its straight line, which is the recorder's settling and not its noise."""
+    rate_hz, usable_s = silence.rate_hz, silence.segment.duration_s - _END_MARGIN_S
+    count = min(int((usable_s - _LEAST_SETTLING_S) / _WINDOW_S), _WINDOWS)
+    size = int(_WINDOW_S * rate_hz)
+    start = int(min(usable_s - count * _WINDOW_S, _WINDOW_S / 2) * rate_hz)
+    samples = silence.rows[0, start : start + count * size] * _uv_per_unit(lead)
+    known = np.isfinite(samples)
+    whole = known.reshape(count, size).mean(axis=1) > 0.5
+    if not whole.any():
+        return None
+    samples = bridged(samples, known)
+    clean, raw = (
+        np.where(known.reshape(count, size), detrend(each.reshape(count, size)), 0.0)[whole]
+        for each in (samples - mains_hum(samples, rate_hz, known), samples)
+    )
+    spans = np.ptp(clean, axis=1)
+    rank = -2 if len(spans) == _WINDOWS else -1
+    deciding = np.argsort(spans)[rank]
+    span = float(spans[deciding])
+    # The second largest of ten scatters about half as much as one window does.
+    uncertainty = 2 * _SPAN_SD * span * (0.6 if rank == -2 else 1.0)
+    strip = clean[deciding] - (clean[deciding].max() - span / 2)
+    return _LeadNoise(
+        Reading(lead.name, span, uncertainty),
+        float(np.sort(np.ptp(raw, axis=1))[rank]),
+        len(spans),
+        Curve(lead.name, np.arange(size) / rate_hz, strip),
+    )
+
+
+def _under_the_sync(leads: Sequence[RecordedLead], sync: ProgrammeSegment) -> RecorderTest | None:
+    """What differs between repeats of the sync can fail a recorder, but cannot pass it.
+
+    Hum and slow noise drop out of that difference, and a tape's wow would pass for noise.
+    """
+    if any(lead.measurement.wow_rms_pct for lead in leads):
+        return None
+    spans_uv = [_SPAN_OVER_RMS * _unrepeated_rms(x, sync) * _uv_per_unit(x) for x in leads]
+    if not np.isfinite(spans_uv).all():
+        return None
+    test = judged(
+        "noise",
+        [Reading(x.name, uv, 2.5 * _SPAN_SD * uv) for x, uv in zip(leads, spans_uv, strict=True)],
+        lambda worst: f"the noise is about {worst.value:.0f} µV peak to peak",
+        "No silence was recorded, so this is what differs between repeats of a signal.",
+    )
+    if test.verdict == "fail":
+        return test
+    return not_tested(
+        "noise",
+        "It needs the silence of the full programme. What differs between repeats of a signal"
+        f" suggests about {test.value:.0f} µV peak to peak without any hum or slow noise.",
+    )
+
+
+def _unrepeated_rms(lead: RecordedLead, sync: ProgrammeSegment) -> float:
+    speed = lead.measurement.speed
+    start_s = lead.measurement.start_s * speed + sync.period_s / 2
+    part = on_recording_time(lead.signal, speed, start_s, start_s + sync.duration_s)
+    count = int((sync.duration_s - 2 * sync.period_s) * part.rate_hz)
+    later = resampled(part, lambda time_s: time_s + sync.period_s, count, part.rate_hz)
+    change = later.samples - part.read(0, count)
+    known = np.flatnonzero(np.isfinite(change))
+    if 2 * len(known) < count:
+        return math.nan
+    rest = change[known] - np.polynomial.Polynomial.fit(known, change[known], 4)(known)
+    # The median passes over a lost packet, but is coarse if the noise is only a few steps.
+    return min(float(rest.std()), MAD_TO_SD * float(np.median(np.abs(rest)))) / math.sqrt(2)

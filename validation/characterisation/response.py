@@ -1,0 +1,213 @@
+"""The test of frequency response: clause 201.12.4.4.108 of IEC 60601-2-47.
+
+The impulse is read as it was played. If noise leaves that too near a limit, the model decides,
+provided that it agrees with the played impulse. Sines and triangles are computed from the tones,
+which say nothing of a non-linear recorder: that is judged by the played triangles.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from holterbench.compensation.fitting.result import FitResult
+from holterbench.instruments.programmes.full import IMPULSE, LARGE_SINE
+from holterbench.signals.cautions import withheld
+from holterbench.validation.characterisation.amplitude import range_error
+from holterbench.validation.characterisation.clauses import TITLES
+from holterbench.validation.characterisation.leads import RecordedLead
+from holterbench.validation.characterisation.played import played_evidence
+from holterbench.validation.characterisation.results import Curve, Limit, Picture, RecorderTest
+from holterbench.validation.conformance.check import check_conformance
+from holterbench.validation.conformance.computed import fit_evidence, model_evidence
+from holterbench.validation.conformance.readings import IMPULSE_MV, read_impulse
+from holterbench.validation.conformance.responses import ConformanceEvidence
+from holterbench.validation.conformance.results import (
+    ClauseResult,
+    Conformance,
+    Outcome,
+    StandardResult,
+)
+from holterbench.validation.conformance.standards import (
+    DEFAULT_STANDARD,
+    Clause,
+    clause_title,
+    load_standard,
+)
+
+_AGREEMENT = 1.5  # of the joint 95% interval, so about three standard deviations
+_IMPULSE_HEADROOM = 1.1
+_CLIPPED_PCT = -3.0
+_DECIDED = ("pass", "fail")
+_SHOWN_S = (-1.0, 3.0)
+_WORDS = {
+    "impulse-offset": "A 3 mV, 100 ms impulse moves the baseline by {}",
+    "impulse-slope": "Beside the impulse, the baseline slopes by {}",
+    "impulse-overshoot": "The impulse's edge overshoots by {}",
+    "sines": "The gain at {hz:.3g} Hz is {} of that at {reference:g} Hz",
+    "triangle": "A narrow triangle is {} as high as a wide one",
+    "phase": "The phase at {hz:.3g} Hz is {} from that of a pure delay",
+}
+
+
+def lead_conformance(lead: RecordedLead, fitted: FitResult | None, name: str) -> Conformance:
+    """Each clause from the best evidence that there is for it. ``fitted`` is None if non-linear."""
+    standard = load_standard(DEFAULT_STANDARD)
+    results = {clause.name: ClauseResult(clause, "not tested") for clause in standard.clauses}
+    evidence, doubt = played_evidence(lead, name), _doubt_of_impulse(lead)
+    played = _read(
+        evidence, (c for c in standard.clauses if c.is_impulse and IMPULSE in lead.waveforms)
+    )
+    basis = [doubt or "The impulse was played, and is read from its recording."]
+    if not doubt:
+        results |= played
+    if fitted:
+        computed = fit_evidence(fitted, name)
+        results |= _read(computed, _undecided(results, "not tested"))
+        basis.append(f"The {'' if doubt else 'other '}readings come from the measured response.")
+        if not doubt and (hidden := _hidden_overshoot(computed, results)):
+            results |= hidden
+            basis.append("So does the overshoot, whose peak fell between two samples.")
+        if settled := _settled_by_model(fitted, _undecided(results, "inconclusive"), played):
+            results |= settled
+            basis.append("A reading near its limit is the model's, which agrees with the impulse.")
+    triangles = (
+        c for c in _undecided(results, "not tested", "inconclusive") if c.test == "triangle"
+    )
+    if read := {k: v for k, v in _read(evidence, triangles).items() if v.verdict in _DECIDED}:
+        results |= read
+        basis.append("The triangles are read as they were played.")
+    shown = (each.impulse for each in (*(() if doubt else played.values()), *results.values()))
+    return Conformance(
+        name,
+        " ".join(basis),
+        (StandardResult(standard, tuple(results.values()), decides=True),),
+        next(filter(None, shown), None),
+        poor=bool(fitted and fitted.poor),
+        lead=lead.name,
+    )
+
+
+def response_test(conformance: Conformance) -> RecorderTest:
+    """The deciding standard's verdict, with a part for each of its clauses."""
+    result = next(each for each in conformance.standards if each.decides)
+    parts = {each.clause.name: _part(each, conformance.lead) for each in result.clauses}
+    either, verdict = result.standard.either, result.verdict
+    passed_route = any(all(parts[name].verdict == "pass" for name in group) for group in either)
+    excused = {name for group in either for name in group} if passed_route else set()
+    counted = [part for name, part in parts.items() if name not in excused]
+    deciding = [part for part in counted if part.verdict == verdict]
+    if verdict == "not tested" and any(part.verdict != "not tested" for part in counted):
+        failed = [part for part in counted if part.verdict in ("fail", "inconclusive")]
+        verdict, deciding = "inconclusive", failed + deciding
+    sentences = [each.finding for each in (deciding[:1] if verdict == "pass" else deciding)]
+    if len(conformance.leads) > 1:
+        sentences.insert(0, f"The worst lead is {conformance.lead}.")
+    if verdict == "pass":
+        sentences.append("That passes, as do the other readings that the clause requires.")
+    if any(parts[name].verdict == "fail" for name in excused):
+        sentences.append("Either the sines or the triangles must pass, and only one of them does.")
+    return replace(
+        deciding[0],
+        name="response",
+        title=TITLES["response"],
+        verdict=verdict,
+        finding=" ".join([*sentences, conformance.basis]),
+        picture=_impulse_picture(conformance, result.clauses),
+        parts=tuple(parts.values()),
+    )
+
+
+def _doubt_of_impulse(lead: RecordedLead) -> str:
+    """A sentence that says why the played impulse cannot decide, if it cannot."""
+    if IMPULSE not in lead.waveforms:
+        return "No impulse was recorded."
+    if lead.digitiser is not None:
+        return "The played impulse has passed through the digitiser too, so it cannot decide."
+    if (error := range_error(lead)) and error.value < _CLIPPED_PCT:
+        top_mv = np.abs(lead.waveforms[LARGE_SINE].rows.mean(axis=0)).max() / lead.scale
+        impulse = lead.waveforms[IMPULSE].rows
+        height_mv = (impulse.max(axis=1) - np.median(impulse, axis=1)).mean() / lead.scale
+        if min(top_mv / _IMPULSE_HEADROOM, height_mv * _IMPULSE_HEADROOM) < IMPULSE_MV:
+            return "The recorder clips the played impulse, so that cannot decide."
+    return ""
+
+
+def _read(evidence: ConformanceEvidence, clauses: Iterable[Clause]) -> dict[str, ClauseResult]:
+    if not (chosen := tuple(clauses)):
+        return {}
+    standard = replace(load_standard(DEFAULT_STANDARD), clauses=chosen, either=())
+    with withheld():  # they are the fit's, which the characterisation has already
+        results = check_conformance(evidence, standard).standards[0].clauses
+    return {each.clause.name: each for each in results}
+
+
+def _undecided(results: Mapping[str, ClauseResult], *verdicts: Outcome) -> list[Clause]:
+    return [each.clause for each in results.values() if each.verdict in verdicts]
+
+
+def _hidden_overshoot(
+    computed: ConformanceEvidence, results: Mapping[str, ClauseResult]
+) -> dict[str, ClauseResult]:
+    """An overshoot beyond its limit that the samples of the played impulse happened to miss."""
+    overshoot_pct = read_impulse(computed.responses.impulse_mv()).overshoot_pct
+    missed = [
+        clause
+        for clause in _undecided(results, "pass", "inconclusive")
+        if clause.test == "impulse-overshoot" and overshoot_pct > clause.most
+    ]
+    return {k: v for k, v in _read(computed, missed).items() if v.verdict != "not tested"}
+
+
+def _settled_by_model(
+    fitted: FitResult, clauses: Sequence[Clause], played: Mapping[str, ClauseResult]
+) -> dict[str, ClauseResult]:
+    """The model's clear verdicts. The played impulse must agree, to vouch for extrapolating."""
+    if not (near := [clause for clause in clauses if clause.name in played]):
+        return {}
+    anywhere = replace(model_evidence(fitted.model), covers=lambda low, high: True)
+
+    def agrees(modelled: ClauseResult, seen: ClauseResult) -> bool:
+        joint = math.hypot(np.nan_to_num(modelled.uncertainty), seen.uncertainty)
+        return abs(modelled.value - seen.value) <= _AGREEMENT * joint
+
+    modelled = _read(anywhere, near)
+    return {k: v for k, v in modelled.items() if v.verdict in _DECIDED and agrees(v, played[k])}
+
+
+def _part(result: ClauseResult, lead: str) -> RecorderTest:
+    clause = result.clause
+    title, sentence = clause_title(clause), _WORDS[clause.test]
+    source = f"IEC 60601-2-47, {clause.source}" if "201.12" in clause.source else clause.source
+    limit = Limit(clause.unit, source, clause.confidence, clause.least, clause.most)
+    if result.verdict == "not tested":
+        finding = f"The recording cannot show the {title[0].lower()}{title[1:]}."
+        return RecorderTest(clause.name, title, "not tested", finding, limit)
+    value = f"{result.value:.0f} {clause.unit}".replace(" %", "%")
+    finding = sentence.format(value, hz=result.at_hz, reference=clause.reference_hz)
+    finding += {
+        "pass": ".",
+        "fail": f", where it must be {limit}.",
+        "inconclusive": f". It must be {limit}, and this reading is too uncertain to tell.",
+    }[result.verdict]
+    if clause.test == "impulse-overshoot" and result.verdict != "pass":
+        finding += " If a mains notch filter was on, switch it off, as the standard does."
+    return RecorderTest(
+        clause.name, title, result.verdict, finding, limit, result.value, result.uncertainty, lead
+    )
+
+
+def _impulse_picture(conformance: Conformance, results: Sequence[ClauseResult]) -> Picture | None:
+    """The baseline beside the impulse. The impulse itself is left out, as it would dwarf that."""
+    offset = next((each for each in results if each.clause.test == "impulse-offset"), None)
+    if not (impulse := conformance.impulse) or not offset or not impulse.baseline.size:
+        return None
+    shown = (impulse.time_s > _SHOWN_S[0]) & (impulse.time_s < _SHOWN_S[1])
+    time_s, trace_uv = impulse.time_s[shown], impulse.trace_uv[shown]
+    beside = np.where(
+        np.abs(trace_uv) < 2 * max(impulse.offset_uv, offset.clause.most), trace_uv, np.nan
+    )
+    allowed = (-offset.clause.most, offset.clause.most)
+    curve = Curve(conformance.lead or "Baseline", time_s, beside)
+    return Picture("Time from the impulse (s)", "Baseline (µV)", (curve,), allowed, points=False)
