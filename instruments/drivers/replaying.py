@@ -24,6 +24,7 @@ from holterbench.instruments.visa.link import ReplyError, VisaLink
 from holterbench.instruments.visa.session import LinkError
 from holterbench.instruments.visa.transcript import BAD_REPLY, CALL, FAULT, RECEIVED, RESULT
 from holterbench.signals.errors import InputError, InstrumentError
+from holterbench.signals.formats.json_document import parse_json
 from holterbench.signals.output import PathLike
 
 _OPEN = "open"
@@ -128,7 +129,7 @@ def replay_transcript(path: PathLike) -> int:
 
 
 def _call(text: str, drivers: dict[str, Driver], link: "_ReplayedLink") -> Callable[[], object]:
-    name, method, arguments, keywords = json.loads(text)
+    name, method, arguments, keywords = parse_json(text)
     if method == _OPEN:
         link.lacks_precautions = False  # each connection in a file may be from another release
         drivers[name] = available_drivers()[name](link, *arguments)
@@ -226,5 +227,5 @@ def _same(line: transcript.TranscriptLine, mark: str, text: str) -> bool:
         return line.mark == mark
     if mark == CALL:
         with suppress(ValueError):
-            return bool(json.loads(line.text) == json.loads(text))
+            return bool(parse_json(line.text) == parse_json(text))
     return line.text == text.strip()

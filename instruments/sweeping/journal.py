@@ -25,6 +25,8 @@ from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.signals.cautions import UNCODED, Caution, as_cautions, caution
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.json_document import read_json
+from holterbench.signals.formats.limits import Allowance
 from holterbench.signals.formats.toml_document import check_version, located
 from holterbench.signals.output import PathLike
 
@@ -34,6 +36,7 @@ _POINTS = "point-[0-9][0-9][0-9][0-9].npz"
 _UNFINISHED = "unfinished.tmp"
 _TONES = ("input", "output", "ratio")
 _CHANNELS = ("input", "output")
+_DAMAGE = (zipfile.BadZipFile, ValueError, LookupError, EOFError, TypeError, MemoryError)
 _VERSION_1_CODES = {"did not settle": "unsettled", "low sample rates": "slow-scope"}
 
 
@@ -77,7 +80,7 @@ class Journal:
         for file in self._files():
             try:
                 points.append(_read_point(file))
-            except (zipfile.BadZipFile, ValueError, KeyError, EOFError, TypeError):
+            except _DAMAGE:
                 caution("damaged-journal", f"{file} is damaged, so its point is measured again")
         return points
 
@@ -122,13 +125,15 @@ class Journal:
 
 
 def _read_header(path: Path) -> dict[str, Any]:
-    try:
-        header = json.loads(path.read_bytes())
-    except (ValueError, RecursionError):
-        header = None
-    if not isinstance(header, dict) or "format_version" not in header:
-        raise InputError(f"{path}: damaged, or not a sweep's journal")
     with located(path):
+        try:
+            header = read_json(path)
+        except InputError:
+            raise
+        except ValueError:
+            header = None
+        if not isinstance(header, dict) or "format_version" not in header:
+            raise InputError("damaged, or not a sweep's journal")
         check_version(header, FORMAT_VERSION)
     return header
 
@@ -161,7 +166,9 @@ def _arrays(point: SweepPoint) -> dict[str, Any]:
 
 
 def _read_point(path: Path) -> SweepPoint:
-    with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as file:
+    allowance = Allowance(path)
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
+        allowance.claim(sum(member.file_size for member in file.zip.infolist()))
         kept = dict(file)
     source, result, ratio = (Tones(kept[f"{name}_phasor"], kept[f"{name}_sd"]) for name in _TONES)
     waveforms = (

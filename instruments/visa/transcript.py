@@ -21,6 +21,8 @@ _TITLE = b"# holterbench SCPI transcript"
 _HEADING = _TITLE + b" 2: > sent, < received, ? bad reply, ! fault, @ driver call, = its result\n"
 _LINE = re.compile(r"\S+ (.+?) ([><?!@=])(?: (.*))?", re.DOTALL)
 _BLOCK = re.compile(r"\[\d+ bytes\] (\S+)")
+_LARGEST_BLOCK_BYTES = 1 << 25
+"""More than any driver asks for at once."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,14 @@ class Transcript:
 
 def block_in(text: str) -> bytes | None:
     """The payload that `Transcript.note_block` wrote, or None for any other text."""
+    if not (found := _BLOCK.fullmatch(text)):
+        return None
+    inflater = zlib.decompressobj()
     try:
-        return zlib.decompress(base64.b64decode(m[1])) if (m := _BLOCK.fullmatch(text)) else None
+        payload = inflater.decompress(base64.b64decode(found[1]), _LARGEST_BLOCK_BYTES)
     except (zlib.error, ValueError):
         return None
+    return payload if inflater.eof else None
 
 
 def read_transcript(path: Path) -> list[TranscriptLine]:

@@ -32,6 +32,7 @@ def test_a_journal_of_each_version_gives_its_response(version, expected):
         ("journal.json", '{"format_version": 1}', {}, "resume=True"),
         ("journal.json", '{"format_version": 3}', {"resume": True}, "format version 3"),
         ("journal.json", "[", {"resume": True}, "damaged"),
+        ("journal.json", "[" * 40, {"resume": True}, "nested too deeply"),
         ("thesis.tex", "", {"force": True}, "not a sweep's journal"),
     ],
 )
@@ -39,6 +40,14 @@ def test_a_folder_that_must_not_be_used_is_refused(tmp_path, name, content, opti
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=cause):
         Journal(tmp_path, **options)
+
+
+def test_a_point_that_would_unpack_out_of_all_proportion_is_measured_again(tmp_path):
+    folder = shutil.copytree(SAMPLE, tmp_path / "packed")
+    arrays = dict(np.load(folder / "point-0001.npz"))
+    np.savez_compressed(folder / "point-0001.npz", **arrays, filler=np.zeros(10**8, "u1"))
+    with cautioned("damaged-journal"):
+        assert Journal(folder, resume=True).points_for(PLAN) == []
 
 
 def test_resuming_before_any_point_starts_afresh(tmp_path):
