@@ -75,9 +75,9 @@ class VirtualBench:
 
     The recorder gives ``output_v_per_mv`` at 10 Hz, on ``output_offset_v``. ``snr_db`` is that of a
     sine of 1 mV peak to peak over white noise from 0 to 100 Hz. That noise replaces the model's
-    own, which None keeps. With ``tape`` the recorder has no live output: it records while the
-    generator is on, and the scope's later records see that replayed at the model's speed, 1.3% fast
-    and with wow.
+    own, which None keeps. With ``tape`` the recorder has no live output: it records from when
+    the generator goes on, and the scope's later records see that replayed at the model's speed,
+    1.3% fast and with wow.
     """
 
     generator: Instrument

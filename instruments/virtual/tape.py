@@ -1,7 +1,8 @@
 """The bench's wiring with a tape recorder, which has no live output.
 
-The tape runs while the generator's output is on. Each record that the scope starts afterwards
-sees the tape rewound and replayed, as if by a user who presses play a moment later.
+The tape runs from when the generator's output first goes on, through any silence, until a replay.
+Each record that the scope starts with the output off sees the tape rewound and replayed, as if by a
+user who presses play a moment later. The next signal starts a new tape.
 """
 
 import time
@@ -30,16 +31,17 @@ class TapeWiring(Wiring):
         self._speed = speed
         self._transport = Transport(speed_error=0.013, wow=0.005, flutter=0.001, seed=seed)
         self._recorded_from_s: float | None = None
+        self._is_recording = False
         self._latest_change = time.monotonic(), clock.now_s
 
     def drive(self, period_v: Floats | None, frequency_hz: float) -> None:
-        if self.is_driven:
+        if self._is_recording:
             host_s, bench_s = self._latest_change
             silence_s = time.monotonic() - host_s
             waited = self.clock.now_s == bench_s and silence_s > _HOST_WAIT_S
             self.clock.now_s += _CHANGEOVER_S + (silence_s if waited else 0.0)
         elif period_v is not None:
-            self._recorded_from_s = self.clock.now_s
+            self._recorded_from_s, self._is_recording = self.clock.now_s, True
         super().drive(period_v, frequency_hz)
         self._latest_change = time.monotonic(), self.clock.now_s
 
@@ -50,6 +52,7 @@ class TapeWiring(Wiring):
         playing_s = time_s - time_s[0] - _PRESSING_PLAY_S
         playing = playing_s >= 0
         if self._recorded_from_s is not None and not self.is_driven and playing.any():
+            self._is_recording = False
             tape_s = self._transport.recorded_at_s(playing_s[playing] * self._speed)
             volts[playing] = super().volts(channel, self._recorded_from_s + tape_s)
         return volts

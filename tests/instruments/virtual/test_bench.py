@@ -89,3 +89,26 @@ def test_a_block_may_hold_separators_and_arrive_in_pieces():
     message = b":DATA A, #15\n;,# \n"
     assert all(take_message(message[:cut]) is None for cut in range(len(message)))
     assert take_message(message + b"*I") == ([[b":DATA", b"A", b"\n;,# "]], b"*I")
+
+
+def test_a_tape_runs_through_a_silence_and_starts_afresh_after_a_replay():
+    levels = {"output_v_per_mv": 1.0, "output_offset_v": 0.0, "snr_db": 100}
+    with (
+        VirtualBench(Chain(), tape=True, **levels) as bench,
+        open_generator(bench.generator_resource) as generator,
+        open_scope(bench.scope_resource) as scope,
+    ):
+        scope.set_range(2, VoltageRange(0, 1.6))
+
+        def replayed_vpp(*played_vpp):
+            for vpp in played_vpp:
+                generator.set_sine(10, vpp)
+                for on in (True, False):
+                    generator.set_output(on)
+                    bench.wait(3)
+            record = scope.acquire(12, 500)
+            starts = (round(second * record.rate_hz) for second in (3, 6.5, 10))
+            return [np.ptp(record.output.volts[start : start + 200]) for start in starts]
+
+        assert replayed_vpp(1.0, 0.5) == pytest.approx([1.0, 0, 0.5], abs=0.07)
+        assert replayed_vpp(0.25) == pytest.approx([0.25, 0, 0], abs=0.07)
