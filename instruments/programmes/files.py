@@ -1,6 +1,5 @@
 """A programme's files: its samples, and its plan, which is kept until the tape is replayed."""
 
-import json
 import math
 import os
 from dataclasses import asdict, fields
@@ -13,7 +12,8 @@ from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError, WrongTypeError
 from holterbench.signals.formats.audio.writer import write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
-from holterbench.signals.formats.json_document import json_text
+from holterbench.signals.formats.json_document import json_text, parse_json
+from holterbench.signals.formats.limits import check_size
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
 from holterbench.signals.formats.toml_document import (
     as_number,
@@ -120,11 +120,14 @@ def save_plan(programme: Programme, path: PathLike, *, force: bool = False) -> N
 def load_plan(path: PathLike) -> Programme:
     """The programme, sample for sample, of a ``.plan.json`` that `write_stimulus` wrote."""
     with os_errors(Path(path)):
+        check_size(Path(path), _MAX_BYTES)
         content = read_bytes(Path(path), 0, _MAX_BYTES)
     with located(path):
         try:
-            document = json.loads(content)
-        except (ValueError, RecursionError) as error:
+            document = parse_json(content)
+        except InputError:
+            raise
+        except ValueError as error:
             raise InputError(f"not a plan that `stimulus` wrote: invalid JSON: {error}") from error
         if not isinstance(document, dict) or "segments" not in document:
             raise InputError("not a plan that `stimulus` wrote: it has no segments")

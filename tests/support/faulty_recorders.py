@@ -27,6 +27,7 @@ class FaultyRecorder:
     hum: tuple = (50.0, 0.0)  # its frequency, and its peak in µV
     taps: tuple = (1.0,)
     medians_s: tuple = ()
+    median_share: float = 1.0
     names: tuple = ()
 
     def export(self, played_mv, seed=0, lead_in_s=4.3, length_s=None):
@@ -45,7 +46,7 @@ class FaultyRecorder:
             mv += random.normal(0, self.noise_uv / 1000, len(mv))
             mv = signal.oaconvolve(np.clip(mv, -self.clip_mv, self.clip_mv), self.taps, "same")
             if self.medians_s:
-                mv = median_removed(mv, self.rate_hz, *self.medians_s)
+                mv += self.median_share * (median_removed(mv, self.rate_hz, *self.medians_s) - mv)
             mv = np.round(mv * 1000 / self.step_uv) * self.step_uv / 1000
             name = self.names[n] if self.names else f"ch{n + 1}"
             leads.append(Signal.from_array(mv, self.rate_hz, "mV", name))

@@ -15,6 +15,7 @@ from holterbench.signals.cautions import Caution, inherit, keeps_cautions, pass_
 from holterbench.signals.formats.sources import Source, as_recorded
 from holterbench.signals.output import PathLike
 from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.recording import Recording
 from holterbench.validation.characterisation.amplitude import (
     dynamic_range_test,
     gain_test,
@@ -85,7 +86,7 @@ def characterise_exports(
         fitted,
         conformance,
         linear,
-        tuple(_notes(leads, plan, has_ecgs=bool(cases))),
+        tuple(_notes(leads, plan, recordings[0], has_ecgs=bool(cases))),
     )
 
 
@@ -127,9 +128,14 @@ def _with_ecgs_counted(
     return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
 
 
-def _notes(leads: Sequence[RecordedLead], programme: Programme, *, has_ecgs: bool) -> Iterator[str]:
+def _notes(
+    leads: Sequence[RecordedLead], programme: Programme, export: Recording, *, has_ecgs: bool
+) -> Iterator[str]:
     first = leads[0].measurement
     yield f"The programme was found in {', '.join(lead.name for lead in leads)}."
+    found = {lead.name for lead in leads}
+    if others := [each.name for each in export.signals if each.name and each.name not in found]:
+        yield f"These channels were not tested: {', '.join(others)}."
     if inverted := [lead.name for lead in leads if lead.measurement.inverted]:
         yield f"The signal is upside down in {', '.join(inverted)}, and was turned back."
     if first.wow_rms_pct:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from holterbench.instruments.programmes.full import GAIN
+from holterbench.instruments.programmes.full import GAIN, LARGE_SINE
 from holterbench.instruments.programmes.programme import Programme, ProgrammePiece
 from holterbench.instruments.replay.leads import synced_channels
 from holterbench.instruments.replay.linearity import REFUSED_DISTORTION
@@ -226,9 +226,11 @@ def _caution_of_missing_waveforms(leads: Sequence[RecordedLead], programme: Prog
     others = [each.name for each in missing if each.waveform and each.waveform.kind != "ecg"]
     names = ", ".join([counted(ecgs, "ECG")] * bool(ecgs) + others)
     advice = "Check that the export runs to the programme's end, and has no long gap"
+    if [each.name for each in missing] == [LARGE_SINE]:
+        advice += ". If so, the recorder blanks or wraps round on a large signal"
     if len(programme.pieces) > 1:
-        numbers = " and ".join(map(str, sorted({each.piece for each in missing})))
-        advice = f"Record piece {numbers} again, and give every piece's export"
+        numbers = ", ".join(map(str, sorted({each.piece for each in missing})))
+        advice = f"Give an export of every piece, and record these again if need be: {numbers}"
     caution(
         "programme-incomplete",
         f"some of the programme was not found in the recording ({names}), so the tests that need"

@@ -21,6 +21,7 @@ from holterbench.validation.characterisation.results import Curve, Picture, Reco
 
 _WINDOW_S, _WINDOWS = 10.0, 10
 _LEAST_SETTLING_S, _END_MARGIN_S = 1.0, 0.5
+_COARSE_STEP = 0.25  # of the limit
 _PLAUSIBLE_GAIN = (0.5, 2.0)
 # Of Gaussian noise in 10 s at 100 to 1000 samples a second.
 _SPAN_OVER_RMS, _SPAN_SD = 6.8, 0.06
@@ -60,10 +61,25 @@ def noise_test(leads: Sequence[RecordedLead], sync: ProgrammeSegment) -> Recorde
             " the wiring or switch on the mains notch, as the standard does, and record again."
         )
         return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
+    lead = next(each for each in leads if each.name == test.lead)
+    if test.verdict != "pass" and lead.measurement.response.clock_error_ppm is None:
+        return _with_digitiser(test, lead)
     if test.verdict == "pass":
         remark = "The standard's 51 kΩ source is noisier than an attenuator, and would add to this."
         return replace(test, finding=f"{test.finding} {remark}")
     return test
+
+
+def _with_digitiser(test: RecorderTest, lead: RecordedLead) -> RecorderTest:
+    """A scope, or any coarse digitiser, may add more noise than the recorder has."""
+    steps = np.diff(np.unique(next(lead.signal.blocks())))
+    step_uv = float(np.nanmin(steps, initial=np.inf)) * _uv_per_unit(lead)
+    is_coarse = lead.measurement.digital or step_uv > _COARSE_STEP * LIMITS["noise"].most
+    remark = "It includes the noise of the scope or sound card"
+    if not is_coarse:
+        return replace(test, finding=f"{test.finding} {remark}.")
+    remark += ", which may be the greater part, so this does not fail the recorder."
+    return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
 
 
 def _uv_per_unit(lead: RecordedLead) -> float:

@@ -66,9 +66,9 @@ def lead_conformance(lead: RecordedLead, fitted: FitResult | None, name: str) ->
         computed = fit_evidence(fitted, name)
         results |= _read(computed, _undecided(results, "not tested"))
         basis.append(f"The {'' if doubt else 'other '}readings come from the measured response.")
-        if not doubt and (hidden := _hidden_overshoot(computed, results)):
+        if not doubt and (hidden := _hidden_excess(computed, results)):
             results |= hidden
-            basis.append("So does the overshoot, whose peak fell between two samples.")
+            basis.append("So does a reading that noise or sampling hid in the played impulse.")
         if settled := _settled_by_model(fitted, _undecided(results, "inconclusive"), played):
             results |= settled
             basis.append("A reading near its limit is the model's, which agrees with the impulse.")
@@ -147,15 +147,19 @@ def _undecided(results: Mapping[str, ClauseResult], *verdicts: Outcome) -> list[
     return [each.clause for each in results.values() if each.verdict in verdicts]
 
 
-def _hidden_overshoot(
+def _hidden_excess(
     computed: ConformanceEvidence, results: Mapping[str, ClauseResult]
 ) -> dict[str, ClauseResult]:
-    """An overshoot beyond its limit that the samples of the played impulse happened to miss."""
-    overshoot_pct = read_impulse(computed.responses.impulse_mv()).overshoot_pct
+    """Readings that the response puts beyond a limit, though the played impulse did not.
+
+    A peak may fall between two samples, and noise makes a quick tail be read too smoothly.
+    """
+    impulse = read_impulse(computed.responses.impulse_mv())
+    values = {"impulse-slope": impulse.slope_uv_per_s, "impulse-overshoot": impulse.overshoot_pct}
     missed = [
         clause
         for clause in _undecided(results, "pass", "inconclusive")
-        if clause.test == "impulse-overshoot" and overshoot_pct > clause.most
+        if values.get(clause.test, 0.0) > clause.most
     ]
     return {k: v for k, v in _read(computed, missed).items() if v.verdict != "not tested"}
 

@@ -168,8 +168,10 @@ class Characterisation:
 
     @property
     def verdict(self) -> Outcome:
-        """The worst verdict of the tests that were made."""
-        return worst_verdict(test.verdict for test in self.tests.values())
+        """The worst verdict of the tests that were made. Part of a programme cannot give a pass."""
+        verdict = worst_verdict(test.verdict for test in self.tests.values())
+        in_part = any(each.code == "programme-incomplete" for each in self.cautions)
+        return "inconclusive" if verdict == "pass" and in_part else verdict
 
     @property
     def st_error_uv(self) -> dict[str, float]:
