@@ -16,7 +16,7 @@ from holterbench.chain.stages.nonrational import Backwards, Delay, Table
 from holterbench.chain.stages.stage import RationalStage, Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import UNCODED, Caution, as_cautions, pass_on
+from holterbench.signals.cautions import UNCODED, Caution, as_cautions, lasting, pass_on
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
@@ -353,7 +353,7 @@ def with_verdict(model: Chain, faults: Sequence[str], cautions: Iterable[str] = 
     span, which were the measurement's: it now concerns all of whatever the model is used on.
     """
     verdict = f"{_POOR_FIT}: model {model.name} is unreliable, since {'; '.join(faults)}"
-    named = [Caution(each.code, f"model {model.name}: {each}") for each in as_cautions(cautions)]
+    named = [Caution(each.code, f"model {model.name}: {each}") for each in lasting(cautions)]
     verdicts = [Caution("poor-fit", verdict)] if faults else []
     return replace(model, poor=bool(faults), cautions=(*verdicts, *named))
 

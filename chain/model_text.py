@@ -9,7 +9,7 @@ from holterbench.chain.stages import digital, imperfections, nonrational, ration
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
-from holterbench.signals.cautions import Caution, restored_caution
+from holterbench.signals.cautions import Caution, lasting, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.toml_document import toml_literal
 
@@ -85,7 +85,7 @@ def _lines(chain: Chain, prefix: str) -> Iterator[str]:
     for name in ("valid_band_hz", *NUMBERS):
         if (value := getattr(chain, name)) is not None:
             yield f"{name} = {toml_literal(value)}"
-    cautions = stored_cautions(chain)
+    cautions = lasting(stored_cautions(chain))
     if not all(map(_is_bare, cautions)):
         yield from ("cautions = [", *(f"  {_inline(each.summary())}," for each in cautions), "]")
     elif cautions:

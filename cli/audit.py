@@ -1,3 +1,4 @@
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ from holterbench.cli.options import Force, Json
 from holterbench.cli.tape_options import uncorrected_options
 
 if TYPE_CHECKING:
+    from holterbench.compensation.auditing.result import RemainingCorner
     from holterbench.compensation.intake import IntakeOptions
 
 
@@ -31,10 +33,11 @@ def command(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Test a recorder model against the ectopic beats of recordings.
+    """Test a recorder model against the ectopic beats and slow wander of recordings.
 
     The verdict is consistent, inconsistent (exit status 1) or undecided. The evidence of several
-    recordings is pooled.
+    recordings is pooled. With no model, it also says how much of each lead's ST level a 0.5 Hz
+    high-pass would account for.
 
     Example: holterbench audit day.edf --model medilog-mk1-pb3 --plot evidence.png
     """
@@ -65,10 +68,18 @@ def command(
     cautions += [caution for caution in result.cautions if caution != result.finding]
     lines = [str(result)]
     if len(opened) > 1:
-        lines += [f"  {r.source}: {r.verdict}, {r.events} events, {r}" for r in result.recordings]
-    lines += check_lines(cautions, ())
+        lines += [_recording_line(each) for each in result.recordings]
+    lines += check_lines(cautions, result.notes)
     if plot:
         lines.append(f"Wrote {plot}")
     show({**result.summary(), "plot": plot}, "\n".join(lines), as_json)
     if result.verdict == "inconsistent":
         raise typer.Exit(1)
+
+
+def _recording_line(corner: "RemainingCorner") -> str:
+    from holterbench.compensation.auditing.wording import corner_text, ectopic_beats
+
+    found = "" if math.isnan(corner.corner_hz) else f", which show {corner_text(corner)}"
+    beats = ectopic_beats(corner.events)
+    return f"  {corner.source} alone is {corner.verdict}. It has {beats}{found}."

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.screening.screening import Screening
 from holterbench.chain.chain import Chain
+from holterbench.chain.model_file import load_model, preset_names
 from holterbench.compensation.correction.filters import Correction
 from holterbench.signals.cautions import Caution, as_cautions, caution_keys, pass_on, withheld
 from holterbench.signals.lineage import ResponseErrors
@@ -41,7 +42,7 @@ class CorrectedRecording:
     doubts : tuple of Caution
         Those of `cautions` that are known without reading the whole recording.
     audit : Audit or None
-        Whether the ECG itself bears the model out, once `audited` has asked it.
+        What the ECG itself says of the recorder, once `audited` has asked it.
     """
 
     recording: Recording
@@ -69,12 +70,15 @@ class CorrectedRecording:
         if self.chain is None:
             done = {s.correction.model for s in self.recording.signals if s.correction}
             notes += [f"{self.recording.name} was already corrected for {name}" for name in done]
+            presets = [load_model(name) for name in preset_names() if name in done]
+            notes += [note for preset in presets for note in preset.notes]
         elif self.audit is None and self.recording.lead_channels:
             notes.append(
                 "the model has not been checked against this ECG: `audit` and `st` do that"
             )
-        elif self.audit and not self.audit.cautions:
-            notes.append(self.audit.finding)
+        if self.audit and not self.audit.cautions:
+            notes.append(self.audit.finding.removesuffix("."))
+        notes += self.chain.notes if self.chain else self.audit.notes if self.audit else ()
         return tuple(notes)
 
     @property
@@ -104,19 +108,23 @@ class CorrectedRecording:
         """Draw the corrected recording, as `Recording.plot` does."""
         return self.recording.plot(ax, start_s=start_s, end_s=end_s)
 
-    def audited(self, beats: Beats | None = None) -> "CorrectedRecording":
+    def audited(
+        self, beats: Beats | None = None, *, thorough: bool = False
+    ) -> "CorrectedRecording":
         """A copy with its ``audit``: the model, tested against half an hour of the ECG.
 
-        The recording's ``beats`` show where the best evidence lies.
+        With no model, the test is of whether the recorder has distorted it. The recording's
+        ``beats`` show where the best evidence lies. ``thorough`` examines all that `audit` does.
         """
         leads = self.uncorrected.lead_channels
-        if self.chain is None or not leads or min(s.rate_hz for s in leads) < SLOWEST_LEAD_HZ:
+        if self.audit or not leads or min(s.rate_hz for s in leads) < SLOWEST_LEAD_HZ:
             return self
-        from holterbench.compensation.auditing.audit import quick_audit
+        if self.chain is None and any(lead.correction for lead in leads):
+            return self
+        from holterbench.compensation.auditing.audit import audit_beside
 
         with withheld():
-            leads = self.uncorrected.leads()
-            audit = quick_audit(leads, self.chain, beats, name=self.recording.name)
+            audit = audit_beside(self.uncorrected, self.chain, beats, thorough)
         found = [each for each in audit.cautions if each not in self.doubts]
         pass_on(found)
         return replace(with_cautions(self, found), audit=audit)
@@ -128,6 +136,7 @@ class CorrectedRecording:
             "notes": self.notes,
             "screening": self.screening and self.screening.summary(),
             "audit": self.audit and self.audit.summary(),
+            "slow_content": self.audit and self.audit.slow_content,
         }
 
     def summary(self) -> dict[str, object]:

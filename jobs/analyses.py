@@ -58,7 +58,7 @@ def audited_st(
     analysis = core.analyse_st(
         loaded, method=method, rule=rule, response_errors=response_errors, progress=progress
     )
-    loaded = loaded if loaded.audit else loaded.audited(analysis.beats)
+    loaded = loaded.audited(analysis.beats)
     cautions = as_cautions((*loaded.cautions, *analysis.cautions))
     return replace(analysis, cautions=cautions, notes=loaded.notes), loaded
 

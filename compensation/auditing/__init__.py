@@ -1,1 +1,1 @@
-"""What the ectopic beats of a recording say about the recorder that made it."""
+"""What a recording's ectopic beats and slow wander say about the recorder that made it."""

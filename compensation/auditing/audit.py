@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from holterbench.analysis.beats.finder import Beats, find_beats
 from holterbench.analysis.screening.screening import screen_recording
+from holterbench.analysis.screening.wander import slow_content
+from holterbench.analysis.st.exposure import exposure
+from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
-from holterbench.compensation.auditing.excerpts import joined_excerpts
+from holterbench.compensation.auditing.excerpts import TILE_S, joined_excerpts
 from holterbench.compensation.auditing.moments import lead_moments
 from holterbench.compensation.auditing.points import baseline_points
-from holterbench.compensation.auditing.profile import RecordMoments
+from holterbench.compensation.auditing.profile import Evidence
 from holterbench.compensation.auditing.result import Audit, judged
 from holterbench.compensation.identification.inputs import Sources, listed
 from holterbench.signals.cautions import gathered
@@ -21,6 +26,8 @@ from holterbench.signals.signal import Signal
 # Judgements. The patient's own baseline sets a floor, so more events add little.
 _FULL_S = 7200.0
 _QUICK_S = 1800.0
+# After so wide a QRS, the T wave and a pacemaker's own afterpotential leave no baseline to read.
+_PACED_QRS_S = 0.16
 
 
 def audit(
@@ -33,17 +40,18 @@ def audit(
 ) -> Audit:
     """Test whether ECGs from one recorder hold the distortion that a model claims.
 
-    An ectopic beat or a pause is a natural test pulse: a high-pass leaves a tail after it in the
-    baseline. The two hours with the most ectopic beats are examined, and the evidence of several
-    recordings is pooled. With no model the claim is that there is no distortion, which is also how
-    to test a corrected recording. ``screen`` leaves out clipping, lead-off plateaus and channels
-    that hold no ECG. Only an array needs ``rate_hz``.
+    A ventricular ectopic beat is a natural test pulse: a high-pass leaves a tail after it in the
+    baseline. The two hours with the most such beats are examined, and the evidence of several
+    recordings is pooled. Slow wander that was kept rules out a high corner in any rhythm. With no
+    model the claim is that there is no distortion, which also tests a corrected recording.
+    ``screen`` leaves out clipping, lead-off plateaus and channels that hold no ECG. Only an array
+    needs ``rate_hz``.
     """
     with gathered() as of_input:
         claim = None if model is None else as_model(model)
         opened = as_recorded if claim else as_recording
         each = [opened(source, rate_hz) for source in listed(recordings)]
-        result = judged(moments_of(each, screen, progress), claim)
+        result = judged(evidence_of(each, screen, progress), claim)
     return replace(result, _inherited=tuple(of_input))
 
 
@@ -57,16 +65,28 @@ def quick_audit(
     """Audit half an hour of uncorrected leads, cheaply enough to run beside every correction.
 
     They are not screened, so they need NaN wherever they are clipped or off. The ``beats`` show
-    where the ectopic ones are; without them, six evenly spaced parts are taken. The result's
+    where the ectopic ones are; without them, half-minutes are taken from all over. The result's
     ``cautions`` hold only its own finding, for the caller's verdict.
     """
     claim = None if model is None else as_model(model)
-    return judged([_record_moments(name, as_recording(leads).leads(), beats, _QUICK_S)], claim)
+    return judged([evidence_in(name, as_recording(leads).leads(), beats, _QUICK_S)], claim)
 
 
-def moments_of(
+def audit_beside(
+    recording: Recording, model: Chain | None, beats: Beats | None, thorough: bool
+) -> Audit:
+    """Audit a screened recording beside an analysis that has found its ``beats``.
+
+    With a model those are the corrected ECG's, so they are found again where that costs little.
+    """
+    if thorough or (model and recording.duration_s <= _QUICK_S + TILE_S):
+        return judged(evidence_of([recording], False, no_progress), model)
+    return quick_audit(recording.leads(), model, beats, name=recording.name)
+
+
+def evidence_of(
     recordings: Sequence[Recording], screen: bool, progress: Progress
-) -> list[RecordMoments]:
+) -> list[Evidence]:
     found = []
     for done, recording in enumerate(recordings):
 
@@ -74,16 +94,18 @@ def moments_of(
             progress(step, (done + fraction) / len(recordings))
 
         leads = (screen_recording(recording).recording if screen else recording).leads()
-        found.append(
-            _record_moments(recording.name, leads, find_beats(leads, progress=told), _FULL_S)
-        )
+        found.append(evidence_in(recording.name, leads, find_beats(leads, progress=told)))
     return found
 
 
-def _record_moments(
-    name: str, leads: Sequence[Signal], beats: Beats | None, max_duration_s: float
-) -> RecordMoments:
+def evidence_in(
+    name: str, leads: Sequence[Signal], beats: Beats | None, max_duration_s: float = _FULL_S
+) -> Evidence:
     joined, beats, examined_s = joined_excerpts(leads, beats, max_duration_s)
-    points = baseline_points(beats)
+    widths_s = (beats.j_point_s - beats.qrs_onset_s)[beats.normal]
+    is_wide = bool(len(widths_s) and np.median(widths_s) > _PACED_QRS_S)
+    points = None if is_wide else baseline_points(beats)
     moments = (lead_moments(lead, beats, points) for lead in joined) if points else ()
-    return RecordMoments(name, examined_s, tuple(filter(None, moments)))
+    exposures = tuple(exposure(lead, beats) for lead in joined)
+    telling = tuple(filter(None, moments))
+    return Evidence(name, examined_s, telling, slow_content(leads), exposures, is_wide)

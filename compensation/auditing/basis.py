@@ -48,6 +48,7 @@ class FilterableLead:
         samples = lead.samples
         known = np.isfinite(samples)
         uv = 1000 * bridged(samples, known)
+        uv -= uv.mean()
         self._rate_hz = lead.rate_hz
         self._sum, self._missing = np.append(0, np.cumsum(uv)), np.append(0, np.cumsum(~known))
         factor = max(round(lead.rate_hz / _RATE_HZ), 1)

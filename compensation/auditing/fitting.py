@@ -1,8 +1,7 @@
 """A recorder model from nothing but the ectopic beats of its recordings.
 
 The evidence is too weak to choose a structure by, and a search on it now and then errs by over
-100 µV. So the audit's candidate recorders are averaged by their probability, and the search only
-finds the stages that follow that average.
+100 µV. So the audit's candidate recorders are averaged by their probability.
 """
 
 from collections.abc import Sequence
@@ -13,35 +12,27 @@ import numpy as np
 
 from holterbench.analysis.st.uncertainty import Z_95
 from holterbench.chain.chain import Chain
-from holterbench.chain.model_uncertainty import model_errors
+from holterbench.chain.provenance import Provenance
+from holterbench.chain.stages.rational import HighPass
+from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import bounded
-from holterbench.compensation.auditing.audit import moments_of
-from holterbench.compensation.auditing.profile import (
-    REMAINING_HZ,
-    SHAPES,
-    TOLERATED_HZ,
-    LeadTrial,
-    RecordMoments,
-    pooled_deviance,
-    systematic_hz,
-    trials_of,
-    zero_phase_deviance,
-)
-from holterbench.compensation.auditing.recorders import first_order, inverse
+from holterbench.compensation.auditing import profile
+from holterbench.compensation.auditing.audit import evidence_of
+from holterbench.compensation.auditing.profile import CORNERS_HZ, SHAPES, Evidence, LeadTrial
+from holterbench.compensation.auditing.recorders import CONTOUR, first_order
 from holterbench.compensation.auditing.result import Audit, judged
+from holterbench.compensation.auditing.wording import corner_text, fitted_description, lack_of_beats
 from holterbench.compensation.identification.inputs import (
     Sources,
     held_for_model,
     listed,
     replay_speed,
 )
-from holterbench.compensation.identification.model import build_model
 from holterbench.compensation.identification.posterior import principal_modes
 from holterbench.compensation.identification.result import Fit
 from holterbench.compensation.identification.verdict import checked, finished
-from holterbench.compensation.waveforms.equations import Equations
-from holterbench.compensation.waveforms.selection import LOW_FREQUENCY, UNMEASURED_LAG, select_model
-from holterbench.signals.arrays import Complexes, Floats
+from holterbench.compensation.waveforms.selection import UNMEASURED_LAG
+from holterbench.signals.arrays import Complexes
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import as_recorded
 from holterbench.signals.progress import Progress, no_progress
@@ -54,8 +45,8 @@ _MIN_CORNER_HZ, _MIN_ZERO_PHASE_DEVIANCE = 0.2, 6.0
 _MAX_INTERVAL_RATIO = 4.0  # of the corner's interval, from end to end
 # Correcting too much is the worse fault, so a diagnostic recorder's corner is left in.
 _LEFT_IN_HZ = 0.05
-_FITTED_HZ = np.geomspace(0.15, 5.0, 16)
-_TOLERANCE = 0.05
+_B_OVER_A_SQUARED = np.array([0, 0.25, 0.5, 0.24])  # in the inverse of each of `SHAPES`
+_TRIFLE = 0.02
 _ERROR_HZ = np.geomspace(0.01, 250.0, 80)
 _VALID_BAND_HZ = (0.1, 100.0)
 
@@ -87,7 +78,7 @@ class EcgFit(Fit):
 
     def _subject(self) -> str:
         found = self.evidence.remaining
-        return f"{found.events} ectopic beats and pauses in {found.source}"
+        return f"{found.events} ventricular ectopic beats in {found.source}"
 
     def _details(self) -> list[str]:
         found = self.evidence.remaining
@@ -95,7 +86,8 @@ class EcgFit(Fit):
             f"Equivalent high-pass corner: {self.check.claimed_corner_hz:.2f} Hz "
             f"(95% interval {found.low_hz:.2f} to {found.high_hz:.2f})",
             "This is an estimate from the ECG alone: expect it to leave some of the false ST.",
-            "The stages are only one likely shape, and are less certain than their own ± says.",
+            "The stages are only the mean of the likely shapes, so their own ± is rough.",
+            "These beats cannot check the model: audit it on other patients' recordings.",
         ]
 
 
@@ -117,33 +109,24 @@ def fit_ecg(
     """
     given = listed(recordings)
     with held_for_model() as of_input:
-        records = moments_of([as_recorded(each, rate_hz) for each in given], screen, progress)
+        records = evidence_of([as_recorded(each, rate_hz) for each in given], screen, progress)
         result = _fit_moments(records, name, replay_speed(speed, given[0]), source)
     return replace(result, model=finished(result.model, of_input))
 
 
-def _fit_moments(records: list[RecordMoments], name: str, speed: float, source: str) -> EcgFit:
+def _fit_moments(records: list[Evidence], name: str, speed: float, source: str) -> EcgFit:
     evidence = judged(records, None)
-    trials = [trial for own in trials_of(records, None) for trial in own]
-    _require_evidence(evidence, trials)
-    recorders = _LikelyRecorders.of(trials)
-    wanted = recorders.mean_inverse(_FITTED_HZ)
-    # Each real and imaginary part is one equation.
-    weights = np.diag(np.tile(1 / (_TOLERANCE * np.abs(wanted)), 2))
-    target = weights @ np.append(wanted.real, wanted.imag)
-    found = select_model(Equations(_FITTED_HZ, weights, target, inverse=True), LOW_FREQUENCY)
-    model = build_model(
-        found,
+    trials = [trial for record in records for trial in profile.trials_of(record, None)]
+    _require_evidence(evidence, records, trials)
+    model, errors = _mean_recorder(trials, source or ", ".join(record.name for record in records))
+    model = replace(
+        model,
         name=name,
-        source=source or ", ".join(record.name for record in records),
-        description=f"Fitted to {evidence.remaining.events} ectopic beats and pauses.",
-        band_hz=_VALID_BAND_HZ,
         speed=speed,
-        tape=speed != 1,
-        also_uncertain=[UNMEASURED_LAG],
-    ).model
-    modes = np.vstack([model_errors(model, _ERROR_HZ), recorders.errors(model, _ERROR_HZ)])
-    model = replace(model, uncertainty=principal_modes(modes, _ERROR_HZ, speed))
+        description=fitted_description(records),
+        valid_band_hz=_VALID_BAND_HZ,
+        uncertainty=principal_modes(errors, _ERROR_HZ, speed),
+    )
     check = judged(records, model)
     return EcgFit(checked(model, check.cautions), evidence, check)
 
@@ -153,56 +136,63 @@ def _require_one_recorder(evidence: Audit) -> None:
     if measured:
         lowest = min(measured, key=lambda each: each.high_hz)
         highest = max(measured, key=lambda each: each.low_hz)
-        if highest.low_hz - lowest.high_hz > TOLERATED_HZ[1]:
+        if highest.low_hz - lowest.high_hz > profile.TOLERATED_HZ[1]:
             raise InputError(
                 f"these recordings cannot come from one recorder: {lowest.source} shows an "
-                f"equivalent corner of {lowest}, and {highest.source} one of {highest}"
+                f"equivalent corner of {corner_text(lowest)}, and {highest.source} one of "
+                f"{corner_text(highest)}"
             )
 
 
-def _require_evidence(evidence: Audit, trials: Sequence[LeadTrial]) -> None:
+def _require_evidence(
+    evidence: Audit, records: Sequence[Evidence], trials: Sequence[LeadTrial]
+) -> None:
     found = evidence.remaining
     _require_one_recorder(evidence)
     if found.verdict == "consistent":
-        raise InputError(f"there is no phase lead to fit: {evidence.finding}")
-    if not found.low_hz >= max(_MIN_CORNER_HZ, found.high_hz / _MAX_INTERVAL_RATIO):
-        reason = f"{found.events} ectopic beats and pauses give {found} for its equivalent corner"
-        reason = evidence.finding if np.isnan(found.low_hz) else reason
-    elif zero_phase_deviance(trials) < _MIN_ZERO_PHASE_DEVIANCE:
+        raise InputError(f"there is no phase lead to fit. {evidence.finding}")
+    if np.isnan(found.corner_hz):
+        reason = lack_of_beats(records)
+    elif found.low_hz < max(_MIN_CORNER_HZ, found.high_hz / _MAX_INTERVAL_RATIO):
+        reason = f"its equivalent corner of {corner_text(found)} is too uncertain"
+    elif profile.zero_phase_deviance(trials) < _MIN_ZERO_PHASE_DEVIANCE:
         reason = "a zero-phase baseline filter, which needs no correction, would fit as well"
     else:
         return
     raise InputError(
         f"the ECG cannot tell the recorder's response: {reason}. Add recordings from the same "
-        "recorder that have ventricular ectopic beats"
+        "recorder that have ventricular ectopic beats among narrow ones"
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _LikelyRecorders:
-    """The probability of each shape of recorder at each of its equivalent corners."""
+def _mean_recorder(trials: Sequence[LeadTrial], source: str) -> tuple[Chain, Complexes]:
+    """The recorder whose inverse is the candidates' mean, and the modes of its error.
 
-    corner_hz: Floats
-    probability: Floats
+    ST is linear in the inverse, so its mean leaves the least squared error. Each candidate's is
+    1 + a/s + b/s², over a head contour if it has one, so the mean's is too.
+    """
+    possible = CORNERS_HZ > _LEFT_IN_HZ
+    corner_hz, deviance = (
+        CORNERS_HZ[possible],
+        profile.pooled_deviance(trials)[: len(SHAPES), possible],
+    )
+    odds = np.exp((deviance.min() - deviance) / 2)
+    odds /= odds.sum()
+    removed_hz = corner_hz - _LEFT_IN_HZ
+    a, b = odds.sum(axis=0) @ removed_hz, _B_OVER_A_SQUARED @ odds @ removed_hz**2
+    height = 1 / (1 - odds[-1].sum() * CONTOUR.height / (1 + CONTOUR.height)) - 1
+    stages: list[Stage] = [HighPass(b**0.5, b**0.5 / a) if b > _TRIFLE * a**2 else HighPass(a)]
+    stages += [replace(CONTOUR, height=height)] if height > _TRIFLE else []
+    bias_hz = profile.systematic_hz(a + _LEFT_IN_HZ) / Z_95
+    share = np.sqrt(odds.sum(axis=0) @ (removed_hz - a) ** 2 + bias_hz**2) / a
+    model = Chain(tuple(_fitted(stage, float(share), source) for stage in stages))
+    responses = np.array([shape(corner_hz[:, None], _ERROR_HZ) for shape in SHAPES])
+    apart = np.sqrt(odds)[..., None] * bounded(1 - model.response(_ERROR_HZ) / responses)
+    bias = 1 - first_order(np.array(bias_hz), _ERROR_HZ)
+    return model, np.vstack([*apart, bias, UNMEASURED_LAG(_ERROR_HZ)])
 
-    @classmethod
-    def of(cls, trials: Sequence[LeadTrial]) -> "_LikelyRecorders":
-        possible = REMAINING_HZ > _LEFT_IN_HZ
-        odds = np.exp(-pooled_deviance(trials)[: len(SHAPES), possible] / 2)
-        return cls(REMAINING_HZ[possible], odds / odds.sum())
 
-    def mean_inverse(self, frequency_hz: Floats) -> Complexes:
-        """ST is linear in the inverse, so its mean leaves the least squared error."""
-        inverses = inverse(self._responses(self.corner_hz - _LEFT_IN_HZ, frequency_hz))
-        return np.asarray(np.tensordot(self.probability, inverses))
-
-    def errors(self, model: Chain, frequency_hz: Floats) -> Complexes:
-        """Each recorder's departure from the model, and the bias that they all share."""
-        ratio = self._responses(self.corner_hz, frequency_hz) / model.response(frequency_hz)
-        apart = np.sqrt(self.probability)[..., None] * bounded(1 - 1 / ratio)
-        bias_hz = systematic_hz(self.probability.sum(axis=0) @ self.corner_hz) / Z_95
-        return np.vstack([*apart, 1 - first_order(np.array(bias_hz), frequency_hz)])
-
-    @staticmethod
-    def _responses(corner_hz: Floats, frequency_hz: Floats) -> Complexes:
-        return np.array([shape(corner_hz[:, None], frequency_hz) for shape in SHAPES])
+def _fitted(stage: Stage, share: float, source: str) -> Stage:
+    values = {name: float(value) for name, value in stage.values.items() if value is not None}
+    origins = {name: Provenance("fitted", source, share * value) for name, value in values.items()}
+    return replace(stage, **values, provenance=origins)

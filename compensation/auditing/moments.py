@@ -3,7 +3,7 @@
 Behind the true inverse G = 1/H the baseline points v lie on the patient's wander. The recorder had
 filtered that wander, so it is filtered again: r = v + (H - 1) * b, where b joins the PQ levels.
 The noise in r is then the recording's own, whichever H is tried. The mean steps of r are weighted
-by generalised least squares towards the tails that six typical recorders would leave. Testing
+by generalised least squares towards the tails that seven typical recorders would leave. Testing
 every mean instead would let the many that hold only noise choose among the recorders.
 """
 
@@ -13,8 +13,9 @@ import numpy as np
 from scipy import fft
 
 from holterbench.analysis.beats.finder import Beats
-from holterbench.compensation.auditing import physiology
+from holterbench.compensation.auditing import physiology, recorders
 from holterbench.compensation.auditing.basis import (
+    GRID_HZ,
     FilterableLead,
     Interpolation,
     basis_responses,
@@ -22,24 +23,18 @@ from holterbench.compensation.auditing.basis import (
     fft_grid,
 )
 from holterbench.compensation.auditing.points import BaselinePoints
-from holterbench.compensation.auditing.recorders import (
-    butterworth,
-    direct_record,
-    first_order,
-    inverse,
-    zero_phase,
-)
 from holterbench.compensation.auditing.steps import cells_of, event_classes, mean_steps
 from holterbench.signals.arrays import Bools, Complexes, Floats, Ints
 from holterbench.signals.signal import Signal
 
 _TYPICAL = (
-    (first_order, 0.15),
-    (first_order, 0.5),
-    (first_order, 1.2),
-    (butterworth, 0.7),
-    (direct_record, 0.55),
-    (zero_phase, 0.5),
+    (recorders.first_order, 0.15),
+    (recorders.first_order, 0.5),
+    (recorders.first_order, 1.2),
+    (recorders.butterworth, 0.7),
+    (recorders.two_poles, 2.0),
+    (recorders.direct_record, 0.55),
+    (recorders.zero_phase, 0.5),
 )
 _BASELINE_RATE_HZ = 5.0
 _CLEAR_OF_GAPS_S = (3.0, 1.0)  # before a step, and after it
@@ -47,6 +42,7 @@ _QRS_HALF_S, _QRS_FLANK_S, _FLANK_HALF_S = 0.05, 0.09, 0.02
 _MIN_QRS_UV = 1e-3  # a lead that is off would agree with any claim
 _MIN_STRENGTH = 1e-4  # of the strongest moment's
 _MIN_SHOWN = 4
+_T_WAVE_HZ, _FULLY_PASSED = 1.0, 0.75  # set so that intervals hold at high corners
 # In a mean of few events an artefact passes for a test pulse, and seems to explain its own tail.
 # Set by the false alarms on excerpts of 150 s from MIT-BIH.
 _HALF_TRUSTED_EVENTS = 8
@@ -61,13 +57,9 @@ class Bilinear:
 
     def at(self, response: Complexes) -> Floats:
         """The sums along the last axis, for one response or for each of several."""
-        return np.asarray(
-            np.einsum("...mg,...g->...m", self.given(response), coefficients(inverse(response)))
-        )
-
-    def given(self, response: Complexes) -> Floats:
-        """With H fixed, each sum is linear in the coefficients of 1/H."""
-        return np.tensordot(coefficients(response), self.terms, (-1, 1))
+        given = np.tensordot(coefficients(response), self.terms, (-1, 1))
+        inverse = coefficients(recorders.inverse(response))
+        return np.asarray(np.einsum("...mg,...g->...m", given, inverse))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,18 +88,22 @@ class LeadMoments:
     tail: MeanTail
     steps_uv: Floats
 
-    def chi_square(self, response: Complexes) -> Floats:
-        return np.asarray((self.moments.at(response) ** 2).sum(axis=-1))
-
     def deviance(self, response: Complexes) -> Floats:
-        """-2 ln likelihood, under a multivariate Student t, discounted if events are few."""
+        """-2 ln likelihood, under a multivariate Student t, discounted if events are few.
+
+        The moments' variance is that of the ECG as recorded. What a candidate would restore of the
+        T wave and the noise must raise it, or every high corner would seem a misfit.
+        """
+        gain = np.abs(response[..., np.searchsorted(GRID_HZ, _T_WAVE_HZ)])
+        passed = np.minimum(gain / _FULLY_PASSED, 1)
+        chi_square = (self.moments.at(response) ** 2).sum(axis=-1) * passed**2
         dof = _TAILS_DOF + len(self.moments.terms)
         trusted = self.events / (self.events + _HALF_TRUSTED_EVENTS)
-        return np.asarray(trusted * dof * np.log1p(self.chi_square(response) / _TAILS_DOF))
+        return np.asarray(trusted * dof * np.log1p(chi_square / _TAILS_DOF))
 
 
 def lead_moments(signal: Signal, beats: Beats, points: BaselinePoints) -> LeadMoments | None:
-    """None if the lead is flat, or has no group of events clear of its gaps."""
+    """None if the lead is flat, or has no group of ventricular events clear of its gaps."""
     lead, beat_s, time_s = FilterableLead(signal), beats.time_s, points.time_s
     flanks_uv = sum(lead.mean(beat_s + side * _QRS_FLANK_S, _FLANK_HALF_S) for side in (-1, 1))
     qrs_uv = lead.mean(beat_s, _QRS_HALF_S) - flanks_uv / 2
@@ -118,7 +114,7 @@ def lead_moments(signal: Signal, beats: Beats, points: BaselinePoints) -> LeadMo
     cells = cells_of(points, classes)
     level_uv = lead.mean(time_s, points.half_width_s)
     steps = mean_steps(points, cells, level_uv, usable)
-    if steps is None:
+    if steps is None or not steps.events:
         return None
 
     levels, t_wave = _levels(lead, points, beat_s)

@@ -6,7 +6,7 @@ and were adjusted there for the verdict's error rates.
 
 import numpy as np
 
-from holterbench.compensation.auditing.points import BaselinePoints
+from holterbench.compensation.auditing.points import SETTLED, VENTRICULAR, BaselinePoints
 from holterbench.signals.arrays import Floats, Ints
 
 T_WAVE_AFTER_S, T_WAVE_HALF_S = 0.25, 0.06
@@ -17,6 +17,7 @@ _U_WAVE_SD = 0.05  # of the same, 0.6 s after it
 _MIN_T_WAVE = 0.1  # of the QRS: a biphasic T wave has a low mean and yet a tail
 _ATRIAL_REPOLARISATION_SD_UV = 20.0
 _DIASTOLE_SD_UV, _PQ_SD_UV = 7.0, 6.0
+_SUPRAVENTRICULAR_SD_UV = 20.0  # another P wave, or none, leaves another PQ level
 _OWN_TAIL_SD = 0.03  # of the same, for each cell on its own
 _POST_ECTOPIC_SD = 0.015  # of the QRS
 _RR_SD, _RATE_SD = 0.035, 0.08  # of the QRS, for each e-fold change of one or of three intervals
@@ -45,6 +46,8 @@ def departures_uv(
     post_ectopic_uv = np.hypot(_PQ_SD_UV, _POST_ECTOPIC_SD * qrs_uv)
     own_uv = np.select([position < 0, position == 0], [_DIASTOLE_SD_UV, post_ectopic_uv], _PQ_SD_UV)
     own_uv = np.hypot(own_uv, _OWN_TAIL_SD * height_uv * (t_end + u_wave / 3))
+    is_supraventricular = (points.kind != VENTRICULAR) & (position < SETTLED)
+    own_uv = np.hypot(own_uv, _SUPRAVENTRICULAR_SD_UV * is_supraventricular)
     rr_s = beat_s[points.beat + 1] - beat_s[points.beat]
     last_three_s = points.time_s - beat_s[np.maximum(points.beat - 2, 0)]
     return np.column_stack(

@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from holterbench.compensation.auditing.profile import (
+    CORNERS_HZ,
     DEVIANCE_95,
-    REMAINING_HZ,
     TOLERATED_HZ,
     LeadTrial,
-    likeliest,
+    candidates,
     pooled_deviance,
 )
-from holterbench.signals.arrays import Complexes
+from holterbench.compensation.auditing.wording import corner_text
+from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.plotting.style import BLUE, GREEN, GREY, INK, RED, panels
 
 if TYPE_CHECKING:
@@ -25,16 +26,18 @@ _MAX_DEVIANCE = 30.0
 
 
 def plot_audit(
-    ax: Axes | Sequence[Axes] | None, audit: "Audit", trials: Sequence[LeadTrial]
+    ax: Axes | Sequence[Axes] | None, audit: "Audit", trials: Sequence[LeadTrial], kept: int
 ) -> list[Axes]:
     claim = f"expected of {audit.model.name}" if audit.model else "expected with no distortion"
     shown = sorted(trials, key=lambda trial: -trial.lead.strength)[:2]
+    deviance = pooled_deviance(trials, kept)
+    best = candidates()[0][np.unravel_index(deviance.argmin(), deviance.shape)]
     with panels(ax, 3, HEIGHT_IN, sharex=False) as axes:
         for panel, trial in zip(axes, shown, strict=False):
-            _tail(panel, trial, claim, trial.candidates.responses[likeliest(trials)])
+            _tail(panel, trial, claim, best)
         for panel in axes[len(shown) : 2]:
             panel.set_axis_off()
-        _likelihood(axes[2], audit, trials)
+        _likelihood(axes[2], audit, deviance.min(axis=0) - deviance.min())
         return axes
 
 
@@ -45,7 +48,7 @@ def _tail(axes: Axes, trial: LeadTrial, claim: str, best: Complexes) -> None:
         tail.time_s, tail.level_uv, 1.96 * tail.sd_uv, fmt="o", color=INK, label="recorded, 95%"
     )
     for response, style, colour, label in (
-        (trial.candidates.claimed, "s-", RED, claim),
+        (trial.claimed, "s-", RED, claim),
         (best, "d--", BLUE, "expected of the likeliest recorder"),
     ):
         expected_uv = tail.level_uv - tail.residual.at(response)
@@ -58,18 +61,22 @@ def _tail(axes: Axes, trial: LeadTrial, claim: str, best: Complexes) -> None:
     axes.legend()
 
 
-def _likelihood(axes: Axes, audit: "Audit", trials: Sequence[LeadTrial]) -> None:
-    left = audit.remaining
-    axes.axvspan(*TOLERATED_HZ, color=GREEN, alpha=0.15, linewidth=0, label="as claimed")
+def _likelihood(axes: Axes, audit: "Audit", deviance: Floats) -> None:
+    left, claimed_hz = audit.remaining, audit.claimed_corner_hz
+    tolerated_hz, ends_hz = claimed_hz + np.array([TOLERATED_HZ, (left.low_hz, left.high_hz)])
+    axes.axvspan(*tolerated_hz, color=GREEN, alpha=0.15, linewidth=0, label="as claimed")
+    title = audit.verdict.capitalize()
     if np.isfinite(left.corner_hz):
-        axes.plot(REMAINING_HZ, pooled_deviance(trials).min(axis=0), color=INK)
-        ends_hz = [left.low_hz, left.high_hz]
-        axes.plot(ends_hz, [DEVIANCE_95] * 2, "|-", color=BLUE, label="95% interval")
-        axes.set_xlim(min(left.low_hz, 0) - 0.3, max(left.high_hz, 0.2) + 0.3)
+        axes.plot(CORNERS_HZ, deviance, color=INK)
+        title += f": {corner_text(left)}"
+    if np.isfinite(left.high_hz):
+        label = "95% interval" if np.isfinite(left.corner_hz) else "allowed by the slow wander"
+        axes.plot(ends_hz, [DEVIANCE_95] * 2, "|-", color=BLUE, label=label)
     axes.set(
-        title=f"{audit.verdict.capitalize()}: {left}",
-        xlabel="Equivalent high-pass corner that remains (Hz)",
+        title=title,
+        xlabel="Equivalent high-pass corner (Hz)",
         ylabel="Deviance from the best fit",
+        xlim=(CORNERS_HZ[0], np.nanmax([*ends_hz, tolerated_hz[1]]) + 0.3),
         ylim=(0, _MAX_DEVIANCE),
     )
     axes.legend()

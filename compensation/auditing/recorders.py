@@ -8,8 +8,11 @@ first-order high-passes in series it is the sum of their corners.
 import numpy as np
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.stages.nonrational import HeadContour
 from holterbench.compensation.auditing.basis import GRID_HZ
 from holterbench.signals.arrays import Complexes, Floats
+
+CONTOUR = HeadContour(height=1.3, centre_hz=0.3, width=0.7)
 
 _LEAD_BAND_HZ = np.geomspace(2.0, 8.0, 13)
 _MAX_GAIN = 30.0
@@ -29,10 +32,14 @@ def butterworth(corner_hz: Floats, frequency_hz: Floats) -> Complexes:
     return np.asarray(s**2 / (s**2 + corner_hz * s + corner_hz**2 / 2))
 
 
+def two_poles(corner_hz: Floats, frequency_hz: Floats) -> Complexes:
+    """Two equal first-order high-passes in series."""
+    return np.asarray(first_order(corner_hz / 2, frequency_hz) ** 2)
+
+
 def direct_record(corner_hz: Floats, frequency_hz: Floats) -> Complexes:
     """Two poles and a head contour, midway between the direct-record presets."""
-    height = 1.3 * np.minimum(corner_hz / 0.4, 1)
-    contour = 1 + height * np.exp(-0.5 * (np.log(frequency_hz / 0.3) / 0.7) ** 2)
+    contour = 1 + np.minimum(corner_hz / 0.4, 1) * (CONTOUR.response(frequency_hz) - 1)
     poles = first_order(0.4 * corner_hz, frequency_hz) * first_order(0.6 * corner_hz, frequency_hz)
     return np.asarray(poles * contour)
 

@@ -35,7 +35,7 @@ class MeanSteps:
     """Each group's mean step, as ``weights`` on the levels at the points.
 
     ``covariance`` is that of those means, from wander and noise, in µV². ``events`` is how many
-    events they rest on.
+    ventricular events they rest on.
     """
 
     weights: csr_array
@@ -90,7 +90,7 @@ def mean_steps(
     ends = [
         csr_array((share, (group, np.arange(n, size - 1 + n))), (len(keys), size)) for n in (0, 1)
     ]
-    events = len(np.unique(points.event[1:][opens & usable]))
+    events = int(np.sum(opens & usable & (points.kind[1:] == VENTRICULAR)))
     return MeanSteps((ends[1] - ends[0])[telling], covariance, events)
 
 

@@ -21,6 +21,7 @@ from holterbench.signals.signal import Signal
 _ST_BAND_HZ = (0.5, 20.0)
 _LEAST_RESTORED = 0.95  # of the gain in that band
 _SLOWEST_RHYTHM_HZ = 0.7  # a patient simulator at 40 bpm measures down to here
+_SIMULATOR_HZ = 1.1  # 60 bpm, which every simulator offers
 _CLOCK_TOLERANCE = 0.03
 _CORNER_RATIO = 1.4  # a real recorder's corner may be a third off its nominal one
 _CORNER_SLACK_HZ = 0.03  # so small a difference of corners moves ST by about 10 µV
@@ -92,7 +93,9 @@ def _left_undone(chain: Chain, method: Method, limits: InverseLimits) -> Iterato
         )
     low_hz, high_hz = _ST_BAND_HZ
     band_hz = chain.valid_band_hz
-    if band_hz and (band_hz[0] > _SLOWEST_RHYTHM_HZ or band_hz[1] < high_hz):
+    # A simulator shows nothing below its heart rate, and such a model says so in a note.
+    lowest_hz = _SIMULATOR_HZ if "patient simulator" in chain.description else _SLOWEST_RHYTHM_HZ
+    if band_hz and (band_hz[0] > lowest_hz or band_hz[1] < high_hz):
         yield Caution(
             "narrow-measurement",
             f"model {chain.name} was measured from {band_hz[0]:g} to {band_hz[1]:g} Hz, but ST "

@@ -50,6 +50,7 @@ class Fit(ABC):
         return {
             "verdict": self.verdict,
             **caution_keys(self.cautions),
+            "notes": list(model.notes),
             "speed": model.speed,
             "valid_band_hz": model.valid_band_hz,
             **_plain(model),
@@ -67,7 +68,8 @@ class Fit(ABC):
         lines += self._details()
         for name, lead in self.model.leads.items():
             lines += [f"Lead {name}:", *_model_lines(lead)]
-        return "\n".join([*lines, *(() if self.model.leads else _model_lines(self.model))])
+        lines += () if self.model.leads else _model_lines(self.model)
+        return "\n".join([*lines, *(f"Note: {note}." for note in self.model.notes)])
 
     @abstractmethod
     def _subject(self) -> str:

@@ -31,10 +31,11 @@ from holterbench.compensation.simulator.leads import borrows, fit_together, own_
 from holterbench.compensation.simulator.result import SimulatorBeat, SimulatorFit
 from holterbench.compensation.waveforms.equations import Equations, pooled
 from holterbench.compensation.waveforms.selection import UNMEASURED_LAG, st_sd_uv
-from holterbench.signals.cautions import Caution, caution
+from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import as_recorded
 from holterbench.signals.formats.toml_document import located
+from holterbench.signals.plurals import joined
 from holterbench.signals.recording import Recording
 
 _TOP_HZ = 40.0
@@ -102,19 +103,32 @@ def _fit_leads(recordings: list[Recording], name: str, speed: float, source: str
     borrowed = tuple(
         lead for lead, found in fits.items() if borrows(found.best, own[lead], own.values())
     )
-    if borrowed:
-        caution(
-            "borrowed-response",
-            f"the simulator's beat says too little of {', '.join(borrowed)}, so the response "
-            "there is borrowed in part from the other leads",
-        )
     return SimulatorFit(
-        model=model,
+        model=replace(model, notes=tuple(_notes(name, slowest_hz, borrowed))),
         beats=tuple(chain.from_iterable(beats.values())),
         borrowed=borrowed,
         reduced_chi_square=max(own_chi_square(fits[lead].best, own[lead]) for lead in own),
         st_sd_uv=max(map(st_sd_uv, fits.values())),
     )
+
+
+def _notes(name: str, slowest_hz: float, borrowed: tuple[str, ...]) -> Iterator[str]:
+    """What no fit to a simulator can see."""
+    yield (
+        f"Model {name} rests on a simulator's flat TP segment, which cannot clear a median "
+        "baseline filter. Such a filter shrinks a patient's ST changes, and the intervals do not "
+        "allow for that. To rule it out, add a recording with the simulator's ST set to about "
+        "0.3 mV to the fit, and check that its corrected level is that setting"
+    )
+    yield (
+        f"Model {name} is extrapolated below the simulator's heart rate, {slowest_hz:.2g} Hz, and "
+        "its intervals allow for that"
+    )
+    if borrowed:
+        yield (
+            f"The simulator's beat says little of {joined(borrowed)}, so model {name} borrows the "
+            "response there in part from the other leads"
+        )
 
 
 def _cycles(recording: Recording) -> Cycles:

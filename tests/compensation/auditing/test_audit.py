@@ -5,10 +5,10 @@ from scipy import signal as sp
 
 from holterbench.analysis import find_beats
 from holterbench.chain import Chain, Delay, HighPass, Invert, LowPass, load_model
-from holterbench.compensation import audit, quick_audit
-from holterbench.compensation.auditing.excerpts import Excerpts
+from holterbench.compensation import audit, fit_ecg, quick_audit
 from holterbench.compensation.auditing.recorders import low_end
 from holterbench.signals import InputError, Recording, Signal, read_recording
+from holterbench.signals.cautions import withheld
 from tests.support.cautions import codes
 from tests.support.ectopic_ecg import RATE_HZ, ectopic_ecg, high_passed, recording_of
 
@@ -87,7 +87,7 @@ def test_each_lead_meets_its_own_model(mv, audited):
 
 def test_one_lead_that_differs_is_not_averaged_away(mv, audited):
     found = audited([*mv, high_passed(mv[0], 0.7, 2)])
-    assert found.remaining.verdict != "inconsistent"  # pooled, the leads pass
+    assert [each.source for each in found.outliers if "lead" in each.source] == ["lead V5"]
     assert found.verdict == "inconsistent"
     assert "in lead V5" in found.finding
 
@@ -132,11 +132,96 @@ def test_the_few_ectopic_minutes_of_a_long_recording_are_found(mv, beats):
     assert holds(found.remaining, 0.5) and found.verdict == "inconsistent"
 
 
-def test_spread_excerpts_stay_apart_and_inside():
-    for duration_s in (1831.0, 2000.0, 86_400.0):
-        spans_s = Excerpts.spread(duration_s, 1800).spans_s
-        assert (np.diff(spans_s.ravel()) >= 0).all() and spans_s.max() <= duration_s
-        assert np.diff(spans_s).sum() == 1800
+def test_a_long_recording_whose_beats_are_not_known_is_sampled():
+    day = Signal.from_array(high_passed(ectopic_ecg(1900, seed=1)[0], 0.5), RATE_HZ)
+    found = quick_audit([day])
+    assert 1200 < found.examined_s <= 1800 and holds(found.remaining, 0.5)
+
+
+def own_interval(found):
+    return [found.summary()[f"corner{end}_hz"] for end in ("", "_low", "_high")]
+
+
+def test_a_recording_has_one_interval_whatever_is_claimed(mv, audited):
+    recorded = high_passed(mv, 0.5)
+    claims = (None, "diagnostic", "monitor-0.67-two-pole", "ad8232-chest")
+    first, *others = (own_interval(audited(recorded, model)) for model in claims)
+    assert others == [first] * 3
+
+
+def test_a_corner_beyond_what_beats_can_show_is_not_accused(mv, audited):
+    assert audited(high_passed(mv, 7.2), "ad8232-chest").verdict == "undecided"
+
+
+@pytest.fixture(scope="module")
+def steady():
+    """Ten minutes with no ectopic beat, and wander that grows towards low frequencies."""
+    mv = ectopic_ecg(600, every=0, wander_mv=0.02)[:1]
+    mv += 0.002 * np.cumsum(np.random.default_rng(1).normal(size=mv.shape[1]))
+    beats = find_beats(recording_of(mv).leads())
+    return mv, lambda mv, model=None: quick_audit(recording_of(mv).leads(), model, beats)
+
+
+def test_kept_wander_clears_the_recorder_and_contradicts_a_needless_model(steady):
+    mv, audited = steady
+    plain = audited(mv)
+    assert (plain.verdict, plain.summary()["slow_content"]) == ("consistent", "kept")
+    for model in ("monitor-0.5", "monitor-0.5-zero-phase", "medilog-mk1-pb3"):
+        assert codes(audited(mv, model)) == ["model-mismatch"]
+    assert audited(mv, Chain([HighPass(0.2)])).verdict == "undecided"
+
+
+def test_removed_wander_shows_a_filter_and_says_nothing_of_a_model(steady):
+    mv, audited = steady
+    recorded = high_passed(mv, 0.5, 2)
+    plain = audited(recorded)
+    assert (plain.verdict, plain.slow_content) == ("undecided", "removed")
+    assert "does not show the filter's corner or its phase" in plain.finding
+    assert audited(recorded, "monitor-0.5").finding == (
+        "The model was not checked: this recording has 0 usable ventricular ectopic beats, and 8 "
+        "are needed."
+    )
+
+
+def test_ectopic_beats_overrule_drift_that_was_added_after_the_filter(mv, audited):
+    drift = 0.004 * np.cumsum(np.random.default_rng(2).normal(size=mv.shape), axis=1)
+    found = audited(high_passed(mv, 0.7, 2) + drift, Chain([HighPass(0.7, 0.707)]))
+    assert (found.slow_content, found.verdict) == ("kept", "consistent")
+
+
+def behind(record, *corners_hz):
+    def through(lead, _):
+        mv = lead.samples
+        for corner_hz in corners_hz:
+            mv = high_passed(mv, corner_hz, 1, lead.rate_hz)
+        return Signal.from_array(mv, lead.rate_hz, name=lead.name)
+
+    return record.map_leads(through, "filtered")
+
+
+def test_a_paced_record_is_neither_accused_nor_fitted(data):
+    recorded = behind(read_recording(data / "mitdb/107").excerpt(0, 300), 0.5)
+    found = audit(recorded, "monitor-0.5")
+    assert found.verdict == "undecided" and "paced" in found.finding
+    with pytest.raises(InputError, match="paced"):
+        fit_ecg(recorded)
+
+
+def test_atrial_beats_alone_decide_nothing(data):
+    found = audit(behind(read_recording(data / "mitdb/220").excerpt(600, 1200), 0.5), "monitor-0.5")
+    assert (found.verdict, found.remaining.events) == ("undecided", 0)
+
+
+@pytest.mark.parametrize("name", ["106", "119"])
+def test_the_interval_holds_a_front_end_near_2_hz(data, name):
+    assert holds(audit(behind(read_recording(data / "mitdb" / name), 1, 1)).remaining, 2.05)
+
+
+def test_a_short_real_recording_does_not_accuse_a_plausible_model(data):
+    path = data / "alivecor/A03805"
+    with withheld():
+        plain, claimed = audit(path), audit(path, "monitor-0.5")
+    assert own_interval(plain) == own_interval(claimed) and claimed.verdict != "inconsistent"
 
 
 def test_the_picture_shows_the_tail_that_the_claim_misses(mv, audited):

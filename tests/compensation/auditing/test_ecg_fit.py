@@ -4,7 +4,7 @@ from scipy import signal as sp
 
 from holterbench.analysis import analyse_st
 from holterbench.chain import load_model, save_model
-from holterbench.compensation import correct, correction_errors, fit_ecg
+from holterbench.compensation import audit, correct, correction_errors, fit_ecg
 from holterbench.signals import InputError
 from tests.support.cautions import cautioned
 from tests.support.ectopic_ecg import ectopic_ecg, high_passed, recording_of
@@ -34,6 +34,16 @@ def test_the_fitted_model_removes_most_false_st_and_says_how_much_may_be_left(mv
     assert (abs(after_uv - true_uv) < [np.nanmedian(m) for m in analysis.level_margin_uv]).all()
     assert not result.poor and result.check.remaining.low_hz < 0 < result.check.remaining.high_hz
     assert result.summary()["equivalent_corner_hz"] == pytest.approx(0.707, abs=0.12)
+
+
+def test_a_model_is_borne_out_only_by_beats_that_it_was_not_fitted_to(mv):
+    recorded = high_passed(mv, 0.5, 2)
+    fit = fit_ecg(recording_of(recorded, "monday"))
+    assert fit.check.remaining.verdict == "consistent" and fit.check.verdict == "undecided"
+    for same in (recording_of(recorded, "renamed"), recording_of(recorded[:, 9000:], "monday")):
+        assert audit(same, fit).verdict == "undecided"
+    other = recording_of(high_passed(ectopic_ecg(200, every=5, seed=2), 0.5, 2), "tuesday")
+    assert audit(other, fit).verdict == "consistent"
 
 
 def test_it_refuses_when_there_is_nothing_to_fit_or_nothing_to_go_on(mv):

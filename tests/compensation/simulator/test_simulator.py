@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 from holterbench.compensation import correct, fit_simulator
+from holterbench.jobs.analyses import analyse_st
 from holterbench.signals import (
     HolterbenchWarning,
     InputError,
@@ -13,7 +14,8 @@ from holterbench.signals import (
     read_recording,
     synthetic_ecg,
 )
-from tests.support.cautions import cautioned, codes
+from holterbench.signals.cautions import withheld
+from tests.support.cautions import codes
 from tests.support.fit_recorders import designed, high_pass
 from tests.support.patient_simulator import played
 
@@ -46,9 +48,9 @@ def test_the_response_is_found_from_the_tp_segment(response, style, rate_hz):
 
 def test_leads_have_their_own_response_and_a_faint_one_borrows():
     responses = {"II": high_pass(0.5), "V1": high_pass(0.55), "V5": high_pass(0.6)}
-    with cautioned("borrowed-response"):
-        fit = fit_simulator([played(responses, bpm, seconds=12) for bpm in (45, 120)])
-    assert (fit.borrowed, fit.verdict) == (("V1",), "doubtful")
+    fit = fit_simulator([played(responses, bpm, seconds=12) for bpm in (45, 120)])
+    assert (fit.borrowed, fit.verdict) == (("V1",), "good")
+    assert "says little of V1" in fit.model.notes[-1]
     for name, tolerance in (("II", 0.02), ("V1", 0.06), ("V5", 0.02)):
         own = fit.model.for_lead(name).response(HZ)
         assert own == pytest.approx(responses[name](HZ), abs=tolerance)
@@ -78,6 +80,24 @@ def test_a_recorder_that_is_not_linear_gives_a_poor_fit(change, cause):
     with pytest.warns(HolterbenchWarning):
         fit = fit_simulator(changed(played({"II": high_pass(0.4)}, 40), change))
     assert fit.poor and cause in codes(fit)
+
+
+def test_a_flat_tp_segment_does_not_clear_a_median_filter_and_st_is_told_so(data):
+    fit = fit_simulator(data / "cases/answers/median_simulator")
+    analysis = analyse_st(data / "cases/answers/median_patient", fit)
+    for told in (str(fit), *fit.summary()["notes"][:1], " ".join(analysis.notes)):
+        assert "cannot clear a median" in told and "ST set" in told
+    assert fit.cautions == analysis.cautions == ()
+
+
+def test_a_recording_with_st_set_shows_a_median_filter():
+    def medians(mv):
+        return mv - ndimage.median_filter(ndimage.median_filter(mv, 101), 301)
+
+    flat = {"II": lambda f: 1 + 0j * f}
+    recordings = [changed(played(flat, 60, style), medians) for style in ("sine", "ST elevation")]
+    with withheld():
+        assert fit_simulator(recordings).beats[1].corrected_st_uv < 200 - 40
 
 
 def test_beats_that_vary_as_a_patients_do_are_refused():

@@ -1,0 +1,89 @@
+"""Whether a recording still holds the slow baseline wander that a high-pass filter removes.
+
+Unfiltered wander grows towards low frequencies. Behind a filter it falls instead, however restless
+the patient, so the spectrum's shape decides and its level only guards against too little to judge.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from holterbench.signals.arrays import Floats
+from holterbench.signals.signal import Signal
+
+SlowContent = Literal["kept", "removed", "unknown"]
+
+# The fastest band holds breathing and the rhythm's irregularity, and lies below any heart rate.
+_BANDS_HZ = ((0.006, 0.021), (0.021, 0.07), (0.3, 0.55))
+_RATE_HZ = 10.0
+_SEGMENT_S, _HOP_S, _MIN_SEGMENTS = 200.0, 45.0, 3
+_PART_S, _MAX_PARTS = 610.0, 4  # of a long recording, so much is examined
+_MAX_MISSING = 0.1
+_LOG_BIAS_DB = 2.5  # the mean of a periodogram's logarithm lies this far below its level
+# In dB above 1 µV²/Hz, set on benchmarks/audit.py. Each is the least of `wander_figures_db` that
+# counts as kept, or the most that counts as removed.
+KEPT_FROM_DB = np.array([40.0, -2.0, 4.0])
+REMOVED_UP_TO_DB = np.array([28.0, -1.0, -2.0])
+_SILENT_DB = 10.0  # a simulator has no more than this, so there is nothing to remove
+
+
+def slow_content(leads: Sequence[Signal]) -> SlowContent:
+    """It takes five minutes of signal. A correction brings wander back, so that hides it."""
+    figures = [wander_figures_db(lead) for lead in leads if not lead.correction]
+    known = np.array([each for each in figures if each is not None])
+    if not len(known):
+        return "unknown"
+    typical = _judged(np.median(known, axis=0))
+    return typical if agreed(map(_judged, known)) == typical else "unknown"
+
+
+def agreed(findings: Iterable[SlowContent]) -> SlowContent:
+    """What leads or recordings say together. One in five may dissent."""
+    counts = Counter(findings)
+    kept, removed = counts["kept"], counts["removed"]
+    if kept and kept >= 4 * removed:
+        return "kept"
+    return "removed" if removed and removed >= 4 * kept else "unknown"
+
+
+def wander_figures_db(lead: Signal) -> Floats | None:
+    """The slowest band's level, and how far it stands above the middle and the fastest band."""
+    count = min(math.ceil(lead.duration_s / _PART_S), _MAX_PARTS) or 1
+    length_s = min(lead.duration_s / count, _PART_S)
+    starts_s = np.linspace(0, lead.duration_s, count, endpoint=False)
+    parts = [_band_levels_db(lead.excerpt(start_s, start_s + length_s)) for start_s in starts_s]
+    if len(levels_db := np.vstack(parts)) < _MIN_SEGMENTS:
+        return None
+    slow, middle, fast = np.median(levels_db, axis=0)
+    return np.array([slow, slow - middle, slow - fast]) if fast > _SILENT_DB else None
+
+
+def _judged(figures_db: Floats) -> SlowContent:
+    if (figures_db >= KEPT_FROM_DB).all():
+        return "kept"
+    return "removed" if (figures_db <= REMOVED_UP_TO_DB).all() else "unknown"
+
+
+def _band_levels_db(lead: Signal) -> Floats:
+    """A row for each segment. A mean of logarithms passes over the lines of a steady rhythm."""
+    factor = max(round(lead.rate_hz / _RATE_HZ), 1)
+    rate_hz = lead.rate_hz / factor
+    size, count = round(_SEGMENT_S * rate_hz), len(lead) // factor
+    if count < size:
+        return np.empty((0, len(_BANDS_HZ)))
+    mv = np.ma.masked_invalid(lead.in_millivolts().read(0, count * factor))
+    slow_uv = 1000 * mv.reshape(count, factor).mean(axis=1).filled(np.nan)
+    uv = sliding_window_view(slow_uv, size)[:: round(_HOP_S * rate_hz)]
+    uv = uv[np.isnan(uv).mean(axis=1) <= _MAX_MISSING]
+    # A gap takes the segment's mean. A line across it would pass for wander.
+    taper = np.hanning(size)
+    spectra = fft.rfft(np.nan_to_num(uv - np.nanmean(uv, axis=1, keepdims=True)) * taper)
+    density = 2 * np.abs(spectra) ** 2 / (rate_hz * taper @ taper)
+    level_db, hz = 10 * np.log10(density + 1e-6) + _LOG_BIAS_DB, fft.rfftfreq(size, 1 / rate_hz)
+    bands = ((hz > low_hz) & (hz < high_hz) for low_hz, high_hz in _BANDS_HZ)
+    return np.column_stack([level_db[:, band].mean(axis=1) for band in bands])
