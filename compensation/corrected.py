@@ -11,6 +11,7 @@ from holterbench.chain.model_file import load_model, preset_names
 from holterbench.compensation.correction.filters import Correction
 from holterbench.signals.cautions import Caution, as_cautions, caution_keys, pass_on, withheld
 from holterbench.signals.lineage import ResponseErrors
+from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import Signal
 
@@ -109,7 +110,11 @@ class CorrectedRecording:
         return self.recording.plot(ax, start_s=start_s, end_s=end_s)
 
     def audited(
-        self, beats: Beats | None = None, *, thorough: bool = False
+        self,
+        beats: Beats | None = None,
+        *,
+        thorough: bool = False,
+        progress: Progress = no_progress,
     ) -> "CorrectedRecording":
         """A copy with its ``audit``: the model, tested against half an hour of the ECG.
 
@@ -124,7 +129,7 @@ class CorrectedRecording:
         from holterbench.compensation.auditing.audit import audit_beside
 
         with withheld():
-            audit = audit_beside(self.uncorrected, self.chain, beats, thorough)
+            audit = audit_beside(self.uncorrected, self.chain, beats, thorough, progress)
         found = [each for each in audit.cautions if each not in self.doubts]
         pass_on(found)
         return replace(with_cautions(self, found), audit=audit)

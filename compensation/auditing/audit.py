@@ -73,14 +73,18 @@ def quick_audit(
 
 
 def audit_beside(
-    recording: Recording, model: Chain | None, beats: Beats | None, thorough: bool
+    recording: Recording,
+    model: Chain | None,
+    beats: Beats | None,
+    thorough: bool,
+    progress: Progress,
 ) -> Audit:
     """Audit a screened recording beside an analysis that has found its ``beats``.
 
     With a model those are the corrected ECG's, so they are found again where that costs little.
     """
     if thorough or (model and recording.duration_s <= _QUICK_S + TILE_S):
-        return judged(evidence_of([recording], False, no_progress), model)
+        return judged(evidence_of([recording], False, progress), model)
     return quick_audit(recording.leads(), model, beats, name=recording.name)
 
 

@@ -81,8 +81,8 @@ def finding(
     if has_corner:
         claim = f", and the model has {shown.claimed_hz:z.2f} Hz" if model else ""
         yield (
-            f"The {ectopic_beats(shown.events)} in {shown.source} show an equivalent high-pass corner of "
-            f"{corner_text(shown)}{claim}."
+            f"The {ectopic_beats(shown.events)} in {shown.source} show an equivalent high-pass "
+            f"corner of {corner_text(shown)}{claim}."
         )
     if is_kept and wander_stands(shown):
         yield (
