@@ -1,7 +1,8 @@
 """`audit` and `fit --ecg` on real ECGs that were passed through simulated recorders.
 
 The high-passes are SciPy's. The direct-record presets add their tape noise. MIT-BIH's own 0.1 Hz
-pole stays in every version, and the record as it is counts as the truth.
+pole stays in every version, and the record as it is counts as the truth. The priors were set on all
+of these records.
 """
 
 import argparse
@@ -10,107 +11,214 @@ import time
 import warnings
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import cache
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 import wfdb
+from scipy import ndimage
 from scipy import signal as sp
 
 from benchmarks.false_st import WFDB_CUSTOMARY_MV_PER_UNIT
 from holterbench.analysis import find_beats
+from holterbench.analysis.screening.wander import slow_content, wander_figures_db
 from holterbench.analysis.st.sensitivity import Sensitivity
 from holterbench.chain import Chain, HighPass, load_model, simulate
-from holterbench.compensation import audit, correct, correction_errors, fit_ecg, quick_audit
-from holterbench.compensation.auditing.audit import moments_of
+from holterbench.compensation import correct, correction_errors, quick_audit
+from holterbench.compensation.auditing.audit import evidence_of
+from holterbench.compensation.auditing.fitting import _fit_moments
+from holterbench.compensation.auditing.recorders import low_end
 from holterbench.compensation.auditing.result import judged
 from holterbench.signals import InputError, Signal, read_recording
 from holterbench.signals.progress import no_progress
-from holterbench.validation.false_st.lead import mean_margins
 from holterbench.validation.false_st.lead_selection import normal_boundaries
+from holterbench.validation.false_st.level_uncertainty import mean_margins
 from holterbench.validation.false_st.probe import LEVELS, probe_st
 
 DATA = Path(os.environ.get("HOLTERBENCH_DATA", "."))
-# The points, groups and physiology were designed without these; the priors and the discount for
-# few events were then set on all. The rest are the development records, with sel42, sel44, sel46,
-# sel803 and sel821 of the QT Database.
-HELD_OUT = ("109", "116", "124", "201", "205", "215", "220")
+OWN_POLE_HZ = 0.1
 ECTOPIC_CODES = set("VAaJSE")
-HIGH_PASSES = {"0.4 Hz": (1, 0.4), "0.7 Hz": (1, 0.7), "0.5 Hz, second order": (2, 0.5)}
-PRESETS = ("medilog-mk1-pb3", "iwao-dr", "medilog-mk1-pb2")
+HIGH_PASSES = {
+    "0.05 Hz": [(1, 0.05)],
+    "0.4 Hz": [(1, 0.4)],
+    "0.5 Hz": [(1, 0.5)],
+    "0.7 Hz": [(1, 0.7)],
+    "0.5 Hz, second order": [(2, 0.5)],
+    "two poles at 1 Hz": [(1, 1.0), (1, 1.0)],
+    "2.4 Hz": [(1, 2.4)],
+}
+TAPES = ("medilog-mk1-pb3", "iwao-dr", "medilog-mk1-pb2")
+ZERO_PHASE = "monitor-0.5-zero-phase"
 MODELS = {
-    name: Chain([HighPass(hz, 0.5**0.5 if order == 2 else None)])
-    for name, (order, hz) in HIGH_PASSES.items()
-} | {name: load_model(name) for name in PRESETS}
+    name: Chain([HighPass(hz, 0.5**0.5 if order == 2 else None) for order, hz in stages])
+    for name, stages in HIGH_PASSES.items()
+} | {name: load_model(name) for name in (*TAPES, ZERO_PHASE)}
+ALIKE = ("0.4 Hz", "0.7 Hz", "0.5 Hz, second order", *TAPES)
+FITTED = ("0.4 Hz", "0.7 Hz", "0.5 Hz, second order", "two poles at 1 Hz", "medilog-mk1-pb3")
 
 
+@cache
 def records(database):
-    for path in sorted((DATA / database).glob("*.hea")):
-        yield read_recording(path).calibrated(WFDB_CUSTOMARY_MV_PER_UNIT)
+    paths = sorted((DATA / database).glob("*.hea"))
+    return {p.stem: read_recording(p).calibrated(WFDB_CUSTOMARY_MV_PER_UNIT) for p in paths}
 
 
-def ectopic_count(record):
-    codes = wfdb.rdann(str(DATA / "mitdb" / record.name), "atr").symbol
-    return sum(code in ECTOPIC_CODES for code in codes)
+def with_ectopic_beats(least):
+    def count(name):
+        codes = wfdb.rdann(str(DATA / "mitdb" / name), "atr").symbol
+        return sum(code in ECTOPIC_CODES for code in codes)
+
+    return [record for name, record in records("mitdb").items() if count(name) >= least]
+
+
+def changed(record, change):
+    def through(lead, _):
+        mv = change(lead.samples - lead.samples.mean(), lead.rate_hz)
+        return Signal.from_array(mv, lead.rate_hz, name=lead.name)
+
+    return record.map_leads(through, "changed")
 
 
 def recorded(record, name):
-    if name in PRESETS:
+    if name in TAPES:
         # The gain is taken to suit the ECG, so the tape does not saturate.
-        model = MODELS[name]
-        stages = tuple(stage for stage in model.record if stage.kind != "saturation")
-        return simulate(record, replace(model, record=stages))
+        stages = tuple(stage for stage in MODELS[name].record if stage.kind != "saturation")
+        return simulate(record, replace(MODELS[name], record=stages))
 
-    def through(lead, _):
-        sections = sp.butter(*HIGH_PASSES[name], "high", fs=lead.rate_hz, output="sos")
-        mv = sp.sosfilt(sections, lead.samples - lead.samples.mean())
-        return Signal.from_array(mv, lead.rate_hz, name=lead.name)
+    def filtered(mv, rate_hz):
+        stages = HIGH_PASSES.get(name, [(2, 0.5)])
+        sections = np.vstack([sp.butter(*s, "high", fs=rate_hz, output="sos") for s in stages])
+        return (sp.sosfiltfilt if name == ZERO_PHASE else sp.sosfilt)(sections, mv)
 
-    return record.map_leads(through, name)
-
-
-def verdict_table(chosen):
-    tallies, covered = defaultdict(Counter), []
-    for record in chosen:
-        parts = ["all", *(["held out"] if record.name in HELD_OUT else [])]
-        plain = moments_of([record], True, no_progress)
-        trials = {("as they are", "no model"): judged(plain, None)}
-        for name, model in MODELS.items():
-            moments = moments_of([recorded(record, name)], True, no_progress)
-            trials[name, "no model"] = judged(moments, None)
-            trials[name, "right"] = right = judged(moments, model)
-            trials[name, "wrong"] = judged(plain, model)
-            covered.append(right.remaining.low_hz <= 0.1 <= right.remaining.high_hz)
-        for key, found in trials.items():
-            is_right = key[1] == "right" or key[0] == "as they are"
-            if is_right and found.verdict == "inconsistent":
-                print(f"False alarm, {key[0]}: {found}")
-            for part in parts:
-                tallies[*key, part][found.verdict] += 1
-    print("Inconsistent / undecided / consistent; in brackets, the held-out records alone.\n")
-    print("| Recorder | Through it, no model | Through it, its model | As they are, its model |")
-    print("|---" * 4 + "|")
-    print(f"| None | {_counts(tallies['as they are', 'no model', 'all'])} | | |")
-    for name in MODELS:
-        cells = [
-            "{} ({})".format(*(_counts(tallies[name, claim, part]) for part in ("all", "held out")))
-            for claim in ("no model", "right", "wrong")
-        ]
-        print(f"| {name} | {' | '.join(cells)} |")
-    print(f"\nWith the right model the interval holds 0.1 Hz in {sum(covered)} of {len(covered)}.")
+    return changed(record, filtered) if name else record
 
 
-def _counts(tally):
-    return "/".join(str(tally[verdict]) for verdict in ("inconsistent", "undecided", "consistent"))
+@cache
+def evidence(record, recorder):
+    return evidence_of([recorded(records("mitdb")[record], recorder)], True, no_progress)[0]
 
 
-def fit_table(chosen):
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def heading(*cells):
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def flagged(audits):
+    return sum(found.verdict == "inconsistent" for found in audits)
+
+
+def verdicts():
+    names = [record.name for record in with_ectopic_beats(20)]
+
+    @cache
+    def audits(recorder, claim):
+        return [judged([evidence(name, recorder)], MODELS.get(claim)) for name in names]
+
+    print(f"Of {len(names)} records:\n")
+    heading(
+        "Recorder",
+        "Flagged with no model",
+        "Its model flagged on the plain record",
+        "Its model flagged behind it",
+        "Its model consistent behind it",
+        "Intervals that hold",
+    )
+    for name in ("", *MODELS):
+        true_hz = low_end(MODELS.get(name, Chain()))[0] + OWN_POLE_HZ
+        found = [each.remaining for each in audits(name, "") if each.remaining.events >= 8]
+        row(
+            name or "None",
+            flagged(audits(name, "")),
+            flagged(audits("", name)),
+            flagged(audits(name, name)),
+            sum(each.verdict == "consistent" for each in audits(name, name)),
+            f"{sum(each.low_hz <= true_hz <= each.high_hz for each in found)} of {len(found)}",
+        )
+    print("\nOne recorder's model, claimed behind another:\n")
+    tallies = defaultdict(Counter)
+    for pair in permutations([*ALIKE, "two poles at 1 Hz"], 2):
+        apart_hz = abs(low_end(MODELS[pair[0]])[0] - low_end(MODELS[pair[1]])[0])
+        group = ("Under 0.25 Hz", "0.25 to 1 Hz", "Over 1 Hz")[np.digitize(apart_hz, [0.25, 1])]
+        for key in (group, *["Any of the six alike"] * (set(pair) <= set(ALIKE))):
+            tallies[key].update(each.verdict for each in audits(*pair))
+    heading("Corners apart", "Trials", "Flagged", "Consistent")
+    for key, tally in tallies.items():
+        shares = (tally[verdict] / tally.total() for verdict in ("inconsistent", "consistent"))
+        row(key, tally.total(), *(f"{share:.0%}" for share in shares))
+
+
+def tens(record):
+    return [
+        record.excerpt(at_s, at_s + 600) for at_s in range(0, int(record.duration_s) - 599, 600)
+    ]
+
+
+def wander():
+    def rescaled(factor):
+        def change(mv, rate_hz):
+            slow = sp.sosfiltfilt(sp.butter(2, 0.4, fs=rate_hz, output="sos"), mv)
+            return mv + (factor - 1) * slow
+
+        return change
+
+    def median(mv, rate_hz):
+        return mv - ndimage.median_filter(mv, int(0.6 * rate_hz) | 1)
+
+    noise_mv = records("nstdb")["bw"].signals[0].samples
+    patients = {
+        "As recorded": lambda mv, _: mv,
+        "Quiet: a tenth of the wander": rescaled(0.1),
+        "Restless: 5 times nstdb's wander added": lambda mv, _: mv + 5 * noise_mv[: len(mv)],
+        "Restless: its own wander 10 times": rescaled(10),
+    }
+    trials = [(patient, name) for patient in patients for name in ("", "0.5 Hz")]
+    trials += [("As recorded", name) for name in ("0.05 Hz", ZERO_PHASE, "a median filter")]
+    heading("Patient", "Recorder", "Kept", "Removed", "Unknown")
+    figures = defaultdict(dict)
+    for patient, name in trials:
+        tally = Counter()
+        for record in records("mitdb").values():
+            made = changed(record, patients[patient])
+            parts = tens(changed(made, median) if "median" in name else recorded(made, name))
+            tally.update(slow_content(part.leads()) for part in parts)
+            if patient == "As recorded" and name in ("", "0.5 Hz"):
+                each = [[wander_figures_db(lead) for lead in part.leads()] for part in parts]
+                figures[name][record.name] = np.median(each, axis=1)
+        row(patient, name or "None", *(tally[key] for key in ("kept", "removed", "unknown")))
+    # The three limits are set afresh without each patient, to pass 98% of the others' parts.
+    for name, sign, word in (("", 1, "kept"), ("0.5 Hz", -1, "removed")):
+        passed = []
+        for patient, own in figures[name].items():
+            others = np.vstack([rows for key, rows in figures[name].items() if key != patient])
+            passed += list((sign * own >= np.percentile(sign * others, 2, axis=0)).all(axis=1))
+        print(f"With each patient held out, {sum(passed)} of {len(passed)} are {word}.")
+
+
+def ten_minutes():
+    heading("Recorder", "Claim", "Consistent", "Undecided", "Inconsistent")
+    for name in ("", "0.5 Hz"):
+        parts = [part for r in records("mitdb").values() for part in tens(recorded(r, name))]
+        found = evidence_of(parts, True, no_progress)
+        for claim in ("", "0.5 Hz"):
+            tally = Counter(judged([each], MODELS.get(claim)).verdict for each in found)
+            counts = (tally[key] for key in ("consistent", "undecided", "inconsistent"))
+            row(name or "None", claim or "No distortion", *counts)
+
+
+def fits():
+    chosen = with_ectopic_beats(100)
     print(
         "| Recorder | Fitted, not poor | Median removed | Leads over 15 µV worse | Most worse, µV",
         end="",
     )
     print(" | Intervals that hold | Median ± µV |\n" + "|---" * 7 + "|")
     instants = {record.name: normal_boundaries(record.leads()) for record in chosen}
-    for name in MODELS:
+    for name in FITTED:
         rows = [lead for r in chosen for lead in _fit_errors(r, name, instants[r.name])]
         before, after, margin = np.abs(rows).transpose(1, 0, 2)
         removed, worse = 1 - after.max(1) / before.max(1), after.max(1) - before.max(1)
@@ -126,7 +234,7 @@ def _fit_errors(record, name, instants):
     """For each lead: the errors before and after, and the margin, at J, J+60 and J+80 ms."""
     distorted = recorded(record, name)
     try:
-        model = fit_ecg(distorted).model
+        model = _fit_moments([evidence(record.name, name)], name, 1.0, "").model
     except InputError:
         return
     if model.poor:
@@ -140,40 +248,43 @@ def _fit_errors(record, name, instants):
 
 
 def databases():
-    medilog = [r for r in records("qtdb") if "medilog" in " ".join(r.comments).lower()]
-    for title, group in (("Medilog", medilog), ("MIT-BIH", list(records("mitdb")))):
-        moments = moments_of(group, True, no_progress)
-        for model in (None, MODELS["medilog-mk1-pb3"]):
-            found = judged(moments, model)
-            print(
-                f"{title}: {found}\n  Alone: {dict(Counter(r.verdict for r in found.recordings))}"
-            )
-    others = [r for r in records("qtdb") if r.name not in {m.name for m in medilog}]
-    verdicts = {record.name: audit(record).verdict for record in others}
-    flagged = [name for name, verdict in verdicts.items() if verdict == "inconsistent"]
-    print(f"Other QT records, no model: {dict(Counter(verdicts.values()))}; flagged: {flagged}")
+    qt = dict(
+        zip(
+            records("qtdb"),
+            evidence_of([*records("qtdb").values()], True, no_progress),
+            strict=True,
+        )
+    )
+    medilog = [n for n, r in records("qtdb").items() if "medilog" in " ".join(r.comments).lower()]
+    groups = {
+        "MIT-BIH": [evidence(name, "") for name in records("mitdb")],
+        "QT": list(qt.values()),
+        "QT, Medilog": [qt[name] for name in medilog],
+        "AliveCor": evidence_of([*records("alivecor").values()], True, no_progress),
+    }
+    for title, group in groups.items():
+        print(f"{title}: {judged(group, None)}")
+        print(f"  Wander: {dict(Counter(each.slow_content for each in group))}")
+        for model in (None, load_model("medilog-mk1-pb3" if "Medilog" in title else "monitor-0.5")):
+            alone = Counter(judged([each], model).verdict for each in group)
+            print(f"  Alone, {model.name if model else 'no model'}: {dict(alone)}")
+    print("QT, removed:", *(name for name, each in qt.items() if each.slow_content == "removed"))
 
 
 def cost():
-    record = read_recording(DATA / "mitdb" / "119")
+    record = records("mitdb")["119"]
     day = [Signal.from_array(np.tile(s.samples, 48), s.rate_hz) for s in record.leads()]
     start = time.process_time()
     beats = find_beats(day)
     middle = time.process_time()
-    quick_audit(day, MODELS["medilog-mk1-pb3"], beats)
+    quick_audit(day, None, beats)
     print(
         f"24 h x 2 leads: beats {middle - start:.1f} s, audit {time.process_time() - middle:.2f} s"
     )
 
 
 def main():
-    counted = [(record, ectopic_count(record)) for record in records("mitdb")]
-    parts = {
-        "verdicts": lambda: verdict_table([record for record, count in counted if count >= 20]),
-        "fits": lambda: fit_table([record for record, count in counted if count >= 100]),
-        "databases": databases,
-        "cost": cost,
-    }
+    parts = {part.__name__: part for part in (wander, ten_minutes, verdicts, fits, databases, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     with warnings.catch_warnings(action="ignore"):

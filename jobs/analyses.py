@@ -58,6 +58,13 @@ def audited_st(
     analysis = core.analyse_st(
         loaded, method=method, rule=rule, response_errors=response_errors, progress=progress
     )
+    return with_audit(analysis, loaded)
+
+
+def with_audit(
+    analysis: StAnalysis, loaded: CorrectedRecording
+) -> tuple[StAnalysis, CorrectedRecording]:
+    """Audit the recording if it has not been, and give the analysis all that is then known."""
     loaded = loaded.audited(analysis.beats)
     cautions = as_cautions((*loaded.cautions, *analysis.cautions))
     return replace(analysis, cautions=cautions, notes=loaded.notes), loaded
