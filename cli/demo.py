@@ -41,7 +41,7 @@ def command(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Run the whole job on a simulated recorder and write a report.
+    """Try `characterise` on a simulated recorder, and correct an ECG with its model.
 
     The recorder is a tape Holter on the virtual bench, or with --digital an AD8232 patch. Either
     has flaws that none of the fit's filters has.
@@ -49,9 +49,9 @@ def command(
     Example: holterbench demo -o out
     """
     from holterbench.chain import load_model
-    from holterbench.report.false_st import demo as demo_report
+    from holterbench.report.characterisation import demo as demo_report
     from holterbench.signals.output import output_folder
-    from holterbench.validation import demo_recorder, run_demo, run_digital_demo
+    from holterbench.validation.demo import demo_recorder, run_bench_demo, run_digital_demo
 
     recorder = load_model(model) if model else demo_recorder(digital=digital)
     source = open_recording(ecg, gain, reading) if ecg else None
@@ -61,12 +61,12 @@ def command(
         output_folder(output, files, force=force, inputs=inputs) as folder,
         progress_display() as progress,
     ):
-        demo = (run_digital_demo if digital else run_demo)(
+        demo = (run_digital_demo if digital else run_bench_demo)(
             recorder, source, seed=seed, progress=progress
         )
         progress("Writing the report", 0.0)
-        demo_report.save_demo(demo, folder)
+        demo_report.save_demo(demo, folder, inputs)
         progress("Writing the report", 1.0)
     report = output / "report.html"
-    text = f"{demo_report.demo_text(demo)}\nOpen {report}"
+    text = demo_report.demo_text(demo, output)
     show({**demo_report.demo_summary(demo), "report": report}, text, as_json)

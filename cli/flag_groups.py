@@ -35,6 +35,7 @@ _SHARED_GROUPS = {
     _OUTPUT: "--output --plot --force --json",
 }
 _OWN_GROUPS = {
+    "characterise": {_OTHER: "--gain --loop-through"},
     "conformance": {_OTHER: "--method --channel --loop-through --repeats"},
     "convert": {_GENERAL: "--speed"},
     "monitor": {_LINK: "--bits --timeout-s --reconnect-s"},

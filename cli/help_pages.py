@@ -9,7 +9,7 @@ import typer
 from holterbench.cli.flag_groups import flag_groups
 
 JOBS = {
-    "Most used": ("demo", "info", "fit", "correct", "st", "view"),
+    "Most used": ("characterise", "demo", "info", "fit", "correct", "st", "view"),
     "Measure a recorder": ("bench", "sweep", "stimulus", "capture", "measure"),
     "Work with its model": ("models", "response", "simulate", "design"),
     "Judge it": ("validate", "audit", "conformance"),

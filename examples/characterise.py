@@ -1,18 +1,15 @@
-"""Characterise a recorder: sweep it, fit a model, and draw both.
+"""Characterise a recorder: test it, write its report, and draw its model.
 
-With real instruments, pass their VISA resource strings to `sweep` in place of the virtual bench's.
+With real instruments, give `generator=` and `scope=` their VISA resources in place of `virtual=`.
 """
 
 import matplotlib.pyplot as plt
 
 import holterbench as hb
 
-with hb.VirtualBench(hb.load_model("dms600")) as bench:
-    measured = hb.sweep(bench.generator_resource, bench.scope_resource, "multisine")
+report = hb.characterise(virtual="dms600", device="my-recorder", output="report", force=True)
+print(report.verdict)
+hb.save_model(report.model, "my-recorder.toml")
 
-fitted = hb.fit(measured.response, name="my-recorder")
-print(fitted)
-hb.save_model(fitted, "my-recorder.toml")
-
-fitted.plot()
+report.model.plot()
 plt.savefig("characterise.png")

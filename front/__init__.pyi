@@ -21,6 +21,7 @@ from .instruments import sweep as sweep
 from .instruments import write_stimulus as write_stimulus
 from .jobs.analyses import analyse_st as analyse_st
 from .jobs.analyses import find_beats as find_beats
+from .jobs.characterisation import characterise as characterise
 from .signals import Caution as Caution
 from .signals import HolterbenchWarning as HolterbenchWarning
 from .signals import InputError as InputError

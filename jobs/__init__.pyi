@@ -1,6 +1,7 @@
 from .batch.runner import run_batch as run_batch
 from .batch.summary import Batch as Batch
 from .batch.summary import BatchRow as BatchRow
+from .characterisation import characterise as characterise
 from .file_description import FileDescription as FileDescription
 from .file_description import describe_file as describe_file
 from .tasks import CorrectTask as CorrectTask

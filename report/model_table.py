@@ -1,7 +1,33 @@
 """A model's values with their provenance."""
 
 from holterbench.chain.chain import Chain
+from holterbench.chain.stages.stage import Stage
 from holterbench.report.page import Table
+
+_UNITS = {"hz": "Hz", "s": "s"}
+
+
+def stage_table(chain: Chain) -> Table:
+    """A row for each stage of each lead, short enough to print."""
+    rows = [
+        [*[lead] * bool(chain.leads), stage.kind.replace("-", " "), _values_text(stage)]
+        for lead, model in (chain.leads or {"": chain}).items()
+        for _, stage in model.stages()
+    ]
+    header = [*["Lead"] * bool(chain.leads), "Stage", "Values"]
+    return Table("The model's stages. Here ± is one standard deviation.", header, rows, len(header))
+
+
+def _values_text(stage: Stage) -> str:
+    parts = []
+    for name, value in stage.values.items():
+        if isinstance(value, int | float):
+            word, _, unit = name.rpartition("_")
+            word, unit = (word, _UNITS[unit]) if word and unit in _UNITS else (name, "")
+            sd = stage.provenance_of(name).sd
+            spread = "" if sd is None else f" ± {sd:.2g}"
+            parts.append(f"{word.replace('_', ' ')} {value:.4g}{spread} {unit}".rstrip())
+    return ", ".join(parts) or "a curve, for what the other stages leave"
 
 
 def model_table(chain: Chain) -> Table:

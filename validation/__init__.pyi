@@ -1,3 +1,6 @@
+from .characterisation.record import RecorderReport as RecorderReport
+from .characterisation.results import Characterisation as Characterisation
+from .characterisation.results import RecorderTest as RecorderTest
 from .compensator.design import NetworkDesign as NetworkDesign
 from .compensator.design import design_network as design_network
 from .compensator.st_levels import NetworkScore as NetworkScore
@@ -21,8 +24,8 @@ from .conformance.standards import load_standard as load_standard
 from .demo import Demo as Demo
 from .demo import demo_recorder as demo_recorder
 from .demo import run_demo as run_demo
-from .digital_demo import DigitalDemo as DigitalDemo
-from .digital_demo import run_digital_demo as run_digital_demo
+from .demo import DigitalDemo as DigitalDemo
+from .demo import run_digital_demo as run_digital_demo
 from .false_st.device import DeviceSt as DeviceSt
 from .false_st.device import measure_device_st as measure_device_st
 from .false_st.lead import EcgStrip as EcgStrip

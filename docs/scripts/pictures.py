@@ -19,10 +19,8 @@ from holterbench.compensation import fit
 from holterbench.instruments import VirtualBench, sweep
 from holterbench.jobs import Viewer
 from holterbench.report import save_demo
-from holterbench.report.false_st.tape_section import tape_section
-from holterbench.report.false_st.wagner_figures import waveform_picture
 from holterbench.report.figure import save_figure, save_plot
-from holterbench.report.page import Picture
+from holterbench.report.page import number
 from holterbench.signals import Signal
 from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, new_figure
 from holterbench.signals.plotting.traces import plot_signal
@@ -90,19 +88,36 @@ def st_trend(path):
     save_plot(lambda ax: study_st()[1].plot(ax)[-1].set_ylim(50, 100), path, 3.4)
 
 
-def from_report(picture, path):
-    with start_browser() as browser:
-        browser.get(picture.uri)
-        browser.find_element("tag name", "svg").screenshot(str(path))
-
-
 def wagner(path):
-    from_report(waveform_picture(demo().wagner.wagner), path)
+    found = demo().wagner.wagner
+    shown = [np.abs(np.log(found.frequency_hz / hz)).argmin() for hz in (0.15, 0.4, 1, 3, 10)]
+    cycle = np.linspace(0, 1, found.input_mv.shape[1], endpoint=False)
+    with new_figure(2.5) as figure:
+        for axes, at in zip(figure.subplots(1, len(shown), sharey=True), shown, strict=True):
+            axes.plot(cycle, found.input_mv[at], color=GREY)
+            axes.plot(cycle, found.output_mv[at], color=RED)
+            humps = found.hump_difference_pct[at]
+            humps = "merged" if np.isnan(humps) else f"differ {number(humps, signed=True)}%"
+            psi = number(found.psi_deg[at], signed=True)
+            axes.set_title(f"{found.frequency_hz[at]:.2g} Hz, ψ {psi}°\nhumps {humps}")
+            axes.set(xlabel="Cycle", xticks=[0, 0.5, 1])
+        figure.axes[0].set_ylabel("mV")
+        save_figure(figure, path)
 
 
 def tracks(path):
-    blocks = tape_section(demo().tape).blocks
-    from_report(next(block for block in blocks if isinstance(block, Picture)), path)
+    """The replay's outputs round the event mark in the middle of the tape."""
+    trial = demo().tape
+    signals, speed = trial.tape.capture.signals, trial.restoration.timing.speed
+    start_s = (trial.ph.duration_s / 2 - 1) / speed
+    with new_figure(3.6) as figure:
+        for axes, track in zip(figure.subplots(len(signals), sharex=True), signals, strict=True):
+            shown = track.excerpt(start_s, start_s + 3 / speed)
+            time_ms = 1000 * np.arange(len(shown)) / shown.rate_hz
+            axes.plot(time_ms, shown.samples, color=INK, linewidth=0.7)
+            axes.set(ylabel=track.name, yticks=[])
+        axes.set_xlabel("ms of replay")
+        save_figure(figure, path)
 
 
 def wiring(path):

@@ -1,1 +1,1 @@
-"""Reports on false ST, the demo's among them."""
+"""The report on false ST."""

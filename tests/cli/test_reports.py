@@ -15,14 +15,12 @@ def test_the_demo_measures_fits_and_removes_false_st(cli, tmp_path):
     versions = outcome.json["versions"]
     assert versions["uncorrected"]["worst"]["j_uv"] > 100
     assert versions["inverse"]["meets_target"]
-    assert "Sweeping" in outcome.err
     page = (tmp_path / "report.html").read_text("utf-8")
-    headings = re.findall("<h2>(.*?)[:<]", page)
-    assert headings[:2] == ["Verdict", "ECG before and after"]
-    assert {"The whole tape", "Measured response and fit"} <= set(headings)
+    assert "Can this recorder be trusted for ST?" in page and "No physical recorder" in page
+    assert outcome.json["characterisation"]["st_error_uv"]["corrected"] < 10
     whole_chain = outcome.json["whole_chain"]
     assert whole_chain["before_uv"] > 100 and whole_chain["after_uv"] < 10
-    assert f"a simulated recorder moves ST by {whole_chain['before_uv']:.0f} µV" in page
+    assert f"moved by up to {whole_chain['before_uv']:.0f} µV" in page
     assert not re.search(r'(src|href)="(?!data:)', page)
     fitted, true = load_model(tmp_path / "model.toml"), demo_recorder()
     f = np.geomspace(0.1, 5, 20)

@@ -1,0 +1,95 @@
+"""The pictures of a recorder's report: ST against the truth, and each other test's readings."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from holterbench.signals.plotting.style import BLUE, GREEN, GREY, INK, RED
+from holterbench.validation.characterisation.results import Picture, StCase
+
+_MANY = 60
+_MOST_LABELS = 6
+
+
+def plot_st_levels(axes: Axes, cases: Sequence[StCase]) -> None:
+    """ST as recorded and as corrected, against the truth."""
+    _st_points(axes, cases, less_truth=False)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=1, zorder=1)
+    axes.set(title="ST against the truth", xlabel="True ST (µV)", ylabel="Measured ST (µV)")
+    axes.legend(loc="upper left", handletextpad=0, borderaxespad=0)
+
+
+def plot_st_errors(axes: Axes, cases: Sequence[StCase], limit_uv: float) -> None:
+    _st_points(axes, cases, less_truth=True)
+    _allowed(axes, -limit_uv, limit_uv)
+    axes.set(title="Its error, and the limit", xlabel="True ST (µV)", ylabel="Error (µV)")
+
+
+def plot_st_beat(axes: Axes, case: StCase) -> None:
+    """The case's average beat, with a tall QRS cut off so that its ST segment can be seen."""
+    traces = (
+        (case.true_mv, "true", GREY, 3.5),
+        (case.recorded_mv, "as recorded", RED, 1.2),
+        (case.corrected_mv, "corrected", BLUE, 1.2),
+    )
+    for mv, label, colour, width in traces:
+        if mv is not None and case.time_s is not None:
+            shown = (case.time_s > -0.3) & (case.time_s < 0.45)
+            time_ms = 1000 * case.time_s[shown]
+            axes.plot(time_ms, mv[shown], color=colour, linewidth=width, label=label)
+    axes.set(title="The worst beat", xlabel="Time from J (ms)", ylabel="mV")
+    axes.legend(handlelength=1, borderaxespad=0, fontsize="small")
+
+
+def _st_points(axes: Axes, cases: Sequence[StCase], *, less_truth: bool) -> None:
+    true_uv = np.array([case.true_uv for case in cases])
+    size = 3 if len(cases) > _MANY else 5
+    for levels_uv, label, colour, marker in (
+        ([case.recorded_uv for case in cases], "as recorded", RED, "s"),
+        ([case.corrected_uv for case in cases], "corrected", BLUE, "o"),
+    ):
+        if not np.isnan(levels_uv).all():
+            shown_uv = levels_uv - true_uv * less_truth
+            axes.plot(true_uv, shown_uv, marker, color=colour, markersize=size, label=label)
+
+
+def plot_readings(axes: Axes, picture: Picture) -> None:
+    """Many curves, such as one for each of twelve leads, share a colour and have no legend."""
+    few = len(picture.curves) <= _MOST_LABELS
+    for curve in picture.curves:
+        axes.errorbar(
+            curve.x,
+            curve.y,
+            curve.error,
+            fmt="o" if picture.points else "-",
+            color=None if few else BLUE,
+            markersize=4,
+            linewidth=1,
+            label=curve.label,
+        )
+    if picture.log_x:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    if names := picture.categories:
+        axes.set_xticks(range(len(names)), names)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+    if picture.allowed:
+        _allowed(axes, *picture.allowed)
+    axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
+    if few and len(picture.curves) > 1:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _allowed(axes: Axes, least: float, most: float) -> None:
+    """Shade what passes, and keep its edges in view."""
+    edges = [edge for edge in (least, most) if math.isfinite(edge)]
+    for edge in edges:
+        axes.axhline(edge, color=INK, linestyle="--", linewidth=0.8)
+    seen = [*axes.get_ylim(), *edges]
+    margin = 0.08 * (max(seen) - min(seen))
+    low, high = min(seen) - margin, max(seen) + margin
+    axes.axhspan(max(least, low), min(most, high), color=GREEN, alpha=0.08, linewidth=0)
+    axes.set_ylim(low, high)

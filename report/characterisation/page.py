@@ -1,0 +1,167 @@
+"""A recorder's report as one page, to be printed on A4 and signed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+from holterbench.report.characterisation import figures
+from holterbench.report.characterisation.text import (
+    HEADER,
+    SIMULATED,
+    made_tests,
+    next_step,
+    result_row,
+)
+from holterbench.report.conformance import TONES, input_facts, verdict_mark
+from holterbench.report.figure import picture, plot_picture
+from holterbench.report.model_table import stage_table
+from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
+from holterbench.signals.plotting.style import new_figure
+from holterbench.signals.plurals import counted
+from holterbench.validation.characterisation.answers import worst_case
+from holterbench.validation.characterisation.record import RecorderReport
+from holterbench.validation.characterisation.results import Characterisation, RecorderTest
+from holterbench.validation.conformance.plot import grid_height_in
+
+Block = str | Picture | Table
+
+_ROUTES = {
+    "export": "The recorder's own recording of a test programme",
+    "bench": "A test programme, played through the recorder's live output",
+    "simulator": "Recordings of a patient simulator",
+    "simulation": "A test programme, played through a simulated recorder",
+}
+_NOT_GIVEN = "not given"
+
+
+def characterisation_page(report: RecorderReport, more: Sequence[Section] = ()) -> str:
+    """``more`` sections follow the tests."""
+    found, made = report.findings, made_tests(report)
+    caption = "Each value is the worst reading, and ± is its 95% interval."
+    results = Table(caption, HEADER, [result_row(test) for test in made], text_columns=5)
+    advice, command = next_step(report, Path())
+    sections = [
+        *([Section("Results", [results])] if made else []),
+        *(
+            Section(test.title, list(_blocks(test, found)), verdict_mark(test.verdict))
+            for test in made
+        ),
+        *more,
+        Section("What was not tested", [_not_tested(found)]),
+        Section("The model", _model(found)),
+        *([Section("How the figures were obtained", found.notes)] if found.notes else []),
+        Section("What to do next", [f"{advice} `{command}`"]),
+    ]
+    title = f"Recorder test report: {report.device or found.name}"
+    return render_page(title, _verdict(report), sections, _facts(report), signed=True)
+
+
+def _verdict(report: RecorderReport) -> Verdict:
+    found, outcomes = report.findings, [test.verdict for test in made_tests(report)]
+    tone = TONES.get(report.outcome, "neutral")
+    if tone == "good" and not (found.linear and found.tests["st_accuracy"].verdict == "pass"):
+        tone = "neutral"
+    tests = counted(len(outcomes), "test")
+    if failed := outcomes.count("fail"):
+        headline = f"the recorder failed {failed} of {tests}"
+    elif outcomes:
+        headline = f"the recorder passed {outcomes.count('pass')} of {tests}"
+    else:
+        headline = "no test could be made"
+    errors = [
+        (f"{number(error_uv)} µV", f"largest ST error, as {state}")
+        for state, error_uv in report.st_error_uv.items()
+        if not math.isnan(error_uv)
+    ]
+    notes = [SIMULATED] * (report.route == "simulation")
+    answers = list(report.answers.items())
+    return Verdict(tone, headline, errors, notes, answers).with_cautions(report.cautions)
+
+
+def _facts(report: RecorderReport) -> list[tuple[str, str]]:
+    return [
+        ("Device", report.device or _NOT_GIVEN),
+        ("Operator", report.operator or _NOT_GIVEN),
+        ("Date of analysis", f"{report.date:%Y-%m-%d %H:%M %Z}"),
+        ("Method", _ROUTES[report.route]),
+        *(("Instruments", each) for each in report.instruments or [_NOT_GIVEN]),
+        ("Software", f"holterbench {version('holterbench')}"),
+        *input_facts(report.inputs),
+    ]
+
+
+def _blocks(test: RecorderTest, found: Characterisation) -> Iterator[Block]:
+    yield test.finding
+    if test.name == "st_accuracy":
+        yield from _st_blocks(test, found)
+    elif test.parts:
+        yield Table("", HEADER, [result_row(part) for part in test.parts], text_columns=5)
+    source = f"{test.limit.source.rstrip('.')}." if test.limit else ""
+    if test.name == "response" and found.conformance:
+        clauses = [c for each in found.conformance.standards if each.decides for c in each.clauses]
+        if count := sum(clause.verdict != "not tested" for clause in clauses):
+            caption = f"The recorder's output is blue, and the limits are dashed. {source}"
+            yield plot_picture(found.conformance.plot, caption, 0.85 * grid_height_in(count))
+    elif test.picture and test.name != "st_accuracy":
+        caption = f"What passes is shaded. {source}" if test.picture.allowed else source
+        yield plot_picture(partial(figures.plot_readings, picture=test.picture), caption, 1.8)
+    elif test.name != "st_accuracy" and source:
+        yield source
+
+
+def _st_blocks(test: RecorderTest, found: Characterisation) -> Iterator[Block]:
+    if (worst := worst_case(found)) is None or test.limit is None:
+        return
+    with new_figure(2.9) as figure:
+        levels, errors, beat = figure.subplots(1, 3)
+        figures.plot_st_levels(levels, found.st_cases)
+        figures.plot_st_errors(errors, found.st_cases, test.limit.most)
+        figures.plot_st_beat(beat, worst)
+        caption = f"Each point is one ECG in one lead. {test.limit.source.rstrip('.')}."
+        yield picture(figure, caption)
+    leads = {case.lead for case in found.st_cases}
+    rows = [
+        [
+            case.name,
+            *(
+                number(uv, signed=True)
+                for uv in (case.true_uv, case.recorded_uv, case.corrected_uv)
+            ),
+            f"± {math.ceil(case.uncertainty_uv)}" if math.isfinite(case.uncertainty_uv) else "–",
+        ]
+        for case in found.st_cases
+        if case.lead == worst.lead
+    ]
+    where = f"lead {worst.lead}, which is the worst of {len(leads)}" if len(leads) > 1 else "µV"
+    yield Table(
+        f"The ST level of each ECG in {where}",
+        ["ECG", "True (µV)", "As recorded (µV)", "Corrected (µV)", "Noise (µV)"],
+        rows,
+    )
+
+
+def _not_tested(found: Characterisation) -> Table:
+    """Tests that lack the same thing share a row."""
+    titles: dict[str, list[str]] = {}
+    for test in found.tests.values():
+        if test.verdict == "not tested":
+            titles.setdefault(test.finding, []).append(test.title)
+    rows = [("; ".join(each), finding) for finding, each in titles.items()]
+    return Table("This report says nothing of these.", ("Test", "Why not"), rows, text_columns=2)
+
+
+def _model(found: Characterisation) -> list[Block]:
+    if found.fit is None:
+        cause = "none could be fitted" if found.linear else "the recorder is not linear"
+        return [f"There is no model, because {cause}."]
+    model = found.fit.model
+    text = f"The fit is {found.fit.verdict}, and the model is saved as model.toml."
+    if band_hz := model.valid_band_hz:
+        text += " It was measured from {:.2g} to {:.3g} Hz.".format(*band_hz)
+    return [
+        text,
+        plot_picture(model.plot, "The model's gain, relative to 10 Hz, and its phase.", 3.2),
+        stage_table(model),
+    ]

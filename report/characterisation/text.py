@@ -1,0 +1,89 @@
+"""A recorder's report in words: its verdict, its table of tests, and what to do next."""
+
+import math
+import shlex
+import textwrap
+from pathlib import Path
+
+from holterbench.report.checks import check_lines
+from holterbench.report.conformance import CONFIDENCES, verdict_mark
+from holterbench.report.flags import with_flags
+from holterbench.report.page import Mark, number
+from holterbench.signals.plurals import joined
+from holterbench.validation.characterisation.answers import corrected_verdict, titles_with
+from holterbench.validation.characterisation.record import RecorderReport
+from holterbench.validation.characterisation.results import RecorderTest
+
+HEADER = ("Test", "Verdict", "Value", "Limit", "The limit is")
+SIMULATED = "No physical recorder took part: this one is simulated."
+
+_WIDTH = 100
+
+
+def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> str:
+    """For a terminal, once the report has been saved in ``folder``."""
+    lines = [f"{question} {answer}" for question, answer in report.answers.items()]
+    lines += [*check_lines(report.cautions), *[SIMULATED] * (report.route == "simulation"), *notes]
+    table = [[str(cell) for cell in row] for row in (HEADER, *map(result_row, made_tests(report)))]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    rows = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    advice, command = next_step(report, folder)
+    return "\n".join(
+        [
+            *map(_wrapped, lines),
+            *(["", *rows] if len(rows) > 1 else []),
+            "",
+            _wrapped(f"Not tested: {joined(titles_with('not tested', report.findings))}."),
+            _wrapped(advice),
+            f"  {command}",
+            f"The report is {folder / 'report.html'}",
+        ]
+    )
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(with_flags(text), _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def made_tests(report: RecorderReport) -> list[RecorderTest]:
+    return [test for test in report.tests.values() if test.verdict != "not tested"]
+
+
+def result_row(test: RecorderTest) -> tuple[str | Mark, ...]:
+    limit = test.limit
+    if limit is None:
+        return test.title, verdict_mark(test.verdict), "–", "–", "–"
+    digits = 0 if limit.unit == "µV" else 1
+    value = number(test.value, digits, signed=limit.least == -limit.most)
+    if not math.isnan(test.value):
+        if not math.isnan(test.uncertainty):
+            value += f" ± {number(math.ceil(test.uncertainty * 10**digits) / 10**digits, digits)}"
+        value += f" {limit.unit}"
+    confidence = CONFIDENCES.get(limit.confidence, limit.confidence)
+    return test.title, verdict_mark(test.verdict), value, str(limit), confidence
+
+
+def next_step(report: RecorderReport, folder: Path) -> tuple[str, str]:
+    """Advice, and the command that follows it."""
+    found, model = report.findings, report.model
+    again = "holterbench stimulus --method full -o S.csv"
+    if not found.linear:
+        return (
+            "Turn the recorder's baseline filter off, or export its raw samples. Then record the "
+            "programme again:",
+            again,
+        )
+    if model is None or model.poor or corrected_verdict(found) == "fail":
+        return (
+            "Mend what failed, or what the cautions name. Then record the programme again:",
+            again,
+        )
+    if found.tests["st_accuracy"].verdict == "not tested" and report.route != "simulator":
+        return "To measure ST and make the other tests, record the full programme:", again
+    flags = ["--model", str(folder / "model.toml")]
+    if found.tests["gain"].verdict == "fail":
+        advice = "Check the attenuator first. If its ratio is right, this undoes the gain too:"
+        flags.append("--apply-gain")
+    else:
+        advice = "To measure ST in a recording from this recorder, with its distortion undone:"
+    return advice, shlex.join(["holterbench", "st", "RECORDING", *flags, "-o", "st"])

@@ -1,0 +1,180 @@
+"""A recorder characterised from its recordings of a patient simulator, set to known ST levels.
+
+The model is fitted to the normal recordings alone. Recorded and corrected ST are both read at the
+J points of the corrected signal, since a simulator's ST segment may curve away from its setting.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from holterbench.analysis.beats.finder import find_beats
+from holterbench.chain.chain import Chain
+from holterbench.chain.leads import lead_key
+from holterbench.compensation.correction.filters import correct
+from holterbench.compensation.simulator.fitting import fit_simulator
+from holterbench.compensation.simulator.result import SimulatorFit
+from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import caution, keeps_cautions, pass_on, withheld
+from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.plurals import joined
+from holterbench.signals.progress import Progress, no_progress
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
+from holterbench.validation.characterisation.clauses import all_tests, not_tested
+from holterbench.validation.characterisation.results import Characterisation, StCase
+from holterbench.validation.characterisation.st_accuracy import st_accuracy_test
+from holterbench.validation.false_st.probe import probe_st
+
+_LONGEST_S = 600.0
+_MIN_BEATS = 4
+_BEAT_S = np.arange(-0.3, 0.45, 0.002)
+_PQ_S = (-0.03, -0.01)  # from the QRS's onset
+_MEDIAN_95 = 1.96 * 1.253  # half a median's interval, in standard errors of a mean
+_SAME_SCALE = 1.1
+_NEEDS_PROGRAMME = (
+    "A patient simulator cannot give it. It needs a recording of `holterbench stimulus --method "
+    "full`."
+)
+
+
+@keeps_cautions
+def characterise_simulator(
+    recordings: Sequence[tuple[Recording, float | None]],
+    *,
+    name: str = "recorder",
+    r_wave_mv: float = 1.0,
+    progress: Progress = no_progress,
+) -> Characterisation:
+    """Each recording has its ST setting in µV. If any has one, those with None are normal."""
+    require_positive("the R wave's height", r_wave_mv)
+    normal = [recording for recording, setting_uv in recordings if not setting_uv]
+    if not normal:
+        raise InputError(
+            "every recording has an ST deviation, and the model is fitted to normal ones only. "
+            "Add a recording of normal sinus rhythm with the ST deviation at 0"
+        )
+    progress("Fitting a model", 0.0)
+    fit = fit_simulator(normal, name=name, source=", ".join(each.name for each in normal))
+    progress("Fitting a model", 1.0)
+    linear = all(each.code != "moving-median" for each in fit.cautions)
+    notes = [
+        f"The model was fitted to {joined(each.name for each in normal)}, by taking the "
+        "simulator's TP segment to be flat. It says nothing of frequencies below the heart rate, "
+        "so a slower simulator gives a better model."
+    ]
+    cases: list[StCase] = []
+    if any(setting_uv is not None for _, setting_uv in recordings):
+        lead, scales = _set_lead(fit), []
+        for done, (recording, setting_uv) in enumerate(recordings):
+            progress("Measuring ST", done / len(recordings))
+            model = fit.model if linear else None
+            case, scale = _case(recording, lead, setting_uv or 0.0, model, r_wave_mv)
+            cases.append(case)
+            scales.append(scale)
+        progress("Measuring ST", 1.0)
+        notes += _assumptions(cases, scales, r_wave_mv)
+        test = st_accuracy_test(cases, linear=linear)
+    else:
+        test = not_tested("st_accuracy", _without_settings(fit))
+    return Characterisation(
+        name,
+        all_tests([test], _NEEDS_PROGRAMME),
+        st_cases=tuple(cases),
+        fit=fit if linear else None,
+        linear=linear,
+        notes=tuple(notes),
+    )
+
+
+def _without_settings(fit: SimulatorFit) -> str:
+    moved_uv = max(abs(beat.recorded_st_uv - beat.corrected_st_uv) for beat in fit.beats)
+    return (
+        f"The model suggests that the recorder moves these beats' ST by up to {moved_uv:.0f} µV. "
+        "To measure that, give each file's ST setting, as in `holterbench characterise --simulator "
+        "normal.edf=0 low.edf=-0.2mV -o report`."
+    )
+
+
+def _set_lead(fit: SimulatorFit) -> str:
+    """A simulator's amplitude and ST settings are those of lead II."""
+    tallest = max(fit.beats, key=lambda beat: beat.corrected_mv.max()).lead
+    return next((beat.lead for beat in fit.beats if lead_key(beat.lead) == lead_key("II")), tallest)
+
+
+def _case(
+    recording: Recording, lead: str, setting_uv: float, model: Chain | None, r_wave_mv: float
+) -> tuple[StCase, float]:
+    """The case in the simulator's own µV, and the mV that one of its mV is recorded as."""
+    own = [each for each in recording.leads() if lead_key(each.name) == lead_key(lead)]
+    if not own:
+        raise InputError(f"{recording.name} has no lead {lead}, which the normal recordings have")
+    recorded = best = own[0].excerpt(0, _LONGEST_S)
+    if model:
+        with withheld() as cautions:
+            best = correct(replace(recording, signals=(recorded,)), model).signals[0]
+        pass_on(each for each in cautions if each.code != "narrow-measurement")  # a note says it
+    beats = find_beats([best])
+    beats = beats.select(np.isfinite(beats.qrs_onset_s + beats.j_point_s))
+    if len(beats.time_s) < _MIN_BEATS:
+        raise InputError(
+            f"{recording.name} has too few clear beats ({len(beats.time_s)}): record at least "
+            f"{_MIN_BEATS} of the simulator's sinus rhythm"
+        )
+    onset_s, j_s = beats.qrs_onset_s, beats.j_point_s
+    from_j_s = float(np.median(j_s - beats.time_s)) + _BEAT_S
+    qrs_s = float(np.median(j_s - onset_s))
+    recorded_mv, best_mv = (
+        _median_beat(s, beats.time_s, from_j_s, qrs_s) for s in (recorded, best)
+    )
+    qrs_mv = best_mv[(-qrs_s <= _BEAT_S) & (_BEAT_S <= 0)]
+    if -qrs_mv.min() > qrs_mv.max():
+        caution(
+            "no-r-wave",
+            f"in {recording.name}, the QRS of {lead} points downwards, so its R wave gives no sure "
+            "scale and the ST errors may be wrong. Record lead II, the right way up",
+            lead,
+        )
+    scale = float(np.abs(qrs_mv).max()) / r_wave_mv
+    recorded_uv, best_uv = (probe_st(s, onset_s, j_s)[:, 0] / scale for s in (recorded, best))
+    case = StCase(
+        recording.name,
+        lead,
+        true_uv=setting_uv,
+        recorded_uv=float(np.nanmedian(recorded_uv)),
+        corrected_uv=float(np.nanmedian(best_uv)) if model else np.nan,
+        uncertainty_uv=float(_MEDIAN_95 * np.nanstd(best_uv) / np.sqrt(np.isfinite(best_uv).sum())),
+        heart_rate_bpm=60 / float(np.median(np.diff(beats.time_s))),
+        time_s=_BEAT_S,
+        recorded_mv=recorded_mv / scale,
+        corrected_mv=best_mv / scale if model else None,
+    )
+    return case, scale
+
+
+def _median_beat(lead: Signal, beat_s: Floats, offset_s: Floats, qrs_s: float) -> Floats:
+    """Above its PQ level."""
+    at = (beat_s[:, None] + offset_s) * lead.rate_hz
+    beat = np.nanmedian(np.interp(at, np.arange(len(lead)), lead.samples), axis=0)
+    is_pq = (_PQ_S[0] - qrs_s <= _BEAT_S) & (_PQ_S[1] - qrs_s >= _BEAT_S)
+    return np.asarray(beat - beat[is_pq].mean())
+
+
+def _assumptions(cases: Sequence[StCase], scales: Sequence[float], r_wave_mv: float) -> list[str]:
+    heights = [f"{end(scales) * r_wave_mv:.2f}" for end in (min, max)]
+    differ = " The recordings' gains differ." * (max(scales) > _SAME_SCALE * min(scales))
+    notes = [
+        f"The simulator's settings are taken to be exact, and to hold at the J point of lead "
+        f"{cases[0].lead}. Only that lead's ST was tested. ST is compared at J, because a "
+        "simulator's ST segment may be curved, and the error later in the segment may be larger.",
+        f"The simulator's R wave is assumed to be {r_wave_mv:g} mV; if it is not, give "
+        f"`r_wave_mv=`. It reads as {' to '.join(dict.fromkeys(heights))} mV, and each recording "
+        f"is scaled by its own, so an error of gain does not show.{differ}",
+    ]
+    if not any(case.true_uv for case in cases):
+        notes.append(
+            "Every recording is normal, so all were used in the fit, though their ST was not. For "
+            "an independent proof, add recordings with ST raised and lowered."
+        )
+    return notes
