@@ -16,7 +16,14 @@ from holterbench.report.characterisation.figures import plot_st_beat, plot_st_le
 from holterbench.report.figure import save_figure
 from holterbench.signals.plotting.style import new_figure
 
-SETTINGS_UV = {"m6_N1": 0, "m6_N2": 0, "m6_D02": -200, "m6_D04": -400, "m2_D04": -400, "m6_E03": 300}
+SETTINGS_UV = {
+    "m6_N1": 0,
+    "m6_N2": 0,
+    "m6_D02": -200,
+    "m6_D04": -400,
+    "m2_D04": -400,
+    "m6_E03": 300,
+}
 
 
 def main(picture=None):

@@ -9,7 +9,7 @@ import typer
 from holterbench.cli import bench_options as bench
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.correction_options import CorrectionMethod, inverse_limits
-from holterbench.cli.measure import Channel, LoopThrough, measured
+from holterbench.cli.measure import Channel, LoopThrough
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import ApplyGain, Force, Json, LeadOption
 from holterbench.cli.read_options import read_options
@@ -20,7 +20,7 @@ from holterbench.signals.formats.options import ReadOptions
 if TYPE_CHECKING:
     from holterbench.chain import Chain
     from holterbench.instruments.visa.link import Connection
-    from holterbench.validation import ConformanceEvidence
+    from holterbench.validation import ConformanceEvidence, RecorderTest
 
 _MODEL_HELP = "A preset's name, a model file, or a measured response (.csv)."
 _STANDARD_HELP = (
@@ -79,7 +79,6 @@ def command(
     """
     from holterbench.chain import load_model
     from holterbench.report.conformance import FILES, conformance_text
-    from holterbench.signals.cautions import gathered
     from holterbench.signals.formats.sources import as_recorded
     from holterbench.signals.output import check_output, output_folder, writable
     from holterbench.validation import CorrectionChoice, check_conformance, load_standard
@@ -111,15 +110,15 @@ def command(
         check_output(Path(output or "", name), force=force, inputs=inputs)
 
     subject: Chain | ConformanceEvidence | list[ConformanceEvidence]
+    others: tuple[RecorderTest, ...] = ()
     if capture and plan:
-        from holterbench.instruments import load_plan
-        from holterbench.validation import response_evidence
+        from holterbench.validation.characterisation.capture import capture_evidence
 
-        with gathered() as cautions:
-            recording = as_recorded(capture, options=reading)
-            results = measured(recording, load_plan(plan), channel or lead, loop_through)
-        evidence_of_leads = (response_evidence(r.response, writable(capture.name)) for r in results)
-        subject = [replace(e, cautions=(*cautions, *e.cautions)) for e in evidence_of_leads]
+        recording = as_recorded(capture, options=reading)
+        inputs += recording.files
+        subject, others = capture_evidence(
+            recording, plan, writable(capture.name), channel or lead, loop_through
+        )
     elif model:
         subject = _from_file(model, speed, lead, reading, apply_gain)
     else:
@@ -138,6 +137,7 @@ def command(
             )
         subject = replace(evidence, lead=lead or "")
     result = check_conformance(subject, standards, choice if corrected or other else None)
+    result = replace(result, other_tests=others)
     if output:
         from holterbench.report import save_conformance
 

@@ -8,14 +8,21 @@ _UNITS = {"hz": "Hz", "s": "s"}
 
 
 def stage_table(chain: Chain) -> Table:
-    """A row for each stage of each lead, short enough to print."""
-    rows = [
-        [*[lead] * bool(chain.leads), stage.kind.replace("-", " "), _values_text(stage)]
-        for lead, model in (chain.leads or {"": chain}).items()
-        for _, stage in model.stages()
-    ]
-    header = [*["Lead"] * bool(chain.leads), "Stage", "Values"]
-    return Table("The model's stages. Here ± is one standard deviation.", header, rows, len(header))
+    """A row for each stage, or for each lead of several, so that it is short enough to print."""
+    rows = _stage_rows(chain)
+    if chain.leads:
+        rows = [
+            (name, ". ".join(map(": ".join, _stage_rows(lead)))) for name, lead in chain.leads.items()
+        ]
+    header = ("Lead", "Stages") if chain.leads else ("Stage", "Values")
+    return Table("Here ± is one standard deviation.", header, rows, text_columns=2)
+
+
+def _stage_rows(chain: Chain) -> list[tuple[str, str]]:
+    """A pure delay is left out, since it moves no level."""
+    stages = [stage for _, stage in chain.stages() if stage.kind != "delay"]
+    rows = [(stage.kind.capitalize(), _values_text(stage)) for stage in stages]
+    return rows or [("None", "the response is flat")]
 
 
 def _values_text(stage: Stage) -> str:

@@ -22,9 +22,9 @@ from .conformance.standards import Clause as Clause
 from .conformance.standards import Standard as Standard
 from .conformance.standards import load_standard as load_standard
 from .demo import Demo as Demo
+from .demo import DigitalDemo as DigitalDemo
 from .demo import demo_recorder as demo_recorder
 from .demo import run_demo as run_demo
-from .demo import DigitalDemo as DigitalDemo
 from .demo import run_digital_demo as run_digital_demo
 from .false_st.device import DeviceSt as DeviceSt
 from .false_st.device import measure_device_st as measure_device_st

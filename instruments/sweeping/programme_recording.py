@@ -24,7 +24,8 @@ _TOP_HZ = 125.0
 _LEAST_RATE_HZ = 4 * _TOP_HZ
 _HEADROOM = 1.3
 _LARGE_MV = 4.0
-_SILENCE_MV = 0.5
+_SILENCE_MV = 0.2
+_PAUSE_SAMPLES = 500  # records that abutted would pass for one file, with samples lost at a joint
 
 
 def record_programme(
@@ -60,7 +61,8 @@ def record_programme(
         play_segment(generator, segment, attenuation)
         trace = rig.record(segment.duration_s, _TOP_HZ, narrow=False)
         output = Signal.from_array((trace.output.volts - rest_v) / output_v_per_mv, trace.rate_hz)
-        parts.append(at_rate(output, SIGNAL_RATE_HZ).excerpt(0, segment.duration_s).samples)
+        samples = at_rate(output, SIGNAL_RATE_HZ).excerpt(0, segment.duration_s).samples
+        parts.append(np.pad(samples, (0, _PAUSE_SAMPLES), "linear_ramp"))
         progress(_STEP, min(sum(map(len, parts)) / SIGNAL_RATE_HZ / total_s, 1.0))
     return Signal.from_array(np.concatenate(parts), SIGNAL_RATE_HZ, UNCALIBRATED, "output")
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from holterbench.signals.plotting.style import BLUE, GREEN, GREY, INK, RED
+from holterbench.signals.plotting.style import BLUE, GREY, INK, RED
 from holterbench.validation.characterisation.results import Picture, StCase
 
 _MANY = 60
@@ -29,7 +29,7 @@ def plot_st_errors(axes: Axes, cases: Sequence[StCase], limit_uv: float) -> None
 
 
 def plot_st_beat(axes: Axes, case: StCase) -> None:
-    """The case's average beat, with a tall QRS cut off so that its ST segment can be seen."""
+    """The case's average beat, from its PQ level."""
     traces = (
         (case.true_mv, "true", GREY, 3.5),
         (case.recorded_mv, "as recorded", RED, 1.2),
@@ -58,6 +58,9 @@ def _st_points(axes: Axes, cases: Sequence[StCase], *, less_truth: bool) -> None
 
 def plot_readings(axes: Axes, picture: Picture) -> None:
     """Many curves, such as one for each of twelve leads, share a colour and have no legend."""
+    if picture.categories:
+        _plot_by_category(axes, picture)
+        return
     few = len(picture.curves) <= _MOST_LABELS
     for curve in picture.curves:
         axes.errorbar(
@@ -73,9 +76,6 @@ def plot_readings(axes: Axes, picture: Picture) -> None:
     if picture.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    if names := picture.categories:
-        axes.set_xticks(range(len(names)), names)
-        axes.set_xlim(-0.5, len(names) - 0.5)
     if picture.allowed:
         _allowed(axes, *picture.allowed)
     axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
@@ -83,13 +83,28 @@ def plot_readings(axes: Axes, picture: Picture) -> None:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def _allowed(axes: Axes, least: float, most: float) -> None:
+def readings_height_in(picture: Picture) -> float:
+    return 0.6 + 0.17 * len(picture.categories) if picture.categories else 1.7
+
+
+def _plot_by_category(axes: Axes, picture: Picture) -> None:
+    """A row for each lead."""
+    for curve in picture.curves:
+        axes.errorbar(curve.y, curve.x, xerr=curve.error, fmt="o", markersize=4, linewidth=1)
+    axes.set_yticks(range(len(picture.categories)), picture.categories)
+    axes.set(ylim=(len(picture.categories) - 0.4, -0.6), xlabel=picture.y_label)
+    if picture.allowed:
+        _allowed(axes, *picture.allowed, across=True)
+
+
+def _allowed(axes: Axes, least: float, most: float, *, across: bool = False) -> None:
     """Shade what passes, and keep its edges in view."""
+    line, span = (axes.axvline, axes.axvspan) if across else (axes.axhline, axes.axhspan)
     edges = [edge for edge in (least, most) if math.isfinite(edge)]
     for edge in edges:
-        axes.axhline(edge, color=INK, linestyle="--", linewidth=0.8)
-    seen = [*axes.get_ylim(), *edges]
+        line(edge, color=INK, linestyle="--", linewidth=0.8)
+    seen = [*(axes.get_xlim() if across else axes.get_ylim()), *edges]
     margin = 0.08 * (max(seen) - min(seen))
     low, high = min(seen) - margin, max(seen) + margin
-    axes.axhspan(max(least, low), min(most, high), color=GREEN, alpha=0.08, linewidth=0)
-    axes.set_ylim(low, high)
+    span(max(least, low), min(most, high), color=GREY, alpha=0.14, linewidth=0)
+    (axes.set_xlim if across else axes.set_ylim)(low, high)

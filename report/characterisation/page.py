@@ -12,12 +12,14 @@ from holterbench.report.characterisation.text import (
     SIMULATED,
     made_tests,
     next_step,
+    not_tested_line,
     result_row,
 )
 from holterbench.report.conformance import TONES, input_facts, verdict_mark
 from holterbench.report.figure import picture, plot_picture
 from holterbench.report.model_table import stage_table
 from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
+from holterbench.signals.plotting.bode import plot_bode
 from holterbench.signals.plotting.style import new_figure
 from holterbench.signals.plurals import counted
 from holterbench.validation.characterisation.answers import worst_case
@@ -43,7 +45,7 @@ def characterisation_page(report: RecorderReport, more: Sequence[Section] = ()) 
     results = Table(caption, HEADER, [result_row(test) for test in made], text_columns=5)
     advice, command = next_step(report, Path())
     sections = [
-        *([Section("Results", [results])] if made else []),
+        Section("Results", [*[results] * bool(made), not_tested_line(report)]),
         *(
             Section(test.title, list(_blocks(test, found)), verdict_mark(test.verdict))
             for test in made
@@ -52,7 +54,7 @@ def characterisation_page(report: RecorderReport, more: Sequence[Section] = ()) 
         Section("What was not tested", [_not_tested(found)]),
         Section("The model", _model(found)),
         *([Section("How the figures were obtained", found.notes)] if found.notes else []),
-        Section("What to do next", [f"{advice} `{command}`"]),
+        Section("What to do next", [advice, f"`{command}`"]),
     ]
     title = f"Recorder test report: {report.device or found.name}"
     return render_page(title, _verdict(report), sections, _facts(report), signed=True)
@@ -106,7 +108,8 @@ def _blocks(test: RecorderTest, found: Characterisation) -> Iterator[Block]:
             yield plot_picture(found.conformance.plot, caption, 0.85 * grid_height_in(count))
     elif test.picture and test.name != "st_accuracy":
         caption = f"What passes is shaded. {source}" if test.picture.allowed else source
-        yield plot_picture(partial(figures.plot_readings, picture=test.picture), caption, 1.8)
+        plot = partial(figures.plot_readings, picture=test.picture)
+        yield plot_picture(plot, caption, figures.readings_height_in(test.picture))
     elif test.name != "st_accuracy" and source:
         yield source
 
@@ -126,7 +129,7 @@ def _st_blocks(test: RecorderTest, found: Characterisation) -> Iterator[Block]:
         [
             case.name,
             *(
-                number(uv, signed=True)
+                number(uv, signed=bool(uv))
                 for uv in (case.true_uv, case.recorded_uv, case.corrected_uv)
             ),
             f"± {math.ceil(case.uncertainty_uv)}" if math.isfinite(case.uncertainty_uv) else "–",
@@ -157,11 +160,19 @@ def _model(found: Characterisation) -> list[Block]:
         cause = "none could be fitted" if found.linear else "the recorder is not linear"
         return [f"There is no model, because {cause}."]
     model = found.fit.model
-    text = f"The fit is {found.fit.verdict}, and the model is saved as model.toml."
+    text = "The model is saved as model.toml."
+    if model.poor:
+        text += " It fits poorly, so do not correct an ECG with it."
     if band_hz := model.valid_band_hz:
         text += " It was measured from {:.2g} to {:.3g} Hz.".format(*band_hz)
-    return [
-        text,
-        plot_picture(model.plot, "The model's gain, relative to 10 Hz, and its phase.", 3.2),
-        stage_table(model),
-    ]
+    worst = worst_case(found)
+    measured = next((r for r in found.responses if worst and r.lead == worst.lead), None)
+    measured = measured or next(iter(found.responses), None)
+    lead = measured.lead if measured else next(iter(model.leads), None)
+    caption = "The model's response" + (f" in lead {lead}" if model.leads else "")
+    with new_figure(2.4) as figure:
+        gain, _ = plot_bode(figure.subplots(1, 2), model.for_lead(lead).sampled(), measured)
+        gain.set_xlabel("Frequency (Hz)")
+        gain.legend().remove()
+        bode = picture(figure, caption + (", and the measured points." if measured else "."))
+    return [text, bode, stage_table(model)]

@@ -2,12 +2,10 @@
 
 import math
 import shlex
-import textwrap
 from pathlib import Path
 
 from holterbench.report.checks import check_lines
 from holterbench.report.conformance import CONFIDENCES, verdict_mark
-from holterbench.report.flags import with_flags
 from holterbench.report.page import Mark, number
 from holterbench.signals.plurals import joined
 from holterbench.validation.characterisation.answers import corrected_verdict, titles_with
@@ -17,7 +15,6 @@ from holterbench.validation.characterisation.results import RecorderTest
 HEADER = ("Test", "Verdict", "Value", "Limit", "The limit is")
 SIMULATED = "No physical recorder took part: this one is simulated."
 
-_WIDTH = 100
 
 
 def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> str:
@@ -30,19 +27,19 @@ def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> 
     advice, command = next_step(report, folder)
     return "\n".join(
         [
-            *map(_wrapped, lines),
+            *lines,
             *(["", *rows] if len(rows) > 1 else []),
             "",
-            _wrapped(f"Not tested: {joined(titles_with('not tested', report.findings))}."),
-            _wrapped(advice),
+            not_tested_line(report),
+            advice,
             f"  {command}",
             f"The report is {folder / 'report.html'}",
         ]
     )
 
 
-def _wrapped(text: str) -> str:
-    return textwrap.fill(with_flags(text), _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+def not_tested_line(report: RecorderReport) -> str:
+    return f"Not tested: {joined(titles_with('not tested', report.findings))}."
 
 
 def made_tests(report: RecorderReport) -> list[RecorderTest]:
@@ -53,14 +50,17 @@ def result_row(test: RecorderTest) -> tuple[str | Mark, ...]:
     limit = test.limit
     if limit is None:
         return test.title, verdict_mark(test.verdict), "–", "–", "–"
-    digits = 0 if limit.unit == "µV" else 1
+    digits = 0 if limit.unit.startswith("µV") else 1
     value = number(test.value, digits, signed=limit.least == -limit.most)
     if not math.isnan(test.value):
         if not math.isnan(test.uncertainty):
             value += f" ± {number(math.ceil(test.uncertainty * 10**digits) / 10**digits, digits)}"
         value += f" {limit.unit}"
+    title = test.title
+    if deciding := [p for p in test.parts if p.limit == limit and test.name == "response"]:
+        title += f": {deciding[0].title.lower()}"
     confidence = CONFIDENCES.get(limit.confidence, limit.confidence)
-    return test.title, verdict_mark(test.verdict), value, str(limit), confidence
+    return title, verdict_mark(test.verdict), value, str(limit), confidence
 
 
 def next_step(report: RecorderReport, folder: Path) -> tuple[str, str]:

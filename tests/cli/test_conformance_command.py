@@ -52,6 +52,13 @@ def test_the_flag_that_a_gain_error_names_is_there(cli, tmp_path):
     assert [run.codes for run in runs] == [["gain-error"], []]
 
 
+def test_a_capture_fails_in_whatever_else_it_shows_to_be_out(cli, data):
+    case = data / "cases" / "answers" / "four_defects"
+    run = cli("conformance", "--capture", case, "--plan", f"{case}.plan.json", *HOLTER)
+    failed = "gain accuracy, timing accuracy, noise and skew between leads"
+    assert (run.status, run.out.splitlines()[0]) == (1, f"four_defects: fail, in {failed}")
+
+
 def test_a_recorded_impulse_answers_the_impulse_test(cli, data, tmp_path):
     pulses = (data / "amplifier" / name for name in ("pulse_in", "pulse_out"))
     cli("fit", "--pair", *pulses, "-o", tmp_path / "M.toml")

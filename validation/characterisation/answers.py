@@ -90,18 +90,21 @@ def _correction(found: Characterisation) -> str:
     if verdict == "not tested":
         return "That was not tested. A model was fitted, but no known ST level has checked it."
     left = f"{found.st_error_uv['corrected']:.0f} µV"
+    rest = titles_with("fail", found, but=_MENDED_BY_A_MODEL)
     if found.tests["st_accuracy"].verdict == "pass":
-        answer = f"The ST segment's shape needs none. With it, the largest error is {left}."
+        answer = f"ST accuracy passes without it. With it, the largest error is {left}."
     elif verdict == "pass":
-        answer = f"Yes. The largest error falls to {left}, and no known ST level went into the fit."
+        answer = (
+            f"{'Only in part' if rest else 'Yes'}. The largest ST error falls to {left}, and no "
+            "known ST level went into the fit."
+        )
     elif verdict == "fail":
         answer = f"No. An error of {left} remains after correction."
     else:
         answer = f"This test cannot tell. It leaves {left}, which is too close to the limit."
     if found.tests["gain"].verdict == "fail":
         answer += " The gain is undone only with `apply_gain=True`."
-    rest = titles_with("fail", found, but=_MENDED_BY_A_MODEL)
-    return f"{answer} Correction does not mend the {joined(rest)}." if rest else answer
+    return f"{answer} The recorder still fails in {joined(rest)}." if rest else answer
 
 
 def _level(microvolts: float) -> str:

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from holterbench.chain.chain import Chain
-from holterbench.chain.stages.imperfections import Noise
 from holterbench.instruments import defaults
 from holterbench.instruments.drivers.opening import open_instruments
 from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
 from holterbench.instruments.programmes.design import design_programme
+from holterbench.instruments.programmes.playback import largest_mv
 from holterbench.instruments.sweeping.programme_recording import record_programme
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
@@ -31,10 +29,9 @@ _THROUGH_A_SCOPE = (
 def characterise_virtual(
     recorder: Chain, bench_options: Mapping[str, Any], **settings: Any
 ) -> RecorderReport:
-    """Noise is under test, so a model that has its own keeps it, unless ``snr_db`` is given."""
-    options = {"attenuation": settings.get("attenuation", defaults.ATTENUATION), **bench_options}
-    if any(isinstance(stage, Noise) for _, stage in recorder.stages()):
-        options.setdefault("snr_db", None)
+    """Noise is under test, so it is the model's own unless ``snr_db`` is given."""
+    attenuation = settings.get("attenuation", defaults.ATTENUATION)
+    options = {"attenuation": attenuation, "snr_db": None, **bench_options}
     with VirtualBench(recorder, **options) as bench:
         resources = bench.generator_resource, bench.scope_resource
         report = characterise_bench(*resources, speed=recorder.speed, **settings)
@@ -56,7 +53,7 @@ def characterise_bench(
     """Play the full programme and analyse the scope's record. ``speed`` is the model's."""
     programme = design_programme("full")
     require_positive("the attenuation", attenuation)
-    check_amplitude(max(float(np.ptp(s.table_mv)) for s in programme.segments), limit_mv)
+    check_amplitude(largest_mv(programme), limit_mv)
     with open_instruments(generator_resource, scope_resource, connection) as (generator, scope):
         output = record_programme(generator, scope, programme.segments, attenuation, progress)
         instruments = (
@@ -65,7 +62,12 @@ def characterise_bench(
             f"Attenuator: {attenuation:g} to 1",
         )
     found = characterise_exports(
-        Recording((output,), name), programme, name=name, from_scope=True, speed=speed, progress=progress
+        Recording((output,), name),
+        programme,
+        name=name,
+        from_scope=True,
+        speed=speed,
+        progress=progress,
     )
     found = replace(found, notes=(_THROUGH_A_SCOPE, *found.notes))
     return RecorderReport(found, "bench", instruments=instruments)
