@@ -12,7 +12,8 @@ def stage_table(chain: Chain) -> Table:
     rows = _stage_rows(chain)
     if chain.leads:
         rows = [
-            (name, ". ".join(map(": ".join, _stage_rows(lead)))) for name, lead in chain.leads.items()
+            (name, ". ".join(map(": ".join, _stage_rows(lead))))
+            for name, lead in chain.leads.items()
         ]
     header = ("Lead", "Stages") if chain.leads else ("Stage", "Values")
     return Table("Here ± is one standard deviation.", header, rows, text_columns=2)
@@ -20,8 +21,12 @@ def stage_table(chain: Chain) -> Table:
 
 def _stage_rows(chain: Chain) -> list[tuple[str, str]]:
     """A pure delay is left out, since it moves no level."""
-    stages = [stage for _, stage in chain.stages() if stage.kind != "delay"]
-    rows = [(stage.kind.capitalize(), _values_text(stage)) for stage in stages]
+    times = {"record": "", "replay": f", in replay time at ×{chain.speed:g}" * (chain.speed != 1)}
+    rows = [
+        (stage.kind.capitalize(), _values_text(stage) + times[side])
+        for side, stage in chain.stages()
+        if stage.kind != "delay"
+    ]
     return rows or [("None", "the response is flat")]
 
 

@@ -13,6 +13,7 @@ from holterbench.chain.stages.imperfections import Noise
 from holterbench.chain.stages.nonrational import Table
 from holterbench.compensation.correction.filters import correct
 from holterbench.compensation.fitting.result import FitResult
+from holterbench.instruments.defaults import VIRTUAL_SNR_DB
 from holterbench.instruments.programmes.design import design_programme
 from holterbench.instruments.programmes.programme import Programme
 from holterbench.instruments.replay.measurement import ProgrammeMeasurement, measure_replay
@@ -164,7 +165,8 @@ def run_bench_demo(
     recorder: Model, ecg: Source | None, *, seed: int, progress: Progress
 ) -> BenchDemo:
     recorder, ecg = as_model(recorder), _ecg(ecg, seed)
-    report = characterise_virtual(recorder, {"seed": seed}, name=recorder.name, progress=progress)
+    bench = {"seed": seed, "snr_db": VIRTUAL_SNR_DB}
+    report = characterise_virtual(recorder, bench, name=recorder.name, progress=progress)
     fitted = _fit(report)
     study = validate([ecg], fitted.model, recorder=recorder, progress=progress)
     progress("Restoring a tape", 0.0)

@@ -78,6 +78,6 @@ def _whole_chain(demo: AnyDemo) -> str:
     before_uv, after_uv = (largest_level_uv(e.values()) for e in (demo.st_before, demo.st_after))
     flaws = "noise" if isinstance(demo, DigitalDemo) else "a tape's noise, wow and flutter"
     return (
-        f"The ECG {demo.study.leads[0].record!r} was then recorded, with {flaws}. Its mean ST "
+        f"An ECG ({demo.study.leads[0].record}) was then recorded, with {flaws}. Its mean ST "
         f"moved by up to {number(before_uv)} µV, and correction left {number(after_uv, 1)} µV."
     )

@@ -41,7 +41,8 @@ def plot_st_beat(axes: Axes, case: StCase) -> None:
             time_ms = 1000 * case.time_s[shown]
             axes.plot(time_ms, mv[shown], color=colour, linewidth=width, label=label)
     axes.set(title="The worst beat", xlabel="Time from J (ms)", ylabel="mV")
-    axes.legend(handlelength=1, borderaxespad=0, fontsize="small")
+    if axes.lines:
+        axes.legend(handlelength=1, borderaxespad=0, fontsize="small")
 
 
 def _st_points(axes: Axes, cases: Sequence[StCase], *, less_truth: bool) -> None:

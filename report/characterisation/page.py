@@ -54,7 +54,7 @@ def characterisation_page(report: RecorderReport, more: Sequence[Section] = ()) 
         Section("What was not tested", [_not_tested(found)]),
         Section("The model", _model(found)),
         *([Section("How the figures were obtained", found.notes)] if found.notes else []),
-        Section("What to do next", [advice, f"`{command}`"]),
+        Section("What to do next", [advice, command]),
     ]
     title = f"Recorder test report: {report.device or found.name}"
     return render_page(title, _verdict(report), sections, _facts(report), signed=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from holterbench.report.checks import check_lines
 from holterbench.report.conformance import CONFIDENCES, verdict_mark
+from holterbench.report.flags import flag_of
 from holterbench.report.page import Mark, number
 from holterbench.signals.plurals import joined
 from holterbench.validation.characterisation.answers import corrected_verdict, titles_with
@@ -14,7 +15,6 @@ from holterbench.validation.characterisation.results import RecorderTest
 
 HEADER = ("Test", "Verdict", "Value", "Limit", "The limit is")
 SIMULATED = "No physical recorder took part: this one is simulated."
-
 
 
 def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> str:
@@ -32,7 +32,7 @@ def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> 
             "",
             not_tested_line(report),
             advice,
-            f"  {command}",
+            f"  {command[1:-1]}",
             f"The report is {folder / 'report.html'}",
         ]
     )
@@ -64,9 +64,9 @@ def result_row(test: RecorderTest) -> tuple[str | Mark, ...]:
 
 
 def next_step(report: RecorderReport, folder: Path) -> tuple[str, str]:
-    """Advice, and the command that follows it."""
+    """Advice, and the command that follows it, in backticks."""
     found, model = report.findings, report.model
-    again = "holterbench stimulus --method full -o S.csv"
+    again = "`holterbench stimulus --method full -o S.csv`"
     if not found.linear:
         return (
             "Turn the recorder's baseline filter off, or export its raw samples. Then record the "
@@ -80,10 +80,10 @@ def next_step(report: RecorderReport, folder: Path) -> tuple[str, str]:
         )
     if found.tests["st_accuracy"].verdict == "not tested" and report.route != "simulator":
         return "To measure ST and make the other tests, record the full programme:", again
-    flags = ["--model", str(folder / "model.toml")]
+    words = shlex.quote(str(folder / "model.toml"))
     if found.tests["gain"].verdict == "fail":
         advice = "Check the attenuator first. If its ratio is right, this undoes the gain too:"
-        flags.append("--apply-gain")
+        words += f" {flag_of('apply_gain')}"
     else:
         advice = "To measure ST in a recording from this recorder, with its distortion undone:"
-    return advice, shlex.join(["holterbench", "st", "RECORDING", *flags, "-o", "st"])
+    return advice, f"`holterbench st RECORDING --model {words} -o st`"

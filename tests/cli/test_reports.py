@@ -36,7 +36,8 @@ def test_a_users_text_stays_text(cli, tmp_path):
     assert ",=" not in (tmp_path / "v" / "false_st.csv").read_text("utf-8")
 
 
-def test_validate_has_ecgs_of_its_own(cli, tmp_path):
+def test_validate_has_ecgs_of_its_own(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("holterbench.validation.false_st.study._BUILT_IN_S", 15.0)
     result = cli("validate", "--model", "monitor-0.5", "-o", tmp_path, "--json").json
     assert result["leads"] == 5 and result["versions"]["uncorrected"]["worst"]["j_uv"] > 100
 

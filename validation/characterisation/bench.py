@@ -9,8 +9,8 @@ from holterbench.instruments import defaults
 from holterbench.instruments.drivers.opening import open_instruments
 from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
 from holterbench.instruments.programmes.design import design_programme
+from holterbench.instruments.programmes.live_recording import record_programme
 from holterbench.instruments.programmes.playback import largest_mv
-from holterbench.instruments.sweeping.programme_recording import record_programme
 from holterbench.instruments.virtual import VirtualBench
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.cautions import keeps_cautions
@@ -35,7 +35,11 @@ def characterise_virtual(
     with VirtualBench(recorder, **options) as bench:
         resources = bench.generator_resource, bench.scope_resource
         report = characterise_bench(*resources, speed=recorder.speed, **settings)
-    return replace(report, route="simulation")
+    found = report.findings
+    if (snr_db := options["snr_db"]) is not None:
+        note = f"The model's own noise was replaced by white noise, at an S/N of {snr_db:g} dB."
+        found = replace(found, notes=(*found.notes, note))
+    return replace(report, findings=found, route="simulation")
 
 
 @keeps_cautions

@@ -29,8 +29,8 @@ def capture_evidence(
         others = tuple(tests_without_model(leads, programme))
     if not all(lead.linear for lead in leads):
         raise InputError(
-            f"{name}: the recorder is non-linear, so the test waveforms cannot be computed from its "
-            "response. `holterbench characterise` tests it from a recording of the full programme"
+            f"{name}: the recorder is non-linear, so the test waveforms cannot be computed from "
+            "its response. `holterbench characterise` tests it with the full programme"
         )
     # The gain has a test of its own here, so the models need not caution of it.
     responses = (replace(lead.measurement.response, measured_gain=None) for lead in leads)

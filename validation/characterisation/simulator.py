@@ -1,15 +1,19 @@
 """A recorder characterised from its recordings of a patient simulator, set to known ST levels.
 
-The model is fitted to the normal recordings alone. Recorded and corrected ST are both read at the
-J points of the corrected signal, since a simulator's ST segment may curve away from its setting.
+The model is fitted to the normal recordings alone. ST is read at J, since a simulator's ST segment
+may curve away from its setting. J is found on a corrected normal recording, where it is plainest,
+and lies as long after the R wave in every other.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from holterbench.analysis.beats.finder import find_beats
+from holterbench.analysis.beats.finder import Beats, find_beats
+from holterbench.analysis.screening.clipping import clipped_spans
+from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
 from holterbench.compensation.correction.filters import correct
@@ -29,8 +33,9 @@ from holterbench.validation.false_st.probe import probe_st
 
 _LONGEST_S = 600.0
 _MIN_BEATS = 4
-_BEAT_S = np.arange(-0.3, 0.45, 0.002)
-_PQ_S = (-0.03, -0.01)  # from the QRS's onset
+_BEAT_S = np.arange(-0.25, 0.45, 0.002)
+_PQ_HALF_S, _QRS_HALF_S = 0.01, 0.06
+_CLEAR_OF_QRS_S = 0.004  # so that the 8 ms over which a level is read begin at J
 _MEDIAN_95 = 1.96 * 1.253  # half a median's interval, in standard errors of a mean
 _SAME_SCALE = 1.1
 _NEEDS_PROGRAMME = (
@@ -66,13 +71,12 @@ def characterise_simulator(
     ]
     cases: list[StCase] = []
     if any(setting_uv is not None for _, setting_uv in recordings):
-        lead, scales = _set_lead(fit), []
-        for done, (recording, setting_uv) in enumerate(recordings):
-            progress("Measuring ST", done / len(recordings))
-            model = fit.model if linear else None
-            case, scale = _case(recording, lead, setting_uv or 0.0, model, r_wave_mv)
-            cases.append(case)
-            scales.append(scale)
+        progress("Measuring ST", 0.0)
+        model, set_in = fit.model if linear else None, _lead_of_settings(fit)
+        leads = [(_set_lead(each, set_in, model), uv or 0.0) for each, uv in recordings]
+        first_normal = next(lead for lead, setting_uv in leads if not setting_uv)
+        measured = [_case(lead, first_normal, uv, r_wave_mv) for lead, uv in leads]
+        cases, scales = [case for case, _ in measured], [scale for _, scale in measured]
         progress("Measuring ST", 1.0)
         notes += _assumptions(cases, scales, r_wave_mv)
         test = st_accuracy_test(cases, linear=linear)
@@ -97,16 +101,31 @@ def _without_settings(fit: SimulatorFit) -> str:
     )
 
 
-def _set_lead(fit: SimulatorFit) -> str:
+def _lead_of_settings(fit: SimulatorFit) -> str:
     """A simulator's amplitude and ST settings are those of lead II."""
     tallest = max(fit.beats, key=lambda beat: beat.corrected_mv.max()).lead
     return next((beat.lead for beat in fit.beats if lead_key(beat.lead) == lead_key("II")), tallest)
 
 
-def _case(
-    recording: Recording, lead: str, setting_uv: float, model: Chain | None, r_wave_mv: float
-) -> tuple[StCase, float]:
-    """The case in the simulator's own µV, and the mV that one of its mV is recorded as."""
+@dataclass(frozen=True, eq=False)
+class _SetLead:
+    """One recording's lead, as recorded and at its best, which is corrected if there is a model."""
+
+    name: str
+    recorded: Signal
+    best: Signal
+    beats: Beats
+
+    @cached_property
+    def r_wave_s(self) -> Floats:
+        """Each beat's time, moved to the tip of the average QRS."""
+        beat = _median_beat(self.best, self.beats.time_s)
+        near = np.abs(_BEAT_S) < _QRS_HALF_S
+        tip = np.abs(beat - np.median(beat))[near].argmax()
+        return np.asarray(self.beats.time_s + _BEAT_S[near][tip])
+
+
+def _set_lead(recording: Recording, lead: str, model: Chain | None) -> _SetLead:
     own = [each for each in recording.leads() if lead_key(each.name) == lead_key(lead)]
     if not own:
         raise InputError(f"{recording.name} has no lead {lead}, which the normal recordings have")
@@ -122,43 +141,61 @@ def _case(
             f"{recording.name} has too few clear beats ({len(beats.time_s)}): record at least "
             f"{_MIN_BEATS} of the simulator's sinus rhythm"
         )
-    onset_s, j_s = beats.qrs_onset_s, beats.j_point_s
-    from_j_s = float(np.median(j_s - beats.time_s)) + _BEAT_S
-    qrs_s = float(np.median(j_s - onset_s))
-    recorded_mv, best_mv = (
-        _median_beat(s, beats.time_s, from_j_s, qrs_s) for s in (recorded, best)
-    )
-    qrs_mv = best_mv[(-qrs_s <= _BEAT_S) & (_BEAT_S <= 0)]
-    if -qrs_mv.min() > qrs_mv.max():
+    if len(clipped_spans(mv := recorded.samples, recorded.rate_hz, np.nanmedian(mv), np.nan)) > 3:
         caution(
-            "no-r-wave",
-            f"in {recording.name}, the QRS of {lead} points downwards, so its R wave gives no sure "
-            "scale and the ST errors may be wrong. Record lead II, the right way up",
+            "clipped",
+            f"the beats of {recording.name} are clipped, so their scale and ST levels are wrong. "
+            "Turn the simulator's amplitude down",
             lead,
         )
-    scale = float(np.abs(qrs_mv).max()) / r_wave_mv
-    recorded_uv, best_uv = (probe_st(s, onset_s, j_s)[:, 0] / scale for s in (recorded, best))
+    return _SetLead(recording.name, recorded, best, beats)
+
+
+def _case(
+    lead: _SetLead, normal: _SetLead, setting_uv: float, r_wave_mv: float
+) -> tuple[StCase, float]:
+    """The case in the simulator's own µV, and the mV that one of its mV is recorded as."""
+    onset_s, j_s = (
+        float(np.median(time_s - normal.r_wave_s))
+        for time_s in (normal.beats.qrs_onset_s, normal.beats.j_point_s)
+    )
+    is_pq = np.abs(_BEAT_S - onset_s + PQ_BEFORE_ONSET_S) < _PQ_HALF_S
+    beats = (_median_beat(each, lead.r_wave_s) for each in (lead.recorded, lead.best))
+    recorded_mv, best_mv = (beat - beat[is_pq].mean() for beat in beats)
+    if (r_mv := float(np.interp(0, _BEAT_S, best_mv))) < 0:
+        caution(
+            "no-r-wave",
+            f"in {lead.name}, the QRS points downwards, so its R wave gives no scale and the ST "
+            "errors may be wrong. Record the simulator's lead II, the right way up",
+            lead.best.name,
+        )
+    scale, is_corrected = abs(r_mv) / r_wave_mv, lead.best is not lead.recorded
+    points_s = lead.r_wave_s + onset_s, lead.r_wave_s + j_s + _CLEAR_OF_QRS_S
+    recorded_uv, best_uv = (
+        probe_st(s, *points_s)[:, 0] / scale for s in (lead.recorded, lead.best)
+    )
     case = StCase(
-        recording.name,
-        lead,
+        lead.name,
+        lead.best.name,
         true_uv=setting_uv,
         recorded_uv=float(np.nanmedian(recorded_uv)),
-        corrected_uv=float(np.nanmedian(best_uv)) if model else np.nan,
+        corrected_uv=float(np.nanmedian(best_uv)) if is_corrected else np.nan,
         uncertainty_uv=float(_MEDIAN_95 * np.nanstd(best_uv) / np.sqrt(np.isfinite(best_uv).sum())),
-        heart_rate_bpm=60 / float(np.median(np.diff(beats.time_s))),
-        time_s=_BEAT_S,
+        heart_rate_bpm=60 / float(np.median(np.diff(lead.r_wave_s))),
+        time_s=_BEAT_S - j_s,
         recorded_mv=recorded_mv / scale,
-        corrected_mv=best_mv / scale if model else None,
+        corrected_mv=best_mv / scale if is_corrected else None,
     )
     return case, scale
 
 
-def _median_beat(lead: Signal, beat_s: Floats, offset_s: Floats, qrs_s: float) -> Floats:
-    """Above its PQ level."""
-    at = (beat_s[:, None] + offset_s) * lead.rate_hz
-    beat = np.nanmedian(np.interp(at, np.arange(len(lead)), lead.samples), axis=0)
-    is_pq = (_PQ_S[0] - qrs_s <= _BEAT_S) & (_PQ_S[1] - qrs_s >= _BEAT_S)
-    return np.asarray(beat - beat[is_pq].mean())
+def _median_beat(lead: Signal, beat_s: Floats) -> Floats:
+    at = (beat_s[:, None] + _BEAT_S) * lead.rate_hz
+    beats = np.interp(at, np.arange(len(lead)), lead.samples)
+    beats = beats[np.isfinite(beats).all(axis=1)]
+    if not len(beats):
+        raise InputError(f"gaps leave no whole beat in lead {lead.name}")
+    return np.asarray(np.median(beats - beats.mean(axis=1, keepdims=True), axis=0))
 
 
 def _assumptions(cases: Sequence[StCase], scales: Sequence[float], r_wave_mv: float) -> list[str]:
