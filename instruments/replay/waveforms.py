@@ -42,7 +42,8 @@ class RecordedWaveform:
 
     ``rows`` has one for each settled cycle, from `CYCLE_START` and without drift. For impulses and
     silence it has the capture's own samples, over `IMPULSE_SPAN_S` and over the whole segment.
-    Each row of an impulse starts ``late_s`` after its span does.
+    Each row of an impulse starts ``late_s`` after its span does. So many ``spoiled`` cycles were
+    left out.
     """
 
     segment: ProgrammeSegment
@@ -50,6 +51,7 @@ class RecordedWaveform:
     rows: Floats
     rate_hz: float
     late_s: tuple[float, ...] = ()
+    spoiled: int = 0
 
     @property
     def cycle_s(self) -> float:
@@ -161,7 +163,8 @@ def _cycles(
     rows, means = rows[kept], rows[kept].mean(axis=1)
     drift = np.gradient(means, cycles_s[kept, 0]) * cycle_s
     rows = rows - means[:, None] - np.outer(drift, share - share.mean())
-    return RecordedWaveform(segment, waveform, rows, points / cycle_s)
+    spoiled = round((cycles_s[-1, 1] - cycles_s[0, 0]) / cycle_s) - len(rows)
+    return RecordedWaveform(segment, waveform, rows, points / cycle_s, spoiled=max(spoiled, 0))
 
 
 def _silence(

@@ -14,6 +14,7 @@ from holterbench.instruments.stimuli.points import distortion_caution
 from holterbench.signals.cautions import Caution, inherit, keeps_cautions, pass_on, withheld
 from holterbench.signals.formats.sources import Source, as_recorded
 from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted, joined
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.validation.characterisation.amplitude import (
@@ -64,7 +65,10 @@ def characterise_exports(
     inherit(each for each in of_leads if each in stated)
     pass_on(each for each in _with_cause_of_distortion(of_leads, leads) if each not in stated)
     linear = all(lead.linear for lead in leads)
-    fitted = _fitted(leads, name, speed if from_scope else None) if linear else None
+    with withheld() as of_fit:
+        fitted = _fitted(leads, name, speed if from_scope else None) if linear else None
+    # That a lag above the highest tone is unknown moves no ST level, and changes no test.
+    pass_on(each for each in of_fit if each.code != "lag-uncertain")
     fits = list(fitted.fits.values()) if isinstance(fitted, PerLeadFit) else [fitted] * len(leads)
     conformances, cases = [], []
     for lead, own in zip(leads, fits, strict=True):
@@ -86,7 +90,7 @@ def characterise_exports(
         fitted,
         conformance,
         linear,
-        tuple(_notes(leads, plan, recordings[0], has_ecgs=bool(cases))),
+        tuple(_notes(leads, plan, recordings[0])),
     )
 
 
@@ -128,22 +132,24 @@ def _with_ecgs_counted(
     return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
 
 
-def _notes(
-    leads: Sequence[RecordedLead], programme: Programme, export: Recording, *, has_ecgs: bool
-) -> Iterator[str]:
-    first = leads[0].measurement
-    yield f"The programme was found in {', '.join(lead.name for lead in leads)}."
-    found = {lead.name for lead in leads}
+def _notes(leads: Sequence[RecordedLead], programme: Programme, export: Recording) -> Iterator[str]:
+    first, found = leads[0].measurement, [lead.name for lead in leads]
+    if len(export.signals) > 1:
+        yield f"The programme was found in {joined(found)}."
     if others := [each.name for each in export.signals if each.name and each.name not in found]:
-        yield f"These channels were not tested: {', '.join(others)}."
+        yield f"Nothing was tested in {joined(others)}."
     if inverted := [lead.name for lead in leads if lead.measurement.inverted]:
-        yield f"The signal is upside down in {', '.join(inverted)}, and was turned back."
+        yield f"The signal is upside down in {joined(inverted)}, and was turned back to be tested."
     if first.wow_rms_pct:
         yield f"It was replayed at x{first.speed:.4g}, with {first.wow_rms_pct:.2f}% rms of wow."
-    if has_ecgs:
+    ecgs = [w for lead in leads for w in lead.waveforms.values() if w.waveform.kind == "ecg"]
+    if ecgs:
         yield (
             "ST levels are read at J+60 ms, on the scale of the measured gain, so a gain error"
             " comes on top of them. The ECGs took no part in the fit."
         )
+    if spoiled := sum(each.spoiled for each in ecgs):
+        beats = counted(spoiled + sum(len(each.rows) for each in ecgs), "beat")
+        yield f"Of {beats}, the averages leave out {spoiled} for a gap or an unusual shape."
     if len(programme.pieces) > 1:
         yield what_pieces_lose(programme)

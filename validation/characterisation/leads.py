@@ -26,7 +26,7 @@ from holterbench.instruments.replay.waveforms import (
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
-from holterbench.signals.plurals import counted
+from holterbench.signals.plurals import counted, joined
 from holterbench.signals.recording import Recording
 from holterbench.signals.response import FrequencyResponse
 from holterbench.signals.signal import Signal
@@ -224,12 +224,12 @@ def _caution_of_missing_waveforms(leads: Sequence[RecordedLead], programme: Prog
         return
     ecgs = sum(each.waveform is not None and each.waveform.kind == "ecg" for each in missing)
     others = [each.name for each in missing if each.waveform and each.waveform.kind != "ecg"]
-    names = ", ".join([counted(ecgs, "ECG")] * bool(ecgs) + others)
+    names = joined([counted(ecgs, "ECG")] * bool(ecgs) + others)
     advice = "Check that the export runs to the programme's end, and has no long gap"
     if [each.name for each in missing] == [LARGE_SINE]:
         advice += ". If so, the recorder blanks or wraps round on a large signal"
     if len(programme.pieces) > 1:
-        numbers = ", ".join(map(str, sorted({each.piece for each in missing})))
+        numbers = joined(map(str, sorted({each.piece for each in missing})))
         advice = f"Give an export of every piece, and record these again if need be: {numbers}"
     caution(
         "programme-incomplete",

@@ -32,6 +32,9 @@ class Limit:
     most: float = math.inf
 
     def __str__(self) -> str:
+        return self._words().replace(" %", "%")
+
+    def _words(self) -> str:
         if self.least == -self.most:
             return f"within ±{self.most:g} {self.unit}"
         if math.isinf(self.least):

@@ -86,10 +86,14 @@ def _part(name: str, cases: Sequence[StCase], levels_uv: Sequence[float]) -> Rec
         readings,
         lambda worst: (
             f"the ST level is out by up to {abs(worst.value):.0f} µV as {name}: a true"
-            f" {case.true_uv:+z.0f} µV reads as {levels_uv[index]:+z.0f} µV in {ecg}"
+            f" {_signed(case.true_uv)} reads as {_signed(levels_uv[index])} in {ecg}"
         ),
     )
     return replace(test, name=name, title=f"ST level as {name}", picture=None)
+
+
+def _signed(level_uv: float) -> str:
+    return f"{level_uv:+z.0f} µV".replace("-", "−").replace("+0 ", "0 ")
 
 
 def _case(lead: RecordedLead, ecg: RecordedWaveform, model: Chain | None) -> tuple[StCase, Floats]:
