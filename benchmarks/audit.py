@@ -32,8 +32,8 @@ from holterbench.compensation.auditing.recorders import low_end
 from holterbench.compensation.auditing.result import judged
 from holterbench.signals import InputError, Signal, read_recording
 from holterbench.signals.progress import no_progress
+from holterbench.validation.false_st.lead import mean_margins
 from holterbench.validation.false_st.lead_selection import normal_boundaries
-from holterbench.validation.false_st.level_uncertainty import mean_margins
 from holterbench.validation.false_st.probe import LEVELS, probe_st
 
 DATA = Path(os.environ.get("HOLTERBENCH_DATA", "."))

@@ -81,5 +81,5 @@ def _recording_line(corner: "RemainingCorner") -> str:
     from holterbench.compensation.auditing.wording import corner_text, ectopic_beats
 
     found = "" if math.isnan(corner.corner_hz) else f", which show {corner_text(corner)}"
-    beats = ectopic_beats(corner.events)
+    beats = ectopic_beats(corner.events, "usable ")
     return f"  {corner.source} alone is {corner.verdict}. It has {beats}{found}."

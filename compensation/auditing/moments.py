@@ -140,6 +140,7 @@ def lead_moments(signal: Signal, beats: Beats, points: BaselinePoints) -> LeadMo
     shown, shown_s, scatter_uv, count = _shown_class(points, classes, usable, typical_uv, level_uv)
     sums = _bilinear(np.vstack([whitening, shown]), levels, points)
     sd_uv = np.hypot(scatter_uv, np.linalg.norm(shown @ departures_uv, axis=1))
+    count = min(count, steps.events)
     tail = MeanTail(count, shown_s, shown @ level_uv, sd_uv, Bilinear(sums[len(whitening) :]))
     steps_uv = np.diff(level_uv[points.is_pq])
     limit_uv = np.percentile(np.abs(steps_uv), 98) + 1

@@ -37,6 +37,8 @@ def plot_audit(
             _tail(panel, trial, claim, best)
         for panel in axes[len(shown) : 2]:
             panel.set_axis_off()
+        if not shown:
+            axes[1].set_title("There is no baseline after ventricular ectopic beats to show.")
         _likelihood(axes[2], audit, deviance.min(axis=0) - deviance.min())
         return axes
 

@@ -75,7 +75,7 @@ def finding(
         question = f"{name} is right" if model else "the recorder has distorted it"
         yield f"The ECG cannot tell whether {question}."
     elif audit.verdict == "consistent":
-        yield f"The ECG is consistent with {name}." if model else "The ECG shows no distortion."
+        yield f"The ECG {f'is consistent with {name}' if model else 'shows no sign of distortion'}."
     else:
         yield f"The ECG contradicts {name}." if model else "The ECG is distorted."
     if has_corner:
