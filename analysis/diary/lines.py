@@ -20,6 +20,7 @@ _COLUMNS = {
     "event": ("event", "events", "activity", "entry", "what", "description", "note", "notes"),
 }
 _RANGE = re.compile(r"(.*[:.h ]\d\d(?: ?[ap]m)?) ?(?:-|–|to|until) ?(\d\d?[:.h ]\d\d(?: ?[ap]m)?)")
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # a spreadsheet's error is not one
 _LONGEST_STAMP_WORDS = 8
 _PROBED_ROWS = 40
 _DATE_ORDERS = ("dmy", "mdy")  # as in `Stamp.dates`
@@ -55,7 +56,7 @@ def is_diary(path: Path) -> bool:
 def read_lines(path: Path, year: int = ANY_YEAR, date_order: str | None = None) -> list[Line]:
     """``year`` serves dates that have none. A ``date_order`` leaves each date one reading."""
     table = read_table(path, MAX_DIARY_BYTES)
-    rows = [row for row in table.rows if not row.cells[0].startswith("#")]
+    rows = [row for row in table.rows if not _COMMENT.match(row.cells[0])]
     fractions = any(is_day_fraction(cell) for row in rows for cell in row.cells[:2])
     lines = []
     for number, when, text in _fields(rows, year):

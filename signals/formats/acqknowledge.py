@@ -1,10 +1,12 @@
 """Reads Biopac's .acq files, through bioread. The journal, which is free text, is not taken."""
 
+import io
 import logging
 import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,9 +39,10 @@ def read_acqknowledge(reading: Reading) -> Recording:
     count = int.from_bytes(opening[10:], "little" if opening[2] else "big")
     limits.check_channels(count, reading.path)
     try:
-        with _log_silenced(), reading.path.open("rb") as file:
+        with _log_silenced(), _Rationed(reading.path) as file:
             _check_headers(bioread.read_headers(file), allowance, reading)
-            content = bioread.read(file)
+        with _log_silenced():
+            content = bioread.read(reading.path)
         signals = tuple(_signal(channel, reading) for channel in content.channels)
     except InputError:
         raise
@@ -57,6 +60,21 @@ def read_acqknowledge(reading: Reading) -> Recording:
         events=tuple(sorted(events, key=lambda event: event.time_s)),
         files=(reading.path,),
     )
+
+
+class _Rationed(io.BufferedReader):
+    """In a damaged file, the library may search for headers for minutes."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size = path.stat().st_size
+        self._left = limits.MAX_BIOPAC_HEADERS + self._size // 100
+
+    def read(self, size: int | None = -1) -> bytes:
+        self._left -= 1
+        if self._left < 0:  # the library would swallow a ValueError
+            raise RuntimeError("it is damaged, or has more headers and markers than the limit")
+        return super().read(size and min(size, self._size))
 
 
 @contextmanager
@@ -85,8 +103,10 @@ def _check_headers(headers: Any, allowance: limits.Allowance, reading: Reading) 
             place = each.compressed_data_offset, each.compressed_data_len
             allowance.claim_inflated(byte_pieces(reading.path, *place))
         return
-    allowance.claim(declared := sum(channel.data_length for channel in headers.channels))
-    if declared > reading.path.stat().st_size:
+    # The library steps through every channel for as long as the longest lasts.
+    longest = max(c.point_count * c.frequency_divider for c in headers.channels)
+    allowance.claim(sum(c.sample_size * longest // c.frequency_divider for c in headers.channels))
+    if sum(c.data_length for c in headers.channels) > reading.path.stat().st_size:
         raise ValueError("it is cut short")
 
 

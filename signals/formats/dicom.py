@@ -104,7 +104,7 @@ def _signals(group: Any, byte_order: str, reading: Reading) -> tuple[Signal, ...
     check_channels(len(channels), reading.path)
     check_rate(rate_hz, reading.path)
     if (kind := group.WaveformSampleInterpretation) not in _SAMPLE_TYPES:
-        raise reading.refusal(f"its samples are companded ({kind}), as only audio's are")
+        raise reading.refusal(f"its samples are of the kind {kind!r}, which no ECG's are")
     sample_type = byte_order + _SAMPLE_TYPES[kind]
     count = group.NumberOfWaveformSamples * len(channels)
     codes = np.frombuffer(group.WaveformData, sample_type, count).reshape(-1, len(channels))

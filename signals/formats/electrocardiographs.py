@@ -74,7 +74,8 @@ def read_electrocardiographs(reading: Reading) -> Recording:
         raise
     except Exception as error:  # the library raises many kinds
         cause = cause_of(error)
-        raise reading.refusal(f"cannot be read as {kind.name} ({cause})") from error
+        advice = "Save it as UTF-8" if "encoding" in cause else "Copy or export it again"
+        raise reading.refusal(f"cannot be read as {kind.name} ({cause}). {advice}") from error
     moment = record.recording.date  # local time, whatever zone it names
     start: Start = (moment.time(), moment.date()) if moment else NO_START
     return Recording(signals, reading.path.stem, *start, files=(reading.path,))

@@ -29,6 +29,8 @@ MAX_HELD_BYTES = 4096 * MB
 MAX_UNPACKED_BYTES = 64 * MB
 MAX_UNPACKED_RATIO = 100
 """Such a file may unpack to `MAX_UNPACKED_BYTES`, and this many more for each of its own."""
+MAX_BIOPAC_HEADERS = 5000
+"""And one more for each 100 bytes of the file."""
 MAX_XML_BYTES = 128 * MB
 MAX_XML_ELEMENTS = 500_000
 MAX_PHILIPS_RATIO = 10

@@ -15,7 +15,6 @@ from holterbench.signals.formats.dates import (
 )
 from holterbench.signals.formats.delimited import Row, with_units
 from holterbench.signals.formats.limits import MAX_CHANNELS
-from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.columns import (
     UNUSED,
     Role,
@@ -118,8 +117,7 @@ def _column_at(
     if is_personal(label) and len(set(cells)) <= max(len(cells) / 3, 1):
         return TableColumn(label, role=Role.LABEL)
     if column := _non_numeric_column(label, cells, opening):
-        is_remark = column.role is Role.LABEL and len(cells) < len(rows)
-        return _remarks(label, index, opening.reading) if is_remark else column
+        return column
     values = [value for value in map(opening.dialect.number, cells) if value is not None]
     if labels:
         return _headed_column(label, values, is_first=is_first)
@@ -145,12 +143,6 @@ def _non_numeric_column(label: str, cells: Sequence[str], opening: Opening) -> T
             "time, or give `sample_rate_hz=` and `time_column=none`"
         )
     return None if is_numeric else TableColumn(label, role=Role.LABEL)
-
-
-def _remarks(label: str, index: int, reading: Reading) -> TableColumn:
-    if not reading.options.channels:
-        reading.caution("data-left-out", f"column {label or index!r} holds text and is left out")
-    return replace(UNUSED, name=label)
 
 
 def _headed_column(label: str, values: Sequence[float], *, is_first: bool) -> TableColumn:

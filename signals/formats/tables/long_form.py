@@ -65,6 +65,7 @@ def parts_of(
                 unless=reading.options.channels or is_private,
             )
     if not keys:
+        _check_unmixed(whole, clock, reading)
         return [whole]
     headings = {**roles.labels, **whole.channels}
     reading.assume(f"each row is of the channel in column {headings[keys[0]].name or keys[0]!r}")
@@ -81,7 +82,9 @@ def parts_of(
         filled = [n for n in values if spools[n].missing < spools[n].length]
         channels = {
             n: TableColumn(
-                own.name if len(filled) == 1 else f"{own.name} {values[n].name}",
+                own.name
+                if own.name and len(filled) == 1
+                else f"{own.name} {values[n].name}".strip(),
                 values[n].unit if own.unit is None else own.unit,
             )
             for n in filled
@@ -89,6 +92,24 @@ def parts_of(
         columns = {n: Signal(spool.read, spool.length, 1.0) for n, spool in spools.items()}
         parts += [Part(columns, channels)] if channels else []
     return parts or [whole]
+
+
+def _check_unmixed(whole: Part, clock: Signal | None, reading: Reading) -> None:
+    """Rows that share a time may be one packet's, or those of channels that no column names."""
+    rows = min(whole.rows, _PROBED_ROWS)
+    times = clock.read(0, rows) if clock else np.zeros(0)
+    sharing = np.unique(times, return_counts=True)[1][1:-1]
+    if len(sharing) < 10 or not 1 < (count := int(sharing.min())) == sharing.max():
+        return
+    samples = whole.columns[max(whole.channels)].read(0, rows)
+    apart, adjacent = (np.nansum(np.abs(samples[n:] - samples[:-n])) for n in (count, 1))
+    if apart < adjacent / 2:
+        reading.caution(
+            "mixed-channels",
+            f"each time has {count} rows, which look like {count} channels in turn. No column "
+            "names them, so they are read as one signal, whose results would be wrong. Add a "
+            "column headed channel",
+        )
 
 
 def _label(heading: str, texts: Sequence[str] | None, code: int, place: int) -> str:
@@ -105,13 +126,15 @@ def _names_channels(
     if len(texts) < 2:
         return False
     is_state = any(map(_STATE.search, texts))
-    if not is_state and _is_among(heading, _CHANNEL_WORDS):
+    if not is_state and _is_among(heading, _CHANNEL_WORDS) and len(set(texts) - {""}) > 1:
         return True
     if len(texts) > min(MAX_CHANNELS, len(codes) / 2):
         return False
     steps = _Steps.of(codes, clock)
     recurs = steps.changes > 2 * len(texts)
-    is_named = not is_state and any(names_lead(text) or names_ph(text) for text in texts)
+    is_named = (
+        all(texts) and not is_state and any(names_lead(text) or names_ph(text) for text in texts)
+    )
     return (is_named and recurs) or bool(_turns(codes)) or steps.stalls_at_changes
 
 

@@ -132,7 +132,8 @@ class Opening:
         under_time = is_time_label(previous.cell(self.anchor))
         if under_time and samples and not is_time_label(row.cell(self.anchor)):
             numbers = [self.dialect.number(cell) for cell in samples]
-            return None not in numbers and any(map(self.dialect.holds_value, samples))
+            is_blank = self.dialect.number(row.cell(self.anchor)) is not None
+            return (is_blank or None not in numbers) and any(map(self.dialect.holds_value, samples))
         is_unit_row = set(row.cells) <= {"", "-"}
         return not is_unit_row and all(self.dialect.number(cell) is not None for cell in row.cells)
 

@@ -32,7 +32,7 @@ def unpacked(part: Part, reading: Reading, *, is_timed: bool) -> tuple[Part, int
     as near to the first of the next row. That is not so of channels.
     """
     runs: dict[TableColumn, list[int]] = {}
-    for number, column in part.channels.items():
+    for number, column in sorted(part.channels.items(), key=lambda pair: _place(pair[1])):
         runs.setdefault(_stem(column), []).append(number)
     packets: dict[TableColumn, list[int]] = {}
     for column, numbers in runs.items():
@@ -65,6 +65,12 @@ def along_rows(columns: int, reading: Reading, limit: str = "") -> InputError:
         f"has {columns} columns{limit}, and its samples seem to run along its rows. Transpose it, "
         "so that each channel is a column"
     )
+
+
+def _place(column: TableColumn) -> int:
+    """Its number within a packet. A program may have sorted the columns as text."""
+    numbered = re.search(r"(\d{1,6})\D*$", f"{column.name} {column.unit or ''}")
+    return int(numbered[1]) if numbered else 0
 
 
 def _stem(column: TableColumn) -> TableColumn:

@@ -30,7 +30,7 @@ class _Labels(dict[str, int]):
     def __missing__(self, cell: str) -> int:
         if len(self.texts) > MAX_CHANNELS:
             return MAX_CHANNELS
-        if (text := cell.strip()) not in self.texts:
+        if (text := "" if cell == "nan" else cell.strip()) not in self.texts:
             self.texts.append(text)
         return self.setdefault(cell, self.texts.index(text))
 

@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 
 from holterbench.signals.formats.options import Reading
+from holterbench.signals.formats.tables.columns import sample_column, words_of
 from holterbench.signals.recording import CAUTION_NOTE, CORRECTED_NOTE
+from holterbench.signals.units import MILLIVOLTS_PER_UNIT, MMHG_PER_UNIT, names_lead
 
 _PERSONAL = re.compile(
     r"patient|pa[cz]ient|pati[eë]nt|subject|proband|participant|volunteer|geburt|birth|naissance"
@@ -21,9 +23,17 @@ _SETTING = re.compile(
     r"|(high|low|band).?pass|[hl]pf?|notch|(pre)?filters?|device|model|manufacturer|firmware"
     r"|software|record length)(?![a-z])"
 )
+_MEASURED = {*MILLIVOLTS_PER_UNIT, *MMHG_PER_UNIT, "pH", "bpm"}
 
 
 def is_personal(heading: str) -> bool:
+    """``patient`` is, but ``patient ECG (mV)`` and ``patient time`` are not."""
+    if (
+        sample_column(heading).unit in _MEASURED
+        or names_lead(heading)
+        or "time" in words_of(heading)
+    ):
+        return False
     return bool(_PERSONAL.search(_OF_EQUIPMENT.sub("", heading)))
 
 

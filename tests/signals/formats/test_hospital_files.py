@@ -127,6 +127,15 @@ def test_a_cut_file_is_refused_by_its_format(data, tmp_path, capfd, name, kind):
 
 
 @needs_extra
+def test_the_search_for_a_damaged_biopac_header_ends(data, tmp_path):
+    raw = bytearray((data / "files/biopac_r42.acq").read_bytes())
+    raw[19_324] = 127  # the last channel's sample size
+    (tmp_path / "a.acq").write_bytes(raw)
+    with pytest.raises(InputError, match="than the limit"):
+        read_recording(tmp_path / "a.acq")
+
+
+@needs_extra
 def test_entities_are_not_expanded(tmp_path):
     hostile = muse().replace('SYSTEM "restecg.dtd"', '[<!ENTITY a "aaaa">]')
     (tmp_path / "a.xml").write_text(hostile.replace("V5", "&a;"))

@@ -52,6 +52,13 @@ def test_columns_of_personal_details_are_left_out(tmp_path):
     assert not PRIVATE.search(everything_said_of(tmp_path / "a.csv", tmp_path))
 
 
+def test_a_measurement_of_the_patient_is_no_personal_detail(read):
+    (signal,) = read(
+        "patient time (s),patient pH\n" + "".join(f"{n},6\n" for n in range(9))
+    ).signals
+    assert (signal.unit, signal.rate_hz) == ("pH", 1)
+
+
 def test_a_stored_caution_has_no_folder_and_an_unused_option_is_not_stored(tmp_path):
     source = tmp_path / "Invented Person" / "a.csv"
     source.parent.mkdir()

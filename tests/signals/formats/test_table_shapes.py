@@ -68,6 +68,17 @@ def test_a_column_that_numbers_channels_under_any_heading(read):
     assert_array_equal([s.samples for s in recording.signals], [WAVE, OTHER])
 
 
+def test_channels_that_no_column_names_draw_a_caution(read):
+    with cautioned("mixed-channels"):
+        read(table("time_s,value (uV)", [(t, x) for t, _, x in long_rows()]))
+
+
+def test_only_the_rows_of_another_kind_are_labelled(read):
+    rows = [(n / 250, "", x) for n, x in enumerate(WAVE)] + [(n / 2, "HR", 60) for n in range(4)]
+    recording = read(table("time_s,kind,ecg (uV)", sorted(rows)))
+    assert_array_equal(recording.signals[0].samples, WAVE)
+
+
 def test_rows_of_another_kind_with_no_even_rate_are_left_out(read):
     rows = [(n / 250, "ECG", x) for n, x in enumerate(WAVE)]
     rows += [
@@ -87,6 +98,7 @@ def test_rows_of_another_kind_with_no_even_rate_are_left_out(read):
         ("beat", lambda n: "N" if n % 50 == 7 else "no"),
         ("stage", lambda n: ("I", "II", "III")[n // 200]),
         ("lead", lambda _: "II"),
+        ("note", lambda n: "" if n % 50 else "ECG artefact"),
     ],
 )
 def test_labels_that_only_annotate_do_not_split_the_signal(read, heading, label):
@@ -110,6 +122,13 @@ def test_a_packet_in_each_row(read, heading, timed, options):
     rows = [(64 * n, *row)[not timed :] for n, row in enumerate(WAVE.reshape(-1, 8))]
     (signal,) = read(table(headings, rows), **options).signals
     assert signal.rate_hz == 125
+    assert_array_equal(signal.samples, WAVE)
+
+
+def test_a_packets_columns_may_be_sorted_as_text(read):
+    order = sorted(range(12), key=str)
+    rows = [(96 * n, *row[order]) for n, row in enumerate(WAVE.reshape(-1, 12))]
+    (signal,) = read(table(",".join(["time (ms)", *(f"s{n}" for n in order)]), rows)).signals
     assert_array_equal(signal.samples, WAVE)
 
 
