@@ -33,5 +33,6 @@ from .st.episodes import StEpisode as StEpisode
 from .st.live import LiveReading as LiveReading
 from .st.measures import LeadSt as LeadSt
 from .st.measures import StClass as StClass
+from .st.shifts import StShift as StShift
 from .st.trend import StTrend as StTrend
 from .st.uncertainty import AssessedEpisode as AssessedEpisode

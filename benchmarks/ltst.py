@@ -11,7 +11,7 @@ from itertools import product
 from pathlib import Path
 
 from holterbench.analysis import StTrend, analyse_st
-from holterbench.analysis.st.axis_shifts import QrsCourse, qrs_changes, qrs_gain
+from holterbench.analysis.st.axis_shifts import QrsCourse, qrs_changes, qrs_size_uv
 from holterbench.analysis.st.episodes import LTST_RULE, find_episodes
 from holterbench.analysis.st.reference_level import TUNING, Tuning, tracking_reference_uv
 from holterbench.signals.cautions import withheld
@@ -19,18 +19,18 @@ from holterbench.validation import EpisodeScore, score_episodes
 from tests.support.st_records import RESAMPLERS, ltst_episodes, ltst_lead
 from training.records import records_in
 
-TUNINGS = [Tuning(*each) for each in product((0.05, 0.2, 0.6), (0.2, 1), (10, 30), (30, 40, 55))]
+TUNINGS = [Tuning(*each) for each in product((60, 120, 180), (15, 30, 60), (75, 100, 150))]
 
 
 def scores_by_tuning(path, resampler):
     analysis = analyse_st([ltst_lead(path, resampler)], rule=LTST_RULE)
     (trend,), beats = analysis.trends, analysis.beats
     at_s, level_uv = trend.time_s, trend.level_uv.astype(float)
-    gain = qrs_gain(beats.time_s, analysis.leads[0], at_s)
-    qrs = QrsCourse(qrs_changes(beats, analysis.leads, at_s), gain)
+    size_uv = qrs_size_uv(beats.time_s, analysis.leads[0], at_s)
+    qrs = QrsCourse(qrs_changes(beats, analysis.leads, at_s), size_uv)
     truth, scores = ltst_episodes(path, analysis.duration_s), {}
     for tuning in TUNINGS:
-        reference_uv, _ = tracking_reference_uv(level_uv, analysis.heart_rate_bpm, qrs, tuning)
+        reference_uv = tracking_reference_uv(level_uv, LTST_RULE.threshold_uv, qrs, tuning)
         found = find_episodes(StTrend(at_s, level_uv, reference_uv), LTST_RULE)
         scores[tuning] = score_episodes(truth, found)
     return scores

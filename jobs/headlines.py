@@ -1,4 +1,4 @@
-"""The few numbers of each task's summary that go in a batch's table."""
+"""The few findings of each task's summary that go in a batch's table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,8 +14,17 @@ def correct_headline(facts: Mapping[str, Any], duration_s: float) -> dict[str, f
     }
 
 
-def st_headline(st: Mapping[str, Any]) -> dict[str, float | None]:
-    return {"duration_s": st["duration_s"], **_st_figures(st), "spoiled_s": _spoiled_s(st)}
+def st_headline(st: Mapping[str, Any]) -> dict[str, float | str | None]:
+    figures = {"duration_s": st["duration_s"], **_st_figures(st), "spoiled_s": _spoiled_s(st)}
+    return {**figures, **_st_findings(st)}
+
+
+def _st_findings(st: Mapping[str, Any] | None) -> dict[str, float | str | None]:
+    measured = st and any(lead["measurable_fraction"] for lead in st["leads"])
+    return {
+        "st_shifts": len(st["shifts"]) if st and measured else None,
+        "verdict": st["verdict"] if st else None,
+    }
 
 
 def _spoiled_s(summary: Mapping[str, Any]) -> float | None:
@@ -39,7 +48,7 @@ def _st_figures(st: Mapping[str, Any] | None) -> dict[str, float | None]:
     }
 
 
-def study_headline(study: Mapping[str, Any]) -> dict[str, float | None]:
+def study_headline(study: Mapping[str, Any]) -> dict[str, float | str | None]:
     reflux, motility = study["reflux"] or {}, study["motility"]
     tested = (pair["adjusted_p"] for pair in study["associations"])
     return {
@@ -50,4 +59,5 @@ def study_headline(study: Mapping[str, Any]) -> dict[str, float | None]:
         "contractions": motility["counts"]["total"] if motility else None,
         "least_adjusted_p": min((p for p in tested if p >= 0), default=None),
         "spoiled_s": _spoiled_s(study),
+        **_st_findings(study["st"]),
     }

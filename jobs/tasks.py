@@ -36,7 +36,7 @@ class TaskResult:
     """
 
     summary: Mapping[str, Any]
-    headline: Mapping[str, float | None]
+    headline: Mapping[str, float | str | None]
     text: str
 
     def __repr__(self) -> str:
@@ -145,7 +145,8 @@ class StTask(Task):
         progress: Progress = no_progress,
     ) -> TaskResult:
         from holterbench.jobs.analyses import audited_st
-        from holterbench.report.st.files import FILES, save_st, st_text
+        from holterbench.report.st.files import FILES, save_st
+        from holterbench.report.st.text import st_text
 
         with gathered() as cautions:
             loaded = load_corrected(recording, self.chain, options=self.options, progress=progress)
@@ -213,7 +214,10 @@ class StudyTask(Task):
 
 
 def _with_report(
-    summary: Mapping[str, Any], headline: Mapping[str, float | None], text: str, output: PathLike
+    summary: Mapping[str, Any],
+    headline: Mapping[str, float | str | None],
+    text: str,
+    output: PathLike,
 ) -> TaskResult:
     report = Path(output, "report.html")
     return TaskResult({**summary, "report": report}, headline, f"{text}\n{report}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +26,8 @@ from holterbench.analysis.st.level_shifts import ShiftGatherer
 from holterbench.analysis.st.measures import Column, LeadSt, Measures
 from holterbench.analysis.st.polynomial_method import measure_polynomial
 from holterbench.analysis.st.sample_beats import sample_beat, typical_beat
-from holterbench.analysis.st.summary import LeadHistory, of_known, st_summary
+from holterbench.analysis.st.shifts import StShift, anchor, levels_between_uv
+from holterbench.analysis.st.summary import LeadHistory, st_summary
 from holterbench.analysis.st.tables import beat_columns, episode_columns, trend_parts
 from holterbench.analysis.st.thesis_method import measure_thesis
 from holterbench.analysis.st.trend import StTrend, heart_rate_trend_bpm, trend_times_s
@@ -36,6 +38,7 @@ from holterbench.analysis.st.uncertainty import (
     with_heart_rate,
     with_intervals,
 )
+from holterbench.analysis.st.verdict import HighPassShare, resting_state, st_verdict
 from holterbench.signals.arrays import Floats, frozen
 from holterbench.signals.cautions import Caution, gathered, pass_on, withheld
 from holterbench.signals.errors import InputError
@@ -63,8 +66,8 @@ class StAnalysis:
     """The beats, ST levels, trends and episodes of a recording, as `analyse_st` finds them.
 
     ``leads``, ``trends`` and the margins have an entry for each of ``lead_names``. The trends and
-    ``heart_rate_bpm`` have a point every 2 s, and ``episodes`` are in order of their start.
-    ``notes`` say what was set aside without casting doubt.
+    ``heart_rate_bpm`` have a point every 2 s, and ``episodes`` and ``shifts`` are in order of time.
+    `verdict` sums them up. ``notes`` say what was set aside without casting doubt.
 
     A margin is half the width of a 95% interval: ``level_margin_uv`` for each beat's level, and
     ``resting_margin_uv`` for `resting_uv`. ``with_response_errors`` says that every lead's
@@ -86,6 +89,8 @@ class StAnalysis:
     cautions: tuple[Caution, ...] = ()
     notes: tuple[str, ...] = ()
     _histories: tuple[LeadHistory, ...] = ()
+    shifts: tuple[StShift, ...] = ()
+    high_pass: HighPassShare | None = None
 
     def __repr__(self) -> str:
         counts = (
@@ -96,9 +101,9 @@ class StAnalysis:
         return f"<StAnalysis: {', '.join(counted(*pair) for pair in counts)}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
-        """Draw each lead's ST trend with its episodes, and the heart rate, against seconds.
+        """Draw each lead's ST level, reference, episodes and shifts, and the heart rate.
 
-        ``ax`` is one subplot to divide, or one for each lead and one more.
+        Time is in seconds. ``ax`` is one subplot to divide, or one for each lead and one more.
         """
         from holterbench.analysis.st.plot import plot_st
 
@@ -114,6 +119,11 @@ class StAnalysis:
             raise InputError(f"no beat was measured in lead {lead}")
         beat = typical_beat(self, lead, time_s)
         return plot_beat(ax, sample_beat(self, analysed_leads(self, leads)[lead], lead, beat))
+
+    @property
+    def verdict(self) -> str:
+        """The findings in one sentence, as the terminal, the report and the viewer give them."""
+        return st_verdict(self)
 
     @property
     def intervals_cover(self) -> str:
@@ -132,10 +142,17 @@ class StAnalysis:
         """The times of the trends, in seconds."""
         return self.trends[0].time_s
 
-    @property
+    @cached_property
     def resting_uv(self) -> tuple[float, ...]:
-        """Each lead's median resting level; the trends hold its course."""
-        return tuple(of_known(np.median, trend.resting_uv) for trend in self.trends)
+        """Each lead's resting level; the trends hold its course.
+
+        Where it shifts, this is the first level, unless a later one is well nearer zero.
+        """
+        found = []
+        for lead, trend in enumerate(self.trends):
+            levels_uv = levels_between_uv(trend, [s for s in self.shifts if s.lead == lead])
+            found.append(levels_uv[anchor(levels_uv, self.rule.threshold_uv)])
+        return tuple(found)
 
     @property
     def measurable_fraction(self) -> tuple[float, ...]:
@@ -144,8 +161,8 @@ class StAnalysis:
 
     @property
     def cannot_tell(self) -> tuple[bool, ...]:
-        """For each lead, whether its resting level's interval is wider than the threshold."""
-        return tuple(2 * margin_uv > self.rule.threshold_uv for margin_uv in self.resting_margin_uv)
+        """For each lead, whether its resting level's interval leaves open if it is displaced."""
+        return tuple(resting_state(self, n) == "cannot tell" for n in range(len(self.leads)))
 
     @property
     def too_short(self) -> bool:
@@ -284,7 +301,7 @@ def _from_measures(
 ) -> StAnalysis:
     duration_s = max(lead.duration_s for lead in leads)
     rate_bpm = heart_rate_trend_bpm(beats, trend_times_s(duration_s))
-    trends = st_trends(beats, measures, duration_s, rate_bpm, rule.reference_s)
+    trends, steps = st_trends(beats, measures, duration_s, rule)
     shifts = gatherer.finished() if gatherer else (None,) * len(leads)
     episodes, margins, resting_margins = [], [], []
     for lead, (st, trend, own) in enumerate(zip(measures, trends, shifts, strict=True)):
@@ -306,6 +323,7 @@ def _from_measures(
         level_margin_uv=ColumnList(margins),
         with_response_errors=all(errors),
         resting_margin_uv=tuple(resting_margins),
+        shifts=steps,
         _histories=tuple(map(LeadHistory.of, leads, errors)),
     )
 

@@ -1,4 +1,4 @@
-"""Axis shifts: ST steps that come from the heart's position or conduction, and are no episodes.
+"""Axis shifts: ST steps that seem to come from the heart's position or conduction.
 
 Ischaemia builds up over half a minute or more. When a patient turns over, or the ventricles begin
 to conduct another way, ST steps at once and so does the QRS. The thresholds are judgements, made on
@@ -32,23 +32,30 @@ _MIN_STEP_UV = 50.0
 _MAX_RANGE_TO_STEP = 0.4
 _LASTING_POINTS, _LASTING_SHARE = 8 * MINUTE, 0.6
 _ABRUPT_POINTS, _ABRUPT_SHARE = round(10 / STEP_S), 0.65
-_GAIN_BEATS, _USUAL_GAIN_MIN, _GAIN_NOISE = 21, 41, 0.08
+_SIZE_BEATS, _USUAL_SIZE_MIN = 21, 41
+_LEFT_SHARE = 0.75  # of the threshold: the growth of the QRS explains what it brings below this
 
 
 @dataclass(frozen=True, eq=False)
 class QrsCourse:
-    """At each point of a lead's trend: whether the QRS ``changes`` at once, and its ``gain``.
-
-    That is its size over the usual size around that time.
-    """
+    """At each point of a lead's trend: whether the QRS ``changes`` at once, and its ``size_uv``."""
 
     changes: Bools
-    gain: Floats
+    size_uv: Floats
 
     def at(self, points: Ints) -> "QrsCourse":
-        return QrsCourse(self.changes[points], self.gain[points])
+        return QrsCourse(self.changes[points], self.size_uv[points])
 
-    def persistent_shifts(self, level_uv: Floats) -> list[int]:
+    def differs(self, start: int, end: int) -> bool:
+        """Whether the QRS changed at once near a brief move, or has another size after any move."""
+        before_uv = np.median(self.size_uv[max(start - MINUTE, 0) : start + 1])
+        after_uv = np.median(self.size_uv[end : end + MINUTE])
+        at_once = end - start <= MINUTE and (self._changes_near(start) or self._changes_near(end))
+        return bool(
+            at_once or abs(after_uv - before_uv) > _MIN_QRS_SHARE * min(before_uv, after_uv)
+        )
+
+    def lasting_shifts(self, level_uv: Floats) -> list[int]:
         """The changes at which an unbroken trend steps from one steady minute to another."""
         reach = SHIFT_POINTS + MINUTE
         points = np.flatnonzero(self.changes[reach:-reach]) + reach
@@ -62,25 +69,27 @@ class QrsCourse:
         # An episode can end as abruptly, but the minutes on either side of it are alike.
         return [p for p in middles if _median_change_uv(level_uv, p) / steps_uv[p] > _LASTING_SHARE]
 
-    def with_transient_shifts(self, level_uv: Floats, reference_uv: Floats) -> Floats:
-        """The reference, moved towards the level by as much as the QRS accounts for.
+    def with_brief_shifts(self, level_uv: Floats, rest_uv: Floats, threshold_uv: float) -> Floats:
+        """The reference, following each excursion that the QRS accounts for.
 
-        That is the resting level's share in a change of gain, and any deviation that is there at
-        once, builds up little further, and both begins and ends at a change.
+        Such a one is there at once and has a change at both ends, or is only the resting level
+        grown with the QRS. It is followed in full or not at all, so that it is always listed.
         """
-        change = self.gain - 1
-        change *= np.clip(np.abs(change) / _GAIN_NOISE - 1, 0, 1)
-        deviation_uv = level_uv - reference_uv
-        explained_uv = change * reference_uv
+        deviation_uv, reference_uv = level_uv - rest_uv, rest_uv.copy()
+        gain = self.size_uv / minute_percentile(self.size_uv, 50, _USUAL_SIZE_MIN)
+        left_uv = level_uv - gain * rest_uv
         for sign in (1, -1):
-            for start, stop in runs(sign * deviation_uv > _MIN_STEP_UV):
-                size_uv = sign * deviation_uv[start:stop]
+            for start, stop in runs(sign * deviation_uv > threshold_uv / 2):
+                own, size_uv = slice(start, stop), sign * deviation_uv[start:stop]
                 abrupt = start and size_uv[:_ABRUPT_POINTS].max() > _ABRUPT_SHARE * size_uv.max()
                 ends = [start] if stop == len(level_uv) else [start, stop]
-                if abrupt and all(self._changes_near(end) for end in ends):
-                    explained_uv[start:stop] = sign * np.median(size_uv)
-        bounds_uv = np.minimum(deviation_uv, 0), np.maximum(deviation_uv, 0)
-        return np.asarray(reference_uv + np.clip(explained_uv, *bounds_uv))
+                stepped = abrupt and all(self._changes_near(end) for end in ends)
+                beyond = size_uv >= threshold_uv
+                if not beyond.any():
+                    continue
+                if stepped or np.median(sign * left_uv[own][beyond]) < _LEFT_SHARE * threshold_uv:
+                    reference_uv[own] += sign * np.minimum(size_uv, np.median(size_uv[beyond]))
+        return reference_uv
 
     def _changes_near(self, point: int) -> bool:
         return bool(self.changes[max(point - SHIFT_POINTS, 0) : point + SHIFT_POINTS].any())
@@ -91,17 +100,15 @@ def _median_change_uv(level_uv: Floats, point: int) -> float:
     return float(np.median(level_uv[point : point + _LASTING_POINTS]) - np.median(before_uv))
 
 
-def qrs_gain(beat_s: Floats, lead: LeadSt, at_s: Floats) -> Floats:
-    """The size of a lead's QRS at the points of a trend, over its usual size then."""
+def qrs_size_uv(beat_s: Floats, lead: LeadSt, at_s: Floats) -> Floats:
+    """The size of a lead's QRS at the points of a trend; 1 throughout if that is unknown."""
     from scipy.ndimage import uniform_filter1d
 
     known = lead.measured
     if QRS_SIZE not in lead.extra or not known.any():
         return np.ones(len(at_s))
-    size_uv = np.interp(
-        at_s, beat_s[known], uniform_filter1d(lead.extra[QRS_SIZE][known], _GAIN_BEATS)
-    )
-    return np.asarray(size_uv / minute_percentile(size_uv, 50, _USUAL_GAIN_MIN))
+    each_uv = uniform_filter1d(lead.extra[QRS_SIZE][known], _SIZE_BEATS)
+    return np.interp(at_s, beat_s[known], each_uv)
 
 
 def qrs_changes(beats: Beats, leads: Sequence[LeadSt], at_s: Floats) -> Bools:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterbench.analysis.inputs import lead_label
-from holterbench.analysis.st.reference_level import STEP_REACH_S
-from holterbench.analysis.st.trend import StTrend, in_span
+from holterbench.analysis.st.trend import in_span
 from holterbench.signals.cautions import Caution
 
 if TYPE_CHECKING:
@@ -46,7 +45,15 @@ def st_cautions(analysis: "StAnalysis") -> Iterator[Caution]:
                 name,
                 span_s,
             )
-        yield from step_cautions(trend, lead, name, threshold_uv)
+        if trend.steps_s:
+            yield Caution(
+                "st-step",
+                f"ST shifts in {label} with no change of the QRS. The reference level follows "
+                "a shift, so it is not among the episodes, though ischaemia can look the same. To "
+                "see it as an episode, use a fixed reference, at a time of rest",
+                name,
+                (trend.steps_s[0], trend.steps_s[-1]),
+            )
     widths_s = analysis.beats.qrs_width_s[analysis.beats.normal]
     # The papers' methods do not seek the QRS's true boundaries.
     if analysis.method == "default" and len(widths_s) and np.median(widths_s) >= _WIDE_QRS_S:
@@ -55,20 +62,3 @@ def st_cautions(analysis: "StAnalysis") -> Iterator[Caution]:
             f"the usual QRS measures {1000 * np.median(widths_s):.0f} ms, as in a paced rhythm or "
             "bundle branch block. ST then follows the QRS, and its changes need not mean ischaemia",
         )
-
-
-def step_cautions(trend: StTrend, lead: int, name: str, threshold_uv: float) -> Iterator[Caution]:
-    """The reference level follows a lasting step, but an infarct also makes one."""
-    known = np.isfinite(trend.resting_uv)
-    for at_s in trend.steps_s:
-        sides_s = at_s + 2 * STEP_REACH_S * np.array([-1, 1])
-        step_uv = np.diff(np.interp(sides_s, trend.time_s[known], trend.resting_uv[known])).item()
-        if abs(step_uv) >= threshold_uv:
-            yield Caution(
-                "st-step",
-                f"ST in {lead_label(lead, name)} moves by {step_uv:+.0f} µV at about {at_s:.0f} s "
-                "and stays there, with no change of the QRS. That is taken for a new resting "
-                "level; only a fixed reference would list it as an episode",
-                name,
-                (at_s, at_s),
-            )

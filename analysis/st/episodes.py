@@ -9,9 +9,10 @@ import numpy as np
 
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.columns import pieces, spilled
-from holterbench.analysis.st.axis_shifts import QrsCourse, qrs_changes, qrs_gain
+from holterbench.analysis.st.axis_shifts import QrsCourse, qrs_changes, qrs_size_uv
 from holterbench.analysis.st.measures import Column, LeadSt
 from holterbench.analysis.st.reference_level import tracking_reference_uv
+from holterbench.analysis.st.shifts import StShift, find_shifts
 from holterbench.analysis.st.trend import (
     StTrend,
     in_span,
@@ -35,7 +36,7 @@ class EpisodeRule:
     threshold. It goes on if ``resume_uv``, by default the threshold, is reached again within
     ``separation_s`` of its end.
 
-    The reference level follows slow drift and axis shifts, unless ``reference_s`` gives a span
+    The reference level follows drift and shifts, unless ``reference_s`` gives a span
     whose median level is the fixed reference for the whole recording.
     """
 
@@ -194,45 +195,35 @@ def st_trend(
     beat_s: Floats,
     level_uv: Column,
     duration_s: float,
-    *,
-    reference_s: tuple[float, float] | None = None,
-    heart_rate_bpm: Floats | None = None,
+    rule: EpisodeRule = EUROPEAN_RULE,
     qrs: QrsCourse | None = None,
 ) -> StTrend:
     """One lead's trend and reference level, from its beats' levels."""
     time_s = trend_times_s(duration_s)
     trend_uv = level_trend_uv(beat_s, level_uv, time_s)
-    if reference_s:
-        span_uv = in_span(trend_uv, *reference_s)
+    if rule.reference_s:
+        span_uv = in_span(trend_uv, *rule.reference_s)
         fixed_uv = np.median(span_uv) if len(span_uv) else np.nan
-        reference_uv, steps = np.where(np.isnan(trend_uv), np.nan, fixed_uv), np.empty(0, np.int64)
+        reference_uv = np.where(np.isnan(trend_uv), np.nan, fixed_uv)
     else:
-        reference_uv, steps = tracking_reference_uv(trend_uv, heart_rate_bpm, qrs)
-    steps_s = tuple(time_s[steps].tolist())
-    return StTrend(spilled(time_s), spilled(trend_uv), spilled(reference_uv), steps_s)
+        reference_uv = tracking_reference_uv(trend_uv, rule.threshold_uv, qrs)
+    return StTrend(spilled(time_s), spilled(trend_uv), spilled(reference_uv))
 
 
 def st_trends(
-    beats: Beats,
-    leads: Sequence[LeadSt],
-    duration_s: float,
-    heart_rate_bpm: Floats,
-    reference_s: tuple[float, float] | None,
-) -> tuple[StTrend, ...]:
-    """Every lead's trend. A change of the QRS in any lead counts in all."""
+    beats: Beats, leads: Sequence[LeadSt], duration_s: float, rule: EpisodeRule
+) -> tuple[tuple[StTrend, ...], tuple[StShift, ...]]:
+    """Every lead's trend, and all the shifts. A change of the QRS in any lead counts in all."""
     at_s = trend_times_s(duration_s)
     changes = qrs_changes(beats, leads, at_s)
-    return tuple(
-        st_trend(
-            beats.time_s,
-            st.level_uv,
-            duration_s,
-            reference_s=reference_s,
-            heart_rate_bpm=heart_rate_bpm,
-            qrs=QrsCourse(changes, qrs_gain(beats.time_s, st, at_s)),
-        )
-        for st in leads
-    )
+    trends, shifts = [], []
+    for lead, st in enumerate(leads):
+        qrs = QrsCourse(changes, qrs_size_uv(beats.time_s, st, at_s))
+        trend = st_trend(beats.time_s, st.level_uv, duration_s, rule, qrs)
+        own = find_shifts(trend, rule.threshold_uv, lead, qrs)
+        trends.append(replace(trend, steps_s=tuple(s.time_s for s in own if not s.qrs_changed)))
+        shifts += own
+    return tuple(trends), tuple(sorted(shifts, key=lambda shift: (shift.time_s, shift.lead)))
 
 
 def find_episodes(

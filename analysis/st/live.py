@@ -25,9 +25,9 @@ _KEPT_S = 50.0
 _READING_BEHIND_S = 3.0
 _FINAL_BEHIND_S = 16.0  # by then a point of the trend has the beats on both of its sides
 
-# A monitor smooths only the past, which lags behind a drift, so its reference must move more
-# readily. These are judgements, checked by benchmarks/monitor.py.
-_TUNING = Tuning(smoothing_min=15.0, near_uv=50.0)
+# A monitor sees only the past, which lags behind a drift, so its reference must move more readily.
+# These are judgements, checked by benchmarks/monitor.py.
+_TUNING = Tuning(lasting_min=60)
 _LEARNING_POINTS = round(30 / STEP_S)
 _REST_POINTS = round(7200 / STEP_S)
 
@@ -108,7 +108,8 @@ class _LeadWatch:
 
     def __init__(self, rule: EpisodeRule, lead: int) -> None:
         self.tracker = EpisodeTracker(rule, lead)
-        self.rest = _FixedLevel(*rule.reference_s) if rule.reference_s else _RestingLevel()
+        span_s = rule.reference_s
+        self.rest = _FixedLevel(*span_s) if span_s else _RestingLevel(rule.threshold_uv)
         self.level_uv = math.nan
         self._next_s = 0.0
 
@@ -143,7 +144,8 @@ class _LeadWatch:
 class _RestingLevel:
     """The rest that the last two hours show, found anew every half minute of measured ST."""
 
-    def __init__(self) -> None:
+    def __init__(self, threshold_uv: float) -> None:
+        self._threshold_uv = threshold_uv
         self._levels_uv: deque[float] = deque(maxlen=_REST_POINTS)
         self._points = 0
         self.uv = math.nan
@@ -156,9 +158,9 @@ class _RestingLevel:
         if self._points == _LEARNING_POINTS:
             self.uv = float(np.median(self._levels_uv))
         elif self._points % _LEARNING_POINTS == 0:
-            # The search presumes that a recording ends at rest, but the present may be an episode.
+            # The present may be an episode, so the trend is made to end at rest.
             returned_uv = np.append(self._levels_uv, [self.uv] * _LEARNING_POINTS)
-            reference_uv, _ = tracking_reference_uv(returned_uv, tuning=_TUNING)
+            reference_uv = tracking_reference_uv(returned_uv, self._threshold_uv, tuning=_TUNING)
             self.uv = float(reference_uv[len(self._levels_uv) - 1])
 
 

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from holterbench.analysis.st.analysis import StAnalysis
 
 
+TREND_KEY = (
+    "The black line is the reference level, and the grey lines lie the rule's threshold from it. "
+    "Episodes are red, triangles mark shifts, and grey stretches could not be measured."
+)
+
+
 def trends_height_in(analysis: "StAnalysis") -> float:
     return 0.6 + 1.3 * (len(analysis.leads) + 1)
 
@@ -34,17 +40,22 @@ def plot_st(ax: Axes | Sequence[Axes] | None, analysis: "StAnalysis") -> list[Ax
 
 
 def draw_st_trend(axes: Axes, analysis: "StAnalysis", lead: int, colour: str = BLUE) -> None:
+    """The level over its reference, so that whatever the reference has followed can be seen."""
     trend, limit_uv = analysis.trends[lead], analysis.rule.threshold_uv
-    time_s, deviation_uv = trend.time_s, trend.deviation_uv
-    plot_trend(axes, time_s, deviation_uv, color=colour)
-    for level_uv in (-limit_uv, limit_uv):
-        axes.axhline(level_uv, color=GREY, linewidth=0.7, linestyle="--")
+    time_s, deviation_uv, resting_uv = trend.time_s, trend.deviation_uv, trend.resting_uv
+    for offset_uv in (-limit_uv, limit_uv):
+        plot_trend(axes, time_s, resting_uv + offset_uv, color=GREY, linewidth=0.5)
+    plot_trend(axes, time_s, resting_uv, color=INK, linewidth=1.2)
+    plot_trend(axes, time_s, trend.level_uv, color=colour)
+    for rising, marker in ((True, "^"), (False, "v")):
+        at_s = [s.time_s for s in analysis.shifts if s.lead == lead and (s.size_uv > 0) == rising]
+        style = {"color": INK, "markersize": 5, "transform": axes.get_xaxis_transform()}
+        axes.plot(at_s, [0.95] * len(at_s), marker, scaley=False, **style)  # type: ignore[arg-type]
+    axes.margins(y=0.15)
     shade(axes, [(e.start_s, e.end_s) for e in analysis.episodes if e.lead == lead], RED)
     gaps = runs(np.isnan(deviation_uv))
     gaps = gaps[np.diff(gaps)[:, 0] > len(deviation_uv) / TREND_COLUMNS]
     shade(axes, [(time_s[first], time_s[stop - 1]) for first, stop in gaps], GREY)
-    low_uv, high_uv = axes.get_ylim()
-    axes.set_ylim(min(low_uv, -1.5 * limit_uv), max(high_uv, 1.5 * limit_uv))
 
 
 def plot_beat(ax: Axes | None, beat: SampleBeat) -> list[Axes]:

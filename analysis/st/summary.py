@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from holterbench.analysis.st.measures import Column
+from holterbench.analysis.st.verdict import resting_state
 from holterbench.signals.cautions import caution_keys
 from holterbench.signals.lineage import ResponseErrors, StatedFilters
 from holterbench.signals.signal import Signal
@@ -47,6 +48,7 @@ def st_summary(analysis: "StAnalysis", histories: Sequence[LeadHistory]) -> dict
         "highest": np.max,
     }
     return {
+        "verdict": analysis.verdict,
         "method": analysis.method,
         "rule": asdict(analysis.rule) | {"boundary_uv": analysis.rule.edge_uv},
         "duration_s": analysis.duration_s,
@@ -59,11 +61,13 @@ def st_summary(analysis: "StAnalysis", histories: Sequence[LeadHistory]) -> dict
         **caution_keys(analysis.cautions),
         "leads": [_lead_summary(analysis, n) | past.summary() for n, past in enumerate(histories)],
         "intervals_cover": analysis.intervals_cover,
-        "episodes": [
-            {k: _plain(v) if k.endswith(("_uv", "_bpm")) else v for k, v in asdict(episode).items()}
-            for episode in analysis.episodes
-        ],
+        "episodes": [_rounded(asdict(episode)) for episode in analysis.episodes],
+        "shifts": [_rounded(asdict(shift)) for shift in analysis.shifts],
     }
+
+
+def _rounded(fields: dict[str, Any]) -> dict[str, Any]:
+    return {k: _plain(v) if k.endswith(("_uv", "_bpm")) else v for k, v in fields.items()}
 
 
 def _lead_summary(analysis: "StAnalysis", lead: int) -> dict[str, Any]:
@@ -76,13 +80,15 @@ def _lead_summary(analysis: "StAnalysis", lead: int) -> dict[str, Any]:
         "name": analysis.lead_names[lead],
         "measured_beats": int(analysis.leads[lead].measured.sum()),
         "measurable_fraction": round(trend.measurable_fraction, 4),
-        "resting_uv": _plain(of_known(np.median, trend.resting_uv)),
+        "resting_uv": _plain(analysis.resting_uv[lead]),
         "resting_margin_uv": _plain(analysis.resting_margin_uv[lead]),
         "resting_verdict": verdict if measured else None,
+        "resting_state": resting_state(analysis, lead) or None,
         "level_margin_uv": _plain(of_known(np.median, analysis.level_margin_uv[lead])),
         "lowest_deviation_uv": _plain(of_known(np.min, trend.deviation_uv)),
         "highest_deviation_uv": _plain(of_known(np.max, trend.deviation_uv)),
         "episodes": len(durations_s) if measured else None,
+        "shifts": sum(shift.lead == lead for shift in analysis.shifts) if measured else None,
         "episode_time_s": math.fsum(durations_s) if measured else None,
     }
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from holterbench.analysis.columns import pieces
 from holterbench.analysis.st.measures import MEASURES, StClass
 from holterbench.analysis.st.trend import STEP_S
+from holterbench.signals.arrays import Floats
 from holterbench.signals.formats.csv_table import rounded
 
 if TYPE_CHECKING:
@@ -52,6 +53,12 @@ def trend_parts(analysis: "StAnalysis") -> Iterator[dict[str, NDArray[Any]]]:
         columns[f"lead{lead}_deviation_uv"] = trend.deviation_uv[rows].copy()
     for part in pieces(len(columns["time_s"])):
         yield {name: _rounded(column[part], 1) for name, column in columns.items()}
+
+
+def beat_deviations_uv(analysis: "StAnalysis", rows: slice) -> Floats:
+    """The trend's deviation nearest to each beat, a row for each lead; NaN where unmeasured."""
+    points = np.rint(analysis.beats.select(rows).time_s / STEP_S).astype(np.int64)
+    return np.array([np.take(t.deviation_uv, points, mode="clip") for t in analysis.trends], float)
 
 
 def _rounded(column: NDArray[Any], digits: int) -> NDArray[Any]:

@@ -35,8 +35,8 @@ class StTrend:
     """One lead's ST level every 2 s. Levels are NaN where unmeasured.
 
     ``level_uv`` is against the isoelectric baseline, and ``resting_uv`` is the reference level from
-    which episodes deviate. At ``steps_s`` the reference follows a lasting step of ST that came with
-    no change of the QRS.
+    which episodes deviate. ``steps_s`` are the times of its shifts that came with no change of the
+    QRS.
     """
 
     # Single precision holds the grid exactly for a year.

@@ -40,8 +40,8 @@ _MOVED_BPM = 10.0
 class AssessedEpisode(StEpisode):
     """An ST episode with the 95% interval of its peak.
 
-    It is ``doubtful`` if that interval straddles the rule's threshold. Its ``verdict`` is "met" or
-    "doubtful", or "cannot tell" if the interval is also wider than the threshold itself.
+    Its ``verdict`` is "met", or "cannot tell" if that interval reaches under the rule's threshold.
+    ``doubtful`` is true for the latter.
 
     The heart rates are medians over the 5 minutes before the episode and about its peak, or NaN.
     ``heart_rate_course`` is "rose" or "fell" for 10 bpm or more, else "steady", or empty if
@@ -143,14 +143,13 @@ def with_intervals(
         outer_uv = max(Z_95 * math.hypot(noise_uv, other_uv) - usual * noise_uv, 0)
         low_uv, high_uv = sorted((sign * (size_uv - inner_uv), sign * (size_uv + outer_uv)))
         doubtful = not size_uv - inner_uv >= threshold_uv
-        verdict = "doubtful" if high_uv - low_uv <= threshold_uv else "cannot tell"
         found.append(
             AssessedEpisode(
                 **asdict(episode),
                 peak_low_uv=low_uv,
                 peak_high_uv=high_uv,
                 doubtful=doubtful,
-                verdict=verdict if doubtful else "met",
+                verdict="cannot tell" if doubtful else "met",
             )
         )
     return found

@@ -59,7 +59,7 @@ class Attempt:
     cause: str = ""
     cautions: tuple[Caution, ...] = ()
     inputs: Mapping[str, str | None] = field(default_factory=dict)
-    headline: Mapping[str, float | None] = field(default_factory=dict)
+    headline: Mapping[str, float | str | None] = field(default_factory=dict)
 
 
 def attempt(job: Job) -> Attempt:

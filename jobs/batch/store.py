@@ -39,7 +39,7 @@ class Receipt:
     settings: Mapping[str, Any]
     inputs: Mapping[str, str | None]
     outputs: Mapping[str, int]
-    headline: Mapping[str, float | None]
+    headline: Mapping[str, float | str | None]
     cautions: tuple[Caution, ...]
 
     def still_holds(self, settings: Mapping[str, Any], recording: Path, folder: Path) -> bool:

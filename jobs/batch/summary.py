@@ -32,7 +32,7 @@ class BatchRow:
     output: str = ""
     model: str = ""
     diary: str = ""
-    headline: Mapping[str, float | None] = field(default_factory=dict)
+    headline: Mapping[str, float | str | None] = field(default_factory=dict)
 
     @property
     def cautions(self) -> tuple[Caution, ...]:

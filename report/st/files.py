@@ -1,26 +1,28 @@
-"""An ST analysis as tables, annotations and a few lines of text."""
+"""An ST analysis as tables, annotations and a report."""
 
 import heapq
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.columns import pieces
 from holterbench.analysis.screening.screening import Screening
 from holterbench.analysis.st.analysis import StAnalysis, screened
 from holterbench.analysis.st.episodes import StEpisode
-from holterbench.analysis.st.tables import beat_columns, episode_columns, trend_parts
+from holterbench.analysis.st.tables import (
+    beat_columns,
+    beat_deviations_uv,
+    episode_columns,
+    trend_parts,
+)
 from holterbench.analysis.st.thesis_method import beat_listing
 from holterbench.compensation.corrected import CorrectedRecording
-from holterbench.report.clock import elapsed
 from holterbench.report.folders import made_folder
-from holterbench.report.st.report import heart_rate_text, interval_note, st_report
+from holterbench.report.st.report import st_report
 from holterbench.signals.cautions import caution_keys, withheld
 from holterbench.signals.formats.csv_table import write_table, write_table_in_parts
 from holterbench.signals.formats.json_document import json_text
@@ -32,7 +34,7 @@ from holterbench.signals.workers import meanwhile
 
 FILES = ("report.html", "beats.csv", "episodes.csv", "trend.csv", "summary.json")
 
-_LISTED_EPISODES = 20
+_MOST_NOTED_LEADS = 32  # a note holds 255 bytes
 _MANY_BEATS = 10_000
 
 
@@ -77,49 +79,30 @@ def save_st_tables(analysis: StAnalysis, recording: Recording, folder: Path) -> 
                 file.writelines(f"{line}\n" for line in beat_listing(analysis.beats, st))
 
 
-def st_text(analysis: StAnalysis) -> str:
-    facts = analysis.summary()
-    labels = ", ".join(f"{count} {code}" for code, count in facts["beats_by_label"].items())
-    lines = [f"{len(analysis.beats)} beats ({labels}) in {elapsed(analysis.duration_s)}"]
-    lines += [
-        f"lead {lead['lead']} ({lead['name']}): {_lead_text(lead)}" for lead in facts["leads"]
-    ]
-    lines += [
-        f"  lead {e.lead}: {elapsed(e.start_s)} to {elapsed(e.end_s)}, peak {e.peak_uv:+.0f} uV "
-        f"({e.peak_low_uv:+.0f} to {e.peak_high_uv:+.0f}){f', {e.verdict}' if e.doubtful else ''}; "
-        f"heart rate {heart_rate_text(e)}"
-        for e in analysis.episodes[:_LISTED_EPISODES]
-    ]
-    if analysis.too_short:
-        lines.append(f"The recording is too short for an episode of {analysis.rule}.")
-    if len(analysis.episodes) > _LISTED_EPISODES:
-        lines.append(f"  and {len(analysis.episodes) - _LISTED_EPISODES} more in episodes.csv")
-    return "\n".join([*lines, interval_note(analysis)])
-
-
-def _lead_text(lead: dict[str, Any]) -> str:
-    if lead["resting_uv"] is None:
-        return "ST could not be measured"
-    rest_uv, margin_uv = lead["resting_uv"], lead["resting_margin_uv"]
-    interval = f"{rest_uv - margin_uv:+z.0f} to {rest_uv + margin_uv:+z.0f}"
-    if lead["resting_verdict"] == "cannot tell":
-        interval += ": cannot tell whether it is displaced"
-    return (
-        f"rest {rest_uv:+z.0f} uV ({interval}), "
-        f"measurable {lead['measurable_fraction']:.0%}, {lead['episodes']} episode(s)"
-    )
-
-
 def _annotations(analysis: StAnalysis, rate_hz: float) -> Iterator[Annotation]:
-    def beat_marks(beats: Beats) -> Iterator[Annotation]:
-        samples = np.maximum(np.round(beats.time_s * rate_hz), 0).astype(np.int64)
-        return map(Annotation, samples.tolist(), beats.label.tolist())
-
-    parts = map(analysis.beats.select, pieces(len(analysis.beats)))
-    beats = chain.from_iterable(map(beat_marks, parts))
+    beats = _beat_marks(analysis, rate_hz)
     marks = [mark for episode in analysis.episodes for mark in _marks(episode, rate_hz)]
     marks.sort(key=lambda mark: mark.sample)
     return heapq.merge(beats, marks, key=lambda mark: mark.sample)
+
+
+def _beat_marks(analysis: StAnalysis, rate_hz: float) -> Iterator[Annotation]:
+    """A beat's note is each lead's deviation in whole µV, of which `epicmp` reads the first two.
+
+    That program takes a missing value to be unchanged, and so does a lead that is unmeasured here.
+    """
+    held_uv = np.zeros((len(analysis.leads), 1))
+    for rows in pieces(len(analysis.beats)):
+        beats, own_uv = analysis.beats.select(rows), beat_deviations_uv(analysis, rows)
+        held_uv = np.hstack([held_uv[:, -1:], own_uv])
+        latest = np.where(np.isnan(held_uv), 0, np.arange(held_uv.shape[1]))
+        held_uv = np.take_along_axis(held_uv, np.maximum.accumulate(latest, axis=1), axis=1)
+        samples = np.maximum(np.round(beats.time_s * rate_hz), 0).astype(np.int64).tolist()
+        whole_uv = np.rint(held_uv[:_MOST_NOTED_LEADS, 1:]).astype(np.int64).T.tolist()
+        measured = np.isfinite(own_uv).any(axis=0).tolist()
+        each = zip(samples, beats.label.tolist(), whole_uv, measured, strict=True)
+        for sample, label, values, noted in each:
+            yield Annotation(sample, label, 0, " ".join(map(str, values)) if noted else "")
 
 
 def _marks(episode: StEpisode, rate_hz: float) -> list[Annotation]:

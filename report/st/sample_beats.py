@@ -22,7 +22,8 @@ from holterbench.report.page import Picture, number, render_template, svg_pictur
 from holterbench.signals.arrays import Floats, runs
 from holterbench.signals.signal import Signal
 
-_MAX_EPISODE_BEATS = 8
+_MAX_EPISODE_BEATS, _MAX_SHIFTS = 8, 2
+_BESIDE_SHIFT_S = 20.0
 _BEATS_A_ROW = 5
 _MM_PER_S, _MM_PER_MV = 50, 20
 _SQUARE_MM = 2  # 40 ms by 0.1 mV; five make a large square
@@ -33,14 +34,17 @@ _WIDTH_MM, _GAP_MM, _TITLE_MM = round((BEFORE_S + AFTER_S) * _MM_PER_S), 6, 13
 def beats_picture(
     analysis: StAnalysis, leads: Sequence[Signal], start: time | None
 ) -> Picture | None:
-    """Each lead at rest, then the peaks of the largest episodes. None if nothing was measured."""
+    """Each lead at rest, then the largest episodes and shifts. None if nothing was measured."""
     wanted = [
-        (lead, float(trend.time_s[_at_rest(trend.deviation_uv)]), "rest")
+        (lead, float(trend.time_s[_at_rest(trend.level_uv - analysis.resting_uv[lead])]), "rest")
         for lead, trend in enumerate(analysis.trends)
         if trend.measurable_fraction
     ]
     largest = sorted(analysis.episodes, key=lambda e: -abs(e.peak_uv))[:_MAX_EPISODE_BEATS]
     wanted += [(e.lead, e.peak_s, "episode") for e in sorted(largest, key=lambda e: e.start_s)]
+    for shift in sorted(analysis.shifts, key=lambda s: -abs(s.size_uv))[:_MAX_SHIFTS]:
+        wanted.append((shift.lead, shift.start_s - _BESIDE_SHIFT_S, "before a shift"))
+        wanted.append((shift.lead, shift.end_s + _BESIDE_SHIFT_S, "after it"))
     if not wanted:
         return None
     beats, titles = [], []

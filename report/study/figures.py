@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from holterbench.analysis.st.analysis import StAnalysis
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
-from holterbench.analysis.st.plot import draw_st_trend
+from holterbench.analysis.st.plot import TREND_KEY, draw_st_trend
 from holterbench.analysis.st.sample_beats import typical_beat
 from holterbench.report.clock import clock, time_axis
 from holterbench.report.figure import picture
@@ -23,7 +23,7 @@ from holterbench.validation.study.st import ComparedEpisode
 
 COLOURS = {PAIN: PURPLE, ST: BLUE, REFLUX: RED, CONTRACTION: INK}
 
-_LANES = {PAIN: "Pain", ST: "ST episode", REFLUX: "Reflux", CONTRACTION: "Abn. contraction"}
+_LANES = {PAIN: "Pain", ST: "ST episode", REFLUX: "Reflux", CONTRACTION: "Abnormal contraction"}
 _SHORTEST_SHOWN_GAP = 1 / 1500
 _MOST_BEATS, _BEATS_A_ROW = 12, 4
 _BEFORE_S, _AFTER_S = 0.2, 0.4
@@ -43,12 +43,11 @@ def timeline_picture(study: Study) -> Picture:
         panels += [(1.2, partial(draw, lead=lead)) for lead in range(len(st.leads))]
         panels.append((0.7, partial(_draw_rate, st=st)))
     heights_in = [height_in for height_in, _ in panels]
-    caption = "Episodes are shaded red, and time that could not be measured grey."
+    caption = "Episodes are red, and time that could not be measured is grey."
+    if st:
+        caption = f"Each lead's ST level is blue. {TREND_KEY}"
     if study.uncorrected_st:
-        caption += (
-            " ST is the deviation from rest: blue with correction, amber without. "
-            "Episodes made by the recorder are shaded amber."
-        )
+        caption += " Amber is ST without correction, and the episodes that the recorder made."
     with new_figure(sum(heights_in) + 0.9) as figure:
         every = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights_in)
         for axes, (_, draw_panel) in zip(every[:, 0], panels, strict=True):
@@ -76,7 +75,7 @@ def _draw_events(axes: Axes, study: Study) -> None:
 
 def _draw_st(axes: Axes, st: StAnalysis, before: StAnalysis | None, lead: int) -> None:
     if before:
-        plot_trend(axes, before.trend_time_s, before.trends[lead].deviation_uv, color=AMBER)
+        plot_trend(axes, before.trend_time_s, before.trends[lead].level_uv, color=AMBER)
     draw_st_trend(axes, st, lead)
     axes.set_ylabel(f"{st.lead_names[lead][:12]} (µV)")
 
@@ -84,7 +83,7 @@ def _draw_st(axes: Axes, st: StAnalysis, before: StAnalysis | None, lead: int) -
 def _draw_rate(axes: Axes, st: StAnalysis) -> None:
     plot_trend(axes, st.trend_time_s, st.heart_rate_bpm, color=INK)
     low_bpm, high_bpm = axes.get_ylim()
-    axes.set(ylim=(min(low_bpm, 50), max(high_bpm, 100)), ylabel="bpm")
+    axes.set(ylim=(min(low_bpm, 50), max(high_bpm, 100)), ylabel="Rate (bpm)")
 
 
 def compared_beats_picture(study: Study) -> Picture | None:
@@ -114,7 +113,10 @@ def compared_beats_picture(study: Study) -> Picture | None:
             when = clock(centre_s, study.inputs.start_time)
             axes.set_title(f"{st.lead_names[row.lead][:12]}, {when}\n{row.verdict}", y=1.0)
             axes.locator_params(nbins=4)
-        caption = "Single beats in mV against ms, level at PQ: blue with correction, amber without."
+        caption = (
+            "Single beats, in mV from their PQ level against ms. Blue is with correction, and "
+            "amber is without."
+        )
         if len(shown) < len(rows):
             caption += f" These are of the {len(shown)} largest episodes of {len(rows)}."
         return picture(figure, caption)

@@ -1,24 +1,30 @@
 """The report of a whole study."""
 
 from holterbench.analysis.association import ALPHA
-from holterbench.report.clock import clock, elapsed
+from holterbench.analysis.st.analysis import StAnalysis
+from holterbench.analysis.st.verdict import duration_text, lead_name
+from holterbench.report.clock import clock
 from holterbench.report.motility.tables import button_table, pfister_tables
 from holterbench.report.page import Picture, Section, Table, number, render_page
 from holterbench.report.ph.report import diary_table, ph_tables
 from holterbench.report.st.report import (
+    MOST_ROWS,
     check_sections,
     checked_verdict,
     correction_note,
+    cut_note,
     episode_table,
+    episode_word,
     history_table,
-    interval_cells,
-    interval_note,
     lead_table,
+    shift_table,
 )
+from holterbench.report.st.text import interval_note, interval_text, rule_note
 from holterbench.report.study.closeups import closeup_blocks
 from holterbench.report.study.figures import compared_beats_picture, timeline_picture
 from holterbench.report.study.text import (
     NAMES,
+    PLURALS,
     findings,
     left_out_lines,
     p_text,
@@ -26,8 +32,6 @@ from holterbench.report.study.text import (
     study_headline,
 )
 from holterbench.validation.study.analysis import Study
-
-_MOST_ROWS = 500
 
 Blocks = list[str | Picture | Table]
 
@@ -44,9 +48,9 @@ def study_report(study: Study) -> str:
         Section("Diary", [diary_table(diary)] if diary else []),
         Section("Close-ups", closeup_blocks(study)),
     ]
-    figures = [(elapsed(inputs.duration_s), "studied")]
+    figures = [(duration_text(inputs.duration_s), "studied")]
     figures += [
-        (number(len(s) if s.watched.any() else None), f"× {NAMES[s.kind]}") for s in study.series
+        (number(len(s) if s.watched.any() else None), PLURALS[s.kind]) for s in study.series
     ]
     notes = [*findings(study), *left_out_lines(study), *inputs.notes]
     verdict = checked_verdict(study_headline(study), figures, notes, study.cautions, inputs.main)
@@ -63,15 +67,16 @@ def _association_blocks(study: Study) -> Blocks:
             pair.finding,
             f"{len(pair.links)} of {pair.events}",
             number(pair.expected_links, 1),
-            " / ".join(str(pair.times_first(k)) for k in (pair.kind, pair.partner_kind, None)),
+            *(str(pair.times_first(k)) for k in (pair.kind, pair.partner_kind, None)),
             *map(p_text, (pair.p_value, pair.adjusted_p, pair.smallest_p)),
         ]
         for pair in study.associations
     ]
-    header = ["A with B", "Finding", "A linked", "By chance", "First: A / B / unclear"]
+    header = ["Pair", "Finding", "Linked", "Expected by chance"]
     table = Table(
-        f"Events with at most {study.window_s / 60:g} min between them are linked.",
-        [*header, "p", "Adjusted p", "Smallest p"],
+        f"Events with at most {study.window_s / 60:g} min between them are linked. "
+        "The counts are of the first kind in each pair.",
+        [*header, "Came first", "Came second", "Order unclear", "p", "Adjusted p", "Smallest p"],
         rows,
         2,
     )
@@ -104,58 +109,76 @@ def _link_table(study: Study) -> Table:
             f"{NAMES[link['partner_kind']]} {link['partner_number']}",
             clock(link["partner_start_s"], start),
             NAMES.get(link["first"], link["first"]),
-            elapsed(abs(link["lag_s"])),
+            duration_text(abs(link["lag_s"])),
         ]
-        for link in links[:_MOST_ROWS]
+        for link in links[:MOST_ROWS]
     ]
-    caption = "Each linked event with its nearest partner." + _cut(len(links), "links.csv")
-    return Table(caption, ["Event", "Start", "Partner", "Start", "First", "By"], rows, 5, True)
+    caption = "Each linked event with its nearest partner." + cut_note(len(links), "links.csv")
+    return Table(
+        caption, ["Event", "Start", "Partner", "Start", "Which came first", "By"], rows, 5, True
+    )
 
 
 def _st_blocks(study: Study) -> Blocks:
     st, before, start = study.st, study.uncorrected_st, study.inputs.start_time
     if st is None:
         return []
-    blocks: Blocks = [f"{correction_note(study.inputs.main)} {interval_note(st)}"]
+    blocks: Blocks = [f"{rule_note(st)} {correction_note(study.inputs.main)} {interval_note(st)}"]
+    shifts = [shift_table(st, start)] if st.shifts else []
     if history := history_table(st):
         blocks.append(history)
     if before is None:
-        return [*blocks, lead_table(st), *([episode_table(st, start)] if st.episodes else [])]
+        episodes = [episode_table(st, start)] if st.episodes else []
+        return [*blocks, lead_table(st), *episodes, *shifts]
     with_it, without = lead_table(st), lead_table(before)
     rows = [
         [own[0], version, *own[1:]]
         for pair in zip(with_it.rows, without.rows, strict=True)
         for version, own in zip(("corrected", "uncorrected"), pair, strict=True)
     ]
-    blocks.append(Table(with_it.caption, ["Lead", "Version", *with_it.header[1:]], rows, 2))
+    blocks.append(Table(with_it.caption, ["Lead", "Version", *with_it.header[1:]], rows, 3))
     if study.compared:
-        blocks.append(_comparison_table(study, st.lead_names))
+        blocks.append(_comparison_table(study, st))
+    blocks += shifts
     if beats := compared_beats_picture(study):
         blocks.append(beats)
     return blocks
 
 
-def _comparison_table(study: Study, lead_names: tuple[str, ...]) -> Table:
+def _comparison_table(study: Study, st: StAnalysis) -> Table:
     rows = [
         [
-            lead_names[row.lead],
+            lead_name(st, row.lead),
             row.verdict,
             clock(row.start_s, study.inputs.start_time),
-            elapsed(row.end_s - row.start_s),
+            duration_text(row.end_s - row.start_s),
             number(row.uncorrected_uv, signed=True),
             number(row.corrected_uv, signed=True),
-            *interval_cells(row.corrected_low_uv, row.corrected_high_uv, row.doubtful),
+            *(
+                [number(None), "no"]
+                if row.doubtful is None
+                else [
+                    interval_text(row.corrected_low_uv, row.corrected_high_uv),
+                    episode_word(row.doubtful),
+                ]
+            ),
         ]
-        for row in study.compared[:_MOST_ROWS]
+        for row in study.compared[:MOST_ROWS]
     ]
     caption = (
         "Each episode's peak without and with correction, at the same beats and J points. "
         "Near the threshold a few µV can decide the finding, so read both peaks. "
-        "The interval is the corrected peak's, and a doubtful episode's straddles the threshold."
+        "The interval is the corrected peak's. Where it reaches under the threshold, the analysis "
+        "cannot tell whether there was an episode."
     )
     header = ["Lead", "Finding", "Start", "Duration"]
-    header += ["Uncorrected (µV)", "Corrected (µV)", "95% interval", "Doubtful"]
-    return Table(caption + _cut(len(study.compared), "st_comparison.csv"), header, rows, 2)
+    header += [
+        "Uncorrected (µV)",
+        "Corrected (µV)",
+        "95% interval (µV)",
+        "Meets the rule once corrected",
+    ]
+    return Table(caption + cut_note(len(study.compared), "st_comparison.csv"), header, rows, 2)
 
 
 def _motility_blocks(study: Study) -> Blocks:
@@ -163,7 +186,3 @@ def _motility_blocks(study: Study) -> Blocks:
         return []
     tables = (*pfister_tables({study.inputs.name: study.motility}), button_table(study.motility))
     return [table for table in tables if table]
-
-
-def _cut(count: int, file: str) -> str:
-    return f" These are the first {_MOST_ROWS}; {file} has all." if count > _MOST_ROWS else ""

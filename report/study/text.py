@@ -3,17 +3,29 @@
 import math
 
 from holterbench.analysis.association import Association
+from holterbench.analysis.st.verdict import duration_text
 from holterbench.report.checks import check_lines
-from holterbench.report.clock import elapsed
 from holterbench.report.page import number
 from holterbench.report.ph.text import ph_headline
-from holterbench.report.st.report import interval_note, st_headline
+from holterbench.report.st.text import interval_note
 from holterbench.signals.plurals import counted
 from holterbench.validation.study.analysis import Study
 from holterbench.validation.study.events import CONTRACTION, PAIN, REFLUX, ST
 
 NAMES = {PAIN: "pain", ST: "ST episode", REFLUX: "reflux", CONTRACTION: "abnormal contraction"}
+PLURALS = {
+    PAIN: "episodes of pain",
+    ST: "ST episodes",
+    REFLUX: "reflux episodes",
+    CONTRACTION: "abnormal contractions",
+}
 
+_COMPARED = {
+    "confirmed": "confirms {}",
+    "made by the recorder": "removes {} that the recorder made",
+    "hidden by the recorder": "reveals {} that the recorder hid",
+    "not comparable": "leaves {} that could not be compared",
+}
 _SMALLEST_SHOWN_P = 1e-4
 
 
@@ -29,28 +41,37 @@ def pair_name(pair: Association) -> str:
 
 def study_headline(study: Study) -> str:
     if claimed := [pair_name(pair) for pair in study.associations if pair.claimed]:
-        return f"{' and '.join(claimed)}, more often than chance"
-    if any(pair.finding == "not shown" for pair in study.associations):
-        return "no association is shown"
-    return "this study cannot tell whether its events are associated"
+        found = f"The study finds {' and '.join(claimed)}, more often than chance would give"
+    elif any(pair.finding == "not shown" for pair in study.associations):
+        found = "The study shows no association between its events"
+    elif study.associations:
+        found = "The study cannot tell whether its events are associated"
+    else:
+        found = "The study has only one kind of event, so there is nothing to relate"
+    cautions = f"; this comes with {counted(len(study.cautions), 'caution')}"
+    return f"{found}{cautions if study.cautions else ''}."
 
 
 def findings(study: Study) -> list[str]:
     """A sentence for each analysis that was made."""
     lines = []
     if study.st:
-        lines.append(f"{'Corrected ST' if study.uncorrected_st else 'ST'}: {st_headline(study.st)}")
+        lines.append(f"{'Corrected ST' if study.uncorrected_st else 'ST'}: {study.st.verdict}")
     if study.compared:
-        counts = (f"{count} {verdict}" for verdict, count in study.st_verdicts.items() if count)
-        lines.append(f"Beside the uncorrected leads: {', '.join(counts)}")
+        counts = [
+            _COMPARED[verdict].format(counted(count, "ST episode"))
+            for verdict, count in study.st_verdicts.items()
+            if count
+        ]
+        lines.append(f"The correction {', and '.join(counts)}.")
     if study.reflux:
         episodes = counted(len(study.reflux.episodes), "reflux episode")
-        lines.append(f"{ph_headline(study.reflux)}; {episodes}")
+        lines.append(f"{ph_headline(study.reflux).rstrip('.')}. The study has {episodes}.")
     if study.motility:
         every = study.motility.contractions
         abnormal = sum(contraction.abnormal for contraction in every)
-        lines.append(f"{counted(len(every), 'contraction')}, {abnormal} abnormal")
-    return [f"{line}." for line in lines]
+        lines.append(f"Contractions: {abnormal:,} of {len(every):,} were abnormal.")
+    return lines
 
 
 def left_out_lines(study: Study) -> list[str]:
@@ -61,17 +82,19 @@ def left_out_lines(study: Study) -> list[str]:
 
 
 def study_text(study: Study) -> str:
-    lines = [f"{elapsed(study.inputs.duration_s)} studied; {study_headline(study)}."]
+    lines = [study_headline(study), "", f"It covers {duration_text(study.inputs.duration_s)}."]
     lines += findings(study)
     if study.st and study.st.episodes:
         lines.append(interval_note(study.st))
     if study.associations:
-        lines.append(f"Within {study.window_s / 60:g} min of each other:")
+        lines.append(f"Events within {study.window_s / 60:g} min of each other are linked:")
     for pair in study.associations:
         counts = (
-            f" ({len(pair.links)} of {pair.events}, {pair.expected_links:.1f} by chance; "
-            f"p {p_text(pair.p_value)}, adjusted {p_text(pair.adjusted_p)})"
+            f" {len(pair.links)} of {pair.events} were linked, where chance would give "
+            f"{pair.expected_links:.1f} (p {p_text(pair.p_value)}, or {p_text(pair.adjusted_p)} "
+            "adjusted for the number of pairs)."
         )
-        lines.append(f"  {pair_name(pair)}: {pair.finding}{counts * pair.tested}")
+        name = pair_name(pair)
+        lines.append(f"  {name[0].upper()}{name[1:]}: {pair.finding}.{counts * pair.tested}")
     checks = check_lines(study.cautions, study.inputs.main.notes)
     return "\n".join([*lines, *left_out_lines(study), *study.inputs.notes, *checks])

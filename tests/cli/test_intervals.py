@@ -28,10 +28,12 @@ def test_st_marks_the_episode_whose_interval_straddles_the_threshold(cli, replay
     near, far = sorted(table(tmp_path / "episodes.csv"), key=lambda row: row["lead"])
     assert float(near["peak_low_uv"]) < -100 < float(near["peak_high_uv"])
     assert float(far["peak_low_uv"]) < -300 < float(far["peak_high_uv"])
-    assert (near["doubtful"], far["doubtful"], said.count("doubtful")) == ("1", "0", 1)
+    assert (near["doubtful"], far["doubtful"], near["verdict"]) == ("1", "0", "cannot tell")
+    assert "cannot tell for 1 of them" in said and "doubtful" not in said
     beat = table(tmp_path / "beats.csv")[50]
     assert float(beat["lead0_level_low_uv"]) < -20 < 20 < float(beat["lead0_level_high_uv"])
-    assert "(1 doubtful)" in (tmp_path / "report.html").read_text("utf-8")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "cannot tell for 1 of them" in page and "doubtful" not in page
 
 
 def test_study_carries_the_intervals(cli, replayed, tmp_path):

@@ -40,8 +40,8 @@ def test_st_keeps_its_contract(cli, planted, tmp_path):
     )
     marks = wfdb.rdann(str(tmp_path / "ecg"), "qrs")
     assert marks.symbol.count("N") == sum(beat["label"] == "N" for beat in beats)
-    assert [note[:5] for note in marks.aux_note if note] == ["(ST0-", "AST0-", "ST0-)"]
-    assert "1 ST episode of" in (tmp_path / "report.html").read_text("utf-8")
+    assert [note[:5] for note in marks.aux_note if "ST" in note] == ["(ST0-", "AST0-", "ST0-)"]
+    assert "is depressed by" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_users_rule_and_the_thesis_listing(cli, planted, tmp_path):

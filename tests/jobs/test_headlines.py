@@ -3,6 +3,8 @@ from holterbench.jobs.headlines import study_headline
 
 def headline(fractions, peaks_uv):
     st = {
+        "verdict": "Words.",
+        "shifts": [],
         "beats": 70,
         "heart_rate_bpm": {"mean": 70},
         "leads": [{"measurable_fraction": each} for each in fractions],

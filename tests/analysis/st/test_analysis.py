@@ -99,13 +99,18 @@ def test_the_signal_is_read_once_for_the_beats_of_find_beats():
     assert analysis.leads[0].measured[1:-1].all()
 
 
-@pytest.mark.parametrize("back_s", [300, 1000])
-@pytest.mark.parametrize(("qrs_gain", "count"), [(1.0, 1), (0.65, 0)])
-def test_a_step_is_no_episode_if_the_qrs_steps_with_it(qrs_gain, count, back_s):
+@pytest.mark.parametrize(
+    ("qrs_gain", "back_s", "episodes", "with_qrs"),
+    [(1, 300, 1, []), (0.65, 300, 0, [True, True]), (1, 1000, 0, [False]), (0.65, 1000, 0, [True])],
+)
+@pytest.mark.filterwarnings("ignore:ST shifts")
+def test_a_step_is_a_shift_if_it_stays_or_the_qrs_steps_too(qrs_gain, back_s, episodes, with_qrs):
     shift = trapezoid(240, back_s, -180, ramp_s=3)
     mv = two_leads(400, st_shift_uv={0: shift})
     mv *= 1 + (1 - qrs_gain) * shift(np.arange(mv.shape[1]) / 250) / 180
-    assert len(analyse(mv).episodes) == count
+    analysis = analyse(mv)
+    assert len(analysis.episodes) == episodes
+    assert [shift.qrs_changed for shift in analysis.shifts if shift.lead == 0] == with_qrs
 
 
 @pytest.mark.parametrize("fill", [0.0, np.nan])
@@ -177,7 +182,7 @@ def test_the_four_episodes_of_e0103(data):
 
 
 @pytest.mark.parametrize("name", ["sele0104", "sele0106", "sele0116", "sele0129", "sele0409"])
-@pytest.mark.filterwarnings("ignore:the usual QRS")
+@pytest.mark.filterwarnings("ignore:the usual QRS", "ignore:ST shifts")
 def test_episodes_of_the_qt_database(data, name):
     path = data / "qtdb" / name
     found = analyse_st(read_annotated(path).leads).episodes

@@ -3,6 +3,7 @@ import pytest
 
 from holterbench.analysis import EpisodeRule
 from holterbench.analysis.st.episodes import ONE_MM_RULE, EpisodeTracker, find_episodes, st_trend
+from holterbench.analysis.st.shifts import find_shifts
 from holterbench.analysis.st.trend import StTrend
 from holterbench.signals import InputError
 from tests.support.st_records import trapezoid
@@ -92,9 +93,19 @@ def test_an_impossible_rule_is_refused(fault):
         EpisodeRule(**fault)
 
 
-@pytest.mark.parametrize("rest_uv", [-150, 0, 150])
-@pytest.mark.parametrize(("start_s", "end_s"), [(30, 630), (270, 870), (-60, 240), (700, 990)])
-def test_rest_is_found_when_an_episode_fills_or_opens_a_record(rest_uv, start_s, end_s):
+@pytest.mark.parametrize("rest_uv", [-150, 0, 250])
+@pytest.mark.parametrize(("start_s", "end_s"), [(30, 630), (270, 870)])
+def test_rest_is_found_when_an_episode_fills_a_record(rest_uv, start_s, end_s):
+    shift = trapezoid(start_s, end_s, -150 if rest_uv <= 0 else 150)
+    trend = from_beats(lambda time_s: rest_uv + shift(time_s), 900)
+    (episode,) = find_episodes(trend)
+    assert trend.resting_uv == pytest.approx(np.full(451, rest_uv), abs=10)
+    assert not (episode.cut_start or episode.cut_end)
+
+
+@pytest.mark.parametrize("rest_uv", [-150, 0])
+@pytest.mark.parametrize(("start_s", "end_s"), [(-60, 80), (820, 990)])
+def test_a_brief_episode_at_either_end_is_marked_as_cut(rest_uv, start_s, end_s):
     shift = trapezoid(start_s, end_s, -150)
     trend = from_beats(lambda time_s: rest_uv + shift(time_s), 900)
     (episode,) = find_episodes(trend)
@@ -102,18 +113,12 @@ def test_rest_is_found_when_an_episode_fills_or_opens_a_record(rest_uv, start_s,
     assert (episode.cut_start, episode.cut_end) == (start_s < 0, end_s > 900)
 
 
-def test_a_day_of_drift_hides_no_episode_and_makes_none():
-    truth_s = np.array([[9000, 9120], [30000, 31500], [64000, 64300]])
-
-    def level_uv(time_s):
-        drift_uv = 150 * np.sin(2 * np.pi * time_s / 43200)
-        return drift_uv + sum(trapezoid(*span_s, -160)(time_s) for span_s in truth_s)
-
-    assert spans_s(find_episodes(from_beats(level_uv, 86400))) == pytest.approx(truth_s, abs=20)
-
-
-def test_scatter_is_averaged_out_or_reported_as_unmeasured():
-    noisy, hopeless = (from_beats(np.zeros_like, 3600, noise_uv) for noise_uv in (120, 600))
-    assert noisy.measurable_fraction > 0.95
-    assert not find_episodes(noisy)
-    assert hopeless.measurable_fraction == 0
+@pytest.mark.parametrize(
+    ("rest_uv", "start_s", "end_s", "sizes_uv"),
+    [(0, -60, 240, [150]), (150, 700, 990, [-150]), (150, 30, 630, [-150, 150])],
+)
+def test_a_change_with_two_readings_is_listed_as_shifts(rest_uv, start_s, end_s, sizes_uv):
+    shift = trapezoid(start_s, end_s, -150)
+    trend = from_beats(lambda time_s: rest_uv + shift(time_s), 900)
+    assert not find_episodes(trend)
+    assert [s.size_uv for s in find_shifts(trend, 100)] == pytest.approx(sizes_uv, abs=15)

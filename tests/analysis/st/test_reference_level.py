@@ -1,14 +1,18 @@
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from holterbench.analysis import EpisodeRule, StTrend, analyse_st
 from holterbench.analysis.st.axis_shifts import QrsCourse
-from holterbench.analysis.st.cautions import step_cautions
 from holterbench.analysis.st.episodes import LTST_RULE, RULES, find_episodes, st_trend
 from holterbench.analysis.st.live import LiveSt
+from holterbench.analysis.st.shifts import find_shifts
 from holterbench.analysis.st.trend import trend_times_s
 from holterbench.signals import InputError, Signal, synthetic_ecg
 from holterbench.validation import score_episodes
+from tests.support.added_changes import findings, outcome, random_change, with_change
 from tests.support.cautions import cautioned
 from tests.support.st_records import RESAMPLERS, ltst_episodes, ltst_lead, trapezoid
 
@@ -48,12 +52,49 @@ def test_an_hour_between_two_unlike_ends_is_the_episode_and_not_the_rest(rule):
     assert episode.duration_s == pytest.approx(HOUR_S, abs=360)
 
 
-@pytest.mark.parametrize("ramp_s", [4, 400])
-def test_a_step_that_stays_is_followed_with_a_caution(ramp_s):
-    trend = trend_of(trapezoid(2.1 * HOUR_S, 9e9, 250, ramp_s), 5 * HOUR_S)
+@pytest.mark.parametrize("ramp_s", [4, 400, 2 * HOUR_S])
+@pytest.mark.parametrize("start_h", [0.05, 2.1])
+def test_a_change_that_stays_is_one_shift_however_slow(start_h, ramp_s):
+    trend = trend_of(trapezoid(start_h * HOUR_S, 9e9, -250, ramp_s), 5 * HOUR_S)
     assert not find_episodes(trend)
-    (caution,) = step_cautions(trend, 0, "", 100)
-    assert caution.code == "st-step" and "moves by +2" in caution
+    (shift,) = find_shifts(trend, 100)
+    assert shift.size_uv == pytest.approx(-250, abs=30)
+    assert shift.time_s == pytest.approx(start_h * HOUR_S + ramp_s / 2, abs=20 + ramp_s / 10)
+
+
+def test_two_steps_the_same_way_are_two_shifts():
+    steps = [trapezoid(start_h * HOUR_S, 9e9, 150, 4) for start_h in (2.5, 5)]
+    shifts = find_shifts(trend_of(lambda t: steps[0](t) + steps[1](t), 8 * HOUR_S), 100)
+    assert [s.time_s / HOUR_S for s in shifts] == pytest.approx([2.5, 5], abs=0.01)
+    assert [s.size_uv for s in shifts] == pytest.approx([150, 150], abs=20)
+
+
+@pytest.mark.parametrize(
+    ("rest_uv", "lasting_s", "episodes", "shifts"),
+    [(0, 70, 1, 0), (0, 600, 0, 1), (-200, 70, 0, 1)],
+)
+def test_a_change_from_the_start_is_an_episode_only_if_brief_and_away_from_zero(
+    rest_uv, lasting_s, episodes, shifts
+):
+    trend = trend_of(lambda t: rest_uv + 200 * (t < lasting_s), 900)
+    assert [e.sign for e in find_episodes(trend)] == ["+"] * episodes
+    assert [s.size_uv for s in find_shifts(trend, 100)] == pytest.approx([-200] * shifts, abs=20)
+
+
+@pytest.mark.parametrize(("seed", "rest_uv"), [(0, 0), (1, -130), (2, 220)])
+def test_added_changes_are_listed_and_never_inverted(seed, rest_uv):
+    """A quick share of `benchmarks.added_changes`, on a level that wanders."""
+    random = np.random.default_rng(seed)
+    host = analyse_st(synthetic_ecg(900, 125).recording.leads()[:1])
+    beats, (lead,), outcomes = host.beats, host.leads, Counter()
+    level_uv = rest_uv + 15 * np.sin(beats.time_s / 40) + random.normal(0, 15, len(beats))
+    lead = replace(lead, level_uv=level_uv)
+    for _ in range(60):
+        change = random_change(random, 900)
+        found = findings(beats, with_change(beats, lead, change), 900)
+        outcomes[outcome(change, *found, ())] += 1
+        assert all((e.peak_uv > 0) == (change.size_uv > 0) for e in found[0]), change
+    assert outcomes.keys() == {"episode", "shift"}
 
 
 def test_axis_shifts_are_followed_at_once_and_hide_no_episode():
@@ -67,7 +108,7 @@ def test_axis_shifts_are_followed_at_once_and_hide_no_episode():
     )
     (episode,) = find_episodes(trend)
     assert (episode.start_s, episode.end_s) == pytest.approx(episode_s, abs=15)
-    assert not trend.steps_s
+    assert [s.size_uv for s in find_shifts(trend, 100)] == pytest.approx([180, -180], abs=15)
 
 
 @pytest.mark.parametrize(("gain", "count"), [(1.0, 1), (1.5, 0)])
@@ -91,7 +132,8 @@ def ramped_ecg():
 
 def test_a_fixed_reference_lists_the_drift_that_tracking_follows():
     leads, rule = ramped_ecg(), EpisodeRule(reference_s=(0, 60))
-    assert not analyse_st(leads).episodes
+    with cautioned("st-step"):
+        assert not analyse_st(leads).episodes
     (episode,) = analyse_st(leads, rule=rule).episodes
     assert (episode.start_s, episode.peak_uv) == pytest.approx((260, -135), abs=6)
     live = LiveSt(1, 125, rule)

@@ -4,8 +4,7 @@ import pytest
 from holterbench.analysis import AssessedEpisode, analyse_st
 from holterbench.analysis.st.episodes import find_episodes, st_trend
 from holterbench.analysis.st.uncertainty import level_margin_uv, with_heart_rate, with_intervals
-from holterbench.report.st.files import st_text
-from holterbench.report.st.report import st_headline
+from holterbench.report.st.text import st_text
 from holterbench.signals import Signal, synthetic_ecg
 from holterbench.signals.synthetic.ecg import DOMINANT_R
 from tests.support.st_records import trapezoid
@@ -89,7 +88,7 @@ def test_a_level_known_less_well_than_the_threshold_reads_cannot_tell():
     analysis = analysed(drawn(40), response_errors=lambda hz: 4 * pole(hz))
     assert analysis.summary()["leads"][0]["resting_verdict"] == "cannot tell"
     assert "cannot tell" in st_text(analysis)
-    assert "cannot tell" in st_headline(analysis)
+    assert "cannot tell" in analysis.verdict
 
 
 def test_the_resting_level_of_a_wandering_strip_is_covered():

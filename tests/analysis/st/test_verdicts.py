@@ -10,7 +10,6 @@ from holterbench.analysis.st.cautions import st_cautions
 from holterbench.analysis.st.episodes import StEpisode, st_trend
 from holterbench.analysis.st.trend import level_trend_and_error_uv
 from holterbench.analysis.st.uncertainty import resting_margin_uv, with_intervals
-from holterbench.report.st.report import st_headline
 from holterbench.signals import synthetic_ecg
 from holterbench.signals.cautions import withheld
 from tests.support.cautions import codes
@@ -66,14 +65,10 @@ def test_a_peaks_interval_allows_for_the_error_of_rest_too():
 
 @pytest.mark.parametrize(
     ("noise_uv", "peak_uv", "verdict"),
-    [(20, 150, "met"), (20, 105, "doubtful"), (140, 105, "cannot tell"), (140, 300, "met")],
+    [(20, 150, "met"), (20, 105, "cannot tell"), (140, 105, "cannot tell"), (140, 300, "met")],
 )
 def test_an_episodes_verdict_follows_its_interval(noise_uv, peak_uv, verdict):
     assert assessed(noise_uv, peak_uv)[0].verdict == verdict
-
-
-def test_rest_cannot_be_told_once_its_whole_interval_is_wider_than_the_threshold(analysis):
-    assert replace(analysis, resting_margin_uv=(49, 51)).cannot_tell == (False, True)
 
 
 def test_an_uncertain_delay_does_not_widen_the_intervals(analysis):
@@ -86,9 +81,9 @@ def test_a_lead_measured_for_under_half_the_time_draws_a_caution(analysis):
     assert codes(st_cautions(measured_for(analysis, 0.55))) == []
 
 
-def test_the_headline_says_when_much_went_unmeasured(analysis):
-    assert "74% that could be measured" in st_headline(measured_for(analysis, 0.75))
-    assert "could be measured" not in st_headline(measured_for(analysis, 0.85))
+def test_the_verdict_says_when_much_went_unmeasured(analysis):
+    assert "only 74% of the recording" in measured_for(analysis, 0.75).verdict
+    assert "could be measured" not in measured_for(analysis, 0.85).verdict
 
 
 @pytest.mark.parametrize(("width_s", "expected"), [(0.135, []), (0.145, ["wide-qrs"])])

@@ -103,7 +103,8 @@ def test_a_real_episode_is_raised_within_10_s_of_meeting_the_rule(tmp_path, data
     (event,) = monitor(ReplaySource(recording.excerpt(0, 230)), tmp_path).events
     ((lead, met_s),) = rule_met_s(recording, *measure_default(recording.leads()))
     assert (event.episode.lead, event.episode.sign) == (lead, "+")
-    assert event.episode.start_s == pytest.approx(214719 / 250 - 700, abs=30)
+    # The trend passes the boundary of 50 µV here, 29 s before the annotators' mark.
+    assert event.episode.start_s == pytest.approx(830 - 700, abs=6)
     assert abs(event.raised_s - met_s) <= 10
 
 
