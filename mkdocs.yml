@@ -46,6 +46,7 @@ nav:
       - conformance.md
       - compensator.md
       - st.md
+      - viewer.md
       - oesophagus.md
   - Reference:
       - cli.md

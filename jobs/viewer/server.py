@@ -11,14 +11,23 @@ from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from holterbench.signals.errors import HolterbenchError, InputError
 from holterbench.signals.formats.json_document import plain
 
-Query = Callable[[float, float, int], Mapping[str, Any]]
-"""Answers for a stretch: its start and end in seconds, and its width in pixels."""
+
+class Stretch(NamedTuple):
+    """What the page asks about: a span, its width in pixels, and the lead in focus."""
+
+    start_s: float
+    end_s: float
+    pixels: int
+    lead: int
+
+
+Query = Callable[[Stretch], Mapping[str, Any]]
 
 _HOST = "127.0.0.1"
 _MAX_PIXELS = 8000
@@ -93,7 +102,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif name == "state":
             self._answer(self.server.state)
         elif name in self.server.queries:
-            self._answer(lambda: self.server.queries[name](*_stretch(query)))
+            self._answer(lambda: self.server.queries[name](_stretch(query)))
         else:
             self._refuse(HTTPStatus.NOT_FOUND, "there is no such page")
 
@@ -120,12 +129,13 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
-def _stretch(query: str) -> tuple[float, float, int]:
+def _stretch(query: str) -> Stretch:
     given = dict(parse_qsl(query))
     try:
         start_s, end_s, pixels = (float(given[key]) for key in ("start", "end", "pixels"))
+        lead = int(given.get("lead", 0))
     except (KeyError, ValueError):
         start_s = end_s = pixels = math.nan
     if not (-_MAX_TIME_S < start_s < end_s < _MAX_TIME_S and 1 <= pixels <= _MAX_PIXELS):
         raise InputError(f"give start before end, in seconds, and 1 to {_MAX_PIXELS} pixels")
-    return start_s, end_s, int(pixels)
+    return Stretch(start_s, end_s, int(pixels), lead)

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from holterbench.signals.arrays import Floats, envelope
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
+Span = tuple[float, float]
+
+_ONE_GAP_S = 1.0
 _OVERVIEW_STEP = 128
 """Samples in each stored minimum and maximum. A view of fewer to a pixel reads the signal."""
 
@@ -31,11 +35,18 @@ class Curve:
         return {"x0": self.start_s, "dx": self.step_s, "y": self.values.round(4)}
 
 
+def missing_spans_s(values: NDArray[Any], rate_hz: float, first: int = 0) -> list[Span]:
+    """The runs of NaN, in values that begin at sample ``first``."""
+    edges = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
+    return list(map(tuple, ((first + edges.reshape(-1, 2)) / rate_hz).tolist()))
+
+
 class Trace:
     """Wide views of a long signal come from its envelope, and are blank until `summarise` ends."""
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
+        self.missing_s: list[Span] = []
         self._extremes = np.full((-(-len(signal) // _OVERVIEW_STEP), 2), np.nan, np.float32)
 
     @property
@@ -43,11 +54,15 @@ class Trace:
         return len(self.signal) > BLOCK_SAMPLES
 
     def summarise(self, start: int) -> None:
-        """Store the envelope of the block that begins at this sample."""
-        if self.is_long and start < len(self.signal):
-            block = self.signal.read(start, min(start + BLOCK_SAMPLES, len(self.signal)))
-            extremes, row = envelope(block, _OVERVIEW_STEP), start // _OVERVIEW_STEP
-            self._extremes[row : row + len(extremes)] = extremes
+        """Store the envelope and the gaps of the next block, which begins at this sample."""
+        if start >= len(self.signal):
+            return
+        block = self.signal.read(start, min(start + BLOCK_SAMPLES, len(self.signal)))
+        extremes, row = envelope(block, _OVERVIEW_STEP), start // _OVERVIEW_STEP
+        self._extremes[row : row + len(extremes)] = extremes
+        for start_s, end_s in missing_spans_s(block, self.signal.rate_hz, start):
+            goes_on = self.missing_s and start_s - self.missing_s[-1][1] < _ONE_GAP_S
+            self.missing_s.append((self.missing_s.pop()[0] if goes_on else start_s, end_s))
 
     def between(self, start_s: float, end_s: float, pixels: int) -> Curve:
         rate_hz, length = self.signal.rate_hz, len(self.signal)

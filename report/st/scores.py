@@ -73,7 +73,7 @@ def _extrema_table(extrema: Sequence[dict[str, Any]]) -> Iterator[str]:
         cells.append([*place, *levels, "over 100 apart" if is_far else ""])
     yield from _aligned(cells)
     if len(extrema) > _MOST_EXTREMA:
-        yield f"and {len(extrema) - _MOST_EXTREMA} more, which --json lists"
+        yield f"and {len(extrema) - _MOST_EXTREMA} more, which the JSON lists"
     yield ""
 
 

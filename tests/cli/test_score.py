@@ -130,6 +130,9 @@ def test_what_st_wrote_can_be_scored(cli, database, tmp_path):
     cli("st", database[0] / "a", "-o", tmp_path / "out", "--reference", "0:00:10-80")
     gross = scored(cli, database[0] / "a", "--test-folder", tmp_path, "--from-s", 0)["gross"]
     assert (gross["beats"]["sensitivity_pct"], gross["episodes"]["predictivity_pct"]) == (100, 100)
+    own = scored(cli, database[0] / "a", "--from-s", 0, "--reference", "0:00:10-80")["gross"]
+    assert gross["st_deviation"] == own["st_deviation"]
+    assert gross["st_deviation"]["mean_absolute_error_uv"] < 25
 
 
 @pytest.mark.parametrize(

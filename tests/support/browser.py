@@ -16,7 +16,7 @@ _FLAGS = (
     "--window-size=1500,1100"
 )
 _IS_DRAWN = """
-return document.querySelectorAll('.plot[aria-busy="false"]').length === 2
+return document.querySelectorAll('.plot[aria-busy="false"]').length === 3
     && document.getElementById("status").textContent.startsWith(arguments[0])
 """
 

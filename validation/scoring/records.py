@@ -11,6 +11,7 @@ import numpy as np
 
 from holterbench.analysis.st.analysis import analyse_st
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule, StEpisode
+from holterbench.analysis.st.tables import beat_deviations_uv
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
 from holterbench.compensation.intake import IntakeOptions, load_corrected
@@ -243,10 +244,9 @@ def _analysed(
     # In whole samples and microvolts, as `st` writes them.
     rate_hz = whole.signals[0].rate_hz
     beat_s = np.round(analysis.beats.time_s * rate_hz) / rate_hz
-    deviation_uv = {
-        number: np.interp(beat_s, trend.time_s, trend.deviation_uv).round()
-        for number, trend in zip(numbers, analysis.trends, strict=True)
-    }
+    deviation_uv = dict(
+        zip(numbers, beat_deviations_uv(analysis, slice(None)).round(), strict=True)
+    )
     return Marked(beat_s, analysis.beats.label, [], episodes, (), deviation_uv), numbers
 
 

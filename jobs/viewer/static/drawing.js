@@ -1,16 +1,24 @@
-// What the two figures share: colours, the time axis, shaded spans and the pointer's position.
+// What the figures share: colours, the time axis, shaded spans and measuring points.
 
-export const INK = "#1c2530", GREY = "#7b8794", RED = "#c2410c", BLUE = "#1565c0";
-export const GREEN = "#1b7f4d", PURPLE = "#7b4fa8", AMBER = "#b7860b";
+// One colour keeps one meaning, here and nowhere else. Whatever is as recorded is black.
+export const INK = "#1c2530", GREY = "#7b8794";
+export const VERSIONS = { recorded: INK, corrected: "#1479e0" };
+const EPISODE = "#c2410c", NOTED = "#6d4c41";
 export const KINDS = {
-  episode: { name: "ST episode", colour: RED },
-  reflux: { name: "Reflux", colour: AMBER },
-  spoiled: { name: "Spoiled", colour: GREY },
-  diary: { name: "Diary", colour: PURPLE },
-  event: { name: "Event", colour: GREEN },
+  episode: { name: "ST episode", list: "ST episodes", colour: EPISODE },
+  removed: { name: "Removed episode", list: "Removed by the correction", colour: "#7b4fa8" },
+  revealed: { name: "Revealed episode", list: "Revealed by the correction", colour: EPISODE },
+  uncompared: { name: "Not comparable", list: "Episodes that a gap leaves uncompared", colour: GREY },
+  shift: { name: "Shift", list: "Shifts of the resting level", colour: "#d9a400" },
+  gap: { name: "Gap", list: "Gaps", colour: GREY },
+  reflux: { name: "Reflux", list: "Reflux episodes", colour: "#1b7f4d" },
+  contraction: { name: "Contraction", list: "Abnormal contractions", colour: "#e04fa5" },
+  diary: { name: "Diary", list: "Diary", colour: NOTED },
+  event: { name: "Event", list: "The file's events", colour: NOTED },
 };
-// Fixed, or the legend would take its room from the paper and change the scale.
-export const MARGIN = { l: 104, r: 12, t: 30, b: 24, autoexpand: false };
+// Measuring points differ in shape, and take the colour of the trace that they are on.
+export const POINTS = { "PQ": "square", "QRS onset": "diamond", "J": "circle", "J+60 ms": "triangle-up", "J+80 ms": "triangle-down" };
+export const pointMarker = (name, color, size) => ({ symbol: POINTS[name], size, color: "#fff", line: { color, width: 1.2 } });
 
 const DAY_S = 86400;
 const TICKS_S = [0.02, 0.04, 0.1, 0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, DAY_S];
@@ -21,8 +29,6 @@ export const asText = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charC
 
 export const signed = (value) => (value < -0.5 ? "−" : "+") + Math.abs(value).toFixed(0);
 
-export const plotWidth = (box) => Math.max(box.clientWidth - MARGIN.l - MARGIN.r, 100);
-
 // The time of day if the recording has a clock, or else the time since its start.
 export function clock(seconds, state, digits = 0) {
   const total = Math.max(Number((seconds + (state.clock_s ?? 0)).toFixed(digits)), 0);
@@ -31,6 +37,16 @@ export function clock(seconds, state, digits = 0) {
   const two = (value) => String(value).padStart(2, "0");
   const rest = (total % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0");
   return `${day}${state.clock_s === null ? hours : two(hours % 24)}:${two(minutes)}:${rest}`;
+}
+
+// The inverse of `clock`, or NaN. A number alone is seconds from the start.
+export function parsedTime(text, state) {
+  if (/^\s*\d+(\.\d+)?\s*s?\s*$/.test(text)) return parseFloat(text);
+  const [, day, hours, minutes, seconds] = /^\s*(?:d(\d+)\s+)?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*$/i.exec(text) ?? [];
+  const total = 3600 * hours + 60 * minutes + Number(seconds ?? 0);
+  if (state.clock_s === null) return total;
+  if (hours > 23) return NaN;
+  return day ? (day - 1) * DAY_S + total - state.clock_s : (total - state.clock_s + DAY_S) % DAY_S;
 }
 
 export function multiples(step, from, to) {
@@ -63,8 +79,8 @@ export function spans(marks, view, width, [low, high], colour, more) {
   return { x, y, mode: "none", fill: "toself", fillcolor: colour, showlegend: false, ...more };
 }
 
-export const rowLabel = (text, y, yref = "paper") => ({
-  text, y, yref, x: 0, xref: "paper", xanchor: "left", xshift: -MARGIN.l, yanchor: "middle", align: "left", showarrow: false,
+export const label = (text, x, y, more = {}) => ({
+  text, x, y, xref: "paper", yref: "paper", xanchor: "left", yanchor: "middle", align: "left", showarrow: false, ...more,
 });
 
 export const shortName = (name) => asText(name.length > 10 ? `${name.slice(0, 9)}…` : name);
@@ -73,16 +89,11 @@ export const shortName = (name) => asText(name.length > 10 ? `${name.slice(0, 9)
 export function slowRange({ unit }, values) {
   if (unit !== "mmHg") return [0, 9];
   const known = values.filter((value) => value !== null);
-  return [Math.min(-10, ...known), Math.max(100, ...known)];
+  return [Math.min(-10, ...known), Math.max(130, ...known)];
 }
 
-export function draw(box, traces, layout) {
-  const whole = { margin: MARGIN, width: box.clientWidth, font: { size: 11, color: INK }, ...layout };
-  return Plotly.react(box.querySelector(".figure"), traces, whole, { staticPlot: true });
-}
-
-// How far across the plotting area the pointer is, from 0 to 1, and how many pixels below its top.
-export function pointer(box, event) {
-  const { left, top } = box.getBoundingClientRect();
-  return { across: (event.clientX - left - MARGIN.l) / plotWidth(box), down: event.clientY - top - MARGIN.t };
+// Margins are fixed, or a legend would take its room from the paper and change the scale.
+export function draw(figure, traces, layout) {
+  const whole = { font: { size: 11, color: INK }, showlegend: false, ...layout, margin: { ...layout.margin, autoexpand: false } };
+  return Plotly.react(figure, traces, whole, { staticPlot: true });
 }

@@ -1,24 +1,50 @@
 // The ECG on paper, with each beat's measuring points, and pH and pressure below it.
 // The paper's vertical unit is the millimetre, so all leads share one grid, as on a chart.
+// A `paper` is its layout: the leads in each of its columns, their width in pixels, and a row's height.
 
-import { AMBER, BLUE, GREEN, GREY, INK, KINDS, MARGIN, PURPLE, RED } from "./drawing.js";
-import { asText, clock, draw, line, multiples, plotWidth, rowLabel, shortName, signed } from "./drawing.js";
-import { slowRange, spans, timeAxis } from "./drawing.js";
+import { GREY, INK, KINDS, POINTS, VERSIONS, asText, clock, draw, label, line, multiples } from "./drawing.js";
+import { pointMarker, shortName, signed, slowRange, spans, timeAxis } from "./drawing.js";
 
-export const PX_PER_MM = 96 / 25.4, PAPER_MM_PER_S = 25;
+export const PX_PER_MM = 96 / 25.4, PAPER_MM_PER_S = 25, MOST_ROWS = 6;
 
-const SLOW_ROW_PX = 56, GAP_PX = 10;
+const MARGIN = { l: 28, r: 4, t: 38, b: 20 };
+const SLOW_ROW_PX = 44, GAP_PX = 8, COLUMN_GAP_PX = 30;
 const MIN_GRID_PX = 3, MIN_LABEL_PX = 34, MAX_NOTES = 12;
-const POINTS = {
-  "PQ": { color: GREY, symbol: "square" },
-  "QRS onset": { color: GREEN, symbol: "diamond" },
-  "J": { color: RED },
-  "J+60 ms": { color: AMBER },
-  "J+80 ms": { color: BLUE },
-};
+const MIN_ROW_MM = 18, MIN_PAPER_MM = 54, HEAD_MM = 8; // the head holds the labels, and the first lead's R waves
+const BARS = ["episode", "removed", "shift"];
 
-const leadHeightMm = (state, view) => (state.leads.length > 3 ? 20 : 40) * (view.gain > 10 ? 1.5 : 1);
+const slowHeight = (state) => state.slow.length * (SLOW_ROW_PX + GAP_PX);
 const scaled = (values, zero, gain) => values.map((value) => (value === null ? null : zero + gain * value));
+
+// The tallest rows that fit, within reason.
+export function rowHeightMm(state, rows, heightPx, gain) {
+  const roomMm = (heightPx - MARGIN.t - MARGIN.b - slowHeight(state)) / PX_PER_MM - HEAD_MM;
+  return Math.min(Math.max(Math.floor(roomMm / rows), MIN_ROW_MM, MIN_PAPER_MM / rows), 6 * Math.max(gain, 10));
+}
+
+// More than six leads stand in two columns, which show the same seconds.
+export function columnsIn(widthPx, leads) {
+  const half = Math.ceil(leads.length / 2), columns = leads.length > MOST_ROWS ? [leads.slice(0, half), leads.slice(half)] : [leads];
+  const width = (widthPx - MARGIN.l - MARGIN.r + COLUMN_GAP_PX) / columns.length - COLUMN_GAP_PX;
+  return { columns, width: Math.max(width, 100) };
+}
+
+const columnLeft = (paper, column) => MARGIN.l + column * (paper.width + COLUMN_GAP_PX);
+
+// Where the pointer is: in which column and lead, how far across that column, and at what height.
+export function onPaper(box, paper, event, column = null) {
+  const { left, top } = box.getBoundingClientRect(), mm = (top + MARGIN.t - event.clientY) / PX_PER_MM;
+  column ??= paper.columns.length > 1 && event.clientX - left > columnLeft(paper, 1) - COLUMN_GAP_PX / 2 ? 1 : 0;
+  const across = (event.clientX - left - columnLeft(paper, column)) / paper.width;
+  return { column, across, mm, lead: paper.columns[column][Math.floor(Math.max(-mm - HEAD_MM, 0) / paper.leadMm)] };
+}
+
+export function placeCursor(marks, paper, across) {
+  marks.forEach(({ style }, column) => Object.assign(style, {
+    display: paper.columns[column] && across >= 0 && across <= 1 ? "" : "none",
+    left: `${columnLeft(paper, column) + across * paper.width}px`, top: `${MARGIN.t}px`, bottom: `${MARGIN.b}px`,
+  }));
+}
 
 function grid(view, width, heightMm, stepMm, colour) {
   const x = [], y = [], stepS = stepMm / PAPER_MM_PER_S, end = view.start + view.span;
@@ -28,36 +54,50 @@ function grid(view, width, heightMm, stepMm, colour) {
   return line({ x, y }, colour);
 }
 
-function beatTraces({ beats, points_mv }, zeros, view, width, leadMm) {
+// One trace for all the leads of a version, since Plotly's time goes by the number of traces.
+function leadLines(curves, rows, gain, name, colour) {
+  const own = rows.filter(({ lead }) => curves[lead]?.y.length);
+  return own.length ? [line({
+    x: own.flatMap(({ lead }) => [...curves[lead].y.map((_, n) => curves[lead].x0 + n * curves[lead].dx), null]),
+    y: own.flatMap(({ lead, zero }) => [...scaled(curves[lead].y, zero, gain), null]),
+  }, colour, { name, showlegend: true })] : [];
+}
+
+function beatTraces({ beats, points_mv }, rows, view, { width, leadMm }, colour) {
   if (!beats?.time_s.length) return [];
   const measured = (lead, values) => values.map((value, beat) => (beats.level_uv[lead][beat] === null ? null : value));
-  const traces = Object.entries(POINTS).map(([name, marker]) => ({
-    name, mode: "markers", marker: { size: view.span < 4 ? 8 : 4, ...marker },
-    x: zeros.flatMap(() => beats.points_s[name]),
-    y: zeros.flatMap((zero, lead) => scaled(measured(lead, points_mv[lead][name]), zero, view.gain)),
+  // Five points a beat would hide the ST segment at 25 mm/s.
+  const isClose = width / PX_PER_MM / view.span > 1.9 * PAPER_MM_PER_S;
+  const traces = (isClose ? Object.keys(POINTS) : ["PQ", "J"]).map((name) => ({
+    name, mode: "markers", marker: pointMarker(name, colour, isClose ? 7 : 3.5), showlegend: true,
+    x: rows.flatMap(() => beats.points_s[name]),
+    y: rows.flatMap(({ lead, zero }) => scaled(measured(lead, points_mv[lead][name]), zero, view.gain)),
   }));
-  const text = (x, y, labels) => ({ x, y, text: labels, mode: "text", showlegend: false });
-  traces.push(text(beats.time_s, beats.time_s.map(() => -2), beats.label));
+  const text = (x, y, labels, color) => ({ x, y, text: labels, mode: "text", textposition: "middle right", textfont: { color }, showlegend: false });
+  traces.push(text(beats.points_s["J"].map((at, beat) => at ?? beats.time_s[beat]), beats.time_s.map(() => -2), beats.label, INK));
   if (width / beats.time_s.length >= MIN_LABEL_PX) {
-    const levels = beats.level_uv.flat().map((level) => (level === null ? "" : signed(level)));
-    const below = zeros.flatMap((zero) => beats.time_s.map(() => zero - leadMm / 2 + 2));
-    traces.push(text(zeros.flatMap(() => beats.points_s["J+60 ms"]), below, levels));
+    // A number that the paper's edge cut would read as another.
+    const fits = (at) => at >= view.start && at <= view.start + view.span * (1 - MIN_LABEL_PX / width);
+    const levels = rows.flatMap(({ lead }) => beats.level_uv[lead].map((level, beat) => (level !== null && fits(beats.points_s["J"][beat]) ? signed(level) : "")));
+    const below = rows.flatMap(({ zero }) => beats.time_s.map(() => zero - leadMm / 2 + 2.5));
+    traces.push({ ...text(rows.flatMap(() => beats.points_s["J"]), below, levels, colour), name: "levels" });
   }
   return traces;
 }
 
-function markTraces(state, view, width, zeros, leadMm) {
-  const heightMm = leadMm * zeros.length;
-  const shaded = zeros.flatMap((zero, lead) => ["spoiled", "episode"].map((kind) => {
-    const own = state.marks.filter((mark) => mark.kind === kind && (mark.lead ?? lead) === lead);
-    const bottom = zero - leadMm / 2, isBar = kind === "episode";
+function markTraces(state, rows, view, { width, leadMm }) {
+  const inView = state.marks.filter((mark) => mark.end_s >= view.start && mark.start_s <= view.start + view.span);
+  const shaded = rows.flatMap(({ lead, zero }) => ["gap", ...BARS].map((kind) => {
+    const own = inView.filter((mark) => mark.kind === kind && mark.lead === lead);
+    const bottom = zero - leadMm / 2, isBar = kind !== "gap";
     return spans(own, view, width, [bottom, bottom + (isBar ? 0.7 : leadMm)], KINDS[kind].colour + (isBar ? "ff" : "24"));
   })).filter((trace) => trace.x.length);
-  const notes = state.marks.filter((mark) => mark.kind !== "episode" && mark.start_s >= view.start && mark.start_s <= view.start + view.span);
-  if (notes.length > MAX_NOTES || !heightMm) return shaded;
+  const isNoted = (mark) => mark.lead === null || (["gap", "shift"].includes(mark.kind) && rows.some(({ lead }) => lead === mark.lead));
+  const notes = inView.filter((mark) => isNoted(mark) && mark.start_s >= view.start);
+  if (!notes.length || notes.length > MAX_NOTES) return shaded;
   return [...shaded, {
-    x: notes.map((mark) => mark.start_s), y: notes.map((_, number) => -5 - 3.5 * (number % 3)),
-    text: notes.map((mark) => asText(mark.text.slice(0, 40))), mode: "markers+text", textposition: "middle right",
+    x: notes.map((mark) => mark.start_s), y: notes.map((_, number) => -6 - 3.5 * (number % 3)),
+    text: notes.map((mark) => asText(mark.text.slice(0, 48))), mode: "markers+text", textposition: "middle right",
     marker: { symbol: "triangle-down", size: 9, color: notes.map((mark) => KINDS[mark.kind].colour) }, showlegend: false,
   }];
 }
@@ -70,46 +110,58 @@ export function calliperText({ from, to }, view) {
 function calliperTrace(callipers, view) {
   const { from, to } = callipers;
   return {
-    x: [from.time, to.time, to.time], y: [from.mm, from.mm, to.mm], text: ["", "", calliperText(callipers, view)],
-    mode: "lines+markers+text", textposition: "top right", textfont: { color: BLUE, size: 13 },
-    line: { color: BLUE, width: 1.5 }, marker: { size: [6, 0, 6] }, showlegend: false,
+    x: [from.time, to.time, to.time], y: [from.mm, from.mm, to.mm], text: ["", "", `<b>${calliperText(callipers, view)}</b>`],
+    mode: "lines+markers+text", textposition: "top right", textfont: { size: 13 },
+    line: { color: INK, width: 1.5, dash: "dot" }, marker: { size: [6, 0, 6] }, showlegend: false,
   };
 }
 
-export function drawSignals(box, state, data, view, callipers) {
-  const width = plotWidth(box), leadMm = leadHeightMm(state, view), heightMm = leadMm * state.leads.length;
-  const zeros = state.leads.map((_, lead) => -(lead + 0.5) * leadMm), paperPx = heightMm * PX_PER_MM;
-  const height = paperPx + state.slow.length * (SLOW_ROW_PX + GAP_PX);
-  const leadLines = (curves, colour, name) => curves.map((curve, lead) =>
-    line({ ...curve, y: scaled(curve.y, zeros[lead], view.gain) }, colour, { name, showlegend: lead === curves.findIndex(({ y }) => y.length) }));
-  const coarse = grid(view, width, heightMm, 5, "#f0b3aa");
-  const traces = !heightMm ? [] : [
-    grid(view, width, heightMm, 1, "#fbe6e2"), coarse, ...markTraces(state, view, width, zeros, leadMm),
-    ...(data.left_out.some(({ y }) => y.length) ? leadLines(data.left_out, PURPLE, "left out") : []),
-    ...leadLines(data.recorded, "#4f9fd8", "recorded"),
-    ...leadLines(data.leads, INK, data.recorded.length ? "corrected" : "recorded"),
-    ...beatTraces(data, zeros, view, width, leadMm), ...(callipers ? [calliperTrace(callipers, view)] : []),
+function ecgTraces(state, data, rows, view, paper, heightMm) {
+  const curves = (name) => state.leads.map(({ version }, lead) => ({ recorded: data.recorded[lead], [version]: data.leads[lead] })[name]);
+  const versions = Object.entries(VERSIONS).flatMap(([name, colour]) => leadLines(curves(name), rows, view.gain, name, colour));
+  return [
+    grid(view, paper.width, heightMm, 1, "#fbe6e2"), grid(view, paper.width, heightMm, 5, "#f0b3aa"),
+    ...markTraces(state, rows, view, paper), ...leadLines(data.left_out, rows, view.gain, "left out", GREY), ...versions,
+    ...beatTraces(data, rows, view, paper, VERSIONS[state.leads[rows[0].lead].version]),
   ];
-  const speed = Number((width / PX_PER_MM / view.span).toPrecision(3));
-  const scale = `${speed} mm/s, ${view.gain} mm/mV${coarse.x.length ? `; large squares 200 ms × ${5 / view.gain} mV` : ""}`;
+}
+
+function headings(state, data, view, speed, hasEcg, hasGrid) {
+  const scale = hasEcg ? `, ${view.gain} mm/mV${hasGrid ? `; large squares are 200 ms × ${5 / view.gain} mV` : ""}` : "";
+  const heading = (text, yshift) => label(text, 0, 1, { yanchor: "bottom", yshift });
+  return [
+    heading(`<b>${asText(state.name)}</b>${hasEcg ? `, ${asText(state.correction)}` : ""}, from ${clock(view.start, state)}`, 17),
+    heading(`${Number(speed.toPrecision(3))} mm/s${scale}${data.beats ? ". Numbers are ST levels in µV" : ""}`, 1),
+  ];
+}
+
+export function drawSignals(figure, state, data, view, paper, callipers = null) {
+  const { columns, width, leadMm } = paper, heightMm = columns[0].length && HEAD_MM + leadMm * columns[0].length, paperPx = heightMm * PX_PER_MM;
+  const height = paperPx + slowHeight(state), whole = columnLeft(paper, columns.length - 1) - MARGIN.l + width;
+  const speed = width / PX_PER_MM / view.span, hasGrid = heightMm > 0 && (5 * PX_PER_MM * speed) / PAPER_MM_PER_S >= MIN_GRID_PX;
   const layout = {
-    height: height + MARGIN.t + MARGIN.b,
-    xaxis: timeAxis(view, width, state, !coarse.x.length),
+    margin: MARGIN, width: whole + MARGIN.l + MARGIN.r, height: height + MARGIN.t + MARGIN.b,
     yaxis: { range: [-heightMm, 0], domain: [1 - Math.max(paperPx, 1) / height, 1], visible: false },
     showlegend: true,
-    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", itemwidth: 30 },
-    annotations: [
-      { ...rowLabel(`${clock(view.start, state)}   ${heightMm ? scale : ""}`, 1), yanchor: "bottom", yshift: 4 },
-      ...zeros.map((zero, lead) => rowLabel(`<b>${shortName(state.leads[lead])}</b>`, zero, "y")),
-      ...(data.beats ? zeros.map((zero) => rowLabel("ST level (µV)", zero - leadMm / 2 + 2, "y")) : []),
-    ],
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", itemwidth: 30, bgcolor: "#fff0" },
+    annotations: headings(state, data, view, speed, heightMm > 0, hasGrid),
   };
-  state.slow.forEach((channel, number) => {
-    const bottom = (state.slow.length - 1 - number) * (SLOW_ROW_PX + GAP_PX), curve = data.slow[number];
-    const domain = [bottom / height, (bottom + SLOW_ROW_PX) / height], isPressure = channel.unit === "mmHg";
-    layout[`yaxis${number + 2}`] = { range: slowRange(channel, curve.y), domain, zeroline: false, ...(isPressure ? { nticks: 3 } : { tickvals: [4, 7] }) };
-    layout.annotations.push(rowLabel(shortName(channel.name) + (isPressure ? "<br>(mmHg)" : ""), (domain[0] + domain[1]) / 2));
-    traces.push(line(curve, isPressure ? GREEN : RED, { yaxis: `y${number + 2}` }));
+  const name = (text, x, y, yref) => layout.annotations.push(label(text, x, y, { yref, yanchor: "top", bgcolor: "#fffc" }));
+  const traces = columns.flatMap((leads, column) => {
+    const left = (columnLeft(paper, column) - MARGIN.l) / whole, suffix = column ? column + 1 : "";
+    const rows = leads.map((lead, row) => ({ lead, zero: -HEAD_MM - (row + 0.5) * leadMm }));
+    layout[`xaxis${suffix}`] = { ...timeAxis(view, width, state, !hasGrid), domain: [left, Math.min(left + width / whole, 1)] };
+    for (const { lead, zero } of rows) name(`<b>${shortName(state.leads[lead].name)}</b>`, left, zero + leadMm / 2 - 0.5, "y");
+    const own = rows.length ? ecgTraces(state, data, rows, view, paper, heightMm) : [];
+    if (callipers?.from.column === column) own.push(calliperTrace(callipers, view));
+    own.push(...data.slow.map((curve, number) => line(curve, INK, { yaxis: `y${number + 2}` })));
+    return own.map((trace) => ({ ...trace, xaxis: `x${suffix}`, showlegend: trace.showlegend && !column }));
   });
-  return draw(box, traces, layout);
+  state.slow.forEach((channel, number) => {
+    const bottom = (state.slow.length - 1 - number) * (SLOW_ROW_PX + GAP_PX), isPressure = channel.unit === "mmHg";
+    const domain = [bottom / height, (bottom + SLOW_ROW_PX) / height], ticks = { tickvals: isPressure ? [0, 100] : [4, 7] };
+    layout[`yaxis${number + 2}`] = { range: slowRange(channel, data.slow[number].y), domain, zeroline: false, ...ticks };
+    name(`<b>${shortName(channel.name)}</b>${isPressure ? " (mmHg)" : ""}`, 0, domain[1] + 8 / height, "paper");
+  });
+  return draw(figure, traces, layout);
 }

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from holterbench.signals.arrays import Bools, Floats, Ints
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import os_errors, read_bytes
-from holterbench.signals.formats.limits import MAX_TEXT_BYTES
+from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_size
 from holterbench.signals.formats.text import decode_field
 from holterbench.signals.formats.wfdb.header import read_header
 from holterbench.signals.output import PathLike
@@ -156,7 +156,8 @@ def read_annotations(
     """
     path = annotation_path(Path(record), annotator)
     with os_errors(path):
-        raw = read_bytes(path, 0, min(path.stat().st_size, MAX_TEXT_BYTES))
+        check_size(path, MAX_TEXT_BYTES)
+        raw = read_bytes(path, 0, path.stat().st_size)
     words = np.frombuffer(raw, "<u2", len(raw) // 2).astype(np.int64)
     codes, steps, notes = _decode(words, raw, path)
     steps[codes > _SKIP] = 0

@@ -115,11 +115,15 @@ def test_a_lead_off_plateau_is_marked_and_its_samples_can_still_be_seen(tmp_path
         state = json.loads(get(served.url, "state")[1])
         shown = json.loads(get(served.url, "signals?start=20&end=40&pixels=4000")[1])
     (mark,) = state["marks"]
-    assert (mark["kind"], mark["lead"]) == ("spoiled", 1)
+    assert (mark["kind"], mark["lead"]) == ("gap", 1)
     assert (mark["start_s"], mark["end_s"]) == pytest.approx((30, 35), abs=1.5)
     assert (state["cautions"], codes(served)) == (list(served.cautions), ["lead-off"])
     assert shown["leads"][1]["y"][3000] is None
     assert shown["left_out"][1]["y"][3000] == pytest.approx(5, abs=0.3)
+
+
+def test_a_lead_that_is_not_there_is_refused(viewer):
+    assert get(viewer.url, "beat?start=1&end=3&pixels=1&lead=2") == (400, "there is no lead 2")
 
 
 def test_a_viewer_takes_a_path_and_a_models_name(short_ecg):
