@@ -30,10 +30,16 @@ def st_cautions(analysis: "StAnalysis") -> Iterator[Caution]:
                 name,
                 span_s,
             )
+        elif not trend.measurable_fraction:
+            yield Caution(
+                "st-unmeasured",
+                f"ST could not be measured in {label}, so any episode there would go unseen",
+                name,
+            )
         elif trend.measurable_fraction < _MIN_MEASURABLE:
             yield Caution(
                 "st-unmeasured",
-                f"ST could be measured in {label} for {trend.measurable_fraction:.0%} of the "
+                f"ST could be measured in {label} for only {trend.measurable_fraction:.0%} of the "
                 "recording, so episodes in the rest of it would go unseen",
                 name,
             )

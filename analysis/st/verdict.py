@@ -17,6 +17,7 @@ _MOST_NAMED = 4  # more leads than this are counted
 _MOSTLY, _HARDLY = 0.8, 0.5  # shares of the recording that could be measured
 _THROUGHOUT = 0.95
 _GRADUAL_S = 120.0
+_STANDARD_NAMES = {n.lower(): n for n in "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()}
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,10 @@ def duration_text(seconds: float) -> str:
 
 
 def lead_name(analysis: "StAnalysis", lead: int) -> str:
-    """On one line, and with its number where the name alone would not do."""
+    """On one line, in its usual spelling, and with its number where the name alone would not do."""
     own = analysis.lead_names[lead]
     name = " ".join("".join(c if c.isprintable() else " " for c in own).split())
+    name = _STANDARD_NAMES.get(name.lower(), name)
     if not name:
         return f"Lead {lead}"
     return f"{name} (lead {lead})" if analysis.lead_names.count(own) > 1 else name
@@ -165,15 +167,14 @@ def _shifts(analysis: "StAnalysis") -> Iterator[str]:
     text += f", so it {readings[0]}, or else {readings[1].removeprefix('is ')}"
     if len(shifts) > len(told):
         leads = _leads(analysis, sorted({each.lead for each in shifts}))
-        changed = sum(each.qrs_changed for each in shifts) or "none"
-        text += (
-            f" (there are {len(shifts):,} shifts, in {leads}, {changed} with a change of the QRS)"
-        )
+        changed = sum(each.qrs_changed for each in shifts)
+        some = {0: "none", len(shifts): "all"}.get(changed, changed)
+        text += f" (there are {len(shifts):,} shifts in {leads}, {some} with a change of the QRS)"
     yield text
 
 
 def _undoes(shift: StShift, later: StShift) -> bool:
-    return 1 / 2 < -later.size_uv / shift.size_uv < 2
+    return 2 / 3 < -later.size_uv / shift.size_uv < 3 / 2
 
 
 def _displaced(analysis: "StAnalysis", word: str) -> Iterator[str]:

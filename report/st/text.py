@@ -21,7 +21,10 @@ def st_text(analysis: StAnalysis) -> str:
     lines += _listed("Episodes", episodes, "episodes.csv")
     shifts = [_shift_line(analysis, shift) for shift in analysis.shifts]
     lines += _listed("Shifts, which the reference level follows", shifts, "summary.json")
-    return "\n".join([*lines, f"{rule_note(analysis)} {interval_note(analysis)}"])
+    if any(analysis.measurable_fraction):
+        lines += [] if analysis.too_short else [rule_note(analysis)]
+        lines.append(interval_note(analysis))
+    return "\n".join(lines)
 
 
 def rule_note(analysis: StAnalysis) -> str:
@@ -65,11 +68,10 @@ def _lead_line(analysis: StAnalysis, lead: int) -> str:
         return f"  {name} could not be measured."
     rest_uv, margin_uv = analysis.resting_uv[lead], analysis.resting_margin_uv[lead]
     doubt = " The analysis cannot tell whether it is displaced." if state == "cannot tell" else ""
-    return (
-        f"  {name} rests at {signed(rest_uv)} µV "
-        f"({interval_text(rest_uv - margin_uv, rest_uv + margin_uv)}), and was measured for "
-        f"{analysis.trends[lead].measurable_fraction:.0%} of the time.{doubt}"
-    )
+    interval = interval_text(rest_uv - margin_uv, rest_uv + margin_uv)
+    share = f"{analysis.trends[lead].measurable_fraction:.0%}"
+    partly = "" if share == "100%" else f", and was measured for {share} of the time"
+    return f"  {name} rests at {signed(rest_uv)} µV ({interval}){partly}.{doubt}"
 
 
 def _episode_line(analysis: StAnalysis, episode: AssessedEpisode) -> str:

@@ -200,4 +200,4 @@ def test_an_elevation_that_stays_is_neither_hidden_nor_inverted(data, record, ti
 def test_an_acute_infarct_is_elevated_throughout(data):
     with withheld():
         verdict = analyse_st(data / "ptbdb/s0015lre").verdict
-    assert verdict.startswith("ii and avf are elevated throughout, by 10")
+    assert verdict.startswith("II and aVF are elevated throughout, by 10")
