@@ -76,6 +76,8 @@ def _flattened(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArr
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) and not value.ndim:  # a function handle
+            continue
         elif isinstance(value, list | np.ndarray) and all(isinstance(x, str) for x in value[:1]):
             yield prefix + name, np.array([str(item) for item in value])
         elif not name.startswith("__") and not isinstance(value, list):
