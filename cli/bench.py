@@ -1,5 +1,3 @@
-"""The `bench` commands."""
-
 import math
 import signal
 import sys
@@ -7,10 +5,11 @@ import time
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from holterbench import chain, instruments
 from holterbench.cli import bench_options as options
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
@@ -18,22 +17,18 @@ from holterbench.cli.options import Json, LeadOption, ModelOption
 from holterbench.instruments import defaults
 from holterbench.signals.errors import InstrumentError
 
-if TYPE_CHECKING:
-    from holterbench.instruments.sweeping.check import BenchFinding
-    from holterbench.instruments.visa.link import Connection
-
 command = typer.Typer(help="Work with the bench's instruments.", no_args_is_help=True)
 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 
 
 @command.command()
-@option_groups(instruments=options.virtual_instruments)
+@option_groups(dialects=options.virtual_instruments)
 def serve(
     *,
     model: ModelOption = "medilog-mk1-pb3",
     lead: LeadOption = None,
-    instruments: dict[str, Any],
+    dialects: dict[str, Any],
     tape: Annotated[
         bool, typer.Option("--tape", help="The recorder has no live output: record, then replay.")
     ] = False,
@@ -51,16 +46,14 @@ def serve(
 
     Example: holterbench bench serve --model tracker --quirk low-rails
     """
-    from holterbench.chain.model_file import load_model
-    from holterbench.instruments.virtual import VirtualBench
 
-    bench = VirtualBench(
-        load_model(model).for_lead(lead),
+    bench = instruments.VirtualBench(
+        chain.load_model(model).for_lead(lead),
         tape=tape,
         clock_speed=clock_speed,
         generator_port=generator_port,
         scope_port=scope_port,
-        **instruments,
+        **dialects,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with bench, suppress(KeyboardInterrupt):
@@ -85,7 +78,7 @@ def check(
     bench: options.BenchChoice,
     amplitude_mv: options.AmplitudeMv = defaults.AMPLITUDE_MV,
     limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
-    connection: "Connection",
+    connection: "instruments.Connection",
     as_json: Json = False,
 ) -> None:
     """Test the instruments and their wiring before a long run.
@@ -95,12 +88,11 @@ def check(
 
     Example: holterbench bench check --virtual tracker
     """
-    from holterbench.instruments.sweeping.check import BenchFinding, check_bench
 
-    findings: list[BenchFinding] = []
+    findings: list[instruments.BenchFinding] = []
     try:
         with bench.resources() as resources, progress_display() as progress:
-            result = check_bench(
+            result = instruments.check_bench(
                 *resources,
                 amplitude_mv=amplitude_mv,
                 attenuation=bench.attenuation,
@@ -111,15 +103,16 @@ def check(
             )
     except BaseException as fault:
         if findings:
-            stopped = BenchFinding("completion", False, str(fault) or "the check was stopped")
-            _show_findings([*findings, stopped], as_json)
+            cause = str(fault) or "the check was stopped"
+            findings.append(instruments.BenchFinding("completion", False, cause))
+            _show_findings(findings, as_json)
         raise
     _show_findings(findings, as_json)
     if not result.passed:
         raise typer.Exit(1)
 
 
-def _show_findings(findings: "list[BenchFinding]", as_json: bool) -> None:
+def _show_findings(findings: "list[instruments.BenchFinding]", as_json: bool) -> None:
     lines = [f"{'ok  ' if f.passed else 'FAIL'}  {f.name}: {f.detail}" for f in findings]
     passed = all(finding.passed for finding in findings)
     show({"passed": passed, "findings": list(map(asdict, findings))}, "\n".join(lines), as_json)
@@ -136,10 +129,9 @@ def replay(
 
     Example: holterbench bench replay first-run.log
     """
-    from holterbench.instruments.drivers.replaying import replay_transcript
 
     try:
-        calls = replay_transcript(log)
+        calls = instruments.replay_transcript(log)
     except InstrumentError as departure:
         show({"passed": False, "departure": str(departure)}, f"FAIL  {departure}", as_json)
         raise typer.Exit(1) from None

@@ -1,10 +1,10 @@
-"""The `design` command."""
-
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from holterbench import chain, compensation, report, signals, validation
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import (
@@ -17,10 +17,10 @@ from holterbench.cli.options import (
     open_recordings,
 )
 from holterbench.cli.read_options import read_options
+from holterbench.signals.cautions import caution, gathered
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
-
-if TYPE_CHECKING:
-    from holterbench.chain.chain import Chain
+from holterbench.signals.output import writable
 
 
 @option_groups(reading=read_options)
@@ -60,11 +60,8 @@ def command(
 
     Example: holterbench design medilog-mk1-pb2 --order 2 -o network
     """
-    from holterbench.report.compensator.report import CIRCUIT_FILES, FILES, design_text, save_design
-    from holterbench.signals.errors import InputError
+    from holterbench.report.compensator.report import CIRCUIT_FILES, FILES, design_text
     from holterbench.signals.formats.response_csv import names_response
-    from holterbench.signals.output import output_folder
-    from holterbench.validation.compensator.design import design_network
 
     if more_ecgs and not ecg:
         raise InputError(f"{more_ecgs[0]}: give one model, and put --ecg before recordings")
@@ -74,10 +71,10 @@ def command(
     recordings = open_recordings([*ecg, *(more_ecgs or ())], gain, of_ecgs) if ecg else []
     inputs = [*recorder.files, *(file for source in recordings for file in source.files)]
     with (
-        output_folder(output, FILES, force=force, inputs=inputs) as folder,
+        signals.output_folder(output, FILES, force=force, inputs=inputs) as folder,
         progress_display() as progress,
     ):
-        design = design_network(
+        design = validation.design_network(
             recorder,
             order=order,
             series=series,
@@ -86,32 +83,25 @@ def command(
             seed=seed,
             progress=progress,
         )
-        save_design(design, folder)
+        report.save_design(design, folder)
     if design.circuit is None:
         for name in CIRCUIT_FILES:  # --force replaces an earlier design whole
             (output / name).unlink(missing_ok=True)
-    report = output / "report.html"
-    show({**design.summary(), "report": report}, f"{design_text(design)}\n{report}", as_json)
+    page = output / "report.html"
+    show({**design.summary(), "report": page}, f"{design_text(design)}\n{page}", as_json)
 
 
 def _recorder(
     model: str, speed: float | None, replay_time: bool, reading: ReadOptions, lead: str | None
-) -> "Chain":
-    from dataclasses import replace
-
-    from holterbench.chain.model_file import load_model
-    from holterbench.signals.cautions import caution, gathered
-    from holterbench.signals.errors import InputError
+) -> "chain.Chain":
     from holterbench.signals.formats.response_csv import names_response, read_measured_response
     from holterbench.signals.formats.toml_document import located
-    from holterbench.signals.output import writable
 
     path = Path(model)
     if not names_response(path):
         if replay_time:
             raise InputError("--replay-time is for a measured response, not a model")
-        return load_model(model).at_speed(speed)
-    from holterbench.compensation.fitting.response import fit
+        return chain.load_model(model).at_speed(speed)
 
     reading = replace(reading, trace=reading.trace or lead)
     with gathered() as cautions:
@@ -123,5 +113,5 @@ def _recorder(
                 "For any other speed, give `speed=`",
             )
         with located(path):
-            fitted = fit(measured, name=writable(path.stem), speed=speed).model
+            fitted = compensation.fit(measured, name=writable(path.stem), speed=speed).model
     return replace(fitted, files=(path,), cautions=(*fitted.cautions, *cautions))

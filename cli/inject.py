@@ -1,10 +1,9 @@
-"""The `inject` command."""
-
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from holterbench import instruments, signals, validation
 from holterbench.cli import bench_options as options
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
@@ -18,10 +17,8 @@ from holterbench.cli.options import (
     open_recording,
 )
 from holterbench.cli.read_options import read_options
+from holterbench.report.checks import check_lines
 from holterbench.signals.formats.options import ReadOptions
-
-if TYPE_CHECKING:
-    from holterbench.instruments.visa.link import Connection
 
 
 @option_groups(bench=options.bench_choice, connection=options.connection, reading=read_options)
@@ -37,7 +34,7 @@ def command(
         str | None, typer.Option("--model", metavar="MODEL", help="Also try this correction.")
     ] = None,
     limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
-    connection: "Connection",
+    connection: "instruments.Connection",
     gain: Gain = None,
     apply_gain: ApplyGain = False,
     reading: ReadOptions,
@@ -51,10 +48,7 @@ def command(
     Example: holterbench inject ecg.hea --virtual tracker -o traces.csv
     """
     from holterbench.chain.model_file import load_model
-    from holterbench.report.checks import check_lines
-    from holterbench.signals.formats import write_recording
     from holterbench.signals.formats.recording_files import check_recording_output
-    from holterbench.validation.false_st.device import measure_device_st
 
     source = open_recording(recording, gain, reading)
     played = source.lead(int(lead)) if lead.isdecimal() else source.only([lead]).lead(0)
@@ -62,7 +56,7 @@ def command(
     inputs = [*source.files, *bench.files, *(chain.files if chain else ())]
     check_recording_output(output, force=force, inputs=inputs)
     with bench.resources() as resources:
-        result = measure_device_st(
+        result = validation.measure_device_st(
             played,
             *resources,
             model=chain,
@@ -70,7 +64,7 @@ def command(
             limit_mv=limit_mv,
             connection=connection,
         )
-    write_recording(
+    signals.write_recording(
         replace(result.recording, cautions=result.cautions), output, force=force, inputs=inputs
     )
     errors = {name: asdict(values) for name, values in result.errors.items()}
@@ -79,10 +73,6 @@ def command(
         f"{name:12}" + "".join(f"  {k} {v:+.0f} ({spread[name][k]:.0f})" for k, v in row.items())
         for name, row in errors.items()
     ]
-    facts = {
-        "beats": result.beats,
-        "delay_s": result.delay_s,
-        "inverted": result.inverted,
-    }
+    facts = {"beats": result.beats, "delay_s": result.delay_s, "inverted": result.inverted}
     text = "\n".join([*lines, *check_lines(result.cautions)])
     show({**facts, "errors": errors, "standard_errors": spread}, text, as_json)

@@ -1,15 +1,14 @@
-"""The `monitor` command."""
-
 import re
 import threading
 from collections.abc import Callable
 from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated, TypeVar
 
 import typer
 
+from holterbench import analysis, compensation, instruments
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import ApplyGain, Force, Json, OutputFolder, Speed
@@ -17,10 +16,10 @@ from holterbench.cli.read_options import read_options_without_channels
 from holterbench.cli.st_options import CorrectingModel, episode_rule
 from holterbench.compensation.monitoring import MARGIN_S
 from holterbench.instruments.streaming.settings import BAUD, DEFAULT_FORMAT, TIMEOUT_S, StreamFormat
+from holterbench.report.checks import check_lines
+from holterbench.signals.cautions import caution, gathered
+from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.formats.options import ReadOptions
-
-if TYPE_CHECKING:
-    from holterbench.analysis.st.episodes import EpisodeRule
 
 Result = TypeVar("Result")
 
@@ -43,7 +42,7 @@ def command(
     model: CorrectingModel = None,
     speed: Speed = None,
     apply_gain: ApplyGain = False,
-    chosen_rule: "EpisodeRule",
+    chosen_rule: "analysis.EpisodeRule",
     margin_s: Annotated[
         float, typer.Option(help="What is saved before and after an event.")
     ] = MARGIN_S,
@@ -88,16 +87,9 @@ def command(
 
     Example: holterbench monitor /dev/ttyUSB0 --gain 0.02 -o session
     """
-    from holterbench.analysis.screening.screening import screen_recording
     from holterbench.chain.model_file import load_model
     from holterbench.cli.monitor_display import monitor_display, say
     from holterbench.compensation.intake import IntakeOptions, open_uncorrected
-    from holterbench.compensation.monitoring.session import monitor
-    from holterbench.instruments.streaming.link import LinkSource
-    from holterbench.instruments.streaming.source import LiveSource, ReplaySource
-    from holterbench.report.checks import check_lines
-    from holterbench.signals.cautions import caution, gathered
-    from holterbench.signals.errors import InputError, InstrumentError
 
     if model is None and (speed is not None or apply_gain):
         raise InputError("--speed and --apply-gain change a model, so give --model too")
@@ -110,7 +102,7 @@ def command(
         raise InputError(f"for a link, --channels is how many it sends, not {channels!r}")
     elif channels:
         reading = replace(reading, channels=tuple(channels.split(",")))
-    live: LiveSource
+    live: instruments.LiveSource
     notes: tuple[str, ...] = ()
     if not is_link and StreamFormat(rate, count, bits) != DEFAULT_FORMAT:
         caution(
@@ -121,7 +113,7 @@ def command(
         if is_link:
             step_mv = DEFAULT_FORMAT.mv_per_code if gain is None else gain
             stream = StreamFormat(rate, count, bits, step_mv)
-            live = LinkSource(
+            live = instruments.LinkSource(
                 source, stream, baud=baud, timeout_s=timeout_s, reconnect_s=reconnect_s
             )
             if gain is None:
@@ -132,14 +124,14 @@ def command(
                 )
         else:
             recording = open_uncorrected(source, chain, IntakeOptions(gain=gain, reading=reading))
-            screening = screen_recording(recording, all_leads=bool(reading.channels))
+            screening = analysis.screen_recording(recording, all_leads=bool(reading.channels))
             notes = screening.channel_notes
-            live = ReplaySource(screening.unscreened, real_time=real_time)
+            live = instruments.ReplaySource(screening.unscreened, real_time=real_time)
     live.layout = replace(live.layout, cautions=tuple(cautions))
     log_every_s = _LOG_LIVE_S if is_link or real_time else _LOG_REPLAY_S
     with monitor_display(live.layout.lead_names, log_every_s) as draw:
         result = _until_stopped(
-            lambda stop: monitor(
+            lambda stop: compensation.monitor(
                 live,
                 output,
                 model=chain,

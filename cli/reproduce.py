@@ -1,16 +1,16 @@
-"""The `reproduce` command."""
-
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from holterbench import validation
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Gain, Json, open_recordings
 from holterbench.cli.read_options import read_options
 from holterbench.signals.formats.options import ReadOptions
+from holterbench.signals.output import output_folder
 
 
 @option_groups(reading=read_options)
@@ -35,14 +35,12 @@ def command(
     Example: holterbench reproduce ecg.hea -o papers
     """
     from holterbench.report.papers import FILES, reproduction_text, save_reproduction
-    from holterbench.signals.output import output_folder
-    from holterbench.validation.papers.reproduction import reproduce
 
     sources = open_recordings(recordings or [], gain, reading)
     inputs = [file for source in sources for file in source.files]
     staging = output_folder(output, FILES, force=force, inputs=inputs) if output else nullcontext()
     with staging as folder, progress_display() as progress:
-        result = reproduce(sources, progress=progress)
+        result = validation.reproduce(sources, progress=progress)
         if folder:
             save_reproduction(result, folder)
     report = output and output / "report.html"

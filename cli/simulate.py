@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from holterbench import chain, signals
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import (
@@ -94,9 +95,6 @@ def command(
 
     Example: holterbench simulate ecg.hea --model medilog-mk1-pb3 -o holter.hea
     """
-    from holterbench.chain.model_file import as_model
-    from holterbench.chain.simulation import simulate
-    from holterbench.signals.formats import write_recording
 
     mechanics = {"speed_error": speed_error, "wow": wow, "flutter": flutter}
     electrodes = {"imbalance": imbalance, "common_mode": common_mode}
@@ -106,30 +104,25 @@ def command(
         _refuse("--tape", dash8=dash8, mains=mains)
     if mains is None:
         _refuse("--mains", **electrodes)
-    chain = as_model(model).at_speed(speed)
+    recorder = chain.load_model(model).at_speed(speed)
     source = open_recording(recording, gain, reading)
-    result = {"output": output, "model": chain.name, "speed": chain.speed}
+    result = {"output": output, "model": recorder.name, "speed": recorder.speed}
     if not tape:
-        replayed = simulate(source, chain, linear=linear, reverse=reverse, seed=seed)
-        write_recording(replayed, output, force=force, inputs=chain.files)
+        replayed = chain.simulate(source, recorder, linear=linear, reverse=reverse, seed=seed)
+        signals.write_recording(replayed, output, force=force, inputs=recorder.files)
         show(result, f"{output}: {replayed.comments[-1]}", as_json)
         return
 
-    from holterbench.chain.tape.front_end import FrontEnd
     from holterbench.chain.tape.layout import layout_path
-    from holterbench.chain.tape.ph_electrode import PhElectrode
-    from holterbench.chain.tape.simulation import save_tape, simulate_tape
-    from holterbench.chain.tape.transport import Transport
-    from holterbench.signals.ph_selection import ph_channel
 
     ph_file = open_recording(ph, None, reading.for_companion()) if ph else None
     faults = {name: percent / 100 for name, percent in _given(**mechanics).items()}
-    transport = Transport(seed=seed) if linear else Transport.typical(seed)
+    transport = chain.Transport(seed=seed) if linear else chain.Transport.typical(seed)
     front_end = _given(mains_hz=mains, imbalance_ohm=imbalance, common_mode_v=common_mode)
-    made = simulate_tape(
+    made = chain.simulate_tape(
         source,
-        chain,
-        ph=ph_channel(ph_file) if ph_file else None,
+        recorder,
+        ph=signals.ph_channel(ph_file) if ph_file else None,
         transport=replace(transport, **faults, **_given(dropouts_per_hour=dropouts)),
         reverse=reverse,
         linear=linear,
@@ -138,13 +131,13 @@ def command(
         events_s=event or (),
         cal_pulses=_LEADER_PULSES if cal_pulses else 0,
         pulse_train=pwm,
-        electrode=PhElectrode(**_given(drift_mv_per_hour=ph_drift)),
-        front_end=FrontEnd(**front_end) if front_end else None,
+        electrode=chain.PhElectrode(**_given(drift_mv_per_hour=ph_drift)),
+        front_end=chain.FrontEnd(**front_end) if front_end else None,
         dash8=dash8,
     )
     with progress_display() as progress:
         inputs = ph_file.files if ph_file else ()
-        save_tape(made, output, force=force, inputs=inputs, progress=progress)
+        chain.save_tape(made, output, force=force, inputs=inputs, progress=progress)
     roles, rate_hz = [track.role for track in made.layout.tracks], made.capture.signals[0].rate_hz
     result |= {
         "layout": layout_path(output),

@@ -1,25 +1,20 @@
-"""The `sweep` command."""
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from holterbench import instruments, signals
 from holterbench.cli import bench_options as options
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, OutputFile
 from holterbench.instruments import defaults
 from holterbench.report.checks import check_lines
-
-if TYPE_CHECKING:
-    from holterbench.instruments.sweeping.journal import Journal
-    from holterbench.instruments.sweeping.procedure import SweepResult
-    from holterbench.instruments.visa.link import Connection
+from holterbench.signals.errors import InputError, InstrumentError
 
 
 @option_groups(bench=options.bench_choice, connection=options.connection)
@@ -44,7 +39,7 @@ def command(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the journal of a sweep that was cut short.")
     ] = False,
-    connection: "Connection",
+    connection: "instruments.Connection",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -57,10 +52,6 @@ def command(
 
     Example: holterbench sweep --virtual medilog-mk1-pb3 -o response.csv
     """
-    from holterbench.instruments.sweeping.journal import Journal
-    from holterbench.instruments.sweeping.procedure import sweep
-    from holterbench.signals.errors import InputError
-    from holterbench.signals.formats import write_response
     from holterbench.signals.output import output_file
 
     inputs, log = bench.files, connection.transcript
@@ -69,13 +60,13 @@ def command(
     folder = output.with_suffix(".journal")
     if len({path.resolve() for path in (output, folder, log) if path}) < (3 if log else 2):
         raise InputError(f"{output}: the output, its journal and the log each need their own name")
-    journal = Journal(folder, resume=resume, force=force, subject=bench.model or "")
+    journal = instruments.Journal(folder, resume=resume, force=force, subject=bench.model or "")
     with (
         bench.resources() as resources,
         _resume_hint(journal),
         progress_display() as progress,
     ):
-        result = sweep(
+        result = instruments.sweep(
             *resources,
             method,
             start_hz=start_hz,
@@ -89,20 +80,18 @@ def command(
             journal=journal,
             progress=progress,
         )
-    write_response(
-        replace(result.response, lead=lead),
-        output,
-        force=force,
-        inputs=inputs,
-        extra_columns=_extra_columns(result),
+    response = replace(result.response, lead=lead)
+    extra_columns = {k: column for k, column in result.table().items() if k not in vars(response)}
+    signals.write_response(
+        response, output, force=force, inputs=inputs, extra_columns=extra_columns
     )
-    _show(result, output, folder, bench.virtual.elapsed_s if bench.virtual else None, as_json)
+    bench_time_s = bench.virtual.elapsed_s if bench.virtual else None
+    summary = _summary(result) | {"output": output, "journal": folder, "bench_time_s": bench_time_s}
+    show(summary | extra_columns, _text(result, output, bench_time_s), as_json)
 
 
 @contextmanager
-def _resume_hint(journal: "Journal") -> Iterator[None]:
-    from holterbench.signals.errors import InstrumentError
-
+def _resume_hint(journal: "instruments.Journal") -> Iterator[None]:
     try:
         yield
     except (InstrumentError, KeyboardInterrupt, SystemExit):
@@ -115,41 +104,33 @@ def _resume_hint(journal: "Journal") -> Iterator[None]:
         raise
 
 
-def _extra_columns(result: "SweepResult") -> dict[str, Any]:
-    return {
-        key: column for key, column in result.table().items() if key not in vars(result.response)
-    }
-
-
-def _show(
-    result: "SweepResult", output: Path, journal: Path, bench_time_s: float | None, as_json: bool
-) -> None:
-    response = result.response
-    low_hz, high_hz = response.band_hz
-    polarity = ", inverted" if result.inverted else ""
-    text = (
-        f"Wrote {output}: {len(response)} points from {low_hz:.3g} to {high_hz:.4g} Hz."
-        f" The recorder gives {result.output_v_per_mv:.3g} V per mV at 10 Hz{polarity}."
-    )
-    summary = {
-        "output": output,
-        "journal": journal,
+def _summary(result: "instruments.SweepResult") -> dict[str, Any]:
+    summary = vars(result.response) | {
         "method": result.plan.method,
-        "points": len(response),
+        "points": len(result.response),
         "output_v_per_mv": result.output_v_per_mv,
         "inverted": result.inverted,
-        "bench_time_s": bench_time_s,
     }
     if found := result.multisine:
-        parts = vars(found.distortion)
         summary["noise_uv_rms"] = found.noise_uv_rms
-        summary |= {f"distortion_{name}_pct": 100 * part for name, part in parts.items()}
+        summary |= {f"distortion_{k}_pct": 100 * part for k, part in vars(found.distortion).items()}
+    return summary
+
+
+def _text(result: "instruments.SweepResult", output: Path, bench_time_s: float | None) -> str:
+    low_hz, high_hz = result.response.band_hz
+    polarity = ", inverted" if result.inverted else ""
+    text = (
+        f"Wrote {output}: {len(result.response)} points from {low_hz:.3g} to {high_hz:.4g} Hz."
+        f" The recorder gives {result.output_v_per_mv:.3g} V per mV at 10 Hz{polarity}."
+    )
+    if found := result.multisine:
+        floor = found.distortion.floor
         even, odd = (
-            f"{parts[name]:.2%}" if parts[name] > parts["floor"] else f"under {parts['floor']:.2%}"
-            for name in ("even", "odd")
+            f"{part:.2%}" if part > floor else f"under {floor:.2%}"
+            for part in (found.distortion.even, found.distortion.odd)
         )
         text += f"\nNoise is {found.noise_uv_rms:.3g} µV rms. Distortion is {even} even, {odd} odd."
     if bench_time_s is not None:
         text += f" Real instruments would record for {bench_time_s / 60:.0f} min."
-    text = "\n".join([text, *check_lines(result.cautions)])
-    show(vars(response) | summary | _extra_columns(result), text, as_json)
+    return "\n".join([text, *check_lines(result.cautions)])

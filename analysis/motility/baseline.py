@@ -13,7 +13,7 @@ _LEVEL_S, _SPARSE_LEVEL_S = 20.0, 150.0
 _BREATHING_HZ, _BREATHING_WINDOW_S = np.arange(0.13, 0.5, 0.004), 36.0
 _HEART_HZ, _HEART_WINDOW_S = np.arange(0.75, 2.2, 0.01), 20.0
 _PASSES_MMHG = ((20.0, 11.0), (10.0, 3.0), (8.0, 1.5))
-"""The least height of a wave, and that of its feet. At first, deep breaths must not count."""
+"""For each pass, a wave's least peak and where it begins. The first lies above a deep breath."""
 
 
 def above_baseline(mmhg: Floats, rate_hz: float) -> tuple[Floats, Bools]:
@@ -102,7 +102,7 @@ def _rhythm(mmhg: Floats, quiet: Bools, rate_hz: float, band_hz: Floats, span_s:
     yc, ys = data @ cos, data @ sin
     determinant = cc * ss - cs * cs
     a, b = (yc * ss - ys * cs) / determinant, (ys * cc - yc * cs) / determinant
-    # A rate lasts for a while, so neighbours settle what a mostly hidden window cannot.
+    # A rhythm changes slowly, so neighbouring windows vote too, in case a wave hides this one.
     explained = a * yc + b * ys
     best = np.argmax(explained + ndimage.uniform_filter1d(explained, 5, axis=0), axis=1)
     rows = np.arange(len(best))

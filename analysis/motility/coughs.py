@@ -105,7 +105,7 @@ def _under_bout(mmhg: Floats, peaks: Ints) -> Floats:
     if not is_alike or common[knots].max() > _ACTIVE_MMHG:
         knots[1:1] = [first + int(common[first:last].argmin()) for first, last in pairwise(peaks)]
     heights = common[knots]
-    # Where coughs crowd, their tails fill the valleys.
+    # Close coughs overlap, so the true level lies below the valley between them.
     for number, (first, last) in enumerate(pairwise(peaks) if len(knots) > 2 else (), 1):
         depth = (common[first] + common[last]) / 2 - heights[number]
         heights[number] = max(heights[number] - _TAIL_SHARE * depth, 0)
@@ -113,7 +113,7 @@ def _under_bout(mmhg: Floats, peaks: Ints) -> Floats:
 
 
 def _bridge(mmhg: Floats) -> Floats:
-    """The inside of a stretch as its two samples at either end imply it."""
+    """Cubic Hermite interpolation between the two samples at each end; a line if both rest."""
     at = np.linspace(0, 1, len(mmhg) - 2)[1:-1]
     first, last = mmhg[1], mmhg[-2]
     line = first + (last - first) * at

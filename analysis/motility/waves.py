@@ -72,7 +72,7 @@ def find_waves(channels: Sequence[Signal]) -> WaveSurvey:
         from_s, to_s = start / source_hz, (start + block) / source_hz
         coughs_s += [t for t in (origin_s + coughs / rate_hz).tolist() if from_s <= t < to_s]
         for found, mmhg, (_, quiet) in zip(waves, cleaned, rows, strict=True):
-            # Two blocks time a wave on their seam a little differently, so both look past it.
+            # A wave on the seam of two blocks could fall in neither, so the search overlaps by 5 s.
             free_s = found[-1].onset_s + found[-1].duration_s if found else -1.0
             measured = _measure(_denoised(mmhg, quiet), rate_hz, origin_s)
             found += [w for w in measured if max(from_s - 5, free_s) < w.onset_s < to_s]
@@ -80,7 +80,7 @@ def find_waves(channels: Sequence[Signal]) -> WaveSurvey:
 
 
 def _unstored_as_nan(mmhg: Floats, rate_hz: float) -> Floats:
-    """Runs of exact zeros are filling, unless the trace leaves them smoothly, as from true rest."""
+    """Take runs of zeros for unstored samples, unless the trace meets them without a step."""
     zeros = runs(mmhg == 0)
     zeros = zeros[zeros[:, 1] - zeros[:, 0] >= max(_BRIDGED_S * rate_hz, 3)]
     before, after = zeros[zeros[:, 0] > 1, 0] - 1, zeros[zeros[:, 1] < len(mmhg) - 1, 1]
@@ -121,7 +121,7 @@ def _regridded(mmhg: Floats, rate_hz: float, factor: int, doublings: int) -> Flo
 
 
 def _denoised(mmhg: Floats, quiet: Bools) -> Floats:
-    """Parabolas fitted ever more widely, for as long as they change no more than noise would."""
+    """Savitzky-Golay smoothing, widened at each sample until it changes more than noise would."""
     best, previous, agrees = mmhg, mmhg, np.ones(len(mmhg), bool)
     for half in _SMOOTHING_HALF_WIDTHS:
         taps = 3.0 * half * (half + 1) - 1 - 5 * np.arange(-half, half + 1) ** 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.analysis.diary.reader import Period
-from holterbench.signals.arrays import Bools, Floats, frozen
+from holterbench.signals.arrays import Bools, Floats, envelope, frozen
 from holterbench.signals.progress import Progress
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
@@ -77,16 +77,14 @@ def scan_ph(
     size = step * math.ceil(BLOCK_SAMPLES / step)
     finder = _DipFinder(_samples(CLEARED_S, ph.rate_hz))
     counts, out_of_range = np.zeros((2, 2), dtype=np.int64), 0
-    lowest, highest = [], []
+    extremes = []
     for number, block in enumerate(ph.blocks(size)):
         offset = number * size
         progress("Finding reflux", offset / len(ph))
         valid = (block > PH_SCALE[0]) & (block < PH_SCALE[1])
         out_of_range += int(np.count_nonzero(~valid & ~np.isnan(block)))
         readings = np.where(valid, block, np.nan)
-        starts = np.arange(0, len(block), step)
-        lowest.append(np.fmin.reduceat(readings, starts))
-        highest.append(np.fmax.reduceat(readings, starts))
+        extremes.append(envelope(readings, step))
         valid &= ~_within(excluded, offset, len(block), ph.rate_hz)
         lying = _within(supine, offset, len(block), ph.rate_hz)
         for column, mask in enumerate((valid, valid & (block < ACID_PH))):
@@ -105,7 +103,7 @@ def scan_ph(
         upright,
         lying_down,
         out_of_range / ph.rate_hz,
-        PhTrend(frozen(time_s), frozen(np.concatenate(lowest)), frozen(np.concatenate(highest))),
+        PhTrend(frozen(time_s), *map(frozen, np.concatenate(extremes).T)),
     )
 
 

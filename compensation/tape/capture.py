@@ -97,17 +97,13 @@ def on_recording_time(recording: Recording, chain: Chain) -> Recording:
 
 def _with_roles(layout: TapeLayout | None, given: Sequence[str] | str) -> TapeLayout:
     """Tracks keep their names and scales, role by role in order, wherever they now stand."""
-    spare = list(layout.tracks) if layout else []
     names = given.split(",") if isinstance(given, str) else given
     roles: list[Any] = [role.strip().lower() for role in names]
-    same = {n: spare[n] for n, role in enumerate(roles[: len(spare)]) if spare[n].role == role}
-    spare = [track for number, track in enumerate(spare) if number not in same]
-    tracks = []
-    for number, role in enumerate(roles):
-        track = same.get(number) or next((t for t in spare if t.role == role), None)
-        if track and number not in same:
-            spare.remove(track)
-        tracks.append(track or Track(role))
+    stored = dict(enumerate(layout.tracks if layout else ()))
+    unmoved = {n: track for n, track in stored.items() if roles[n : n + 1] == [track.role]}
+    spare = [track for n, track in stored.items() if n not in unmoved]
+    moved = {role: iter([track for track in spare if track.role == role]) for role in roles}
+    tracks = [unmoved.get(n) or next(moved[role], Track(role)) for n, role in enumerate(roles)]
     return replace(layout, tracks=tuple(tracks)) if layout else TapeLayout(tuple(tracks))
 
 

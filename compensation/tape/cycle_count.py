@@ -1,11 +1,10 @@
 """The timing tone's cycles, counted without a break from a capture's first point to its last.
 
-Holdover: counting the timing tone's cycles across a stretch where it is lost.
-
-Under 1% wow a steady guess is a whole cycle out within two seconds. But wow comes from rotating
-parts, so it repeats. An autoregressive (AR) model of the instantaneous frequency on either side
-interpolates it, with a standard error. The tone's phase on the far side then leaves only a whole
-number of cycles open. The constants are judgements, tried in benchmarks/tape_restoration.py.
+Where the tone is lost, the count goes on by prediction, which is called holdover. Under 1% wow a
+steady guess is a whole cycle out within two seconds. But wow comes from rotating parts, so it
+repeats. An autoregressive (AR) model of the instantaneous frequency on either side interpolates it,
+with a standard error. The tone's phase on the far side then leaves only a whole number of cycles
+open. The constants are judgements, tried in benchmarks/tape_restoration.py.
 """
 
 from dataclasses import dataclass
@@ -20,10 +19,14 @@ _ORDERS = (48, 16, 4)
 """The longest is used for which there is enough unbroken tone."""
 _ROWS_PER_COEFFICIENT = 4
 _LONGEST_PREDICTED = 150
-_SD_INFLATION = 1.5  # a fitted model flatters its own error
+_SD_INFLATION = 1.5  # a model underestimates its error on the data that it was fitted to
 _MIN_LOG_ODDS = np.log(1000)
 _MIN_SD_CYCLES = 0.04
 _MAX_MISS_SD = 5.0
+_STEP_POINTS = 12  # five steps a second are enough for wow
+_CONTEXT_STEPS = 450
+_INDEX_POINTS = 1024
+_BLOCK_POINTS = 64 * _INDEX_POINTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +86,6 @@ def _interpolated(wow: Floats, start: int, stop: int, whitener: Floats) -> tuple
     ours = (missing >= reach) & (missing < reach + stop - start)
     values, weights = np.linalg.solve(precision, np.column_stack([-design.T @ errors, ours])).T
     return values[ours], float(np.sqrt(weights[ours].sum()))
-
-
-_STEP_POINTS = 12  # five steps a second are enough for wow
-_CONTEXT_STEPS = 450
-_INDEX_POINTS = 1024
-_BLOCK_POINTS = 64 * _INDEX_POINTS
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ _SETTLING_S = 0.25
 _SURVEY_WINDOWS = 64
 _SURVEY_S = 2.0
 _MAX_DRIFT_PH = 0.5
+_MEAN_S, _MEANS = 0.26, 3  # 3 dB down at 1 Hz: at the channel's own 3 Hz, noise exceeds 0.1 pH
+_MIN_LEVEL = 0.1  # of the noise's peak to peak
 
 
 def ph_from_replay(
@@ -102,10 +104,6 @@ def _require_carrier(ph: Signal) -> None:
     )
 
 
-_MEAN_S, _MEANS = 0.26, 3  # 3 dB down at 1 Hz: the channel's 3 Hz lets noise pass 0.1 pH
-_MIN_LEVEL = 0.1  # of the noise's peak to peak
-
-
 def restored_ph(
     track: Signal, calibration: PhCalibration, base: TimeBase, rate_hz: float, *, pulse_train: bool
 ) -> Signal:
@@ -129,7 +127,7 @@ def _demodulated(train: Signal, base: TimeBase) -> Signal:
 
 
 def _smoothed(ph: Signal) -> Signal:
-    """Running means of the known samples: near a Gaussian, and never past a reflux threshold."""
+    """Running means of the known samples. They cannot overshoot, and so make no false reflux."""
     half = round(_MEAN_S * ph.rate_hz / 2)
     margin = _MEANS * half
 

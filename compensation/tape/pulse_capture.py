@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from holterbench.chain.tape.layout import TapeLayout
 from holterbench.compensation.audio_files import is_audio
 from holterbench.compensation.pulses.detection import SEARCHED_S
 from holterbench.compensation.pulses.fitting import REVERSED_REFUSAL
@@ -45,42 +46,31 @@ def open_pulse_capture(
     that the file is in replay time; an audio file is taken to be so anyway, if it is sampled fast
     enough. A timing track is followed for 20 recorded minutes, or to its end with ``whole``.
     """
-    with gathered() as cautions:
-        opened = _opened(
-            as_recording(path, options=options), path, speed, tracks, replay_time, whole
-        )
-    return replace(opened, recording=replace(opened.recording, cautions=tuple(cautions)))
-
-
-def _opened(
-    capture: Recording,
-    path: PathLike,
-    speed: float | None,
-    tracks: str | None,
-    replay_time: bool,
-    whole: bool,
-) -> PulseCapture:
     if speed is not None:
         require_positive("the replay speed", speed)
     elif replay_time:
         raise InputError("`replay_time=True` needs `speed=`")
-    layout = capture_layout(path, tracks=tracks, speed=speed)
-    if layout is None:
-        speed = speed or 1.0
-        if replay_time or (is_audio(path) and capture.signals[0].rate_hz / speed >= LOWEST_RATE_HZ):
-            slowed = (replace(signal, rate_hz=signal.rate_hz / speed) for signal in capture.signals)
-            capture = replace(capture, signals=tuple(slowed))
-        return PulseCapture(capture, speed)
+    with gathered() as cautions:
+        capture = as_recording(path, options=options)
+        if layout := capture_layout(path, tracks=tracks, speed=speed):
+            opened = _from_tape(capture, layout, path, whole)
+        else:
+            speed = speed or 1.0
+            is_fast = is_audio(path) and capture.signals[0].rate_hz / speed >= LOWEST_RATE_HZ
+            slowed = tuple(replace(s, rate_hz=s.rate_hz / speed) for s in capture.signals)
+            capture = replace(capture, signals=slowed) if replay_time or is_fast else capture
+            opened = PulseCapture(capture, speed)
+    return replace(opened, recording=replace(opened.recording, cautions=tuple(cautions)))
+
+
+def _from_tape(capture: Recording, layout: TapeLayout, path: PathLike, whole: bool) -> PulseCapture:
     if layout.reversed:
         raise InputError(f"{path}: {REVERSED_REFUSAL}")
     if layout.speed is None:
         raise InputError(f"{path}: give the replay speed (`speed=`)")
     # Twice the searched time allows for blank tape, and spares following a whole day's tone.
-    base = recover_time_base(
-        capture if whole else capture.excerpt(0, 2 * SEARCHED_S / layout.speed),
-        layout,
-        layout.speed,
-    )
+    start = capture if whole else capture.excerpt(0, 2 * SEARCHED_S / layout.speed)
+    base = recover_time_base(start, layout, layout.speed)
     leads = (
         replace(
             base.lead(capture.signals[number], DEFAULT_RATE_HZ),

@@ -1,7 +1,6 @@
-"""The PM-3's input stage: finds the carrier and its edges in a captured pulse train."""
+"""Finds the carrier and its edges in a captured pulse train, as the PM-3 demodulator does."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -19,21 +18,13 @@ _MIN_SWING = 0.5  # of the usual one
 _LEVEL_PERIODS = 4
 
 
-@dataclass(frozen=True)
-class _Carrier:
-    """A pulse train's rate, and the height of its pulses."""
-
-    frequency_hz: float
-    swing: float
-
-
 def demodulate_waveform(train: Signal) -> Signal:
     """The duty cycle of a sampled pulse train of any carrier, level and offset.
 
     It is NaN where the carrier is lost. A track with no carrier at all is refused.
     """
-    carrier = _find_carrier(train)
-    period = math.ceil(train.rate_hz / carrier.frequency_hz)
+    carrier_hz, swing = _find_carrier(train)
+    period = math.ceil(train.rate_hz / carrier_hz)
     margin = (_LEVEL_PERIODS + 2) * period
 
     def pulses(start_s: float, end_s: float) -> Pulses:
@@ -45,16 +36,17 @@ def demodulate_waveform(train: Signal) -> Signal:
         bottom = ndimage.minimum_filter1d(samples, period + 2)
         # A coupling capacitor moves both levels with the duty cycle: the threshold follows.
         middle = ndimage.uniform_filter1d((top + bottom) / 2, _LEVEL_PERIODS * period)
-        rise, fall = _edges(samples - middle, carrier.swing)
-        weak = missing | (top - bottom < _MIN_SWING * carrier.swing)
+        rise, fall = _edges(samples - middle, swing)
+        weak = missing | (top - bottom < _MIN_SWING * swing)
         weak = ndimage.maximum_filter1d(weak, 2 * period + 1)
         good = ~(weak[rise.astype(int)] | weak[fall.astype(int)])
         return Pulses((first + rise[good]) / train.rate_hz, (first + fall[good]) / train.rate_hz)
 
-    return demodulate(pulses, len(train), train.rate_hz, carrier.frequency_hz)
+    return demodulate(pulses, len(train), train.rate_hz, carrier_hz)
 
 
-def _find_carrier(train: Signal) -> _Carrier:
+def _find_carrier(train: Signal) -> tuple[float, float]:
+    """The rate of the pulses, and their height."""
     size = math.ceil(_SURVEY_S * train.rate_hz)
     found = []
     for start in np.linspace(0, max(len(train) - size, 0), _SURVEY_WINDOWS).astype(int):
@@ -69,7 +61,8 @@ def _find_carrier(train: Signal) -> _Carrier:
                 found.append((train.rate_hz / period, top - bottom))
     if not found:
         raise InputError(f"track {train.name!r}: no carrier: it holds no steady pulse train")
-    return _Carrier(*np.median(found, axis=0))
+    carrier_hz, swing = np.median(found, axis=0)
+    return carrier_hz, swing
 
 
 def _edges(samples: Floats, swing: float) -> tuple[Floats, Floats]:

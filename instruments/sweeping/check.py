@@ -148,18 +148,16 @@ def _compression(gentle: SweepPoint, full: SweepPoint) -> BenchFinding:
 
 
 def _arbitrary(rig: Rig, plan: SweepPlan) -> BenchFinding:
-    def only_sines(fault: HolterbenchError) -> BenchFinding:
-        return BenchFinding("arbitrary waveform", False, f"only sines will work here: {fault}")
-
+    name, plan = "arbitrary waveform", replace(plan, method="wagner")
     try:
         rig.generator.set_arbitrary(wagner_shape(TABLE_POINTS), REFERENCE_HZ, plan.generator_vpp)
     except HolterbenchError as fault:
-        return only_sines(fault)
+        return BenchFinding(name, False, f"only sines will work here: {fault}")
     try:
-        measure_step(rig, replace(plan, method="wagner"), REFERENCE_HZ)
+        measure_step(rig, plan, REFERENCE_HZ)
     except WiringError as fault:
-        return only_sines(fault)
-    return BenchFinding("arbitrary waveform", True, "the scope sees the tones that were loaded")
+        return BenchFinding(name, False, f"only sines will work here: {fault}")
+    return BenchFinding(name, True, "the scope sees the tones that were loaded")
 
 
 def _noise(rig: Rig, signal_peak_v: float, volts_per_mv: float) -> BenchFinding:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from holterbench.instruments.drivers.scope import VoltageRange
-from holterbench.instruments.sweeping.point import SweepPoint
+from holterbench.instruments.sweeping.point import SIGNIFICANCE_SDS, SweepPoint
 from holterbench.instruments.sweeping.rig import Rig
 
 GENTLE_SHARE = 0.25
@@ -25,7 +25,6 @@ GENTLE_SHARE = 0.25
 # These are judgements. The limit leaves room for an 8-bit scope's own distortion.
 _MAX_DISTORTION = 0.02
 _ABOVE_FLOOR = 1.5
-_SIGNIFICANCE_SDS = 4.0
 _SAME_GAIN = 0.05
 """Two of a scope's ranges may differ in gain by a few per cent."""
 _WIDENINGS = 4
@@ -67,7 +66,7 @@ def gain_change(first: SweepPoint, second: SweepPoint) -> float:
 def chance_change(first: SweepPoint, second: SweepPoint) -> float:
     """The most of `gain_change` that noise explains."""
     sd = np.hypot(first.ratio.sd, second.ratio.sd).max()
-    return float(_SIGNIFICANCE_SDS * sd / np.linalg.norm(first.ratio.phasor))
+    return float(SIGNIFICANCE_SDS * sd / np.linalg.norm(first.ratio.phasor))
 
 
 def depends_on_level(full: SweepPoint, gentle: SweepPoint) -> bool | None:

@@ -26,7 +26,7 @@ from holterbench.instruments.stimuli.points import TARGET_BAND_HZ
 from holterbench.instruments.stimuli.tones import Tones, transfer
 from holterbench.instruments.sweeping.linearity import is_distorted, without_scope_distortion
 from holterbench.instruments.sweeping.plan import SweepPlan
-from holterbench.instruments.sweeping.point import SweepPoint
+from holterbench.instruments.sweeping.point import SIGNIFICANCE_SDS, SweepPoint
 from holterbench.instruments.sweeping.rig import Rig
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
@@ -46,7 +46,6 @@ _NEEDED_RELATIVE_SD = 0.004
 _AIMED_RELATIVE_SD = 0.003
 _WEAKEST_WEIGHT = 0.3
 _MAX_REPEATS = 4
-_SIGNIFICANCE_SDS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +184,7 @@ def pooled_ratios(points: Sequence[SweepPoint]) -> tuple[Floats, Tones]:
     weights = (tone == np.arange(len(frequency_hz))[:, None]) / np.maximum(sd, 1e-15) ** 2
     mean = weights @ phasor / weights.sum(axis=1)
     deviation = np.abs(phasor - mean[tone])
-    outlier = np.where(deviation > _SIGNIFICANCE_SDS * sd, deviation, 0.0)
+    outlier = np.where(deviation > SIGNIFICANCE_SDS * sd, deviation, 0.0)
     widening = ((weights > 0) * outlier).max(axis=1)
     return frequency_hz, Tones(mean, np.hypot(weights.sum(axis=1) ** -0.5, widening))
 

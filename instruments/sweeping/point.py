@@ -16,7 +16,7 @@ from holterbench.instruments.stimuli.multisine import (
 from holterbench.instruments.stimuli.tones import Tones, fit_harmonics
 from holterbench.signals.cautions import Caution
 
-_SIGNIFICANCE_SDS, _HARMONIC_CHANCE_SDS = 4.0, 5.0
+SIGNIFICANCE_SDS, _HARMONIC_CHANCE_SDS = 4.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class SweepPoint:
         fundamental = abs(tones.phasor[0]) + tones.sd[0]
         shares = np.abs(tones.phasor[1:]) / fundamental
         even, odd = (float(np.linalg.norm(shares[orders % 2 == rest])) for rest in (0, 1))
-        return Distortion(even, odd, float(_SIGNIFICANCE_SDS * tones.sd.max() / fundamental))
+        return Distortion(even, odd, float(SIGNIFICANCE_SDS * tones.sd.max() / fundamental))
 
 
 class PointDistortion(Distortion):

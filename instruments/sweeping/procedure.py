@@ -155,7 +155,7 @@ def _wagner(
     wrapped, psi_sd = np.array([wagner.relative_phase(point.ratio) for point in points]).T
     guide = response.phase_deg[-count:] - 3 * response.phase_deg[:count]
     psi = wagner.unwrap_psi(frequency_hz, wrapped, guide)
-    # Each turn taken off ψ is half a turn of φ: the inversion, to which ψ is blind.
+    # ψ cannot show an inversion: 180° more of φ at every frequency changes ψ by a whole turn.
     anchor = response.phase_deg[count:] - 180 * np.round(np.median(psi - guide) / 360)
     anchor_sd = np.asarray(response.phase_sd_deg)[count:]
     periods = np.array([_periods_v(point) for point in points])

@@ -76,7 +76,9 @@ class SweepRun:
                     self._measure_rest(Rig(*pair, self.plan.generator_vpp))
                 return
             except LinkError as fault:
-                if not self.instruments:  # never reached: more likely a wrong address
+                if (
+                    not self.instruments
+                ):  # they have never answered, so the address is probably wrong
                     raise
                 faults = [*faults, fault] if len(self.points) == count else [fault]
                 if len(faults) > len(_RETRY_PAUSES_S):
@@ -97,7 +99,7 @@ class SweepRun:
                 point = _measure(rig, self.plan, steps[0])
             point = replace(point, cautions=tuple(cautions))
             if point.ratio.relative_sd.min() > _DOUBTFUL_RELATIVE_SD:
-                # A lead that is out looks just like a stop band.
+                # A weak point may be a stop band, or a cable that has fallen out.
                 self._confirm_unchanged(rig, _CHANGE_IN_MID_SWEEP)
             if self.journal is not None:
                 self.journal.add(point)

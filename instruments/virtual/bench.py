@@ -14,17 +14,21 @@ from typing import Self
 from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.stages.imperfections import Noise
 from holterbench.instruments import defaults
-from holterbench.instruments.virtual.keysight_33220a import Virtual33220A
-from holterbench.instruments.virtual.keysight_33500 import Virtual33500
+from holterbench.instruments.virtual.keysight_generators import (
+    WAVEGEN_IDENTITY,
+    Virtual33220A,
+    Virtual33500,
+    VirtualWaveGen,
+)
 from holterbench.instruments.virtual.keysight_infiniivision import VirtualInfiniiVision
-from holterbench.instruments.virtual.keysight_wavegen import IDENTITY as WAVEGEN_IDENTITY
-from holterbench.instruments.virtual.keysight_wavegen import VirtualWaveGen
 from holterbench.instruments.virtual.quirks import checked_quirks
 from holterbench.instruments.virtual.recorder import LiveRecorder
 from holterbench.instruments.virtual.rigol_dg1000z import VirtualDG1000Z
-from holterbench.instruments.virtual.rigol_dho800 import VirtualDHO800
-from holterbench.instruments.virtual.rigol_ds1000z import VirtualDS1000Z
-from holterbench.instruments.virtual.rigol_mso5000 import VirtualMSO5000
+from holterbench.instruments.virtual.rigol_scopes import (
+    VirtualDHO800,
+    VirtualDS1000Z,
+    VirtualMSO5000,
+)
 from holterbench.instruments.virtual.rohde_schwarz_rtb2000 import VirtualRTB2000
 from holterbench.instruments.virtual.scpi import Instrument
 from holterbench.instruments.virtual.server import serve

@@ -5,12 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from holterbench.instruments.virtual.keysight_wavegen import VirtualWaveGen
+from holterbench.instruments.virtual.keysight_generators import VirtualWaveGen
 from holterbench.instruments.virtual.scope import (
     Hardware,
     StoredChannel,
     VirtualScope,
-    channel_number,
 )
 from holterbench.instruments.virtual.scpi import (
     ILLEGAL_VALUE,
@@ -243,7 +242,7 @@ class VirtualInfiniiVision(VirtualScope):
             self._arm()
             self._finish(auto=True)
             self._running = running
-        if record := self._records.get(channel_number(self._settings["source"])):
+        if record := self._source_record():
             return record
         raise ScpiError('+109,"No Data For Operation"')
 

@@ -106,6 +106,10 @@ class VirtualScope(Instrument):
     def _query(self, header: str, read: Callable[[Command], object]) -> None:
         self.on(f"{header}?", lambda command: self._text(read(command)))
 
+    def _source_record(self) -> StoredChannel | None:
+        """The record of the channel that was chosen for transfer, if it has one."""
+        return self._records.get(channel_number(self._settings["source"]))
+
     def _reset(self) -> None:
         numbers = range(1, self.hardware.channels + 1)
         self._channels = {number: InputState(shown=number == 1) for number in numbers}

@@ -3,7 +3,7 @@
 import struct
 from typing import Any, ClassVar
 
-from holterbench.instruments.virtual.scope import Hardware, channel_number
+from holterbench.instruments.virtual.scope import Hardware
 from holterbench.instruments.virtual.scpi import Command, data_block
 from holterbench.instruments.virtual.siglent_sds1000xe import STATUS, VirtualSiglentScope
 from holterbench.instruments.virtual.wiring import Wiring
@@ -110,7 +110,7 @@ class VirtualSDS800XHD(VirtualSiglentScope):
         """Its codes a division are those of words, whatever the width."""
         self._was_described = True
         block = bytearray(_DESCRIPTOR_BYTES)
-        if record := self._records.get(channel_number(self._settings["source"])):
+        if record := self._source_record():
             channel, per_div = record.channel, 16 * self.hardware.codes_per_div
             block[:8] = b"WAVEDESC"
             struct.pack_into("<h", block, 34, self._settings["byte_order"] == "MSB")
@@ -122,7 +122,7 @@ class VirtualSDS800XHD(VirtualSiglentScope):
 
     def _data(self, command: Command) -> bytes:
         settings = self._settings
-        if not (record := self._records.get(channel_number(settings["source"]))):
+        if not (record := self._source_record()):
             return data_block(b"", digits=9) + b"\n"
         codes = self._codes(record, record.depth)[settings["first"] :: settings["stride"] or 1]
         codes = self._sent(codes[: settings["count"] or _MAX_POINTS_PER_READ])

@@ -10,7 +10,6 @@ from holterbench.instruments.virtual.scope import (
     Hardware,
     StoredChannel,
     VirtualScope,
-    channel_number,
 )
 from holterbench.instruments.virtual.scpi import (
     UNDEFINED_HEADER,
@@ -158,7 +157,7 @@ class VirtualTBS(VirtualScope):
         return self._running
 
     def _selected(self) -> StoredChannel:
-        if record := self._records.get(channel_number(self._settings["source"])):
+        if record := self._source_record():
             return record
         raise ScpiError('2244,"Source waveform is not active"')
 

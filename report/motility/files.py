@@ -9,9 +9,8 @@ from holterbench.report.checks import check_lines
 from holterbench.report.clock import elapsed
 from holterbench.report.folders import made_folder
 from holterbench.report.motility.tables import button_table, pfister_tables
-from holterbench.report.page import Section, Verdict, number, render_page
+from holterbench.report.page import Section, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
-from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -39,16 +38,14 @@ def save_motility(
     ``recording`` gives the name and the clock time, and ``channels`` are the pressures that were
     analysed. ``acquisition`` is from `acquire`, if they passed through the monitor's model.
     """
-    folder = made_folder(folder)
+    page = _report(analysis, recording, channels, acquisition)
+    summary = motility_summary(analysis, recording, acquisition)
+    folder = save_page(made_folder(folder), page, summary)
     write_table(folder / "contractions.csv", analysis.table())
     shares = {f"{name}_pct": share for name, share in analysis.abnormal_pct.items()}
     for file, values in (("table1.csv", shares), ("table2.csv", analysis.means)):
         columns = {name: [round(value, 2)] for name, value in values.items()}
         write_table(folder / file, {"subject": [recording.name], **columns})
-    summary = motility_summary(analysis, recording, acquisition)
-    (folder / "summary.json").write_text(json_text(summary) + "\n", "utf-8")
-    page = _report(analysis, recording, channels, acquisition)
-    (folder / "report.html").write_text(page, "utf-8")
 
 
 def motility_summary(

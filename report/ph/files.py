@@ -2,10 +2,10 @@
 
 from holterbench.analysis.reflux.analysis import RefluxAnalysis
 from holterbench.report.folders import made_folder
+from holterbench.report.page import save_page
 from holterbench.report.ph.report import ph_report
 from holterbench.signals.cautions import withheld
 from holterbench.signals.formats.csv_table import write_table
-from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.output import PathLike
 
@@ -19,10 +19,8 @@ def save_ph(analysis: RefluxAnalysis, recording: Source, folder: PathLike) -> No
     """
     with withheld():
         recording = as_recording(recording)
-    folder = made_folder(folder)
+    start = analysis.diary.start_time if analysis.diary else recording.start_time
+    summary = {"record": recording.name, **analysis.summary()}
+    folder = save_page(made_folder(folder), ph_report(analysis, recording.name, start), summary)
     write_table(folder / "episodes.csv", analysis.episodes_table())
     write_table(folder / "trend.csv", analysis.trend_table())
-    summary = {"record": recording.name, **analysis.summary()}
-    (folder / "summary.json").write_text(json_text(summary) + "\n", "utf-8")
-    start = analysis.diary.start_time if analysis.diary else recording.start_time
-    (folder / "report.html").write_text(ph_report(analysis, recording.name, start), "utf-8")

@@ -12,10 +12,7 @@ from holterbench.signals.dsp.kernel import ResponseFunction
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.validation.false_st.lead_selection import (
-    MIN_BEATS,
-    measure_each_lead,
-)
+from holterbench.validation.false_st.lead_selection import MIN_BEATS, measure_each_lead
 from holterbench.validation.false_st.probe import LEVELS, probe_st
 
 EXCERPT_S = 120.0

@@ -1,4 +1,4 @@
-"""The dialect of a Rigol DS1000Z scope, for single shots read from deep memory."""
+"""The dialects of Rigol's scopes: the DS1000Z's, and where the others differ from it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -158,7 +158,7 @@ class VirtualDS1000Z(VirtualScope):
 
     def _selected(self) -> tuple[StoredChannel | None, int]:
         """The chosen channel's record, and how many points the chosen mode offers of it."""
-        record = self._records.get(channel_number(self._settings["source"]))
+        record = self._source_record()
         if record and self._settings["mode"] == "RAW":
             return record, record.depth
         return record, _SCREEN_POINTS_PER_DIV * self.hardware.divisions
@@ -199,3 +199,91 @@ class VirtualDS1000Z(VirtualScope):
             f"{-record.duration_s / 2:e},0,{record.shown_step_v / factor:e},"
             f"{(self._zero_code(record) - middle) * factor:.0f},{middle * factor:.0f}"
         )
+
+
+_DHO_DEPTHS = (1_000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000, 25_000_000)
+_DHO_DEEPEST_BY_CHANNELS_ON = (25_000_000, 25_000_000, 10_000_000, 5_000_000, 5_000_000)
+_DHO_ROLLS_FROM_S_PER_DIV = 0.05
+
+
+class VirtualDHO800(VirtualDS1000Z):
+    """A Rigol DHO800."""
+
+    hardware = Hardware(
+        "RIGOL TECHNOLOGIES,DHO814,VIRTUAL,00.01.05",
+        channels=4,
+        divisions=10,
+        time_steps=(1, 2, 5),
+        slowest_s_per_div=500.0,
+        finest_v_per_div=5e-4,
+        offsets_v=((0.065, 1.0), (0.27, 8.0), (2.75, 20.0), (10.0, 100.0)),
+        bits=12,
+        codes_per_div=7500 / 16,
+        middle_code=2048,
+        slowest_rate_hz=200.0,
+    )
+    defaults: ClassVar[dict[str, Any]] = VirtualDS1000Z.defaults | {"auto_roll": True, "last": 1000}
+    bytes_per_read = 2 * _DHO_DEPTHS[-1]
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        self._setting(":TIMebase:ROLL", "auto_roll", Command.switch)
+        self._choice(":CHANnel<n>:IMPedance", "impedance", "OMEG")
+        self.on("*OPC?", lambda _: "0")
+        self.on(":ACQuire:MDEPth?", lambda _: f"{self._depth():.4E}")  # which it will not take back
+
+    def _rolls(self) -> bool:
+        slow = self._settings["s_per_div"] >= _DHO_ROLLS_FROM_S_PER_DIV
+        return super()._rolls() or (self._settings["auto_roll"] and slow)
+
+    def _depths(self) -> list[int]:
+        shown = sum(channel.shown for channel in self._channels.values())
+        return [depth for depth in _DHO_DEPTHS if depth <= _DHO_DEEPEST_BY_CHANNELS_ON[shown]]
+
+    def _depth_words(self, depth: int) -> tuple[str, ...]:
+        brief = f"{depth // 10**6}M" if depth >= 10**6 else f"{depth // 1000}K"
+        return str(depth), brief, f"{depth:.2G}".replace("E+0", "E")
+
+    def _code_factor(self) -> float:
+        return 16 if self._settings["form"] == "WORD" else 1 / 16
+
+    def _reported_points(self, points: int) -> int:
+        """The window that is being read, and not the depth."""
+        return int(max(min(self._settings["last"], points) - self._settings["first"] + 1, 0))
+
+
+_MSO_DEPTHS = {1_000: "1K", 10_000: "10K", 100_000: "100K", 1_000_000: "1M", 10_000_000: "10M"}
+_MSO_ROLLS_FROM_S_PER_DIV = 0.2
+
+
+class VirtualMSO5000(VirtualDS1000Z):
+    """A Rigol MSO5000."""
+
+    hardware = Hardware(
+        "RIGOL TECHNOLOGIES,MSO5074,VIRTUAL,00.01.03.00.03",
+        channels=4,
+        divisions=10,
+        time_steps=(1, 2, 5),
+        slowest_s_per_div=1000.0,
+        finest_v_per_div=5e-4,
+        offsets_v=((0.05, 1.0), (0.26, 30.0), (10.0, 100.0)),
+        codes_per_div=30,
+        slowest_rate_hz=100.0,
+    )
+    bytes_per_read = max(_MSO_DEPTHS)
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        self.on(":ACQuire:MDEPth?", lambda _: f"{self._depth():.4E}")
+
+    def _time_scale(self, command: Command) -> float:
+        scale = super()._time_scale(command)
+        if scale >= _MSO_ROLLS_FROM_S_PER_DIV and "auto-roll" in self._wiring.quirks:
+            self._settings["time_mode"] = "ROLL"
+        return scale
+
+    def _depths(self) -> list[int]:
+        return list(_MSO_DEPTHS)
+
+    def _depth_words(self, depth: int) -> tuple[str, ...]:
+        return (_MSO_DEPTHS[depth],)

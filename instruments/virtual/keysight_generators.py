@@ -1,11 +1,11 @@
-"""The dialect of a Keysight 33500 generator."""
+"""The dialects of Keysight's generators, and of the one inside an InfiniiVision scope."""
 
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from holterbench.instruments.virtual.generator import OutputState, block_codes
+from holterbench.instruments.virtual.generator import HIGH_Z_OHM, OutputState, block_codes
 from holterbench.instruments.virtual.scpi import ILLEGAL_VALUE, OUT_OF_RANGE, Command, ScpiError
 from holterbench.instruments.virtual.scpi_generator import SOURCE, VirtualScpiGenerator
 from holterbench.instruments.virtual.wiring import SINE, Wiring
@@ -112,3 +112,77 @@ def _name(command: Command) -> str:
 
 def _listed(command: Command) -> Floats:
     return np.array([command.number(index) for index in range(1, len(command.arguments))])
+
+
+class Virtual33220A(VirtualScpiGenerator):
+    """A Keysight 33220A."""
+
+    default = OutputState(amplitude_vpp=0.2, load_ohm=50.0, symmetry_pct=100.0)
+    top_frequency_hz = 20e6
+    least_vpp = 0.02
+    source, output = "", ":OUTPut"
+    functions: ClassVar = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "USER": "ARB"}
+    load_headers = (":OUTPut:LOAD",)
+    number_format = "+.13E"
+    reports_clamping = True
+    no_error = '+0,"No error"'
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__("Agilent Technologies,33220A,VIRTUAL,2.07-2.06-22-2", wiring)
+        self.add_number(":FUNCtion:SQUare:DCYCle", "duty_pct", 0, 100)
+        self.add_choice(_ORDER, "NORMal", "SWAPped")
+        self.add_choice(":FUNCtion:USER", "EXP_RISE", "VOLATILE")
+        self.setting(":DATA:DAC", self._upload, None)
+
+    def _upload(self, channel: OutputState, command: Command) -> OutputState:
+        self.require_arbitrary()
+        command.choice("VOLATILE")
+        order = self.byte_order(_ORDER)
+        codes = block_codes(command.data(1), f"{order}i2", range(1, 65_537), range(-8191, 8192))
+        return replace(channel, table=codes / 8191)
+
+
+WAVEGEN_IDENTITY = "KEYSIGHT TECHNOLOGIES,DSO-X 3012T,VIRTUAL,07.50.2021102830"
+"""A model whose generator loads waveforms."""
+
+_WAVEGEN_POINTS = range(2, 8193)
+_WAVEGEN_LOWEST_HZ = 0.1
+
+
+class VirtualWaveGen(VirtualScpiGenerator):
+    """The generator in a Keysight InfiniiVision."""
+
+    default = OutputState(amplitude_vpp=0.5)
+    top_frequency_hz = 20e6
+    least_vpp = 0.02
+    source, output = ":WGEN", ":WGEN:OUTPut"
+    functions: ClassVar = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "ARBitrary": "ARB"}
+    load_headers = ()
+    number_format = "+.8E"
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(WAVEGEN_IDENTITY, wiring)
+        self.on(":WGEN:RST", lambda _: self.reset())
+        self.setting(
+            ":WGEN:OUTPut:LOAD",
+            lambda channel, command: replace(
+                channel,
+                load_ohm=50.0 if command.choice("ONEMeg", "FIFTy") == "FIFT" else HIGH_Z_OHM,
+            ),
+            lambda channel: "ONEM" if channel.load_ohm == HIGH_Z_OHM else "FIFT",
+        )
+        self.add_choice(":WGEN:ARBitrary:BYTeorder", "MSBFirst", "LSBFirst")
+        self.setting(":WGEN:ARBitrary:DATA", self._upload, None)
+
+    def with_frequency(self, channel: OutputState, hz: float) -> OutputState:
+        return super().with_frequency(channel, max(round(hz, 1), _WAVEGEN_LOWEST_HZ))
+
+    def _upload(self, channel: OutputState, command: Command) -> OutputState:
+        self.require_arbitrary()
+        order = self.byte_order(":WGEN:ARBitrary:BYTeorder")
+        if len(data := command.data(0)) % 4 or len(data) // 4 not in _WAVEGEN_POINTS:
+            raise ScpiError(ILLEGAL_VALUE)
+        table = np.frombuffer(data, f"{order}f4").astype(np.float64)
+        if not np.abs(table).max() <= 1:
+            raise ScpiError(ILLEGAL_VALUE)
+        return replace(channel, table=np.round(table * 511) / 511)  # its converter has 10 bits
