@@ -13,7 +13,8 @@ def first_arguments():
     for path in (path for folder in (*FOLDERS, "cli") for path in (ROOT / folder).rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             called = isinstance(node, ast.Call) and node.args and node.func
-            if getattr(called, "id", getattr(called, "attr", "")) in ("Caution", "caution"):
+            name = getattr(called, "id", getattr(called, "attr", ""))
+            if name in ("Caution", "caution", "_GainError"):
                 yield node.args[0]
 
 

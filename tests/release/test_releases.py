@@ -13,9 +13,6 @@ from tests.release.surface import installed_surface, names_in, surface_of
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
 
 HARMLESS = {
-    "holterbench.analysis.analyse_motility changed the default of events from [] to None": (
-        "None is the recording's own events, and the signals that it used to take have none."
-    ),
     "holterbench demo changed the default of --model from medilog-mk1-pb3 to None": (
         "The two releases differ, and the later one stands."
     ),
