@@ -67,8 +67,9 @@ def characterise_exports(
     linear = all(lead.linear for lead in leads)
     with withheld() as of_fit:
         fitted = _fitted(leads, name, speed if from_scope else None) if linear else None
-    # That a lag above the highest tone is unknown moves no ST level, and changes no test.
-    pass_on(each for each in of_fit if each.code != "lag-uncertain")
+    # The model repeats its input's cautions, and an unknown lag above 100 Hz changes no test.
+    needless = {"lag-uncertain", *(each.code for each in of_leads)}
+    pass_on(each for each in of_fit if each.code not in needless)
     fits = list(fitted.fits.values()) if isinstance(fitted, PerLeadFit) else [fitted] * len(leads)
     conformances, cases = [], []
     for lead, own in zip(leads, fits, strict=True):

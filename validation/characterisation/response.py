@@ -14,6 +14,7 @@ import numpy as np
 from holterbench.compensation.fitting.result import FitResult
 from holterbench.instruments.programmes.full import IMPULSE, LARGE_SINE
 from holterbench.signals.cautions import withheld
+from holterbench.signals.plurals import joined
 from holterbench.validation.characterisation.amplitude import range_error
 from holterbench.validation.characterisation.clauses import TITLES
 from holterbench.validation.characterisation.leads import RecordedLead
@@ -69,9 +70,13 @@ def lead_conformance(lead: RecordedLead, fitted: FitResult | None, name: str) ->
         if not doubt and (hidden := _hidden_excess(computed, results)):
             results |= hidden
             basis.append("So does a reading that noise or sampling hid in the played impulse.")
-        if settled := _settled_by_model(fitted, _undecided(results, "inconclusive"), played):
+        seen = {
+            k: v if results[k].verdict == "not tested" else results[k] for k, v in played.items()
+        }
+        undecided = _undecided(results, "inconclusive", "not tested")
+        if settled := _settled_by_model(fitted, undecided, seen if doubt else played):
             results |= settled
-            basis.append("A reading near its limit is the model's, which agrees with the impulse.")
+            basis.append("Where that left a doubt, the model agrees and decides.")
     triangles = (
         c for c in _undecided(results, "not tested", "inconclusive") if c.test == "triangle"
     )
@@ -101,7 +106,10 @@ def response_test(conformance: Conformance) -> RecorderTest:
     if verdict == "not tested" and any(part.verdict != "not tested" for part in counted):
         failed = [part for part in counted if part.verdict in ("fail", "inconclusive")]
         verdict, deciding = "inconclusive", failed + deciding
-    sentences = [each.finding for each in (deciding[:1] if verdict == "pass" else deciding)]
+    shown = deciding[:1] if verdict == "pass" else deciding
+    sentences = [each.finding for each in shown if each.verdict != "not tested"]
+    if absent := [each.title for each in shown if each.verdict == "not tested"]:
+        sentences.append(_cannot_show(absent))
     if len(conformance.leads) > 1:
         sentences.insert(0, f"The worst lead is {conformance.lead}.")
     if verdict == "pass":
@@ -165,10 +173,10 @@ def _hidden_excess(
 
 
 def _settled_by_model(
-    fitted: FitResult, clauses: Sequence[Clause], played: Mapping[str, ClauseResult]
+    fitted: FitResult, clauses: Sequence[Clause], witnesses: Mapping[str, ClauseResult]
 ) -> dict[str, ClauseResult]:
-    """The model's clear verdicts. The played impulse must agree, to vouch for extrapolating."""
-    if not (near := [clause for clause in clauses if clause.name in played]):
+    """The model's clear verdicts. Each must agree with its witness, which vouches for it."""
+    if not (near := [clause for clause in clauses if clause.name in witnesses]):
         return {}
     anywhere = replace(model_evidence(fitted.model), covers=lambda low, high: True)
 
@@ -177,7 +185,7 @@ def _settled_by_model(
         return abs(modelled.value - seen.value) <= _AGREEMENT * joint
 
     modelled = _read(anywhere, near)
-    return {k: v for k, v in modelled.items() if v.verdict in _DECIDED and agrees(v, played[k])}
+    return {k: v for k, v in modelled.items() if v.verdict in _DECIDED and agrees(v, witnesses[k])}
 
 
 def _part(result: ClauseResult, lead: str) -> RecorderTest:
@@ -186,7 +194,7 @@ def _part(result: ClauseResult, lead: str) -> RecorderTest:
     source = f"IEC 60601-2-47, {clause.source}" if "201.12" in clause.source else clause.source
     limit = Limit(clause.unit, source, clause.confidence, clause.least, clause.most)
     if result.verdict == "not tested":
-        finding = f"The recording cannot show the {title[0].lower()}{title[1:]}."
+        finding = _cannot_show([title])
         return RecorderTest(clause.name, title, "not tested", finding, limit)
     value = f"{result.value:.0f} {clause.unit}".replace(" %", "%")
     finding = sentence.format(value, hz=result.at_hz, reference=clause.reference_hz)
@@ -200,6 +208,10 @@ def _part(result: ClauseResult, lead: str) -> RecorderTest:
     return RecorderTest(
         clause.name, title, result.verdict, finding, limit, result.value, result.uncertainty, lead
     )
+
+
+def _cannot_show(titles: Sequence[str]) -> str:
+    return f"The recording cannot show the {joined(t[0].lower() + t[1:] for t in titles)}."
 
 
 def _impulse_picture(conformance: Conformance, results: Sequence[ClauseResult]) -> Picture | None:

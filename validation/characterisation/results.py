@@ -15,6 +15,7 @@ from holterbench.signals.response import FrequencyResponse
 from holterbench.validation.conformance.results import Conformance, Outcome
 
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "inconclusive", "pass", "not tested")
+_IN_PART = ("programme-incomplete", "lead-not-measured")
 
 
 @dataclass(frozen=True)
@@ -171,9 +172,9 @@ class Characterisation:
 
     @property
     def verdict(self) -> Outcome:
-        """The worst verdict of the tests that were made. Part of a programme cannot give a pass."""
+        """The worst verdict of the tests that were made. A lead or a part left out bars a pass."""
         verdict = worst_verdict(test.verdict for test in self.tests.values())
-        in_part = any(each.code == "programme-incomplete" for each in self.cautions)
+        in_part = any(each.code in _IN_PART for each in self.cautions)
         return "inconclusive" if verdict == "pass" and in_part else verdict
 
     @property

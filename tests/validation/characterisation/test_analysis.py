@@ -12,7 +12,7 @@ from holterbench.validation.characterisation.clauses import LIMITS
 from tests.support.cautions import cautioned
 from tests.support.digital_recorder import MONITOR, with_losses
 from tests.support.faulty_recorders import FaultyRecorder
-from tests.support.tape_replay import RECORDERS, replayed, with_pauses
+from tests.support.tape_replay import RECORDERS, high_pass, joined, low_pass, replayed, with_pauses
 
 FULL, PIECES = design_programme("full"), design_programme("full", max_seconds=30)
 PLAYED = FULL.signal().samples
@@ -116,6 +116,13 @@ def test_a_missing_piece_is_named_and_gives_no_pass():
     assert result.verdict == "inconclusive"
     with pytest.raises(InputError, match="piece 1 is in none"):
         characterise_exports(exports[1:3], PIECES)
+
+
+def test_clipping_ahead_of_the_high_pass_does_not_flatter_the_impulse():
+    export = FaultyRecorder(joined(high_pass(0.065), low_pass(2, 70))).export(PLAYED.clip(-2, 2))
+    tests = characterise_exports(export, FULL).tests
+    assert tests["dynamic_range"].verdict == tests["response"].verdict == "fail"
+    assert tests["response"].value == pytest.approx(120, abs=3)
 
 
 def test_measure_still_reads_a_full_programme_whose_largest_sine_clips():
