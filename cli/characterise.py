@@ -30,9 +30,7 @@ _TEST_FAILED = 1
 )
 def command(
     output: OutputFolder,
-    files: Annotated[
-        list[str] | None, typer.Argument(metavar="[EXPORT...]", help=_FILES_HELP)
-    ] = None,
+    files: Annotated[list[str] | None, typer.Argument(metavar="EXPORT", help=_FILES_HELP)] = None,
     plan: Annotated[Path | None, typer.Option(help="The plan that `stimulus` wrote.")] = None,
     simulator: Annotated[bool, typer.Option("--simulator", help=_SIMULATOR_HELP)] = False,
     device: Annotated[str, typer.Option(help="The recorder's name and serial number.")] = "",

@@ -29,7 +29,7 @@ def command(
     output: OutputFolder,
     recordings: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[REC...]", help="Undistorted ECGs, or else the built-in ones."),
+        typer.Argument(metavar="REC", help="Undistorted ECGs, or else the built-in ones."),
     ] = None,
     recorder: Annotated[
         str | None,

@@ -9,7 +9,7 @@ from pathlib import Path
 from holterbench.report.characterisation import figures
 from holterbench.report.characterisation.text import (
     HEADER,
-    SIMULATED,
+    assumptions,
     made_tests,
     next_step,
     not_tested_line,
@@ -21,7 +21,7 @@ from holterbench.report.model_table import stage_table
 from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page
 from holterbench.signals.plotting.bode import plot_bode
 from holterbench.signals.plotting.style import new_figure
-from holterbench.signals.plurals import counted
+from holterbench.signals.plurals import counted, joined
 from holterbench.validation.characterisation.answers import worst_case
 from holterbench.validation.characterisation.record import RecorderReport
 from holterbench.validation.characterisation.results import Characterisation, RecorderTest
@@ -65,19 +65,16 @@ def _verdict(report: RecorderReport) -> Verdict:
     tone = TONES.get(report.outcome, "neutral")
     if tone == "good" and not (found.linear and found.tests["st_accuracy"].verdict == "pass"):
         tone = "neutral"
-    tests = counted(len(outcomes), "test")
-    if failed := outcomes.count("fail"):
-        headline = f"the recorder failed {failed} of {tests}"
-    elif outcomes:
-        headline = f"the recorder passed {outcomes.count('pass')} of {tests}"
-    else:
-        headline = "no test could be made"
+    words = {"fail": "failed", "inconclusive": "undecided", "pass": "passed"}
+    counts = [f"{outcomes.count(key)} {word}" for key, word in words.items() if key in outcomes]
+    headline = f"{counted(len(outcomes), 'test')} made, {joined(counts)}"
+    headline = headline if outcomes else "no test could be made"
     errors = [
         (f"{number(error_uv)} µV", f"largest ST error, as {state}")
         for state, error_uv in report.st_error_uv.items()
         if not math.isnan(error_uv)
     ]
-    notes = [SIMULATED] * (report.route == "simulation")
+    notes = assumptions(report)
     answers = list(report.answers.items())
     return Verdict(tone, headline, errors, notes, answers).with_cautions(report.cautions)
 
@@ -137,9 +134,9 @@ def _st_blocks(test: RecorderTest, found: Characterisation) -> Iterator[Block]:
         for case in found.st_cases
         if case.lead == worst.lead
     ]
-    where = f"lead {worst.lead}, which is the worst of {len(leads)}" if len(leads) > 1 else "µV"
+    where = f" in lead {worst.lead}, which is the worst of {len(leads)}" * (len(leads) > 1)
     yield Table(
-        f"The ST level of each ECG in {where}",
+        f"The ST level of each ECG{where}.",
         ["ECG", "True (µV)", "As recorded (µV)", "Corrected (µV)", "Noise (µV)"],
         rows,
     )

@@ -14,13 +14,12 @@ from holterbench.validation.characterisation.record import RecorderReport
 from holterbench.validation.characterisation.results import RecorderTest
 
 HEADER = ("Test", "Verdict", "Value", "Limit", "The limit is")
-SIMULATED = "No physical recorder took part: this one is simulated."
 
 
 def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> str:
     """For a terminal, once the report has been saved in ``folder``."""
     lines = [f"{question} {answer}" for question, answer in report.answers.items()]
-    lines += [*check_lines(report.cautions), *[SIMULATED] * (report.route == "simulation"), *notes]
+    lines += [*check_lines(report.cautions), *assumptions(report), *notes]
     table = [[str(cell) for cell in row] for row in (HEADER, *map(result_row, made_tests(report)))]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     rows = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
@@ -36,6 +35,18 @@ def characterisation_text(report: RecorderReport, folder: Path, *notes: str) -> 
             f"The report is {folder / 'report.html'}",
         ]
     )
+
+
+def assumptions(report: RecorderReport) -> list[str]:
+    """What a reader must know of the route, beside the answers."""
+    if report.route == "simulation":
+        return ["No physical recorder took part: this one is simulated."]
+    if report.route == "simulator" and (cases := report.findings.st_cases):
+        return [
+            f"ST was read at J, in lead {cases[0].lead}. The simulator's settings are trusted, and "
+            "its R wave gives the scale, so an error of gain does not show."
+        ]
+    return []
 
 
 def not_tested_line(report: RecorderReport) -> str:
@@ -69,13 +80,13 @@ def next_step(report: RecorderReport, folder: Path) -> tuple[str, str]:
     again = "`holterbench stimulus --method full -o S.csv`"
     if not found.linear:
         return (
-            "Turn the recorder's baseline filter off, or export its raw samples. Then record the "
-            "programme again:",
+            "Turn off whatever makes the recorder non-linear, such as a baseline filter, or export "
+            "its raw samples. Then record the programme:",
             again,
         )
     if model is None or model.poor or corrected_verdict(found) == "fail":
         return (
-            "Mend what failed, or what the cautions name. Then record the programme again:",
+            "Mend what failed, or what the cautions name. Then record the programme:",
             again,
         )
     if found.tests["st_accuracy"].verdict == "not tested" and report.route != "simulator":

@@ -1,6 +1,7 @@
 import hashlib
 import json
 import re
+import socket
 
 import numpy as np
 import pytest
@@ -112,6 +113,18 @@ def test_a_simulator_without_settings_gives_a_model_and_claims_nothing(cli, tmp_
     assert "low.edf=-0.2mV" in run.out
 
 
+def test_a_normal_beat_alone_passes_no_recorder(tmp_path):
+    report = hb.characterise(simulated(tmp_path, 0, corner_hz=0.05)[0], st_settings_uv=[0])
+    assert report.outcome == "inconclusive" and "too few known ST levels" in report.verdict
+
+
+def test_a_recording_that_the_fit_cannot_use_is_named_and_left_out(cli, tmp_path):
+    write_recording(hb.synthetic_ecg(20, 250).recording, tmp_path / "patient.hea")
+    files = simulated(tmp_path, 0)[0], tmp_path / "patient.hea"
+    run = cli("characterise", "--simulator", *files, "-o", tmp_path / "out")
+    assert (run.status, run.codes) == (0, ["left-out"])
+
+
 def test_correction_mends_set_st_through_real_hardware(data):
     names = ("m6_N1", "m6_D02=-0.2mV", "m2_D04=-0.4mV", "m6_E03=0.3mV")
     report = hb.characterise([data / "set_st" / name for name in names], simulator=True)
@@ -136,3 +149,12 @@ def test_bad_input_is_named_and_writes_nothing(cli, tmp_path, arguments, message
     run = cli("characterise", *words, "-o", tmp_path / "out")
     assert (run.status, (tmp_path / "out").exists()) == (2, False)
     assert message in run.err
+
+
+def test_an_instrument_that_does_not_answer_leaves_nothing_written(cli, tmp_path):
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        resource = f"TCPIP::127.0.0.1::{unheard.getsockname()[1]}::SOCKET"
+        ends = "--generator", resource, "--scope", resource, "--connect-timeout-s", 0.3
+        run = cli("characterise", *ends, "-o", tmp_path / "out")
+    assert (run.status, (tmp_path / "out").exists()) == (3, False)

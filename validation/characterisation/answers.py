@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from holterbench.signals.cautions import Caution
 from holterbench.signals.plurals import counted, joined
+from holterbench.validation.characterisation.clauses import TITLES
 from holterbench.validation.characterisation.results import Characterisation, StCase
 from holterbench.validation.conformance.results import Outcome
 
@@ -45,9 +46,11 @@ def _trust(found: Characterisation, cautions: Sequence[Caution]) -> str:
             return f"No. ST itself was not measured, but the recorder fails in {failed}."
         return "These recordings cannot tell, because they hold no ECG with a known ST level."
     if failed:
-        level = "within" if st == "pass" else "close to"
+        level = "within" if _is_within_limit(found) else "close to"
         return f"No. Its ST error is {level} the limit, but it fails in {failed}."
     if st == "inconclusive":
+        if _is_within_limit(found):
+            return "This test cannot tell, because too few known ST levels were measured."
         return "This test cannot tell, because the ST error is too close to the limit."
     if not found.linear:
         return "This test cannot tell. These ECGs pass, but the recorder is not linear."
@@ -55,7 +58,14 @@ def _trust(found: Characterisation, cautions: Sequence[Caution]) -> str:
     doubts += [f"{counted(len(cautions), 'caution')} should be read first"] if cautions else []
     if doubts:
         return f"Yes, its ST levels are within the limit, but {joined(doubts)}."
-    return f"Yes. It passes in {joined(titles_with('pass', found))}."
+    is_whole = all(found.tests[name].verdict == "pass" for name in TITLES if name != "skew")
+    reach = "" if is_whole else ", as far as it was tested"
+    return f"Yes{reach}. It passes in {joined(titles_with('pass', found))}."
+
+
+def _is_within_limit(found: Characterisation) -> bool:
+    test = found.tests["st_accuracy"]
+    return bool(test.limit and test.limit.verdict(test.value, test.uncertainty) == "pass")
 
 
 def _error(found: Characterisation) -> str:
@@ -91,19 +101,19 @@ def _correction(found: Characterisation) -> str:
         return "That was not tested. A model was fitted, but no known ST level has checked it."
     left = f"{found.st_error_uv['corrected']:.0f} µV"
     rest = titles_with("fail", found, but=_MENDED_BY_A_MODEL)
-    if found.tests["st_accuracy"].verdict == "pass":
-        answer = f"ST accuracy passes without it. With it, the largest error is {left}."
+    if _is_within_limit(found):
+        answer = f"These ST levels do not need it. With it, the largest error is {left}."
     elif verdict == "pass":
         answer = (
-            f"{'Only in part' if rest else 'Yes'}. The largest ST error falls to {left}, and no "
-            "known ST level went into the fit."
+            f"{'Only in part' if rest else 'Yes'}. The largest ST error falls to {left}, in ECGs "
+            "whose ST the fit never saw."
         )
     elif verdict == "fail":
         answer = f"No. An error of {left} remains after correction."
     else:
         answer = f"This test cannot tell. It leaves {left}, which is too close to the limit."
     if found.tests["gain"].verdict == "fail":
-        answer += " The gain is undone only with `apply_gain=True`."
+        answer += " The gain is undone only if you ask for that."
     return f"{answer} The recorder still fails in {joined(rest)}." if rest else answer
 
 

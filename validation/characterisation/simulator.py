@@ -17,6 +17,7 @@ from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
 from holterbench.compensation.correction.filters import correct
+from holterbench.compensation.simulator.cycles import simulator_cycles
 from holterbench.compensation.simulator.fitting import fit_simulator
 from holterbench.compensation.simulator.result import SimulatorFit
 from holterbench.signals.arrays import Floats
@@ -39,8 +40,7 @@ _CLEAR_OF_QRS_S = 0.004  # so that the 8 ms over which a level is read begin at 
 _MEDIAN_95 = 1.96 * 1.253  # half a median's interval, in standard errors of a mean
 _SAME_SCALE = 1.1
 _NEEDS_PROGRAMME = (
-    "A patient simulator cannot give it. It needs a recording of `holterbench stimulus --method "
-    "full`."
+    "A simulator cannot give these. They need a recording of `holterbench stimulus --method full`."
 )
 
 
@@ -61,6 +61,7 @@ def characterise_simulator(
             "Add a recording of normal sinus rhythm with the ST deviation at 0"
         )
     progress("Fitting a model", 0.0)
+    normal = _steady(normal)
     fit = fit_simulator(normal, name=name, source=", ".join(each.name for each in normal))
     progress("Fitting a model", 1.0)
     linear = all(each.code != "moving-median" for each in fit.cautions)
@@ -80,6 +81,9 @@ def characterise_simulator(
         progress("Measuring ST", 1.0)
         notes += _assumptions(cases, scales, r_wave_mv)
         test = st_accuracy_test(cases, linear=linear)
+        if test.verdict == "pass" and not any(case.true_uv for case in cases):
+            remark = "A normal beat alone cannot show that a raised or lowered ST is kept."
+            test = replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
     else:
         test = not_tested("st_accuracy", _without_settings(fit))
     return Characterisation(
@@ -90,6 +94,22 @@ def characterise_simulator(
         linear=linear,
         notes=tuple(notes),
     )
+
+
+def _steady(normal: list[Recording]) -> list[Recording]:
+    """Those of several that the fit can use. If it can use none, the fit says why."""
+    faults = {}
+    for recording in normal if len(normal) > 1 else ():
+        try:
+            with withheld():
+                simulator_cycles(recording.leads())
+        except InputError as fault:
+            faults[recording] = str(fault).partition(". ")[0]
+    if len(faults) == len(normal):
+        return normal
+    for recording, cause in faults.items():
+        caution("left-out", f"{recording.name} was left out of the fit: {cause}")
+    return [each for each in normal if each not in faults]
 
 
 def _without_settings(fit: SimulatorFit) -> str:

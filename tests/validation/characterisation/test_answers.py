@@ -24,7 +24,7 @@ def report_of(recorded_uv, **verdicts):
 @pytest.mark.parametrize(
     ("report", "start", "tone"),
     [
-        (report_of(10, noise="pass"), "Yes. It passes in ST accuracy and noise.", "good"),
+        (report_of(10, noise="pass"), "Yes, as far as it was tested.", "good"),
         (report_of(10, noise="fail"), "No. Its ST error is within the limit, but", "bad"),
         (report_of(10, noise="inconclusive"), "Yes, its ST levels are within", "neutral"),
         (report_of(LIMITS["st_accuracy"].most), "This test cannot tell", "neutral"),
