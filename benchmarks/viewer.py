@@ -62,9 +62,13 @@ def main():
                 page = Page(browser, process.stdout.readline().strip(), status="")
                 first_s = time.perf_counter() - began
                 meanwhile_ms = moves_ms(browser, 12, 20, pause_s=0.4)
+                page.until(lambda: page.find("#verdict").text)
+                found_s = time.perf_counter() - began
                 page.settle("Analysed")
                 print(f"First ECG after {first_s:.2f} s; wfdb and matplotlib take {peer_s:.2f} s")
-                print(f"Analysed after {time.perf_counter() - began:.1f} s")
+                print(
+                    f"Findings after {found_s:.1f} s; audit after {time.perf_counter() - began:.1f} s"
+                )
                 rows = {name: moves_ms(browser, span_s, 20) for name, span_s in SPANS_S.items()}
                 print("\n| Jump to a view of | Median, ms | Worst, ms |\n|---|---|---|")
                 for name, ms in (rows | {"12 s, during the analysis": meanwhile_ms}).items():

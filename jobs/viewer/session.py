@@ -249,6 +249,10 @@ def _trend_traces(study: Study) -> dict[str, Trace]:
     for version, analysis in (("st", study.st), ("recorded st", study.uncorrected_st)):
         for lead, trend in enumerate(analysis.trends if analysis else ()):
             trends[f"{version} {lead}"] = trend.deviation_uv
+    # Deviations are flat across a shift, so the course of the resting level is drawn beside them.
+    if st := study.st:
+        for lead in {shift.lead for shift in st.shifts}:
+            trends[f"rest {lead}"] = st.trends[lead].resting_uv - st.resting_uv[lead]
     return {name: Trace(Signal.from_array(values, 1 / STEP_S)) for name, values in trends.items()}
 
 

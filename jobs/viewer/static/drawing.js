@@ -9,7 +9,7 @@ export const KINDS = {
   removed: { name: "Removed episode", list: "Removed by the correction", colour: "#7b4fa8" },
   revealed: { name: "Revealed episode", list: "Revealed by the correction", colour: EPISODE },
   uncompared: { name: "Not comparable", list: "Episodes that a gap leaves uncompared", colour: GREY },
-  shift: { name: "Shift", list: "Shifts of the resting level", colour: "#d9a400" },
+  shift: { name: "Shift", list: "Shifts of the resting level", colour: "#d19600" },
   gap: { name: "Gap", list: "Gaps", colour: GREY },
   reflux: { name: "Reflux", list: "Reflux episodes", colour: "#1b7f4d" },
   contraction: { name: "Contraction", list: "Abnormal contractions", colour: "#e04fa5" },

@@ -146,10 +146,10 @@ function visit(mark) {
 }
 
 function stepEpisode(direction) {
-  const episodes = state.marks.filter((mark) => ["episode", "removed"].includes(mark.kind)).sort((a, b) => a.at_s - b.at_s);
+  const episodes = state.marks.filter((mark) => ["episode", "removed", "shift"].includes(mark.kind)).sort((a, b) => a.at_s - b.at_s);
   const next = episodes.findIndex((mark) => mark.at_s > cursor);
   const place = episode === null ? (next < 0 ? episodes.length : next) + Math.min(direction, 0) : episode + direction;
-  if (!episodes[place]) return say(`No ${direction > 0 ? "later" : "earlier"} episode`);
+  if (!episodes[place]) return say(`No ${direction > 0 ? "later" : "earlier"} episode or shift`);
   visit(episodes[place]);
   episode = place;
 }

@@ -63,7 +63,7 @@ export function listLeads(table, state, { leads, focus }, choose) {
 }
 
 function markItem(state, mark, visit) {
-  const button = make("button", make("time", clock(mark.start_s, state) + (mark.lasts && `, for ${mark.lasts}`)), mark.text);
+  const button = make("button", make("time", clock(mark.start_s, state) + (mark.lasts && `, ${mark.kind === "shift" ? "over" : "for"} ${mark.lasts}`)), mark.text);
   button.onclick = () => visit(mark);
   return make("li", button);
 }

@@ -151,7 +151,7 @@ export function drawSignals(figure, state, data, view, paper, callipers = null) 
     const left = (columnLeft(paper, column) - MARGIN.l) / whole, suffix = column ? column + 1 : "";
     const rows = leads.map((lead, row) => ({ lead, zero: -HEAD_MM - (row + 0.5) * leadMm }));
     layout[`xaxis${suffix}`] = { ...timeAxis(view, width, state, !hasGrid), domain: [left, Math.min(left + width / whole, 1)] };
-    for (const { lead, zero } of rows) name(`<b>${shortName(state.leads[lead].name)}</b>`, left, zero + leadMm / 2 - 0.5, "y");
+    for (const { lead, zero } of rows) name(`<b>${shortName(state.leads[lead].name)}</b>`, left, zero + 7, "y");
     const own = rows.length ? ecgTraces(state, data, rows, view, paper, heightMm) : [];
     if (callipers?.from.column === column) own.push(calliperTrace(callipers, view));
     own.push(...data.slow.map((curve, number) => line(curve, INK, { yaxis: `y${number + 2}` })));

@@ -21,8 +21,8 @@ function stRows(state, trends, { leads, focus }, shade) {
   const limit = state.threshold_uv, isCrowded = leads.length > MAX_ST_ROWS;
   return (isCrowded ? [focus] : leads).map((lead) => {
     const own = (number, alpha = "") => line(trends[`st ${number}`], VERSIONS[state.leads[number].version] + alpha);
-    const recorded = trends[`recorded st ${lead}`];
-    const lines = [...(isCrowded ? leads.map((other) => own(other, "28")) : []), ...(recorded ? [line(recorded, INK)] : []), own(lead)];
+    const optional = (name, colour) => (trends[`${name} ${lead}`] ? [line(trends[`${name} ${lead}`], colour)] : []);
+    const lines = [...(isCrowded ? leads.map((other) => own(other, "28")) : []), ...optional("rest", KINDS.shift.colour), ...optional("recorded st", INK), own(lead)];
     const [low, high] = extremes(lines);
     const range = [Math.min(1.05 * low, -1.5 * limit), Math.max(1.05 * high, 1.5 * limit)];
     return {
@@ -68,7 +68,8 @@ export function drawTrends(box, state, trends, view, choice) {
   if (trends["heart rate"]) {
     const both = trends["recorded st 0"] ? ": black as recorded, blue corrected" : "";
     const others = choice.leads.length > MAX_ST_ROWS ? ". The other leads are faint" : "";
-    layout.annotations.push(label(`ST deviation from the resting level${both}${others}`, 0, 1, { yanchor: "bottom" }));
+    const moves = choice.leads.some((lead) => trends[`rest ${lead}`]) ? ". The amber line is how the resting level moved" : "";
+    layout.annotations.push(label(`ST deviation from the resting level${both}${others}${moves}`, 0, 1, { yanchor: "bottom" }));
   }
   let top = height;
   const traces = all.flatMap((row, number) => {

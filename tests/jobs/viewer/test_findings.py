@@ -70,7 +70,9 @@ def test_the_verdict_is_that_of_st_and_a_shift_is_shown_over_the_level_before_it
     taller = np.where(np.arange(len(lead)) < 400 * 125, 1, 1.4) * lead.samples
     write_recording(Recording((Signal.from_array(taller, 125),)), tmp_path / "step.hea")
     told = json.loads(cli("st", tmp_path / "step.hea", "-o", tmp_path / "out", "--json").out)
-    state, beat = answers(tmp_path / "step.hea", "beat?start=429&end=431&pixels=1")
+    paths = "beat?start=429&end=431&pixels=1", "trends?start=0&end=900&pixels=900"
+    state, beat, trends = answers(tmp_path / "step.hea", *paths)
+    assert np.ptp(trends["rest 0"]["y"]) == pytest.approx(420, abs=40)
     assert state["verdict"] == told["verdict"]
     (shift,) = marks(state, "shift")
     assert shift["at_s"] == pytest.approx(410, abs=20)

@@ -81,7 +81,7 @@ def steps_through_the_episodes(page):
     in_first_lead_mm = (j80 - pq)[: len(pq) // 2]
     assert np.nanmedian(in_first_lead_mm) == pytest.approx(-5, abs=0.8)  # at 20 mm/mV
     page.press("0", "n", "p", "p")
-    assert page.find("#reading").text == "No earlier episode"
+    assert page.find("#reading").text == "No earlier episode or shift"
 
 
 def draws_the_mean_beat_over_the_resting_one(page):
