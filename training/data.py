@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import convolve1d
-from scipy.signal import lfilter, resample_poly
+from scipy.signal import lfilter, resample, resample_poly
 
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow
 from holterbench.signals import Deflection, Morphology, synthetic_ecg
-from training.drawn_ecg import drawn, ramp, st_shift
+from training.drawn_ecg import bump, drawn, ramp, st_shift
 from training.records import TRAINED_NOISE_S, AnnotatedEcg, read_annotated, read_noise, with_noise
 
 NOISES = ("em", "ma", "bw")
@@ -32,10 +32,12 @@ def excerpt(ecg, start_s, duration_s, stretch=1.0):
 
 def generated(random, duration_s):
     """A synthetic ECG of random rate and shape, with its QRS onsets and ends."""
-    if random.random() < 0.7:
+    if random.random() < 0.62:
         return drawn(random, duration_s)
     rate_bpm = random.uniform(30, 200)
     qrs_s = random.uniform(0.07, 0.19 if rate_bpm < 130 else 0.17)
+    if is_wide_and_fast := random.random() < 0.25:  # The T wave then follows with no ST segment.
+        rate_bpm, qrs_s = random.uniform(110, 200), random.uniform(0.12, 0.17)
     shapes = []
     for _ in range(random.integers(1, 4)):
         turn, back = random.uniform(0.22, 0.45), random.uniform(0.5, 0.75)
@@ -45,12 +47,15 @@ def generated(random, duration_s):
             Deflection(turn * random.uniform(0, 0.6), back + 0.2, sign * random.uniform(0.4, 2)),
             Deflection(back - 0.1, 1, -sign * random.uniform(0.1, 0.8)),
         )
-        if random.random() < 0.3:
+        p_mv, t_mv, st_uv = random.normal(0, (0.12, 0.35, 150))
+        if random.random() < (0.7 if is_wide_and_fast else 0.3):
+            last_mv = sign * random.choice([-1, 1, 1]) * random.uniform(0.3, 1.2)
             waves = (
                 Deflection(0, back, sign * random.uniform(0.3, 1.2)),
-                Deflection(turn, 1, random.choice([-1, 1]) * random.uniform(0.3, 1.2)),
+                Deflection(turn, 1, last_mv),
             )
-        p_mv, t_mv, st_uv = random.normal(0, (0.12, 0.35, 150))
+            if random.random() < 0.6:  # After a wide complex, T mostly points the other way.
+                t_mv, st_uv = -np.sign(last_mv) * abs(t_mv), st_uv * random.random()
         shapes.append(Morphology("", waves, p_mv, t_mv, st_uv, qrs_s))
     made = synthetic_ecg(
         duration_s, RATE_HZ, heart_rate_bpm=rate_bpm, morphologies=shapes, seed=random.integers(99)
@@ -94,11 +99,14 @@ def noisy(random, data, ecg, lowest_snr_db):
 
 def band_limited(random, ecg):
     """As a recorder of 50 to 125 samples/s gives it: the QRS is smeared, and rings either side."""
-    step = random.integers(2, 6)
+    step = random.choice([2, 3, 4, 5, 5])
     mv = resample_poly(ecg.mv, 1, step, axis=1, padtype="line")
     if random.random() < 0.5:  # Averaging down leaves aliases.
         mv = convolve1d(ecg.mv, np.ones(step | 1) / (step | 1))[:, ::step]
-    return replace(ecg, mv=resample_poly(mv, step, 1, axis=1, padtype="line")[:, : ecg.mv.shape[1]])
+    restored = resample_poly(mv, step, 1, axis=1, padtype="line")
+    if random.random() < 0.3:  # A Fourier resampler rings for longest.
+        restored = resample(mv, step * mv.shape[1], axis=1)
+    return replace(ecg, mv=restored[:, : ecg.mv.shape[1]])
 
 
 def other_leads(random, ecg):
@@ -159,3 +167,47 @@ def with_st_change(random, average, offsets):
     fall = end + random.uniform(22, 55)
     shift = ramp(random, time, done - rise, done) * (1 - ramp(random, time, fall, 1.4 * fall))
     return average + height * shift
+
+
+def with_sloping_st(random, average, offsets):
+    """The same beat with a deep shift at J, which climbs straight or curving into the T wave.
+
+    It can pass for a slurred S wave, but that would end in a corner, and sooner.
+    """
+    time = np.arange(average.shape[1]) - average.shape[1] // 2
+    onset, end = offsets
+    qrs = average[:, (time > onset) & (time < end)]
+    qrs = qrs - qrs[:, :1]
+    size = np.ptp(qrs, axis=1, keepdims=True)
+    way = -np.sign(qrs.max(axis=1) + qrs.min(axis=1)) * random.choice([1, 1, 1, 1, -1], len(qrs))
+    depth = way[:, None] * size * random.uniform(0.1, 0.6) * random.uniform(0.7, 1.1, size.shape)
+    back, peak = random.uniform(18, 45), random.uniform(1.1, 1.9)
+    climb = 1 - np.clip((time - end) / back, 0, peak) ** random.choice(
+        [1, random.uniform(0.7, 2.2)]
+    )
+    top = end + peak * back
+    shift = np.maximum(climb, -1.2) * (
+        1 - ramp(random, time, top - 4, top + random.uniform(15, 35))
+    )
+    # The beat's own ST-T is flattened, more or less, so that the new one rules.
+    own = average - average[:, np.abs(time - onset + 3).argmin(), None]
+    average = average - random.random() * own * ramp(random, time, end - 2, end + 10)
+    return average + depth * shift * ramp(random, time, end - random.uniform(4, 11), end)
+
+
+def with_tall_p(random, average, offsets):
+    """The same beat with a P wave that is large, close to the QRS, and often notched."""
+    time = np.arange(average.shape[1]) - average.shape[1] // 2
+    size = np.ptp(average[:, (time > offsets[0]) & (time < offsets[1])], axis=1, keepdims=True)
+    last = offsets[0] - random.uniform(2, 16)
+    first = last - random.uniform(22, 38)
+    wave = bump(random.choice(["cosine", "half sine"]), time, first, last)
+    notches = np.sin(2 * np.pi * time / random.uniform(6, 14) + random.uniform(0, 7))
+    wave = wave * (1 + random.choice([0, random.uniform(0, 0.25)]) * notches)
+    return average + size * random.normal(0, 0.2, size.shape) * wave
+
+
+def high_passed(random, average):
+    """As a monitor's high-pass shows it: the QRS overshoots, and ST slopes back."""
+    pole = np.exp(-2 * np.pi * random.uniform(0.4, 2.2) / RATE_HZ)
+    return lfilter([pole, -pole], [1, -pole], average - average[:, :1])

@@ -4,9 +4,8 @@
 
 Without --write, each patient is scored by perceptrons that never saw them. With it, they are
 fitted to all patients and replace the weights in analysis/. Every random choice is seeded, so one
-kind of processor, on one thread, writes the same file each time. Delineation's examples are found
-by the stored detector, so train that first. The data are mitdb, qtdb and nstdb, and never ludb.
-The stored weights came from an earlier draw of examples, so run the tests before keeping new ones.
+kind of processor, on one thread, writes the same file each time. That file is the stored one.
+Neither task depends on the other's weights. The data are mitdb, qtdb and nstdb, and never ludb.
 """
 
 import argparse
@@ -71,7 +70,7 @@ def fit(names, features, truth, link, hidden, *, steps, batch, decay):
             moment[np.abs(moment) < 1e-25] = 0  # Denormal numbers are very slow.
     layers[0][:-1] /= spread[:, None]
     layers[0][-1] -= mean @ layers[0][:-1]
-    return Perceptron(names, tuple(layer.astype(np.float64) for layer in layers))
+    return Perceptron(names, tuple(layers))
 
 
 def window_of(ecg):
@@ -87,7 +86,7 @@ def detection_example(ecg):
     counted = np.ones(len(time_s), bool)
     for first_s, last_s in ecg.flutter_s:
         counted &= (time_s < first_s) | (time_s > last_s)
-    return ecg.name, replace(candidates, shape=candidates.shape.astype(np.float32)), truth, counted
+    return ecg.name, candidates, truth, counted
 
 
 def detection_examples(data, records, random):
@@ -98,14 +97,14 @@ def detection_examples(data, records, random):
         # The QT Database's beats are easy, and its excerpts are there for their variety.
         arrhythmic = duration_s > 1000
         yield detection_example(ecg if arrhythmic else training.excerpt(ecg, 0, 200))
-        for _ in range(70 if arrhythmic else 20):
+        for _ in range(90 if arrhythmic else 26):
             start_s, stretch = random.uniform(0, duration_s - 60), np.exp(random.normal(0, 0.18))
             part = training.excerpt(ecg, start_s, 60, stretch)
             yield detection_example(hardened(random, data, part))
-    for _ in range(600):
+    for _ in range(1200):
         ecg, _, _ = training.generated(random, 30)
         yield detection_example(hardened(random, data, ecg))
-    for _ in range(200):
+    for _ in range(400):
         mv = 0.2 * training.noise(random, data, 7500)[: random.integers(1, 3)]
         yield detection_example(replace(ecg, mv=mv, beat_s=np.empty(0)))
 
@@ -121,12 +120,10 @@ def fit_detection(examples):
                 features_in_context(example[1], perceptrons[-1].logits(rows))
                 for example, rows in zip(examples, features, strict=True)
             ]
-        rows = [
-            rows.values[e[3]].astype(np.float32) for e, rows in zip(examples, features, strict=True)
-        ]
+        rows = [rows.values[e[3]] for e, rows in zip(examples, features, strict=True)]
         names, rows = features[0].names, np.concatenate(rows)
         perceptrons.append(
-            fit(names, rows, truth, expit, hidden, steps=14000, batch=512, decay=0.05)
+            fit(names, rows, truth, expit, hidden, steps=18000, batch=512, decay=0.05)
         )
     return perceptrons
 
@@ -160,7 +157,10 @@ class MarkedBeat(NamedTuple):
 def delineation_example(random, ecg, marks_s, *, is_plain, qrs_variants, st_variants):
     """The two averages that hold most marked beats, and variants of them."""
     window = window_of(ecg)
-    beats = classify_beats(window, detect_qrs(window)[0])
+    sample = find_candidates(window).sample
+    beats = classify_beats(
+        window, sample[match_beats(marks_s.mean(axis=0), sample / RATE_HZ)[:, 1]]
+    )
     marked, found = match_beats(marks_s.mean(axis=0), beats.position / RATE_HZ).T
     if not len(marked):
         return
@@ -171,26 +171,36 @@ def delineation_example(random, ecg, marks_s, *, is_plain, qrs_variants, st_vari
             marked_beat = averages[number], offsets[:, members].mean(axis=1)
             others = [training.with_other_qrs(random, *marked_beat) for _ in range(qrs_variants)]
             for average, offset in (marked_beat, *others):
-                yield MarkedBeat(ecg.name, average, offset, is_plain)
+                yield MarkedBeat(ecg.name, np.float32(average), offset, is_plain)
                 if not is_plain and offset[1] - offset[0] > 8 and offset[1] < END_PLACES[-1]:
                     for _ in range(st_variants):
-                        shifted = training.with_st_change(random, average, offset)
-                        yield MarkedBeat(ecg.name, shifted, offset, is_plain=False)
+                        shifted = with_any_st(random, average, offset)
+                        yield MarkedBeat(ecg.name, np.float32(shifted), offset, is_plain)
+
+
+def with_any_st(random, average, offsets):
+    sloping = offsets[1] - offsets[0] < 29 and random.random() < 0.33
+    change = training.with_sloping_st if sloping else training.with_st_change
+    average = change(random, average, offsets)
+    if random.random() < 0.2:
+        average = training.with_tall_p(random, average, offsets)
+    return training.high_passed(random, average) if random.random() < 0.15 else average
 
 
 def delineation_examples(data, records, random):
     """Two separate draws, so that a change to the shifted examples leaves `plain_end` as it is."""
-    yield from marked_beats(data, records, random, is_plain=False)
-    yield from marked_beats(data, records, np.random.default_rng(0), is_plain=True)
+    yield from marked_beats(data, records, random, 85, 6000, is_plain=False)
+    yield from marked_beats(data, records, np.random.default_rng(0), 70, 5000, is_plain=True)
 
 
-def marked_beats(data, records, random, *, is_plain):
+def marked_beats(data, records, random, excerpts, drawn, *, is_plain):
+    """From so many ``excerpts`` of each QT Database record, and so many ``drawn`` ECGs."""
     for ecg in records:
         if not ecg.name.startswith("sel"):
             continue
         onset_s, end_s = read_boundaries(data / "qtdb" / ecg.name)
         ecg = replace(ecg, beat_s=(onset_s + end_s) / 2, code=np.full(len(end_s), "N"))
-        for _ in range(40):
+        for _ in range(excerpts):
             stretch, duration_s = np.exp(random.normal(0, 0.13)), random.choice([10, 25, 40])
             start_s = round(random.choice(onset_s) - duration_s / 2)
             part = training.excerpt(ecg, start_s, duration_s, stretch)
@@ -203,21 +213,16 @@ def marked_beats(data, records, random, *, is_plain):
             marks_s = (np.array([onset_s, end_s]) - start_s) * stretch
             inside = (marks_s[0] > 0) & (marks_s[1] < duration_s * stretch)
             yield from delineation_example(
-                random,
-                part,
-                marks_s[:, inside],
-                is_plain=is_plain,
-                qrs_variants=3,
-                st_variants=1,
+                random, part, marks_s[:, inside], is_plain=is_plain, qrs_variants=3, st_variants=1
             )
-    for _ in range(2400):
+    for _ in range(drawn):
         ecg, *marks_s = training.generated(random, 10)
         if random.random() < 0.5:
             ecg = training.noisy(random, data, ecg, 16)
-        if not is_plain and random.random() < 0.1:
+        if not is_plain and random.random() < 0.15:
             ecg = training.band_limited(random, ecg)
         yield from delineation_example(
-            random, ecg, np.array(marks_s), is_plain=is_plain, qrs_variants=0, st_variants=5
+            random, ecg, np.array(marks_s), is_plain=is_plain, qrs_variants=0, st_variants=4
         )
 
 
@@ -226,9 +231,9 @@ def fit_delineation(examples):
     varied = [example for example in examples if not example.is_plain]
     plain = [example for example in examples if example.is_plain]
     return [
-        fit_boundary(varied, 0, (32, 16), steps=6000, decay=0.5),
-        fit_boundary(plain, 1, (32, 16), steps=4000, decay=0.5),
-        fit_boundary(varied, 2, (48, 24), steps=24000, decay=0.1),
+        fit_boundary(varied, 0, (32, 16), steps=16000, decay=0.3),
+        fit_boundary(plain, 1, (32, 16), steps=6000, decay=0.5),
+        fit_boundary(varied, 2, (48, 24), steps=40000, decay=0.1),
     ]
 
 
@@ -282,7 +287,7 @@ def write(task, perceptrons):
             json.dumps(perceptron.feature_names)[1:-1], 96, break_on_hyphens=False
         )
         lines += ["", "[[perceptron]]", "features = [", *(f"  {row}" for row in names), "]"]
-        layers = json.dumps([layer.round(4).tolist() for layer in perceptron.layers])
+        layers = json.dumps([np.float64(layer).round(4).tolist() for layer in perceptron.layers])
         lines.append("layers = '''\n" + layers.replace("], ", "],\n") + "\n'''")
     path = Path(__file__).parents[1] / "analysis" / "beats" / f"qrs_{task}.toml"
     draft = path.with_suffix(".tmp")

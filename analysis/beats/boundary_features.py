@@ -40,6 +40,7 @@ class BoundaryFeatures(NamedTuple):
 def boundary_features(averages: Floats) -> BoundaryFeatures:
     from scipy.ndimage import gaussian_filter1d
 
+    averages = np.asarray(averages - averages[:, :, :1], np.float32)
     motions = {}
     for scale, sigma in _SIGMAS.items():
         velocity = gaussian_filter1d(averages, sigma, order=1, mode="nearest")
@@ -48,21 +49,21 @@ def boundary_features(averages: Floats) -> BoundaryFeatures:
     logs = Features.stacked({name: np.log(size + 0.015) for name, size in motions.items()})
     path = gaussian_filter1d(averages, 1.3, mode="nearest")
     path /= _length(np.ptp(path[:, :, _CORE], axis=2, keepdims=True))[:, None] + 1e-12
+    levels = _levels(path)
     local = Features.stacked(
-        _turns(path) | _surroundings(logs) | _progress(motions["coarse_acceleration"])
+        _turns(path) | _surroundings(logs) | _progress(motions["coarse_acceleration"]) | levels
     )
-    levels = Features.stacked(_levels(path))
+    by_time = np.ascontiguousarray(logs.values)
     lagged_names = tuple(f"{name}_{lag:+}" for lag in _LAGS.tolist() for name in logs.names)
 
-    def at(features: Features, places: Ints) -> Features:
-        return Features(features.names, features.values[:, HALF + places])
+    def at(places: Ints) -> Features:
+        lagged = by_time.take(places[:, None] + _LAGS, axis=1).reshape(len(path), len(places), -1)
+        here = local.values[:, places[0] : places[-1] + 1]
+        return Features(lagged_names, lagged) + Features(local.names, here)
 
-    def motion_at(places: Ints) -> Features:
-        lagged = logs.values[:, HALF + places[:, None] + _LAGS].reshape(len(path), len(places), -1)
-        return Features(lagged_names, lagged) + at(local, places)
-
-    onset, end = motion_at(ONSET_PLACES), motion_at(END_PLACES)
-    return BoundaryFeatures(onset + at(levels, ONSET_PLACES), end, end + at(levels, END_PLACES))
+    end, plain = at(HALF + END_PLACES), slice(-len(levels))
+    plain_end = Features(end.names[plain], end.values[..., plain])
+    return BoundaryFeatures(at(HALF + ONSET_PLACES), plain_end, end)
 
 
 def _length(vectors: Floats) -> Floats:

@@ -49,8 +49,9 @@ def find_candidates(window: EcgWindow) -> Candidates:
 
     height, scale, weight = joint[frame], level[:, frame].T, share[:, frame].T
     each = envelope[:, frame].T / scale
-    wide = around(window.shape_mv, sample, _REACH, _REACH)[:, :, ::2] / scale[:, :, None]
-    raw = around(window.mv, sample, _REACH, _REACH) / scale[:, :, None]
+    gain = (1 / scale[:, :, None]).astype(np.float32)
+    wide = around(window.shape_mv, sample, _REACH, _REACH)[:, :, ::2] * gain
+    raw = around((window.mv - window.mv[:, :1]).astype(np.float32), sample, _REACH, _REACH) * gain
 
     def pooled(values: Floats) -> Floats:
         return np.asarray((values * weight).sum(axis=1))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from holterbench.analysis.beats.window import EcgWindow, around, samples_in
+from holterbench.analysis.beats.window import FRAME, EcgWindow, around, samples_in
 from holterbench.signals.arrays import Bools, Floats, Ints
 
 Labels = NDArray[np.str_]
@@ -34,6 +34,7 @@ _NEARBY = samples_in(8.0)
 
 _MIN_SNR, _MIN_MEDIAN_SNR, _CERTAIN_SNR = 2.5, 3.5, 15.0  # ratios of amplitudes
 _NOISE_FLOOR_MV = 0.002
+_BURST_FRAMES, _MIN_BURST = 10, 1.25  # a QRS stands so far above the envelope within 200 ms
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,17 @@ def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
     clusters = _clusters(shapes, weight)
     position = qrs + clusters.shift
     label = _labels(position, clusters, snr)
+    label[(label != "V") & ~_are_bursts(window, qrs)] = "Q"
     return ClassifiedBeats(position, label, clusters.number, weight)
+
+
+def _are_bursts(window: EcgWindow, qrs: Ints) -> Bools:
+    """Flutter, or a tremor, is as regular as a heart, but has no quiet between its waves."""
+    from scipy.ndimage import median_filter
+
+    envelope = around(window.envelope, qrs // FRAME, _BURST_FRAMES, _BURST_FRAMES)
+    rise = (envelope.max(axis=2) / (envelope.min(axis=2) + 1e-12)).max(axis=1)
+    return np.asarray(median_filter(rise, 9, mode="mirror") > _MIN_BURST)
 
 
 def _quality(window: EcgWindow, qrs: Ints, shapes: Floats) -> tuple[Floats, Floats]:
@@ -114,14 +125,12 @@ def _match(shapes: Floats, weight: Floats, template: Floats) -> tuple[Floats, Fl
     It is xy / √(|x| |y| (|x|² + |y|²) / 2), so a difference in size lowers it too.
     """
     span, lags = shapes.shape[2], 2 * _SHIFT + 1
-    shifted = np.zeros((len(template), span, lags))
-    inside = np.zeros((span, lags))
-    for lag in range(lags):
-        shifted[:, lag : lag + 2 * _HALF + 1, lag] = template
-        inside[lag : lag + 2 * _HALF + 1, lag] = 1
-    weighted = shapes * weight[:, :, None]
+    place = np.arange(span)[:, None] - np.arange(lags)
+    inside = ((place >= 0) & (place <= 2 * _HALF)).astype(shapes.dtype)
+    shifted = template.astype(shapes.dtype).take(place, axis=1, mode="clip") * inside
+    weighted = shapes * weight[:, :, None].astype(shapes.dtype)
     product = weighted.reshape(len(shapes), -1) @ shifted.reshape(-1, lags)
-    own = (weighted * shapes).sum(axis=1) @ inside + 1e-12
+    own = (np.einsum("blt,blt->bt", weighted, shapes) @ inside).astype(np.float64) + 1e-12
     other = (weight @ (template**2).sum(axis=1))[:, None] + 1e-12
     correlation = product / np.sqrt(np.sqrt(own * other) * (own + other) / 2)
     best = np.clip(correlation.argmax(axis=1), 1, lags - 2)

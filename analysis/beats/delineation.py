@@ -4,8 +4,9 @@ Boundaries are found on the average of neighbouring beats of one shape, where no
 them, and carried to each beat by its alignment. A multilayer perceptron scores every instant as a
 boundary from how fast the heart's vector moves and turns around it.
 
-An ST shift can hide the return of the last wave of the QRS, and so draw J early. Where the ST level
-is large, J comes from another perceptron, trained on each beat with and without such shifts.
+An ST shift can hide the return of the last wave of the QRS, or pass for a slurred S wave. Where the
+ST level is large, J comes from another perceptron, trained on each beat with and without such
+shifts.
 """
 
 from collections.abc import Sequence
@@ -35,8 +36,11 @@ scores the result.
 """
 _WIDE_QRS = samples_in(0.11), samples_in(0.13)
 """Widths between which it hands back: it is unsteady on the slurred end of a wide complex."""
+_OTHER_WAVE = samples_in(0.032), samples_in(0.052)
+"""If the first is later by so much, it has taken a steep ST segment for a wave of the QRS."""
 _GROUP_BEATS = 20
-_MAX_SD = samples_in(0.05)
+_MAX_SD = samples_in(0.035)
+_MODE_REACH, _MIN_MODE_SHARE = samples_in(0.024), 0.3
 
 
 def delineate_qrs(
@@ -67,6 +71,7 @@ def boundary_offsets(averages: Floats, perceptrons: Sequence[Perceptron]) -> tup
     level = features.shifted_end.columns(["level_ahead"])[np.arange(len(place)), place, 0]
     share = np.interp(np.exp(level) - LEVEL_FLOOR, _SHIFTED_ST, (0, 1))
     share *= np.interp(plain - onset, _WIDE_QRS, (1, 0))
+    share = np.maximum(share, np.interp(plain - shifted, _OTHER_WAVE, (0, 1)))
     blend = plain + share * (shifted - plain)
     return onset, np.where(np.isnan(blend), np.fmax(plain, shifted), blend)
 
@@ -85,7 +90,13 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
     whole, part = np.divmod(beats.position[order, None, None], 1)
     wide = around(window.mv, whole.ravel().astype(np.int64), HALF, HALF + 1)
     weight = beats.lead_weight[order, :, None]
-    total = np.add.reduceat(weight * (wide[:, :, :-1] + part * np.diff(wide)), starts)
+    # Each beat is shifted by its fraction of a sample, and weighted, as the group is summed.
+    member = group[order] == np.arange(count)[:, None]
+    earlier, later = (
+        (member * (weight * share)[:, :, 0].T[:, None]) @ wide.transpose(1, 0, 2)
+        for share in (1 - part, part)
+    )
+    total = (earlier[:, :, :-1] + later[:, :, 1:]).transpose(1, 0, 2)
     total_weight = np.add.reduceat(weight, starts) + 1e-12
     averages = total / np.sqrt(total_weight)
     # All leads now hold equal noise, so one that shows little else is better left out.
@@ -95,8 +106,17 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
 
 
 def _expected(logits: Floats, places: Ints) -> Floats:
-    """The mean place under the softmax of the logits; NaN if its SD is too large to be of use."""
+    """The mean place under the softmax of the logits.
+
+    Where two places far apart both look likely, it is the mean about the likelier. It is NaN if
+    none stands out.
+    """
     probability = np.exp(logits - logits.max(axis=1, keepdims=True))
     probability /= probability.sum(axis=1, keepdims=True)
     mean = probability @ places
-    return np.where(probability @ places**2 - mean**2 < _MAX_SD**2, mean, np.nan)
+    is_sure = probability @ places**2 - mean**2 < _MAX_SD**2
+    near = np.abs(places - places[:, None]) <= _MODE_REACH
+    about_mode = probability * near[(probability @ near).argmax(axis=1)]
+    share = about_mode.sum(axis=1)
+    mode = np.where(share > _MIN_MODE_SHARE, about_mode @ places / share, np.nan)
+    return np.where(is_sure, mean, mode)

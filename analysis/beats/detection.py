@@ -101,7 +101,7 @@ def features_in_context(candidates: Candidates, logits: Floats) -> Features:
 
 def _correlation(candidates: Candidates, near: Ints) -> Floats:
     """The correlation of each candidate with each of its neighbours, at the best small shift."""
-    shape = (candidates.shape * candidates.lead_weight[:, :, None] ** 0.5).astype(np.float32)
+    shape = candidates.shape * np.sqrt(candidates.lead_weight[:, :, None], dtype=np.float32)
     count, leads, span = shape.shape
     shifted = np.stack([shape[:, :, lag : lag + span - 6] for lag in range(7)], axis=1)
     shifted = shifted.reshape(count, 7, leads * (span - 6))

@@ -1,12 +1,14 @@
 """Multilayer perceptrons, their named features, and the files that hold their weights."""
 
 import json
+import math
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,12 @@ class Features:
 
     @classmethod
     def stacked(cls, named: Mapping[str, Floats]) -> "Features":
-        return cls(tuple(named), np.stack(np.broadcast_arrays(*named.values()), axis=-1))
+        """In single precision, which is ample and twice as fast."""
+        shape = max((values.shape for values in named.values()), key=math.prod)
+        stack: Any = np.empty((len(named), *shape), np.float32)
+        for row, values in zip(stack, named.values(), strict=True):
+            row[...] = values
+        return cls(tuple(named), np.moveaxis(stack, 0, -1))
 
     def __add__(self, other: "Features") -> "Features":
         return Features(self.names + other.names, np.concatenate([self.values, other.values], -1))
@@ -54,7 +61,7 @@ class Perceptron:
             values += layer[-1]
             np.maximum(values, 0, out=values)
         logits = values @ self.layers[-1][:-1, 0] + self.layers[-1][-1, 0]
-        return np.asarray(logits.reshape(features.values.shape[:-1]))
+        return np.asarray(logits.reshape(features.values.shape[:-1]), np.float64)
 
 
 @cache
@@ -64,7 +71,8 @@ def stored_perceptrons(name: str) -> tuple[Perceptron, ...]:
     The layers are JSON inside the TOML, which is read twenty times as fast.
     """
     text = files("holterbench.analysis.beats").joinpath(f"{name}.toml").read_text()
+    as_layer = partial(np.array, dtype=np.float32)
     return tuple(
-        Perceptron(tuple(stored["features"]), tuple(map(np.array, json.loads(stored["layers"]))))
+        Perceptron(tuple(stored["features"]), tuple(map(as_layer, json.loads(stored["layers"]))))
         for stored in tomllib.loads(text)["perceptron"]
     )

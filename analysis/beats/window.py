@@ -52,20 +52,27 @@ class EcgWindow:
     def __len__(self) -> int:
         return int(self.mv.shape[1])
 
+    def pieces_of(self, lead: int, chosen: Bools) -> "EcgWindow":
+        """The chosen samples of one lead, whole frames of them, joined after they were filtered."""
+        part = EcgWindow(self.mv[lead][chosen][None], self.live[lead][chosen][None])
+        envelope = self.envelope[lead][chosen[FRAME - 1 :: FRAME]]
+        vars(part).update(shape_mv=self.shape_mv[lead][chosen][None], envelope=envelope[None])
+        return part
+
     @cached_property
     def shape_mv(self) -> Floats:
         """The leads without wander, hum or muscle noise, for comparing beats; not for ST."""
-        return zero_phase(self.mv, RATE_HZ, 3.0, 30.0)
+        return _about_first(self.mv, RATE_HZ, 3.0, 30.0)
 
     @cached_property
     def envelope(self) -> Floats:
         """Each lead's RMS from 6 to 25 Hz, where the QRS lies, in mV for each `FRAME`."""
         from scipy.ndimage import convolve1d
 
-        band = zero_phase(self.mv, RATE_HZ, 6.0, 25.0)
+        band = _about_first(self.mv, RATE_HZ, 6.0, 25.0)
         frames = band[:, : len(self) // FRAME * FRAME].reshape(len(band), -1, FRAME)
         power = np.einsum("lfs,lfs->lf", frames, frames) / FRAME
-        return np.asarray(np.sqrt(convolve1d(power, np.hanning(9) / 4)))
+        return np.asarray(np.sqrt(convolve1d(power, np.hanning(9) / 4, output=np.float64)))
 
 
 def around(rows: Floats, centres: Ints, before: int, after: int) -> Floats:
@@ -95,20 +102,23 @@ def zero_phase(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> F
     It equals ``sosfiltfilt`` with mirrored ends. That is no faster, and importing scipy.signal for
     it would make `st` on a short strip take half as long again.
     """
+    filtered = _about_first(rows, rate_hz, low_hz, high_hz)
+    return np.asarray(filtered.astype(np.float64) if low_hz else filtered + rows[..., :1])
+
+
+def _about_first(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
+    """`zero_phase` of each row less its first sample. Single precision is then ample."""
     length, others = rows.shape[-1], rows.shape[:-1]
     if not length:
         return rows
     reach = round(_RINGING_CYCLES * rate_hz / (low_hz or high_hz / 8))
     size = 1 << (4 * reach + min(length, 4 * reach)).bit_length()
     step = size - 2 * reach
-    # Single precision is twice as fast, and ample once the offset is gone.
-    offset = rows[..., :1]
-    centred = (rows - offset).astype(np.float32)
+    centred = np.subtract(rows, rows[..., :1], out=np.empty(rows.shape, np.float32))
     padded = np.pad(centred, [*[(0, 0)] * len(others), (reach, reach + -length % step)], "reflect")
     gain = _gain(size, low_hz / rate_hz, high_hz / rate_hz).astype(np.float32)
     pieces = overlap_save(padded, gain, size, slice(reach, size - reach))
-    filtered = pieces.reshape(*others, -1)[..., :length].astype(np.float64)
-    return np.asarray(filtered if low_hz else filtered + offset)
+    return np.asarray(pieces.reshape(*others, -1)[..., :length])
 
 
 @lru_cache(maxsize=32)
@@ -138,12 +148,13 @@ def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
         mv = _without_spikes(mv, lead.rate_hz)
     elif step >= 0.8:
         mv = _without_lone_spikes(mv)
-    if step > 1:
-        mv = zero_phase(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ)
+    swing = _about_first(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ) if step > 1 else mv - mv[0]
     position = np.arange(start, stop) * step - first
     index = position.astype(np.int64)
-    near = [mv[index + offset] for offset in (-1, 0, 1, 2)]
-    return catmull_rom(near, position - index), live[index]
+    before = index - 1
+    near = [swing[offset:].take(before) for offset in range(4)]
+    curve = catmull_rom(near, (position - index).astype(swing.dtype))
+    return np.add(curve, mv[0], dtype=np.float64), live.take(index)
 
 
 def catmull_rom(near: Sequence[Floats], part: Floats) -> Floats:
@@ -182,7 +193,10 @@ def _without_lone_spikes(samples: Floats) -> Floats:
 def _bridged(samples: Floats, rate_hz: float) -> tuple[Floats, Bools]:
     """Replace missing and stuck stretches by straight lines, which no filter rings on."""
     live = np.isfinite(samples)
-    still = runs(samples[1:] == samples[:-1])
-    for first, last in still[still[:, 1] - still[:, 0] > _STUCK_S * rate_hz]:
-        live[first : last + 1] = False
+    still, size = samples[1:] == samples[:-1], int(_STUCK_S * rate_hz) // 2
+    # A stuck stretch covers a whole piece of half its length, and looking for that is quick.
+    if still[: len(still) // size * size].reshape(-1, size).all(axis=1).any():
+        spans = runs(still)
+        for first, last in spans[spans[:, 1] - spans[:, 0] > _STUCK_S * rate_hz]:
+            live[first : last + 1] = False
     return bridged(samples, live), live

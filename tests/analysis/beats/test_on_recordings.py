@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from holterbench.analysis import find_beats
-from holterbench.signals import Signal
+from holterbench.compensation import correct
+from holterbench.signals import Signal, read_recording
+from holterbench.signals.cautions import withheld
 from holterbench.validation.scoring.beats import (
     BeatScore,
     BoundaryScore,
@@ -83,3 +85,21 @@ def test_boundaries_on_a_database_that_was_never_trained_on(data):
     assert j_point.sd_ms < 6.5
     assert onset.sd_ms < 7.5
     assert max(abs(onset.mean_ms), abs(j_point.mean_ms)) < 3
+
+
+@pytest.mark.parametrize("name", ["m6_D04", "m2_D04"])
+def test_j_under_a_deep_upsloping_depression_is_where_correction_puts_it(data, name):
+    recording = read_recording(data / "set_st" / name).excerpt(0, 110)
+    with withheld():
+        corrected = correct(recording, data / "set_st" / "documented.toml")
+        both = find_beats(recording), find_beats(corrected)
+    widths_s = [np.median(beats.qrs_width_s[beats.normal]) for beats in both]
+    assert widths_s[0] == pytest.approx(widths_s[1], abs=0.015)
+    assert widths_s[0] < 0.095
+    assert all(np.mean(beats.label == "Q") < 0.02 for beats in both)
+
+
+def test_the_standards_bigeminy(data):
+    beats = find_beats(data / "ec13" / "aami3a")
+    assert "".join(beats.label) == "NV" * 40
+    assert beats.qrs_width_s[beats.normal].max() < 0.14  # The P wave before it is large.

@@ -81,3 +81,15 @@ def test_a_short_run_of_early_beats_is_early_throughout():
 def test_a_lasting_rise_in_rate_stays_normal():
     times_s = np.cumsum([0.8] * 35 + [0.45] * 40)
     assert (~beats_at(times_s, lines).normal).sum() <= 1
+
+
+@pytest.mark.parametrize("depth_mv", [0.25, 0.6])
+@pytest.mark.parametrize("climb_s", [0.1, 0.16])
+def test_a_depression_that_climbs_into_the_t_wave_is_no_part_of_the_qrs(depth_mv, climb_s):
+    def beat(since_s):
+        corners_s = [ONSET_S, -0.025, 0.005, J_S - 0.01, J_S + 1.5 * climb_s, 0.38]
+        return np.interp(since_s, corners_s, [0, -0.12, 1.2, -depth_mv, depth_mv / 2, 0])
+
+    times_s = np.arange(0.5, 10, 0.9)
+    beats = beats_at(times_s, beat, t_mv=0)
+    assert beats.j_point_s == pytest.approx(times_s + J_S - 0.01, abs=0.012)
