@@ -37,7 +37,9 @@ class Cost:
 def python(*arguments, interpreter=sys.executable):
     started = time.perf_counter()
     command = [sys.executable, "-c", _METER, interpreter, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    # An installed package has its bytecode, as the peers do.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Cost(time.perf_counter() - started, *map(float, done.stdout.split()))
@@ -49,9 +51,15 @@ def holterbench(*arguments):
 
 def long_ecg(duration_s):
     """The first hour of European ST-T record e0103, two leads at 250 Hz, over and over."""
-    hour = read_recording(Path(os.environ["HOLTERBENCH_DATA"]) / "edb" / "e0103_1h")
+    return looped(public_record("edb/e0103_1h"), duration_s)
 
-    def looped(signal):
+
+def public_record(name):
+    return read_recording(Path(os.environ["HOLTERBENCH_DATA"]) / name)
+
+
+def looped(recording, duration_s):
+    def repeated(signal):
         samples = signal.samples
         return replace(
             signal,
@@ -59,4 +67,4 @@ def long_ecg(duration_s):
             length=round(duration_s * signal.rate_hz),
         )
 
-    return replace(hour, signals=tuple(map(looped, hour.signals)))
+    return replace(recording, signals=tuple(map(repeated, recording.signals)))

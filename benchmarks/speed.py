@@ -1,7 +1,7 @@
 """The speed and memory targets, each beside its peer in the same run.
 
 python -m benchmarks.speed [PART...] [--days N] [--earlier PYTHON]
-python -m benchmarks.speed peer strip --earlier PYTHON     # these two take under a minute
+python -m benchmarks.speed peer     # a clean, a slow clipped and an ectopic day, in under 90 s
 
 Ratios are of CPU time, which a busy machine disturbs least, but for those of `peer`, `strip` and
 `help`, which need a quiet one. Whole processes need HOLTERBENCH_DATA. PYTHON is an interpreter with
@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks._processes import DAY_S, Cost, holterbench, long_ecg, python
+from benchmarks._processes import DAY_S, Cost, holterbench, long_ecg, looped, public_record, python
 from holterbench.chain import load_model, simulate
 from holterbench.chain.simulation import simulate_signal
 from holterbench.compensation import design_correction
@@ -27,6 +27,7 @@ from holterbench.signals import Signal, write_recording
 
 MODEL = "medilog-mk1-pb3"
 RATIONAL_MODEL = "dms600"
+DAYS = {"clean": "edb/e0103_1h", "slow and clipped": "qtdb/sele0116", "ectopic": "mitdb/119"}
 SHORT_S = 900
 MOST_MB = 600
 PEER = """
@@ -161,18 +162,29 @@ def short(folder, options):
     row("`st` on 15 min × 2 leads", st)
 
 
+def day_file(folder, kind):
+    recorded = simulate(public_record(DAYS[kind]), load_model(MODEL), linear=True)
+    if "clipped" in kind:
+        rail_mv = 0.75 * np.percentile(np.abs(recorded.lead(0).samples), 99.8)
+        cut = partial(np.clip, a_min=-rail_mv, a_max=rail_mv)
+        recorded = recorded.map_leads(lambda lead, _: lead.map(cut), "clipped")
+    path = folder / f"{kind.split()[0]}.hea"
+    write_recording(looped(recorded, DAY_S), path)
+    return path
+
+
 def beside_peer(folder, options):
-    source = folder / "distorted.hea"
-    write_recording(simulate(long_ecg(DAY_S), load_model(MODEL), linear=True), source)
-    ours, theirs = best(
-        lambda: holterbench("st", source, "--model", MODEL, "-o", folder / "peer", "--force"),
-        lambda: python("-c", PEER, source.with_suffix("")),
-        repeats=2,
-        by="wall_s",
-    )
-    share, name = ours.wall_s / theirs.wall_s, "wfdb and sleepecg, beats alone"
-    ratio = f"{share:.2f} of the wall time"
-    row("`st --model` on 24 h × 2 leads", ours, name, theirs, ratio, "at most 1.5", share <= 1.5)
+    for kind in DAYS:
+        source = day_file(folder, kind)
+        ours, theirs = best(
+            partial(holterbench, "st", source, "--model", MODEL, "-o", folder / "peer", "--force"),
+            partial(python, "-c", PEER, source.with_suffix("")),
+            repeats=2,
+            by="wall_s",
+        )
+        share, name = ours.wall_s / theirs.wall_s, "wfdb and sleepecg, beats alone"
+        work, ratio = f"`st --model` on 24 h × 2 leads, {kind}", f"{share:.2f} of the wall time"
+        row(work, ours, name, theirs, ratio, "at most 1.5", share <= 1.5)
 
 
 def strip(folder, options):
