@@ -20,7 +20,9 @@ def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
 
 def runs(mask: Bools) -> Ints:
     """One row ``(start, stop)`` for each stretch where ``mask`` is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def bridged(samples: Floats, known: Bools) -> Floats:
@@ -29,8 +31,11 @@ def bridged(samples: Floats, known: Bools) -> Floats:
         return samples
     if not known.any():
         return np.zeros(len(samples))
-    places = np.flatnonzero(known)
-    return np.interp(np.arange(len(samples)), places, samples[places])
+    missing, filled = np.flatnonzero(~known), samples.astype(np.float64)
+    edges = np.clip(runs(~known) - [1, 0], 0, len(samples) - 1).ravel()
+    edges = edges[known[edges]]
+    filled[missing] = np.interp(missing, edges, samples[edges])
+    return filled
 
 
 def wrap_deg(angle_deg: ArrayLike) -> Floats:

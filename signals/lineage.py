@@ -47,8 +47,11 @@ class AppliedCorrection:
     errors : callable or None
         What it may have left wrong, as `correction_errors` gives it. It is None for a file that
         was corrected before files stored their uncertainty.
+    step_per_s : float or None
+        The most by which it moves ST, in µV for each µV·s that is missing from the QRS, if known.
     """
 
     model: str
     method: str
     errors: ResponseErrors | None = field(default=None, repr=False)
+    step_per_s: float | None = field(default=None, repr=False)

@@ -18,12 +18,13 @@ from holterbench.analysis.beats.classification import (
 )
 from holterbench.analysis.beats.delineation import delineate_qrs
 from holterbench.analysis.beats.detection import detect_qrs
+from holterbench.analysis.beats.late_leads import without_late
 from holterbench.analysis.beats.lead_selection import usable_leads
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.columns import ColumnField, GrowingColumns, Held, Rows, pieces
 from holterbench.analysis.inputs import as_leads, pass_on_checks
 from holterbench.signals.arrays import Bools, Floats
-from holterbench.signals.cautions import Caution, as_cautions, gathered
+from holterbench.signals.cautions import Caution, as_cautions, gathered, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import Source
 from holterbench.signals.plurals import counted
@@ -124,12 +125,14 @@ class Block(NamedTuple):
 
 
 class Blocks:
-    """Some leads, read a few minutes at a time."""
+    """Some leads, read a few minutes at a time. One that lags behind another is left empty."""
 
     def __init__(self, leads: Sequence[Signal], progress: Progress = no_progress) -> None:
         if not leads:
             raise InputError("finding beats needs at least one ECG lead")
-        self._leads, self._progress = [lead.in_millivolts() for lead in leads], progress
+        self._leads, cautions = without_late([lead.in_millivolts() for lead in leads])
+        pass_on(cautions)
+        self._progress = progress
         self._length = samples_in(max(lead.duration_s for lead in leads))
 
     def __len__(self) -> int:

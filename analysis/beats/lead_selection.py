@@ -9,8 +9,9 @@ import numpy as np
 
 from holterbench.analysis.beats.classification import NO_CLUSTER, classify_beats
 from holterbench.analysis.beats.detection import detect_qrs
-from holterbench.analysis.beats.window import FRAME, EcgWindow, samples_in
+from holterbench.analysis.beats.window import FRAME, RATE_HZ, EcgWindow, samples_in
 from holterbench.signals.arrays import Bools, Floats, Ints, bridged, runs
+from holterbench.signals.dsp.tips import with_curves, with_tips
 
 # Judgements, made on the MIT-BIH and QT databases with such leads added. The tests in
 # tests/analysis/beats/test_lead_selection.py guard them.
@@ -38,20 +39,14 @@ def usable_leads(window: EcgWindow) -> EcgWindow:
 
 def _across_short_gaps(window: EcgWindow) -> EcgWindow:
     """A QRS whose top was clipped away is still a beat, so a cubic curve stands in for the top."""
-    from scipy.interpolate import CubicHermiteSpline
-
     mv, live = window.mv.copy(), window.live.copy()
-    for row, on in zip(mv, live, strict=True):
-        start, stop = runs(~on).T
-        short = (stop - start <= _MAX_BRIDGED) & (start > 1) & (stop < len(row) - 1)
-        before, after = start[short] - 1, stop[short]
-        ends = row[np.array([before, after])]
-        slopes = np.array([row[before] - row[before - 1], row[after + 1] - row[after]])
-        for width in np.unique(after - before):
-            gaps, inside = after - before == width, np.arange(1, width)
-            place = before[gaps] + inside[:, None]
-            row[place] = CubicHermiteSpline([0, width], ends[:, gaps], slopes[:, gaps])(inside)
-            on[place] = True
+    for lead in np.flatnonzero(~live.all(axis=1)):
+        mv[lead], live[lead], _ = with_tips(mv[lead], live[lead], RATE_HZ)
+        gaps = runs(~live[lead])
+        start, stop = gaps.T
+        short = (stop - start <= _MAX_BRIDGED) & (start > 1) & (stop < len(window) - 1)
+        mv[lead], place = with_curves(mv[lead], gaps[short], RATE_HZ)
+        live[lead, place] = True
     return EcgWindow(mv, live)
 
 
@@ -62,12 +57,14 @@ def _left_out(window: EcgWindow, edges: Ints) -> Bools:
     on = np.logical_or.reduceat(window.live, edges[:-1], axis=1)
     differs = (_correlations(window, edges) < _MIN_CORRELATION) & on & on[:, None]
     disputed = differs.any(axis=(0, 1)) & (on.sum(axis=0) > 1)
+    if not disputed.any():
+        return np.zeros(on.shape, bool)
+    # One search of all the stretches together is far quicker than one of each.
+    searched, lengths = maximum_filter1d(disputed, 2 * _CONTEXT + 1), np.diff(edges)
     merit = np.zeros(on.shape)
-    for first, stop in runs(maximum_filter1d(disputed, 2 * _CONTEXT + 1)):
-        part = slice(edges[first], edges[stop])
-        for lead in np.flatnonzero(on[:, first:stop].any(axis=1)):
-            alone = EcgWindow(window.mv[lead, None, part], window.live[lead, None, part])
-            merit[lead, first:stop] = _merit(alone, edges[first : stop + 1] - edges[first])
+    for lead in np.flatnonzero(on[:, searched].any(axis=1)):
+        alone = window.pieces_of(lead, np.repeat(searched, lengths))
+        merit[lead, searched] = _merit(alone, np.append(0, np.cumsum(lengths[searched])))
     whole = np.logical_and.reduceat(window.live, edges[:-1], axis=1)
     merit *= whole
     best, segments = merit.argmax(axis=0), np.arange(on.shape[1])

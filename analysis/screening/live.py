@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from holterbench.analysis.beats.late_leads import late_leads
 from holterbench.analysis.screening.content import survey_channel
 from holterbench.analysis.screening.plausibility import shape_cautions, size_cautions
 from holterbench.analysis.screening.spoiled import spoiled_spans, with_gaps
@@ -29,6 +30,7 @@ class LiveScreen:
         self._qrs_mv = np.full(len(names), np.nan)
         self.is_lead = np.ones(len(names), dtype=bool)
         self._logs = [SpoiledLog(lead, rate_hz) for lead in range(len(names))]
+        self._late: dict[int, Caution] = {}
         self._looks: list[set[Caution]] = []
 
     def push(self, block_mv: Floats) -> Floats:
@@ -63,10 +65,10 @@ class LiveScreen:
         confirmed = set.intersection(*self._looks) if self._looks else set()
         others = (
             f"{name!r} is not an ECG, so it was not watched"
-            for name, is_lead in zip(self._names, self.is_lead, strict=True)
-            if not is_lead
+            for lead, name in enumerate(self._names)
+            if not (self.is_lead[lead] or lead in self._late)
         )
-        return (*sorted(confirmed), *cautions), (*others, *notes)
+        return (*sorted(confirmed), *self._late.values(), *cautions), (*others, *notes)
 
     def _survey(self) -> None:
         self._surveyed = self._samples
@@ -81,6 +83,10 @@ class LiveScreen:
             return
         is_slow = np.array([survey.content == "slow wave" for survey in surveys])
         self.is_lead = ~(is_slow & np.isnan(self._qrs_mv))
+        if len(self._looks) < _LOOKS:
+            self._late = late_leads(leads)
+        self.is_lead[list(self._late)] = False
+        qrs_mv[list(self._late)] = np.nan
         if len(self._looks) < _LOOKS and self._samples - self._looked >= _WINDOW_S * self._rate_hz:
             self._looked = self._samples
             ecg = [lead for lead, mv in zip(leads, qrs_mv, strict=True) if not np.isnan(mv)]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.analysis.beats.finder import beats_in_window
+from holterbench.analysis.beats.late_leads import late_in
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, around, samples_in, zero_phase
 from holterbench.analysis.screening.spoiled import pulse_trains
 from holterbench.signals.arrays import Floats
@@ -30,7 +31,7 @@ _RATE_BPM = 30.0, 190.0
 _EARLIEST_T_S, _EARLIEST_T_BAZETT, _LATEST_T_S = 0.175, 0.26, 0.37
 _NARROW_QRS_S, _WIDE_QRS_S, _VERY_WIDE_QRS_S = 0.085, 0.125, 0.15
 _SLOW_BPM, _FAST_BPM = 48.0, 135.0
-_BACKWARDS = -0.75
+_BACKWARDS, _LATEST_T_BAZETT, _CLEAR_OF_QRS_S = -0.75, 0.42, 0.08
 _DOWNWARD, _MIN_P_MV = -0.5, 0.04
 _UPRIGHT_LEAD = re.compile(r"(ecg|lead)?\W*((ml|d)?ii?|(v|cm|cc)[4-6])", re.IGNORECASE)
 _DOWNWARD_LEAD = re.compile(r".*(avr|avl|iii|d3|(v|mcl)[12])", re.IGNORECASE)
@@ -89,7 +90,7 @@ def shape_cautions(leads: Sequence[Signal], starts_s: Sequence[float]) -> Iterat
 
 def _shape_caution(beat: _TypicalBeat) -> Caution | None:
     forward, backward = (_forward_score(mv, beat.rr_s) for mv in (beat.mv, beat.mv[:, ::-1]))
-    if forward - backward < _BACKWARDS:
+    if forward - backward < _BACKWARDS and not _has_t_wave_in_place(beat):
         return Caution(
             "backwards",
             "the ECG looks backwards, with T waves before QRS complexes. Check whether the tape "
@@ -114,6 +115,8 @@ def _typical_beat(leads: Sequence[Signal], start_s: float) -> _TypicalBeat | Non
     length = samples_in(max(lead.duration_s for lead in leads))
     start = max(min(samples_in(start_s), length - samples_in(_EXCERPT_S)), 0)
     window = EcgWindow.read(leads, start, min(start + samples_in(_EXCERPT_S), length))
+    if any(late_in(window)):
+        return None
     beats = beats_in_window(window)
     if beats.normal.sum() < _MIN_BEATS:
         return None
@@ -126,6 +129,21 @@ def _typical_beat(leads: Sequence[Signal], start_s: float) -> _TypicalBeat | Non
         rr_s=float(np.median(np.diff(beats.time_s))),
         qrs_s=float(np.median(beats.qrs_width_s[beats.normal])),
     )
+
+
+def _has_t_wave_in_place(beat: _TypicalBeat) -> bool:
+    """Whether the tallest wave between two beats is where T peaks, or the rate is too fast to tell.
+
+    At a fast rate, the stretch that should hold a P wave holds the T wave before it too.
+    """
+    if 60 / beat.rr_s > _FAST_BPM:
+        return True
+    if beat.rr_s > _HALF_S + _CLEAR_OF_QRS_S:
+        return False
+    first, last = (samples_in(_HALF_S + s) for s in (_CLEAR_OF_QRS_S, beat.rr_s - _CLEAR_OF_QRS_S))
+    wave = _detrended(zero_phase(beat.mv[:, first:last], RATE_HZ, 0.0, 15.0))
+    peak_s = _CLEAR_OF_QRS_S + np.argmax((wave**2).sum(axis=0)) / RATE_HZ
+    return bool(peak_s < _LATEST_T_BAZETT * np.sqrt(beat.rr_s))
 
 
 def _time_scale(beat: _TypicalBeat) -> str | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from holterbench.analysis.beats.late_leads import late_leads
 from holterbench.analysis.inputs import is_signals
 from holterbench.analysis.screening.content import (
     ChannelSurvey,
@@ -17,7 +18,7 @@ from holterbench.analysis.screening.content import (
 from holterbench.analysis.screening.spoiled import CONTEXT_S, Kind, spoiled_spans, with_gaps
 from holterbench.analysis.screening.stretches import SpoiledLog, SpoiledStretch, describe_spoiled
 from holterbench.signals.arrays import Floats, Ints
-from holterbench.signals.cautions import Caution, as_cautions, caution, gathered
+from holterbench.signals.cautions import Caution, as_cautions, caution, gathered, pass_on
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
@@ -39,8 +40,11 @@ class _ScreenedLead:
         self.signal = replace(
             lead,
             reader=tiled(self._block, len(lead), BLOCK_SAMPLES),
-            checks=(*lead.checks, lambda: self.findings[0]),
+            checks=(*lead.checks, self),
         )
+
+    def __call__(self) -> tuple[Caution, ...]:
+        return self.findings[0]
 
     def _block(self, start: int, stop: int) -> Floats:
         margin = round(CONTEXT_S * self._lead.rate_hz)
@@ -66,6 +70,20 @@ class _ScreenedLead:
     def findings(self) -> tuple[tuple[Caution, ...], tuple[str, ...]]:
         """Its cautions and its notes."""
         return describe_spoiled(self.stretches, self._names, self._lead.duration_s)
+
+
+def is_screened(lead: Signal) -> bool:
+    """Whether screening is among its checks. A reader's checksum is one too."""
+
+    def screens(check: object) -> bool:
+        # An excerpt wraps each check.
+        return (
+            screens(check.args[0])
+            if isinstance(check, partial)
+            else isinstance(check, _ScreenedLead)
+        )
+
+    return any(map(screens, lead.checks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +158,10 @@ def screen_recording(
         source = as_recording(recording, rate_hz)
         # Leads are told apart by identity below, and a caller may have given one twice.
         source = replace(source, signals=tuple(map(replace, source.signals)))
-        leads = _chosen_leads(source, all_leads or is_signals(recording))
+        all_leads = all_leads or is_signals(recording)
+        leads = _chosen_leads(source, all_leads)
+        not_ecg = tuple(channel.name for channel in source.lead_channels if channel not in leads)
+        leads = leads if all_leads else _in_step(leads)
     with_ecg = [survey for survey in leads.values() if survey.content == "ecg"]
     tallest = max(with_ecg, key=lambda survey: survey.qrs_mv, default=ChannelSurvey("no signal"))
     screened = {
@@ -161,7 +182,7 @@ def screen_recording(
     return Screening(
         recording=replace(source, signals=signals),
         unscreened=source,
-        not_ecg=tuple(channel.name for channel in others),
+        not_ecg=not_ecg,
         qrs_mv=tuple(survey.qrs_mv for survey in leads.values()),
         clear_s=tallest.clear_s,
         _leads=tuple(screened.values()),
@@ -195,6 +216,14 @@ def _chosen_leads(recording: Recording, all_leads: bool) -> dict[Signal, Channel
             "`sample_rate_hz=` or the replay's `speed=`",
         )
     return leads
+
+
+def _in_step(leads: dict[Signal, ChannelSurvey]) -> dict[Signal, ChannelSurvey]:
+    with_ecg = [lead for lead, survey in leads.items() if survey.content == "ecg"]
+    found = late_leads([lead.in_millivolts() for lead in with_ecg])
+    pass_on(found.values())
+    late = [with_ecg[number] for number in found]
+    return {lead: survey for lead, survey in leads.items() if lead not in late}
 
 
 def _survey(channel: Signal) -> ChannelSurvey:

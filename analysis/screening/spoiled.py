@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from holterbench.analysis.screening.clipping import NO_SPANS, clipped_spans
-from holterbench.signals.arrays import Floats, Ints, runs
+from holterbench.signals.arrays import Bools, Floats, Ints, runs
 from holterbench.signals.calibration.trains import PulseTrain, find_pulse_trains
 from holterbench.signals.signal import Signal
 
@@ -26,7 +26,7 @@ _OFF_LEVEL_S, _OFF_LEVEL_MV = 1.5, 1.0
 _DECAYING_S, _DECAYING_MV = 3.0, 3.5
 _FLAT_S, _FLAT_MV = 8.0, 0.06  # longer than a pause, and too flat to hold P waves
 _FLAT_APART_MV = 0.4
-_NEARBY_S = 4.0
+_NEARBY_S, _FEW = 4.0, 21
 _EDGE_S = 0.2  # the way to and from a plateau
 _MIN_STEP_MV = 0.15
 _MIN_STEPS, _STEPS_WITHIN_S = 5, 8.0
@@ -85,7 +85,8 @@ def _plateaus(coarse: Floats, steps: Floats, rate_hz: float, qrs_mv: float) -> I
     quiet = runs(steps < _QUIET_STEP * qrs_mv)
     nearby = round(_NEARBY_S * rate_hz)
     found = [NO_SPANS]
-    for start, stop in quiet[quiet[:, 1] - quiet[:, 0] >= _OFF_LEVEL_S * rate_hz].tolist():
+    quiet = quiet[quiet[:, 1] - quiet[:, 0] >= _OFF_LEVEL_S * rate_hz]
+    for start, stop in quiet[~_is_diastole(coarse, quiet, rate_hz)].tolist():
         sides = coarse[max(start - nearby, 0) : start], coarse[stop + 1 : stop + nearby]
         levels = [float(np.nanmedian(side)) for side in sides if np.isfinite(side).any()]
         onset = max(start - round(_AT_RAIL_S * rate_hz), 0)
@@ -99,6 +100,21 @@ def _plateaus(coarse: Floats, steps: Floats, rate_hz: float, qrs_mv: float) -> I
             stuck = runs(steps[start:stop] == 0)
             found.append(start + stuck[stuck[:, 1] - stuck[:, 0] >= _STUCK_S * rate_hz])
     return np.concatenate(found)
+
+
+def _is_diastole(coarse: Floats, quiet: Ints, rate_hz: float) -> Bools:
+    """Which quiet stretches are too short to be stuck, and stay near the level on one side.
+
+    A slow heart has one at every beat, so they are ruled out together, by a few samples of each.
+    """
+    start, stop = quiet.T[:, :, None]
+    away = np.linspace(1, _NEARBY_S * rate_hz, _FEW).astype(np.int64)
+    places = start - away, stop + away, start + (stop - start) * np.arange(_FEW) // _FEW
+    rows = np.sort(coarse.take(places, mode="clip"), axis=2)
+    before, after, own = rows[:, :, _FEW // 2]
+    is_near = np.fmin(np.abs(own - before), np.abs(own - after)) < _FLAT_APART_MV / 2
+    is_short = (stop - start)[:, 0] < _STUCK_S * rate_hz
+    return np.asarray(is_near & is_short)
 
 
 def _is_off(coarse: Floats, duration_s: float, levels_mv: list[float], qrs_mv: float) -> bool:

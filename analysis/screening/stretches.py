@@ -14,7 +14,10 @@ _JOINED_WITHIN_S = 5.0
 _BRIEF_S, _BRIEF_SHARE = 3.0, 0.002  # a judgement: so small a gap hides nothing
 _LISTED = 3
 _EFFECTS: dict[Kind, str] = {
-    "clipping": "is clipped {}; those samples are left out, and the beats there give no ST level",
+    "clipping": (
+        "is clipped {}. Those samples are left out, and a beat that lost more than the tip of its "
+        "QRS gives no ST level"
+    ),
     "lead-off": "has a lead-off plateau (or asystole) {}, which is left out as a gap",
     "calibration pulses": "has calibration pulses {}, which are left out as a gap",
 }

@@ -12,8 +12,9 @@ from holterbench.analysis.beats.finder import Beats, with_cautions
 from holterbench.analysis.columns import ColumnList, spilled
 from holterbench.analysis.inputs import as_leads, is_signals, lead_label, pass_on_checks
 from holterbench.analysis.screening.plausibility import shape_cautions, size_cautions
-from holterbench.analysis.screening.screening import screen_recording
+from holterbench.analysis.screening.screening import is_screened, screen_recording
 from holterbench.analysis.screening.stated_filters import high_pass_cautions
+from holterbench.analysis.st.beat_levels import tip_cautions
 from holterbench.analysis.st.cautions import st_cautions
 from holterbench.analysis.st.default_method import measure_default, measure_with_copies
 from holterbench.analysis.st.episodes import (
@@ -252,7 +253,7 @@ def screened(source: Source, rate_hz: float | None = None) -> Source:
     if is_signals(source) or hasattr(source, "recording"):
         return source
     recording = as_recording(source, rate_hz)
-    if any(lead.checks for lead in recording.lead_channels):
+    if any(map(is_screened, recording.lead_channels)):
         return recording
     screening = screen_recording(recording)
     if screening.clear_s:
@@ -287,7 +288,7 @@ def _prepared(
         )
     own = [lead.correction.errors if lead.correction else None for lead in leads]
     errors = [chosen or default for chosen, default in zip(each, own, strict=True)]
-    return errors, ShiftGatherer(errors) if any(errors) else None
+    return errors, ShiftGatherer(leads, errors) if any(errors) else None
 
 
 def _from_measures(
@@ -334,6 +335,7 @@ def _with_all_cautions(
     """``cautions`` is the list being gathered. The input's own are not warned of again."""
     pass_on_checks(leads)
     beats = with_cautions(analysis.beats, cautions)
+    pass_on(tip_cautions(leads, analysis.leads))
     own = *high_pass_cautions(leads), *_uncovered_cautions(analysis), *st_cautions(analysis)
     pass_on(each for each in own if each not in cautions)
     return replace(analysis, beats=beats, cautions=tuple(cautions))

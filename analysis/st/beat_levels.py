@@ -1,12 +1,14 @@
 """Measures the ST segment of each normal beat in each lead, against its isoelectric baseline."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in, unbroken
+from holterbench.analysis.inputs import lead_label
 from holterbench.analysis.st.measures import (
+    LOST_AREA,
     MEASURES,
     PQ_BEFORE_ONSET_S,
     QRS_SIZE,
@@ -30,6 +32,9 @@ from holterbench.analysis.st.shape import (
     pattern_distance,
 )
 from holterbench.signals.arrays import Bools, Floats, Ints
+from holterbench.signals.cautions import Caution
+from holterbench.signals.dsp.tips import Tips, with_tips
+from holterbench.signals.signal import Signal
 
 # These are judgements, checked by benchmarks/st_episodes.py.
 _SLOW_BPM, _FAST_BPM = 105.0, 120.0
@@ -46,16 +51,23 @@ _SLOPE_FROM = samples_in(0.012)
 _EARLY_QRS = np.linspace(0.0, 0.6, 16)
 _T_SEARCH = np.arange(samples_in(0.04), samples_in(0.4), 3)
 _T_SHARE = 0.45
-_EXTRA = (QRS_SIZE, QRS_STEP, "normal_distance", "abnormal_distance")
+_EXTRA = (QRS_SIZE, QRS_STEP, "normal_distance", "abnormal_distance", LOST_AREA)
 _STEADY_BEATS = 301
 _QRS_REACH = samples_in(0.05)
+_FEW_BEATS, _FEW_SHARE = 15, 0.1  # too few to move a trend
+_TO_T_END = samples_in(0.4)
+_NEIGHBOURS_SHARE = 0.3
+"""So much of a beat's error can reach the beats beside it, through the baseline."""
 
 
-def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple[LeadSt, ...]:
+def st_in_window(
+    window: EcgWindow, beats: Beats, start_s: float = 0.0, tips_allowed: Sequence[bool] = ()
+) -> tuple[LeadSt, ...]:
     """Measure every lead of a stretch in memory that begins at ``start_s`` and holds ``beats``.
 
     The baseline under a beat is known best once the next has come, and the noise check compares
-    neighbours, so a window should hold ten seconds or more.
+    neighbours, so a window should hold ten seconds or more. ``tips_allowed`` says for each lead
+    whether a beat that lost only the tip of its QRS is measured.
     """
     normal = np.flatnonzero(beats.normal)
     middle, onset, j_point = (
@@ -70,15 +82,39 @@ def st_in_window(window: EcgWindow, beats: Beats, start_s: float = 0.0) -> tuple
     # A spline's knots must rise. One beat found twice, under two shapes, could break that.
     in_order = onset > np.maximum.accumulate(np.append(-np.inf, onset[:-1]))
     leads = []
-    for mv, live in zip(window.mv, window.live, strict=True):
-        whole = _whole(live, onset, j_point) & ~_near_a_broken_qrs(live, beats, start_s)[normal]
-        whole &= in_order
+    centres = (beats.time_s - start_s) * RATE_HZ
+    for lead, (mv, recorded) in enumerate(zip(window.mv, window.live, strict=True)):
+        live, lost_uv_s = recorded, np.zeros(len(beats))
+        if tips_allowed and tips_allowed[lead] and not live.all():
+            mv, live, tips = with_tips(mv, recorded, RATE_HZ)
+            lost_uv_s = _lost_area_uv_s(tips, centres)
+        whole = in_order & _whole(recorded, live, onset, j_point)
+        whole &= ~_near_a_broken_qrs(recorded, live, centres)[normal]
         if whole.sum() < 2:
             leads.append(_spread({}, normal, len(beats)))
             continue
         measures, clean = _measure(1000 * mv, live, onset[whole], j_point[whole], rr_s[whole])
-        leads.append(_spread(measures, normal[whole][clean], len(beats)))
+        rows = normal[whole][clean]
+        leads.append(_spread(measures | {LOST_AREA: lost_uv_s[rows]}, rows, len(beats)))
     return tuple(leads)
+
+
+def tip_cautions(leads: Sequence[Signal], measures: Sequence[LeadSt]) -> Iterator[Caution]:
+    for number, (lead, st) in enumerate(zip(leads, measures, strict=True)):
+        count, measured = np.sum(st.extra.get(LOST_AREA, np.zeros(0)) > 0), st.measured.sum()
+        if count > min(_FEW_BEATS, _FEW_SHARE * measured):
+            effect = (
+                "The correction turns the lost area into false ST, and the intervals allow for that"
+                if lead.correction
+                else "Their ST segments are whole, but an overloaded amplifier can distort them"
+            )
+            yield Caution(
+                "clipped-tips",
+                f"the tip of the QRS is cut off in or beside {count:,} of the {measured:,} beats "
+                f"measured in {lead_label(number, lead.name)}. {effect}. Lower the gain if you "
+                "can record again",
+                lead.name,
+            )
 
 
 def share_of_j60(rr_s: Floats) -> Floats:
@@ -86,16 +122,7 @@ def share_of_j60(rr_s: Floats) -> Floats:
 
     On a steep ST segment, a sudden move would make episodes of a rate that hovers about it.
     """
-    return np.asarray(
-        np.interp(
-            60 / rr_s,
-            (  # These are judgements, checked by benchmarks/st_episodes.py.
-                _SLOW_BPM,
-                _FAST_BPM,
-            ),
-            (0, 1),
-        )
-    )
+    return np.asarray(np.interp(60 / rr_s, (_SLOW_BPM, _FAST_BPM), (0, 1)))
 
 
 def spline_baseline(knots: Floats, levels: Floats, places: Floats) -> Floats:
@@ -123,21 +150,31 @@ def _usual_rr_s(time_s: Floats) -> Floats:
     return running_median(np.gradient(time_s), NEIGHBOURS)
 
 
-def _whole(live: Bools, onset: Floats, j_point: Floats) -> Bools:
-    """Which beats have every sample from the PQ segment to the end of ST."""
+def _whole(recorded: Bools, live: Bools, onset: Floats, j_point: Floats) -> Bools:
+    """Which beats have all of their PQ and ST segments, and all but a filled tip between them."""
     first = np.floor(onset - PQ_BEFORE_ONSET_S * RATE_HZ).astype(np.int64) + _MEAN_OF[0]
     stop = np.floor(j_point).astype(np.int64) + _AFTER_J[-1] + 2
-    return unbroken(live, first, stop - 1)
+    segments = unbroken(recorded, first, onset - 1) & unbroken(recorded, j_point, stop - 1)
+    return np.asarray(segments & unbroken(live, first, stop - 1))
 
 
-def _near_a_broken_qrs(live: Bools, beats: Beats, start_s: float) -> Bools:
-    """The beat before and the two after a QRS with a gap, as clipping leaves it.
+def _lost_area_uv_s(tips: Tips, centres: Floats) -> Floats:
+    """For each beat, the area of the tips that are nearest to it, or a share of its neighbours'."""
+    if not len(centres):
+        return centres
+    nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, tips.spans[:, 0])
+    own = np.pad(np.bincount(nearest, 1000 * tips.area_mv_s, len(centres)), 1)
+    return np.asarray(np.maximum(own[1:-1], _NEIGHBOURS_SHARE * np.maximum(own[:-2], own[2:])))
+
+
+def _near_a_broken_qrs(recorded: Bools, live: Bools, centres: Floats) -> Bools:
+    """The beat before and the two after a QRS with a gap, unless a filled tip is all that it lost.
 
     The area that it lost comes out of a recorder's high-pass, or its inverse, as a baseline step.
     """
-    middle = (beats.time_s - start_s) * RATE_HZ
-    first, last = (np.clip(middle + side * _QRS_REACH, 0, len(live) - 1) for side in (-1, 1))
-    broken = np.pad(~unbroken(live, first, last), (2, 1))
+    places = np.add.outer([-_QRS_REACH, _QRS_REACH, _TO_T_END], centres)
+    first, last, end = np.clip(places, 0, len(live) - 1)
+    broken = np.pad(~unbroken(recorded, first, last) & ~unbroken(live, first, end), (2, 1))
     return np.asarray(broken[:-3] | broken[1:-2] | broken[2:-1] | broken[3:])
 
 

@@ -6,9 +6,13 @@ from functools import partial
 from holterbench.analysis.beats.finder import Block, Blocks, Seams, beats_in_window
 from holterbench.analysis.beats.window import EcgWindow, samples_in
 from holterbench.analysis.st.beat_levels import st_in_window
-from holterbench.analysis.st.level_shifts import ShiftGatherer, WindowShifts, shifts_in_window
+from holterbench.analysis.st.level_shifts import (
+    LeadErrors,
+    ShiftGatherer,
+    WindowShifts,
+    shifts_in_window,
+)
 from holterbench.analysis.st.measures import Measures, joined_measures
-from holterbench.analysis.st.sensitivity import Sensitivity
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 from holterbench.signals.workers import ordered_map
@@ -30,7 +34,11 @@ def measure_with_copies(
     ``shifts`` is given those of each window of ``leads``, which spares reading them twice.
     """
     blocks, copies = Blocks(leads, progress), [copy.in_millivolts() for copy in copies]
-    work = partial(_measure, shifts.sensitivities if shifts else ())
+    # A correction turns a lost tip into false ST, which the intervals must be able to allow for.
+    tips_allowed = [
+        not lead.correction or lead.correction.step_per_s is not None for lead in (*leads, *copies)
+    ]
+    work = partial(_measure, shifts.effects if shifts else (), tips_allowed)
 
     def with_copies(block: Block) -> tuple[Block, EcgWindow | None]:
         first = samples_in(block.window_start_s)
@@ -48,16 +56,18 @@ def measure_with_copies(
 
 
 def _measure(
-    sensitivities: Sequence[Sensitivity | None], item: tuple[Block, EcgWindow | None]
+    effects: Sequence[LeadErrors | None],
+    tips_allowed: Sequence[bool],
+    item: tuple[Block, EcgWindow | None],
 ) -> tuple[Measures, WindowShifts, tuple[float, float]]:
     """All the work on one block, which may be done in another process."""
     (window, start_s, span_s), copies = item
     beats = beats_in_window(window, start_s)
-    measures, shifts = st_in_window(window, beats, start_s), []
-    if sensitivities:
+    measures, shifts = st_in_window(window, beats, start_s, tips_allowed), []
+    if effects:
         own = (beats.time_s >= span_s[0]) & (beats.time_s < span_s[1])
-        measured = [st.measured[own] for st in measures]
-        shifts = shifts_in_window(sensitivities, window, start_s, beats.select(own), measured)
+        measured = [st.select(own) for st in measures]
+        shifts = shifts_in_window(effects, window, start_s, beats.select(own), measured)
     if copies:
-        measures += st_in_window(copies, beats, start_s)
+        measures += st_in_window(copies, beats, start_s, tips_allowed[len(measures) :])
     return (beats, measures), shifts, span_s

@@ -1,7 +1,11 @@
-"""What each mode of error in the frequency response would add to the ST levels."""
+"""What each mode of error in the frequency response would add to the ST levels.
+
+The area that clipping cut from the QRS is one more mode.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,9 +14,9 @@ from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, samples_in
 from holterbench.analysis.columns import GrowingColumns, Held
 from holterbench.analysis.st.beat_levels import share_of_j60
-from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S, Column, LeadSt
+from holterbench.analysis.st.measures import LOST_AREA, PQ_BEFORE_ONSET_S, Column, LeadSt
 from holterbench.analysis.st.sensitivity import Sensitivity, without_lag
-from holterbench.signals.arrays import Bools, Floats, Ints
+from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.lineage import ResponseErrors
 from holterbench.signals.signal import Signal
 
@@ -20,6 +24,8 @@ _MEAN_S = 0.02
 _MAX_RR_S = 2.5
 _BLOCK_S, _BLOCK_MARGIN_S = 600.0, 5.0
 _STRETCHES_IN_MEMORY = 512
+_LOST_AREA_SD = 0.4
+"""Of the most that was lost. A curve stands in for the tip, so only a part of that is wrong."""
 
 WindowShifts = list[tuple[int, Floats, Column]]
 """A lead, the times of its stretches, and what each mode adds in each, in µV."""
@@ -40,6 +46,13 @@ class LevelShifts:
         return np.asarray(self.modes[rows]["uv"])
 
 
+class LeadErrors(NamedTuple):
+    """What may be wrong with a corrected lead. ``step_per_s`` is that of `AppliedCorrection`."""
+
+    sensitivity: Sensitivity
+    step_per_s: float
+
+
 def _sensitivity(errors: ResponseErrors) -> Sensitivity:
     errors = without_lag(errors)
     return Sensitivity.to(lambda hz: errors(hz) * np.sinc(hz * _MEAN_S), RATE_HZ)
@@ -48,14 +61,18 @@ def _sensitivity(errors: ResponseErrors) -> Sensitivity:
 class ShiftGatherer:
     """Gathers `LevelShifts` for some leads from the windows that are read to measure them."""
 
-    def __init__(self, errors: Sequence[ResponseErrors | None]) -> None:
+    def __init__(self, leads: Sequence[Signal], errors: Sequence[ResponseErrors | None]) -> None:
         """``errors`` has an entry for each lead, which is None where none are known."""
         made = {id(own): own for own in errors if own is not None}
         shared = {key: _sensitivity(own) for key, own in made.items()}
-        self.sensitivities = [shared.get(id(own)) for own in errors]
+        steps = [(lead.correction.step_per_s if lead.correction else None) or 0 for lead in leads]
+        self.effects = [
+            None if own is None else LeadErrors(shared[id(own)], step)
+            for own, step in zip(errors, steps, strict=True)
+        ]
         self._tables = [GrowingColumns(_STRETCHES_IN_MEMORY) for _ in errors]
-        for lead, own in enumerate(self.sensitivities):
-            modes = own.modes.shape[1] if own else 1
+        for lead, own in enumerate(self.effects):
+            modes = own.sensitivity.modes.shape[1] + 1 if own else 1
             self.append([(lead, np.empty(0), np.empty((0, modes), np.float32))])
 
     def append(self, shifts: WindowShifts) -> None:
@@ -75,10 +92,8 @@ class ShiftGatherer:
             first = max(samples_in(number * _BLOCK_S - _BLOCK_MARGIN_S), 0)
             stop = min(samples_in((number + 1) * _BLOCK_S + _BLOCK_MARGIN_S), length)
             window, own = EcgWindow.read(signals, first, stop), beats.select(rows)
-            measured = [st.select(rows).measured for st in leads]
-            self.append(
-                shifts_in_window(self.sensitivities, window, first / RATE_HZ, own, measured)
-            )
+            measured = [st.select(rows) for st in leads]
+            self.append(shifts_in_window(self.effects, window, first / RATE_HZ, own, measured))
 
     def finished(self) -> tuple[LevelShifts, ...]:
         tables = (table.finished() for table in self._tables)
@@ -86,29 +101,35 @@ class ShiftGatherer:
 
 
 def shifts_in_window(
-    sensitivities: Sequence[Sensitivity | None],
+    effects: Sequence[LeadErrors | None],
     window: EcgWindow,
     start_s: float,
     beats: Beats,
-    measured: Sequence[Bools],
+    measures: Sequence[LeadSt],
 ) -> WindowShifts:
-    """For consecutive beats that lie within a window, given those that each lead measured."""
+    """For consecutive beats that lie within a window, given each lead's measures of them."""
     if len(beats) < 2:
         return []
     after_j_s = 0.08 - 0.02 * share_of_j60(np.gradient(beats.time_s))
     pq = (beats.qrs_onset_s - PQ_BEFORE_ONSET_S - start_s) * RATE_HZ
     st = (beats.j_point_s + after_j_s - start_s) * RATE_HZ
     found: WindowShifts = []
-    for lead, (sensitivity, mv) in enumerate(zip(sensitivities, window.mv, strict=True)):
-        used = measured[lead] & (pq >= 0) & (st > pq) & (st < len(mv))
-        if sensitivity and used.any():
-            middle, shift_mv = _shifts(sensitivity, mv, pq[used], st[used])
-            found.append((lead, start_s + middle / RATE_HZ, 1000 * shift_mv))
+    for lead, (errors, mv, own) in enumerate(zip(effects, window.mv, measures, strict=True)):
+        used = own.measured & (pq >= 0) & (st > pq) & (st < len(mv))
+        if errors and used.any():
+            row, shift_mv = _shifts(errors.sensitivity, mv, pq[used], st[used])
+            lost_uv_s = own.extra.get(LOST_AREA, np.zeros(len(used)))[used]
+            middle, square = (
+                np.bincount(row, v) / np.bincount(row) for v in (pq[used], lost_uv_s**2)
+            )
+            clipping_uv = _LOST_AREA_SD * errors.step_per_s * np.sqrt(square)
+            shift_uv = np.column_stack([1000 * shift_mv, clipping_uv]).astype(np.float32)
+            found.append((lead, start_s + middle / RATE_HZ, shift_uv))
     return found
 
 
-def _shifts(sensitivity: Sensitivity, mv: Floats, pq: Floats, st: Floats) -> tuple[Floats, Floats]:
-    """Each stretch's middle and mean shifts. The baseline runs straight from PQ to PQ."""
+def _shifts(sensitivity: Sensitivity, mv: Floats, pq: Floats, st: Floats) -> tuple[Ints, Floats]:
+    """Each beat's stretch, and each stretch's mean shifts, over a straight baseline."""
     size, hop, margin = sensitivity.size, sensitivity.hop, sensitivity.margin
     interval = np.diff(pq, append=np.inf)
     near = (interval > st - pq) & (interval < _MAX_RR_S * RATE_HZ)
@@ -127,4 +148,4 @@ def _shifts(sensitivity: Sensitivity, mv: Floats, pq: Floats, st: Floats) -> tup
         np.add.at(weights, (row, below + offset), (shares * part).astype(np.float32))
     padded = np.pad(mv.astype(np.float32), (margin, size), mode="edge")
     shifts = sensitivity.shifts(sliding_window_view(padded, size)[starts], weights)
-    return np.bincount(row, pq) / count, shifts
+    return row, shifts

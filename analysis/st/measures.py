@@ -28,6 +28,9 @@ MEASURES = ("baseline_uv", "j_uv", "j60_uv", "j80_uv", "slope_uv_per_s", "area_u
 QRS_SIZE, QRS_STEP = "qrs_size_uv", "qrs_step_pct"
 """The extra columns that, where a method gives them, tell a change of posture from an episode."""
 
+LOST_AREA = "lost_area_uv_s"
+"""The extra column of the most area that clipping can have cut from a beat's QRS, or else 0."""
+
 PQ_BEFORE_ONSET_S = 0.02
 
 _DEPRESSED_UV = -100.0

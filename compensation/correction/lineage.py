@@ -10,7 +10,7 @@ from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.rational import HighPass
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import method_response
-from holterbench.compensation.correction.uncertainty import both, correction_errors
+from holterbench.compensation.correction.uncertainty import both, correction_errors, st_step_per_s
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.lineage import AppliedCorrection, ResponseErrors, StatedFilters
@@ -46,12 +46,16 @@ def marked_corrected(
     Leads that are given the same ``errors`` share them in a file, and in the work of analysis.
     """
     own = chain.for_lead(lead.name)
-    done = AppliedCorrection(
-        chain.name, method, errors or correction_errors(own, limits, method=method)
-    )
+    step_per_s = st_step_per_s(own, method, limits)
+    errors = errors or correction_errors(own, limits, method=method)
+    done = AppliedCorrection(chain.name, method, errors, step_per_s)
     if earlier := lead.correction:
-        errors = earlier.errors and done.errors and both(earlier.errors, done.errors)
-        done = AppliedCorrection(f"{earlier.model}, then {chain.name}", method, errors)
+        done = AppliedCorrection(
+            f"{earlier.model}, then {chain.name}",
+            method,
+            earlier.errors and both(earlier.errors, errors),
+            None if earlier.step_per_s is None else earlier.step_per_s + step_per_s,
+        )
     return replace(lead, correction=done, stated_filters=_amended(lead, own, method, limits))
 
 

@@ -22,6 +22,7 @@ from holterbench.signals.response import REFERENCE_HZ
 _MIN_PASSED = 0.2
 _NOTCH_WIDTH = 1.1  # as a ratio of frequencies
 _REMAINDER_SD = 0.7  # it is a bias of about known size, which 2 sd need only just exceed
+_TIP_SD_S, _PQ_AND_ST_S = 0.012, (-0.065, 0.125)  # from the R wave
 
 
 @also_named(model="chain")
@@ -35,6 +36,18 @@ def correction_errors(
     own, so `analyse_st` needs this only for samples that were filtered elsewhere.
     """
     return partial(_errors, as_model(chain), method, limits)
+
+
+def st_step_per_s(chain: Chain, method: Method, limits: InverseLimits) -> float:
+    """The most that the correction raises ST against PQ, for each unit of area in every QRS."""
+    period_s = np.array([[0.5], [0.8], [1.3]])
+    frequency_hz = np.arange(1, 65) / period_s
+    response = method_response(chain, method, limits)(frequency_hz.ravel()).reshape(3, -1)
+    tip = np.exp(-2 * (np.pi * _TIP_SD_S * frequency_hz) ** 2)
+    at_pq, at_st = (np.exp(2j * np.pi * frequency_hz * time_s) for time_s in _PQ_AND_ST_S)
+    return round(
+        float(np.abs((2 / period_s * response * tip * (at_st - at_pq)).real.sum(1)).max()), 3
+    )
 
 
 def both(first: ResponseErrors, second: ResponseErrors) -> ResponseErrors:

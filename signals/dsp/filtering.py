@@ -11,7 +11,8 @@ rectangular steps B of heights c are added within it, to minimise the slow energ
 where g is the kernel's part below 0.5 Hz and R its autocorrelation matrix. That amounts to
 estimating the state in which the recorder entered and left the gap. R is Toeplitz, so its sum over
 a rectangle, an element of BᵀRB, is four look-ups in the autocorrelation summed twice (a summed-area
-table). The constants are judgements.
+table). A gap that only cuts the tip off a sharp wave is filled by a curve instead. The constants
+are judgements.
 """
 
 from dataclasses import replace
@@ -21,9 +22,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from holterbench.signals.arrays import Floats, Ints, runs
+from holterbench.signals.arrays import Bools, Floats, Ints, runs
 from holterbench.signals.dsp.kernel import Kernel
 from holterbench.signals.dsp.overlap_save import overlap_save
+from holterbench.signals.dsp.tips import with_tips
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import Signal, tiled
 
@@ -66,35 +68,36 @@ class GapBridge:
 
     def fill(self, window: Floats) -> Floats:
         """A copy of ``window``, which holds at least one real sample, with no NaN left."""
-        level = np.nanmean(window)
         # The window's own ends are gaps too, or they would disturb the gaps near them.
         margin = self._reach * self._bin // 4
-        padded = np.pad(window - level, margin, constant_values=np.nan)
-        gaps = runs(np.isnan(padded))
-        filled = self._interpolated(padded, gaps)
+        filled = np.pad(window, margin, constant_values=np.nan)
+        known = ~np.isnan(filled)
+        level = np.mean(filled, where=known)
+        filled -= level
+        self._interpolate(filled, known)
+        filled, known, _ = with_tips(filled, known, self._rate_hz)
         if len(self._kernel.taps) > self._rate_hz:  # a shorter one has no slow response
-            steps = self._steps(gaps, len(padded))
+            steps = self._steps(runs(~known), len(filled))
             for (start, stop), height in zip(steps, self._heights(filled, steps), strict=True):
                 filled[start:stop] += height
         return np.asarray(filled[margin:-margin] + level)
 
-    def _interpolated(self, padded: Floats, gaps: Ints) -> Floats:
+    def _interpolate(self, padded: Floats, known: Bools) -> None:
         """Short gaps get a straight line; longer ones go by way of the level on either side."""
-        known = ~np.isnan(padded)
-        filled = np.where(known, padded, 0.0)
-        sums, counts = (np.concatenate([[0], np.cumsum(v)]) for v in (filled, known))
+        gaps, missing = runs(~known), np.flatnonzero(~known)
+        padded[missing] = 0
         span, join = (max(round(s * self._rate_hz), 1) for s in (_LEVEL_S, _JOIN_S))
-        long = gaps[gaps[:, 1] - gaps[:, 0] > 4 * join]
+        long = gaps[gaps[:, 1] - gaps[:, 0] > 5 * join]
         before, after = long[long[:, 0] > 0, 0], long[long[:, 1] < len(padded), 1]
         first = np.concatenate([np.maximum(before - span, 0), after])
         last = np.concatenate([before, np.minimum(after + span, len(padded))])
-        levels = (sums[last] - sums[first]) / (counts[last] - counts[first])
+        sides = map(slice, first.tolist(), last.tolist())
+        levels = np.array([padded[side].sum() / known[side].sum() for side in sides])
         edges = np.concatenate([gaps[1:, 0] - 1, gaps[:-1, 1]])
         knots = np.concatenate([edges, before + join, after - 1 - join])
         order = np.argsort(knots)
         values = np.concatenate([padded[edges], levels])
-        filled[~known] = np.interp(np.flatnonzero(~known), knots[order], values[order])
-        return filled
+        padded[missing] = np.interp(missing, knots[order], values[order])
 
     def _steps(self, gaps: Ints, length: int) -> Ints:
         """Stretches whose heights are free: short beside real samples, longer away from them."""
@@ -105,7 +108,7 @@ class GapBridge:
         for start, stop in gaps[np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")]:
             if stop - start <= join or len(steps) > _MAX_STEPS:
                 break
-            inset = join if stop - start > 4 * join else 0
+            inset = join if stop - start > 5 * join else 0
             near = distances[distances < (stop - start) / 2 - inset] + inset
             cuts = np.concatenate(
                 [start + near if start else [0], stop - near[::-1] if stop < length else [length]]

@@ -158,6 +158,7 @@ def _channel(signal: Signal, table_numbers: dict[int, int]) -> dict[str, Any]:
     if done := signal.correction:
         errors = table_numbers.get(id(done.errors))
         stored["correction"] = {"model": done.model, "method": done.method, "errors": errors}
+        stored["correction"]["step_per_s"] = done.step_per_s
     return stored
 
 
@@ -222,6 +223,7 @@ def _with_channel(signal: Signal, stored: dict[str, Any], tables: Sequence[Error
         signal = replace(signal, stated_filters=stated)
     if done := stored.get("correction"):
         errors = None if done["errors"] is None else tables[done["errors"]]
-        correction = AppliedCorrection(str(done["model"]), str(done["method"]), errors)
+        step = None if done.get("step_per_s") is None else as_number("step", done["step_per_s"])
+        correction = AppliedCorrection(str(done["model"]), str(done["method"]), errors, step)
         signal = replace(signal, correction=correction)
     return replace(signal, transducer=str(stored.get("transducer", signal.transducer)))

@@ -161,6 +161,9 @@ def test_the_reported_cases(cli, data, tmp_path, name, code):
     options = "--model", cases / "patch.toml", "-o", tmp_path, "--json"
     facts = cli("st", cases / f"{name}.hea", *options).json
     assert code in codes(facts)
-    assert facts["leads"][0]["resting_uv"] == (
-        None if name == "clipped" else pytest.approx(-123, abs=5)
-    )
+    lead = facts["leads"][0]
+    if name == "clipped":
+        assert "clipped-tips" in codes(facts)
+        assert lead["resting_margin_uv"] > max(abs(lead["resting_uv"] + 123), 50)
+    else:
+        assert lead["resting_uv"] == pytest.approx(-123, abs=5)

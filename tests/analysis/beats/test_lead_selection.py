@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 from holterbench.analysis import analyse_st, find_beats
-from holterbench.signals import Signal, synthetic_ecg
+from holterbench.analysis.beats.late_leads import late_leads
+from holterbench.signals import Recording, Signal, synthetic_ecg
 from tests.support.cautions import cautioned
 
 ECG = synthetic_ecg(60, 250)
@@ -30,15 +32,32 @@ def test_a_bad_lead_costs_the_good_one_no_beat(fault, span_s):
     assert beats.j_point_s == pytest.approx(ECG.j_point_s, abs=0.008)
 
 
-def test_a_clipped_qrs_is_a_beat_but_spoils_the_levels_around_it():
-    mv = GOOD.copy()
-    mv[(np.abs(TIME_S - ECG.time_s[30]) < 0.05) & (mv > 0.4)] = np.nan
-    analysis = analyse_st([Signal.from_array(mv, 250)])
+def late_copy(lag_s):
+    filtered = sosfiltfilt(butter(2, (1, 35), "bandpass", fs=250, output="sos"), GOOD)
+    return np.roll(filtered, round(250 * lag_s))
+
+
+@pytest.mark.parametrize("lag_s", [0.1, 0.39, 0.7])
+@pytest.mark.parametrize("screened", [True, False])
+def test_a_late_copy_of_a_lead_is_named_and_doubles_no_beat(lag_s, screened):
+    leads = [
+        Signal.from_array(mv, 250, name=n) for n, mv in (("I", late_copy(lag_s)), ("II", GOOD))
+    ]
+    with cautioned("late-lead", *["st-unmeasured"] * (not screened)):
+        analysis = analyse_st(Recording(leads) if screened else leads)
     assert analysis.beats.time_s == pytest.approx(ECG.time_s, abs=0.02)
-    assert np.flatnonzero(~analysis.leads[0].measured[:-1]).tolist() == [29, 30, 31, 32]
+    assert analysis.beats.normal.all()
+    assert analysis.cautions[0].startswith("'I' shows the beats of 'II'")
 
 
-def test_a_lead_that_clips_at_every_beat_gives_a_rate_and_no_level():
-    with cautioned("st-unmeasured"):
-        analysis = analyse_st([Signal.from_array(np.where(GOOD > 0.5, np.nan, GOOD), 250)])
-    assert np.nanmedian(analysis.heart_rate_bpm) == pytest.approx(70, abs=1.5)
+def test_a_lead_of_p_waves_does_not_make_the_other_late():
+    since_s = TIME_S - ECG.time_s[:, None] + 0.16
+    oesophageal = np.exp(-0.5 * (since_s / 0.025) ** 2).sum(axis=0)
+    assert not late_leads([Signal.from_array(mv, 250) for mv in (oesophageal, GOOD)])
+
+
+def test_the_reported_late_copy(data):
+    with cautioned("late-lead"):
+        analysis = analyse_st(data / "cases/answers/late_channel")
+    assert (len(analysis.beats), analysis.lead_names) == (203, ("V1",))
+    assert analysis.resting_uv[0] == pytest.approx(-123, abs=5)

@@ -137,6 +137,17 @@ def test_slips_of_direction_polarity_and_time_are_named(ecg, sign, step, factor,
     assert codes(shape_cautions(leads, [0])) == ([code] if code else [])
 
 
+@pytest.mark.parametrize("rate_bpm", [95, 105, 118, 130, 150, 170])
+def test_a_fast_ecg_does_not_look_backwards(rate_bpm):
+    leads = synthetic_ecg(20, RATE, heart_rate_bpm=rate_bpm).recording.leads()
+    assert not any("backwards" in codes(shape_cautions([lead], [0])) for lead in leads)
+
+
+def test_the_reported_fast_ecg_draws_no_caution(data):
+    leads = read_recording(data / "cases/answers/forward_118_bpm.csv").leads()
+    assert not any(shape_cautions(leads, [0]))
+
+
 def test_size_is_judged_by_the_tallest_lead_and_by_pulses():
     doubted = [any(size_cautions(mv)) for mv in ([0.1, 1], [0.002], [1, 900], [np.nan])]
     assert doubted == [False, True, True, False]
