@@ -158,7 +158,8 @@ def _channel(signal: Signal, table_numbers: dict[int, int]) -> dict[str, Any]:
     if done := signal.correction:
         errors = table_numbers.get(id(done.errors))
         stored["correction"] = {"model": done.model, "method": done.method, "errors": errors}
-        stored["correction"]["step_per_s"] = done.step_per_s
+        if done.step_per_s is not None:
+            stored["correction"]["step_per_s"] = done.step_per_s
     return stored
 
 

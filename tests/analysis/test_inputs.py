@@ -87,9 +87,10 @@ def test_a_lead_brings_its_recordings_cautions_and_its_own_clipping(analyse):
     mv = np.where(np.arange(7500) < 2000, 2 * FIRST.samples, FIRST.samples)
     clipped = Signal.from_array(np.minimum(mv, 1.1 * FIRST.samples.max()), 250, name="high")
     leads = screen_recording(Recording((clipped, SECOND), cautions=(OLD,))).recording.leads()
-    with cautioned("clipped"):
+    own = ["clipped", "clipped-tips"] if analyse is analyse_st else ["clipped"]
+    with cautioned(*own):
         found = analyse(leads)
-    assert codes(found) == ["poor-fit", "clipped"]
+    assert codes(found) == ["poor-fit", *own]
     assert found.cautions[1].lead == "high" and found.cautions[1].span_s[1] < 8
     assert codes(pickle.loads(pickle.dumps(found))) == codes(found)
     assert codes(analyse(leads[1:])) == ["poor-fit"]
