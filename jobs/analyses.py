@@ -1,16 +1,15 @@
 """The analyses as the commands run them: screened, corrected for a model, and audited."""
 
-from dataclasses import replace
-
 from holterbench.analysis.beats import finder
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.st import analysis as core
 from holterbench.analysis.st.analysis import GivenErrors, StAnalysis
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.model_file import Model
+from holterbench.compensation.audited_st import with_audit
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.compensation.intake import load_corrected
-from holterbench.signals.cautions import as_cautions, gathered
+from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.sources import Source
 from holterbench.signals.progress import Progress, no_progress
 
@@ -29,9 +28,11 @@ def analyse_st(
     """Measure the ST segment of every beat and find the episodes, as the `st` command does.
 
     ``recording`` is whatever `load_corrected` takes or returns. With a ``model`` it is corrected
-    first, and the model is tested against its ECG. The 95% intervals allow for what the correction
-    may have left, even if it was made earlier. The other arguments are those of `load_corrected`
-    and `holterbench.analysis.analyse_st`.
+    first, and the model is tested against its ECG. With none, the ``notes`` say how much of each
+    level a recorder's high-pass would account for, and the verdict says if that could explain a
+    finding. The 95% intervals allow for what a correction may have left, even if it was made
+    earlier. The other arguments are those of `load_corrected` and
+    `holterbench.analysis.analyse_st`.
 
     Examples
     --------
@@ -59,15 +60,6 @@ def audited_st(
         loaded, method=method, rule=rule, response_errors=response_errors, progress=progress
     )
     return with_audit(analysis, loaded)
-
-
-def with_audit(
-    analysis: StAnalysis, loaded: CorrectedRecording
-) -> tuple[StAnalysis, CorrectedRecording]:
-    """Audit the recording if it has not been, and give the analysis all that is then known."""
-    loaded = loaded.audited(analysis.beats)
-    cautions = as_cautions((*loaded.cautions, *analysis.cautions))
-    return replace(analysis, cautions=cautions, notes=loaded.notes), loaded
 
 
 def find_beats(

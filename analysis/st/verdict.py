@@ -24,13 +24,14 @@ _STANDARD_NAMES = {n.lower(): n for n in "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6
 class HighPassShare:
     """How much of each finding a high-pass at ``corner_hz`` in the recorder would account for.
 
-    ``level_uv`` has a signed value for each lead's resting level, and ``episode_uv`` may have one
-    for each episode's peak. NaN is unknown.
+    ``level_uv`` has a signed value for each lead's resting level, and ``episode_uv`` and
+    ``shift_uv`` may have one for each episode's peak and each shift. NaN is unknown.
     """
 
     corner_hz: float
     level_uv: Sequence[float]
     episode_uv: Sequence[float] = ()
+    shift_uv: Sequence[float] = ()
 
 
 def st_verdict(analysis: "StAnalysis") -> str:
@@ -164,6 +165,9 @@ def _shifts(analysis: "StAnalysis") -> Iterator[str]:
     if anchor(levels_uv, analysis.rule.threshold_uv):
         readings.reverse()
     text += f", {'with a' if shift.qrs_changed else 'with no'} change of the QRS"
+    if analysis.high_pass and len(shares_uv := analysis.high_pass.shift_uv):
+        share_uv = shares_uv[shifts.index(shift)]
+        text += _in_brackets(_by_high_pass(analysis, shift.size_uv, share_uv, "that"))
     text += f", so it {readings[0]}, or else {readings[1].removeprefix('is ')}"
     if len(shifts) > len(told):
         leads = _leads(analysis, sorted({each.lead for each in shifts}))

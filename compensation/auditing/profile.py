@@ -40,7 +40,7 @@ _USUAL_UP_TO_HZ = 0.7
 # such rivals it would pass for a high-pass.
 _ZERO_PHASE_HZ, _ZERO_PHASE_PENALTY, _MAX_OWN_POLE_HZ = (0.15, 0.25, 0.35, 0.5, 0.7), 1.0, 0.25
 # A tape's replay can add drift after the filter, so ectopic beats may overrule the wander.
-_KEPT_WANDER_DEVIANCE, _WANDER_HZ = 15.0, 0.05
+_KEPT_WANDER_DEVIANCE, _SELDOM_KEEPS_HZ, _WANDER_HZ = 15.0, 0.2, 0.05
 # The bias of the model of physiology, which pooling leaves: in Hz, and as a share of the corner.
 # A higher corner's tail has faded further by the next beat. Set on benchmarks/audit.py.
 _SYSTEMATIC_HZ, _SYSTEMATIC_SHARE = 0.06, 0.25
@@ -97,9 +97,10 @@ def candidates() -> tuple[Complexes, Floats]:
     return np.array(responses), np.array(priors)
 
 
-def removes_wander(response: Complexes) -> Bools:
+def removes_wander(response: Complexes, corner_hz: float = KEEPS_WANDER_UP_TO_HZ) -> Bools:
+    """Whether it passes less of the wander than one pole at that corner does."""
     at = np.searchsorted(GRID_HZ, _WANDER_HZ)
-    least = abs(first_order(np.array(KEEPS_WANDER_UP_TO_HZ), GRID_HZ)[at])
+    least = abs(first_order(np.array(corner_hz), GRID_HZ)[at])
     return np.asarray(np.abs(response[..., at]) < least - 1e-9)
 
 
@@ -134,7 +135,7 @@ def pooled_deviance(trials: Sequence[LeadTrial], kept: int = 0) -> Floats:
     Leads whose claims differ are moved to the mean claim, since they share only what it leaves.
     """
     responses, prior = candidates()
-    total = prior + kept * _KEPT_WANDER_DEVIANCE * removes_wander(responses)
+    total = prior + kept * _KEPT_WANDER_DEVIANCE * removes_wander(responses, _SELDOM_KEEPS_HZ)
     for trial in trials:
         apart_hz = np.mean([trial.claimed_hz - other.claimed_hz for other in trials])
         columns = np.abs(CORNERS_HZ[:, None] + apart_hz - CORNERS_HZ).argmin(axis=1)

@@ -72,8 +72,8 @@ def check_sections(taken: CorrectedRecording) -> list[Section]:
         from holterbench.compensation.auditing.plot import HEIGHT_IN
         from holterbench.report.figure import plot_picture
 
-        evidence = plot_picture(taken.audit.plot, f"{taken.audit.finding}.", HEIGHT_IN)
-        sections.append(Section("The model against the ECG", [evidence]))
+        evidence = plot_picture(taken.audit.plot, taken.audit.finding, HEIGHT_IN)
+        sections.append(Section("What the ECG shows of the recorder", [evidence]))
     return sections
 
 

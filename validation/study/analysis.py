@@ -10,6 +10,7 @@ from holterbench.analysis.motility.analysis import MotilityAnalysis, analyse_mot
 from holterbench.analysis.reflux.analysis import RefluxAnalysis, analyse_reflux
 from holterbench.analysis.st.analysis import StAnalysis, analyse_st, analyse_st_twice
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
+from holterbench.compensation.audited_st import with_audit
 from holterbench.signals.cautions import (
     Caution,
     caution,
@@ -173,9 +174,11 @@ def analyse_study(
         st, before = analyse_st_twice(
             inputs.leads, inputs.uncorrected, rule=rule, progress=progress
         )
-        inputs = replace(inputs, taken=inputs.main.audited(st.beats))
     elif inputs.leads:
         st = analyse_st(inputs.leads, rule=rule, progress=progress)
+    if st:
+        st, audited = with_audit(st, inputs.main)
+        inputs = replace(inputs, taken=audited)
     if not (st or reflux or motility):
         raise InputError(f"{inputs.name}: nothing could be analysed. {' '.join(left_out)}")
 
