@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 
+from holterbench.signals.captures import is_described_capture, layout_path
 from holterbench.signals.cautions import pass_on
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -23,8 +25,15 @@ def as_leads(source: Source, rate_hz: float | None = None) -> tuple[Signal, ...]
 
 
 def as_recording_in(unit: str, source: Source, rate_hz: float | None) -> Recording:
-    """As `as_recording`, but a bare array is in ``unit``, not in mV."""
+    """As `as_recording`, but a bare array is in ``unit``, not in mV, and a raw tape is refused."""
     recording = as_recording(source, rate_hz)
+    # A restored tape names its description among its files.
+    for file in filter(is_described_capture, recording.files):
+        if layout_path(file) not in recording.files:
+            raise InputError(
+                f"{file} is a tape capture, so its tracks are neither calibrated nor on recording "
+                "time. Open it with load_corrected and its recorder's model, and analyse the result"
+            )
     held = getattr(source, "recording", source)
     if is_signals(source) or isinstance(held, str | PathLike | Recording):
         return recording

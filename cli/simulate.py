@@ -21,6 +21,7 @@ from holterbench.cli.options import (
 )
 from holterbench.cli.read_options import read_options
 from holterbench.cli.tape_options import tape_option
+from holterbench.signals.captures import layout_path
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
 
@@ -112,8 +113,6 @@ def command(
         signals.write_recording(replayed, output, force=force, inputs=recorder.files)
         show(result, f"{output}: {replayed.comments[-1]}", as_json)
         return
-
-    from holterbench.chain.tape.layout import layout_path
 
     ph_file = open_recording(ph, None, reading.for_companion()) if ph else None
     faults = {name: percent / 100 for name, percent in _given(**mechanics).items()}

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from holterbench.analysis.diary.reader import UNENDED_S, Diary, Period, diary_for
 from holterbench.analysis.inputs import as_recording_in, is_signals, pass_on_checks
 from holterbench.analysis.reflux.scan import PH_SCALE, Dip, Exposure, PhTrend, Scan, scan_ph
@@ -187,6 +189,12 @@ def analyse_reflux(
         raise InputError(
             f"channel {ph.name!r} has no reading between pH {PH_SCALE[0]:g} and {PH_SCALE[1]:g}"
             + (" outside meals" if excluded else "")
+        )
+    if ph.unit == UNCALIBRATED and np.nanmax(scan.trend.highest_ph) <= 1:
+        raise InputError(
+            f"channel {ph.name!r} has no unit and never rises above 1, so it holds raw levels and "
+            "not pH. If it is a tape capture, restore it with its `model=`, `tracks=` and "
+            "`buffers=`"
         )
     resumptions_s = {0.0, *(gap.end_s for gap in scan.gaps)}
     episodes = tuple(_episode(dip, ph.rate_hz, resumptions_s, lying, meals) for dip in scan.dips)

@@ -10,12 +10,11 @@ from holterbench.chain.tape.layout import (
     PhCalibration,
     TapeLayout,
     Track,
-    layout_path,
     load_layout,
 )
-from holterbench.compensation.audio_files import is_audio
 from holterbench.compensation.tape.lead_scale import scale_from_pulses
 from holterbench.compensation.tape.track_survey import survey
+from holterbench.signals.captures import is_described_capture, layout_path
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.toml_document import located
@@ -42,9 +41,7 @@ def capture_layout(
     A capture is an audio file with a ``.tape.toml`` beside it, or any file whose ``tracks`` are
     given. Arguments override the ``.tape.toml``, as `IntakeOptions` explains.
     """
-    # A restored T.hea may well stand beside T.wav and its T.tape.toml.
-    described = is_audio(path) and layout_path(path).is_file()
-    layout = load_layout(layout_path(path)) if described else None
+    layout = load_layout(layout_path(path)) if is_described_capture(path) else None
     if tracks is not None:
         with located("`tracks=`"):
             layout = _with_roles(layout, tracks)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 from holterbench.chain.tape.layout import TapeLayout
-from holterbench.compensation.audio_files import is_audio
 from holterbench.compensation.pulses.detection import SEARCHED_S
 from holterbench.compensation.pulses.fitting import REVERSED_REFUSAL
 from holterbench.compensation.tape.capture import capture_layout
 from holterbench.compensation.tape.time_base import DEFAULT_RATE_HZ, recover_time_base
 from holterbench.signals.calibration.trains import LOWEST_RATE_HZ
+from holterbench.signals.captures import is_audio
 from holterbench.signals.cautions import gathered
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.options import ReadOptions

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from scipy.stats import fisher_exact
 
-from holterbench.analysis import analyse_reflux
+from holterbench.analysis import analyse_motility, analyse_reflux
 from holterbench.analysis.diary.reader import Diary, DiaryEntry
 from holterbench.analysis.reflux import scan as reflux_scan
 from holterbench.analysis.reflux.score import load_norms, lyon_class
 from holterbench.analysis.reflux.symptom_association import SymptomAssociation
-from holterbench.signals import InputError, Signal
+from holterbench.chain import load_model, save_tape, simulate_tape
+from holterbench.compensation import load_corrected
+from holterbench.signals import InputError, Signal, read_recording, synthetic_ecg
 
 pytestmark = pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
 SAMPLE = Path(__file__).parents[2] / "samples" / "norms-v1.toml"
@@ -166,3 +168,17 @@ def test_symptoms_look_two_minutes_back():
     ph = trace((7, 250), (3, 20), (7, 700), (3, 20), (7, 210), (np.nan, 120), (7, 120))
     pains = [(time_s, "pain") for time_s in (380, 385, 960, 1400)]
     assert analyse_reflux(ph, diary(ph, *pains)).symptoms == SymptomAssociation(1, 1, 2, 6, 2)
+
+
+def test_a_tape_capture_is_refused_until_it_is_restored(tmp_path):
+    path, model = tmp_path / "tape.wav", load_model("medilog-mk1-pb3")
+    ph = trace((6.5, 10), (2.5, 10), (6.5, 20), rate_hz=10)
+    save_tape(simulate_tape(synthetic_ecg(40, 250).recording, model, ph=ph), path)
+    for analyse in (analyse_reflux, analyse_motility):
+        for raw in (path, str(path), read_recording(path)):
+            with pytest.raises(InputError, match=r"tape capture.*load_corrected.*model"):
+                analyse(raw)
+    assert analyse_reflux(load_corrected(path, model)).total.acid_pct == pytest.approx(25, abs=2)
+    (tmp_path / "tape.tape.toml").unlink()
+    with pytest.raises(InputError, match="raw levels"):
+        analyse_reflux(path)
