@@ -20,8 +20,8 @@ TITLES = {
 LIMITS = {
     "st_accuracy": Limit(
         "µV",
-        "This limit is ours. A first-order 0.05 Hz high-pass filter, which the standards accept for"
-        " ST, passes it",
+        "This limit is ours. It is half of the 100 µV that makes an ST episode, and a first-order"
+        " 0.05 Hz high-pass filter passes it",
         "ours",
         -50,
         50,

@@ -19,7 +19,7 @@ from holterbench.validation.characterisation.amplitude import range_error
 from holterbench.validation.characterisation.clauses import TITLES
 from holterbench.validation.characterisation.leads import RecordedLead
 from holterbench.validation.characterisation.played import played_evidence
-from holterbench.validation.characterisation.results import Curve, Limit, Picture, RecorderTest
+from holterbench.validation.characterisation.results import Limit, RecorderTest
 from holterbench.validation.conformance.check import check_conformance
 from holterbench.validation.conformance.computed import fit_evidence, model_evidence
 from holterbench.validation.conformance.readings import IMPULSE_MV, read_impulse
@@ -41,7 +41,6 @@ _AGREEMENT = 1.5  # of the joint 95% interval, so about three standard deviation
 _IMPULSE_HEADROOM = 1.1
 _CLIPPED_PCT = -3.0
 _DECIDED = ("pass", "fail")
-_SHOWN_S = (-1.0, 3.0)
 _WORDS = {
     "impulse-offset": "A 3 mV, 100 ms impulse moves the baseline by {}",
     "impulse-slope": "Beside the impulse, the baseline slopes by {}",
@@ -122,7 +121,6 @@ def response_test(conformance: Conformance) -> RecorderTest:
         title=TITLES["response"],
         verdict=verdict,
         finding=" ".join([*sentences, conformance.basis]),
-        picture=_impulse_picture(conformance, result.clauses),
         parts=tuple(parts.values()),
     )
 
@@ -212,18 +210,3 @@ def _part(result: ClauseResult, lead: str) -> RecorderTest:
 
 def _cannot_show(titles: Sequence[str]) -> str:
     return f"The recording cannot show the {joined(t[0].lower() + t[1:] for t in titles)}."
-
-
-def _impulse_picture(conformance: Conformance, results: Sequence[ClauseResult]) -> Picture | None:
-    """The baseline beside the impulse. The impulse itself is left out, as it would dwarf that."""
-    offset = next((each for each in results if each.clause.test == "impulse-offset"), None)
-    if not (impulse := conformance.impulse) or not offset or not impulse.baseline.size:
-        return None
-    shown = (impulse.time_s > _SHOWN_S[0]) & (impulse.time_s < _SHOWN_S[1])
-    time_s, trace_uv = impulse.time_s[shown], impulse.trace_uv[shown]
-    beside = np.where(
-        np.abs(trace_uv) < 2 * max(impulse.offset_uv, offset.clause.most), trace_uv, np.nan
-    )
-    allowed = (-offset.clause.most, offset.clause.most)
-    curve = Curve(conformance.lead or "Baseline", time_s, beside)
-    return Picture("Time from the impulse (s)", "Baseline (µV)", (curve,), allowed, points=False)

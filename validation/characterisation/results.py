@@ -88,6 +88,7 @@ class RecorderTest:
     If it was not tested, the finding says what it would need. ``value`` is the worst reading, in
     the limit's unit, and was made in ``lead``. ``uncertainty`` is half its 95% interval. A test
     with several limits has a test for each in ``parts``, and shows the one that decided it.
+    ST accuracy and the response have no ``picture``: their cases and their clauses draw them.
     """
 
     name: str

@@ -19,7 +19,7 @@ from holterbench.signals.arrays import Complexes, Floats
 from holterbench.validation.characterisation.clauses import LIMITS, TITLES
 from holterbench.validation.characterisation.leads import RecordedLead
 from holterbench.validation.characterisation.readings import Reading, judged, worst_reading
-from holterbench.validation.characterisation.results import Curve, Picture, RecorderTest, StCase
+from holterbench.validation.characterisation.results import RecorderTest, StCase
 
 _MAINS_PERIODS_S = (1 / 50, 1 / 60)
 _QRS_BAND_HZ = (8.0, 30.0)
@@ -53,22 +53,7 @@ def st_accuracy_test(cases: Sequence[StCase], *, linear: bool = True) -> Recorde
     if not linear:
         remark = "The recorder is not linear, so no filter can undo its error."
         test = replace(test, finding=f"{test.finding} {remark}")
-    true_uv = np.array([case.true_uv for case in cases])
-    errors = np.array([case.uncertainty_uv for case in cases])
-    curves = [
-        Curve(
-            f"As {name}",
-            true_uv,
-            np.array([getattr(c, f"{name}_uv") for c in cases]) - true_uv,
-            errors,
-        )
-        for name in (part.name for part in parts)
-    ]
-    limit = LIMITS["st_accuracy"]
-    picture = Picture("True ST level (µV)", "Error (µV)", tuple(curves), (limit.least, limit.most))
-    return replace(
-        test, name="st_accuracy", title=TITLES["st_accuracy"], picture=picture, parts=tuple(parts)
-    )
+    return replace(test, name="st_accuracy", title=TITLES["st_accuracy"], parts=tuple(parts))
 
 
 def _part(name: str, cases: Sequence[StCase], levels_uv: Sequence[float]) -> RecorderTest:
