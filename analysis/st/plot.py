@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from holterbench.analysis.st.sample_beats import POINT_COLOURS, SampleBeat
+from holterbench.analysis.st.verdict import lead_name
 from holterbench.signals.arrays import runs
 from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, panels
 from holterbench.signals.plotting.trends import TREND_COLUMNS, plot_trend, shade
@@ -16,21 +17,22 @@ if TYPE_CHECKING:
 
 
 TREND_KEY = (
-    "The black line is the reference level, and the grey lines lie the rule's threshold from it. "
+    "The black line is the reference level, and the grey lines mark the threshold on each side. "
     "Episodes are red, triangles mark shifts, and grey stretches could not be measured."
 )
 
 
 def trends_height_in(analysis: "StAnalysis") -> float:
-    return 0.6 + 1.3 * (len(analysis.leads) + 1)
+    """Twelve leads still fit a printed page."""
+    return 0.6 + min(1.3 * (len(analysis.leads) + 1), 11.0)
 
 
 def plot_st(ax: Axes | Sequence[Axes] | None, analysis: "StAnalysis") -> list[Axes]:
     """A panel for each lead's ST trend, and one for the heart rate."""
     with panels(ax, len(analysis.leads) + 1, trends_height_in(analysis)) as axes:
-        for lead, name in enumerate(analysis.lead_names):
+        for lead in range(len(analysis.leads)):
             draw_st_trend(axes[lead], analysis, lead)
-            axes[lead].set_ylabel(f"{name[:16]} (µV)")
+            axes[lead].set_ylabel(f"{lead_name(analysis, lead)[:16]} (µV)")
             axes[lead].tick_params(labelbottom=False)
         plot_trend(axes[-1], analysis.trend_time_s, analysis.heart_rate_bpm, color=INK)
         axes[-1].set(

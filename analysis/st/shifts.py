@@ -89,19 +89,23 @@ def _moves(reference_uv: Floats, least_uv: float) -> Iterator[tuple[float, int, 
 
 def _swings(values: Floats, least: float) -> Iterator[tuple[int, int]]:
     """From each turning point to the next. A turn counts once the values come back by ``least``."""
-    start = 0
-    while start < len(values):
-        ahead = values[start:]
-        rise, fall = ahead - np.minimum.accumulate(ahead), np.maximum.accumulate(ahead) - ahead
-        reached = int((np.maximum(rise, fall) >= least).argmax())
-        if not reached:
-            return
-        signed = ahead if rise[reached] >= least else -ahead
-        first = int(signed[:reached].argmin())
-        back = np.maximum.accumulate(signed[first:]) - signed[first:]
-        last = first + int(signed[first:][: np.append(back >= least, True).argmax()].argmax())
-        yield start + first, start + last
-        start += last
+    moving = np.flatnonzero(np.diff(values))
+    rising = np.diff(values)[moving] > 0
+    turns = [0, *moving[1:][rising[1:] != rising[:-1]].tolist(), len(values) - 1]
+    low = high = way = 0
+    for turn in turns if len(moving) else ():
+        low = turn if values[turn] < values[low] else low
+        high = turn if values[turn] > values[high] else high
+        if way <= 0 and values[turn] - values[low] >= least:
+            if way:
+                yield high, low
+            way, high = 1, turn
+        elif way >= 0 and values[high] - values[turn] >= least:
+            if way:
+                yield low, high
+            way, low = -1, turn
+    if way:
+        yield min(low, high), max(low, high)
 
 
 def _steps_and_drift(risen_uv: Floats, least_uv: float) -> Iterator[Floats]:

@@ -17,7 +17,10 @@ _MOST_NAMED = 4  # more leads than this are counted
 _MOSTLY, _HARDLY = 0.8, 0.5  # shares of the recording that could be measured
 _THROUGHOUT = 0.95
 _GRADUAL_S = 120.0
-_STANDARD_NAMES = {n.lower(): n for n in "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()}
+_STANDARD_NAMES = {
+    n.lower(): n
+    for n in ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+}
 
 
 @dataclass(frozen=True)
@@ -227,8 +230,8 @@ def _by_high_pass(analysis: "StAnalysis", found_uv: float, share_uv: float, what
 def _undecided(analysis: "StAnalysis") -> str:
     if leads := [n for n, unsure in enumerate(analysis.cannot_tell) if unsure]:
         rest_uv, margin_uv = analysis.resting_uv[leads[0]], analysis.resting_margin_uv[leads[0]]
-        level = f", at {signed(rest_uv)} ± {margin_uv:.0f} µV"
-        subject = "are displaced" if leads[1:] else f"is displaced{level}"
+        level = f" ({signed(rest_uv)} ± {margin_uv:.0f} µV)"
+        subject = "are displaced at rest" if leads[1:] else f"is displaced at rest{level}"
         return f"cannot tell whether {_leads(analysis, leads)} {subject}"
     return ""
 

@@ -21,8 +21,8 @@ def st_report(analysis: StAnalysis, taken: CorrectedRecording) -> str:
     recording = taken.recording
     start = recording.start_time
     sections = [Section("Levels", [lead_table(analysis)])]
-    if not analysis.too_short:
-        sections = [Section("Trends", [_trend_picture(analysis, start), lead_table(analysis)])]
+    if any(analysis.measurable_fraction) and not analysis.too_short:
+        sections.append(Section("Trends", [_trend_picture(analysis, start)]))
     if analysis.episodes:
         sections.append(Section("Episodes", [episode_table(analysis, start)]))
     if analysis.shifts:
@@ -100,7 +100,8 @@ def _verdict(analysis: StAnalysis, taken: CorrectedRecording) -> Verdict:
     ]
     if facts["heart_rate_bpm"]["mean"] is not None:
         figures.append((f"{facts['heart_rate_bpm']['mean']:.0f} bpm", "mean heart rate"))
-    notes = [rule_note(analysis), f"{correction_note(taken)} {interval_note(analysis)}"]
+    notes = [] if analysis.too_short else [rule_note(analysis)]
+    notes.append(f"{correction_note(taken)} {interval_note(analysis)}")
     if analysis.method != "default":
         notes.append(f"ST was measured by the {analysis.method} method.")
     cautions = (*taken.cautions, *analysis.cautions)
@@ -117,7 +118,9 @@ def lead_table(analysis: StAnalysis) -> Table:
                 lead_name(analysis, lead["lead"]),
                 lead["resting_state"] or "not measured",
                 number(rest_uv, signed=True),
-                interval_text(rest_uv - margin_uv, rest_uv + margin_uv) if known else number(None),
+                unbroken(interval_text(rest_uv - margin_uv, rest_uv + margin_uv))
+                if known
+                else number(None),
                 f"{lead['measurable_fraction']:.0%}",
                 *(
                     number(lead[f"{end}_deviation_uv"], signed=True)
@@ -159,9 +162,9 @@ def episode_table(analysis: StAnalysis, start: time | None) -> Table:
             "elevation" if episode.sign == "+" else "depression",
             ("by " if episode.cut_start else "") + clock(episode.start_s, start),
             ("after " if episode.cut_end else "") + clock(episode.end_s, start),
-            duration_text(episode.duration_s),
+            unbroken(duration_text(episode.duration_s)),
             number(episode.peak_uv, signed=True),
-            interval_text(episode.peak_low_uv, episode.peak_high_uv),
+            unbroken(interval_text(episode.peak_low_uv, episode.peak_high_uv)),
             episode_word(episode.doubtful),
             heart_rate_text(episode).removeprefix("was ").removeprefix("is "),
         ]
@@ -198,6 +201,10 @@ def shift_table(analysis: StAnalysis, start: time | None) -> Table:
     )
     header = ["Lead", "Time", "Took", "Size (µV)", "The QRS changed too"]
     return Table(caption + cut_note(len(analysis.shifts), "summary.json"), header, rows)
+
+
+def unbroken(cell: str) -> str:
+    return cell.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def cut_note(count: int, file: str) -> str:

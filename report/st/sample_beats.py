@@ -17,6 +17,7 @@ from holterbench.analysis.st.sample_beats import (
     sample_beat,
     typical_beat,
 )
+from holterbench.analysis.st.verdict import lead_name
 from holterbench.report.clock import clock
 from holterbench.report.page import Picture, number, render_template, svg_picture
 from holterbench.signals.arrays import Floats, runs
@@ -53,7 +54,7 @@ def beats_picture(
         beats.append(sample_beat(analysis, leads[lead], lead, beat))
         level = number(float(analysis.leads[lead].level_uv[beat]), signed=True)
         when = clock(analysis.beats.time_s[beat], start)
-        name = "".join(filter(str.isprintable, analysis.lead_names[lead][:14]))
+        name = lead_name(analysis, lead)[:14]
         titles.append((f"{name}, {state}", f"{when}, ST {level} µV"))
     panels, y_mm = [], 4
     for first in range(0, len(beats), _BEATS_A_ROW):

@@ -18,13 +18,14 @@ from holterbench.report.st.report import (
     history_table,
     lead_table,
     shift_table,
+    unbroken,
 )
 from holterbench.report.st.text import interval_note, interval_text, rule_note
 from holterbench.report.study.closeups import closeup_blocks
 from holterbench.report.study.figures import compared_beats_picture, timeline_picture
 from holterbench.report.study.text import (
+    COUNTED,
     NAMES,
-    PLURALS,
     findings,
     left_out_lines,
     p_text,
@@ -50,7 +51,8 @@ def study_report(study: Study) -> str:
     ]
     figures = [(duration_text(inputs.duration_s), "studied")]
     figures += [
-        (number(len(s) if s.watched.any() else None), PLURALS[s.kind]) for s in study.series
+        (number(len(s) if s.watched.any() else None), COUNTED[s.kind] + "s" * (len(s) != 1))
+        for s in study.series
     ]
     notes = [*findings(study), *left_out_lines(study), *inputs.notes]
     verdict = checked_verdict(study_headline(study), figures, notes, study.cautions, inputs.main)
@@ -60,7 +62,7 @@ def study_report(study: Study) -> str:
 
 def _association_blocks(study: Study) -> Blocks:
     if not study.associations:
-        return ["There is only one kind of event, so there is nothing to relate."]
+        return []
     rows = [
         [
             pair_name(pair),
@@ -151,14 +153,14 @@ def _comparison_table(study: Study, st: StAnalysis) -> Table:
             lead_name(st, row.lead),
             row.verdict,
             clock(row.start_s, study.inputs.start_time),
-            duration_text(row.end_s - row.start_s),
+            unbroken(duration_text(row.end_s - row.start_s)),
             number(row.uncorrected_uv, signed=True),
             number(row.corrected_uv, signed=True),
             *(
                 [number(None), "no"]
                 if row.doubtful is None
                 else [
-                    interval_text(row.corrected_low_uv, row.corrected_high_uv),
+                    unbroken(interval_text(row.corrected_low_uv, row.corrected_high_uv)),
                     episode_word(row.doubtful),
                 ]
             ),

@@ -13,12 +13,7 @@ from holterbench.validation.study.analysis import Study
 from holterbench.validation.study.events import CONTRACTION, PAIN, REFLUX, ST
 
 NAMES = {PAIN: "pain", ST: "ST episode", REFLUX: "reflux", CONTRACTION: "abnormal contraction"}
-PLURALS = {
-    PAIN: "episodes of pain",
-    ST: "ST episodes",
-    REFLUX: "reflux episodes",
-    CONTRACTION: "abnormal contractions",
-}
+COUNTED = NAMES | {PAIN: "pain event", REFLUX: "reflux episode"}
 
 _COMPARED = {
     "confirmed": "confirms {}",
@@ -26,6 +21,7 @@ _COMPARED = {
     "hidden by the recorder": "reveals {} that the recorder hid",
     "not comparable": "leaves {} that could not be compared",
 }
+_NOTHING_TO_RELATE = "The study has only one kind of event, so there is nothing to relate"
 _SMALLEST_SHOWN_P = 1e-4
 
 
@@ -40,6 +36,9 @@ def pair_name(pair: Association) -> str:
 
 
 def study_headline(study: Study) -> str:
+    """With no events to relate, the ST verdict is the study's."""
+    if study.st and not study.associations:
+        return study.st.verdict
     if claimed := [pair_name(pair) for pair in study.associations if pair.claimed]:
         found = f"The study finds {' and '.join(claimed)}, more often than chance would give"
     elif any(pair.finding == "not shown" for pair in study.associations):
@@ -47,7 +46,7 @@ def study_headline(study: Study) -> str:
     elif study.associations:
         found = "The study cannot tell whether its events are associated"
     else:
-        found = "The study has only one kind of event, so there is nothing to relate"
+        found = _NOTHING_TO_RELATE
     cautions = f"; this comes with {counted(len(study.cautions), 'caution')}"
     return f"{found}{cautions if study.cautions else ''}."
 
@@ -55,7 +54,9 @@ def study_headline(study: Study) -> str:
 def findings(study: Study) -> list[str]:
     """A sentence for each analysis that was made."""
     lines = []
-    if study.st:
+    if study.st and not study.associations:
+        lines.append(f"{_NOTHING_TO_RELATE}.")
+    elif study.st:
         lines.append(f"{'Corrected ST' if study.uncorrected_st else 'ST'}: {study.st.verdict}")
     if study.compared:
         counts = [
@@ -78,7 +79,10 @@ def left_out_lines(study: Study) -> list[str]:
     """What was not analysed, unless a caution already says why."""
     failed = (each for each in study.cautions if each.code == "left-out")
     said = tuple(f"{each.partition(': ')[2]}." for each in failed)
-    return [f"Left out. {reason}" for reason in study.left_out if not reason.endswith(said)]
+    reasons = (reason for reason in study.left_out if not reason.endswith(said))
+    return [
+        f"The study leaves out {r if r.startswith('ST') else r[0].lower() + r[1:]}" for r in reasons
+    ]
 
 
 def study_text(study: Study) -> str:

@@ -23,7 +23,7 @@ class ComparedEpisode:
 
     ``lead`` counts from 0. The bounds are the corrected episode's, unless only the uncorrected lead
     has it. The verdict is "not comparable" if the version that lacks it could not be measured
-    there.
+    there, or took the change for a shift.
 
     ``corrected_uv`` and ``uncorrected_uv`` are each version's largest deviation of that sign during
     it. Only a corrected episode has a 95% interval for its peak, which may leave it ``doubtful``.
@@ -45,7 +45,8 @@ def compare_st(corrected: StAnalysis, uncorrected: StAnalysis) -> tuple[Compared
     """Each corrected episode, and each uncorrected one that overlaps none, in order of time."""
 
     def row(episode: AssessedEpisode, verdict: StVerdict, other: StAnalysis) -> ComparedEpisode:
-        if verdict != "confirmed" and _during(other, episode)[1] < _MEASURED_SHARE:
+        unseen = _during(other, episode)[1] < _MEASURED_SHARE or _shifts_with(other, episode)
+        if verdict != "confirmed" and unseen:
             verdict = "not comparable"
         peaks_uv = _during(corrected, episode)[0], _during(uncorrected, episode)[0]
         times_s = episode.start_s, episode.end_s
@@ -88,6 +89,15 @@ def _has(analysis: StAnalysis, episode: StEpisode) -> bool:
         and other.start_s < episode.end_s
         and episode.start_s < other.end_s
         for other in analysis.episodes
+    )
+
+
+def _shifts_with(analysis: StAnalysis, episode: StEpisode) -> bool:
+    return any(
+        shift.lead == episode.lead
+        and shift.start_s <= episode.end_s
+        and episode.start_s <= shift.end_s
+        for shift in analysis.shifts
     )
 
 

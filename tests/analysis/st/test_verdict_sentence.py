@@ -14,6 +14,7 @@ from holterbench.jobs import StTask
 from holterbench.report import save_st
 from holterbench.signals import Signal, synthetic_ecg, write_recording
 from holterbench.signals.cautions import Caution, withheld
+from holterbench.validation.study.st import compare_st
 from tests.support.st_records import trapezoid
 
 TWELVE = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
@@ -62,7 +63,7 @@ def test_findings_are_given_in_figures(resting):
     [
         (334, 63, "V1 is elevated"),
         (-105, 54, "V1 is depressed"),
-        (-105, 56, "cannot tell whether V1 is displaced, at −105 ± 56 µV"),
+        (-105, 56, "cannot tell whether V1 is displaced at rest (−105 ± 56 µV)"),
         (20, 81, "cannot tell"),
         (20, 79, "no lead is displaced"),
     ],
@@ -201,3 +202,12 @@ def test_an_acute_infarct_is_elevated_throughout(data):
     with withheld():
         verdict = analyse_st(data / "ptbdb/s0015lre").verdict
     assert verdict.startswith("II and aVF are elevated throughout, by 10")
+
+
+def test_an_episode_that_is_a_shift_once_corrected_is_not_blamed_on_the_recorder(resting):
+    recorded = resting({"V1": 0}, episodes=(episode(0, 200, 840, 900, cut_end=True),))
+    shifted = resting({"V1": 0}, shifts=(StShift(0, 842, 200, 838, 846, False),))
+    assert [row.verdict for row in compare_st(shifted, recorded)] == ["not comparable"]
+    assert [row.verdict for row in compare_st(resting({"V1": 0}), recorded)] == [
+        "made by the recorder"
+    ]
