@@ -94,14 +94,17 @@ def _to_both_ends_uv(level_uv: Floats, usual_uv: Floats, threshold_uv: float, mo
 def _with_ends_followed(level_uv: Floats, rest_uv: Floats, threshold_uv: float) -> Floats:
     """An end that lies away from rest may be an episode cut short, or the true rest.
 
-    It is left to be an episode only if it is both brief and well further from zero.
+    It is left to be an episode only if it is both brief and well further from zero, or if it
+    is most of the way back from a larger excursion.
     """
     off_uv, reference_uv = level_uv - rest_uv, rest_uv.copy()
     openings = [_opening(off_uv[way]) for way in _FROM_EACH_END]
     brief = all(count <= _BRIEF * len(off_uv) for uv, count in openings if abs(uv) >= threshold_uv)
     for way, (size_uv, count) in zip(_FROM_EACH_END, openings, strict=True):
         episode = brief and _outwards_uv(rest_uv[way][0], size_uv) >= threshold_uv
-        if abs(size_uv) >= threshold_uv / 3 and not episode:
+        peak_uv = np.max(np.sign(size_uv) * off_uv[way][:count], initial=0)
+        returning = abs(size_uv) < min(threshold_uv, peak_uv / 2) and peak_uv >= threshold_uv
+        if abs(size_uv) >= threshold_uv / 3 and not (episode or returning):
             followed_uv = np.clip(off_uv[way][:count], min(size_uv, 0), max(size_uv, 0))
             reference_uv[way][:count] = rest_uv[way][:count] + followed_uv
     return reference_uv

@@ -92,20 +92,18 @@ def _swings(values: Floats, least: float) -> Iterator[tuple[int, int]]:
     moving = np.flatnonzero(np.diff(values))
     rising = np.diff(values)[moving] > 0
     turns = [0, *moving[1:][rising[1:] != rising[:-1]].tolist(), len(values) - 1]
-    low = high = way = 0
+    start = low = high = way = 0
     for turn in turns if len(moving) else ():
         low = turn if values[turn] < values[low] else low
         high = turn if values[turn] > values[high] else high
-        if way <= 0 and values[turn] - values[low] >= least:
+        rises, falls = values[turn] - values[low] >= least, values[high] - values[turn] >= least
+        if (rises and way <= 0) or (falls and way >= 0):
+            end = low if rises and way <= 0 else high
             if way:
-                yield high, low
-            way, high = 1, turn
-        elif way >= 0 and values[high] - values[turn] >= least:
-            if way:
-                yield low, high
-            way, low = -1, turn
+                yield start, end
+            start, way, low, high = end, 1 if end == low else -1, turn, turn
     if way:
-        yield min(low, high), max(low, high)
+        yield start, high if way > 0 else low
 
 
 def _steps_and_drift(risen_uv: Floats, least_uv: float) -> Iterator[Floats]:

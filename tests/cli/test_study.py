@@ -108,7 +108,7 @@ def test_a_dead_probe_costs_only_its_own_part(cli, tmp_path):
     done = cli("study", tmp_path / "r.edf", "-o", tmp_path)
     assert done.status == 0
     assert "left-out" in done.codes and done.out.count("channel 'pH' has no reading") == 1
-    assert "Left out. Correction: no model" in done.out
+    assert "The study leaves out correction: no model" in done.out
 
 
 @pytest.mark.parametrize(

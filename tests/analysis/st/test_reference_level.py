@@ -62,6 +62,12 @@ def test_a_change_that_stays_is_one_shift_however_slow(start_h, ramp_s):
     assert shift.time_s == pytest.approx(start_h * HOUR_S + ramp_s / 2, abs=20 + ramp_s / 10)
 
 
+def test_an_episode_that_has_not_quite_ended_is_not_followed():
+    trend = trend_of(lambda t: np.interp(t, [600, 700, 780, 900], [0, -160, -160, -50]), 900)
+    (episode,) = find_episodes(trend)
+    assert episode.peak_uv == pytest.approx(-160, abs=15)
+
+
 def test_two_steps_the_same_way_are_two_shifts():
     steps = [trapezoid(start_h * HOUR_S, 9e9, 150, 4) for start_h in (2.5, 5)]
     shifts = find_shifts(trend_of(lambda t: steps[0](t) + steps[1](t), 8 * HOUR_S), 100)
