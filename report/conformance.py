@@ -106,7 +106,7 @@ def clause_blocks(result: StandardResult, caption: str) -> list[str | Picture | 
 
 
 def _section(result: StandardResult) -> Section:
-    role = "It decides the verdict." if result.decides else "It is for information only."
+    role = "It counts towards the verdict." if result.decides else "It is for information only."
     rows = [(clause_title(each.clause), each.clause.source) for each in result.clauses]
     sources = Table("Where the limits come from", ("Test", "Source"), rows, 2, folded=True)
     blocks = [*clause_blocks(result, role), sources]

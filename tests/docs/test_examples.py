@@ -28,7 +28,7 @@ def run(name):
 def test_characterise_saves_the_recorder_that_was_on_the_bench():
     run("characterise")
     frequency_hz = [0.2, 0.5, 1, 5]
-    saved, true = load_model("my-recorder.toml"), load_model("dms600")
+    saved, true = load_model("my-recorder.toml").aligned(), load_model("dms600")
     assert np.abs(saved.response(frequency_hz) - true.response(frequency_hz)).max() < 0.02
 
 
