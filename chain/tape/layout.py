@@ -10,6 +10,7 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from holterbench.signals.captures import layout_path as layout_path
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
@@ -133,12 +134,6 @@ class TapeLayout:
     def channels(self, *roles: Role) -> tuple[int, ...]:
         """The channels, counted from 0, that have one of these roles."""
         return tuple(number for number, track in enumerate(self.tracks) if track.role in roles)
-
-
-def layout_path(capture: PathLike) -> Path:
-    """``T.tape.toml`` for ``T.wav``."""
-    path = Path(capture)
-    return path.parent / f"{path.stem}.tape.toml"
 
 
 def load_layout(path: PathLike) -> TapeLayout:

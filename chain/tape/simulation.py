@@ -28,7 +28,7 @@ from holterbench.chain.tape import digitiser, pwm
 from holterbench.chain.tape import inputs as tape_inputs
 from holterbench.chain.tape.digitiser import FULL_SCALE_V, digitised, digitised_ph
 from holterbench.chain.tape.front_end import FrontEnd
-from holterbench.chain.tape.layout import TapeLayout, Track, layout_path, save_layout
+from holterbench.chain.tape.layout import TapeLayout, Track, save_layout
 from holterbench.chain.tape.ph_electrode import PhElectrode
 from holterbench.chain.tape.ph_track import PhTrack
 from holterbench.chain.tape.replay import TapePass
@@ -36,6 +36,7 @@ from holterbench.chain.tape.timing_track import timing_track
 from holterbench.chain.tape.transport import Transport
 from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
+from holterbench.signals.captures import layout_path
 from holterbench.signals.cautions import Caution, keeps_cautions, pass_on
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats import write_recording

@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from holterbench.chain.tape.layout import TapeLayout, Track, layout_path, load_layout, save_layout
+from holterbench.chain.tape.layout import TapeLayout, Track, load_layout, save_layout
 from holterbench.signals import InputError
+from holterbench.signals.captures import layout_path
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "tape-v1.tape.toml"
 
