@@ -66,9 +66,8 @@ def main():
                 found_s = time.perf_counter() - began
                 page.settle("Analysed")
                 print(f"First ECG after {first_s:.2f} s; wfdb and matplotlib take {peer_s:.2f} s")
-                print(
-                    f"Findings after {found_s:.1f} s; audit after {time.perf_counter() - began:.1f} s"
-                )
+                print(f"Findings after {found_s:.1f} s")
+                print(f"Audited after {time.perf_counter() - began:.1f} s")
                 rows = {name: moves_ms(browser, span_s, 20) for name, span_s in SPANS_S.items()}
                 print("\n| Jump to a view of | Median, ms | Worst, ms |\n|---|---|---|")
                 for name, ms in (rows | {"12 s, during the analysis": meanwhile_ms}).items():

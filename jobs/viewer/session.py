@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from holterbench.analysis.st.analysis import StAnalysis
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.analysis.st.trend import STEP_S
 from holterbench.chain.model_file import Model
-from holterbench.jobs.analyses import with_audit
 from holterbench.jobs.viewer.beats import mean_beats, measuring_points
 from holterbench.jobs.viewer.marks import found_marks, gap_marks, kinds_sought, noted_marks
 from holterbench.jobs.viewer.server import Server, Stretch
@@ -120,7 +118,7 @@ class Viewer:
         with use_cores(1), gathered() as self._raised:
             try:
                 self._summarise(tell)
-                self._show(_with_audit(analyse_study(self._inputs, rule=rule, progress=tell)))
+                self._show(analyse_study(self._inputs, rule=rule, progress=tell))
                 self._audit_thoroughly(tell)
             except InputError as error:  # the signals are still worth a look
                 caution("analysis-stopped", f"the analysis stopped: {error}")
@@ -234,14 +232,6 @@ class Viewer:
             "beats": beats,
             "points_mv": [{name: c.at(at_s) for name, at_s in points_s.items()} for c in leads],
         }
-
-
-def _with_audit(study: Study) -> Study:
-    """So that the verdict is the one that `st` gives."""
-    if study.st is None:
-        return study
-    st, audited = with_audit(study.st, study.inputs.main)
-    return replace(study, st=st, inputs=replace(study.inputs, taken=audited))
 
 
 def _trend_traces(study: Study) -> dict[str, Trace]:

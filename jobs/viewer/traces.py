@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from holterbench.signals.arrays import Floats, envelope
+from holterbench.signals.arrays import Floats, envelope, runs
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
 Span = tuple[float, float]
@@ -37,8 +37,7 @@ class Curve:
 
 def missing_spans_s(values: NDArray[Any], rate_hz: float, first: int = 0) -> list[Span]:
     """The runs of NaN, in values that begin at sample ``first``."""
-    edges = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
-    return list(map(tuple, ((first + edges.reshape(-1, 2)) / rate_hz).tolist()))
+    return list(map(tuple, ((first + runs(np.isnan(values))) / rate_hz).tolist()))
 
 
 class Trace:

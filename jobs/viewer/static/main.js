@@ -7,7 +7,7 @@ import { PAPER_MM_PER_S, PX_PER_MM, calliperText, columnsIn, drawSignals, onPape
 import { acrossTrends, drawTrends, placeWindow, trendsWidth } from "./trends.js";
 
 const GAINS = [5, 10, 20, 40];
-const SHORTEST_S = 0.2, BEAT_S = 1.2, SHORTEST_OVERVIEW_S = 60, POLL_MS = 400, BEAT_DELAY_MS = 120, CLICK_PX = 4;
+const SHORTEST_S = 0.2, BEAT_S = 1.2, SHORTEST_OVERVIEW_S = 60, POLL_MS = 400, BEAT_DELAY_MS = 150, CLICK_PX = 4;
 
 const element = (id) => document.getElementById(id);
 const signalsBox = element("signals"), trendsBox = element("trends"), beatBox = element("beat");
@@ -62,6 +62,7 @@ const showSignals = coalesced(async () => {
   const wanted = view;
   shown = { view: wanted, data: await fetched("signals", wanted, columns().width) };
   await paint();
+  movedAt = performance.now();
 }, signalsBox);
 
 const showTrends = coalesced(async () => {
@@ -85,8 +86,11 @@ function setCursor(time) {
 }
 
 function setChoice(leads, focus) {
+  const before = JSON.stringify(choice);
   choice = { leads, focus: leads.includes(focus) ? focus : leads[0] ?? 0 };
+  if (!before || JSON.stringify(choice) === before) return;
   listLeads(element("leads"), state, choice, choose);
+  showTrends();
 }
 
 // The paper keeps its speed when its columns change.
@@ -94,7 +98,6 @@ function choose(leads, focus) {
   const middle = centre(), wasPaper = isPaperSpan(view.span), at = cursor;
   setChoice(leads, focus);
   goTo(middle, wasPaper ? paperSpan() : view.span, view.gain, at);
-  showTrends();
 }
 
 function within(start, span, shortest, longest) {
@@ -133,9 +136,8 @@ function keepLink() {
 function followLink() {
   const given = new URLSearchParams(location.hash.slice(1)), every = state.leads.map((_, lead) => lead);
   const number = (name, otherwise) => (Number.isFinite(parseFloat(given.get(name))) ? parseFloat(given.get(name)) : otherwise);
-  const named = every.filter((lead) => given.get("leads")?.split(",").includes(String(lead))), before = JSON.stringify(choice);
+  const named = every.filter((lead) => given.get("leads")?.split(",").includes(String(lead)));
   setChoice(named.length ? named : every, number("lead", 0));
-  if (view && JSON.stringify(choice) !== before) showTrends();
   return move(number("start", 0), number("span", paperSpan()), GAINS.includes(number("gain")) ? number("gain") : 10, number("cursor", NaN));
 }
 
@@ -233,7 +235,6 @@ function drag(down) {
       setChoice(choice.leads, first.lead ?? choice.focus);
       setCursor(first.time);
       showCursor();
-      showTrends();
     }
     keepLink();
   };

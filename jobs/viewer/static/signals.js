@@ -54,14 +54,8 @@ function grid(view, width, heightMm, stepMm, colour) {
   return line({ x, y }, colour);
 }
 
-// One trace for all the leads of a version, since Plotly's time goes by the number of traces.
-function leadLines(curves, rows, gain, name, colour) {
-  const own = rows.filter(({ lead }) => curves[lead]?.y.length);
-  return own.length ? [line({
-    x: own.flatMap(({ lead }) => [...curves[lead].y.map((_, n) => curves[lead].x0 + n * curves[lead].dx), null]),
-    y: own.flatMap(({ lead, zero }) => [...scaled(curves[lead].y, zero, gain), null]),
-  }, colour, { name, showlegend: true })] : [];
-}
+const leadLines = (curves, rows, gain, name, colour) => rows.filter(({ lead }) => curves[lead]?.y.length).map(({ lead, zero }, row) =>
+  line({ ...curves[lead], y: scaled(curves[lead].y, zero, gain) }, colour, { name, showlegend: !row }));
 
 function beatTraces({ beats, points_mv }, rows, view, { width, leadMm }, colour) {
   if (!beats?.time_s.length) return [];

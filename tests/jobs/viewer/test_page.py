@@ -57,7 +57,7 @@ def opens_on_standard_paper(page):
     assert float(heights) / PX_PER_MM == pytest.approx(
         np.ptp(page.figure("layout.yaxis.range")), abs=0.3
     )
-    assert len(page.traces("recorded")) == len(page.traces("corrected")) == 1
+    assert len(page.traces("recorded")) == len(page.traces("corrected")) == 2
     assert "23:55:00" in page.find("#signals").text
 
 
@@ -120,11 +120,10 @@ def goes_where_the_trend_is_clicked(page):
 def zooms_from_the_whole_to_one_beat(page):
     page.press("a")
     assert page.range_s == [0, 1200]
-    drawn_mm = page.traces("corrected")[0]["y"]
-    assert np.ptp(drawn_mm[: drawn_mm.index(None)]) > 10  # the R waves are still there
+    assert np.ptp(page.traces("corrected")[0]["y"]) > 10  # the R waves are still there
     page.press("0", "b")
     assert np.ptp(page.range_s) == pytest.approx(1.2)
-    assert np.diff(page.traces("corrected")[0]["x"][:2]) == pytest.approx(1 / 250)
+    assert page.traces("corrected")[0]["dx"] == 1 / 250
 
 
 def saves_a_picture(page, folder):
@@ -146,6 +145,11 @@ def prints_to_scale_whatever_the_zoom(page):
 
 
 def hides_a_lead(page):
+    ActionChains(page.browser).move_to_element_with_offset(
+        page.find("#signals"), 0, 100
+    ).click().perform()
+    page.settle()
+    assert page.find("#beat h2").text.startswith("V2: the mean of")
     page.find("[aria-label='Show V2']").click()
     page.settle()
     assert "V2" not in page.find("#signals").text + page.find("#trends").text
