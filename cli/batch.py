@@ -16,9 +16,8 @@ _SOME_FAILED = 1
 
 command = typer.Typer(
     help="Run correct, st or study over a folder or a manifest of recordings.\n\n"
-    "Each gets a folder of results and a row in summary.csv. A bad file stops nothing, but makes "
-    "the exit status 1. A rerun skips what is done. All cores are used, unless --jobs sets a "
-    "limit or --scheduler names a Dask cluster.\n\n"
+    "Each recording gets a folder of results and a row in summary.csv. If one fails, the others go "
+    "on, and the exit status is 1. A second run skips those that are done.\n\n"
     "Example: holterbench batch st archive --model recorder.toml -o results",
     no_args_is_help=True,
 )
@@ -27,7 +26,8 @@ Archive = Annotated[
     Path,
     typer.Argument(
         metavar="FOLDER_OR_MANIFEST",
-        help="A folder to search, a list of files, or a table: recording,model,gain,diary.",
+        help="A folder to search, a list of files, or a table with the columns recording, model, "
+        "gain and diary.",
     ),
 ]
 Model = Annotated[
@@ -91,7 +91,7 @@ def correct(
     task: "jobs.CorrectTask",
     file_format: Annotated[
         Literal["hea", "edf", "bdf", "wav", "flac", "csv", "tsv"] | None,
-        typer.Option("--format", help="By default EDF, BDF, CSV and TSV stay; others become WFDB."),
+        typer.Option("--format", help="By default WFDB, except that EDF, BDF, CSV and TSV stay."),
     ] = None,
 ) -> None:
     """Correct every recording, and restore every capture of a tape.

@@ -19,7 +19,9 @@ from holterbench.signals.errors import InstrumentError
 
 command = typer.Typer(help="Work with the bench's instruments.", no_args_is_help=True)
 
-Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+Port = Annotated[
+    int, typer.Option(min=0, max=65535, help="The port to serve on; 0 takes any free one.")
+]
 
 
 @command.command()
@@ -135,4 +137,8 @@ def replay(
     except InstrumentError as departure:
         show({"passed": False, "departure": str(departure)}, f"FAIL  {departure}", as_json)
         raise typer.Exit(1) from None
-    show({"passed": True, "calls": calls}, f"ok    {log}: {calls} calls gave the same", as_json)
+    show(
+        {"passed": True, "calls": calls},
+        f"ok    The drivers repeated all {calls} calls in {log} exactly.",
+        as_json,
+    )

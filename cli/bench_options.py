@@ -28,10 +28,11 @@ ScopeResource = Annotated[
 ]
 Attenuation = Annotated[float, typer.Option("--attenuation", help="The attenuator's ratio.")]
 AmplitudeMv = Annotated[
-    float, typer.Option("--amplitude-mv", help="Peak to peak, at the recorder.")
+    float, typer.Option("--amplitude-mv", help="The test signal at the recorder, peak to peak.")
 ]
 LimitMv = Annotated[
-    float, typer.Option("--limit-mv", help="Never play more than this at the recorder, p-p.")
+    float,
+    typer.Option("--limit-mv", help="Refuse to play more than this at the recorder, peak to peak."),
 ]
 Virtual = Annotated[
     str | None,
@@ -50,10 +51,10 @@ def connection(
         float, typer.Option(help="The longest wait for a connection and its first reply.")
     ] = defaults.CONNECT_TIMEOUT_S,
     generator_driver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Use this driver, whatever the identity.")
+        str | None, typer.Option(metavar="NAME", help="Force this driver for the generator.")
     ] = None,
     scope_driver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Use this driver, whatever the identity.")
+        str | None, typer.Option(metavar="NAME", help="Force this driver for the scope.")
     ] = None,
     log: Annotated[
         Path | None,
@@ -80,11 +81,13 @@ def virtual_instruments(
         str, typer.Option(metavar="NAME", help="The virtual scope's family.")
     ] = defaults.VIRTUAL_SCOPE,
     snr_db: Annotated[
-        float, typer.Option(help="The virtual bench's S/N, for a sine of 1 mV p-p.")
+        float, typer.Option(help="The virtual bench's signal-to-noise ratio, for a 1 mV sine.")
     ] = defaults.VIRTUAL_SNR_DB,
     quirk: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A fault of real instruments for it to imitate."),
+        typer.Option(
+            metavar="NAME", help="Make the virtual bench imitate this fault of real instruments."
+        ),
     ] = None,
     seed: Seed = 0,
 ) -> dict[str, Any]:

@@ -10,7 +10,9 @@ from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLi
 CorrectionMethod = Annotated[
     Method,
     typer.Option(
-        "--method", help="Full inverse, phase alone, Iwao's network, or as if replayed backwards."
+        "--method",
+        help="Undo gain and phase (inverse) or phase alone (phase), or imitate Iwao's network "
+        "(iwao) or a backward replay (reverse).",
     ),
 ]
 
@@ -20,8 +22,14 @@ def _limit(text: str) -> Any:
 
 
 def inverse_limits(
-    low_hz: Annotated[float, _limit("Its lower band edge (-3 dB).")] = DEFAULT_LIMITS.low_hz,
-    high_hz: Annotated[float, _limit("It restores gain up to here.")] = DEFAULT_LIMITS.high_hz,
-    max_gain: Annotated[float, _limit("The most that it amplifies.")] = DEFAULT_LIMITS.max_gain,
+    low_hz: Annotated[
+        float, _limit("The correction's lower band edge (-3 dB).")
+    ] = DEFAULT_LIMITS.low_hz,
+    high_hz: Annotated[
+        float, _limit("Restore gain up to this frequency.")
+    ] = DEFAULT_LIMITS.high_hz,
+    max_gain: Annotated[
+        float, _limit("The most that the correction may amplify.")
+    ] = DEFAULT_LIMITS.max_gain,
 ) -> InverseLimits:
     return InverseLimits(low_hz, high_hz, max_gain)

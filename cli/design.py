@@ -37,12 +37,17 @@ def command(
     series: Annotated[str, typer.Option(metavar="E24|E96", help="The resistors' series.")] = "E96",
     speed: Annotated[
         float | None,
-        typer.Option(help="Replay speed, if not the model's own; for a .csv, that of measuring."),
+        typer.Option(
+            help="The replay speed, if not the model's own. For a response, the speed at which it "
+            "was measured."
+        ),
     ] = None,
     replay_time: ReplayTime = False,
     ecg: Annotated[
         list[Path] | None,
-        typer.Option(metavar="REC...", help="Tune on these undistorted ECGs, not the built-in."),
+        typer.Option(
+            metavar="REC...", help="Tune on these undistorted ECGs, in place of the built-in one."
+        ),
     ] = None,
     lead: LeadOption = None,
     max_gain: Annotated[float, typer.Option(help="The most gain allowed at DC.")] = 20.0,
@@ -64,7 +69,10 @@ def command(
     from holterbench.signals.formats.response_csv import names_response
 
     if more_ecgs and not ecg:
-        raise InputError(f"{more_ecgs[0]}: give one model, and put --ecg before recordings")
+        raise InputError(
+            f"only one model can be given. If {more_ecgs[0]} is an ECG to tune on, put --ecg "
+            "before it"
+        )
     recorder = _recorder(model, speed, replay_time, reading, lead).for_lead(lead)
     # The reading options describe the response if there is one, and otherwise the ECGs.
     of_ecgs = reading.for_companion() if names_response(model) else reading

@@ -20,6 +20,8 @@ from holterbench.cli.read_options import read_options
 from holterbench.report.checks import check_lines
 from holterbench.signals.formats.options import ReadOptions
 
+_HEADINGS = ("J (µV)", "J+60 ms (µV)", "J+80 ms (µV)", "Slope (µV/s)")
+
 
 @option_groups(bench=options.bench_choice, connection=options.connection, reading=read_options)
 def command(
@@ -31,7 +33,10 @@ def command(
         str, typer.Option(help="The lead to play: its name, or its number from 0.")
     ] = "0",
     model: Annotated[
-        str | None, typer.Option("--model", metavar="MODEL", help="Also try this correction.")
+        str | None,
+        typer.Option(
+            "--model", metavar="MODEL", help="Also show the error after correcting for this model."
+        ),
     ] = None,
     limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
     connection: "instruments.Connection",
@@ -69,10 +74,13 @@ def command(
     )
     errors = {name: asdict(values) for name, values in result.errors.items()}
     spread = {name: asdict(values) for name, values in result.standard_errors.items()}
-    lines = [f"Mean ST error of {result.beats} beats, with its standard error"] + [
-        f"{name:12}" + "".join(f"  {k} {v:+.0f} ({spread[name][k]:.0f})" for k, v in row.items())
-        for name, row in errors.items()
+    lines = [
+        f"The mean ST error of {result.beats} beats, ± its standard error:",
+        " " * 12 + "".join(f"{heading:>14}" for heading in _HEADINGS),
     ]
+    for name, row in errors.items():
+        cells = (f"{value:+z.0f} ± {spread[name][key]:.0f}" for key, value in row.items())
+        lines.append(f"{name.capitalize():12}" + "".join(f"{cell:>14}" for cell in cells))
     facts = {"beats": result.beats, "delay_s": result.delay_s, "inverted": result.inverted}
     text = "\n".join([*lines, *check_lines(result.cautions)])
     show({**facts, "errors": errors, "standard_errors": spread}, text, as_json)

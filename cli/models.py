@@ -28,5 +28,6 @@ def command(
     chains = [load_model(name) for name in preset_names()]
     rows = [{"name": c.name, "speed": c.speed, "description": c.description} for c in chains]
     width = max(len(c.name) for c in chains) + 2
-    lines = [f"{c.name:<{width}}x{c.speed:<7g}{c.description}" for c in chains]
+    lines = [f"{'Preset':<{width}}{'Replay':8}Recorder"]
+    lines += [f"{c.name:<{width}}×{c.speed:<7g}{c.description}" for c in chains]
     show({"models": rows}, "\n".join(lines), as_json)

@@ -44,7 +44,7 @@ def command(
     apply_gain: ApplyGain = False,
     chosen_rule: "analysis.EpisodeRule",
     margin_s: Annotated[
-        float, typer.Option(help="What is saved before and after an event.")
+        float, typer.Option(help="Seconds to save before and after each episode.")
     ] = MARGIN_S,
     real_time: Annotated[
         bool, typer.Option("--real-time", help="Replay at the recording's own pace.")
@@ -52,8 +52,8 @@ def command(
     gain: Annotated[
         float | None,
         typer.Option(
-            help=f"mV per code of a link ({DEFAULT_FORMAT.mv_per_code}), or per unit of an "
-            "uncalibrated recording."
+            help=f"mV per code of a link ({DEFAULT_FORMAT.mv_per_code} by default), or per unit "
+            "of an uncalibrated recording."
         ),
     ] = None,
     rate: Annotated[
@@ -62,8 +62,8 @@ def command(
     channels: Annotated[
         str | None,
         typer.Option(
-            help=f"How many a link sends ({DEFAULT_FORMAT.channels}), or the names of a "
-            "recording's leads: V5,V2."
+            help=f"How many channels a link sends ({DEFAULT_FORMAT.channels} by default), or the "
+            "names of a recording's leads, such as V5,V2."
         ),
     ] = None,
     bits: Annotated[
@@ -147,7 +147,7 @@ def command(
     text = "\n".join([str(result), *check_lines(result.cautions, result.notes)])
     show(result.summary(), text, as_json)
     if result.fault:
-        raise InstrumentError(f"{result.fault}; all that was received is in {output}")
+        raise InstrumentError(f"{result.fault}. All that was received is saved in {output}")
 
 
 def _until_stopped(work: Callable[[threading.Event], Result]) -> Result:

@@ -15,6 +15,7 @@ from holterbench.cli.console import write_line
 from holterbench.compensation.monitoring.files import MonitorEvent
 from holterbench.compensation.monitoring.session import MonitorUpdate
 from holterbench.report.clock import elapsed
+from holterbench.signals.plurals import counted
 
 
 @contextmanager
@@ -58,11 +59,12 @@ def _log(every_s: float) -> Callable[[MonitorUpdate], None]:
             say(f"{elapsed(int(episode.end_s))}  lead {episode.lead}: the episode is over")
         if reading.time_s >= due_s:
             due_s += every_s
-            levels, changes = (
-                " ".join(map(_signed, values))
-                for values in (reading.level_uv, reading.deviation_uv)
+            pairs = enumerate(zip(reading.level_uv, reading.deviation_uv, strict=True))
+            leads = (
+                f"lead {lead} {_signed(level)} µV ({_signed(change)} from rest)"
+                for lead, (level, change) in pairs
             )
-            say(f"{_heading(update)}  ST {levels} uV  from rest {changes} uV")
+            say(f"{_heading(update)}  ST in {', '.join(leads)}")
 
     return log
 
@@ -70,8 +72,8 @@ def _log(every_s: float) -> Callable[[MonitorUpdate], None]:
 def _table(update: MonitorUpdate, lead_names: Sequence[str]) -> Table:
     reading = update.reading
     table = Table("Lead", title=_heading(update), title_justify="left", min_width=60)
-    table.add_column("ST, µV", justify="right")
-    table.add_column("From rest, µV", justify="right")
+    table.add_column("ST (µV)", justify="right")
+    table.add_column("From rest (µV)", justify="right")
     table.add_column("Episode")
     since = {
         episode.lead: f"since {elapsed(int(episode.start_s))}" for episode in reading.under_way
@@ -90,15 +92,16 @@ def _table(update: MonitorUpdate, lead_names: Sequence[str]) -> Table:
 def _heading(update: MonitorUpdate) -> str:
     bpm, counts = update.reading.heart_rate_bpm, update.counts
     parts = [elapsed(int(update.reading.time_s)), "-- bpm" if math.isnan(bpm) else f"{bpm:.0f} bpm"]
-    troubles = {"lost": counts.lost_samples, "clipped": counts.clipped_values}
-    return "  ".join(parts + [f"{count} {kind}" for kind, count in troubles.items() if count])
+    troubles = {"lost sample": counts.lost_samples, "clipped value": counts.clipped_values}
+    return "  ".join(parts + [counted(count, kind) for kind, count in troubles.items() if count])
 
 
 def _event_line(event: MonitorEvent) -> str:
     episode = event.episode
     return (
-        f"{elapsed(int(event.raised_s))}  EVENT {event.number}: lead {episode.lead}, "
-        f"ST {episode.peak_uv:+.0f} uV from rest, since {elapsed(int(episode.start_s))}"
+        f"{elapsed(int(event.raised_s))}  EVENT {event.number}: lead {episode.lead} has been "
+        f"displaced since {elapsed(int(episode.start_s))}, by up to {episode.peak_uv:+.0f} µV "
+        "from rest"
     )
 
 

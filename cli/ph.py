@@ -15,11 +15,12 @@ from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.options import ReadOptions
 
 DiaryFile = Annotated[
-    Path | None, typer.Option("--diary", help="The patient's diary: columns time,event.")
+    Path | None,
+    typer.Option("--diary", help="The patient's diary, with the columns time and event."),
 ]
 ExcludeMeals = Annotated[bool, typer.Option("--exclude-meals", help="Leave meal times out.")]
 NormsFile = Annotated[
-    Path | None, typer.Option("--norms", help="Your own normal limits and composite table.")
+    Path | None, typer.Option("--norms", help="A file of your own normal limits.")
 ]
 
 
@@ -36,7 +37,10 @@ def command(
     ] = None,
     norms: NormsFile = None,
     model: Annotated[
-        str | None, typer.Option("--model", metavar="MODEL", help="A tape capture's recorder.")
+        str | None,
+        typer.Option(
+            "--model", metavar="MODEL", help="The recorder's model, if REC is a tape capture."
+        ),
     ] = None,
     speed: Speed = None,
     reverse: Reverse = False,
@@ -71,10 +75,8 @@ def command(
             recording, model or None, options=options, progress=progress
         )
         source = loaded.recording
-        ph, entries = (
-            signals.ph_channel(source, channel),
-            diary_for(source, diary, reading.date_order),
-        )
+        ph = signals.ph_channel(source, channel)
+        entries = diary_for(source, diary, reading.date_order)
         with located(recording):
             reflux = analysis.analyse_reflux(
                 ph, entries, exclude_meals=exclude_meals, norms=limits, progress=progress

@@ -58,11 +58,12 @@ def command(
     for name, chain in chains.items():
         few = chain.sampled(_SHOWN_HZ, reverse=reverse)
         tables[name] = {key: getattr(few, key) for key in ("frequency_hz", "gain", "phase_deg")}
-        lines += [few.source, "     Hz    gain  lead deg"]
+        lines += [f"The response of {few.source}:", "Frequency (Hz)    Gain  Phase lead (°)"]
         lines += [
-            f"{f:7g} {g:7.3f} {p:9.1f}" for f, g, p in zip(*tables[name].values(), strict=True)
+            f"{f:14g} {g:7.3f} {p:15.1f}" for f, g, p in zip(*tables[name].values(), strict=True)
         ]
     result = {"model": whole.name, "speed": whole.speed, **tables[names[0]], "output": output}
     result |= {"poor": any(c.poor for c in chains.values()), "leads": tables if whole.leads else {}}
+    lines += [f"Wrote {file}." for file in (output, plot) if file]
     lines += check_lines(each for chain in chains.values() for each in chain.cautions)
     show(result, "\n".join(lines), as_json)

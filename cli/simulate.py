@@ -34,7 +34,7 @@ def command(
     model: ModelOption,
     output: OutputFile,
     linear: Annotated[
-        bool, typer.Option("--linear", help="No noise, saturation or tape faults.")
+        bool, typer.Option("--linear", help="Leave out noise, saturation and tape faults.")
     ] = False,
     speed: Speed = None,
     reverse: Reverse = False,
@@ -48,18 +48,22 @@ def command(
     ph: Annotated[Path | None, tape_option("--ph", "The pH, if not REC's own.", "FILE")] = None,
     rate: Annotated[
         int | None,
-        tape_option("--rate", "The capture's sample rate; usually 400 times the speed.", "HZ"),
+        tape_option("--rate", "The capture's sample rate; by default 400 times the speed.", "HZ"),
     ] = None,
     speed_error: Annotated[
         float | None,
-        tape_option("--speed-error", "Replay runs fast by this; usually 0.8.", "PERCENT"),
+        tape_option(
+            "--speed-error", "How much too fast the replay runs; by default 0.8.", "PERCENT"
+        ),
     ] = None,
-    wow: Annotated[float | None, tape_option("--wow", "Peak wow; usually 0.5.", "PERCENT")] = None,
+    wow: Annotated[
+        float | None, tape_option("--wow", "Peak wow; by default 0.5.", "PERCENT")
+    ] = None,
     flutter: Annotated[
-        float | None, tape_option("--flutter", "Peak flutter; usually 0.1.", "PERCENT")
+        float | None, tape_option("--flutter", "Peak flutter; by default 0.1.", "PERCENT")
     ] = None,
     dropouts: Annotated[
-        float | None, tape_option("--dropouts", "Dropouts in a recorded hour; usually 2.", "N")
+        float | None, tape_option("--dropouts", "Dropouts in a recorded hour; by default 2.", "N")
     ] = None,
     event: Annotated[
         list[float] | None,
@@ -70,19 +74,22 @@ def command(
     ] = False,
     pwm: Annotated[bool, tape_option("--pwm", "Save the pH track as its pulse train.")] = False,
     ph_drift: Annotated[
-        float | None, tape_option("--ph-drift", "Electrode drift an hour; usually 0.4.", "MV")
+        float | None,
+        tape_option("--ph-drift", "pH electrode drift per hour; by default 0.4.", "MV"),
     ] = None,
     dash8: Annotated[
         bool, tape_option("--dash8", "Digitise as the DASH-8 did: 12 bits, ±5 V.")
     ] = False,
     mains: Annotated[
-        float | None, tape_option("--mains", "Add electrodes and a buffer, with this mains.", "HZ")
+        float | None,
+        tape_option("--mains", "Add electrodes that pick up mains of this frequency.", "HZ"),
     ] = None,
     imbalance: Annotated[
-        float | None, tape_option("--imbalance", "Electrode imbalance; usually 20000.", "OHM")
+        float | None, tape_option("--imbalance", "Electrode imbalance; by default 20000.", "OHM")
     ] = None,
     common_mode: Annotated[
-        float | None, tape_option("--common-mode", "Peak mains on the body; usually 0.5.", "VOLTS")
+        float | None,
+        tape_option("--common-mode", "Peak mains on the body; by default 0.5.", "VOLTS"),
     ] = None,
     gain: Gain = None,
     force: Force = False,
@@ -111,7 +118,7 @@ def command(
     if not tape:
         replayed = chain.simulate(source, recorder, linear=linear, reverse=reverse, seed=seed)
         signals.write_recording(replayed, output, force=force, inputs=recorder.files)
-        show(result, f"{output}: {replayed.comments[-1]}", as_json)
+        show(result, f"Wrote {output}, {replayed.comments[-1]}.", as_json)
         return
 
     ph_file = open_recording(ph, None, reading.for_companion()) if ph else None
@@ -147,8 +154,9 @@ def command(
         "dropouts_s": made.dropouts_s,
     }
     text = (
-        f"{output}: {made.capture.comments[-1]}; {made.capture.duration_s:.1f} s at {rate_hz:g} Hz"
-        f"\n{layout_path(output)}: tracks {', '.join(roles)}"
+        f"Wrote {output}, a {made.capture.comments[-1]}. Its replay lasts "
+        f"{made.capture.duration_s:.1f} s, and is sampled at {rate_hz:g} Hz.\n"
+        f"Wrote {layout_path(output)}, which describes its tracks: {', '.join(roles)}."
     )
     show(result, text, as_json)
 

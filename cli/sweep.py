@@ -15,6 +15,7 @@ from holterbench.cli.options import Force, Json, OutputFile
 from holterbench.instruments import defaults
 from holterbench.report.checks import check_lines
 from holterbench.signals.errors import InputError, InstrumentError
+from holterbench.signals.plurals import counted
 
 
 @option_groups(bench=options.bench_choice, connection=options.connection)
@@ -28,14 +29,16 @@ def command(
     start_hz: Annotated[float, typer.Option(help="The lowest frequency.")] = defaults.START_HZ,
     stop_hz: Annotated[float, typer.Option(help="The highest frequency.")] = defaults.STOP_HZ,
     points_per_decade: Annotated[
-        int, typer.Option(help="At least 6.")
+        int, typer.Option(help="Frequencies in each decade, from 6 to 100.")
     ] = defaults.POINTS_PER_DECADE,
     amplitude_mv: options.AmplitudeMv = defaults.AMPLITUDE_MV,
     limit_mv: options.LimitMv = options.DEFAULT_LIMIT_MV,
     settle_s: Annotated[
-        float, typer.Option(help="The least wait at each frequency.")
+        float, typer.Option(help="The shortest wait at each frequency, in seconds.")
     ] = defaults.SETTLE_S,
-    lead: Annotated[str, typer.Option(help="The lead's name, for a model of several.")] = "",
+    lead: Annotated[
+        str, typer.Option(help="Name the lead that is wired, to fit a per-lead model later.")
+    ] = "",
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the journal of a sweep that was cut short.")
     ] = False,
@@ -97,8 +100,8 @@ def _resume_hint(journal: "instruments.Journal") -> Iterator[None]:
     except (InstrumentError, KeyboardInterrupt, SystemExit):
         if len(journal):
             print(
-                f"Stopped. Points kept in {journal.folder}: {len(journal)}."
-                " To go on, give the same command with --resume.",
+                f"The sweep stopped, with {counted(len(journal), 'point')} kept in "
+                f"{journal.folder}. To go on, give the same command with --resume.",
                 file=sys.stderr,
             )
         raise
@@ -130,7 +133,10 @@ def _text(result: "instruments.SweepResult", output: Path, bench_time_s: float |
             f"{part:.2%}" if part > floor else f"under {floor:.2%}"
             for part in (found.distortion.even, found.distortion.odd)
         )
-        text += f"\nNoise is {found.noise_uv_rms:.3g} µV rms. Distortion is {even} even, {odd} odd."
+        text += (
+            f"\nThe noise is {found.noise_uv_rms:.3g} µV rms at the recorder's input.\nEven-order "
+            f"distortion is {even}, and odd-order distortion is {odd}."
+        )
     if bench_time_s is not None:
-        text += f" Real instruments would record for {bench_time_s / 60:.0f} min."
+        text += f"\nWith real instruments, this sweep would take {bench_time_s / 60:.0f} min."
     return "\n".join([text, *check_lines(result.cautions)])

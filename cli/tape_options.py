@@ -17,7 +17,10 @@ def tape_option(flag: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(flag, help=text, metavar=metavar, rich_help_panel=TAPE)
 
 
-_ROLES = "Each channel's role in a tape capture, as ecg,ecg,ph,timing. Others are pwm and unused."
+_ROLES = (
+    "Each channel's role in a tape capture, such as ecg,ecg,ph,timing. The other roles are pwm "
+    "and unused."
+)
 _LEVELS = "PH=LEVEL,PH=LEVEL"
 _RATE = (
     "Only for a tape capture: the sample rate of the restored recording, 250 Hz by default. "
@@ -32,7 +35,7 @@ Buffers = Annotated[
 ]
 BuffersAfter = Annotated[
     str | None,
-    tape_option("--buffers-after", "The same after the study, to correct drift.", _LEVELS),
+    tape_option("--buffers-after", "The same levels after the study, to correct drift.", _LEVELS),
 ]
 Invert = Annotated[
     bool, typer.Option("--invert", help="Turn the ECG upside down.", rich_help_panel=PREPARING)

@@ -8,9 +8,19 @@ from matplotlib.axes import Axes
 
 from holterbench.report.checks import check_lines
 from holterbench.report.figure import picture
-from holterbench.report.page import Picture, Section, Table, Verdict, number, render_page, save_page
+from holterbench.report.page import (
+    Mark,
+    Picture,
+    Section,
+    Table,
+    Verdict,
+    number,
+    render_page,
+    save_page,
+)
 from holterbench.signals.output import PathLike
 from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, new_figure
+from holterbench.signals.plurals import counted
 from holterbench.validation.papers.finding import CurveChart, PaperFinding
 from holterbench.validation.papers.reproduction import Reproduction
 
@@ -28,25 +38,35 @@ def save_reproduction(result: Reproduction, folder: PathLike) -> None:
 def reproduction_report(result: Reproduction) -> str:
     verdict = Verdict(
         "neutral",
-        f"our figures agree with {result.verdicts['agrees']} of {len(result.findings)} claims",
-        [(str(count), name) for name, count in result.verdicts.items() if count],
+        _headline(result),
+        (),
         result.scope,
     ).with_cautions(result.cautions)
     overview = Table(
         "Each criterion is given with its experiment below.",
         ("Source", "Claim", "Our figure", "Verdict"),
-        [(f.source, f.claim, f.ours, f.verdict) for f in result.findings],
+        [(f.source, f.claim, f.ours, _mark(f)) for f in result.findings],
         text_columns=4,
     )
     sections = [Section("Claims and figures", [overview]), *map(_section, result.findings)]
     return render_page("The papers' experiments, run again", verdict, sections)
 
 
+def _headline(result: Reproduction) -> str:
+    agrees, disagrees, untested = result.verdicts.values()
+    rest = f", and {untested} could not be tested" if untested else ""
+    return f"Our figures agree with {counted(agrees, 'claim')} and disagree with {disagrees}{rest}"
+
+
+def _mark(finding: PaperFinding) -> Mark:
+    return Mark(finding.verdict, "good" if finding.agrees else "neutral")
+
+
 def _section(finding: PaperFinding) -> Section:
     blocks: list[str | Picture | Table] = [
         f"Claim ({finding.source}): {finding.claim}",
         f"Criterion: {finding.criterion}",
-        f"Ours: {finding.ours}",
+        f"Our figure: {finding.ours}",
         finding.note,
     ]
     if finding.plot or any(len(spread.values) for spread in finding.spreads):
@@ -63,9 +83,9 @@ def _section(finding: PaperFinding) -> Section:
             ]
             for spread in finding.spreads
         ]
-        header = ("", "Leads", "Least", "5%", "Median", "95%", "Most")
+        header = ("", "Leads", "Least", "5th percentile", "Median", "95th percentile", "Most")
         blocks.append(Table("Distribution over leads", header, rows))
-    return Section(f"{finding.title} — {finding.verdict}", blocks)
+    return Section(finding.title, blocks, _mark(finding))
 
 
 def reproduction_text(result: Reproduction) -> str:
@@ -75,16 +95,16 @@ def reproduction_text(result: Reproduction) -> str:
             "Source": finding.source,
             "Claim": finding.claim,
             "Criterion": finding.criterion,
-            "Ours": finding.ours,
+            "Our figure": finding.ours,
         }
         if finding.verdict == "disagrees":
             parts["Why"] = finding.note
         lines = [
-            fill(text, _WIDTH, initial_indent=f"  {label:11}", subsequent_indent=" " * 13)
+            fill(text, _WIDTH, initial_indent=f"  {label:12}", subsequent_indent=" " * 14)
             for label, text in parts.items()
         ]
         paragraphs.append("\n".join([f"{finding.verdict.upper()}: {finding.title}", *lines]))
-    paragraphs.append(", ".join(f"{name}: {count}" for name, count in result.verdicts.items()))
+    paragraphs.append(f"{_headline(result)}.")
     return "\n\n".join([*paragraphs, *check_lines(result.cautions)])
 
 

@@ -14,7 +14,7 @@ from holterbench.analysis.motility.waves import find_waves
 from holterbench.signals.cautions import Caution, caution, caution_keys, keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import Source
-from holterbench.signals.plurals import counted
+from holterbench.signals.plurals import counted, joined
 from holterbench.signals.recording import Event
 from holterbench.signals.signal import Signal
 
@@ -146,22 +146,25 @@ def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAn
     pass_on_checks(channels)
     if not any(survey.stored_fraction):
         caution(
-            "no-samples", f"{', '.join(names)}: no sample is stored, so no contraction can be found"
+            "no-samples",
+            f"no sample is stored in {joined(names)}, so no contraction can be found. Check "
+            "the file's channels",
         )
-    joined = join_waves(survey.waves)
-    whole = tuple(c for c in joined if c.kind != "partial")
-    partial = tuple(c for c in joined if c.kind == "partial")
+    every = join_waves(survey.waves)
+    whole = tuple(c for c in every if c.kind != "partial")
+    partial = tuple(c for c in every if c.kind == "partial")
     if len(partial) > len(whole):
-        seen = ", ".join(f"{n} {len(own)}" for n, own in zip(names, survey.waves, strict=True))
+        seen = joined(f"{len(own)} on {n}" for n, own in zip(names, survey.waves, strict=True))
         caution(
             "partial-contractions",
-            f"{len(partial)} of {len(joined)} contractions miss the first or the last channel and "
-            f"are not counted. Check the sensors (waves seen: {seen})",
+            f"{len(partial)} of {len(every)} contractions miss the first or the last channel, so "
+            f"they are not counted. Check the sensors: the waves seen were {seen}",
         )
     if cut := sum(contraction.cut for contraction in whole):
         caution(
             "cut-contractions",
-            f"missing samples cut into {counted(cut, 'contraction')}, whose class is uncertain",
+            f"missing samples cut into {counted(cut, 'contraction')}. Those may be wrongly "
+            "classed, and are left out of the means",
         )
     marks = decode_buttons(events, duration_s)
     return MotilityAnalysis(
@@ -172,18 +175,26 @@ def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAn
 def _check(channels: Sequence[Signal], names: Sequence[str]) -> None:
     listed = ", ".join(names) or "none"
     if len(channels) < 2:
-        raise InputError(f"motility needs two pressure channels or more; there is only: {listed}")
+        raise InputError(f"motility needs two pressure channels or more, but was given {listed}")
     rate_hz = channels[0].rate_hz
     if any(not math.isclose(channel.rate_hz, rate_hz) for channel in channels):
-        raise InputError(f"{listed}: the pressure channels differ in sample rate")
+        raise InputError(
+            f"the pressure channels ({listed}) differ in sample rate. Resample them to one rate"
+        )
     if rate_hz < _LOWEST_RATE_HZ:
-        raise InputError(f"{listed}: {rate_hz:g} samples/s is too slow to time a contraction")
+        raise InputError(
+            f"the pressure is sampled at {rate_hz:g} Hz, which is too slow to time a contraction. "
+            f"It needs {_LOWEST_RATE_HZ:g} Hz or more"
+        )
     if max(channel.duration_s for channel in channels) < _SHORTEST_S:
-        raise InputError(f"{listed}: under {_SHORTEST_S:g} s is too short to hold a contraction")
+        raise InputError(
+            f"the pressure lasts under {_SHORTEST_S:g} s, which is too short to hold a contraction"
+        )
     if rate_hz < _DESIGN_RATE_HZ:
         caution(
             "coarse-pressure",
-            f"at {rate_hz:g} samples/s, times are coarse and coughs may pass for contractions",
+            f"the pressure is sampled at only {rate_hz:g} Hz, so times are coarse and coughs may "
+            f"pass for contractions. Record at {_DESIGN_RATE_HZ:g} Hz or more",
         )
 
 

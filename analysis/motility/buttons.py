@@ -68,7 +68,8 @@ def decode_buttons(events: Sequence[Event], duration_s: float) -> tuple[ButtonMa
             opened[code] = time_s
     for code, start_s in opened.items():
         text = (
-            f"the {code} marked at {start_s:.0f} s has no closing mark, so it is taken to the end"
+            f"the {code} marked at {start_s:.0f} s has no closing mark, so it is taken to last "
+            "until the recording ends"
         )
         caution("button-unclosed", text, span_s=(start_s, duration_s))
         marks.append(ButtonMark(code, start_s, start_s, duration_s))
@@ -91,5 +92,8 @@ def _codes(events: Sequence[Event]) -> Iterable[tuple[float, str, float]]:
         if len(burst) <= len(CODES):
             yield burst[0], CODES[len(burst) - 1], 0.0
         else:
-            text = f"{len(burst)} button presses at {burst[0]:.0f} s are no code, and are left out"
+            text = (
+                f"the button was pressed {len(burst)} times at {burst[0]:.0f} s. No code has so "
+                "many presses, so they are left out"
+            )
             caution("button-unknown", text, span_s=(burst[0], burst[-1]))

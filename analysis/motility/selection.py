@@ -15,8 +15,8 @@ from holterbench.signals.units import MMHG_PER_UNIT, UNCALIBRATED, canonical_uni
 def in_mmhg(channel: Signal) -> Signal:
     if channel.unit not in MMHG_PER_UNIT:
         raise InputError(
-            f"channel {channel.name!r} is in {channel.unit or 'no stated unit'}, "
-            f"not in {', '.join(MMHG_PER_UNIT)}"
+            f"channel {channel.name!r} is in {channel.unit or 'no stated unit'}, so it is not a "
+            f"pressure. Its unit must be one of {', '.join(MMHG_PER_UNIT)}"
         )
     factor = MMHG_PER_UNIT[channel.unit]
     return channel if factor == 1 else channel.map(lambda samples: samples * factor, "mmHg")

@@ -178,7 +178,7 @@ def analyse_reflux(
     if ph.unit not in ("pH", UNCALIBRATED):
         raise InputError(f"channel {ph.name!r} is in {ph.unit}, not in pH")
     if exclude_meals and not written:
-        raise InputError("meals cannot be excluded without a diary")
+        raise InputError("meals cannot be excluded without a diary. Give one with `diary=`")
     if not len(ph):
         raise InputError(f"channel {ph.name!r} holds no sample")
     norms = norms if isinstance(norms, Norms) else load_norms(norms)
@@ -254,23 +254,35 @@ def _cautions(
 ) -> Iterator[Caution]:
     valid_s, duration_s = scan.total.valid_s, ph.duration_s
     if not is_ph(ph):
-        text = f"channel {ph.name!r} has no unit, and is taken to be in pH"
+        text = f"channel {ph.name!r} has no unit, so it is taken to be in pH. Check that it is"
         yield Caution("assumed-unit", text, ph.name)
     if valid_s < SHORT_STUDY_S:
-        text = f"only {valid_s / 3600:.2f} h of pH count, and the limits are meant for 24 h"
+        text = (
+            f"the normal limits are meant for 24 h of pH, and only {valid_s / 3600:.2f} h could "
+            "be analysed, so they may not apply"
+        )
         yield Caution("short-study", text, ph.name)
     if valid_s < (1 - _MUCH_MISSING) * duration_s:
-        text = f"{1 - valid_s / duration_s:.0%} of the recording is left out of the pH analysis"
+        text = (
+            f"{1 - valid_s / duration_s:.0%} of the recording is left out of the pH analysis, so "
+            "any reflux in that time goes unseen"
+        )
         yield Caution("ph-left-out", text, ph.name)
     if scan.out_of_range_s:
-        text = f"{scan.out_of_range_s:g} s of readings are off the pH scale, and are left out"
+        text = (
+            f"{scan.out_of_range_s:g} s of readings are off the pH scale, so they are left out. "
+            "Check the electrode and its calibration"
+        )
         yield Caution("ph-off-scale", text, ph.name)
     if spikes := sum(each_s < _SPIKE_S for each_s in episodes_s):
-        text = f"{counted(spikes, 'episode')} of under {_SPIKE_S:g} s may be interference"
+        text = (
+            f"{counted(spikes, 'episode')} lasted under {_SPIKE_S:g} s and may be interference, "
+            "so the count may be too high. Look at the trend"
+        )
         yield Caution("ph-spikes", text, ph.name)
     if unended := sum(not meal.end_noted for meal in excluded):
         yield Caution(
             "diary-unended",
-            f"the diary gives no end for {counted(unended, 'meal')}, so {UNENDED_S / 60:g} min are "
-            "excluded for each",
+            f"the diary gives no end for {counted(unended, 'meal')}, so {UNENDED_S / 60:g} min "
+            "are excluded for each. If you know when they ended, add that to the diary",
         )

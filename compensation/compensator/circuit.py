@@ -165,8 +165,8 @@ def choose_parts(
     allowed = [circuit for circuit in circuits if circuit.network.dc_gain <= max_gain]
     if not allowed:
         raise InputError(
-            f"no film capacitor and resistors give these time constants at x{speed:g}: "
-            "check the replay speed"
+            f"no film capacitor and standard resistors give these time constants at ×{speed:g}. "
+            "Check the replay speed"
         )
     return min(allowed, key=lambda circuit: cost_uv(errors, circuit.network))
 

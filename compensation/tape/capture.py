@@ -71,8 +71,8 @@ def on_recording_time(recording: Recording, chain: Chain) -> Recording:
     for number, signal in enumerate(recording.signals, 1):
         if chain.speed > 1 and survey(signal, chain.speed).has_timing_tone:
             raise InputError(
-                f"{recording.files[0]}: channel {number} holds a timing tone, so this is a tape "
-                f"capture: {advice}"
+                f"channel {number} of {recording.files[0]} holds a timing tone, so this is a tape "
+                f"capture. To restore it, {advice}"
             )
     if len(recording.uncalibrated) < len(recording.signals):
         if chain.speed > 1 and recording.signals[0].rate_hz > _HIGHEST_ECG_RATE_HZ:
@@ -86,8 +86,9 @@ def on_recording_time(recording: Recording, chain: Chain) -> Recording:
     leads = [scale.apply(s) for scale, s in zip(scales, recording.signals, strict=True) if scale]
     if len(leads) < len(scales):
         raise InputError(
-            f"{recording.files[0]}: uncalibrated, with no 1 mV pulses at its start: give its scale "
-            f"in mV per unit (`gain=`). If it is a tape's replay, {advice}"
+            f"{recording.files[0]} has no unit and no 1 mV pulses at its start, so its scale is "
+            "unknown. Give it in mV per unit with `gain=`. If the file is a tape's replay, "
+            f"{advice}"
         )
     return replace(recording, signals=tuple(leads))
 
@@ -114,7 +115,9 @@ def _calibration(
     if after is None:
         return stored
     if stored is None:
-        raise InputError("`buffers_after=` needs the readings from before the study: `buffers=`")
+        raise InputError(
+            "`buffers_after=` needs the readings from before the study. Give those with `buffers=`"
+        )
     return replace(stored, after=_readings("`buffers_after=`", after))
 
 
@@ -129,6 +132,7 @@ def _readings(argument: str, given: Buffers) -> BufferReadings:
             ph, level = zip(*((float(ph), float(level)) for ph, level in pairs), strict=True)
         except ValueError:
             raise InputError(
-                f"write pH=level twice, as 7.01=0.62,1.07=0.11, not {given!r}"
+                f"cannot read {given!r}. Write pH=level for each of two buffers, as in "
+                "7.01=0.62,1.07=0.11"
             ) from None
         return BufferReadings(ph, level)

@@ -99,8 +99,9 @@ def _require_carrier(ph: Signal) -> None:
         if np.isfinite(window).any() and not _impossible(window).any():
             return
     raise InputError(
-        f"track {ph.name!r}: no carrier: by its calibration the level keeps leaving pH "
-        f"{_POSSIBLE_PH[0]:g} to {_POSSIBLE_PH[1]:g}. Check the track's role and the calibration"
+        f"track {ph.name!r}: no carrier was found. By its calibration, the level keeps leaving "
+        f"the range from pH {_POSSIBLE_PH[0]:g} to {_POSSIBLE_PH[1]:g}. Check the track's role "
+        "and its calibration"
     )
 
 
@@ -112,7 +113,8 @@ def restored_ph(
         track = _demodulated(track, base)
     elif (seen := survey(track, base.timing.speed)).level <= _MIN_LEVEL * seen.peak_to_peak:
         raise InputError(
-            "no carrier, or an AC-coupled input: the track holds nothing but noise about zero"
+            "no carrier was found: the track holds only noise about zero. Either the tape has no "
+            "pH, or it was captured through an AC-coupled input"
         )
     ph = ph_from_replay(base.retimed(track, rate_hz), calibration)
     return _smoothed(blanked(ph, base.events, _SETTLING_S))

@@ -67,7 +67,7 @@ def _from_tape(capture: Recording, layout: TapeLayout, path: PathLike, whole: bo
     if layout.reversed:
         raise InputError(f"{path}: {REVERSED_REFUSAL}")
     if layout.speed is None:
-        raise InputError(f"{path}: give the replay speed (`speed=`)")
+        raise InputError(f"{path} states no replay speed. Give it with `speed=`")
     # Twice the searched time allows for blank tape, and spares following a whole day's tone.
     start = capture if whole else capture.excerpt(0, 2 * SEARCHED_S / layout.speed)
     base = recover_time_base(start, layout, layout.speed)

@@ -60,7 +60,9 @@ def _find_carrier(train: Signal) -> tuple[float, float]:
             if np.mean(np.abs(spacing / period - 1) < 0.15) > 0.9:
                 found.append((train.rate_hz / period, top - bottom))
     if not found:
-        raise InputError(f"track {train.name!r}: no carrier: it holds no steady pulse train")
+        raise InputError(
+            f"track {train.name!r}: no carrier was found, since it holds no steady pulse train"
+        )
     carrier_hz, swing = np.median(found, axis=0)
     return carrier_hz, swing
 

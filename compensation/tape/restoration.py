@@ -21,6 +21,7 @@ from holterbench.compensation.tape.time_base import (
 )
 from holterbench.signals.cautions import Caution, caution, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
+from holterbench.signals.plurals import counted, joined
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -63,30 +64,34 @@ class Restoration:
         }
 
     def __str__(self) -> str:
-        timing, facts = self.timing, self.summary()
-        held = ", ".join(signal.name for signal in self.recording.signals)
-        speed = f"x{timing.speed:.2f}{', reversed' if self.is_reversed else ''}"
-        lines = [f"{self.recording.duration_s:.1f} s of {held}"]
+        timing, events = self.timing, self.recording.events
+        held = joined(signal.name for signal in self.recording.signals)
+        ran = f"{'backwards ' if self.is_reversed else ''}at ×{timing.speed:.2f}"
+        lines = [f"{self.recording.duration_s:.1f} s of tape restored, with the channels {held}."]
         if timing.from_timing_track:
+            marks = counted(sum(event.text == MARK for event in events), "event mark")
+            gaps_s = [event.duration_s for event in events if event.text == DROPOUT]
+            lost = f", with {sum(gaps_s):.1f} s lost" if gaps_s else ""
             lines += [
-                f"speed {speed}; wow {timing.wow_rms_pct:.2f}% rms, "
-                f"{timing.wow_peak_pct:.2f}% peak",
-                f"time good to {timing.jitter_ms:.2g} ms rms, and to {timing.end_error_s:.2g} s at "
-                "the end",
-                f"{facts['event_marks']} event mark(s); {facts['dropouts']} dropout(s), "
-                f"{facts['dropout_s']:.1f} s in all",
+                f"The tape ran {ran}. Its wow was {timing.wow_rms_pct:.2f}% rms and "
+                f"{timing.wow_peak_pct:.2f}% at its peak, and has been removed.",
+                f"Times scatter by {timing.jitter_ms:.2g} ms rms, and may be out by "
+                f"{timing.end_error_s:.2g} s at the end.",
+                f"The tape has {marks} and {counted(len(gaps_s), 'dropout')}{lost}.",
             ]
         else:
             lines.append(
-                f"speed taken as {speed}; time good to {timing.end_error_s:.0f} s at the end"
+                f"The tape is taken to have run {ran}, so times may be out by "
+                f"{timing.end_error_s:.0f} s at the end."
             )
         if timing.lead_in_s or timing.tail_s:
             lines.append(
-                f"blank tape left out: {timing.lead_in_s:.1f} s before, {timing.tail_s:.1f} s after"
+                f"Blank tape was left out: {timing.lead_in_s:.1f} s before the recording, and "
+                f"{timing.tail_s:.1f} s after it."
             )
         lines += [
-            f"{scale.name}: {scale.mv_per_unit:.4g} mV per unit, "
-            + (f"from {scale.pulses} calibration pulses" if scale.pulses else "as stated")
+            f"The scale of {scale.name} is {scale.mv_per_unit:.4g} mV per unit, "
+            + (f"from {scale.pulses} calibration pulses." if scale.pulses else "as stated.")
             for scale in self.scales
         ]
         return "\n  ".join([*lines, str(self.correction)])
@@ -158,7 +163,10 @@ def retime(
     if not low_hz <= rate_hz <= high_hz:
         raise InputError(f"the rate must be from {low_hz:g} to {high_hz:g} Hz, not {rate_hz:g}")
     if not (layout.channels("ecg") or (layout.channels("ph", "pwm") and layout.calibration)):
-        raise InputError(f"{capture.name}: nothing to restore: no track is ecg or calibrated pH")
+        raise InputError(
+            f"{capture.name} has nothing to restore: no track is an ECG or a calibrated pH. Check "
+            "`tracks=` and `buffers=`"
+        )
     if layout.reversed and capture.cut_short:
         caution(
             "start-lost",
@@ -203,8 +211,8 @@ def _scale(
         return scale
     if stated is None:
         raise InputError(
-            f"{capture.name}: {lead.name} is uncalibrated, and no 1 mV pulses were found at its "
-            "start: give its scale in mV per unit, with `gain=` or as mv_per_unit in the .tape.toml"
+            f"{lead.name} of {capture.name} has no 1 mV pulses at its start, so its scale is "
+            "unknown. Give it in mV per unit, with `gain=` or as mv_per_unit in the .tape.toml"
         )
     return LeadScale(lead.name, stated)
 
@@ -224,5 +232,7 @@ def _ph(capture: Recording, layout: TapeLayout, base: TimeBase, rate_hz: float) 
         try:
             return [restored_ph(signal, layout.calibration, base, rate_hz, pulse_train=is_train)]
         except InputError as error:
-            raise InputError(f"{place}: {error}; to do without it, give it as unused") from error
+            raise InputError(
+                f"{place}: {error}. To restore the rest, give this track the role unused"
+            ) from error
     return []

@@ -91,7 +91,7 @@ def recover_time_base(
             return base
     caution(
         "no-timing-track",
-        f"{capture.name} has no timing track, so it is taken to run at x{speed:g}. Its times are "
+        f"{capture.name} has no timing track, so it is taken to run at ×{speed:g}. Its times are "
         f"good to {_SPEED_ACCURACY:.0%}, and wow, dropouts and event marks go unseen. If the "
         "replay had another speed, give it with `speed=`",
     )
@@ -107,13 +107,17 @@ def recover_time_base(
 def _check_shape(capture: Recording, layout: TapeLayout, speed: float) -> None:
     if len(layout.tracks) != len(capture.signals):
         raise InputError(
-            f"wrong track map: it names {len(layout.tracks)} tracks, but the capture has "
-            f"{len(capture.signals)}; give a role for each, with unused for any to leave out"
+            f"the track roles are wrong: {len(layout.tracks)} are given, but the capture has "
+            f"{counted(len(capture.signals), 'channel')}. Give a role for each, with unused for "
+            "any to leave out"
         )
     if len({(len(track), track.rate_hz) for track in capture.signals}) > 1:
         raise InputError("the tracks of a capture must have one sample rate and one length")
     if capture.duration_s * speed < _SHORTEST_S:
-        raise InputError(f"holds only {capture.duration_s * speed:.2g} s of recording")
+        raise InputError(
+            f"it holds only {capture.duration_s * speed:.2g} s of recording, and {_SHORTEST_S:g} "
+            "s are needed"
+        )
 
 
 def _from_tone(
@@ -184,18 +188,19 @@ def _caution(base: TimeBase, stated_speed: float) -> None:
     if abs(timing.speed / stated_speed - 1) > _USUAL_SPEED_ERROR:
         caution(
             "other-replay-speed",
-            f"the timing track shows that the replay ran at x{timing.speed:.2f}, and not at "
-            f"x{stated_speed:g}. The measured speed is used",
+            f"the timing track shows that the replay ran at ×{timing.speed:.2f}, and not at "
+            f"×{stated_speed:g}. The measured speed is used",
         )
     for text, cause in (
-        (DOUBT, "the timing tone's cycles could not be counted for sure"),
-        (NO_TONE, "the ECG goes on without a timing tone, and is timed by the pace nearby,"),
+        (DOUBT, "the timing tone's cycles could not be counted with certainty"),
+        (NO_TONE, "the ECG goes on without a timing tone"),
     ):
         if found := [event for event in base.events if event.text == text]:
             caution(
                 "timing-in-doubt",
-                f"{cause} in {counted(len(found), 'place')}, first at {found[0].time_s:.1f} s for "
-                f"{found[0].duration_s:.1f} s. Later times may be out by "
-                f"{timing.end_error_s:.2g} s, or more if tape or samples are missing there",
+                f"{cause} in {counted(len(found), 'place')}. The first is at "
+                f"{found[0].time_s:.1f} s, and lasts {found[0].duration_s:.1f} s. Time there is "
+                "estimated from the speed nearby, so later times may be out by "
+                f"{timing.end_error_s:.2g} s, or by more if tape or samples are missing",
                 span_s=(found[0].time_s, base.duration_s),
             )

@@ -60,8 +60,8 @@ def follow_tone(track: Signal, seen: Survey, speed: float, progress: Progress) -
     bandwidth_hz = min(_BANDWIDTH * near_hz, 0.95 * (track.rate_hz / 2 - near_hz))
     if bandwidth_hz < _NARROWEST * near_hz:
         raise InputError(
-            f"the timing tone, at {near_hz:.0f} Hz, is too near half of {track.rate_hz:g} "
-            f"samples/s: capture at {3 * near_hz:.0f} samples/s or more"
+            f"the capture's sample rate of {track.rate_hz:g} Hz is too low to follow the timing "
+            f"tone at {near_hz:.0f} Hz. Capture the tape again at {3 * near_hz:.0f} Hz or more"
         )
     stride = round(track.rate_hz / near_hz)
     frequency = near_hz * stride / track.rate_hz
@@ -85,8 +85,8 @@ def follow_tone(track: Signal, seen: Survey, speed: float, progress: Progress) -
     lost = _lost(absent)
     if len(lost) < 2 or not noise < _MAX_NOISE:
         raise InputError(
-            f"the {TIMING_HZ:g} Hz timing tone is too brief or too noisy to follow; to do without "
-            "it, give that track as unused, and the replay speed with `speed=`"
+            f"the {TIMING_HZ:g} Hz timing tone is too brief or too noisy to follow. To do without "
+            "it, give that track the role unused, and give the replay speed with `speed=`"
         )
     return TimingTone(
         stride=stride,

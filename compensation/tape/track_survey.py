@@ -1,4 +1,4 @@
-"""What each track of a capture seems to hold, so that a wrong track map is named."""
+"""What each track of a capture seems to hold, so that a wrong role is caught."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -80,14 +80,17 @@ def check_track_map(tracks: Sequence[Signal], layout: TapeLayout, speed: float) 
     for channel in layout.channels("timing"):
         _check_timing(surveys, channel, speed, tracks[channel].rate_hz)
     for number, (track, seen) in enumerate(zip(layout.tracks, surveys, strict=True), 1):
-        wrong = f"wrong track map: track {number} is given as {track.role}, but"
+        wrong = f"the track roles are wrong: track {number} is given as {track.role}, but"
         steady = seen.tone_share > _MOST_EXCERPTS
         if track.role in ("ph", "pwm") and seen.is_ecg:
             raise InputError(f"{wrong} holds an ECG")
         if track.role in ("ph", "pwm") and steady and seen.has_timing_tone:
             raise InputError(f"{wrong} holds the timing tone")
         if track.role in ("ecg", "ph") and steady and seen.tone_hz > 1.2 * TIMING_HZ:
-            raise InputError(f"{wrong} holds a {seen.tone_hz:.0f} Hz carrier: is it pwm?")
+            raise InputError(
+                f"{wrong} holds a {seen.tone_hz:.0f} Hz carrier. If that is the pH's pulse train, "
+                "give it the role pwm"
+            )
         if track.role == "ecg" and steady and seen.has_timing_tone:
             if not layout.channels("timing"):
                 raise InputError(f"{wrong} holds the timing tone")
@@ -110,23 +113,23 @@ def _check_timing(surveys: Sequence[Survey], channel: int, speed: float, rate_hz
         better = other.tone_share > own.tone_share + _MOST_EXCERPTS / 2 or not own.has_timing_tone
         if other.has_timing_tone and other.tone_share > _MOST_EXCERPTS and better:
             raise InputError(
-                f"wrong track map: {name} is given as timing, but the timing tone is on "
+                f"the track roles are wrong: {name} is given as timing, but the timing tone is on "
                 f"track {number}"
             )
     if own.has_timing_tone:
         return
-    wanted = f"{TIMING_HZ * speed:.0f} Hz, which is {TIMING_HZ:g} Hz at x{speed:g}"
+    wanted = f"{TIMING_HZ * speed:.0f} Hz, which is {TIMING_HZ:g} Hz at ×{speed:g}"
     if own.tone_share > _MOST_EXCERPTS:
         raise InputError(
-            f"{name} holds a tone of {own.tone_hz * speed:.0f} Hz, not {wanted}; if it is the "
+            f"{name} holds a tone of {own.tone_hz * speed:.0f} Hz, and not {wanted}. If it is the "
             f"timing track, give `speed={own.tone_hz * speed / TIMING_HZ:.3g}`"
             + (" and capture at a higher rate" if 2 * TIMING_HZ * speed > rate_hz else "")
         )
     if own.is_ecg:
-        raise InputError(f"wrong track map: {name} is given as timing, but holds an ECG")
+        raise InputError(f"the track roles are wrong: {name} is given as timing, but holds an ECG")
     raise InputError(
-        f"{name}: no carrier: there is no timing tone near {wanted}; if the tape has none, give "
-        "that track as unused, and the replay speed with `speed=`"
+        f"{name} has no timing tone near {wanted}. If the tape has none, give that track the role "
+        "unused, and give the replay speed with `speed=`"
     )
 
 

@@ -119,7 +119,10 @@ def _identify(link: VisaLink, role: Callable[[VisaLink, str], _D], forced: str |
     chosen = next((name_of(driver) for driver in families if driver in able.values()), None)
     if families and not chosen:
         family = families[0].family
-        raise link.fault(f"this is a {family}, not a {noun}: are the addresses swapped?")
+        raise link.fault(
+            f"this is a {family}, which is not a {noun}. Check whether the two addresses are "
+            "swapped"
+        )
     if not (name := forced or chosen):
         flag = "`scope_driver=`" if noun == "scope" else "`generator_driver=`"
         raise link.fault(

@@ -79,7 +79,10 @@ def _installed() -> list[type[Driver]]:
         try:
             drivers.append(_checked(entry.load()))
         except Exception as error:  # another package's fault must not stop the other drivers
-            caution("driver-not-loaded", f"the driver {entry.value} cannot be loaded: {error}")
+            caution(
+                "driver-not-loaded",
+                f"the driver {entry.value} cannot be loaded, so it is not available: {error}",
+            )
     return drivers
 
 

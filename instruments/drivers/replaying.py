@@ -122,8 +122,8 @@ def replay_transcript(path: PathLike) -> int:
             count += 1
     if not count:
         raise InputError(
-            f"{path}: holds no call to a driver. Version 1 transcripts keep no data, and cannot"
-            " be replayed: make a new one"
+            f"{path} holds no call to a driver, so it cannot be replayed. Transcripts of version "
+            "1 keep no data: make a new one"
         )
     return count
 

@@ -138,8 +138,8 @@ class SingleShotScope(Scope):
         self.check_errors()
         if record.rate_hz < _SHORTFALL * rate_hz:
             raise self.link.fault(
-                f"its memory gave {record.rate_hz:g} samples a second for"
-                f" {shot.duration_s:g} s, and {rate_hz:g} are needed"
+                f"the scope's memory gave {record.rate_hz:g} samples a second for "
+                f"{shot.duration_s:g} s, but {rate_hz:g} are needed"
             )
         return record
 
@@ -219,8 +219,8 @@ class SingleShotScope(Scope):
             self.link._pause(pause_s)
             paused_s, pause_s = paused_s + pause_s, min(3 * pause_s, _LONGEST_POLL_PAUSE_S)
         raise self.link.fault(
-            f"a record of {shot.duration_s:g} s was not complete in {allowed_s:g} s:"
-            " is the scope in roll mode, or was its Stop key pressed?"
+            f"a record of {shot.duration_s:g} s was not complete in {allowed_s:g} s. Check that "
+            "the scope is not in roll mode, and that its Stop key was not pressed"
         )
 
     def _single_shot(

@@ -65,7 +65,7 @@ class LinkSource(LiveSource):
                     yield from self._placed(frame, arrived_at, notify)
             except InstrumentError as fault:
                 if lost_at is None and self._reconnect_s:
-                    notify(f"{fault}; trying again for {self._reconnect_s:g} s")
+                    notify(f"{fault}. Trying again for {self._reconnect_s:g} s")
                 lost_at = lost_at or time.monotonic()
                 if time.monotonic() - lost_at >= self._reconnect_s:
                     raise
@@ -85,9 +85,10 @@ class LinkSource(LiveSource):
                 heard_at = arrived_at if frames else heard_at
                 unframed_bytes = 0 if frames else unframed_bytes + len(data)
                 if decoder.other_layout and self._latest is None:
+                    channels, bits = decoder.other_layout
                     raise InputError(
-                        "{}: it sends {} channels of {} bits; say so with `channels=` and "
-                        "`bits=`".format(self._address, *decoder.other_layout)
+                        f"{self._address} sends {channels} channels of {bits} bits, which is not "
+                        f"what was expected. Give `channels={channels}` and `bits={bits}`"
                     )
                 if arrived_at - heard_at > self._timeout_s:
                     raise TimeoutError(_silence(self._timeout_s, unframed_bytes))
@@ -122,7 +123,10 @@ class LinkSource(LiveSource):
             if lost / rate_hz > waited_s + _LONGEST_UNSEEN_GAP_S:
                 lost = max(round(waited_s * rate_hz) - frame.mv.shape[1], 1)
                 self._count(restarts=1)
-                notify(f"the sender's count restarted; the clock gives a gap of {waited_s:.1f} s")
+                notify(
+                    "the sender's sample counter restarted, so the computer's clock was used to "
+                    f"time a gap of {waited_s:.1f} s"
+                )
         self._latest, self._latest_at = frame, arrived_at
         if lost or frame.clipped:
             self._count(lost_samples=lost, clipped_values=frame.clipped)
@@ -139,8 +143,8 @@ def _silence(timeout_s: float, unframed_bytes: int) -> str:
     if not unframed_bytes:
         return f"nothing came for {timeout_s:g} s"
     return (
-        f"{unframed_bytes} bytes in {timeout_s:g} s held no frame; "
-        "check the baud rate and the sender's framing"
+        f"{unframed_bytes} bytes came in {timeout_s:g} s, but they held no frame. Check the baud "
+        "rate and the sender's framing"
     )
 
 

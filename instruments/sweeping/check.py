@@ -114,8 +114,9 @@ def _examine(generator: Generator, scope: Scope, plan: SweepPlan) -> Iterator[Be
     yield BenchFinding(
         "wiring",
         True,
-        f"the recorder gives {volts_per_mv:.3g} V per mV at {np.degrees(np.angle(ratio)):+.0f}°"
-        f" at 10 Hz, on an offset of {np.mean(gentle.trace.output.volts):.2g} V",
+        f"at 10 Hz the recorder gives {volts_per_mv:.3g} V per mV, with a phase of "
+        f"{np.degrees(np.angle(ratio)):+.0f}° and an offset of "
+        f"{np.mean(gentle.trace.output.volts):.2g} V",
     )
     if not (finding := _harmonics(gentle, gentle_plan)).passed:
         yield finding  # perhaps there is no attenuator, so the level goes no higher
@@ -131,20 +132,18 @@ def _examine(generator: Generator, scope: Scope, plan: SweepPlan) -> Iterator[Be
 
 
 def _harmonics(point: SweepPoint, plan: SweepPlan) -> BenchFinding:
-    detail = f"{point.distortion.total:.1%} of harmonics at {plan.amplitude_mv:g} mV"
-    if is_distorted(point):
-        advice = "check the attenuator, or lower the amplitude"
-        return BenchFinding("distortion", False, f"{detail}: {advice}")
-    return BenchFinding("distortion", True, detail)
+    detail = f"harmonics are {point.distortion.total:.1%} of the signal at {plan.amplitude_mv:g} mV"
+    if distorted := is_distorted(point):
+        detail += ", so a sweep would read wrongly. Check the attenuator, or lower `amplitude_mv=`"
+    return BenchFinding("distortion", not distorted, detail)
 
 
 def _compression(gentle: SweepPoint, full: SweepPoint) -> BenchFinding:
     change = gain_change(gentle, full)
-    return BenchFinding(
-        "linearity",
-        abs(change) <= _MAX_COMPRESSION + chance_change(gentle, full),
-        f"the gain changes by {change:+.1%} from a quarter of the amplitude to all of it",
-    )
+    detail = f"the gain changes by {change:+z.1%} between a quarter of the amplitude and all of it"
+    if not (passed := abs(change) <= _MAX_COMPRESSION + chance_change(gentle, full)):
+        detail += ", so the recorder is overdriven. Lower `amplitude_mv=`"
+    return BenchFinding("linearity", passed, detail)
 
 
 def _arbitrary(rig: Rig, plan: SweepPlan) -> BenchFinding:
@@ -167,9 +166,10 @@ def _noise(rig: Rig, signal_peak_v: float, volts_per_mv: float) -> BenchFinding:
     hum_v = max(abs(fit_harmonics(volts, trace.rate_hz, hz).phasor[0]) for hz in MAINS_HZ)
     snr_db = float(20 * np.log10(signal_peak_v / np.sqrt(2) / noise_v))
     uv_per_v = 1000 / volts_per_mv
-    return BenchFinding(
-        "noise",
-        snr_db >= _MIN_SNR_DB,
-        f"{noise_v * uv_per_v:.3g} µV rms with the generator off, {hum_v * uv_per_v / 2**0.5:.2g}"
-        f" µV of it at mains frequency; S/N is {snr_db:.0f} dB, and {_MIN_SNR_DB:g} are needed",
+    detail = (
+        f"with the generator off there is {noise_v * uv_per_v:.3g} µV rms, of which "
+        f"{hum_v * uv_per_v / 2**0.5:.2g} µV is mains hum. The signal is {snr_db:.0f} dB above it"
     )
+    if not (passed := snr_db >= _MIN_SNR_DB):
+        detail += f", and {_MIN_SNR_DB:g} dB are needed. Check the screening and the earthing"
+    return BenchFinding("noise", passed, detail)

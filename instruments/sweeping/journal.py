@@ -59,13 +59,16 @@ class Journal:
         elif (self.folder / _HEADER).exists():
             if not force:
                 raise InputError(
-                    f"{self.folder}: holds an earlier sweep; use `resume=True` to go on with it,"
-                    " or `force=True` to start again"
+                    f"{self.folder} holds an earlier sweep. Give `resume=True` to go on with it, "
+                    "or `force=True` to start again"
                 )
         elif self.folder.exists() and not (
             self.folder.is_dir() and {each.name for each in self.folder.iterdir()} <= {_UNFINISHED}
         ):
-            raise InputError(f"{self.folder}: exists and is not a sweep's journal")
+            raise InputError(
+                f"{self.folder} exists and is not a sweep's journal. Choose another name for the "
+                "output"
+            )
         elif resume:
             text = f"{self.folder} has no points to resume from, so the sweep starts afresh"
             caution("nothing-to-resume", text)
@@ -110,8 +113,10 @@ class Journal:
         for name, value in settings.items():
             if self._continues and self._header.get(name) != value:
                 raise InputError(
-                    f"{self.folder}: was begun with {name} {self._header.get(name)!r}, not"
-                    f" {value!r}; resume as it was begun, or start again with `force=True` alone"
+                    f"the sweep in {self.folder} was begun with {name} "
+                    f"{self._header.get(name)!r}, not {value!r}, so it cannot go on. Resume it "
+                    "with the same settings and instruments, or start again with `force=True` "
+                    "alone"
                 )
         self._header |= settings
 
@@ -133,7 +138,7 @@ def _read_header(path: Path) -> dict[str, Any]:
         except ValueError:
             header = None
         if not isinstance(header, dict) or "format_version" not in header:
-            raise InputError("damaged, or not a sweep's journal")
+            raise InputError("it is damaged, or is not a sweep's journal")
         check_version(header, FORMAT_VERSION)
     return header
 

@@ -72,8 +72,9 @@ def bands(plan: SweepPlan) -> list[Multisine]:
     designs = [design_multisine(low, high, plan.points_per_decade) for low, high in parts]
     if max(design.bins[-1] for design in designs) * _MIN_TABLE_POINTS_PER_CYCLE > TABLE_POINTS:
         raise InputError(
-            f"a generator's table cannot hold a multisine of {plan.points_per_decade} points a"
-            f" decade up to {plan.stop_hz:g} Hz: lower either, or sweep with sines"
+            f"a generator's memory cannot hold a multisine of {plan.points_per_decade} points a "
+            f"decade up to {plan.stop_hz:g} Hz. Lower `points_per_decade=` or `stop_hz=`, or use "
+            "`method='sine'`"
         )
     return [_pre_emphasised(design) for design in designs]
 

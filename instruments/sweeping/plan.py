@@ -42,17 +42,20 @@ class SweepPlan:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(f"no method {self.method!r}; choose from {', '.join(METHODS)}")
+            raise InputError(
+                f"there is no method {self.method!r}. Choose from {', '.join(METHODS)}"
+            )
         for name in ("amplitude_mv", "attenuation", "settle_s"):
-            require_positive(name, getattr(self, name))
+            require_positive(f"`{name}=`", getattr(self, name))
         if self.settle_s > _LONGEST_SETTLE_S:
             raise InputError(
-                f"settle_s can be {_LONGEST_SETTLE_S:g} at most, not {self.settle_s:g}"
+                f"`settle_s=` can be {_LONGEST_SETTLE_S:g} at most, not {self.settle_s:g}"
             )
         if not _LOWEST_HZ <= self.start_hz <= REFERENCE_HZ <= self.stop_hz <= _HIGHEST_HZ:
             raise InputError(
-                f"the band must lie within {_LOWEST_HZ:g}-{_HIGHEST_HZ:g} Hz and hold"
-                f" {REFERENCE_HZ:g} Hz, gain's reference; not {self.start_hz:g}-{self.stop_hz:g} Hz"
+                f"a sweep cannot run from {self.start_hz:g} to {self.stop_hz:g} Hz. Its band must "
+                f"lie within {_LOWEST_HZ:g} to {_HIGHEST_HZ:g} Hz and include {REFERENCE_HZ:g} "
+                "Hz, to which all gains are referred"
             )
         if not 6 <= self.points_per_decade <= 100:
             raise InputError(

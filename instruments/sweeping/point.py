@@ -15,6 +15,7 @@ from holterbench.instruments.stimuli.multisine import (
 )
 from holterbench.instruments.stimuli.tones import Tones, fit_harmonics
 from holterbench.signals.cautions import Caution
+from holterbench.signals.plurals import counted
 
 SIGNIFICANCE_SDS, _HARMONIC_CHANCE_SDS = 4.0, 5.0
 
@@ -38,7 +39,8 @@ class SweepPoint:
     cautions: tuple[Caution, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<SweepPoint: {self.frequency_hz:.4g} Hz, {len(self.ratio.phasor)} tone(s)>"
+        tones = counted(len(self.ratio.phasor), "tone")
+        return f"<SweepPoint: {self.frequency_hz:.4g} Hz, {tones}>"
 
     @cached_property
     def distortion(self) -> "PointDistortion":

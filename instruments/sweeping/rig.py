@@ -68,7 +68,8 @@ class AutoRange:
             if wider.span_v > present.span_v:
                 return wider
             raise self._scope.link.fault(
-                f"channel {OUTPUT_CHANNEL} clips even on its widest range, {present.span_v:g} V"
+                f"channel {OUTPUT_CHANNEL} clips even on its widest range, which is "
+                f"{present.span_v:g} V. Lower the amplitude, or attenuate the recorder's output"
             )
         if high_v - low_v >= _MIN_FILL * present.span_v:
             return present
@@ -121,8 +122,8 @@ class Rig:
             if not ((narrow or trace.output.clipped) and self.ranges.adjust(trace)):
                 return trace
         raise self.fault(
-            f"no range holds channel {OUTPUT_CHANNEL} at {top_hz:.3g} Hz:"
-            " the recorder's output keeps jumping or drifting"
+            f"the recorder's output keeps jumping or drifting at {top_hz:.3g} Hz, so no range "
+            f"holds channel {OUTPUT_CHANNEL}. Check for a loose lead"
         )
 
     def longest_record_s(self, top_hz: float) -> float:

@@ -83,7 +83,10 @@ class SweepRun:
                 faults = [*faults, fault] if len(self.points) == count else [fault]
                 if len(faults) > len(_RETRY_PAUSES_S):
                     raise LinkError(f"{faults[0]}; reconnecting did not help") from fault
-                caution("link-interrupted", f"{fault}; reconnecting to measure that point again")
+                caution(
+                    "link-interrupted",
+                    f"{fault}. The sweep is reconnecting, and will measure that point again",
+                )
                 time.sleep(_RETRY_PAUSES_S[len(faults) - 1])
 
     def _measure_rest(self, rig: Rig) -> None:
@@ -116,8 +119,8 @@ class SweepRun:
         if self.plan.method != "sine":
             if not generator.max_points or step_hz > _FINE_STEP_HZ:
                 raise InputError(
-                    f"this {generator.family} cannot play a {self.plan.method} sweep:"
-                    " use `method='sine'`"
+                    f"this {generator.family} cannot play a {self.plan.method} sweep. Use "
+                    "`method='sine'`"
                 )
             return
         playable = (max(round(hz / step_hz) * step_hz, lowest_hz) for hz in self._frequencies_hz)
@@ -161,8 +164,9 @@ class SweepRun:
         chance = _SIGNIFICANCE_SDS * np.hypot(now.sd, before.sd)
         if (change > np.hypot(chance, allowed * np.abs(before.phasor))).any():
             raise rig.fault(
-                f"the first point has changed by {change.sum() / np.abs(before.phasor).sum():.1%}"
-                " since it was measured: the recorder, its gain or its wiring is not as it was"
+                f"the first point has changed by {change.sum() / np.abs(before.phasor).sum():.1%} "
+                "since it was measured, so new points would not match the earlier ones. Put the "
+                "recorder, its gain and its wiring back as they were, or start again"
             )
 
     def _report(self, steps: list[Step]) -> None:

@@ -111,10 +111,12 @@ class VirtualBench:
     ) -> None:
         for name, dialects in ((generator, GENERATOR_DIALECTS), (scope, SCOPE_DIALECTS)):
             if name not in dialects:
-                raise InputError(f"no virtual {name!r}; choose from {', '.join(dialects)}")
+                raise InputError(f"there is no virtual {name!r}. Choose from {', '.join(dialects)}")
         require_positive("the attenuation", attenuation)
         if snr_db is not None and not -100 <= snr_db <= 200:
-            raise InputError(f"the S/N must be from -100 to 200 dB, not {snr_db:g}")
+            raise InputError(
+                f"the signal-to-noise ratio must be from -100 to 200 dB, not {snr_db:g}"
+            )
         noise = None if snr_db is None else Noise(_SIGNAL_RMS_UV / 10 ** (snr_db / 20))
         chain = as_model(chain)
         levels = Levels(attenuation, output_v_per_mv, output_offset_v)

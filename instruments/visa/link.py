@@ -229,7 +229,9 @@ class VisaLink:
             raise self.fault(f"{command} failed: {cause}", LinkError) from error
         except ConnectionRefusedError as error:
             raise self.fault(
-                "no instrument at this address: connection refused", LinkError
+                "no instrument is at this address: the connection was refused. Check the address "
+                "and the port",
+                LinkError,
             ) from error
         except Exception as error:  # pyvisa-py passes on whatever its sockets, RPC or USB raise
             raise self.fault(

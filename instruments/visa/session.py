@@ -30,7 +30,7 @@ def open_session(resource: str, backend: str, timeout_s: float) -> MessageBasedR
         cause = " ".join(str(error).split())
         if getattr(error, "error_code", None) == StatusCode.error_invalid_resource_name:
             raise InputError(
-                f"{resource!r} is not a VISA resource, such as TCPIP::192.0.2.7::INSTR"
+                f"{resource!r} is not a VISA resource. One looks like TCPIP::192.0.2.7::INSTR"
             ) from error
         if _MISSING_LIBRARY.search(cause):
             advice = "install pyusb and libusb-package" if is_usb else "install it"

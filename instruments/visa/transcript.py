@@ -53,7 +53,7 @@ class Transcript:
             raise InputError(f"{path}: cannot write there: {error.strerror or error}") from error
         if title not in (b"", _TITLE):
             raise InputError(
-                f"{path}: exists and is not a transcript; give `transcript=` another file"
+                f"{path} exists and is not a transcript. Give another file with `transcript=`"
             )
 
     def note(self, mark: str, text: str) -> None:
@@ -66,7 +66,11 @@ class Transcript:
                 file.write(line + b"\n")
         except OSError as error:  # a full disk must not stop the command that turns the output off
             path, self._path = self._path, None
-            caution("transcript-cut-short", f"{path}: the transcript ends here: {error.strerror}")
+            caution(
+                "transcript-cut-short",
+                f"{path} could not be written ({error.strerror}), so the transcript is "
+                "incomplete. The measurement is not affected",
+            )
 
     def note_block(self, payload: bytes) -> None:
         if self._path is not None:

@@ -1,7 +1,7 @@
 """A compensator's design as a verdict, a few lines of text, a report and files."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 
 from holterbench.chain.model_text import model_text
 from holterbench.compensation.compensator.circuit import (
@@ -32,11 +32,13 @@ from holterbench.report.page import (
 )
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted, joined
 from holterbench.validation.compensator.design import SLOW_BAND_HZ, DesignOutcome, NetworkDesign
 from holterbench.validation.compensator.st_levels import HEART_RATES_BPM, NetworkScore
 
 CIRCUIT_FILES = ("network.cir", "parts.csv", "compensated.toml")
 FILES = ("report.html", "design.json", *CIRCUIT_FILES)
+_TARGET = "The target is a 0.05 Hz electrocardiograph with this recorder's high-frequency roll-off."
 _HEADLINES: dict[DesignOutcome, tuple[Tone, str]] = {
     "compensated": ("good", "A lag network compensates this recorder"),
     "improved": ("neutral", "A lag network helps this recorder only in part"),
@@ -68,30 +70,33 @@ def design_text(design: NetworkDesign) -> str:
     verdict = _verdict(design)
     lines = [f"{verdict.headline}.", *verdict.notes]
     if circuit := design.circuit:
-        for n, lag in enumerate(design.ideal.lags, 1):
-            replay = lag.faster(circuit.speed)
-            lines.append(
-                f"Section {n}: tau1 {lag.tau1_s:.3g} s, tau2 {lag.tau2_s:.3g} s in recording time; "
-                f"{1000 * replay.tau1_s:.4g} ms, {1000 * replay.tau2_s:.4g} ms "
-                f"at x{circuit.speed:g}"
-            )
+        lines += [
+            f"Section {n} has time constants of {lag.tau1_s:.3g} and {lag.tau2_s:.3g} s, which "
+            f"become {1000 * lag.tau1_s / circuit.speed:.4g} and "
+            f"{1000 * lag.tau2_s / circuit.speed:.4g} ms at ×{circuit.speed:g}."
+            for n, lag in enumerate(design.ideal.lags, 1)
+        ]
         timing = (p for p in circuit.parts() if p.reference.startswith(("RF", "RG", "CF")))
-        lines.append(", ".join(f"{part.reference} {_part_value(part)}" for part in timing))
-    lines.append(f"{'ST error, uV: rms (worst)':28}{'against target':>16}{'against true ECG':>18}")
-    for version, score in design.scores.items():
-        target, true = (
-            f"{size.rms_uv:.1f} ({size.worst_uv:.0f})"
-            for size in (score.against_target, score.against_true)
-        )
-        lines.append(f"{_VERSION_NAMES[version]:28}{target:>16}{true:>18}")
-    if design.circuit:
+        parts = joined(f"{part.reference} = {_part_value(part)}" for part in timing)
         study = design.tolerances[0].summary()
         lines += [
+            f"The timing parts are {parts}.",
             f"With {study['resistor_pct']:g}% resistors and {study['capacitor_pct']:g}% capacitors"
-            f", 95% of builds are within {study['p95_worst_uv']:.0f} uV of the target",
-            f"Cost: offset x{design.network.dc_gain:.1f}, slow noise x{design.slow_noise_gain:.1f}",
+            f", 95% of builds are within {study['p95_worst_uv']:.0f} µV of the target.",
+            f"The network multiplies offset by {design.network.dc_gain:.1f}, and slow noise by "
+            f"{design.slow_noise_gain:.1f}.",
         ]
-    return "\n".join(lines)
+    rows = [
+        ["", "Against the target", "Against the true ECG"],
+        ["ST error (µV)", f"{'rms':>8}{'worst':>8}", f"{'rms':>8}{'worst':>8}"],
+    ]
+    for version, score in design.scores.items():
+        sizes = score.against_target, score.against_true
+        rows.append(
+            [_VERSION_NAMES[version], *(f"{s.rms_uv:8.1f}{s.worst_uv:8.0f}" for s in sizes)]
+        )
+    lines += [f"{name:28}{target:>18}{true:>22}" for name, target, true in rows]
+    return "\n".join([*lines, _TARGET])
 
 
 def _report(design: NetworkDesign) -> str:
@@ -124,7 +129,10 @@ def _verdict(design: NetworkDesign) -> Verdict:
         notes.append("These figures are computed from the model. No circuit has been built.")
         notes.append("A larger or wider QRS than those tuned on will leave a larger error.")
     if design.outcome in ("improved", "cannot help"):
-        notes.append("A digital correction (holterbench correct) can set gain and phase apart.")
+        notes.append(
+            "A digital correction (`holterbench correct`) can do better, since it sets gain and "
+            "phase separately."
+        )
     figures.append(
         (f"{design.diagnostic_error.worst_uv:.0f} µV", "on a 0.05 Hz electrocardiograph")
     )
@@ -173,29 +181,34 @@ def _st_error(design: NetworkDesign) -> Section:
     rates = f"{HEART_RATES_BPM[0]} to {HEART_RATES_BPM[-1]} bpm"
     source = "the given recordings" if design.check else f"the built-in ECG, at {rates}"
     blocks: list[str | Picture | Table] = [
-        "The target is a 0.05 Hz electrocardiograph with this recorder's high-frequency roll-off, "
-        "which no lag network can mend. The target has false ST of its own, so errors are also "
-        "given against the true ECG. Each is of a lead's mean level at J, J+60 or J+80 ms.",
-        _score_table(f"Tuned on: {len(design.bench.names)} leads of {source}", design.scores),
+        f"{_TARGET} No lag network can mend that roll-off. The target has false ST of its own, so "
+        "errors are also given against the true ECG. Each error is that of a lead's mean level "
+        "at J, J+60 or J+80 ms.",
+        _score_table(
+            f"ST error on the {counted(len(design.bench.names), 'lead')} that the network was "
+            f"tuned on, from {source}",
+            design.scores,
+        ),
         error_figure(design),
     ]
     if design.check:
-        blocks.append(_score_table(f"Not tuned on: the built-in ECG, at {rates}", design.check))
+        blocks.append(
+            _score_table(
+                f"ST error on the built-in ECG at {rates}, which the network was not tuned on",
+                design.check,
+            )
+        )
     return Section("ST error", blocks)
 
 
 def _score_table(caption: str, scores: Mapping[str, NetworkScore]) -> Table:
-    header = ["µV", "Against target: rms", "95%", "worst", "Against true ECG: rms", "95%", "worst"]
+    header = ["", "Measured against", "rms (µV)", "95th percentile (µV)", "Worst (µV)"]
     rows = [
-        [_VERSION_NAMES[version]]
-        + [
-            number(value_uv, 1)
-            for size in (score.against_target, score.against_true)
-            for value_uv in (size.rms_uv, size.p95_uv, size.worst_uv)
-        ]
+        [_VERSION_NAMES[version], against, *(number(value_uv, 1) for value_uv in astuple(size))]
         for version, score in scores.items()
+        for against, size in (("Target", score.against_target), ("True ECG", score.against_true))
     ]
-    return Table(caption, header, rows)
+    return Table(caption, header, rows, 2)
 
 
 def _tolerance(design: NetworkDesign) -> Section:
@@ -207,8 +220,11 @@ def _tolerance(design: NetworkDesign) -> Section:
         ]
         for study in design.tolerances
     ]
-    header = ["µV", "Median build", "95% of builds", "Worst build", "Shift from nominal, 95%"]
-    caption = f"Worst ST error against the target, in {len(design.tolerances[0].worst_uv)} builds"
+    header = ["Parts", "Median build", "95% of builds", "Worst build", "Change from nominal"]
+    caption = (
+        f"The worst ST error against the target, in µV, in {len(design.tolerances[0].worst_uv)} "
+        "random builds. The last column is how far 95% of builds lie from the nominal circuit"
+    )
     advice = "The second row holds if each timing capacitor is picked with a meter."
     return Section("Tolerance", [Table(caption, header, rows), advice, tolerance_figure(design)])
 
@@ -236,4 +252,6 @@ def _cost(design: NetworkDesign, circuit: CompensatorCircuit) -> Section:
         "Trim the replay amplifier's offset first. A coupling capacitor would put back the phase "
         "lead that the network removes."
     )
-    return Section("Noise and headroom", [Table("What the gain costs", ["", ""], rows), advice])
+    return Section(
+        "Noise and headroom", [Table("What the gain costs", ["Effect", "Size"], rows), advice]
+    )

@@ -1,6 +1,6 @@
 """A motility analysis as tables, a report and a few lines of text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from holterbench.analysis.motility.analysis import MotilityAnalysis
@@ -12,6 +12,7 @@ from holterbench.report.motility.tables import button_table, pfister_tables
 from holterbench.report.page import Section, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
@@ -56,50 +57,51 @@ def motility_summary(
 
 
 def motility_text(analysis: MotilityAnalysis, acquisition: Acquisition | None) -> str:
-    counts, shares, means = analysis.counts, analysis.abnormal_pct, analysis.means
-    lines = [_headline(analysis)]
-    if counts["total"]:
-        lines.append(f"  {'propagated':13}{counts['propagated']:6}")
-        lines += [f"  {name:13}{counts[name]:6}{share:7.1f}%" for name, share in shares.items()]
+    counts, means = analysis.counts, analysis.means
+    lines = [f"{_headline(analysis)}."]
+    if total := counts.pop("total"):
+        lines += [f"  {name.capitalize():13}{n:6}{n / total:8.1%}" for name, n in counts.items()]
         lines += [
-            f"mean {end}: {number(means[f'{end}_amplitude_mmhg'], 1)} mmHg "
-            f"for {number(means[f'{end}_duration_s'], 1)} s"
+            f"The mean {end} wave reaches {number(means[f'{end}_amplitude_mmhg'], 1)} mmHg "
+            f"and lasts {number(means[f'{end}_duration_s'], 1)} s."
             for end in ("proximal", "distal")
         ]
-        lines.append(f"mean delay: {number(means['delay_s'], 1)} s")
+        lines.append(f"The mean delay between them is {number(means['delay_s'], 1)} s.")
     lines += [
-        f"{code}: {own['marks']} mark(s), {own['counts']['total']} contraction(s)"
+        f"The patient made {counted(own['marks'], f'{code} mark')}, with "
+        f"{counted(own['counts']['total'], 'contraction')} in all."
         for code, own in analysis.by_code().items()
     ]
-    return "\n".join([*lines, *_notes(analysis, acquisition)])
+    return "\n".join([*lines, *_notes(analysis, acquisition), *check_lines(analysis.cautions)])
 
 
 def _headline(analysis: MotilityAnalysis) -> str:
-    return f"{len(analysis.contractions)} contraction(s) in {elapsed(analysis.duration_s)}"
+    found = counted(len(analysis.contractions), "contraction")
+    return f"Found {found} in {elapsed(analysis.duration_s)}"
 
 
 def _notes(analysis: MotilityAnalysis, acquisition: Acquisition | None) -> list[str]:
-    notes = [
-        f"Not counted: {len(analysis.cough_times_s)} cough(s), and {len(analysis.partial)} "
-        "partial contraction(s), which miss the first or the last channel."
-    ]
+    notes = []
+    if coughs := len(analysis.cough_times_s):
+        notes.append(f"Waves were measured after subtracting {counted(coughs, 'cough')}.")
+    if partial := len(analysis.partial):
+        missed = counted(partial, "contraction")
+        notes.append(f"The count leaves out {missed} that missed the first or the last channel.")
     if (stored := min(analysis.stored_fraction)) < 0.99:
-        notes.append(f"The recording holds samples for {stored:.0%} of its length.")
-    notes += check_lines(analysis.cautions, ())
+        keeper = "monitor stored" if acquisition else "recording holds"
+        notes.append(f"The {keeper} samples for {stored:.0%} of the time.")
     return [*notes, *(_monitor_notes(acquisition) if acquisition else ())]
 
 
-def _monitor_notes(acquisition: Acquisition) -> list[str]:
+def _monitor_notes(acquisition: Acquisition) -> Iterator[str]:
     memory_kb, needed_kb = acquisition.monitor.memory_bytes / 1024, acquisition.needed_bytes / 1024
-    note = f"The monitor needs {needed_kb:.1f} kB of its {memory_kb:g} kB"
+    yield f"The monitor needs {needed_kb:.1f} kB of memory, and has {memory_kb:g} kB."
     if acquisition.full_at_s is not None:
-        note += f": memory fills at {elapsed(acquisition.full_at_s)}, and the analysis ends there"
+        yield f"Its memory fills at {elapsed(acquisition.full_at_s)}, so the analysis ends there."
     elif acquisition.needed_bytes:
-        note += f": at this rate memory would fill at {elapsed(acquisition.capacity_s)}"
-    clipped = (
-        f"{acquisition.clipped_samples} stored sample(s) are at an end of the monitor's range."
-    )
-    return [f"{note}.", *([clipped] if acquisition.clipped_samples else [])]
+        yield f"At this rate its memory would fill at {elapsed(acquisition.capacity_s)}."
+    if clipped := acquisition.clipped_samples:
+        yield f"Its range clipped {counted(clipped, 'sample')}, so some amplitudes may read low."
 
 
 def _report(
@@ -116,8 +118,9 @@ def _report(
     tables = (*pfister_tables({recording.name: analysis}), button_table(analysis))
     pictures = contractions_picture(analysis, start), examples_picture(analysis, channels, start)
     sections = [
-        Section("Tables", [table for table in tables if table]),
+        Section("Counts and means", [table for table in tables if table]),
         Section("Contractions", [picture for picture in pictures if picture]),
-        Section("Rules", [_RULES]),
+        Section("How contractions are classed", [_RULES]),
     ]
-    return render_page(f"Oesophageal motility: {recording.name}", verdict, sections)
+    title = f"Oesophageal motility of {recording.name}"
+    return render_page(title, verdict.with_cautions(analysis.cautions), sections)

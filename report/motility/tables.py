@@ -18,10 +18,12 @@ def pfister_tables(analyses: Mapping[str, MotilityAnalysis]) -> tuple[Table, Tab
     """The keys name the subjects."""
     shares = [_row(name, analysis.abnormal_pct) for name, analysis in analyses.items()]
     means = [_row(name, analysis.means) for name, analysis in analyses.items()]
-    classes = ("Simultaneous (SC)", "Retrograde (RC)", "Hypertensive (HC)", "Prolonged (PC)")
+    classes = ("Simultaneous", "Retrograde", "Hypertensive", "Prolonged")
     return (
-        Table("Table I. Abnormal contractions, in % of all", ("Subject", *classes), shares),
-        Table("Table II. Means of all contractions", ("Subject", *_MEANS), means),
+        Table(
+            "Table I. Abnormal contractions, as a percentage of all", ("Subject", *classes), shares
+        ),
+        Table("Table II. Means of the contractions", ("Subject", *_MEANS), means),
     )
 
 
@@ -31,8 +33,8 @@ def button_table(analysis: MotilityAnalysis) -> Table | None:
         [code, str(own["marks"]), *map(str, own["counts"].values())]
         for code, own in analysis.by_code().items()
     ]
-    header = ("Code", "Marks", *(name.capitalize() for name in analysis.counts))
-    return Table("Contractions by button code", header, rows) if rows else None
+    header = ("Marked as", "Marks", *(name.capitalize() for name in analysis.counts))
+    return Table("Contractions during the patient's button marks", header, rows) if rows else None
 
 
 def _row(name: str, values: Mapping[str, float]) -> list[str]:

@@ -6,7 +6,6 @@ from datetime import time
 from holterbench.analysis.diary.reader import Diary
 from holterbench.analysis.reflux.analysis import RefluxAnalysis
 from holterbench.analysis.reflux.symptom_association import SymptomAssociation
-from holterbench.report.checks import check_lines
 from holterbench.report.clock import clock, elapsed
 from holterbench.report.page import Section, Table, Verdict, number, render_page
 from holterbench.report.ph.figures import ph_picture
@@ -25,19 +24,22 @@ def ph_report(analysis: RefluxAnalysis, name: str, start: time | None) -> str:
         sections.append(Section("Diary", [diary_table(analysis.diary)]))
     figures = [
         (elapsed(analysis.valid_s), f"analysed, of {elapsed(analysis.duration_s)}"),
-        (f"{len(analysis.episodes)}", "reflux episodes"),
+        (f"{len(analysis.episodes)}", "reflux episode" + "s" * (len(analysis.episodes) != 1)),
     ]
     if not math.isnan(analysis.composite_score):
         figures.append((number(analysis.composite_score, 1), "composite score"))
     notes = ["Meals are excluded." if analysis.meals_excluded else "Meal times are included."]
-    notes += check_lines(analysis.cautions, ())
     verdict = Verdict("neutral", ph_headline(analysis), figures, notes)
-    return render_page(f"Oesophageal pH of {name}", verdict, sections)
+    title = f"Oesophageal pH of {name}"
+    return render_page(title, verdict.with_cautions(analysis.cautions), sections)
 
 
 def ph_tables(analysis: RefluxAnalysis, start: time | None) -> list[Table]:
     """The score, then the symptoms and the episodes if there are any."""
-    caption = "Counts are judged per 24 h of valid pH. A dash is what cannot be known. "
+    caption = (
+        "Counts are scaled to 24 h before they are judged. A dash marks what this recording "
+        "cannot show. "
+    )
     header = ["Parameter", "Value", "Normal", "Finding"]
     tables = [Table(caption + composite_note(analysis), header, parameter_rows(analysis))]
     if analysis.symptoms and analysis.symptoms.symptoms:
@@ -62,7 +64,10 @@ def _symptom_table(symptoms: SymptomAssociation) -> Table:
         "2 minutes before."
     )
     if symptoms.left_out:
-        caption += f" {symptoms.left_out} more repeated another or followed a gap."
+        caption += (
+            f" Another {symptoms.left_out} did not count, for being within 2 minutes of an "
+            "earlier symptom or of a gap."
+        )
     return Table(caption, ["Symptoms", "Value", "Positive", "Finding"], symptom_rows(symptoms))
 
 
@@ -78,8 +83,11 @@ def _episode_table(analysis: RefluxAnalysis, start: time | None) -> Table:
         ]
         for episode in analysis.episodes[:_MOST_ROWS]
     ]
-    caption = "Reflux episodes. “By” and “after” mark a boundary that lay outside the valid pH."
+    caption = (
+        "Reflux episodes. “By” and “after” mark a start or an end that was hidden by a gap, or "
+        "by an end of the recording."
+    )
     if len(analysis.episodes) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS}."
-    header = ["Start", "End", "Posture", "Post-prandial", "Duration", "Lowest pH"]
+    header = ["Start", "End", "Posture", "After a meal", "Duration", "Lowest pH"]
     return Table(caption, header, rows, 4, len(rows) > _OPEN_ROWS)

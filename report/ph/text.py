@@ -9,6 +9,7 @@ from holterbench.analysis.reflux.symptom_association import (
 )
 from holterbench.report.clock import elapsed
 from holterbench.report.page import number
+from holterbench.signals.plurals import counted
 
 _LABELS = {
     "acid_pct_supine": "Acid exposure, supine (%)",
@@ -22,15 +23,17 @@ _FINDINGS = {True: "abnormal", False: "normal", None: "unknown"}
 
 
 def ph_headline(analysis: RefluxAnalysis) -> str:
-    exposure = f"Acid exposure {analysis.total.acid_pct:.2f}%"
+    exposure = f"Acid exposure is {analysis.total.acid_pct:.2f}%"
     if analysis.valid_s < SHORT_STUDY_S:
-        return f"{exposure} in {elapsed(analysis.valid_s)}, too short for the Lyon limits to hold"
-    return f"{exposure}: {analysis.lyon_class} by the Lyon limits"
+        return f"{exposure}, in a study too short for the Lyon limits"
+    return f"{exposure}, which is {analysis.lyon_class} by the Lyon limits"
 
 
 def composite_note(analysis: RefluxAnalysis) -> str:
-    remark = "" if analysis.norms.confirmed else "; unconfirmed"
-    return f"The composite's table: {analysis.norms.source}{remark}."
+    source = analysis.norms.source
+    origin = source if source.startswith("attributed to") else f"from {source}"
+    remark = "" if analysis.norms.confirmed else " They have not been checked against that source."
+    return f"The composite score uses normal values {origin}.{remark}"
 
 
 def parameter_rows(analysis: RefluxAnalysis) -> list[list[str]]:
@@ -60,11 +63,14 @@ def symptom_rows(symptoms: SymptomAssociation) -> list[list[str]]:
 
 
 def ph_text(analysis: RefluxAnalysis) -> str:
-    rows = [["", "Value", "Normal", ""], *parameter_rows(analysis)]
+    rows = [["", "Value", "Normal", "Finding"], *parameter_rows(analysis)]
     if (symptoms := analysis.symptoms) and symptoms.symptoms:
-        rows += [[f"Of {symptoms.symptoms} symptom(s)", "", "Positive", ""]]
+        rows += [[f"Of {counted(symptoms.symptoms, 'symptom')}:", "", "Positive", ""]]
         rows += symptom_rows(symptoms)
     width = max(len(row[1]) for row in rows)
     lines = [f"{a:<29}{b:>{width}}  {c:<13}{d}".rstrip() for a, b, c, d in rows]
-    valid = f"{analysis.valid_s / 3600:.2f} h analysed, of {analysis.duration_s / 3600:.2f} h"
-    return "\n".join([ph_headline(analysis), valid, *lines, composite_note(analysis)])
+    valid = (
+        f"The analysis covers {elapsed(analysis.valid_s)} of the recording's "
+        f"{elapsed(analysis.duration_s)}."
+    )
+    return "\n".join([f"{ph_headline(analysis)}.", valid, *lines, composite_note(analysis)])

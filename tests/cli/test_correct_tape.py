@@ -118,7 +118,7 @@ def test_a_truncated_reversed_capture_has_lost_its_clock(cli, tmp_path):
         ((), "--tracks"),
         (("--gain", "5"), "is a tape capture"),
         (("--tracks", "ecg,unused,timing"), "--gain"),
-        (("--tracks", "timing,ph,ecg", "--gain", "5"), "wrong track map"),
+        (("--tracks", "timing,ph,ecg", "--gain", "5"), "track roles are wrong"),
         (("--tracks", "ecg,ph,timming"), "unknown role"),
         (("--tracks", "ecg,ph,timing", "--buffers", "7,1"), "pH=level"),
         (("--tracks", "ecg,pwm,timing", "--gain", "5", "--buffers", "7=0.8,1=0.2"), "no carrier"),

@@ -27,14 +27,14 @@ def test_contract_and_files(cli, study, tmp_path):
     labels = [(row["start_s"], row["posture"], row["post_prandial"]) for row in rows]
     assert labels == [("600", "upright", "1"), ("5000", "supine", "0")]
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert all(text in page for text in ("supper &lt;b&gt;", "unconfirmed", "23:10:00"))
+    assert all(text in page for text in ("supper &lt;b&gt;", "not been checked", "23:10:00"))
     assert cli(*arguments).status == 2
 
 
 def test_without_a_diary(cli, study):
     found = cli(*study, "--json").json
     assert found["acid_pct_supine"] is found["acid_pct_upright"] is None
-    assert "Acid exposure 6.25% in 2:00:00, too short" in cli(*study).out
+    assert "Acid exposure is 6.25%, in a study too short" in cli(*study).out
     assert "without a diary" in cli(*study, "--exclude-meals").err
 
 

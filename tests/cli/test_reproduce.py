@@ -33,7 +33,9 @@ def test_an_uncalibrated_record_is_left_out_until_it_has_a_gain(cli, tmp_path):
     outcome = cli("reproduce", good, raw)
     assert outcome.status == 0
     assert outcome.codes == ["left-out"]
-    assert all(word in outcome.out for word in ("Leads: 1,", "Claim", "Criterion", "UNTESTED"))
+    assert all(
+        word in outcome.out for word in ("use 1 lead from", "Claim", "Criterion", "UNTESTED")
+    )
     assert cli("reproduce", good, raw, "--gain", 1, "--json").json["leads"] == 2
     alone = cli("reproduce", raw, "-o", tmp_path / "out")
     assert (alone.status, "--gain" in alone.err) == (2, True)
@@ -45,6 +47,6 @@ def test_untested_claims_are_reported_without_figures():
     result = reproduce([synthetic_ecg(20.0, 250.0, morphologies=[WIDE_COMPLEX]).recording])
     untested = tuple(f for f in result.findings if f.verdict == "untested")
     page = reproduction_report(replace(result, findings=untested, cautions=("<b>x</b>",)))
-    assert "No lead given is fit" in page
+    assert "None of the leads suits" in page
     assert "<img" not in page
     assert "<b>x" not in page and "&lt;b&gt;x" in page

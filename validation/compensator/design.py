@@ -248,9 +248,13 @@ def _is_diagnostic(leads: TuningLeads, network: LagNetwork) -> bool:
 
 def _outcome_if_built(leads: TuningLeads, network: LagNetwork) -> tuple[DesignOutcome, str]:
     if not _is_diagnostic(leads, network):
-        return "improved", "The error falls, but ST is not yet as on a 0.05 Hz electrocardiograph."
+        return (
+            "improved",
+            "The error falls, but it stays larger than on a 0.05 Hz electrocardiograph.",
+        )
     return "compensated", (
-        f"On the ECGs tuned on, nominal parts come within {TARGET_WORST_UV:g} µV of the target."
+        "On the ECGs that it was tuned on, and with parts at their nominal values, ST is within "
+        f"{TARGET_WORST_UV:g} µV of the target."
     )
 
 

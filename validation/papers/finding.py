@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from holterbench.signals.arrays import Bools, Floats
+from holterbench.signals.plurals import counted
 
 ClaimVerdict = Literal["agrees", "disagrees", "untested"]
 
@@ -87,7 +88,7 @@ class Tally:
 
     def __str__(self) -> str:
         share = f" ({self.holds / self.leads:.1%})" if self.leads else ""
-        return f"{self.holds} of {self.leads} leads{share}"
+        return f"{self.holds} of {counted(self.leads, 'lead')}{share}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,7 @@ class PaperFinding:
     @property
     def ours(self) -> str:
         """What was found, or why nothing was."""
-        return "No lead given is fit for this test." if self.agrees is None else self.measured
+        return "None of the leads suits this test." if self.agrees is None else self.measured
 
     def summary(self) -> dict[str, Any]:
         """The finding, ready for JSON."""

@@ -36,8 +36,8 @@ def amplitude_against_phase(cycles: Sequence[MedianBeat]) -> PaperFinding:
         claim="False ST deviation comes mostly from the recorder's phase lead, not its amplitude.",
         criterion=f"Phase alone gives the larger ST error in {NEARLY_ALL:.0%} of the leads that "
         f"{_RECORDER} moves by {VISIBLE_UV:g} µV or more.",
-        measured=f"Phase is the larger in {tally}. 95th percentile: phase alone {phase.p95:.0f} "
-        f"µV, amplitude alone {gain.p95:.0f} µV.",
+        measured=f"Phase gives the larger error in {tally}. The 95th percentile is "
+        f"{phase.p95:.0f} µV for phase alone, and {gain.p95:.0f} µV for amplitude alone.",
         agrees=tally.nearly_all,
         note="The paper too finds some waveforms unaffected, so those do not count. It gives no "
         "height for the recorder's peak; a higher one than the model's 1.4 would raise amplitude's "
@@ -68,9 +68,9 @@ def after_the_network(cycles: Sequence[MedianBeat]) -> PaperFinding:
         source="Iwao, 3.D",
         claim="With the network (0.4 s, 3.2 s), none of 20 ECGs shows false ST deviation.",
         criterion=f"ST error is under {VISIBLE_UV:g} µV in {NEARLY_ALL:.0%} of leads.",
-        measured=f"Under {VISIBLE_UV:g} µV in {tally}. The 95th percentile falls from "
-        f"{before.p95:.0f} to {after.p95:.0f} µV, or to {beyond.p95:.0f} µV against a 0.05 Hz "
-        "electrocardiograph.",
+        measured=f"The error is under {VISIBLE_UV:g} µV in {tally}. The network lowers its 95th "
+        f"percentile from {before.p95:.0f} to {after.p95:.0f} µV. Against a 0.05 Hz "
+        f"electrocardiograph it is {beyond.p95:.0f} µV.",
         agrees=tally.nearly_all,
         note="The network cancels one corner. It leaves the model's second pole, and adds to its "
         "peak, which is still 1.4 at 1 Hz. The paper gives neither, so both are assumed or fitted "

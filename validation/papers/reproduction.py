@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, get_args
 
 from holterbench.signals.cautions import Caution, caution_keys, keeps_cautions
+from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.synthetic.ecg import synthetic_ecg
 from holterbench.validation.false_st.lead_selection import Sources, as_recordings
@@ -53,11 +54,11 @@ class Reproduction:
         """What the verdicts rest on, for whoever reads them."""
         origin = "the built-in synthetic ECG" if self.built_in else "the recordings given"
         said = [
-            f"Leads: {len(self.cycles)}, from {origin}. Each is its median normal beat over the "
-            f"first {EXCERPT_S:g} s, repeated at the median rate. Tayler and Vincent's experiments "
-            f"take the {self.normal_leads} with a QRS under {1000 * WIDE_QRS_S:g} ms and J within "
-            f"{ABNORMAL_ST_UV:g} µV of the PQ level. "
-            "ST error is the largest at J, J+60 and J+80 ms.",
+            f"The experiments use {counted(len(self.cycles), 'lead')} from {origin}. Each lead is "
+            f"reduced to its median normal beat over the first {EXCERPT_S:g} s, repeated at its "
+            f"median rate. Tayler and Vincent's experiments use only the {self.normal_leads} with "
+            f"a QRS under {1000 * WIDE_QRS_S:g} ms and J within {ABNORMAL_ST_UV:g} µV of the PQ "
+            "level. A lead's ST error is the largest of those at J, J+60 and J+80 ms.",
             "These are not the papers' ECGs, and the models' phase is inferred, not measured: the "
             "verdicts test the papers' reasoning, not their hardware.",
         ]

@@ -70,8 +70,8 @@ def first_harmonic(cycles: Sequence[MedianBeat]) -> PaperFinding:
         source="Tayler and Vincent, method 1",
         claim="Taking 20% off the first harmonic moves the trace by under 0.05 mV.",
         criterion=f"No point of the beat moves by {limit_uv:g} µV, in {NEARLY_ALL:.0%} of leads.",
-        measured=f"Under {limit_uv:g} µV in {tally}; median {trace.median:.0f} µV, "
-        f"95th percentile {trace.p95:.0f} µV.",
+        measured=f"The trace moves by under {limit_uv:g} µV in {tally}. The median is "
+        f"{trace.median:.0f} µV, and the 95th percentile {trace.p95:.0f} µV.",
         agrees=tally.nearly_all,
         note="The change is a sine, a fifth of the first harmonic, so the bound fails just where "
         "that harmonic passes 0.25 mV. Read against the PQ level it can be up to twice as large.",
@@ -102,13 +102,13 @@ def gain_without_phase(cycles: Sequence[MedianBeat]) -> PaperFinding:
         source="Tayler and Vincent, discussion",
         claim="A response 30% down at 0.5 Hz would, without its phase, move ST by under 0.02 mV.",
         criterion=f"ST error is under {limit_uv:g} µV in {NEARLY_ALL:.0%} of leads.",
-        measured=f"Under {limit_uv:g} µV in {tally}; 95th percentile {gain.p95:.0f} µV, "
-        f"against {whole.p95:.0f} µV with the phase and {steeper.p95:.0f} µV "
-        "for a second-order fall.",
+        measured=f"The error is under {limit_uv:g} µV in {tally}. Its 95th percentile is "
+        f"{gain.p95:.0f} µV, against {whole.p95:.0f} µV with the phase, and {steeper.p95:.0f} µV "
+        "for a second-order filter without its phase.",
         agrees=tally.nearly_all,
-        note="Only the one point of the response is published. The model's single pole is still "
-        "11% down at 1 Hz, which tells on a beat with a large first harmonic. A second-order fall "
-        "through the same point takes far less.",
+        note="Only that one point of the response is published. The model's single pole is still "
+        "11% down at 1 Hz, which matters for a beat with a large first harmonic. A second-order "
+        "filter through the same point loses far less there.",
         spreads=(gain, steeper, whole),
         limit=limit_uv,
     )
@@ -134,8 +134,8 @@ def all_pass_injury(cycles: Sequence[MedianBeat]) -> PaperFinding:
         "limits, yet can show ST changes like those of injury.",
         criterion=f"The filter changes no gain by 0.1%, and in at least one lead it raises J by "
         f"{ABNORMAL_ST_UV:g} µV or more, to {ABNORMAL_ST_UV:g} µV or more.",
-        measured=f"Gain changes by {gain_change:.2%} and is {corner_gain:.1%} at 0.05 Hz. False "
-        f"elevation in {raised}, false depression in {lowered}.",
+        measured=f"The gain changes by {gain_change:.2%}, and is {corner_gain:.1%} at 0.05 Hz. "
+        f"There is false elevation in {raised}, and false depression in {lowered}.",
         agrees=gain_change < 0.001 and raised.holds > 0 if cycles else None,
         note="Their circuit's values are not given. Ours is of first order at "
         f"{ALL_PASS.corner_hz:g} Hz, which turns the harmonics about as much as their DMS 600. The "
@@ -166,7 +166,8 @@ def error_by_quarter(cycles: Sequence[MedianBeat]) -> PaperFinding:
         "and is level under a dominant R.",
         criterion=f"In {NEARLY_ALL:.0%} of leads of each kind: under S the first quarter is raised "
         "most; under R the quarters' means span less than half of their mean.",
-        measured=f"Early under S in {early}; level under R in {plane}.",
+        measured=f"The error comes early under a dominant S in {early}, and is level under a "
+        f"dominant R in {plane}.",
         agrees=all_of(early.nearly_all, plane.nearly_all),
         note="The paper prints no figures by quarter and does not say where the segment ends; ours "
         "runs from J for an eighth of the cycle. The error that the QRS leaves starts to fade "
@@ -205,7 +206,8 @@ def sign_by_dominant_wave(cycles: Sequence[MedianBeat]) -> PaperFinding:
         "dominant S.",
         criterion=f"The all-pass's error at J has that sign in {NEARLY_ALL:.0%} of leads of each "
         f"kind. A wave dominates if it is {DOMINANCE:g} times the other.",
-        measured=f"Depressed under R in {lowered}; raised under S in {raised}.",
+        measured=f"ST is depressed under a dominant R in {lowered}, and raised under a dominant S "
+        f"in {raised}.",
         agrees=all_of(lowered.nearly_all, raised.nearly_all),
         note="Their delay is read as group delay: an all-pass that is upright at high frequencies "
         "delays the low ones most, while its phase leads. Read as a phase lag, as they also call "
@@ -237,11 +239,12 @@ def network_against_reversal(cycles: Sequence[MedianBeat]) -> list[PaperFinding]
             "only the network amplifies slow noise.",
             criterion="Each at least halves the 95th percentile of ST error, and only the network "
             f"raises the gain at {_WANDER_HZ:g} Hz by over 1%.",
-            measured=f"From {plain.p95:.0f} µV to {network.p95:.0f} (network) and "
-            f"{reversal.p95:.0f} µV (reversed). Gain at {_WANDER_HZ:g} Hz: x{network_gain:.1f} and "
-            f"x{reversal_gain:.1f}.",
+            measured=f"The 95th percentile falls from {plain.p95:.0f} µV to {network.p95:.0f} µV "
+            f"with the network, and to {reversal.p95:.0f} µV with the tape reversed. At "
+            f"{_WANDER_HZ:g} Hz the network multiplies the gain by {network_gain:.1f}, and "
+            f"reversal by {reversal_gain:.1f}.",
             agrees=halved and reversal_gain <= 1.01 < network_gain if cycles else None,
-            note="Neither their PB1 replay unit nor their network is described. The PB2 at x60 and "
+            note="Neither their PB1 replay unit nor their network is described. The PB2 at ×60 and "
             "Iwao's network stand in.",
             spreads=(plain, network, reversal),
             numbers={"network_wander_gain": network_gain, "reversal_wander_gain": reversal_gain},
@@ -252,8 +255,8 @@ def network_against_reversal(cycles: Sequence[MedianBeat]) -> list[PaperFinding]
             source="Tayler and Vincent, method 4, as the thesis reads it in 3.1.2",
             claim="The reversed tape improves the trace more than the network does.",
             criterion="Reversal leaves the smaller 95th percentile of ST error.",
-            measured=f"Reversed {reversal.p95:.0f} µV, network {network.p95:.0f} µV; "
-            f"reversal is the better in {better}.",
+            measured=f"The 95th percentile is {reversal.p95:.0f} µV with the tape reversed, and "
+            f"{network.p95:.0f} µV with the network. Reversal does better in {better}.",
             agrees=reversal.p95 < network.p95 if cycles else None,
             note="The ranking belongs to the hardware. Reversal leaves the difference between the "
             "record and replay corners (0.15 and 0.2 Hz in the model), and a network leaves its "

@@ -83,10 +83,8 @@ def pulse_sag() -> PaperFinding:
 
 def j_against_x(cycles: Sequence[MedianBeat]) -> list[PaperFinding]:
     errors_uv = np.abs(level_errors_uv(cycles, load_model(_RECORDER).response))
-    at_j, at_x = (
-        LeadDistribution("size at J", errors_uv[:, J]),
-        LeadDistribution("size at x", errors_uv[:, X]),
-    )
+    at_j = LeadDistribution("size at J", errors_uv[:, J])
+    at_x = LeadDistribution("size at x", errors_uv[:, X])
     affected = np.maximum(at_j.values, at_x.values) >= VISIBLE_UV
     larger = Tally.of((at_j.values > at_x.values)[affected])
     small = Tally.of(at_x.values < VISIBLE_UV)
@@ -96,10 +94,10 @@ def j_against_x(cycles: Sequence[MedianBeat]) -> list[PaperFinding]:
             title="J against the x point",
             source="Thesis, 6.1.1",
             claim="The Mark I's error is greater at the J point than at the x point (J+60 ms).",
-            criterion=f"So in {NEARLY_ALL:.0%} of the leads that err by {VISIBLE_UV:g} µV or more "
-            "at either.",
-            measured=f"Greater at J in {larger}. Median {at_j.median:.0f} µV at J, "
-            f"{at_x.median:.0f} at x.",
+            criterion=f"The error is greater at J in {NEARLY_ALL:.0%} of the leads whose error "
+            f"reaches {VISIBLE_UV:g} µV at either point.",
+            measured=f"It is greater at J in {larger}. The median is {at_j.median:.0f} µV at J, "
+            f"and {at_x.median:.0f} µV at the x point.",
             agrees=larger.nearly_all,
             note="The QRS's error fades little in 60 ms. Over that time the ST-T adds an error of "
             "its own, of either sign, and the share of the model's gain peak grows. J is the "
@@ -114,8 +112,8 @@ def j_against_x(cycles: Sequence[MedianBeat]) -> list[PaperFinding]:
             source="Thesis, 6.1.1",
             claim="Read at the x point, the error is minimal.",
             criterion=f"It is under {VISIBLE_UV:g} µV in {NEARLY_ALL:.0%} of leads.",
-            measured=f"Under {VISIBLE_UV:g} µV in {small}; 95th percentile {at_x.p95:.0f} µV at x, "
-            f"{at_j.p95:.0f} µV at J.",
+            measured=f"It is under {VISIBLE_UV:g} µV in {small}. The 95th percentile is "
+            f"{at_x.p95:.0f} µV at the x point, and {at_j.p95:.0f} µV at J.",
             agrees=small.nearly_all,
             note="The model's corners, 0.15 and 0.37 Hz, let the error decay over about 0.3 s, so "
             "most of it is still there 60 ms after J. The thesis takes this claim from Kortas.",
@@ -136,11 +134,11 @@ def replay_speed(cycles: Sequence[MedianBeat]) -> PaperFinding:
         key="thesis_speed",
         title="Replay speed",
         source="Thesis, 6.1.1",
-        claim="Replay at x60 would have reproduced ST better than x32.59.",
-        criterion=f"ST error is smaller at x60 in {NEARLY_ALL:.0%} of the leads that err by "
+        claim="Replay at ×60 would have reproduced ST better than at ×32.59.",
+        criterion=f"ST error is smaller at ×60 in {NEARLY_ALL:.0%} of the leads that err by "
         f"{VISIBLE_UV:g} µV or more at either speed.",
-        measured=f"Smaller in {tally}. 95th percentile {slow.p95:.0f} µV at x32.59, {fast.p95:.0f} "
-        "at x60.",
+        measured=f"It is smaller at ×60 in {tally}. The 95th percentile is {slow.p95:.0f} µV at "
+        f"×32.59, and {fast.p95:.0f} µV at ×60.",
         agrees=tally.nearly_all,
         note="One model runs at both speeds, so only the replay corner moves, from 0.37 to 0.2 Hz. "
         "The record side's error stays and the gain peak grows a little, so a lead whose "
@@ -181,10 +179,10 @@ def amplification(cycles: Sequence[MedianBeat]) -> PaperFinding:
         "frequencies.",
         criterion=f"With 0 to {-ADDED_ST_UV.min():g} µV of depression added to each beat, ST out "
         f"against ST in has a slope above {_AMPLIFIED:g} at J in {NEARLY_ALL:.0%} of leads.",
-        measured=f"Above {_AMPLIFIED:g} in {tally}, and from {slope[:, J].min():.2f} to "
-        f"{slope[:, J].max():.2f}. Median slope {slopes[0].median:.2f} at J and "
-        f"{slopes[1].median:.2f} at x; median intercept {intercepts[0].median:+.0f} and "
-        f"{intercepts[1].median:+.0f} µV.",
+        measured=f"The slope is above {_AMPLIFIED:g} in {tally}, and ranges from "
+        f"{slope[:, J].min():.3f} to {slope[:, J].max():.3f}. Its median is "
+        f"{slopes[0].median:.2f} at J and {slopes[1].median:.2f} at the x point. The median "
+        f"intercepts there are {intercepts[0].median:+.0f} and {intercepts[1].median:+.0f} µV.",
         agrees=tally.nearly_all,
         note="The intercept is the false ST of a lead with no true deviation, and does not grow "
         "with depression. Under a dominant R it deepens every reading, which looks like "

@@ -128,17 +128,17 @@ def test_without_a_timing_track_the_stated_speed_is_used():
         ("ph,ecg,timing", "track 1 is given as ph, but holds an ECG"),
         ("ecg,unused,ph", "track 3 is given as ph, but holds the timing tone"),
         ("ecg,ph,ecg", "track 3 is given as ecg, but holds the timing tone"),
-        ("ecg,timing", "names 2 tracks, but the capture has 3"),
+        ("ecg,timing", "2 are given, but the capture has 3"),
     ],
 )
 def test_a_wrong_track_map_is_named(roles, message):
     tape = replay(30, ph_level=lambda time_s: 0.3 + 0 * time_s)
-    with pytest.raises(InputError, match=f"wrong track map: .*{message}"):
+    with pytest.raises(InputError, match=f"roles are wrong: .*{message}"):
         recovered(tape, TapeLayout(tuple(map(Track, roles.split(",")))))
 
 
 def test_a_missing_tone_and_a_wrong_speed_are_named():
-    with pytest.raises(InputError, match="track 2: no carrier"):
+    with pytest.raises(InputError, match="track 2 has no timing tone"):
         recovered(replay(30, tone_gains=[(0, 30, 0.0)]))
     with pytest.raises(InputError, match=r"give `speed=(60|59\.9|60\.1)"):
         recovered(replay(30, speed=60, rate_hz=16000))
