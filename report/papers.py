@@ -43,12 +43,12 @@ def reproduction_report(result: Reproduction) -> str:
         result.scope,
     ).with_cautions(result.cautions)
     overview = Table(
-        "Each criterion is given with its experiment below.",
-        ("Source", "Claim", "Our figure", "Verdict"),
-        [(f.source, f.claim, f.ours, _mark(f)) for f in result.findings],
-        text_columns=4,
+        "Each claim's criterion and our figure are given below.",
+        ("Source", "Claim", "Verdict"),
+        [(f.source, f.claim, _mark(f)) for f in result.findings],
+        text_columns=3,
     )
-    sections = [Section("Claims and figures", [overview]), *map(_section, result.findings)]
+    sections = [Section("The claims", [overview]), *map(_section, result.findings)]
     return render_page("The papers' experiments, run again", verdict, sections)
 
 

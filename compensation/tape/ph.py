@@ -14,7 +14,6 @@ from holterbench.compensation.tape.time_base import TimeBase, backwards
 from holterbench.compensation.tape.track_survey import survey
 from holterbench.signals.arrays import Bools, Floats
 from holterbench.signals.cautions import caution
-from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
@@ -28,21 +27,12 @@ _MEAN_S, _MEANS = 0.26, 3  # 3 dB down at 1 Hz: at the channel's own 3 Hz, noise
 _MIN_LEVEL = 0.1  # of the noise's peak to peak
 
 
-def ph_from_replay(
-    track: Signal,
-    calibration: PhCalibration,
-    *,
-    pulse_train: bool = False,
-    rate_hz: float | None = None,
-) -> Signal:
-    """The pH, NaN where the carrier is lost, at ``rate_hz`` or else the track's own rate.
+def ph_from_replay(track: Signal, calibration: PhCalibration) -> Signal:
+    """The pH that a demodulator's output stands for, and NaN where the carrier is lost.
 
-    ``track`` is the demodulator's output, or with ``pulse_train`` its input. It must run forwards
-    on recording time, with the capture's own units and polarity, as the calibration's levels
-    have them. Give it at its full rate: smoothing would disguise a brief loss of carrier as pH.
+    ``track`` must run forwards on recording time, with the calibration's units and polarity.
     Zero and slope move in a straight line from the first calibration to the second.
     """
-    level = demodulate_waveform(track) if pulse_train else track
     first = _line(calibration.before, calibration)
     last = _line(calibration.after or calibration.before, calibration)
     study_s = calibration.after_s or track.duration_s
@@ -51,7 +41,7 @@ def ph_from_replay(
     def unchecked(start: int, stop: int) -> Floats:
         elapsed = np.arange(start, stop) / (track.rate_hz * study_s)
         neutral, slope = (a + (b - a) * elapsed for a, b in zip(first, last, strict=True))
-        return np.asarray(ISOPOTENTIAL_PH + (level.read(start, stop) - neutral) / slope)
+        return np.asarray(ISOPOTENTIAL_PH + (track.read(start, stop) - neutral) / slope)
 
     def compute(start: int, stop: int) -> Floats:
         ph = unchecked(start - margin, stop + margin)
@@ -60,8 +50,7 @@ def ph_from_replay(
         return ph[margin:-margin]
 
     ph = Signal(unchecked, len(track), track.rate_hz, "pH", track.name or "pH")
-    if not pulse_train:
-        _require_carrier(ph)
+    _require_carrier(ph)
     drift_ph = (last[0] - first[0]) / first[1]
     if abs(drift_ph) > _MAX_DRIFT_PH:
         caution(
@@ -70,10 +59,7 @@ def ph_from_replay(
             "is taken to have been steady; if it was not, the pH is out by up to that much",
             ph.name,
         )
-    ph = replace(ph, reader=tiled(compute, len(ph), BLOCK_SAMPLES))
-    if rate_hz is None:
-        return ph
-    return resampled(ph, lambda time_s: time_s, math.ceil(ph.duration_s * rate_hz - 1e-6), rate_hz)
+    return replace(ph, reader=tiled(compute, len(ph), BLOCK_SAMPLES))
 
 
 def _line(buffers: BufferReadings, calibration: PhCalibration) -> tuple[float, float]:

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from holterbench.instruments.drivers.generator import TABLE_POINTS, OutputLevel
-from holterbench.instruments.drivers.scpi_generator import ScpiGenerator
+from holterbench.instruments.drivers.generator import TABLE_POINTS, OutputLevel, ScpiGenerator
 from holterbench.instruments.visa.link import VisaLink
 from holterbench.signals.arrays import Floats
 

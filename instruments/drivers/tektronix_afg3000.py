@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from holterbench.instruments.drivers.generator import OutputLevel
-from holterbench.instruments.drivers.scpi_generator import ScpiGenerator
+from holterbench.instruments.drivers.generator import OutputLevel, ScpiGenerator
 from holterbench.signals.arrays import Floats
 
 _TOP_CODE = 16382

@@ -32,9 +32,8 @@ from holterbench.instruments.virtual.rigol_scopes import (
 from holterbench.instruments.virtual.rohde_schwarz_rtb2000 import VirtualRTB2000
 from holterbench.instruments.virtual.scpi import Instrument
 from holterbench.instruments.virtual.server import serve
+from holterbench.instruments.virtual.siglent_scopes import VirtualSDS800XHD, VirtualSDS1000XE
 from holterbench.instruments.virtual.siglent_sdg import VirtualSDG
-from holterbench.instruments.virtual.siglent_sds800x_hd import VirtualSDS800XHD
-from holterbench.instruments.virtual.siglent_sds1000xe import VirtualSDS1000XE
 from holterbench.instruments.virtual.tape import TapeWiring
 from holterbench.instruments.virtual.tektronix_afg3000 import VirtualAFG3000
 from holterbench.instruments.virtual.tektronix_tbs import VirtualTBS

@@ -46,24 +46,14 @@ class VirtualInfiniiVision(VirtualScope):
     defaults: ClassVar[dict[str, Any]] = {
         "depth": 500_000,
         "reference": "CENT",
-        "acquisition": "NORM",
-        "sampling": "RTIM",
-        "trigger_mode": "EDGE",
         "trigger_source": "CHAN1",
-        "slope": "POS",
-        "trigger_coupling": "DC",
         "noise_reject": False,
         "hf_reject": False,
         "holdoff_s": 6e-8,
-        "sweep": "AUTO",
         "complete": 100,
         "armed": False,
-        "source": "CHAN1",
-        "mode": "NORM",
         "points": 1000,
-        "form": "BYTE",
         "unsigned": True,
-        "byte_order": "MSBF",
     }
     no_error = '+0,"No error"'
 

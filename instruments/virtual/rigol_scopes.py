@@ -55,14 +55,9 @@ class VirtualDS1000Z(VirtualScope):
     )
     defaults: ClassVar[dict[str, Any]] = {
         "depth_index": 0,
-        "acquisition": "NORM",
-        "trigger_mode": "EDGE",
         "trigger_source": "CHAN1",
-        "sweep": "AUTO",
         "raw_points": None,
-        "source": "CHAN1",
         "mode": "NORM",
-        "form": "BYTE",
         "first": 1,
         "last": 1200,
     }

@@ -31,14 +31,10 @@ class VirtualRTB2000(VirtualScope):
     )
     defaults: ClassVar[dict[str, Any]] = {
         "depth": 10_000_000,
-        "acquisition": "REF",
-        "decimation": "SAMP",
         "shots": 1,
         "auto_roll": False,
         "trigger_mode": "AUTO",
-        "trigger_type": "EDGE",
         "form": "ASC,0",
-        "byte_order": "MSBF",
         "sampled_s_per_div": 1e-6,
     }
 

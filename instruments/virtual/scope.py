@@ -1,20 +1,95 @@
-"""What every virtual scope has, in no dialect: inputs, a timebase, a run state and a record."""
+"""What every virtual scope has, in no dialect: inputs, a timebase, single shots and a record."""
 
 import re
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from holterbench.instruments.virtual.acquisition import Phase, SingleShot
-from holterbench.instruments.virtual.scpi import ILLEGAL_VALUE, Command, Instrument, ScpiError
+from holterbench.instruments.virtual.scpi import (
+    ILLEGAL_VALUE,
+    Command,
+    Instrument,
+    ScpiError,
+    short_form,
+)
 from holterbench.instruments.virtual.wiring import Wiring
 from holterbench.signals.arrays import Floats
 
+Phase = Literal["filling", "waiting", "triggered", "done"]
+
+_EDGE_SEARCH_POINTS = 4096
+_POLLS_BEFORE_EDGE = 2
+"""Bench time would leap to the next edge at once, before a client could force the trigger."""
+_BLOCKED_PAUSE_S = 1e-3
 _AC_CORNER_HZ = 7.0
 _SHORT_BLOCK_POINTS = 2000
+
+
+class SingleShot:
+    """A record of ``duration_s``, triggered when ``channel`` rises through ``level_v``.
+
+    It fills half its memory, awaits the trigger, and fills the rest. Channel None is the mains,
+    whose next edge is taken to come at once.
+    """
+
+    def __init__(
+        self, wiring: Wiring, duration_s: float, channel: int | None, level_v: float
+    ) -> None:
+        self._wiring = wiring
+        self._half_s = duration_s / 2
+        self._edge = channel, level_v
+        self._phase: Phase = "filling"
+        self._polls_waiting = 0
+        self._is_over = wiring.clock.wait(self._half_s)
+        self.start_s = wiring.clock.now_s
+
+    def poll(self) -> Phase:
+        """The phase now. It moves on by one at most, so that a client sees each of them."""
+        seen = self._phase
+        if seen == "filling" and self._is_over():
+            self._phase = "waiting"
+        elif seen == "waiting":
+            self._polls_waiting += 1
+            if self._polls_waiting > _POLLS_BEFORE_EDGE:
+                self._trigger_on_edge()
+        elif seen == "triggered" and self._is_over():
+            self._phase = "done"
+        return seen
+
+    def force(self) -> None:
+        """Trigger now. This is ignored until the first half of the memory is full."""
+        if self._phase == "waiting":
+            self._trigger(0.0)
+
+    def finish(self, auto: bool) -> None:
+        """Block until the record is done or lacks an edge. With ``auto`` it needs none."""
+        while self.poll() != "done":
+            if self._phase == "waiting" and not self._trigger_on_edge():
+                if not auto:
+                    return
+                self.force()
+            time.sleep(_BLOCKED_PAUSE_S)
+
+    def _trigger(self, delay_s: float) -> None:
+        self.start_s = self._wiring.clock.now_s + delay_s - self._half_s
+        self._phase = "triggered"
+        self._is_over = self._wiring.clock.wait(delay_s + self._half_s)
+
+    def _trigger_on_edge(self) -> bool:
+        channel, level_v = self._edge
+        if channel is None:
+            self._trigger(0.0)
+            return True
+        delay_s = np.linspace(0, 1.01 * self._wiring.period_s, _EDGE_SEARCH_POINTS)
+        above = self._wiring.volts(channel, self._wiring.clock.now_s + delay_s) > level_v
+        edges = np.flatnonzero(above[1:] & ~above[:-1])
+        if len(edges):
+            self._trigger(float(delay_s[edges[0] + 1]))
+        return bool(len(edges))
 
 
 @dataclass(frozen=True)
@@ -76,6 +151,7 @@ class VirtualScope(Instrument):
 
     hardware: ClassVar[Hardware]
     defaults: ClassVar[dict[str, Any]]
+    long_replies: ClassVar[bool] = False
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(self.hardware.identity)
@@ -83,6 +159,7 @@ class VirtualScope(Instrument):
         self._statuses: deque[str] = deque(maxlen=3)
         self._quirks_shown: set[str] = set()
         self._was_described = False
+        self._first_choices: dict[str, str] = {}
         self._reset()
         self.on("*RST", lambda _: self._reset())
 
@@ -119,7 +196,9 @@ class VirtualScope(Instrument):
             "delay_s": 0.0,
             "trigger_source": "1",
             "trigger_level_v": 0.0,
-        } | self.defaults
+            **self._first_choices,
+            **self.defaults,
+        }
         self._run()
 
     def _channel(self, command: Command) -> InputState:
@@ -137,7 +216,11 @@ class VirtualScope(Instrument):
         self._query(header, lambda command: store(command)[name])
 
     def _choice(self, header: str, name: str, *words: str) -> None:
-        self._setting(header, name, lambda command: command.choice(*words))
+        """One of ``words``. The first is the default, unless the setting has one already."""
+        forms = {short_form(w): w.upper() if self.long_replies else short_form(w) for w in words}
+        if name not in self._settings and not hasattr(InputState, name):
+            self._settings[name] = self._first_choices[name] = forms[short_form(words[0])]
+        self._setting(header, name, lambda command: forms[command.choice(*words)])
 
     def _vertical(self, header: str, name: str, factor: float = 1.0) -> None:
         """A channel's scale or centre, which is clamped without a word."""

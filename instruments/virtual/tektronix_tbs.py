@@ -11,13 +11,7 @@ from holterbench.instruments.virtual.scope import (
     StoredChannel,
     VirtualScope,
 )
-from holterbench.instruments.virtual.scpi import (
-    UNDEFINED_HEADER,
-    Command,
-    ScpiError,
-    data_block,
-    short_form,
-)
+from holterbench.instruments.virtual.scpi import UNDEFINED_HEADER, Command, ScpiError, data_block
 from holterbench.instruments.virtual.wiring import Wiring
 
 _SOURCES = ("CH1", "CH2", "CH3", "CH4")
@@ -42,17 +36,12 @@ class VirtualTBS(VirtualScope):
     defaults: ClassVar[dict[str, Any]] = {
         "headers": True,
         "depth": 2_000,
-        "acquisition": "SAMPLE",
-        "stop_after": "RUNSTOP",
-        "trigger_type": "EDGE",
-        "trigger_mode": "AUTO",
         "trigger_source": "CH1",
-        "source": "CH1",
-        "encoding": "RIBINARY",
         "width": 1,
         "first": 1,
         "last": 2_500,
     }
+    long_replies = True
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -114,11 +103,6 @@ class VirtualTBS(VirtualScope):
 
     def _label(self, header: str) -> str:
         return f"{header} " if self._settings["headers"] else ""
-
-    def _choice(self, header: str, name: str, *words: str) -> None:
-        """It replies with the long form."""
-        long = {short_form(word): word.upper() for word in words}
-        self._setting(header, name, lambda command: long[command.choice(*words)])
 
     def _text(self, value: object) -> str:
         return f"{value + 0.0:.4E}" if isinstance(value, float) else super()._text(value)

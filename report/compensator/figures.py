@@ -95,6 +95,7 @@ def _section(axes: Axes, x: float, n: int, values: dict[str, str]) -> None:
     axes.text(x + 2.8, 0, "+", va="center")
     axes.text(x + 2.8, -0.8, "−", va="center")
     axes.text(x + 3.5, 0.25, f"U{n}")
+    axes.text(left, -0.65, f"fb{n}")
     _wire(axes, (x + 4.3, -0.4), (right, -0.4))
     _wire(axes, (x + _SECTION_WIDTH, 0), (right, 0), (right, -3.3), (x + 3.6, -3.3))
     _wire(axes, (x + 2.7, -0.8), (left, -0.8), (left, -3.3), (x + 3.4, -3.3))

@@ -51,7 +51,7 @@ def draw_contractions(axes: Axes, analysis: MotilityAnalysis) -> None:
 
 
 def contractions_picture(analysis: MotilityAnalysis, start: time | None) -> Picture:
-    caption = "The greatest amplitude of each contraction. Those above the dashes are hypertensive."
+    caption = "Each contraction's greatest amplitude. Above the dashed line it is hypertensive."
     with new_figure(3.0) as figure:
         axes = figure.subplots()
         draw_contractions(axes, analysis)

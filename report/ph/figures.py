@@ -24,11 +24,11 @@ from holterbench.signals.plotting.style import (
 from holterbench.signals.plotting.trends import plot_trend, shade
 
 
-def draw_ph_trend(axes: Axes, analysis: RefluxAnalysis, colour: str = INK) -> None:
+def draw_ph_trend(axes: Axes, analysis: RefluxAnalysis) -> None:
     """Against seconds from the start. Episodes are red, and stretches left out are grey."""
     trend = analysis.trend
     extremes = np.column_stack([trend.lowest_ph, trend.highest_ph]).ravel()
-    plot_trend(axes, np.repeat(trend.time_s, 2), extremes, color=colour)
+    plot_trend(axes, np.repeat(trend.time_s, 2), extremes, color=INK)
     axes.axhline(ACID_PH, color=GREY, linewidth=0.7, linestyle="--")
     top_ph = max(8.0, float(np.nanmax(extremes)) + 0.2)
     axes.set(ylim=(0, top_ph), yticks=np.arange(0, top_ph + 0.01, 2), ylabel="pH")

@@ -69,7 +69,8 @@ def test_ph_comes_back_through_noise_drift_and_dropouts(pulse_train, inverted):
     heard = heard.map(np.nan_to_num)
     retimed = resampled(heard, transport.nominal_at_s, 60 * RATE_HZ, RATE_HZ)
     calibration = channel.calibration(None if pulse_train else 1.0)
-    ph = ph_from_replay(retimed, calibration, pulse_train=pulse_train, rate_hz=10).samples
+    ph = ph_from_replay(demodulate_waveform(retimed) if pulse_train else retimed, calibration)
+    ph = resampled(ph, lambda time_s: time_s, round(10 * ph.duration_s), 10).samples
     assert np.nanpercentile(np.abs(ph - wanted), 95) < 0.1
     assert abs(np.nanmean(ph - wanted)) < 0.01
     dropouts = channel.replay.dropouts
@@ -125,7 +126,7 @@ def test_a_large_drift_is_reported():
 )
 def test_a_missing_carrier_is_named(samples, pulse_train):
     with pytest.raises(InputError, match="'third': no carrier"):
-        ph_from_replay(raw(samples), TENTHS, pulse_train=pulse_train)
+        ph_from_replay(demodulate_waveform(raw(samples)) if pulse_train else raw(samples), TENTHS)
 
 
 def test_a_ph_beyond_the_modulator_is_reported():
