@@ -74,7 +74,6 @@ def characterise(
 
     Examples
     --------
-    >>> import holterbench as hb
     >>> report = hb.characterise(virtual="monitor-0.5")
     >>> report.tests["st_accuracy"].verdict
     'fail'
@@ -159,7 +158,7 @@ def _with_setting(source: Source) -> tuple[Source, float | None]:
     path, found, text = os.fspath(source).rpartition("=")
     if not found or Path(source).exists() or Path(f"{source}.hea").exists():
         return source, None
-    if not (setting := _SETTING.fullmatch(text.strip())):
+    if not (setting := _SETTING.fullmatch(text.strip().replace(",", "."))):
         raise InputError(f"{text!r} is not an ST setting. {_SPELLING}")
     setting_uv = float(setting[1].replace("−", "-")) * (1000 if setting[2].lower() in "mv" else 1)
     if abs(setting_uv) > _LARGEST_SETTING_UV:

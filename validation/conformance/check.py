@@ -80,6 +80,12 @@ def check_conformance(
 
     All the ``standards`` must pass. By default every built-in one is run, and IEC 60601-2-47
     decides. With a ``correction``, the recorder is tested as corrected.
+
+    Examples
+    --------
+    >>> result = hb.check_conformance("diagnostic")
+    >>> result.verdict, round(result.impulse.offset_uv)
+    ('pass', 93)
     """
     given = [subject] if isinstance(subject, str) or not isinstance(subject, Sequence) else subject
     leads = [evidence for each in given for evidence in _evidence_of(each)]

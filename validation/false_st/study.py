@@ -76,6 +76,12 @@ def validate(
     in baseline wander is measured.
 
     Beats and QRS boundaries are found once, on the original, so all versions share instants.
+
+    Examples
+    --------
+    >>> study = hb.validate("ecg.hea", "monitor-0.5")
+    >>> study.meets_target("uncorrected"), study.meets_target("inverse")
+    (False, True)
     """
     correcting = as_model(model)
     distorting = correcting if recorder is None else as_model(recorder)
