@@ -33,11 +33,10 @@ from holterbench.validation.scoring.beats import (
     BeatScore,
     BoundaryScore,
     boundary_errors_s,
-    match_beats,
 )
 from training import data as training
 from training.augmentation import hardened
-from training.records import held_out_noise, read_boundaries, records_in, with_noise
+from training.records import held_out_noise, paired, read_boundaries, records_in, with_noise
 
 FOLDS = 3
 
@@ -82,7 +81,7 @@ def detection_example(ecg):
     candidates = find_candidates(window_of(ecg))
     time_s = candidates.sample / RATE_HZ
     truth = np.zeros(len(time_s), np.float32)
-    truth[match_beats(ecg.beat_s, time_s)[:, 1]] = 1
+    truth[paired(ecg.beat_s, time_s)[:, 1]] = 1
     counted = np.ones(len(time_s), bool)
     for first_s, last_s in ecg.flutter_s:
         counted &= (time_s < first_s) | (time_s > last_s)
@@ -158,10 +157,8 @@ def delineation_example(random, ecg, marks_s, *, is_plain, qrs_variants, st_vari
     """The two averages that hold most marked beats, and variants of them."""
     window = window_of(ecg)
     sample = find_candidates(window).sample
-    beats = classify_beats(
-        window, sample[match_beats(marks_s.mean(axis=0), sample / RATE_HZ)[:, 1]]
-    )
-    marked, found = match_beats(marks_s.mean(axis=0), beats.position / RATE_HZ).T
+    beats = classify_beats(window, sample[paired(marks_s.mean(axis=0), sample / RATE_HZ)[:, 1]])
+    marked, found = paired(marks_s.mean(axis=0), beats.position / RATE_HZ).T
     if not len(marked):
         return
     group, averages = delineation.average_beats(window, beats)

@@ -68,6 +68,24 @@ def read_ludb_boundaries(path):
     return np.array([np.median(marks_s[:, row], axis=1) for row in same]).reshape(-1, 2).T
 
 
+def paired(marks_s, found_s):
+    """A row of indices for each mark and the time found nearest to it, within 150 ms.
+
+    Training does not borrow the scorer's pairing, since a change there would change the weights.
+    """
+    marks, found = ([*times_s.tolist(), np.inf, np.inf] for times_s in (marks_s, found_s))
+    pairs, m, f = [], 0, 0
+    while m < len(marks_s) and f < len(found_s):
+        gap, is_early = abs(marks[m] - found[f]), found[f] < marks[m]
+        rival = abs(marks[m] - found[f + 1] if is_early else marks[m + 1] - found[f])
+        if gap <= 0.15 + 1e-9 and (gap <= rival or abs(marks[m + 1] - found[f + 1]) < rival):
+            pairs.append((m, f))
+            m, f = m + 1, f + 1
+        else:
+            m, f = m + (not is_early), f + is_early
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
 def records_in(folder):
     return [header.with_suffix("") for header in sorted(folder.glob("*.hea"))]
 
