@@ -17,12 +17,12 @@ from holterbench.analysis.screening.screening import Screening, screen_recording
 from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
-from holterbench.compensation.audio_files import is_audio
 from holterbench.compensation.corrected import CorrectedRecording, with_cautions
 from holterbench.compensation.correction.filters import correct_leads
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import model_polarity
 from holterbench.signals.arguments import also_named
+from holterbench.signals.captures import is_audio
 from holterbench.signals.cautions import Caution, caution, gathered, inherit, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
@@ -154,7 +154,7 @@ def open_uncorrected(
 
     from holterbench.compensation.tape.capture import on_recording_time
 
-    return on_recording_time(recording, chain)
+    return on_recording_time(recording, chain.at_speed(options.speed))
 
 
 def _opened(

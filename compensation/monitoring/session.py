@@ -106,10 +106,11 @@ class MonitorResult:
         return event_table(self.events)
 
     def __str__(self) -> str:
-        watched = ", ".join(f"{seconds:.0f}" for seconds in self.watched_s)
+        watched = ", ".join(f"{s:.0f} s in lead {lead}" for lead, s in enumerate(self.watched_s))
         return (
-            f"{self.folder}: {self.duration_s:.0f} s saved, ST watched for {watched} s by lead; "
-            f"events ({self.rule}): {len(self.events)}; lost samples: {self.counts.lost_samples}"
+            f"Found {counted(len(self.events), 'ST event')} of {self.rule} or more. ST was watched "
+            f"for {watched}. Saved {self.duration_s:.0f} s in {self.folder}, with "
+            f"{counted(self.counts.lost_samples, 'sample')} lost."
         )
 
     def __repr__(self) -> str:
