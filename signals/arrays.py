@@ -32,7 +32,7 @@ def bridged(samples: Floats, known: Bools) -> Floats:
     if not known.any():
         return np.zeros(len(samples))
     missing, filled = np.flatnonzero(~known), samples.astype(np.float64)
-    edges = np.clip(runs(~known) - [1, 0], 0, len(samples) - 1).ravel()
+    edges = np.clip(runs(~known) - np.array([1, 0]), 0, len(samples) - 1).ravel().astype(np.int64)
     edges = edges[known[edges]]
     filled[missing] = np.interp(missing, edges, samples[edges])
     return filled

@@ -62,7 +62,7 @@ def _left_out(window: EcgWindow, edges: Ints) -> Bools:
     # One search of all the stretches together is far quicker than one of each.
     searched, lengths = maximum_filter1d(disputed, 2 * _CONTEXT + 1), np.diff(edges)
     merit = np.zeros(on.shape)
-    for lead in np.flatnonzero(on[:, searched].any(axis=1)):
+    for lead in np.flatnonzero(on[:, searched].any(axis=1)).tolist():
         alone = window.pieces_of(lead, np.repeat(searched, lengths))
         merit[lead, searched] = _merit(alone, np.append(0, np.cumsum(lengths[searched])))
     whole = np.logical_and.reduceat(window.live, edges[:-1], axis=1)

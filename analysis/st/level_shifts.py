@@ -21,6 +21,7 @@ from holterbench.signals.lineage import ResponseErrors
 from holterbench.signals.signal import Signal
 
 _MEAN_S = 0.02
+_HALF_RATE_HZ = RATE_HZ / 2  # such a mean passes next to nothing above half of this
 _MAX_RR_S = 2.5
 _BLOCK_S, _BLOCK_MARGIN_S = 600.0, 5.0
 _STRETCHES_IN_MEMORY = 512
@@ -55,7 +56,7 @@ class LeadErrors(NamedTuple):
 
 def _sensitivity(errors: ResponseErrors) -> Sensitivity:
     errors = without_lag(errors)
-    return Sensitivity.to(lambda hz: errors(hz) * np.sinc(hz * _MEAN_S), RATE_HZ)
+    return Sensitivity.to(lambda hz: errors(hz) * np.sinc(hz * _MEAN_S), _HALF_RATE_HZ)
 
 
 class ShiftGatherer:
@@ -117,7 +118,8 @@ def shifts_in_window(
     for lead, (errors, mv, own) in enumerate(zip(effects, window.mv, measures, strict=True)):
         used = own.measured & (pq >= 0) & (st > pq) & (st < len(mv))
         if errors and used.any():
-            row, shift_mv = _shifts(errors.sensitivity, mv, pq[used], st[used])
+            halved, places = (mv[:-1:2] + mv[1::2]) / 2, np.array([pq[used], st[used]]).clip(0.5)
+            row, shift_mv = _shifts(errors.sensitivity, halved, *((places - 0.5) / 2))
             lost_uv_s = own.extra.get(LOST_AREA, np.zeros(len(used)))[used]
             middle, square = (
                 np.bincount(row, v) / np.bincount(row) for v in (pq[used], lost_uv_s**2)
@@ -132,7 +134,7 @@ def _shifts(sensitivity: Sensitivity, mv: Floats, pq: Floats, st: Floats) -> tup
     """Each beat's stretch, and each stretch's mean shifts, over a straight baseline."""
     size, hop, margin = sensitivity.size, sensitivity.hop, sensitivity.margin
     interval = np.diff(pq, append=np.inf)
-    near = (interval > st - pq) & (interval < _MAX_RR_S * RATE_HZ)
+    near = (interval > st - pq) & (interval < _MAX_RR_S * _HALF_RATE_HZ)
     onward = np.where(near, (st - pq) / np.maximum(interval, 1), 0)
     first = int(pq[0])
     stretches, row, count = np.unique(
