@@ -229,7 +229,7 @@ class VisaLink:
             raise self.fault(f"{command} failed: {cause}", LinkError) from error
         except ConnectionRefusedError as error:
             raise self.fault(
-                "no instrument is at this address: the connection was refused. Check the address "
+                "no instrument at this address: the connection was refused. Check the address "
                 "and the port",
                 LinkError,
             ) from error

@@ -92,7 +92,7 @@ def test_a_version_1_transcript_is_added_to_but_holds_nothing_to_replay(cli, tmp
         "# holterbench SCPI transcript: > sent, < received, ! fault\n"
         "2026-01-01T00:00:00.000+00:00 TCPIP::192.0.2.7::INSTR > *IDN?\n"
     )
-    with pytest.raises(InputError, match="Version 1 transcripts keep no data"):
+    with pytest.raises(InputError, match="version 1 keep no data"):
         replay_transcript(old)
     cli("bench", "check", "--virtual", "tracker", "--log", old)
     assert replay_transcript(old) > 20
