@@ -69,7 +69,7 @@ class DeviationScore:
 
     @property
     def _errors_uv(self) -> Floats:
-        errors_uv = np.array([each.found_uv - each.reference_uv for each in self.extrema])
+        errors_uv: Floats = np.array([each.found_uv - each.reference_uv for each in self.extrema])
         return errors_uv[np.isfinite(errors_uv)]
 
 
