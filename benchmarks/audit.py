@@ -188,7 +188,7 @@ def wander():
             tally.update(slow_content(part.leads()) for part in parts)
             if patient == "As recorded" and name in ("", "0.5 Hz"):
                 each = [[wander_figures_db(lead) for lead in part.leads()] for part in parts]
-                figures[name][record.name] = np.median(each, axis=1)
+                figures[name][record.name] = np.median(each, axis=1)[:, :3]
         row(patient, name or "None", *(tally[key] for key in ("kept", "removed", "unknown")))
     # The three limits are set afresh without each patient, to pass 98% of the others' parts.
     for name, sign, word in (("", 1, "kept"), ("0.5 Hz", -1, "removed")):

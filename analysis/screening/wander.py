@@ -2,6 +2,7 @@
 
 Unfiltered wander grows towards low frequencies. Behind a filter it falls instead, however restless
 the patient, so the spectrum's shape decides and its level only guards against too little to judge.
+A median filter leaves the beats' slow content, but holds the median stiller than the mean.
 """
 
 import math
@@ -20,15 +21,16 @@ SlowContent = Literal["kept", "removed", "unknown"]
 
 # The fastest band holds breathing and the rhythm's irregularity, and lies below any heart rate.
 _BANDS_HZ = ((0.006, 0.021), (0.021, 0.07), (0.3, 0.55))
-_RATE_HZ = 10.0
+_RATE_HZ, _BLOCK = 10.0, 50  # of the means, and how many of them one median spans
 _SEGMENT_S, _HOP_S, _MIN_SEGMENTS = 200.0, 45.0, 3
 _PART_S, _MAX_PARTS = 610.0, 4  # of a long recording, so much is examined
 _MAX_MISSING = 0.1
 _LOG_BIAS_DB = 2.5  # the mean of a periodogram's logarithm lies this far below its level
 # In dB above 1 µV²/Hz, set on benchmarks/audit.py. Each is the least of `wander_figures_db` that
 # counts as kept, or the most that counts as removed.
-KEPT_FROM_DB = np.array([40.0, -2.0, 4.0])
-REMOVED_UP_TO_DB = np.array([28.0, -1.0, -2.0])
+_KEPT_FROM_DB = np.array([40.0, -2.0, 4.0])
+_REMOVED_UP_TO_DB = np.array([28.0, -1.0, -2.0])
+_MEDIAN_HELD_DB = 3.0
 _SILENT_DB = 10.0  # a simulator has no more than this, so there is nothing to remove
 
 
@@ -52,38 +54,50 @@ def agreed(findings: Iterable[SlowContent]) -> SlowContent:
 
 
 def wander_figures_db(lead: Signal) -> Floats | None:
-    """The slowest band's level, and how far it stands above the middle and the fastest band."""
+    """The slowest band's level, and how far it lies above the other three levels."""
     count = min(math.ceil(lead.duration_s / _PART_S), _MAX_PARTS) or 1
     length_s = min(lead.duration_s / count, _PART_S)
     starts_s = np.linspace(0, lead.duration_s, count, endpoint=False)
     parts = [_band_levels_db(lead.excerpt(start_s, start_s + length_s)) for start_s in starts_s]
     if len(levels_db := np.vstack(parts)) < _MIN_SEGMENTS:
         return None
-    slow, middle, fast = np.median(levels_db, axis=0)
-    return np.array([slow, slow - middle, slow - fast]) if fast > _SILENT_DB else None
+    slow, middle, fast, of_medians = np.median(levels_db, axis=0)
+    return (
+        np.append(slow, slow - np.array([middle, fast, of_medians])) if fast > _SILENT_DB else None
+    )
 
 
 def _judged(figures_db: Floats) -> SlowContent:
-    if (figures_db >= KEPT_FROM_DB).all():
+    if figures_db[3] >= _MEDIAN_HELD_DB:
+        return "removed"
+    if (figures_db[:3] >= _KEPT_FROM_DB).all():
         return "kept"
-    return "removed" if (figures_db <= REMOVED_UP_TO_DB).all() else "unknown"
+    return "removed" if (figures_db[:3] <= _REMOVED_UP_TO_DB).all() else "unknown"
 
 
 def _band_levels_db(lead: Signal) -> Floats:
-    """A row for each segment. A mean of logarithms passes over the lines of a steady rhythm."""
+    """A row for each segment: the three bands, and then the slowest band of the trace's medians."""
     factor = max(round(lead.rate_hz / _RATE_HZ), 1)
-    rate_hz = lead.rate_hz / factor
-    size, count = round(_SEGMENT_S * rate_hz), len(lead) // factor
+    block_s = _BLOCK * factor / lead.rate_hz
+    size, count = round(_SEGMENT_S / block_s), len(lead) // (_BLOCK * factor)
     if count < size:
-        return np.empty((0, len(_BANDS_HZ)))
-    mv = np.ma.masked_invalid(lead.in_millivolts().read(0, count * factor))
-    slow_uv = 1000 * mv.reshape(count, factor).mean(axis=1).filled(np.nan)
-    uv = sliding_window_view(slow_uv, size)[:: round(_HOP_S * rate_hz)]
-    uv = uv[np.isnan(uv).mean(axis=1) <= _MAX_MISSING]
+        return np.empty((0, len(_BANDS_HZ) + 1))
+    uv = 1000 * np.ma.masked_invalid(lead.in_millivolts().read(0, count * _BLOCK * factor))
+    means_uv = uv.reshape(-1, factor).mean(axis=1).filled(np.nan)
+    medians_uv = np.ma.median(uv.reshape(count, -1), axis=1).filled(np.nan)
+    hop = round(_HOP_S / block_s)
+    means_uv = sliding_window_view(means_uv, size * _BLOCK)[:: hop * _BLOCK]
+    whole = np.isnan(means_uv).mean(axis=1) <= _MAX_MISSING
+    medians_uv = sliding_window_view(medians_uv, size)[::hop]
+    of_means = _levels_db(means_uv[whole], _BLOCK / block_s, _BANDS_HZ)
+    return np.column_stack([*of_means, *_levels_db(medians_uv[whole], 1 / block_s, _BANDS_HZ[:1])])
+
+
+def _levels_db(uv: Floats, rate_hz: float, bands_hz: Sequence[tuple[float, float]]) -> list[Floats]:
+    """A mean of logarithms passes over the lines of a steady rhythm."""
+    taper, hz = np.hanning(uv.shape[1]), fft.rfftfreq(uv.shape[1], 1 / rate_hz)
     # A gap takes the segment's mean. A line across it would pass for wander.
-    taper = np.hanning(size)
     spectra = fft.rfft(np.nan_to_num(uv - np.nanmean(uv, axis=1, keepdims=True)) * taper)
     density = 2 * np.abs(spectra) ** 2 / (rate_hz * taper @ taper)
-    level_db, hz = 10 * np.log10(density + 1e-6) + _LOG_BIAS_DB, fft.rfftfreq(size, 1 / rate_hz)
-    bands = ((hz > low_hz) & (hz < high_hz) for low_hz, high_hz in _BANDS_HZ)
-    return np.column_stack([level_db[:, band].mean(axis=1) for band in bands])
+    level_db = 10 * np.log10(density + 1e-6) + _LOG_BIAS_DB
+    return [level_db[:, (hz > low) & (hz < high)].mean(axis=1) for low, high in bands_hz]

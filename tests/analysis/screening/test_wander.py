@@ -37,9 +37,8 @@ def test_wander_is_kept_as_recorded_and_removed_by_any_kind_of_filter(mv):
     assert judged(mv - wander_of(mv)) == "removed"
 
 
-def test_a_median_filter_does_not_keep_it(data):
-    mv = ten_minutes(data / "mitdb/101")
-    assert judged([row - ndimage.median_filter(row, 55) for row in mv]) != "kept"
+def test_a_median_filter_removes_it_too(mv):
+    assert judged([row - ndimage.median_filter(row, 55) for row in mv]) == "removed"
 
 
 def test_a_quiet_patient_does_not_seem_filtered(mv):
