@@ -103,7 +103,7 @@ def _with_ends_followed(level_uv: Floats, rest_uv: Floats, threshold_uv: float) 
     for way, (size_uv, count) in zip(_FROM_EACH_END, openings, strict=True):
         episode = brief and _outwards_uv(rest_uv[way][0], size_uv) >= threshold_uv
         peak_uv = np.max(np.sign(size_uv) * off_uv[way][:count], initial=0)
-        returning = abs(size_uv) < min(threshold_uv, peak_uv / 2) and peak_uv >= threshold_uv
+        returning = peak_uv >= threshold_uv and abs(size_uv) < min(0.7 * threshold_uv, peak_uv / 2)
         if abs(size_uv) >= threshold_uv / 3 and not (episode or returning):
             followed_uv = np.clip(off_uv[way][:count], min(size_uv, 0), max(size_uv, 0))
             reference_uv[way][:count] = rest_uv[way][:count] + followed_uv
