@@ -55,6 +55,7 @@ _EXTRA = (QRS_SIZE, QRS_STEP, "normal_distance", "abnormal_distance", LOST_AREA)
 _STEADY_BEATS = 301
 _QRS_REACH = samples_in(0.05)
 _FEW_BEATS, _FEW_SHARE = 15, 0.1  # too few to move a trend
+_BY_CHANCE = 0.3  # lost packets fall on the tips of fewer beats than this share
 _TO_T_END = samples_in(0.4)
 _NEIGHBOURS_SHARE = 0.3
 """So much of a beat's error can reach the beats beside it, through the baseline."""
@@ -102,7 +103,9 @@ def st_in_window(
 def tip_cautions(leads: Sequence[Signal], measures: Sequence[LeadSt]) -> Iterator[Caution]:
     for number, (lead, st) in enumerate(zip(leads, measures, strict=True)):
         count, measured = np.sum(st.extra.get(LOST_AREA, np.zeros(0)) > 0), st.measured.sum()
-        if count > min(_FEW_BEATS, _FEW_SHARE * measured):
+        is_clipped = any((c.code, c.lead) == ("clipped", lead.name) for c in lead.all_cautions())
+        few = min(_FEW_BEATS, _FEW_SHARE * measured) if is_clipped else _BY_CHANCE * measured
+        if count > few:
             effect = (
                 "The correction turns the lost area into false ST, and the intervals allow for that"
                 if lead.correction

@@ -84,6 +84,13 @@ def test_a_qrs_that_lost_more_than_its_tip_spoils_the_levels_around_it():
     assert np.flatnonzero(~analysis.leads[0].measured[:-1]).tolist() == [29, 30, 31, 32]
 
 
+def test_a_few_lost_packets_on_tips_are_not_called_clipping():
+    lost = (np.abs(TIME_S - ECG.time_s[5::14, None]) < 0.05).any(axis=0) & (MV > 1.2)
+    analysis = analyse_st([Signal.from_array(np.where(lost, np.nan, MV), 250)])
+    assert analysis.cautions == ()
+    assert analysis.leads[0].measured[:-1].all()
+
+
 def test_a_lead_whose_t_waves_clip_too_gives_a_rate_and_no_level():
     with cautioned("st-unmeasured"):
         analysis = analyse_st([Signal.from_array(np.where(MV > 0.6, np.nan, MV), 250)])
