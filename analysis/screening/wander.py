@@ -84,7 +84,9 @@ def _band_levels_db(lead: Signal) -> Floats:
         return np.empty((0, len(_BANDS_HZ) + 1))
     uv = 1000 * np.ma.masked_invalid(lead.in_millivolts().read(0, count * _BLOCK * factor))
     means_uv = uv.reshape(-1, factor).mean(axis=1).filled(np.nan)
-    medians_uv = np.ma.median(uv.reshape(count, -1), axis=1).filled(np.nan)
+    blocks = uv.filled(np.nan).reshape(count, -1)
+    medians_uv, known = np.full(count, np.nan), np.isfinite(blocks).any(axis=1)
+    medians_uv[known] = np.nanmedian(blocks[known], axis=1)
     hop = round(_HOP_S / block_s)
     means_uv = sliding_window_view(means_uv, size * _BLOCK)[:: hop * _BLOCK]
     whole = np.isnan(means_uv).mean(axis=1) <= _MAX_MISSING
