@@ -2,12 +2,7 @@
 
 from dataclasses import replace
 
-from holterbench.instruments.drivers.scope import (
-    CHANNELS,
-    INPUT_CHANNEL,
-    ScopeRecord,
-    step_up,
-)
+from holterbench.instruments.drivers.scope import CHANNELS, INPUT_CHANNEL, ScopeRecord, step_up
 from holterbench.instruments.drivers.single_shot_scope import (
     ChannelReading,
     Horizontal,
