@@ -115,3 +115,14 @@ def test_a_caution_is_warned_of_once_and_kept_by_every_result(path):
     with cautioned("poor-fit") as warned:
         analysis = hb.analyse_st(hb.load_corrected(path, poor))
     assert codes(warned) == codes(analysis) == ["poor-fit"]
+
+
+def test_a_tapes_pulses_are_fitted_from_its_path(true_mv, tmp_path):
+    recorder = hb.load_model("medilog-mk1-pb3")
+    tape = hb.chain.simulate_tape(
+        hb.Signal.from_array(true_mv[0, :2500], RATE), recorder, cal_pulses=12
+    )
+    hb.chain.save_tape(tape, tmp_path / "tape.wav")
+    model = hb.fit_pulses(str(tmp_path / "tape.wav")).model
+    assert model.speed == pytest.approx(recorder.speed, rel=0.02)
+    assert model.phase_deg([1]) == pytest.approx(recorder.phase_deg([1]), abs=5)
