@@ -108,7 +108,7 @@ def qrs_size_uv(beat_s: Floats, lead: LeadSt, at_s: Floats) -> Floats:
     if QRS_SIZE not in lead.extra or not known.any():
         return np.ones(len(at_s))
     each_uv = uniform_filter1d(lead.extra[QRS_SIZE][known], _SIZE_BEATS)
-    return np.interp(at_s, beat_s[known], each_uv)
+    return np.asarray(np.interp(at_s, beat_s[known], each_uv))
 
 
 def qrs_changes(beats: Beats, leads: Sequence[LeadSt], at_s: Floats) -> Bools:

@@ -99,7 +99,7 @@ def _beat_marks(analysis: StAnalysis, rate_hz: float) -> Iterator[Annotation]:
         held_uv = np.take_along_axis(held_uv, np.maximum.accumulate(latest, axis=1), axis=1)
         samples = np.maximum(np.round(beats.time_s * rate_hz), 0).astype(np.int64).tolist()
         whole_uv = np.rint(held_uv[:_MOST_NOTED_LEADS, 1:]).astype(np.int64).T.tolist()
-        measured = np.isfinite(own_uv).any(axis=0).tolist()
+        measured = (np.isfinite(own_uv).sum(axis=0) > 0).tolist()
         each = zip(samples, beats.label.tolist(), whole_uv, measured, strict=True)
         for sample, label, values, noted in each:
             yield Annotation(sample, label, 0, " ".join(map(str, values)) if noted else "")
