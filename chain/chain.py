@@ -161,7 +161,7 @@ class Chain:
     def __repr__(self) -> str:
         kinds = ", ".join(stage.kind for _, stage in self.stages()) or "no stage"
         kinds = f"leads {', '.join(self.leads)}" if self.leads else kinds
-        return f"<Chain {self.name!r} at x{self.speed:g}: {kinds}{'; poor' if self.poor else ''}>"
+        return f"<Chain {self.name!r} at ×{self.speed:g}: {kinds}{'; poor' if self.poor else ''}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw a Bode plot from 0.05 to 100 Hz, with a curve for each lead and no pure delay."""
@@ -190,8 +190,8 @@ class Chain:
         return moved._cautioned(
             Caution(
                 "model-at-other-speed",
-                f"model {self.name} was fitted at x{self.uncertainty.speed:g} and is used at "
-                f"x{speed:g}, and which of its stages move with speed is a guess. Fit it again "
+                f"model {self.name} was fitted at ×{self.uncertainty.speed:g} and is used at "
+                f"×{speed:g}, and which of its stages move with speed is a guess. Fit it again "
                 "with the `speed=` of the measurement, or with `replay_corner_hz=`",
             )
         )

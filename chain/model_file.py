@@ -50,7 +50,13 @@ Model = Chain | HoldsModel | PathLike
 
 
 def preset_names() -> list[str]:
-    """The names that `load_model` takes in place of a path."""
+    """The names that `load_model` takes in place of a path.
+
+    Examples
+    --------
+    >>> "medilog-mk1-pb3" in hb.preset_names()
+    True
+    """
     names = (file.name for file in _PRESETS.iterdir())
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
@@ -59,6 +65,12 @@ def load_model(model: PathLike, *, apply_gain: bool = False) -> Chain:
     """Load a preset by its name, or a model file, and warn of each of its cautions.
 
     ``apply_gain`` gives `Chain.applying_gain`, without a warning of the gain that it undoes.
+
+    Examples
+    --------
+    >>> model = hb.load_model("monitor-0.5")
+    >>> model.phase_deg([1.0]).round()
+    array([26.])
     """
     if not isinstance(model, str | os.PathLike):
         raise WrongTypeError("a preset's name or a model file's path", model)
@@ -96,6 +108,12 @@ def save_model(
     """Write a model, or a fit's, as a TOML file that `load_model` reads back exactly.
 
     ``force`` replaces a file that exists, but never one of ``inputs``.
+
+    Examples
+    --------
+    >>> hb.save_model(hb.fit("response.csv", name="mine"), "mine.toml")
+    >>> hb.load_model("mine.toml").name
+    'mine'
     """
     text = model_text(as_model(chain))
     with output_file(path, force=force, inputs=inputs) as staged:

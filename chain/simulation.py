@@ -44,6 +44,11 @@ def simulate(
     model's measured gain, and lose their stated filters and any record of a correction. ``linear``
     leaves out saturation and noise. ``reverse`` replays the tape backwards, and then restores the
     result's time and polarity. Only an array needs ``rate_hz``.
+
+    Examples
+    --------
+    >>> hb.simulate("ecg.hea", "medilog-mk1-pb3")
+    <R>
     """
     source, model = as_recording(recording, rate_hz), as_model(chain)
     note = f"simulated through {model.name} at x{model.speed:g}" + (", reversed" if reverse else "")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import datetime
 
 from holterbench.report.page import (
@@ -34,7 +33,13 @@ from holterbench.validation.input_files import InputFile, input_files
 FILES = ("report.html", "conformance.json")
 TONES: dict[str, Tone] = {"pass": "good", "fail": "bad"}
 CONFIDENCES = {"unconfirmed": "only recalled"}
-_HEADER = ("Test", "Verdict", "The limit is", "Value", "Limit", "Margin")
+_HEADLINES: dict[Outcome, str] = {
+    "pass": "{} passes {}",
+    "fail": "{} fails {}",
+    "inconclusive": "this test cannot tell whether {} passes {}",
+    "not tested": "{} could not be fully tested against {}",
+}
+_HEADER = ("Test", "Verdict", "Limit's basis", "Value", "Limit", "Margin")
 
 
 def save_conformance(
@@ -46,7 +51,7 @@ def save_conformance(
 
 def conformance_text(result: Conformance) -> str:
     verdict = _verdict(result)
-    lines = [f"{_title(result)}: {verdict.headline}", *verdict.notes]
+    lines = [f"Verdict: {verdict.headline}.", *verdict.notes]
     for each in result.standards:
         role = "" if each.decides else " (for information)"
         lines += ["", f"{_heading(each.standard)}: {verdict_text(each.verdict)}{role}"]
@@ -69,8 +74,6 @@ def input_facts(inputs: Iterable[InputFile]) -> list[tuple[str, str]]:
 
 def _report(result: Conformance, inputs: Iterable[InputFile]) -> str:
     verdict = _verdict(result)
-    if result.correction:
-        verdict = replace(verdict, headline=f"corrected: {verdict.headline}")
     facts = [("Tested", result.name), ("Date", f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}")]
     sections = [_section(each) for each in result.standards]
     title = f"Conformance of {_title(result)}"
@@ -145,15 +148,14 @@ def _title(result: Conformance) -> str:
 
 
 def _headline(result: Conformance) -> str:
-    titles = [each.standard.title for each in result.standards if each.decides]
-    parts = [verdict_text(standards_verdict(result)), f"by {joined(titles)}"]
-    if result.leads:
-        parts.append(f"in {result.lead}, the worst of {len(result.leads)} leads")
-    if result.poor:
-        parts.append("from a poor model")
+    subject = f"{result.name}, once corrected," if result.correction else result.name
     if failed := [test.title.lower() for test in other_failures(result)]:
-        return f"fail, in {joined(failed)}"
-    return ", ".join(parts)
+        return f"{subject} fails in {joined(failed)}"
+    titles = joined([each.standard.title for each in result.standards if each.decides])
+    headline = _HEADLINES[standards_verdict(result)].format(subject, titles)
+    if result.leads:
+        headline += f" (judged by {result.lead}, the worst of {len(result.leads)} leads)"
+    return f"{headline}. Its model is a poor fit" if result.poor else headline
 
 
 def _notes(result: Conformance) -> list[str]:
@@ -172,11 +174,11 @@ def _notes(result: Conformance) -> list[str]:
             + (f" ({lead.impulse.offset_uv:.0f} µV)" if lead.impulse else "")
             for lead in result.leads
         )
-        lines.append(f"Each lead's frequency response, with its offset: {', '.join(each)}.")
+        lines.append(f"The verdict of each lead, with its impulse offset: {', '.join(each)}.")
     if result.correction:
-        lines.append(f"Corrected by {result.correction}.")
+        lines.append(f"The correction is {result.correction}.")
     if result.widened:
-        lines.append(f"A wider band passes the impulse test: {result.widened}.")
+        lines.append(f"A wider band would pass the impulse test: use {result.widened}.")
     return [
         *lines,
         f"The impulse is 3 mV for 100 ms, once in {result.impulse_period_s:g} s. Any ± is a 95% "

@@ -131,6 +131,11 @@ def analyse_motility(
     ``channels`` run from proximal to distal: signals, a recording or its path, or an array in mmHg
     with its ``rate_hz``. ``events`` are read as presses of the monitor's button; by default they
     are the recording's own.
+
+    Examples
+    --------
+    >>> hb.analyse_motility("pressure.csv")
+    <Mot>
     """
     recording = as_recording_in("mmHg", channels, rate_hz)
     if is_signals(channels):

@@ -168,6 +168,11 @@ def analyse_reflux(
     ``ph`` is a signal, a recording or its path, or an array of pH with its ``rate_hz``. The
     ``diary``, or its path, gives posture, meals and symptoms; without one, a recording's event
     marks are the symptoms. ``norms`` are your own limits, as `load_norms` reads them.
+
+    Examples
+    --------
+    >>> hb.analyse_reflux("day/example.edf", diary="day/diary.csv")
+    <R>
     """
     recording = as_recording_in("pH", ph, rate_hz)
     is_chosen = is_signals(ph) and len(recording.signals) == 1

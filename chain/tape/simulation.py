@@ -78,7 +78,7 @@ class SimulatedTape:
             object.__setattr__(self, "capture", replace(self.capture, cautions=untimed))
 
     def __repr__(self) -> str:
-        return f"<SimulatedTape: {self.capture.duration_s:.1f} s at x{self.layout.speed:g}>"
+        return f"<SimulatedTape: {self.capture.duration_s:.1f} s at ×{self.layout.speed:g}>"
 
 
 @also_named(model="chain")
@@ -200,7 +200,7 @@ def _replay_rate_hz(
     min_hz = speed * (3 / pwm.EDGE_S if pulse_train else _MIN_RATE_HZ)
     if not min_hz <= rate_hz <= _MAX_RATE_HZ * speed:
         raise InputError(
-            f"at x{speed:g} the {'pulse train' if pulse_train else 'tape'} needs a rate "
+            f"at ×{speed:g} the {'pulse train' if pulse_train else 'tape'} needs a rate "
             f"(`replay_rate_hz=`) from {math.ceil(min_hz)} to {_MAX_RATE_HZ * speed:.0f} Hz, "
             f"not {rate_hz:g}"
         )

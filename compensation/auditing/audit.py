@@ -46,6 +46,13 @@ def audit(
     model the claim is that there is no distortion, which also tests a corrected recording.
     ``screen`` leaves out clipping, lead-off plateaus and channels that hold no ECG. Only an array
     needs ``rate_hz``.
+
+    Examples
+    --------
+    This minute of ECG has no ectopic beats, so it cannot test the model.
+
+    >>> hb.audit("holter.hea", "medilog-mk1-pb3").verdict
+    'undecided'
     """
     with gathered() as of_input:
         claim = None if model is None else as_model(model)

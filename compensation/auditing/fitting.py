@@ -106,6 +106,14 @@ def fit_ecg(
     One model serves all leads, since a single lead seldom says enough. Recordings that show no
     distortion, or cannot tell how much there is, are refused. The other arguments are as in `audit`
     and `fit_pulses`.
+
+    Examples
+    --------
+    A fit needs ventricular ectopic beats. This recording has none, so it is refused.
+
+    >>> hb.fit_ecg("holter.hea")
+    Traceback (most recent call last):
+    holterbench.signals.errors.InputError: the ECG cannot tell the recorder's response: ...
     """
     given = listed(recordings)
     with held_for_model() as of_input:

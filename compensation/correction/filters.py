@@ -26,6 +26,12 @@ from holterbench.signals.lineage import ResponseErrors
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
+FILTER_NAMES: dict[Method, str] = {
+    "inverse": "the inverse filter",
+    "phase": "the phase filter",
+    "iwao": "Iwao's lag network",
+    "reverse": "the reverse filter",
+}
 _SLOWEST_HZ = 10.0
 _REACH_S = 60.0  # each way: three periods of the default band's low edge
 _REACH_IN_PERIODS = 3.0  # of the band's low edge
@@ -57,12 +63,14 @@ class Correction:
 
     def __str__(self) -> str:
         return (
-            f"{self.method} for {self.model}, band {self.band_hz[0]:.2g}-{self.band_hz[1]:.0f} Hz, "
-            f"gain up to x{self.peak_gain:.1f}, white noise x{self.noise_gain:.2f}"
+            f"with {FILTER_NAMES[self.method]} for model {self.model}, the band is "
+            f"{self.band_hz[0]:.2g} to {self.band_hz[1]:.0f} Hz. The filter's gain is at most "
+            f"{self.peak_gain:.1f}, and it multiplies white noise by {self.noise_gain:.2f}"
         )
 
     def __repr__(self) -> str:
-        return f"<Correction: {self}>"
+        low_hz, high_hz = self.band_hz
+        return f"<Correction: {self.method} for {self.model}, {low_hz:.2g}-{high_hz:.0f} Hz>"
 
 
 @also_named(model="chain")
@@ -82,7 +90,9 @@ def design_correction(
     leads have since been put in forward order.
     """
     if not rate_hz >= _SLOWEST_HZ:
-        raise InputError(f"a signal of {rate_hz:g} samples/s is too slow to be an ECG")
+        raise InputError(
+            f"a signal of {rate_hz:g} samples/s is too slow to be an ECG. Check its sample rate"
+        )
     chain = as_model(chain).time_reversed() if reversed_replay else as_model(chain)
     response = method_response(chain, method, limits)
     reach_s = max(_REACH_S, _REACH_IN_PERIODS / limits.low_hz)

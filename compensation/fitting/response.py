@@ -74,9 +74,8 @@ def fit(
 
     Examples
     --------
-    >>> from holterbench.chain import load_model
-    >>> fit(load_model("monitor-0.5").sampled([0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100])).verdict
-    'good'
+    >>> hb.fit("response.csv")
+    <FitResult: good fit to 34 points from 0.05 to 100 Hz...>
     """
     first, *others = _responses(response, speed, need_phase=not minimum_phase)
     if others:

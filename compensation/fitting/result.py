@@ -74,17 +74,17 @@ class FitResult(Fit):
 
     def _subject(self) -> str:
         low_hz, high_hz = self.measured.band_hz
-        replay = "" if self.model.speed == 1 else f", replayed at x{self.model.speed:.4g}"
-        return f"{len(self.measured)} points, {low_hz:.3g}-{high_hz:.3g} Hz{replay}"
+        replay = "" if self.model.speed == 1 else f", replayed at ×{self.model.speed:.4g}"
+        return f"{len(self.measured)} points from {low_hz:.3g} to {high_hz:.3g} Hz{replay}"
 
     def _details(self) -> list[str]:
-        line = f"Residuals: {self.gain_rms_pct:.2f}% in gain"
+        line = f"The points differ from the model by {self.gain_rms_pct:.2f}% rms in gain"
         if self.measured.has_phase:
-            line += f", {self.phase_rms_deg:.2f}° in phase"
+            line += f" and {self.phase_rms_deg:.2f}° in phase."
         else:
-            line += " (the phase is assumed to be the minimum)"
+            line += ". The phase is assumed to be the minimum phase for that gain."
         if np.isfinite(self.reduced_chi_square):
-            line += f", reduced chi-square {self.reduced_chi_square:.2f}"
+            line += f" The reduced chi-square is {self.reduced_chi_square:.2f}."
         return [line]
 
     def _figures(self) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from holterbench.signals.cautions import Caution, caution_keys
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_UNITS = {"hz": " Hz", "s": " s"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ABC):
@@ -104,9 +106,9 @@ def _model_lines(model: Chain) -> Iterator[str]:
         where = "" if model.sample_rate_hz else f"{side:<8}"  # a digital recorder has no sides
         yield f"  {where}{stage.kind:<{width}} {_values_text(stage)}".rstrip()
     if not width:
-        yield "  no stage: the response is flat"
+        yield "  The response is flat, so the model has no stage."
     if model.measured_gain:
-        yield f"  gain at 10 Hz: {model.measured_gain:.3f} mV per mV"
+        yield f"  The gain at 10 Hz is {model.measured_gain:.3f} mV per mV."
 
 
 def _stated(stage: Stage) -> dict[str, Any]:
@@ -117,9 +119,12 @@ def _values_text(stage: Stage) -> str:
     if isinstance(stage, Table):
         gain_pct = 100 * max(abs(gain - 1) for gain in stage.gain)
         phase_deg = max(map(abs, stage.phase_deg))
-        return f"{len(stage.gain)} rows, up to {gain_pct:.1f}% and {phase_deg:.1f}°"
+        return f"{len(stage.gain)} rows, which adjust it by up to {gain_pct:.1f}% and {phase_deg:.1f}°"
     parts = []
     for name, value in _stated(stage).items():
         sd = stage.provenance_of(name).sd
-        parts.append(f"{name} {value:.4g}" + (" (assumed)" if sd is None else f" ± {sd:.2g}"))
+        words, _, suffix = name.rpartition("_")
+        words, unit = (words, _UNITS[suffix]) if suffix in _UNITS else (name, "")
+        spread = f"{unit} (assumed)" if sd is None else f" ± {sd:.2g}{unit}"
+        parts.append(f"{words.replace('_', ' ')} {value:.4g}{spread}")
     return ", ".join(parts)

@@ -53,6 +53,11 @@ def fit_pair(
     Delay, clock ratio, wow, scale and polarity are found from the two, and up to three minutes in
     which they overlap are fitted. If both are in volts, the model keeps the gain and clock error.
     Its frequencies are those of the output's clock. The other arguments are as in `fit_pulses`.
+
+    Examples
+    --------
+    >>> hb.fit_pair("ecg.hea", "holter.hea").verdict
+    'good'
     """
     with held_for_model() as of_input:
         inputs = _leads(as_recording(known_input, rate_hz), "input")

@@ -61,10 +61,18 @@ def fit_pulses(
 ) -> PulseFit:
     """Fit a recorder model to the first channel that has calibration pulses, ``pulse_mv`` high.
 
-    The capture is uncorrected and on recording time: open a tape's replay with
-    `open_pulse_capture`. It may be in any unit, and if that is a voltage the model keeps the
-    recorder's gain. The replay ``speed`` only goes into the model, and ``source`` names the capture
-    in its provenance. Only an array needs ``rate_hz``.
+    The capture must be uncorrected. It may be in any unit, and if that is a voltage the model keeps
+    the recorder's gain. ``source`` names it in the model's provenance. Only an array needs
+    ``rate_hz``.
+
+    `holterbench.fit_pulses` opens a path as the command does, so the file may be a tape's replay,
+    with its ``speed`` or its ``.tape.toml``. Any other capture must be on recording time, as
+    `open_pulse_capture` gives it, and ``speed`` then only goes into the model.
+
+    Examples
+    --------
+    >>> hb.fit_pulses("tape.wav")
+    <P>
     """
     require_positive("the pulses' height", pulse_mv)
     with held_for_model() as of_input:

@@ -59,6 +59,11 @@ def fit_simulator(
     matched by name. The TP segment is taken to be flat, and the ST level is never used. The model
     leaves out the low-pass end of the band, which cannot be seen. Beats that vary as a patient's
     do, or that leave no TP segment, are refused. The other arguments are as in `fit_pulses`.
+
+    Examples
+    --------
+    >>> hb.fit_simulator("simulator.hea")
+    <S>
     """
     given = listed(recordings)
     with held_for_model() as of_input:

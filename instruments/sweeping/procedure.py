@@ -95,6 +95,14 @@ def sweep(
     The settings are those of `SweepPlan`. More than ``limit_mv`` peak to peak at the recorder is
     refused. A ``journal`` keeps each point as it arrives, so that the sweep can be resumed, and
     ``on_point`` is called with each new one.
+
+    Examples
+    --------
+    >>> with hb.VirtualBench("monitor-0.5") as bench:
+    ...     resources = bench.generator_resource, bench.scope_resource
+    ...     result = hb.sweep(*resources, "multisine", start_hz=1)
+    >>> result
+    <S>
     """
     plan = SweepPlan(
         method,

@@ -10,6 +10,7 @@ from holterbench.report.model_table import model_table
 from holterbench.report.page import Section, Table, Tone, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted
 from holterbench.validation.false_st.lead import (
     INVERSE,
     ORIGINAL,
@@ -30,7 +31,7 @@ FILES = ("report.html", "false_st.csv", "summary.json")
 _TARGET = f"{TARGET_P95_UV:g} µV at the 95th percentile and {TARGET_WORST_UV:g} µV at worst"
 _MEASURE_NAMES = ("J (µV)", "J+60 ms (µV)", "J+80 ms (µV)", "Slope (µV/s)")
 _LEVEL_NAMES = ("J", "J+60 ms", "J+80 ms")
-_INTERVALS = "The 95% interval: median (share of leads in which it holds the truth)"
+_INTERVALS = "The median 95% interval in µV (and the share of leads where it holds the true level)"
 
 
 def save_false_st(study: FalseStStudy, folder: PathLike, page: str | None = None) -> None:
@@ -44,27 +45,31 @@ def false_st_text(study: FalseStStudy) -> str:
     lines = [
         f"Verdict: {verdict.headline}.",
         *verdict.notes,
-        f"Error of a lead's mean ST over {len(study.leads)} leads: 95th percentile (worst)",
-        _line("", ("J, uV", "J+60, uV", "J+80, uV", "slope, uV/s")),
+        "The error in a lead's mean ST, at the 95th percentile (and in the worst lead):",
+        _line("", _MEASURE_NAMES),
     ]
     lines += [_line(version, _error_cells(study, version)) for version in (*VERSIONS, *SHARES)]
-    lines += [_INTERVALS, *(_line(method, _interval_cells(study, method)) for method in METHODS)]
+    lines.append(f"{_INTERVALS}:")
+    lines += [_line(method, _interval_cells(study, method)) for method in METHODS]
+    if study.wander:
+        lines.append("The recorded noise at the output, as a multiple of that at the electrodes:")
+        lines.append(_line("", ("Baseline wander", "ST scatter")))
     lines += [
-        f"{version:12}wander x{cost.baseline:.2f}, ST scatter x{cost.st_scatter:.2f}"
+        _line(version, (f"×{cost.baseline:.2f}", f"×{cost.st_scatter:.2f}"))
         for version, cost in study.wander.items()
     ]
     return "\n".join(lines)
 
 
 def _line(name: str, cells: Sequence[str]) -> str:
-    return f"{name:12}" + "".join(f"{cell:>17}" for cell in cells)
+    return f"{name.replace('_', ' '):12}" + "".join(f"{cell:>17}" for cell in cells)
 
 
 def _verdict(study: FalseStStudy) -> Verdict:
     beats = sum(lead.beats for lead in study.leads)
     said = [
         f"These are simulated errors of a lead's mean ST level at J, J+60 and J+80 ms, over "
-        f"{len(study.leads)} leads and {beats} normal beats. The target is {_TARGET}.",
+        f"{counted(len(study.leads), 'lead')} and {beats} normal beats. The target is {_TARGET}.",
         *check_lines((), _notes(study)),
     ]
     figures = [
@@ -83,7 +88,7 @@ def _headline(study: FalseStStudy) -> tuple[Tone, str]:
                 f"model {study.model.name} is a poor fit, so do not correct an ECG with it",
             )
         case "missed":
-            return "bad", f"the inverse filter leaves more false ST than {_TARGET}"
+            return "bad", f"the false ST that the inverse filter leaves exceeds the target of {_TARGET}"
         case "cannot tell":
             return "neutral", (
                 "the filter only inverted its own model. The model is uncertain by "
@@ -91,7 +96,7 @@ def _headline(study: FalseStStudy) -> tuple[Tone, str]:
                 f"ST would be right to {TARGET_P95_UV:g} µV"
             )
         case "filter only":
-            return "neutral", "the filter only inverted its own model; the model was not tested"
+            return "neutral", "the filter only inverted its own model, so the model was not tested"
     if study.meets_target(UNCORRECTED):
         return "good", "this recorder leaves ST within the target even uncorrected"
     return "good", "the recorder moves ST, and the inverse filter removes the error"
@@ -133,13 +138,13 @@ def _report(study: FalseStStudy) -> str:
 
 
 def false_st_sections(study: FalseStStudy) -> list[Section]:
-    caption = "A dot for each lead; the bar is the 95th percentile."
+    caption = "Each dot is a lead, and the bar is the 95th percentile."
     by_method = plot_picture(study.plot, caption, PLOT_HEIGHT_IN)
     return [
         Section("ECG before and after", ecg_pictures(study)),
         Section("False ST by method", [by_method, _summary(study), _by_lead(study)]),
         Section("Uncertainty of the corrected level", _interval_blocks(study)),
-        Section("Gain's share and phase's", [_shares(study)]),
+        Section("The errors due to gain and to phase", [_shares(study)]),
         *([Section("Cost in baseline wander", [_wander(study)])] if study.wander else []),
     ]
 
@@ -151,7 +156,7 @@ def _error_cells(study: FalseStStudy, version: str) -> list[str]:
 def _shares(study: FalseStStudy) -> Table:
     return Table(
         "The uncorrected error, and what it would be if the recorder had only its gain or only its "
-        "phase: 95th percentile (worst). The two do not simply add.",
+        "phase, at the 95th percentile (and in the worst lead). The two do not simply add.",
         ["Recorder", *_MEASURE_NAMES],
         [[name.replace("_", " "), *_error_cells(study, name)] for name in (UNCORRECTED, *SHARES)],
     )
@@ -175,8 +180,9 @@ def _summary(study: FalseStStudy) -> Table:
         peak = number(correction.peak_gain, 1) if correction else "–"
         rows.append([version, *errors, number(study.noise_uv[version]), band, peak])
     return Table(
-        "Error of a lead's mean: 95th percentile (worst). Noise is the scatter that the recorder's "
-        "own noise adds to a single beat; the band is that of recorder and filter together.",
+        "The error in a lead's mean ST, at the 95th percentile (and in the worst lead). Noise is "
+        "the scatter that the recorder's own noise adds to a single beat. The band is that of the "
+        "recorder and the filter together.",
         ["Method", *_MEASURE_NAMES, "Noise (µV)", "Band (Hz)", "Peak gain"],
         rows,
     )
@@ -202,11 +208,11 @@ def _interval_blocks(study: FalseStStudy) -> list[str | Table]:
     said = (
         f"The 95% interval of each lead's mean level after correction comes from {basis}, "
         "and from what the method and its limits leave undone. "
-        "The leads share one model, so they tend to miss together. "
+        "The leads share one model, so if one interval misses, the others tend to miss too. "
         "The baseline's net drift, which no recorder passes, is taken out of every mean."
     )
     if study.inverts_itself:
-        said += " Here the model was also the recorder, so holding the truth is no test of it."
+        said += " Here the model was also the recorder, so these intervals do not test it."
     overall = [[method, *_interval_cells(study, method)] for method in METHODS]
     each = [
         [
@@ -219,7 +225,7 @@ def _interval_blocks(study: FalseStStudy) -> list[str | Table]:
     header = ["Record", "Lead", *(h for name in _LEVEL_NAMES for h in (f"True {name}", "Interval"))]
     return [
         said,
-        Table(f"{_INTERVALS}, in µV", ["Method", *_LEVEL_NAMES], overall),
+        Table(_INTERVALS, ["Method", *_LEVEL_NAMES], overall),
         Table(
             "Every lead's interval after the inverse filter (µV)",
             header,

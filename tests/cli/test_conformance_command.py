@@ -32,7 +32,7 @@ def test_the_mark_one_fails_until_it_is_corrected_with_its_own_model(cli):
 
 def test_the_first_line_says_corrected(cli):
     first = cli("conformance", "monitor-0.5", "--corrected", *HOLTER).out.splitlines()[0]
-    assert first == f"monitor-0.5, corrected: pass, by {CLAUSE}"
+    assert first == f"Verdict: monitor-0.5, once corrected, passes {CLAUSE}."
 
 
 def test_the_verdict_names_the_clauses_that_it_leaves_out_and_the_report_its_input(cli, tmp_path):
@@ -56,7 +56,8 @@ def test_a_capture_fails_in_whatever_else_it_shows_to_be_out(cli, data):
     case = data / "cases" / "answers" / "four_defects"
     run = cli("conformance", "--capture", case, "--plan", f"{case}.plan.json", *HOLTER)
     failed = "gain accuracy, timing accuracy, noise and skew between leads"
-    assert (run.status, run.out.splitlines()[0]) == (1, f"four_defects: fail, in {failed}")
+    assert run.status == 1
+    assert run.out.splitlines()[0] == f"Verdict: four_defects fails in {failed}."
 
 
 def test_a_recorded_impulse_answers_the_impulse_test(cli, data, tmp_path):
@@ -73,7 +74,8 @@ def test_a_poor_model_cannot_pass(cli, tmp_path):
     )
     run = cli("conformance", tmp_path / "M.toml", *HOLTER, "-o", tmp_path / "out")
     assert run.status == 1
-    assert run.out.startswith(f"diagnostic: cannot tell, by {CLAUSE}, from a poor model, with")
+    assert run.out.startswith(f"Verdict: this test cannot tell whether diagnostic passes {CLAUSE}")
+    assert "Its model is a poor fit, with 2 cautions" in run.out
     assert "Caution: it is poor" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert json.loads((tmp_path / "out" / "conformance.json").read_text())["poor"]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import as_model
+from holterbench.compensation.correction.filters import FILTER_NAMES
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.correction.methods import method_response
 from holterbench.signals.dsp.kernel import ResponseFunction
@@ -43,7 +44,7 @@ class CorrectionChoice:
     def chain(self) -> Chain:
         """The model, which must be known by now."""
         if self.model is None:
-            raise InputError("a live device has no model to correct with: give it one")
+            raise InputError("a live device has no model of its own to correct with. Give a model")
         return self.model
 
     def response(self) -> ResponseFunction:
@@ -69,12 +70,12 @@ class CorrectionCost:
         options = ""
         if limits := self.limits:
             options = (
-                f" (`low_hz={limits.low_hz:g}` `high_hz={limits.high_hz:g}`"
-                f" `max_gain={limits.max_gain:g}`)"
+                f", with `low_hz={limits.low_hz:g}` `high_hz={limits.high_hz:g}`"
+                f" `max_gain={limits.max_gain:g}`"
             )
         return (
-            f"{self.method} for {self.model}{options}: white noise x{self.white_noise_gain:.2f}, "
-            f"slow noise x{self.slow_noise_gain:.1f}"
+            f"{FILTER_NAMES[self.method]} for model {self.model}{options}. It multiplies white "
+            f"noise by {self.white_noise_gain:.2f}, and slow noise by {self.slow_noise_gain:.1f}"
         )
 
 

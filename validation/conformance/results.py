@@ -126,7 +126,7 @@ class Conformance:
 
     def __repr__(self) -> str:
         titles = " and ".join(each.standard.title for each in self.standards if each.decides)
-        return f"<Conformance of {self.name}: {self.verdict}, by {titles}>"
+        return f"<Conformance of {self.name}: {self.verdict} against {titles}>"
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
         """Draw each tested clause of the deciding standards against its limits."""

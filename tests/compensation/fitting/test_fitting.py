@@ -144,5 +144,5 @@ def test_a_fit_and_its_model_draw_themselves_without_the_delay():
     fitted, *_, model = axes[1].get_lines()
     assert fitted.get_ydata()[-1] == pytest.approx(-np.degrees(np.arctan(100 / 60)), abs=0.2)
     assert model.get_ydata()[-1] == pytest.approx(fitted.get_ydata()[-1])
-    assert repr(result) == "<FitResult: good fit to 18 points, 0.05-100 Hz>"
-    assert repr(result.model) == "<Chain 'fitted' at x1: high-pass, low-pass, delay>"
+    assert repr(result) == "<FitResult: good fit to 18 points from 0.05 to 100 Hz>"
+    assert repr(result.model) == "<Chain 'fitted' at ×1: high-pass, low-pass, delay>"
