@@ -1,4 +1,4 @@
-"""Set ST through real hardware, before and after correction: ``python -m benchmarks.set_st [PNG]``.
+"""Set ST through real hardware, before and after correction: ``python -m benchmarks.set_st``.
 
 A Contec MS400 patient simulator was played through a MikroE ECG Click. The model is fitted to the
 two normal recordings, and the four with a set ST deviation test it. Levels are at J, on the scale
@@ -6,15 +6,11 @@ of each recording's R wave, which is assumed to be 1 mV.
 """
 
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
 
 import holterbench as hb
-from holterbench.report.characterisation.figures import plot_st_beat, plot_st_levels
-from holterbench.report.figure import save_figure
-from holterbench.signals.plotting.style import new_figure
 
 SETTINGS_UV = {
     "m6_N1": 0,
@@ -26,10 +22,14 @@ SETTINGS_UV = {
 }
 
 
-def main(picture=None):
+def measure_set_st():
     folder = Path(os.environ["HOLTERBENCH_DATA"]) / "set_st"
     files = [folder / name for name in SETTINGS_UV]
-    cases = hb.characterise(files, st_settings_uv=list(SETTINGS_UV.values())).findings.st_cases
+    return hb.characterise(files, st_settings_uv=list(SETTINGS_UV.values())).findings.st_cases
+
+
+def main():
+    cases = measure_set_st()
     print("| Recording | Set (µV) | As recorded (µV) | Corrected (µV) |\n|---|---|---|---|")
     for case in cases:
         levels = (case.true_uv, case.recorded_uv, case.corrected_uv)
@@ -40,17 +40,7 @@ def main(picture=None):
     print("| | Mean (µV) | Worst (µV) |\n|---|---|---|")
     for name, column in zip(("As recorded", "Corrected"), errors.T, strict=True):
         print(f"| {name} | {column.mean():.0f} | {column.max():.0f} |")
-    if picture:
-        with new_figure(3.4, 8.0) as figure:
-            levels, beat = figure.subplots(1, 2)
-            plot_st_levels(levels, cases)
-            levels.set(title="ST at J, through a real front end", xlabel="Simulator's setting (µV)")
-            worst = unseen[errors[:, 0].argmax()]
-            plot_st_beat(beat, worst)
-            beat.plot([0, 80], [worst.true_uv / 1000] * 2, "k:")
-            beat.set_title(f"The beat that is set to {worst.true_uv:+.0f} µV (dotted)")
-            save_figure(figure, Path(picture))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -32,6 +32,11 @@ def make_files(folder):
     save_model(recorder, folder / "model.toml")
     write_recording(synthetic_pressure(600).recording, folder / "pressure.csv")
 
+    # The tutorial's recording: the same ECG, from a digital patch.
+    tall_r, deep_s = ecg.signals
+    chest = Recording((replace(tall_r, name="V5"), replace(deep_s, name="V2")))
+    write_recording(simulate(chest, load_model("monitor-0.5")), folder / "patch.edf")
+
     # A patient simulator repeats one beat exactly.
     beat = synthetic_ecg(3, 250, heart_rate_bpm=40).recording.signals[0].samples[:375]
     steady = Recording((Signal.from_array(np.tile(beat, 12), 250, name="II"),))

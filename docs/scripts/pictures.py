@@ -1,8 +1,12 @@
 """Draw the manual's pictures from the product: ``python -m docs.scripts.pictures [NAME...]``.
 
-All show simulated signals. A report's and the viewer's are photographed in headless Chromium.
+`set-st` and the worked example's show real hardware, and need HOLTERBENCH_DATA. The others show
+simulated signals. The report and the viewer need Chromium, and the report needs pdftoppm too.
 """
 
+import base64
+import os
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -12,13 +16,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.patches import Rectangle
 
+import holterbench as hb
+from benchmarks.set_st import measure_set_st
 from holterbench.analysis import analyse_st
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
 from holterbench.chain import load_model
-from holterbench.compensation import fit
-from holterbench.instruments import VirtualBench, sweep
 from holterbench.jobs import Viewer
-from holterbench.report import save_demo
+from holterbench.report.characterisation.figures import plot_st_beat, plot_st_levels
 from holterbench.report.figure import save_figure, save_plot
 from holterbench.report.page import number
 from holterbench.signals import Signal
@@ -32,6 +36,7 @@ from holterbench.validation import (
     synthetic_study,
 )
 from tests.support.browser import Page, start_browser
+from tests.support.ecg_click import prepare_worked_example
 
 IMAGES = Path(__file__).parents[1] / "images"
 MEDILOG = load_model("medilog-mk1-pb3")
@@ -69,12 +74,6 @@ def before_after(path):
 
 def bode(path):
     save_plot(lambda ax: load_model("diagnostic").plot(MEDILOG.plot(ax)), path, 4.6)
-
-
-def fitted(path):
-    with VirtualBench(MEDILOG) as bench:
-        measured = sweep(bench.generator_resource, bench.scope_resource, "multisine")
-    save_plot(fit(measured.response, name="mine").plot, path, 4.6)
 
 
 def beat(path):
@@ -159,11 +158,47 @@ def wiring(path):
 
 
 def report(path):
+    """The first page of the tutorial's report, as it is printed."""
     with tempfile.TemporaryDirectory() as folder, start_browser() as browser:
-        save_demo(demo(), Path(folder))
-        browser.set_window_size(1020, 1030)
+        hb.characterise(virtual="monitor-0.5", output=folder)
         browser.get(Path(folder, "report.html").as_uri())
-        browser.save_screenshot(path)
+        printed = browser.execute_cdp_cmd("Page.printToPDF", {"preferCSSPageSize": True})
+    command = ["pdftoppm", "-png", "-singlefile", "-r", "120", "-", path.with_suffix("")]
+    subprocess.run(command, input=base64.b64decode(printed["data"]), check=True)
+
+
+def plot_set_beat(axes, case):
+    plot_st_beat(axes, case)
+    axes.plot([0, 80], [case.true_uv / 1000] * 2, ":", color=INK, label="the setting")
+    axes.set_title(f"The beat that is set to {number(case.true_uv, signed=True)} µV")
+    axes.legend(handlelength=1.5, borderaxespad=0, fontsize="small")
+
+
+def set_st(path):
+    cases = measure_set_st()
+    with new_figure(3.4, 8.0) as figure:
+        levels, raised = figure.subplots(1, 2)
+        plot_st_levels(levels, cases)
+        levels.set(title="ST at J, through a real front end", xlabel="Simulator's setting (µV)")
+        levels.annotate("no error", (150, 150), (160, 110), color=GREY, size="small", va="top")
+        plot_set_beat(raised, max(cases, key=lambda case: case.true_uv))
+        save_figure(figure, path)
+
+
+@cache
+def worked_example():
+    with tempfile.TemporaryDirectory() as folder:
+        prepare_worked_example(Path(os.environ["HOLTERBENCH_DATA"]), Path(folder))
+        files = [Path(folder, "normal.hea"), Path(folder, "raised.hea")]
+        return hb.characterise(files, st_settings_uv=[0, 300]).findings
+
+
+def worked_fit(path):
+    save_plot(worked_example().fit.plot, path, 2.6)
+
+
+def worked_beat(path):
+    save_plot(lambda ax: plot_set_beat(ax, worked_example().st_cases[1]), path, 3.2)
 
 
 def viewer(path):
@@ -180,13 +215,15 @@ def viewer(path):
 PICTURES = {
     "before-after": before_after,
     "bode": bode,
-    "fit": fitted,
     "beat": beat,
     "st-trend": st_trend,
     "wagner": wagner,
     "tracks": tracks,
     "wiring": wiring,
     "report": report,
+    "set-st": set_st,
+    "worked-fit": worked_fit,
+    "worked-beat": worked_beat,
     "viewer": viewer,
 }
 
