@@ -35,7 +35,8 @@ def make_files(folder):
     # The tutorial's recording: the same ECG, from a digital patch.
     tall_r, deep_s = ecg.signals
     chest = Recording((replace(tall_r, name="V5"), replace(deep_s, name="V2")))
-    write_recording(simulate(chest, load_model("monitor-0.5")), folder / "patch.edf")
+    patch = load_model("monitor-0.5").then(Noise(10), side="record")
+    write_recording(simulate(chest, patch), folder / "patch.edf")
 
     # A patient simulator repeats one beat exactly.
     beat = synthetic_ecg(3, 250, heart_rate_bpm=40).recording.signals[0].samples[:375]
@@ -58,7 +59,6 @@ def make_files(folder):
         write_recording(Recording((fast,)), folder / name)
 
     # The same programme as a digital patch exports it.
-    patch = load_model("monitor-0.5").then(Noise(10), side="record")
     (lead,) = simulate(played, patch).signals
     write_recording(Recording((replace(lead, name="ECG"),)), folder / "export.csv")
 

@@ -14,6 +14,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from matplotlib.image import imread, imsave
 from matplotlib.patches import Rectangle
 
 import holterbench as hb
@@ -114,7 +115,8 @@ def tracks(path):
             shown = track.excerpt(start_s, start_s + 3 / speed)
             time_ms = 1000 * np.arange(len(shown)) / shown.rate_hz
             axes.plot(time_ms, shown.samples, color=INK, linewidth=0.7)
-            axes.set(ylabel=track.name, yticks=[])
+            axes.set_yticks([])
+            axes.set_ylabel(track.name, rotation=0, ha="right", va="center")
         axes.set_xlabel("ms of replay")
         save_figure(figure, path)
 
@@ -158,13 +160,16 @@ def wiring(path):
 
 
 def report(path):
-    """The first page of the tutorial's report, as it is printed."""
+    """The first page of the tutorial's report, as it is printed, less its empty foot."""
     with tempfile.TemporaryDirectory() as folder, start_browser() as browser:
         hb.characterise(virtual="monitor-0.5", output=folder)
         browser.get(Path(folder, "report.html").as_uri())
         printed = browser.execute_cdp_cmd("Page.printToPDF", {"preferCSSPageSize": True})
     command = ["pdftoppm", "-png", "-singlefile", "-r", "120", "-", path.with_suffix("")]
     subprocess.run(command, input=base64.b64decode(printed["data"]), check=True)
+    page = imread(path)
+    last_inked = np.flatnonzero(page[: int(0.95 * len(page))].min(axis=(1, 2)) < 1)[-1]
+    imsave(path, page[: last_inked + 60])
 
 
 def plot_set_beat(axes, case):
@@ -180,7 +185,8 @@ def set_st(path):
         levels, raised = figure.subplots(1, 2)
         plot_st_levels(levels, cases)
         levels.set(title="ST at J, through a real front end", xlabel="Simulator's setting (µV)")
-        levels.annotate("no error", (150, 150), (160, 110), color=GREY, size="small", va="top")
+        levels.lines[-1].set_label("no error")
+        levels.legend(loc="upper left", handlelength=1, borderaxespad=0)
         plot_set_beat(raised, max(cases, key=lambda case: case.true_uv))
         save_figure(figure, path)
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,10 +11,12 @@ import pytest
 from docs.scripts.references import commands as every_command
 from docs.scripts.references import pages as generated_pages
 from holterbench.cli.help_pages import summary
+from tests.support.ecg_click import prepare_worked_example
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NUMBER = r"[-+]?\d+(?:\.\d+)?"
+TUTORIAL, WORKED_EXAMPLE = ROOT / "docs/tutorial.md", ROOT / "docs/worked-example.md"
+NUMBER = r"[-+−]?\d+(?:\.\d+)?"
 AN_ADDRESS = re.compile(r"::|://|/dev/|\bRES\b|--scheduler")
 
 
@@ -36,7 +39,7 @@ def is_same_number(shown, printed):
     """A count is exact. Another machine's rounding may move a measurement's last digit by one."""
     if shown.isdigit() and printed.isdigit():
         return shown == printed
-    numbers = Decimal(shown), Decimal(printed)
+    numbers = [Decimal(text.replace("−", "-")) for text in (shown, printed)]
     last_digit = Decimal(10) ** min(number.as_tuple().exponent for number in numbers)
     return abs(numbers[0] - numbers[1]) <= last_digit
 
@@ -84,18 +87,18 @@ def named(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")  # the files are short
-@named([page for page in PAGES if blocks(page, "sh", "python")])
-def test_the_examples_run(cli, page, among_example_files):
-    names, printed = {}, []
+def follow(page, cli, capsys):
+    """Run a page's examples. Gives each text block, with what the example before it printed."""
+    names, printed, outputs = {}, [], []
     for language, text in blocks(page, "sh", "python", "text"):
         if language == "text":
-            if page.name == "tutorial.md":
-                assert shows(text.splitlines(), printed), "\n".join(["It prints:", *printed])
+            outputs.append((text.splitlines(), printed))
             continue
         assert not AN_ADDRESS.search(text), "an example that needs an address is a console block"
         if language == "python":
+            capsys.readouterr()
             exec(compile(text, page.name, "exec"), names)
+            printed = capsys.readouterr().out.splitlines()
             continue
         assert commands(text), "an sh block holds holterbench commands"
         printed = []
@@ -105,6 +108,37 @@ def test_the_examples_run(cli, page, among_example_files):
             assert outcome.status == int("exits 1" in line), f"{line}\n{outcome.err}"
             printed += outcome.out.splitlines()
             printed += [line for line in outcome.err.splitlines() if line.startswith("Caution: ")]
+    return outputs
+
+
+def assert_shown(outputs):
+    assert outputs
+    for block, printed in outputs:
+        assert shows(block, printed), "\n".join(["It prints:", *printed])
+
+
+@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")  # the files are short
+@named([p for p in PAGES if blocks(p, "sh", "python") and p not in (TUTORIAL, WORKED_EXAMPLE)])
+def test_the_examples_run(cli, capsys, page, among_example_files):
+    follow(page, cli, capsys)
+
+
+def test_the_tutorial_shows_what_is_printed(cli, capsys, among_example_files):
+    assert_shown(follow(TUTORIAL, cli, capsys))
+
+
+def test_the_worked_example_shows_what_is_printed(cli, capsys, data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    prepare_worked_example(data, tmp_path)
+    prose = " ".join(WORKED_EXAMPLE.read_text("utf-8").split())
+    lengths = re.findall(r"\d+ s", capsys.readouterr().out)
+    assert "keeps {} of the normal log and {} of the raised one".format(*lengths) in prose
+
+    assert_shown(follow(WORKED_EXAMPLE, cli, capsys))
+
+    stages = tomllib.loads(Path("report/model.toml").read_text("utf-8"))["record"]
+    low, high = ("{value:.2f} ± {sd:.2f} Hz".format(**stage["corner_hz"]) for stage in stages)
+    assert is_same_line(re.search(r"filters, at (.*?) \(", prose)[1], f"{high} and {low}")
 
 
 @named([page for page in PAGES if any(commands(text) for _, text in blocks(page, "console"))])
