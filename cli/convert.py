@@ -22,7 +22,10 @@ def command(
     gain: Gain = None,
     speed: Annotated[
         float,
-        typer.Option("--speed", help="IN was taken at this replay speed: write recording time."),
+        typer.Option(
+            "--speed",
+            help="The replay speed at which IN was taken. The output is in recording time.",
+        ),
     ] = 1.0,
     rate_hz: Annotated[
         float | None, typer.Option("--rate", help="Resample every channel to this rate, in Hz.")
@@ -46,7 +49,9 @@ def command(
 
     written = output or target
     if written is None or (output and target):
-        raise InputError("name the output once: convert IN -o OUT, or convert IN OUT")
+        raise InputError(
+            "the output must be named exactly once. Write convert IN -o OUT, or convert IN OUT"
+        )
     with progress_display() as progress:
         content = convert(
             source,
@@ -63,5 +68,7 @@ def command(
     description = describe(content)
     text = f"{written}: {description}"
     if isinstance(content, Recording) and loses_start(content, written):
-        text += "\nThe table does not hold the start; .hea and .edf do."
+        text += (
+            "\nThe table does not keep the recording's start time. Write .hea or .edf to keep it."
+        )
     show({"output": written, **description.summary()}, text, as_json)

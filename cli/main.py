@@ -108,7 +108,10 @@ def _report(error: Exception) -> int:
     elif isinstance(error, OSError):
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     elif isinstance(error, MemoryError):
-        message = "out of memory; `convert --start --end` takes a part of a recording"
+        message = (
+            "there is too little memory for this. Take a part of the recording with "
+            "`convert --start --end`, and work on that"
+        )
     else:
         raise error
     write_line(f"error: {message}", sys.stderr)

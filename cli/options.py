@@ -17,17 +17,23 @@ ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP)
 ModelOption = Annotated[str, typer.Option("--model", metavar="MODEL", help=_MODEL_HELP)]
 OutputFile = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 OutputFolder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")]
-PhFile = Annotated[Path | None, typer.Option(help="The pH, if it is not in REC.")]
-PressureFile = Annotated[Path | None, typer.Option(help="The pressures, if they are not in REC.")]
+PhFile = Annotated[Path | None, typer.Option(help="A file with the pH, if it is not in REC.")]
+PressureFile = Annotated[
+    Path | None, typer.Option(help="A file with the pressures, if they are not in REC.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing outputs.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the simulated noise.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the simulated noise.")]
 Speed = Annotated[
     float | None,
-    typer.Option("--speed", help="Replay speed over recording speed, if not the model's own."),
+    typer.Option(
+        "--speed",
+        help="The ratio of replay speed to recording speed. The default is the model's own.",
+    ),
 ]
 LeadOption = Annotated[
-    str | None, typer.Option("--lead", help="Which lead of a per-lead model to use, by name.")
+    str | None,
+    typer.Option("--lead", help="The name of the lead to use, if the model has several."),
 ]
 Reverse = Annotated[bool, typer.Option("--reverse", help="The tape is replayed backwards.")]
 ReplayTime = Annotated[
@@ -37,7 +43,8 @@ ReplayTime = Annotated[
     ),
 ]
 Gain = Annotated[
-    float | None, typer.Option("--gain", help="mV per unit of an uncalibrated channel.")
+    float | None,
+    typer.Option("--gain", help="The scale of an uncalibrated channel, in mV per unit."),
 ]
 ApplyGain = Annotated[
     bool, typer.Option("--apply-gain", help="Undo the gain error that the model measured.")

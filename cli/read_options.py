@@ -25,36 +25,58 @@ def read_options_without_channels(
         ),
     ] = None,
     read_time_column: Annotated[
-        _Text, _option("--time-column", "NAME", "The times: a heading, a number from 0, or none.")
+        _Text,
+        _option(
+            "--time-column",
+            "NAME",
+            "The column that holds the times: its heading, its number from 0, or none.",
+        ),
     ] = None,
     read_time_unit: Annotated[
         _Text,
         _option(
             "--time-unit",
             "UNIT",
-            "Their unit: s, ms, us, ns, min, h, days, samples, excel or matlab.",
+            "The unit of the times: s, ms, us, ns, min, h, days, samples, excel or matlab.",
         ),
     ] = None,
     read_unit: Annotated[
-        _Text, _option("--unit", "UNIT", "The channels' unit: uV, or ECG=uV,distal=mmHg.")
+        _Text,
+        _option("--unit", "UNIT", "The unit of the channels, as in uV or ECG=uV,distal=mmHg."),
     ] = None,
     read_date_order: Annotated[
-        _Text, _option("--date-order", "ORDER", "dmy, mdy or ymd, for dates like 05/03/24.")
+        _Text,
+        _option("--date-order", "ORDER", "How to read a date such as 05/03/24: dmy, mdy or ymd."),
     ] = None,
     read_decimal: Annotated[
         _Text, _option("--decimal", "MARK", "The decimal mark: point or comma.")
     ] = None,
     read_headings: Annotated[
-        _Text, _option("--headings", "A,B", "Headings in place of the table's: time_ms,V5 (uV).")
+        _Text,
+        _option(
+            "--headings",
+            "A,B",
+            "Headings to use in place of the table's own, as in time_ms,V5 (uV).",
+        ),
     ] = None,
     read_layout: Annotated[
-        _Text, _option("--layout", "NAME", "Give general to ignore a table's maker's layout.")
+        _Text,
+        _option(
+            "--layout",
+            "NAME",
+            "The table's layout. Give general to read a device's export as a plain table.",
+        ),
     ] = None,
     read_trace: Annotated[
         _Text, _option("--trace", "NAME", "Which response, block, waveform or variable to read.")
     ] = None,
     read_annotator: Annotated[
-        _Text, _option("--annotator", "EXT", "The WFDB annotations to read: atr, another, or none.")
+        _Text,
+        _option(
+            "--annotator",
+            "EXT",
+            "The extension of the WFDB annotation file to read, such as atr, or none.",
+        ),
     ] = None,
 ) -> ReadOptions:
     return ReadOptions(
@@ -75,7 +97,12 @@ def read_options_without_channels(
 def read_options(
     *,
     read_channels: Annotated[
-        _Text, _option("--channels", "A,B", "Read only these, by name or by number from 0: V5,2.")
+        _Text,
+        _option(
+            "--channels",
+            "A,B",
+            "Read only these channels, by name or by number from 0, as in V5,2.",
+        ),
     ] = None,
     others: ReadOptions,
 ) -> ReadOptions:

@@ -17,6 +17,7 @@ from holterbench.signals.formats.response_csv import is_response, responses_from
 from holterbench.signals.formats.text import one_line, opening_lines
 from holterbench.signals.lineage import AppliedCorrection
 from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import CAUTION_NOTE, Recording
 from holterbench.signals.response import FrequencyResponse
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
@@ -122,7 +123,7 @@ def _recording(recording: Recording, missing: Sequence[int] = ()) -> FileDescrip
     if start := [str(x) for x in (recording.start_date, recording.start_time) if x is not None]:
         headline += f" from {' '.join(start)}"
     if recording.events:
-        headline += f", {len(recording.events)} event(s)"
+        headline += f", {counted(len(recording.events), 'event')}"
     return FileDescription("recording", facts, headline, tuple(details), recording.all_cautions())
 
 
@@ -163,7 +164,11 @@ def _known_of(signals: Sequence[Signal]) -> list[str]:
 
 
 def _correction(done: AppliedCorrection) -> str:
-    stored = "is stored" if done.errors else "is not stored, so intervals cover noise alone"
+    stored = (
+        "is stored"
+        if done.errors
+        else "is not stored, so intervals allow for noise but not for the model's error"
+    )
     return f"model {done.model}, method {done.method}; its uncertainty {stored}"
 
 
@@ -192,16 +197,16 @@ def _response(response: FrequencyResponse, *others: FrequencyResponse) -> FileDe
     facts = {"points": len(response), **ranges, "uncertainty": uncertain}
     facts |= {name: getattr(response, name) for name in (*_RESPONSE_FACTS, *_MEASURED_FACTS)}
     leads = facts["leads"] = [each.lead for each in (response, *others) if each.lead]
-    details = [f"gain {gain}", f"phase {phase} deg" if response.has_phase else "no phase"]
+    details = [f"gain {gain}", f"phase {phase} degrees" if response.has_phase else "no phase"]
     details.append(f"source: {response.source}")
     if leads:
         details.append(f"leads: {', '.join(leads)}")
     if response.sample_rate_hz:
         details.append(f"a digital recorder, at {response.sample_rate_hz:g} Hz")
     elif response.speed:
-        details.append(f"measured at x{response.speed:.5g}")
+        details.append(f"measured at {response.speed:.5g} times the recording speed")
     if response.inverted:
-        details.append("the recorder inverts")
+        details.append("the recorder inverts the signal")
     facts["by_lead"] = {
         each.lead: {name: getattr(each, name) for name in _MEASURED_FACTS}
         for each in (response, *others)
@@ -226,7 +231,7 @@ def _diary(path: Path) -> FileDescription:
     return FileDescription(
         "diary",
         {"entries": entries, "counts": Counter(kind for x in lines for kind in x.kinds)},
-        f"{len(lines)} entries",
+        "1 entry" if len(lines) == 1 else f"{len(lines)} entries",
         tuple(f"{x.when}  {x.text}  [{', '.join(x.kinds)}]" for x in lines),
     )
 
@@ -261,8 +266,12 @@ def _chain(chain: "Chain") -> FileDescription:
         details.append(", ".join([f"{side}: {stage.kind}", *values]))
     details += [f"lead {name}: {line}" for name, lead in leads.items() for line in lead.details]
     rate_hz = chain.sample_rate_hz
-    kind = f"digital, at {rate_hz:g} Hz" if rate_hz else f"replayed at x{chain.speed:g}"
-    headline = f"{chain.name}, {kind}{', a POOR fit' if chain.poor else ''}"
+    kind = (
+        f"digital, at {rate_hz:g} Hz"
+        if rate_hz
+        else f"replayed at {chain.speed:g} times the recording speed"
+    )
+    headline = f"{chain.name}, {kind}{', a poor fit' if chain.poor else ''}"
     return FileDescription("model", facts, headline, tuple(details), chain.cautions)
 
 
@@ -277,7 +286,10 @@ def _plan(path: Path) -> FileDescription:
         "plan",
         {"method": plan.method, "duration_s": plan.duration_s, "segments": segments},
         f"{plan.method}, {_duration(plan.duration_s)}",
-        tuple(f"{s.name}: {s.duration_s:.4g} s, {len(s.tones)} tone(s)" for s in plan.segments),
+        tuple(
+            f"{s.name}: {s.duration_s:.4g} s, {counted(len(s.tones), 'tone')}"
+            for s in plan.segments
+        ),
     )
 
 
@@ -290,7 +302,11 @@ def _tape(path: Path) -> FileDescription:
         + (f", {track.mv_per_unit:g} mV per unit" if track.mv_per_unit else "")
         for number, track in enumerate(layout.tracks, 1)
     ]
-    headline = f"replayed at x{layout.speed:g}" if layout.speed else "speed not stated"
+    headline = (
+        f"replayed at {layout.speed:g} times the recording speed"
+        if layout.speed
+        else "speed not stated"
+    )
     if layout.reversed:
         headline += ", reversed"
     if layout.calibration:

@@ -33,9 +33,9 @@ def check_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLi
     if any(Path(source).exists() and target.samefile(source) for source in inputs):
         raise InputError(f"{target}: this is an input, and an output never replaces one")
     if not target.is_file():
-        raise InputError(f"{target}: exists and is not a plain file")
+        raise InputError(f"{target}: this exists and is not a plain file, so it is not replaced")
     if not force:
-        raise InputError(f"{target}: already exists; use `force=True` to replace it")
+        raise InputError(f"{target}: this already exists. Use `force=True` to replace it")
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def output_folder(
     """
     folder, names, inputs = Path(folder), tuple(names), tuple(inputs)
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: exists and is not a folder")
+        raise InputError(f"{folder}: this exists and is not a folder")
     for name in names:
         check_output(folder / name, force=force, inputs=inputs)
     with _scratch_in(folder, folder / names[0] if len(names) == 1 else folder) as scratch:

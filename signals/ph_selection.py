@@ -30,4 +30,6 @@ def ph_channel(recording: Recording, name: str | None = None) -> Signal:
     if [signal.unit for signal in recording.signals] == [UNCALIBRATED]:
         return recording.signals[0]
     held = ", ".join(f"{signal.name} ({signal.unit})" for signal in recording.signals)
-    raise InputError(f"{recording.name}: no channel is named pH or is in pH; it holds {held}")
+    raise InputError(
+        f"{recording.name}: no channel is named pH or is in pH. The recording holds {held}"
+    )

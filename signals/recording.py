@@ -134,18 +134,22 @@ class Recording:
             return leads
         if unscaled:
             raise InputError(
-                f"{self.name}: uncalibrated signal ({unscaled}): "
-                "give its scale in mV per unit (`gain=`; WFDB's customary 200 units/mV is 0.005), "
-                "or in a CSV head its column like 'V5 (mV)'"
+                f"{self.name}: there is only uncalibrated signal ({unscaled}), so no voltage can "
+                "be measured. Give its scale in mV per unit with `gain=`, or put the unit in a "
+                "table's heading, as in 'V5 (mV)'. WFDB's customary scale, 200 units per mV, is "
+                "`gain=0.005`"
             )
         held = ", ".join(f"{signal.name} ({signal.unit})" for signal in self.signals)
-        raise InputError(f"{self.name}: no ECG lead; it holds {held or 'no signal'}")
+        raise InputError(
+            f"{self.name}: there is no ECG lead. The recording holds {held or 'no signal'}"
+        )
 
     def _as_lead(self, signal: Signal) -> Signal:
         if signal.rate_hz > _FASTEST_LEAD_HZ:
             raise InputError(
-                f"{self.name}: {signal.name!r} is sampled at {signal.rate_hz:g} Hz, too fast for "
-                "an ECG; see `convert --speed` and `convert --rate`"
+                f"{self.name}: {signal.name!r} is sampled at {signal.rate_hz:g} Hz, which is too "
+                "fast for an ECG. Use `convert --speed` if it is a fast replay, or else "
+                "`convert --rate`"
             )
         return signal.in_millivolts()
 
@@ -172,7 +176,10 @@ class Recording:
         """One ECG lead in mV, by its place among the leads, counted from 0."""
         leads = self.leads()
         if not 0 <= number < len(leads):
-            raise InputError(f"{self.name}: no lead {number}; they are 0 to {len(leads) - 1}")
+            raise InputError(
+                f"{self.name}: there is no lead {number}. The leads are numbered 0 to "
+                f"{len(leads) - 1}"
+            )
         return leads[number]
 
     def channel(self, key: str) -> Signal:
@@ -187,7 +194,7 @@ class Recording:
             return self.signals[int(key)]
         held = ", ".join(f"{number}: {signal.name}" for number, signal in enumerate(self.signals))
         fault = "several channels are" if named else "no channel is"
-        raise InputError(f"{self.name}: {fault} named {key!r}; it holds {held}")
+        raise InputError(f"{self.name}: {fault} named {key!r}. The recording holds {held}")
 
     def excerpt(self, start_s: float, end_s: float) -> "Recording":
         """The part between two times, with its clock, events and cautions moved to its start."""

@@ -82,7 +82,9 @@ class Signal:
         """A signal that holds a copy of ``samples``. Infinite values count as missing."""
         held = np.array(samples, dtype=np.float64)
         if held.ndim != 1:
-            raise InputError(f"a signal has one dimension; these samples have shape {held.shape}")
+            raise InputError(
+                f"a signal has one dimension, but these samples have shape {held.shape}"
+            )
         held[np.isinf(held)] = np.nan
         return cls(_Held(held), len(held), rate_hz, unit, name)
 
@@ -167,7 +169,7 @@ class Signal:
             return self
         if self.unit == UNCALIBRATED:
             raise InputError(
-                f"channel {self.name!r} is uncalibrated: give its scale in mV per unit (`gain=`)"
+                f"channel {self.name!r} is uncalibrated. Give its scale in mV per unit with `gain=`"
             )
         if not self.is_voltage:
             raise InputError(f"channel {self.name!r} is in {self.unit}, which is not a voltage")

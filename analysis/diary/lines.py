@@ -62,11 +62,16 @@ def read_lines(path: Path, year: int = ANY_YEAR, date_order: str | None = None) 
     for number, when, text in _fields(rows, year):
         with located(f"{path}: line {number}"):
             if not text:
-                raise InputError(f"nothing is noted at {when!r}; the columns are time,event")
+                raise InputError(
+                    f"the entry at {when!r} names no event. Write each line as time,event"
+                )
             stamp, lasts_s = _timing(when, year, fractions)
             if stamp.dates and date_order in _DATE_ORDERS:
                 if (day := stamp.dates[_DATE_ORDERS.index(date_order)]) is None:
-                    raise InputError(f"{when!r} is no date in the `date_order={date_order}`")
+                    raise InputError(
+                        f"{when!r} is not a date in the order that `date_order={date_order}` asks "
+                        "for"
+                    )
                 stamp = replace(stamp, dates=(day, day))
             lines.append(Line(number, when, stamp, text, kinds_of(text), lasts_s))
     if not lines:
@@ -81,7 +86,9 @@ def _timing(when: str, year: int, fractions: bool = False) -> tuple[Stamp, float
     first, last = (parse_stamp(part, year) for part in span.groups())
     lasts_s = (last.clock_s - first.clock_s) % 86_400
     if lasts_s >= 43_200 and "bare" in (first.style, last.style):
-        raise InputError(f"{when!r} is ambiguous: give both times am or pm, or use 24 hours")
+        raise InputError(
+            f"{when!r} is ambiguous. Add am or pm to both times, or use the 24-hour clock"
+        )
     return first, lasts_s
 
 

@@ -14,6 +14,7 @@ from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.formats.toml_document import suggestion
 from holterbench.signals.output import PathLike
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Recording
 
 EVENT_MARK = "event mark"
@@ -167,8 +168,8 @@ def diary_for(
         return diary
     taken = Caution(
         "marks-as-symptoms",
-        f"{Path(path).name}: the diary notes no pain, so the recording's event marks "
-        f"({len(marks.entries)}) count as symptoms",
+        f"{Path(path).name}: the diary notes no pain, so symptoms are taken from the recording's "
+        f"{counted(len(marks.entries), 'event mark')}",
     )
     pass_on([taken])
     return replace(diary, entries=diary.entries + marks.entries, cautions=(*diary.cautions, taken))
@@ -192,11 +193,15 @@ def _check_lines(
             outside.append(str(line.number))
         slip = suggestion(line.text, KEYWORDS) if " " not in line.text else ""
         if line.kinds == ("note",) and slip:
-            caution("diary-word", f"{place}: {line.text!r} is kept as a note only{slip}")
+            caution(
+                "diary-word",
+                f"{place}: {line.text!r} is not a known word{slip}, so it is kept only as a note",
+            )
     if outside:
         caution(
             "diary-outside",
-            f"{path.name}: these lines fall outside the recording: {', '.join(outside)}",
+            f"{path.name}: these lines fall outside the recording: {', '.join(outside)}. Check "
+            "their times",
         )
 
 
@@ -211,8 +216,8 @@ def _check_posture(diary: Diary, path: Path) -> None:
     elif postures[0].kind == "upright" and postures[0].time_s > _END_SLACK_S:
         caution(
             "diary-posture",
-            f"{path.name}: {postures[0].text!r} follows no lying down, "
-            "so the time before it is taken as upright",
+            f"{path.name}: {postures[0].text!r} is noted before any lying down, so the time "
+            "before it is taken as upright too",
             span_s=(0, postures[0].time_s),
         )
     for period in diary.supine:
@@ -220,13 +225,14 @@ def _check_posture(diary: Diary, path: Path) -> None:
         if period.end_s - period.start_s > _LONGEST_NIGHT_S:
             caution(
                 "diary-posture",
-                f"{path.name}: the patient lies down for {hours:.0f} h. Is a getting up missing?",
+                f"{path.name}: the patient lies down for {hours:.0f} h, and all of that counts as "
+                "supine. Check whether an entry for getting up is missing",
                 span_s=span_s,
             )
         elif not period.end_noted and hours:
             caution(
                 "diary-posture",
-                f"{path.name}: no getting up is noted, so the last {hours:.1f} h are taken as "
-                "supine",
+                f"{path.name}: the diary does not say when the patient got up, so the last "
+                f"{hours:.1f} h are taken as supine",
                 span_s=span_s,
             )

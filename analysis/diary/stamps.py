@@ -85,8 +85,8 @@ def _clock(plain: str, typed: str) -> Stamp:
         return Stamp(_NAMED_S[plain], "am/pm")
     if short := re.fullmatch(r"(\d\d?)[.,](\d)", plain):
         raise InputError(
-            f"{typed!r} is ambiguous: {short[1]}:{short[2]}0 with its last 0 dropped, or a decimal "
-            "number; write hours:minutes"
+            f"{typed!r} is ambiguous: it may be {short[1]}:{short[2]}0 with its last 0 dropped, "
+            "or a decimal number. Write it as hours:minutes"
         )
     found = _CLOCK.fullmatch(plain)
     if not found or not (found["minute"] or found["half"]):

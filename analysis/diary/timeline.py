@@ -11,6 +11,7 @@ from holterbench.analysis.diary.stamps import DAY_S
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import UTC_NOTE
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Recording
 
 MINUTE_S = 60.0
@@ -54,7 +55,8 @@ def place_lines(
         if time_s < before_s - MINUTE_S:
             caution(
                 "diary-order",
-                f"{path.name}: line {line.number}: {line.when!r} is earlier than the line above it",
+                f"{path.name}: line {line.number}: {line.when!r} is earlier than the line above "
+                "it. Check that its time is right",
             )
             break
     return times_s, _time_of_day(frame.origin_s)
@@ -69,7 +71,8 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
     starts = [line for line in lines if "start" in line.kinds]
     if len(starts) > 1:
         raise InputError(
-            f"{path}: line {starts[1].number}: a second start; line {starts[0].number} has one"
+            f"{path}: line {starts[1].number}: this is a second start, after the one on line "
+            f"{starts[0].number}. Remove one of them"
         )
     own = recording.start_time
     if own is not None:
@@ -78,28 +81,28 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
         if UTC_NOTE in recording.comments and not starts:
             caution(
                 "diary-clock",
-                f"{path.name}: {recording.name} begins at {own:%H:%M} UTC, and the diary is read "
-                "in UTC too; if it is in local time, give it a line such as 09:00,start",
+                f"{path.name}: {recording.name} begins at {own:%H:%M} UTC, so the diary is read "
+                "in UTC too. If the diary is in local time, give it a line such as 09:00,start",
             )
         if min(apart_s, DAY_S - apart_s) < MINUTE_S:
             return _Frame(path, own_s, recording.duration_s, recording.start_date)
         # Trust the diary: its lines all come from one watch, and a header's time may be a dummy.
         caution(
             "diary-clock",
-            f"{path.name}: line {starts[0].number}: the diary starts at {starts[0].when} but "
-            f"{recording.name} at {own:%H:%M:%S}; the diary's start is taken as the first sample. "
-            "Remove that line to go by the recording's clock",
+            f"{path.name}: line {starts[0].number}: the diary starts at {starts[0].when}, but "
+            f"{recording.name} starts at {own:%H:%M:%S}. The diary's start is taken as the first "
+            "sample. Remove that line to go by the recording's clock",
         )
     if not starts:
         raise InputError(
-            f"{path}: line {lines[0].number}: {lines[0].text!r} is no plain start, and "
-            f"{recording.name} does not say when it began: the diary needs a line such as "
+            f"{path}: line {lines[0].number}: {lines[0].text!r} is not clearly the start, and "
+            f"{recording.name} does not say when it began. The diary needs a line such as "
             "09:00,start"
         )
     frame = _Frame(path, starts[0].stamp.clock_s, recording.duration_s, None)
     styles = {line.stamp.style for line in lines}
     if starts[0].stamp.style == "bare" and styles == {"bare", "am/pm"}:
-        raise frame.fault(starts[0], "is ambiguous: add am or pm")
+        raise frame.fault(starts[0], "is ambiguous. Add am or pm")
     return frame
 
 
@@ -115,11 +118,16 @@ def _dated(lines: Sequence[Line], frame: _Frame) -> list[float]:
     best = readings[fits.index(max(fits))]
     for line, *times_s in zip(lines, *readings, strict=True):
         if len(set(times_s)) > 1 and len(set(fits)) == 1 and any(map(frame.holds, times_s)):
-            raise frame.fault(line, "is ambiguous: day/month or month/day? Give `date_order=`")
+            raise frame.fault(
+                line,
+                "is ambiguous: the day or the month may come first. Say which with `date_order=`",
+            )
     for line, time_s in zip(lines, best, strict=True):
         if not -DAY_S < time_s < frame.duration_s + DAY_S:
             side = "before the recording's start" if time_s < 0 else "after the recording's start"
-            raise frame.fault(line, f"is {abs(time_s) / DAY_S:.0f} day(s) {side}: check the date")
+            raise frame.fault(
+                line, f"is {counted(round(abs(time_s) / DAY_S), 'day')} {side}. Check the date"
+            )
     return best
 
 
@@ -162,14 +170,16 @@ def _by_order(line: Line, previous_s: float | None, has_others: bool, frame: _Fr
         return first_s - DAY_S * leads_in
     if leads_in and has_others:
         raise frame.fault(
-            line, "is ambiguous: just before the start, or the next day? Add dates, or move it down"
+            line,
+            "is ambiguous: it may be just before the start, or on the next day. Add dates, or "
+            "move the line down to its place",
         )
     if previous_s is None or len(fitting_s) == 1:
         return fitting_s[0]
     later_s = [time_s for time_s in fitting_s if time_s >= previous_s]
     if not later_s or any(0 < previous_s - time_s < _AFTERTHOUGHT_S for time_s in fitting_s):
         raise frame.fault(
-            line, "is ambiguous: it is out of order and fits more than one day; add its date"
+            line, "is ambiguous: it is out of order and fits more than one day. Add its date"
         )
     return later_s[0]
 
@@ -195,6 +205,11 @@ def _refuse_twelve_hour_doubt(lines: Sequence[Line], times_s: list[float], frame
         fits = before_s <= time_s <= after_s and frame.holds(time_s)
         twin_fits = any(before_s <= twin_s <= after_s for twin_s in twins_s)
         if twelve and twin_fits and not fits and frame.holds(time_s):
-            raise frame.fault(line, "is out of order, and ambiguous: 12 am is midnight, 12 pm noon")
+            raise frame.fault(
+                line,
+                "is out of order, and ambiguous. Check it: 12 am is midnight, and 12 pm is noon",
+            )
         if bare and twins_s and (twin_fits + (not fits) + twelve_hour >= 2):
-            raise frame.fault(line, "is ambiguous: add am or pm, or write it as 01:56 or 13:56")
+            raise frame.fault(
+                line, "is ambiguous. Add am or pm, or use the 24-hour clock, as in 01:56 or 13:56"
+            )

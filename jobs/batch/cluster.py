@@ -60,7 +60,10 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("`scheduler=` needs Dask: pip install 'holterbench[dask]'") from error
+        raise InputError(
+            "`scheduler=` needs Dask, which is not installed. In your clone of holterbench, run "
+            'pip install ".[dask]"'
+        ) from error
     answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def call() -> None:
@@ -74,9 +77,12 @@ def _connect(address: str) -> Any:
     try:
         answer = answers.get(timeout=CONNECT_TIMEOUT_S)
     except queue.Empty:
-        answer = TimeoutError(f"no answer in {CONNECT_TIMEOUT_S:g} s")
+        answer = TimeoutError(f"there was no answer in {CONNECT_TIMEOUT_S:g} s")
     if isinstance(answer, Exception):
-        raise InputError(f"{address}: cannot reach a Dask scheduler there: {answer}") from answer
+        raise InputError(
+            f"{address}: cannot reach a Dask scheduler there ({answer}). Check the address, and "
+            "that the scheduler is running"
+        ) from answer
     return answer
 
 
@@ -86,12 +92,18 @@ def _next_ended(ended: "queue.SimpleQueue[Any]", client: Any, address: str) -> A
             return ended.get(timeout=_PATIENCE_S)
         except queue.Empty:
             if not _has_workers(client, address):
-                caution("no-worker", f"the cluster at {address} has no worker, so the batch waits")
+                caution(
+                    "no-worker",
+                    f"the cluster at {address} has no worker, so the batch waits until one joins",
+                )
 
 
 def _has_workers(client: Any, address: str) -> bool:
     """Raises if it has no scheduler either."""
-    lost = InputError(f"{address}: the scheduler was lost; run the batch again to do the rest")
+    lost = InputError(
+        f"{address}: the scheduler was lost before the batch had finished. Run the batch again to "
+        "do the rest"
+    )
     if client.status != "running":
         raise lost
     try:

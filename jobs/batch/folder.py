@@ -91,9 +91,11 @@ def search_folder(
             if kind and folder / name not in own.values()
         ]
     if not sources:
-        others = "".join(f"; {name} is {kind}" for name, kind in passed_over[:3])
+        others = "".join(f". {name} is {kind}" for name, kind in passed_over[:3])
         suffixes = ", ".join((*_RECORDING_SUFFIXES, ".xml", *_EXPORT_SUFFIXES))
-        raise InputError(f"{root}: holds no recording ({suffixes}){others}")
+        raise InputError(
+            f"{root}: the folder holds no recording. The search looks for {suffixes}{others}"
+        )
     return Archive(tuple(sources), tuple(passed_over))
 
 

@@ -27,8 +27,9 @@ def read_manifest(path: Path) -> Archive:
     sources = tuple(_rows(read_table(path)) if has_headings else _list(lines, path))
     if not any(os.path.lexists(source.recording) for source in sources):
         raise InputError(
-            f"{path}: names no file that exists. A manifest lists a recording on each line, "
-            "relative to itself, or is a table with a column headed recording"
+            f"{path}: the manifest names no file that exists. List one recording on each line, "
+            "with its path relative to the manifest, or write a table with a column headed "
+            "recording"
         )
     return Archive(sources)
 
@@ -63,13 +64,19 @@ def _rows(table: Table) -> Iterator[Source]:
     rows = (row for row in table.rows if not _is_comment(row.cells[0], table.path))
     header = next((row for row in rows if _names_recordings(row.cells)), None)
     if header is None:
-        raise InputError(f"{table.path}: its headings and its rows are separated differently")
+        raise InputError(
+            f"{table.path}: its headings and its rows are separated differently. Use one "
+            "separator throughout"
+        )
     with located(f"{table.path}: line {header.line}"):
         columns = _columns(header, table.path)
     for row in rows:
         with located(f"{table.path}: line {row.line}"):
             if len(row.cells) > len(header.cells):
-                raise InputError("more cells than headings; put a cell with a comma in quotes")
+                raise InputError(
+                    "the row has more cells than headings. If a cell holds a comma, put it in "
+                    "quotes"
+                )
             cells = {name: row.cell(column) for name, column in columns.items()}
             yield _source(cells, table.dialect, table.path)
 
@@ -79,13 +86,13 @@ def _columns(header: Row, path: Path) -> dict[str, int]:
     for column, cell in enumerate(header.cells):
         name = _heading(cell)
         if name in columns:
-            raise InputError(f"two columns give the {name}")
+            raise InputError(f"two columns give the {name}. Remove one of them")
         if name == "gain" and split_label(cell.casefold())[1] not in _GAIN_UNITS:
             raise InputError(f"{cell!r}: the gain must be in mV per unit")
         if name in _COLUMNS:
             columns[name] = column
         elif hint := suggestion(name, _COLUMNS):
-            raise InputError(f"unknown column {cell!r}{hint}; rename it")
+            raise InputError(f"unknown column {cell!r}{hint}. Rename it")
         else:
             caution(
                 "unused-column",
@@ -98,7 +105,7 @@ def _columns(header: Row, path: Path) -> dict[str, int]:
 def _source(cells: Mapping[str, str], dialect: Dialect, path: Path) -> Source:
     name, model, gain = cells["recording"], cells.get("model"), None
     if not name:
-        raise InputError("names no recording")
+        raise InputError("the row names no recording")
     if written := cells.get("gain"):
         if (gain := dialect.number(written)) is None:
             raise InputError(f"the gain {written!r} is not a number")

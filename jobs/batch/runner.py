@@ -155,7 +155,9 @@ def _open_archive(path: Path, output: Path, task: Task, force: bool) -> Archive:
     if not path.exists():
         raise InputError(f"{path}: no such folder or manifest")
     if output.exists() and output.samefile(path):
-        raise InputError(f"{output}: this is the input; give the results a folder of their own")
+        raise InputError(
+            f"{output}: this is the input folder. Give the results a folder of their own"
+        )
     if path.is_dir():
         found = search_folder(
             path, output, correcting=task.chain is not None, options=task.options.reading
@@ -163,7 +165,9 @@ def _open_archive(path: Path, output: Path, task: Task, force: bool) -> Archive:
     else:
         found = read_manifest(path)
     if isinstance(task, CorrectTask) and not (task.chain or any(s.model for s in found.sources)):
-        raise InputError("correcting needs `model=`, or a manifest with a model column")
+        raise InputError(
+            "there is no model to correct for. Give `model=`, or a manifest with a model column"
+        )
     inputs = (path, *(source.recording for source in found.sources))
     check_output(output / TABLE, force=force or (output / WORK_FOLDER).is_dir(), inputs=inputs)
     return found
@@ -180,8 +184,8 @@ def _plan(
         receipt = read_receipt(folder / RECEIPT)
         if receipt and receipt.command != task.command and not force:
             raise InputError(
-                f"{output}: holds the results of batch {receipt.command}; "
-                "give another folder, or use `force=True` to replace them"
+                f"{output}: the folder holds the results of batch {receipt.command}. Give another "
+                "folder, or use `force=True` to replace them"
             )
         outcome = BatchRow(recording=source.name, output=name)
         try:

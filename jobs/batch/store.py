@@ -135,7 +135,11 @@ def _locked(path: Path, output: Path) -> Iterator[None]:
         lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
     except sqlite3.Error as error:
         busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-        cause = "another batch is writing there" if busy else f"cannot lock it: {error}"
+        cause = (
+            "another batch is writing there. Wait for it to finish, or give another folder"
+            if busy
+            else f"cannot lock the folder against other batches ({error})"
+        )
         raise InputError(f"{output}: {cause}") from error
     with closing(lock):
         yield

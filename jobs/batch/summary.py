@@ -105,7 +105,7 @@ class Batch:
             f"{counted(len(self.outcomes), 'recording')}: {counts}",
         ]
         if codes := Counter(code for outcome in self.outcomes for code in _codes(outcome)):
-            kinds = ", ".join(f"{code} in {count}" for code, count in codes.most_common())
+            kinds = ", ".join(f"{code} ({count})" for code, count in codes.most_common())
             cautioned = counted(sum(bool(each.cautions) for each in self.outcomes), "recording")
             lines.append(f"The table lists cautions for {cautioned}: {kinds}.")
         return "\n".join(map(printable, [*lines, str(self.table)]))

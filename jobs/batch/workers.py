@@ -86,8 +86,8 @@ def run_apart(job: Job) -> Attempt:
     """A cluster's task. A crash spares the cluster's worker, and its threads share no state."""
     if not job.scratch.is_dir():
         return Attempt(
-            cause=f"a worker cannot see {job.scratch.parents[2]}: "
-            "every worker needs the recordings and the output folder at the same paths"
+            cause=f"a worker cannot see {job.scratch.parents[2]}. Every worker needs the "
+            "recordings and the output folder at the same paths"
         )
     with closing(Worker()) as worker:
         return worker.run(job)
@@ -116,8 +116,8 @@ def _reap(process: "subprocess.Popen[bytes]") -> int:
 def _death(status: int) -> str:
     if status >= 0:
         return f"its worker process ended with status {status}"
-    hint = "; if memory ran out, use fewer `jobs=`" if -status == signal.SIGKILL else ""
-    return f"its worker process died of signal {-status} ({signal.strsignal(-status)}){hint}"
+    hint = ". If memory ran out, give a lower `jobs=`" if -status == signal.SIGKILL else ""
+    return f"its worker process was ended by signal {-status} ({signal.strsignal(-status)}){hint}"
 
 
 def _serve() -> None:

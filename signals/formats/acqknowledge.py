@@ -48,8 +48,8 @@ def read_acqknowledge(reading: Reading) -> Recording:
         raise
     except Exception as error:  # the library raises many kinds
         raise reading.refusal(
-            f"cannot be read as a Biopac AcqKnowledge file ({cause_of(error)}). Copy it again, "
-            "or export it as text"
+            f"the file cannot be read as a Biopac AcqKnowledge file ({cause_of(error)}). Copy it "
+            "again, or export it as text"
         ) from error
     # The marker that opens the first segment is named after the graph, and marks nothing.
     markers = (marker for marker in content.event_markers or () if marker.sample_index > 0)

@@ -59,7 +59,7 @@ def read_bytes(path: Path, offset: int, count: int) -> bytes:
     """Up to ``count`` bytes. No handle stays open, so readers are safe in threads and forks."""
     with os_errors(path):
         if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a plain file")
+            raise InputError(f"{path}: this is not a plain file")
         with path.open("rb") as file:
             file.seek(offset)
             return file.read(count)
@@ -78,7 +78,7 @@ def native_name(path: Path) -> str | bytes:
 def read_exactly(path: Path, offset: int, count: int) -> bytes:
     raw = read_bytes(path, offset, count)
     if len(raw) < count:
-        raise InputError(f"{path}: ends early, at byte {offset + len(raw)}")
+        raise InputError(f"{path}: the file ends early, at byte {offset + len(raw)}. Copy it again")
     return raw
 
 

@@ -52,10 +52,13 @@ def convert(
     if is_response(source, options):
         if options.channels or start_s or (end_s, gain, rate_hz) != (None, None, None):
             raise InputError(
-                f"{source}: is a response, which has no channels, span, `gain=` or `rate_hz=`"
+                f"{source}: the file is a response, so you cannot choose its channels or a span "
+                "of time, or give `gain=` or `rate_hz=`"
             )
         if Path(target).suffix.lower() not in (".csv", ".tsv"):
-            raise InputError(f"{target}: {source} is a response, which is written as .csv or .tsv")
+            raise InputError(
+                f"{target}: {source} is a response, which can be written only as .csv or .tsv"
+            )
         responses = read_responses(source, speed=speed, options=options, need_phase=False)
         write_response(responses, target, force=force, inputs=[source])
         return responses[0]

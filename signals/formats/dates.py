@@ -133,10 +133,10 @@ def settle_dates(texts: Sequence[str], reading: Reading, order: str = "") -> lis
         reading.assume(f"the date {texts[0]} is {_spelled(meanings[0])}")
         return [each[closest[0]] for each in readings]
     cause = f"the date {texts[0]} may be {' or '.join(map(_spelled, meanings))}"
-    advice = f"give `date_order={closest[0]}` or {closest[1]}"
+    advice = f"Give `date_order={closest[0]}` or `date_order={closest[1]}`"
     if len(texts) > 1:
-        raise reading.refusal(f"{cause}; {advice}")
-    reading.caution("unknown-start", f"{cause}, so it is left out; {advice}")
+        raise reading.refusal(f"{cause}. {advice}")
+    reading.caution("unknown-start", f"{cause}, so it is left out. {advice}")
     return None
 
 
@@ -146,9 +146,11 @@ def _possible_orders(texts: Sequence[str], reading: Reading, stated: str) -> lis
     given = reading.options.date_order
     if given and given not in orders:
         faulty = next(text for text in texts if given not in date_readings(text))
-        raise reading.refusal(f"{faulty!r} is no date in the order {given}; see `date_order=`")
+        raise reading.refusal(f"{faulty!r} is not a date in the order {given}. Check `date_order=`")
     if not orders:
-        raise reading.refusal("its dates mix orders; see `date_order=`")
+        raise reading.refusal(
+            "its dates mix orders of day, month and year. Write them all in one order"
+        )
     preferred = given or stated or _usual_orders(texts[0])
     return [key for key in orders if key in preferred] or orders
 

@@ -167,8 +167,8 @@ def _decimal_mark(lines: Sequence[str], delimiter: str, path: Path) -> str:
     if delimiter == ";" and "." not in ambiguous:  # semicolons go with decimal commas
         return ","
     raise InputError(
-        f"{path}: the comma in {ambiguous[',']!r} may mark decimals or thousands; "
-        "give `decimal=comma` or point"
+        f"{path}: the comma in {ambiguous[',']!r} may mark decimals or thousands. Give "
+        "`decimal=comma` or `decimal=point`"
     )
 
 

@@ -59,7 +59,9 @@ def read_dicom(reading: Reading) -> Recording:
     except InputError:
         raise
     except Exception as error:  # the library raises many kinds, some only as a field is used
-        raise reading.refusal(f"is not a sound DICOM waveform ({cause_of(error)})") from error
+        raise reading.refusal(
+            f"the file cannot be read as a DICOM waveform ({cause_of(error)})"
+        ) from error
 
 
 def _check_size(path: Path) -> None:
@@ -74,7 +76,8 @@ def _recording(dataset: Any, reading: Reading) -> Recording:
     groups = list(dataset.get("WaveformSequence") or ())
     if not groups:
         raise reading.refusal(
-            "is a DICOM file with no waveform; a picture of an ECG cannot be read"
+            "this is a DICOM file with no waveform. If it holds a picture of an ECG, export the "
+            "samples instead"
         )
     labels = [str(g.get("MultiplexGroupLabel") or f"group {n}") for n, g in enumerate(groups, 1)]
     index = reading.trace_among(labels)
@@ -85,7 +88,8 @@ def _recording(dataset: Any, reading: Reading) -> Recording:
         if len(groups) > 1:
             reading.caution(
                 "first-of-several",
-                f"of {', '.join(labels)}, {labels[index]} is read; choose with `trace=`",
+                f"the file holds several waveforms ({', '.join(labels)}), and only "
+                f"{labels[index]} is read. Choose another with `trace=`",
                 unless=durations.count(max(durations)) == 1,
             )
     group = groups[index]
@@ -104,7 +108,7 @@ def _signals(group: Any, byte_order: str, reading: Reading) -> tuple[Signal, ...
     check_channels(len(channels), reading.path)
     check_rate(rate_hz, reading.path)
     if (kind := group.WaveformSampleInterpretation) not in _SAMPLE_TYPES:
-        raise reading.refusal(f"its samples are of the kind {kind!r}, which no ECG's are")
+        raise reading.refusal(f"its samples are of the kind {kind!r}, which is not used for an ECG")
     sample_type = byte_order + _SAMPLE_TYPES[kind]
     count = group.NumberOfWaveformSamples * len(channels)
     codes = np.frombuffer(group.WaveformData, sample_type, count).reshape(-1, len(channels))

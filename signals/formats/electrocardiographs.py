@@ -75,7 +75,9 @@ def read_electrocardiographs(reading: Reading) -> Recording:
     except Exception as error:  # the library raises many kinds
         cause = cause_of(error)
         advice = "Save it as UTF-8" if "encoding" in cause else "Copy or export it again"
-        raise reading.refusal(f"cannot be read as {kind.name} ({cause}). {advice}") from error
+        raise reading.refusal(
+            f"the file cannot be read as {kind.name} ({cause}). {advice}"
+        ) from error
     moment = record.recording.date  # local time, whatever zone it names
     start: Start = (moment.time(), moment.date()) if moment else NO_START
     return Recording(signals, reading.path.stem, *start, files=(reading.path,))
@@ -97,14 +99,16 @@ def _check_xml(path: Path) -> None:
         depth, count = depth + 1, count + 1
         limits.check_nesting(depth, f"{path}: its XML", limits.MAX_XML_NESTING)
         if count > limits.MAX_XML_ELEMENTS:
-            raise InputError(f"{path}: has over the limit of {limits.MAX_XML_ELEMENTS} elements")
+            raise InputError(
+                f"{path}: its XML has more than the limit of {limits.MAX_XML_ELEMENTS} elements"
+            )
 
     def leave(_: str) -> None:
         nonlocal depth
         depth -= 1
 
     def refuse_entity(*_: object) -> None:
-        raise InputError(f"{path}: declares XML entities, which are not safe to expand")
+        raise InputError(f"{path}: the file declares XML entities, which are not safe to expand")
 
     # Files misstate their encodings, and any byte is valid Latin-1.
     opening = read_bytes(path, 0, 4)

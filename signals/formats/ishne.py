@@ -15,6 +15,7 @@ from holterbench.signals.formats.binary import decode_integers, framed_reader, r
 from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_rate
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.text import decode_field
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Reader, Signal
 from holterbench.signals.units import UNCALIBRATED
@@ -34,7 +35,9 @@ def read_ishne(reading: Reading) -> Recording:
     (leads,) = struct.unpack_from("<h", header, 156)
     (rate_hz,) = struct.unpack_from("<h", header, 272)
     if not 1 <= leads <= _MAX_LEADS:
-        raise InputError(f"{path}: {leads} leads; ISHNE holds 1 to {_MAX_LEADS}")
+        raise InputError(
+            f"{path}: its header gives {leads} leads, but an ISHNE file holds 1 to {_MAX_LEADS}"
+        )
     check_rate(rate_hz, path)
     if not _HEADER_BYTES <= offset <= min(path.stat().st_size, MAX_TEXT_BYTES):
         raise InputError(f"{path}: its header puts the samples at byte {offset}, where none can be")
@@ -52,13 +55,15 @@ def read_ishne(reading: Reading) -> Recording:
     if cut_short:
         caution(
             "cut-short",
-            f"{path.name}: is cut short: it holds {length} of the {promised} samples a lead in its "
-            "header, so the end of the recording is missing. Copy the file again if you can",
+            f"{path.name}: the file is cut short. Each lead holds {length} of the {promised} "
+            "samples in its header, so the end of the recording is missing. Copy the file again "
+            "if you can",
         )
     elif 0 < promised < length:
         caution(
             "data-left-out",
-            f"{path.name}: {length - promised} samples beyond its header's count are left out",
+            f"{path.name}: each lead holds {counted(length - promised, 'sample')} more than the "
+            "header says. What lies beyond the header's count is left out",
         )
         length = promised
     kinds = struct.unpack_from(f"<{leads}h", header, 158)

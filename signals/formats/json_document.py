@@ -23,7 +23,9 @@ def read_json(path: Path) -> Any:
 def parse_json(content: str | bytes) -> Any:
     """Raises InputError past a limit, and a plain ValueError for what is not JSON."""
     if len(content) > MAX_JSON_BYTES:
-        raise InputError(f"is too large; the limit for a JSON file is {MAX_JSON_BYTES // MB} MB")
+        raise InputError(
+            f"the file is too large; the limit for a JSON file is {MAX_JSON_BYTES // MB} MB"
+        )
     text = content if isinstance(content, str) else content.decode(json.detect_encoding(content))
     check_nesting(bracket_depth(_STRING.sub("", text)), "the file")
     return json.loads(text)

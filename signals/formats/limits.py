@@ -51,22 +51,27 @@ MAX_XML_NESTING = 100
 
 def check_channels(count: int, place: object) -> None:
     if count < 1:
-        raise InputError(f"{place}: holds no signal")
+        raise InputError(f"{place}: the recording holds no signal")
     if count > MAX_CHANNELS:
-        raise InputError(f"{place}: has {count} channels; the limit is {MAX_CHANNELS}")
+        raise InputError(
+            f"{place}: the recording has {count} channels; the limit is {MAX_CHANNELS}"
+        )
 
 
 def check_rate(rate_hz: float, place: object) -> None:
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
-            f"{place}: a sample rate of {rate_hz:g} Hz; "
-            f"the limits are {MIN_RATE_HZ:g} and {MAX_RATE_HZ:g} Hz"
+            f"{place}: the sample rate is {rate_hz:g} Hz; the limits are {MIN_RATE_HZ:g} and "
+            f"{MAX_RATE_HZ:g} Hz"
         )
 
 
 def check_length(samples: float, place: object) -> None:
     if not samples <= MAX_SAMPLES:
-        raise InputError(f"{place}: too many samples; the limit is {MAX_SAMPLES:.0e} a channel")
+        raise InputError(
+            f"{place}: the recording has too many samples; the limit is {MAX_SAMPLES:.0e} in each "
+            "channel"
+        )
 
 
 def most_missing(stored: int) -> int:
@@ -78,22 +83,24 @@ def check_gaps(length: float, stored: int, place: object) -> None:
     check_length(length, place)
     if length - stored > most_missing(stored):
         raise InputError(
-            f"{place}: its gaps total {length - stored:.3g} samples, beside {stored} that it "
-            f"holds; the limit is {most_missing(stored):.3g}. Check its times, or split it"
+            f"{place}: its gaps total {length - stored:.3g} samples. For a recording that holds "
+            f"{stored} samples, the limit is {most_missing(stored):.3g}. Check its times, or "
+            "split it"
         )
 
 
 def check_frame(samples: int, place: object) -> None:
     if samples > MAX_FRAME_SAMPLES:
         raise InputError(
-            f"{place}: {samples} samples in a frame or record; the limit is {MAX_FRAME_SAMPLES}"
+            f"{place}: a frame or record has {samples} samples; the limit is {MAX_FRAME_SAMPLES}"
         )
 
 
 def check_size(path: Path, most_bytes: int) -> None:
     if (size := path.stat().st_size) > most_bytes:
         raise InputError(
-            f"{path}: has {size / MB:.4g} MB; the limit for such a file is {most_bytes // MB} MB"
+            f"{path}: the file has {size / MB:.4g} MB; the limit for such a file is "
+            f"{most_bytes // MB} MB"
         )
 
 
@@ -115,9 +122,9 @@ class Allowance:
         self._claimed += max(size, 0)
         if self._claimed > self._most:
             raise InputError(
-                f"{self._path}: would unpack to {self._claimed // MB} MB or more; the limit for a "
-                f"file of its size is {self._most // MB} MB. If it is sound, save a part of it, "
-                "or export it as EDF or text"
+                f"{self._path}: the file would unpack to {self._claimed // MB} MB or more; the "
+                f"limit for a file of its size is {self._most // MB} MB. If it is not damaged, "
+                "save a part of it, or export it as EDF or text"
             )
 
     def claim_inflated(self, pieces: Iterable[bytes], window_bits: int = zlib.MAX_WBITS) -> None:
@@ -135,12 +142,12 @@ def check_recording(recording: Recording, path: Path) -> None:
         check_rate(signal.rate_hz, path)
         check_length(signal.length, path)
     if not any(signal.length for signal in recording.signals):
-        raise InputError(f"{path}: holds no samples")
+        raise InputError(f"{path}: the recording holds no samples")
 
 
 def check_duration(recording: Recording, path: Path) -> None:
     if (days := recording.duration_s / 86_400) > MAX_DAYS:
         raise InputError(
-            f"{path}: would last {days:.4g} days; the limit is {MAX_DAYS}. If its rate or its "
-            "times are misread, give `sample_rate_hz=` or `time_unit=`"
+            f"{path}: the recording would last {days:.4g} days; the limit is {MAX_DAYS}. If its "
+            "rate or its times are misread, give `sample_rate_hz=` or `time_unit=`"
         )

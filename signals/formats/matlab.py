@@ -77,8 +77,8 @@ def _arrays(variables: Variables, reading: Reading) -> Recording:
     if not arrays or (times is None and time_name != "none"):
         held = ", ".join(variables) or "none"
         raise reading.refusal(
-            f"has no such array of numbers. The variables that can be read are {held}. Save a "
-            "timetable or any other object as plain arrays"
+            f"the file has no such array of numbers. The variables that can be read are {held}. "
+            "Save a timetable or any other object as plain arrays"
         )
     arrays = _chosen(arrays, reading)
     if times is None and not reading.options.time_column:
@@ -110,7 +110,10 @@ def _chosen(arrays: Variables, reading: Reading) -> Variables:
         arrays = dict([list(arrays.items())[index]])
     rows = max(map(len, arrays.values()))
     if shorter := [name for name, values in arrays.items() if len(values) < rows]:
-        reading.assume(f"the shorter arrays {', '.join(shorter)} are left out; see `trace=`")
+        reading.assume(
+            f"the shorter arrays ({', '.join(shorter)}) are left out. Choose one with `trace=` to "
+            "read it"
+        )
     arrays = {name: values for name, values in arrays.items() if name not in shorter}
     check_channels(sum(values.shape[1] for values in arrays.values()), reading.path)
     return arrays

@@ -43,7 +43,9 @@ def read_variables(reading: Reading) -> Variables:
     except InputError:
         raise
     except Exception as error:  # both libraries raise many kinds
-        raise reading.refusal(f"cannot be read as a MATLAB file ({cause_of(error)})") from error
+        raise reading.refusal(
+            f"the file cannot be read as a MATLAB file ({cause_of(error)})"
+        ) from error
 
 
 def _claim_elements(

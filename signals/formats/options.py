@@ -72,7 +72,9 @@ class ReadOptions:
             if (given := getattr(self, name)) is not None:
                 choice = given.strip().casefold().replace("μ", "u")
                 if choice not in choices:
-                    raise InputError(f"`{name}=` is one of {', '.join(choices)}, not {given!r}")
+                    raise InputError(
+                        f"`{name}=` must be one of {', '.join(choices)}, not {given!r}"
+                    )
                 object.__setattr__(self, name, choice)
 
     def __repr__(self) -> str:
@@ -131,7 +133,8 @@ class Reading:
         if index is None and count > 1:
             self.caution(
                 "first-of-several",
-                f"holds {count} blocks, and only the first is read. Choose one with `trace=`",
+                f"the file holds {count} blocks, and only the first is read. Choose one with "
+                "`trace=`",
             )
         return index or 0
 
@@ -146,4 +149,6 @@ class Reading:
             if spellings.count(wanted) == 1:
                 return spellings.index(wanted)
         held = ", ".join(repr(name) for name in names)
-        raise self.refusal(f"has no trace {self.options.trace!r}; `trace=` is one of {held}")
+        raise self.refusal(
+            f"the file has no trace {self.options.trace!r}. For `trace=`, choose one of {held}"
+        )

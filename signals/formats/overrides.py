@@ -27,7 +27,10 @@ def overruled(recording: Recording, reading: Reading, *, is_table: bool) -> Reco
         signals = tuple(replace(s, unit=unit) if s in chosen else s for s in recording.signals)
         recording = replace(recording, signals=signals)
     for signal in filter(_has_unknown_unit, recording.signals):
-        cause = f"{signal.name!r} is in {signal.unit!r}, which is no known unit; give `unit=`"
+        cause = (
+            f"{signal.name!r} is in {signal.unit!r}, which is not a known unit. Give its unit "
+            "with `unit=`"
+        )
         if is_table and all(map(_has_unknown_unit, recording.signals)):
             raise reading.refusal(cause)
         reading.caution("unknown-unit", cause, signal.name)
@@ -92,8 +95,8 @@ def _taking(unit: str, recording: Recording, reading: Reading) -> list[Signal]:
     if lacking and (changed := [s.name for s in alike if s.unit != unit]):
         reading.caution(
             "unit-overruled",
-            f"`unit=` also overrules the stated unit of {', '.join(changed)}. To keep that, name "
-            "the channels that it is for, as in ECG=uV",
+            f"`unit=` also overrules the stated unit of {', '.join(changed)}. To keep the stated "
+            "unit, name the channels that yours is for, as in `unit=ECG=uV`",
         )
     return [*lacking, *alike] or list(recording.signals)
 

@@ -71,6 +71,12 @@ def read_recording(path: PathLike, options: ReadOptions | None = None) -> Record
     units, with NaN for a missing sample. From DICOM on in that list, a file is held in memory;
     otherwise the samples stay on disk until they are asked for. The recording's ``cautions`` are
     those that reading raised and those that the file stored.
+
+    Examples
+    --------
+    >>> recording = hb.read_recording("holter.hea")
+    >>> recording.duration_s, recording.signals[0].rate_hz, recording.signals[0].unit
+    (60.0, 250.0, 'mV')
     """
     if not isinstance(path, str | os.PathLike):
         raise WrongTypeError("the path of a recording", path)
@@ -122,6 +128,12 @@ def write_recording(
     correction; a table keeps them beside it, in ``NAME.csv.notes.json``. Neither ``inputs`` nor the
     recording's own files are replaced, even with ``force``. A corrected recording may stand for its
     ``recording``. ``progress`` is called with the name of the step and the fraction done.
+
+    Examples
+    --------
+    >>> hb.write_recording(hb.read_recording("holter.hea").excerpt(10, 40), "part.edf")
+    >>> hb.read_recording("part.edf").duration_s
+    30.0
     """
     recording = getattr(recording, "recording", recording)
     if not isinstance(recording, Recording):
@@ -160,8 +172,8 @@ def check_recording_output(
     target, inputs = Path(path), tuple(inputs)
     if target.suffix.lower() not in _WRITERS:
         raise InputError(
-            f"{target}: the extension picks the format; use one of {', '.join(_WRITERS)} "
-            "(.hea is WFDB)"
+            f"{target}: the extension picks the format, and this one is not known. Use one of "
+            f"{', '.join(_WRITERS)} (.hea is WFDB)"
         )
     check_output(target, force=force, inputs=inputs)
     if target.suffix.lower() == ".hea":
@@ -183,9 +195,11 @@ def _wfdb_header(source: Path) -> Path | None:
 def _reader_for(reading: Reading) -> Callable[[Reading], Recording]:
     source = reading.path
     if not source.exists():
-        raise InputError(f"{source}: no such file, nor a WFDB header {source.name}.hea")
+        raise InputError(f"{source}: there is no such file, nor a WFDB header {source.name}.hea")
     if source.is_dir():
-        raise InputError(f"{source}: is a folder; name a file in it, or use `batch`")
+        raise InputError(
+            f"{source}: this is a folder. Name a file in it, or use `batch` to do them all"
+        )
     opening = read_bytes(source, 0, OPENING_BYTES)
     if not opening:
         raise InputError(f"{source}: the file is empty")
@@ -204,7 +218,12 @@ def _reader_for(reading: Reading) -> Callable[[Reading], Recording]:
     if source.suffix.lower() == ".mat":  # version 4 has no signature
         return read_matlab
     if kind := _BINARY_KINDS.get(source.suffix.lower()):
-        raise InputError(f"{source}: does not begin as {kind} files do")
+        raise InputError(
+            f"{source}: the file does not begin as {kind} files do. It may be damaged, or have "
+            "the wrong extension"
+        )
     if is_response(source, reading.options):
-        raise InputError(f"{source}: is a frequency response, and a recording is needed here")
+        raise InputError(
+            f"{source}: the file is a frequency response, and a recording is needed here"
+        )
     return read_csv

@@ -1,5 +1,6 @@
 """Reads and writes frequency responses."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -70,6 +71,11 @@ def read_response(
     ``speed``, the replay speed at which it was taken. ``options`` say which trace or lead to take,
     and what the columns are. Without ``need_phase``, a table of gain alone is read too, and its
     ``has_phase`` is false.
+
+    Examples
+    --------
+    >>> hb.read_response("response.csv")
+    <FrequencyResponse: 34 points, 0.05-100 Hz...>
     """
     return _first(read_responses(path, speed=speed, options=options, need_phase=need_phase), path)
 
@@ -85,12 +91,14 @@ def read_responses(
 
     Another program's export gives one response, the chosen trace.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise WrongTypeError("the path of a frequency response", path)
     require_positive("the speed", speed)
     responses = responses_from(Reading(Path(path), options or ReadOptions()))
     if need_phase and not all(response.has_phase for response in responses):
         raise InputError(
-            f"{path}: no heading is clearly a phase; name it with `headings=`. "
-            "For gain alone, use `fit --minimum-phase`"
+            f"{path}: no heading is clearly a phase. Name the phase's column with `headings=`, or "
+            "use `fit --minimum-phase` if you have only the gain"
         )
     return tuple(_on_recording_time(response, speed, path) for response in responses)
 
@@ -134,7 +142,7 @@ def _layout_of(lines: Sequence[str], reading: Reading) -> str:
     found = None if reading.options.headings else layouts.known_layout(lines)
     if (asked := (reading.options.layout or found or "general").lower()) not in ("general", found):
         raise reading.refusal(
-            f"is not in the layout {asked!r}; `layout=` may be {found or 'general'}"
+            f"the file is not in the layout {asked!r}. Try `layout={found or 'general'}`"
         )
     return asked
 
@@ -143,7 +151,10 @@ def _first(responses: Sequence[FrequencyResponse], path: PathLike) -> FrequencyR
     if len(responses) == 1:
         return responses[0]
     leads = ", ".join(response.lead for response in responses)
-    text = f"{Path(path).name}: holds {leads}, and the first is taken; choose with `trace=`"
+    text = (
+        f"{Path(path).name}: the file holds several leads ({leads}), and only the first is read. "
+        "Choose another with `trace=`"
+    )
     return _cautioned(responses, Caution("first-of-several", text))[0]
 
 
@@ -158,8 +169,9 @@ def _on_recording_time(
         return response
     if _is_rescaled(response):
         text = (
-            f"{Path(path).name}: was measured at x{response.speed:.4g} and is in recording time "
-            f"already, so it is not divided by {speed:g}"
+            f"{Path(path).name}: the response was measured at {response.speed:.4g} times the "
+            "recording speed and is in recording time already, so its frequencies are not divided "
+            f"by {speed:g}"
         )
         return _cautioned([response], Caution("unused-option", text))[0]
     return replace(response, frequency_hz=response.frequency_hz / speed, speed=speed)
@@ -182,11 +194,16 @@ def read_measured_responses(
     is_low = low_hz < _REPLAY_BAND_HZ[0] or high_hz < _REPLAY_BAND_HZ[1]
     if replay_time or is_low or _is_rescaled(responses[0]):
         return responses
-    band = f"{Path(path).name}: runs from {low_hz:g} to {high_hz:g} Hz"
+    band = f"{Path(path).name}: the response runs from {low_hz:g} to {high_hz:g} Hz"
     if speed is None or speed <= 1:
-        text = f"{band}; if that is in replay time, give the replay's `speed=`"
+        text = (
+            f"{band}, which is high for a recorder. If it is in replay time, give the replay's "
+            "`speed=`"
+        )
         return _cautioned(responses, Caution("replay-time", text))
-    text = f"{band}, so it is taken to be in replay time, and is divided by {speed:g}"
+    text = (
+        f"{band}, so it is taken to be in replay time, and its frequencies are divided by {speed:g}"
+    )
     responses = _cautioned(responses, Caution("replay-time", text))
     return tuple(_on_recording_time(response, speed, path) for response in responses)
 

@@ -68,12 +68,12 @@ def refuse_unread(opening: bytes, reading: Reading) -> None:
         kind = _UNREAD_XML.get(root, f"an XML file of the kind <{root[:40]}>")
         known.append([kind, "Export the ECG as HL7 aECG, SCP-ECG, DICOM, EDF or text"])
     for kind, advice in known:
-        raise reading.refusal(f"is {kind}, and holterbench does not read that. {advice}")
+        raise reading.refusal(f"the file is {kind}, and holterbench does not read that. {advice}")
 
 
 def require_extra(package: str, kind: str, reading: Reading) -> None:
     if importlib.util.find_spec(package) is None:
         raise reading.refusal(
-            f"is in the {kind} format, which needs the {package} package. Install it with "
-            "pip install 'holterbench[hospital]'"
+            f"the file is in the {kind} format, which needs the {package} package. In your clone "
+            'of holterbench, run pip install ".[hospital]"'
         )

@@ -44,7 +44,10 @@ def as_recording(
         )
     if options and not isinstance(source, str | PathLike):
         if replace(options, channels=()) != ReadOptions():
-            raise InputError("options on how to read a file need its path, and not its recording")
+            raise InputError(
+                "options for reading a file cannot be applied to a recording that is already "
+                "open. Give the file's path instead"
+            )
         recording = recording.only(options.channels) if options.channels else recording
     inherit(recording.cautions)
     return recording

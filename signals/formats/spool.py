@@ -73,7 +73,10 @@ def samples_per_frame(signals: Sequence[Signal], path: Path) -> list[int]:
     errors = (abs(ratio / wanted - 1) for ratio, wanted in zip(ratios, exact, strict=True))
     if max(counts) > _MAX_PER_FRAME or max(errors) > 1e-11:
         rates = ", ".join(f"{signal.rate_hz:.10g}" for signal in signals)
-        raise InputError(f"{path.name}: rates of {rates} Hz share no frame; write them apart")
+        raise InputError(
+            f"{path.name}: rates of {rates} Hz share no frame, so these channels cannot be stored "
+            "together. Write them to separate files"
+        )
     return counts
 
 

@@ -85,7 +85,9 @@ def _decode(decoder: io.IncrementalNewlineDecoder, raw: bytes, path: Path, offse
         return decoder.decode(raw, final=not raw)
     except UnicodeError as error:
         place = offset + getattr(error, "start", 0)
-        raise InputError(f"{path}: near byte {place}: not valid text; save it as UTF-8") from error
+        raise InputError(
+            f"{path}: near byte {place}: this is not valid text. Save the file as UTF-8"
+        ) from error
 
 
 def _encoding(opening: bytes, path: Path) -> str:
@@ -97,7 +99,7 @@ def _encoding(opening: bytes, path: Path) -> str:
         for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
             if high.count(0) > len(high) / 2 and min(low, default=0) >= ord("\t"):
                 return encoding
-        raise InputError(f"{path}: is not text, nor in a known binary format")
+        raise InputError(f"{path}: the file is not text, nor in a known binary format")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(opening, len(opening) < _PIECE_BYTES)
     except UnicodeDecodeError:
@@ -119,7 +121,7 @@ def _legacy_encoding(opening: bytes, path: Path) -> str:
             encoding = best.encoding
     caution(
         "guessed-encoding",
-        f"{path.name}: is not UTF-8 and was read as {encoding}. If letters look wrong, "
+        f"{path.name}: the file is not UTF-8 and was read as {encoding}. If letters look wrong, "
         "save it as UTF-8",
     )
     return encoding

@@ -30,7 +30,9 @@ def located(place: object) -> Iterator[None]:
 
 def parse_toml(text: str) -> dict[str, Any]:
     if len(text) > MAX_TOML_BYTES:
-        raise InputError(f"is too large; the limit for a TOML file is {MAX_TOML_BYTES // MB} MB")
+        raise InputError(
+            f"the file is too large; the limit for a TOML file is {MAX_TOML_BYTES // MB} MB"
+        )
     # The library's memory grows with the square of the number of parts in a dotted key.
     bare = _QUOTED_OR_COMMENT.sub("", text)
     parts = max((key.count(".") + 1 for key in re.split(r"[=,\n]", bare)), default=0)
@@ -38,7 +40,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from error
+        raise InputError(f"this is not valid TOML: {error}") from error
 
 
 def check_version(document: Mapping[str, Any], newest: int) -> int:
@@ -48,7 +50,8 @@ def check_version(document: Mapping[str, Any], newest: int) -> int:
         raise InputError(f"format_version must be a whole number from 1 up, not {version!r}")
     if version > newest:
         raise InputError(
-            f"format version {version} is newer than this holterbench reads ({newest}): upgrade"
+            f"format version {version} is newer than this holterbench reads ({newest}). Please "
+            "upgrade holterbench"
         )
     return version
 

@@ -80,7 +80,7 @@ def test_study_takes_the_diary_beside_a_recording(cli, tmp_path, monkeypatch):
 def test_a_fault_of_the_whole_batch_is_bad_input_and_writes_nothing(cli, archive, tmp_path):
     out = tmp_path / "out"
     for arguments, message in (
-        (("correct", archive), "needs --model"),
+        (("correct", archive), "Give --model"),
         (("st", archive, "--model", "medilog"), "unknown preset"),
         (("st", archive, "--gain", 0), "--gain must be"),
         (("st", archive / "none"), "no such folder or manifest"),

@@ -98,7 +98,7 @@ def test_a_replay_is_slowed_scaled_and_resampled(cli, tmp_path):
         (("--start", 5, "--end", 5), "must come after"),
         (("--speed", 0), "above 0"),
         (("--rate", 0), "--rate"),
-        (("-o", "second.csv"), "name the output once"),
+        (("-o", "second.csv"), "must be named exactly once"),
     ],
 )
 def test_convert_refuses_and_writes_nothing(cli, edf, tmp_path, flags, message):

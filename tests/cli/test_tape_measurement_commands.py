@@ -52,7 +52,7 @@ def test_refusals_leave_nothing_behind(cli, tmp_path):
     assert cli("stimulus", "-o", plan).status == 0
     wavfile.write(tmp_path / "c.wav", 8000, np.zeros(8000, np.int16))
     for arguments, message in (
-        (("stimulus", "-o", tmp_path / "S.csv"), "S.plan.json: already exists"),
+        (("stimulus", "-o", tmp_path / "S.csv"), "S.plan.json: this already exists"),
         (("stimulus", "--method", "square", "-o", tmp_path / "T.csv"), "no method"),
         (
             ("measure", tmp_path / "c.wav", "--plan", plan, "-o", tmp_path / "R.csv"),

@@ -49,8 +49,9 @@ def restore(plain: Recording, text: str, path: Path) -> Recording:
         if (len(channels), nominal_rate_hz(rate_hz)) != shape:
             caution(
                 "unread-notes",
-                f"{path.name}: was edited after it was written, so its stored scale and notes are "
-                "not used. Give its scale with `gain=`, or write it again from its source",
+                f"{path.name}: the file was edited after it was written, so its stored scale and "
+                "notes are not used. Give its scale with `gain=`, or write it again from its "
+                "source",
             )
             return plain
         signals = [

@@ -40,8 +40,8 @@ def read_audio(reading: Reading) -> Recording:
     if is_short and length:
         caution(
             "cut-short",
-            f"{path.name}: is cut short: it holds {length / rate_hz:g} s, less than its header "
-            "says, so the end of the recording is missing. Copy the file again if you can",
+            f"{path.name}: the file is cut short. It holds {length / rate_hz:g} s, less than its "
+            "header says, so the end of the recording is missing. Copy the file again if you can",
         )
     is_ours = description.startswith(OPENING)
 
@@ -70,7 +70,9 @@ def _opened(path: Path) -> Iterator[Any]:
         with soundfile.SoundFile(native_name(path)) as file:
             yield file
     except soundfile.LibsndfileError as error:
-        raise InputError(f"{path}: cannot be read as audio: {error.error_string}") from error
+        raise InputError(
+            f"{path}: the file cannot be read as audio: {error.error_string}"
+        ) from error
 
 
 def flac_frames(path: Path) -> int:
@@ -83,7 +85,9 @@ def read_audio_frames(path: Path, first: int, last: int) -> Floats:
         file.seek(first)
         samples: Floats = file.read(last - first, dtype="float64", always_2d=True)
     if len(samples) < last - first:
-        raise InputError(f"{path}: ends early, at sample {first + len(samples)}")
+        raise InputError(
+            f"{path}: the file ends early, at sample {first + len(samples)}. Copy it again"
+        )
     return samples
 
 

@@ -25,11 +25,18 @@ def write_audio(recording: Recording, path: Path, least_full_scale: float = 0.0)
     is_flac = path.suffix.lower() == ".flac"
     channels, rate_hz = len(recording.signals), recording.signals[0].rate_hz
     if any(not math.isclose(s.rate_hz, rate_hz, rel_tol=1e-12) for s in recording.signals):
-        raise InputError(f"{path.name}: audio channels share one rate, these do not; use .hea")
+        raise InputError(
+            f"{path.name}: the channels of an audio file must share one rate, and these do not. "
+            "Write .hea instead"
+        )
     if rate_hz > (_FLAC_MAX_RATE_HZ if is_flac else 2**31 - 1):
-        raise InputError(f"{path.name}: cannot state a rate of {rate_hz:g} Hz; use .hea")
+        raise InputError(
+            f"{path.name}: an audio file cannot state a rate of {rate_hz:g} Hz. Write .hea instead"
+        )
     if is_flac and channels > _FLAC_MAX_CHANNELS:
-        raise InputError(f"{path.name}: FLAC holds {_FLAC_MAX_CHANNELS} channels at most; use .wav")
+        raise InputError(
+            f"{path.name}: FLAC holds {_FLAC_MAX_CHANNELS} channels at most. Write .wav instead"
+        )
     signals, spools = spool_signals(recording.signals, path.parent)
     scales = [max(_full_scale(spool, is_flac), least_full_scale) for spool in spools]
     frames = max(map(len, signals))
@@ -89,5 +96,5 @@ def _write_flac(
                 file.write(codes.astype(np.int32) << 8)
     except soundfile.LibsndfileError as error:
         raise InputError(
-            f"{path.name}: cannot write it (is the disk full?): {error.error_string}"
+            f"{path.name}: cannot write it ({error.error_string}). Check whether the disk is full"
         ) from error

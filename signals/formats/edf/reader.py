@@ -30,6 +30,7 @@ from holterbench.signals.formats.limits import check_gaps, check_rate
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import parse_filters
 from holterbench.signals.formats.text import decode_field
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Event, Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED, canonical_unit, names_ph
@@ -52,7 +53,7 @@ def read_edf(reading: Reading) -> Recording:
     labels = [signal.text["label"] for signal in header.signals]
     annotated = [index for index, label in enumerate(labels) if label in _ANNOTATION_LABELS]
     if len(annotated) == len(labels):
-        raise InputError(f"{path}: holds annotations only, and no signal")
+        raise InputError(f"{path}: the file holds annotations only, and no signal")
     if header.file.number("record duration") <= 0:
         raise InputError(f"{path}: the record duration must be above 0")
     records = _count_records(header)
@@ -62,8 +63,8 @@ def read_edf(reading: Reading) -> Recording:
     if not is_interrupted and _ends_late(header, onsets_s, records):
         reading.caution(
             "gaps",
-            "says that it is continuous, but its records' times have gaps, which are read as "
-            "missing samples",
+            "the file says that it is continuous, but its records' times have gaps, which are "
+            "read as missing samples",
         )
         onsets_s, events = _read_annotations(header, annotated, records, every=True)
         is_interrupted = True
@@ -95,17 +96,19 @@ def _count_records(header: EdfHeader) -> int:
     promised = int(header.file.number("number of records"))
     held = (header.path.stat().st_size - header.size) // header.record_bytes
     if held < 1:
-        raise InputError(f"{header.path}: holds no whole data record")
+        raise InputError(f"{header.path}: the file holds no whole data record")
     if held < promised:
         caution(
             "cut-short",
-            f"{header.path.name}: is cut short: it holds {held} of the {promised} records in its "
-            "header, so the end of the recording is missing. Copy the file again if you can",
+            f"{header.path.name}: the file is cut short. It holds {held} of the {promised} "
+            "records in its header, so the end of the recording is missing. Copy the file again "
+            "if you can",
         )
     elif 0 < promised < held:
         caution(
             "data-left-out",
-            f"{header.path.name}: {held - promised} records beyond its header's count are left out",
+            f"{header.path.name}: the file holds {counted(held - promised, 'record')} more than "
+            "its header says. What lies beyond the header's count is left out",
         )
     return min(held, promised) if promised > 0 else held
 
@@ -157,7 +160,10 @@ def _stretches(
 ) -> list[tuple[float, int, int]]:
     """For each unbroken run: its onset in record lengths, its first record and its records."""
     if len(onsets_s) < records:
-        raise InputError(f"{header.path}: is discontinuous, but not every record states its time")
+        raise InputError(
+            f"{header.path}: the recording is discontinuous, but not every record states its "
+            "time, so the gaps cannot be placed"
+        )
     duration_s, half_sample = header.file.number("record duration"), 0.5 / max(header.per_record)
     stretches = [(0.0, 0, 1)]
     for record in range(1, records):
@@ -268,7 +274,8 @@ def _start(header: EdfHeader, origin_s: float, reading: Reading) -> Start:
         day = None if stated[1] in ("X", "not") else date_readings(stated[1]).get("ymd", day)
     elif day is None and re.search(r"[1-9]", text["date"]):
         reading.caution(
-            "unknown-start", f"its start date, {text['date']!r}, is no date, so it is left out"
+            "unknown-start",
+            f"its start date, {text['date']!r}, is not a valid date, so it is left out",
         )
     with suppress(ValueError, OverflowError):
         hour, minute, second = map(int, re.findall(r"\d+", text["time"]))

@@ -124,7 +124,7 @@ def _plan_records(
     size = int(sizes[best])
     records = -(-frames // size)
     if error[best] > 1e-6 or records >= 10**_FIELD_WIDTH:
-        raise InputError(f"{path.name}: EDF cannot state this rate and length; use .hea")
+        raise InputError(f"{path.name}: EDF cannot state this rate and length. Write .hea instead")
     duration_s = Decimal(f"{stated_s[best]:.7g}").normalize()
     return [count * size for count in per_frame], records, duration_s
 
@@ -140,7 +140,7 @@ def _range(signal: Signal, spool: Spool, top: int, path: Path) -> tuple[str, str
     if signal.is_voltage and step > _COARSEST_STEP_UV * microvolt(signal):
         caution(
             "coarse-steps",
-            f"{path.name}: {signal.name!r} spans so much that its steps are "
+            f"{path.name}: {signal.name!r} has so wide a range that its steps are "
             f"{step / microvolt(signal):.3g} µV in this format. Write .hea or .bdf to keep finer "
             "ones",
             signal.name,
@@ -154,7 +154,7 @@ def _bound(value: float, outward: int, signal: Signal, path: Path) -> str:
         rounded = outward * math.ceil(outward * value * 10**decimals) / 10**decimals
         if len(text := f"{rounded:.{decimals}f}") <= _FIELD_WIDTH:
             return text
-    raise InputError(f"{path.name}: {signal.name!r} reaches {value:g}, too large for EDF")
+    raise InputError(f"{path.name}: {signal.name!r} reaches {value:g}, which is too large for EDF")
 
 
 def _limits(physical: tuple[str, str], lowest: int, highest: int, count: int) -> dict[str, object]:
@@ -174,7 +174,7 @@ def _entry(signal: Signal, path: Path) -> dict[str, object]:
         caution(
             "renamed-channel",
             f"{path.name}: {signal.name} ({signal.unit}) is stored as {label} ({unit}), because "
-            "EDF has short ASCII fields",
+            "EDF allows only short names and units, in ASCII",
             signal.name,
         )
     return {

@@ -98,7 +98,7 @@ def parse_heading(label: str) -> Heading | None:
     fault = _unit_fault(label, quantity, words)
     is_inverse = (not side and sides[:1] == ["input"]) or label.lstrip("'")[:1] in ("-", "−")
     if is_inverse or "delay" in words or ("power" in words and "db" not in words):
-        fault = "does not say clearly whether it is gain or loss, lead or lag"
+        fault = "does not say clearly whether it is a gain or a loss, or a lead or a lag"
     quantity += "_sd" if words & _SPREAD else ""
     return Heading(label, quantity, frozenset(units), side, trace, fault)
 

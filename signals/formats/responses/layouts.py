@@ -13,6 +13,7 @@ from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_size
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.headings import Heading, parse_heading
 from holterbench.signals.formats.responses.series import Series, general_series, under_headings
+from holterbench.signals.plurals import counted
 
 _SPICE = Dialect("\t", ".")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|-?inf", re.IGNORECASE)
@@ -46,7 +47,10 @@ def _ltspice(lines: Sequence[str], reading: Reading) -> list[Series]:
             steps.append([])
         elif cells := _NUMBER.findall(line):
             if len(cells) != 1 + 2 * len(nodes):
-                raise reading.refusal(f"line {number}: is not a frequency and {len(nodes)} pair(s)")
+                raise reading.refusal(
+                    f"line {number}: the line should hold a frequency and "
+                    f"{counted(len(nodes), 'pair')} of numbers, and does not"
+                )
             steps[-1].append(Row(number, tuple(cells)))
     steps = [rows for rows in steps if rows]
     is_polar = bool(steps) and "db" in lines[steps[0][0].line - 1].lower()
@@ -171,7 +175,7 @@ def raw_series(encoding: str, reading: Reading) -> list[Series]:
         cells = [part for pair in re.findall(r"(\S+),(\S+)", listed) for part in pair][:count]
     if not count or len(cells) < count or "fastaccess" in text.lower():
         raise reading.refusal(
-            "is a SPICE raw file that is cut short or reordered; export it as text"
+            "this is a SPICE raw file that is cut short or reordered. Export it as text"
         )
     width = 2 * len(names)
     rows = [Row(n // width + 1, tuple(cells[n : n + width])) for n in range(0, count, width)]

@@ -36,7 +36,10 @@ def own_columns(
 ) -> dict[str, Column]:
     """They are written in the lowest version that holds them, which more releases can read."""
     if taken := {*_MEASURED, *_FACTS} & set(extra_columns):
-        raise InputError(f"the column {min(taken)} is the response's own")
+        raise InputError(
+            f"the name {min(taken)} belongs to one of the response's own columns. Give the extra "
+            "column another name"
+        )
     version = _version_for(responses)
     columns: dict[str, Column] = {}
     for number, response in enumerate(responses, 1):
@@ -101,7 +104,8 @@ def own_responses(
     version = body[0].cell(names.index("format_version"))
     if version and dialect.number(version) not in range(1, FORMAT_VERSION + 1):
         raise reading.refusal(
-            f"format version {version}; this release reads up to version {FORMAT_VERSION}"
+            f"the file has format version {version}, and this release reads up to version "
+            f"{FORMAT_VERSION}. Upgrade holterbench"
         )
     suffixes = [found[1] for name in names if (found := re.fullmatch(r"frequency_hz(_\d+|)", name))]
     responses = []

@@ -30,7 +30,7 @@ class Series:
     def values(self, reading: Reading) -> Floats:
         label = self.heading.label
         if self.heading.fault:
-            raise reading.refusal(f"{label!r} {self.heading.fault}; {HEADINGS_ADVICE}")
+            raise reading.refusal(f"{label!r} {self.heading.fault}. To read it, {HEADINGS_ADVICE}")
         values = [self.dialect.number(cell) for cell in self.cells]
         if None in values:
             row = self.rows[values.index(None)]
@@ -70,8 +70,8 @@ def under_headings(lines: Sequence[str], reading: Reading) -> tuple[list[str], l
         raise reading.refusal("no rows of numbers follow the headings")
     if wide := next((row for row in body if len(row.cells) > len(labels)), None):
         raise reading.refusal(
-            f"line {wide.line}: {len(wide.cells)} cells under {len(labels)} headings; "
-            "is a decimal comma also the separator?"
+            f"line {wide.line}: there are {len(wide.cells)} cells under {len(labels)} headings. "
+            "Check whether a decimal comma is also the separator"
         )
     return labels, body, dialect
 
@@ -86,7 +86,9 @@ def _find_header(
     """A title or a setting may name the quantities too, so the fullest heading row is taken."""
     candidates = [n for n, row in enumerate(rows) if heads_response(row.cells)]
     if not candidates:
-        raise reading.refusal(f"no header names a frequency and a gain column; {HEADINGS_ADVICE}")
+        raise reading.refusal(
+            f"no header names a frequency and a gain column. To read the table, {HEADINGS_ADVICE}"
+        )
 
     def merit(index: int) -> tuple[bool, int]:
         above_numbers = any(_is_numeric(row, dialect) for row in rows[index + 1 : index + 3])

@@ -10,6 +10,7 @@ from holterbench.signals.arrays import Floats, Ints, wrap_deg
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.headings import HERTZ, PEAK_FACTORS, VOLTS
 from holterbench.signals.formats.responses.series import HEADINGS_ADVICE, Series
+from holterbench.signals.plurals import counted
 from holterbench.signals.response import FrequencyResponse
 
 _PARTS = ("real", "imaginary")
@@ -44,11 +45,13 @@ class Trace:
         gain, phase = self._gain_and_phase()
         frequency = self._only("frequency")
         if frequency is None:
-            raise self.reading.refusal(f"has no frequency column; {HEADINGS_ADVICE}")
+            raise self.reading.refusal(
+                f"the table has no frequency column. To read it, {HEADINGS_ADVICE}"
+            )
         columns = {"frequency_hz": self._hertz(frequency), "gain": gain}
         columns["phase_deg"] = np.zeros(len(gain)) if phase is None else phase
         if any(len(values) != len(frequency.rows) for values in columns.values()):
-            raise self.reading.refusal("its frequency, gain and phase differ in length")
+            raise self.reading.refusal("its columns of frequency, gain and phase differ in length")
         lines = np.array([row.line for row in frequency.rows])
         complete = np.isfinite(list(columns.values())).all(axis=0) & (columns["frequency_hz"] != 0)
         if not complete.any():
@@ -56,8 +59,9 @@ class Trace:
         if not complete.all():
             self.reading.caution(
                 "data-left-out",
-                f"{np.count_nonzero(~complete)} row(s) at 0 Hz or with a missing value are left "
-                f"out, the first on line {lines[np.argmin(complete)]}",
+                "rows at 0 Hz or with a missing value are left out. The table has "
+                f"{counted(int(np.count_nonzero(~complete)), 'such row')}, the first on line "
+                f"{lines[np.argmin(complete)]}",
             )
         for name, (label, values) in self._uncertainties(gain).items():
             if np.isfinite(values[complete]).all():
@@ -119,8 +123,8 @@ class Trace:
                 label = paired[0].heading.label
                 self.reading.caution(
                     "assumed-column",
-                    f"{label!r} is taken as the gain, since the phase is of its channel. If that "
-                    "is wrong, name the columns with `headings=`",
+                    f"{label!r} is taken as the gain, because the phase belongs to the same "
+                    "channel. If that is wrong, name the columns with `headings=`",
                 )
                 return paired[0]
         # Columns that differ only in scale, as a ratio and dB do, say the same thing.
@@ -128,7 +132,7 @@ class Trace:
             labels = " and ".join(repr(s.heading.label) for s in found[:4])
             advice = f"choose with `trace=` ({', '.join(traces)}), or " if traces[1:] else ""
             raise self.reading.refusal(
-                f"{labels} could each be the {quantity}; {advice}{HEADINGS_ADVICE}"
+                f"{labels} could each be the {quantity}. To say which is, {advice}{HEADINGS_ADVICE}"
             )
         return min(found, key=lambda s: bool(s.heading.units & {"db", "rad"}), default=None)
 
@@ -159,23 +163,27 @@ class Trace:
             # Some write the attenuation of a tenth as 20 dB, and others as -20 dB.
             if (is_mostly_gain or not loss.heading.units) and not self.reading.options.headings:
                 raise self.reading.refusal(
-                    f"{loss.heading.label!r} is not clearly a loss or a gain; {HEADINGS_ADVICE}"
+                    f"{loss.heading.label!r} is not clearly a loss or a gain. To say which, "
+                    f"{HEADINGS_ADVICE}"
                 )
             self.reading.assume(f"the gain is the inverse of {loss.heading.label!r}")
             return 1 / np.where(ratio > 0, ratio, np.nan)
         output, drive = self._only("amplitude"), self._only("amplitude", of_input=True)
         if output is None:
             raise self.reading.refusal(
-                f"no heading is clearly a gain or an output; {HEADINGS_ADVICE}"
+                f"no heading is clearly a gain or an output. To read the table, {HEADINGS_ADVICE}"
             )
         if drive is None:
             if "db" not in output.heading.units:
-                self.reading.assume(f"{output.heading.label!r} is the gain: the input was constant")
+                self.reading.assume(
+                    f"the input was constant, so {output.heading.label!r} is the gain"
+                )
             return self._ratio(output)
         labels = output.heading.label, drive.heading.label
         if len(set(re.findall(r"db(?:[vmur]|fs)\b", " ".join(labels).lower()))) > 1:
             raise self.reading.refusal(
-                f"{labels[0]!r} and {labels[1]!r} have different references; convert one of them"
+                f"{labels[0]!r} and {labels[1]!r} have different references, so they give no "
+                "gain. Convert one of them to the other's unit"
             )
         return self._over_input(*(self._ratio(s) * _volts_peak(s) for s in (output, drive)))
 
@@ -185,7 +193,10 @@ class Trace:
                 return wrap_deg(self._degrees(phase) - self._degrees(drive))
             return self._degrees(phase)
         if lag := self._only("lag"):
-            self.reading.assume(f"{lag.heading.label!r} is negated, since positive phase is lead")
+            self.reading.assume(
+                f"the sign of {lag.heading.label!r} is reversed, because a positive phase means "
+                "phase lead"
+            )
             return -self._degrees(lag)
         return None
 
@@ -198,7 +209,7 @@ class Trace:
 
     def _ratio(self, series: Series) -> Floats:
         if "db" not in series.heading.units:
-            values = self._positive(series, f"; if it is in decibels, {HEADINGS_ADVICE}")
+            values = self._positive(series, f". If it is in decibels, {HEADINGS_ADVICE}")
             return values / 100 if "%" in series.heading.units else values
         values = series.values(self.reading)
         if (np.abs(values) > _MAX_DB).any():
@@ -209,7 +220,8 @@ class Trace:
         values, units = series.values(self.reading), series.heading.units
         if not units & {"rad", "deg"} and 0 < np.nanmax(np.abs(values), initial=0) <= math.tau:
             raise self.reading.refusal(
-                f"{series.heading.label!r} may be in degrees or radians; {HEADINGS_ADVICE}"
+                f"{series.heading.label!r} may be in degrees or radians. To say which, "
+                f"{HEADINGS_ADVICE}"
             )
         return np.degrees(values) if "rad" in units else values
 
@@ -221,7 +233,9 @@ class Trace:
             if units & {"db", "%"}:
                 values = gain * values * (math.log(10) / 20 if "db" in units else 0.01)
             elif all("db" in s.heading.units for s in self._all("gain")):
-                raise self.reading.refusal(f"give the unit of {label!r} with `headings=`: dB or %")
+                raise self.reading.refusal(
+                    f"{label!r} states no unit. Give it as dB or % with `headings=`"
+                )
             found["gain_sd"] = label, values
         if spread := self._only("phase_sd"):
             phase, values = self._only("phase"), self._positive(spread)
@@ -240,7 +254,7 @@ class Trace:
             elif any(values[row] != values[order[-1]] for values in columns.values()):
                 raise self.reading.refusal(
                     f"lines {lines[order[-1]]} and {lines[row]} give different values at "
-                    f"{frequency_hz[row]:g} Hz; keep one, or their mean"
+                    f"{frequency_hz[row]:g} Hz. Keep one of them, or their mean"
                 )
         return order
 

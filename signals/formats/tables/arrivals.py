@@ -68,8 +68,8 @@ def fit_arrivals(stamps: Signal, seconds_per_unit: float, reading: Reading) -> T
     if not fit.is_level:
         reading.caution(
             "uneven-stamps",
-            f"its stamps stray from an even rate by over {1e3 * fit.stray_s:.2g} ms, so its rate "
-            "and gaps are less certain. If you know the rate, give `sample_rate_hz=`",
+            f"its time stamps stray from an even rate by over {1000.0 * fit.stray_s:.2g} ms, so "
+            "its rate and gaps are less certain. If you know the rate, give `sample_rate_hz=`",
         )
     period_s, error = fit.period_s, fit.relative_error
     if packet > 1 and len(lost) and lost.max() < _SURE_LOSS_PACKETS * packet:
@@ -79,7 +79,9 @@ def fit_arrivals(stamps: Signal, seconds_per_unit: float, reading: Reading) -> T
         error = 2 * np.sqrt(covariance[0, 0]) / period_s
     rate_hz = roundest_rate(1 / period_s, max(error, 1e-9))
     check_rate(rate_hz, reading.path)
-    reading.assume(f"its stamps are times of arrival, and the rows are even, at {rate_hz:.7g} Hz")
+    reading.assume(
+        f"its time stamps are times of arrival, and the rows are evenly spaced at {rate_hz:.7g} Hz"
+    )
     starts = np.r_[0, rows[fit.firsts - 1] + 1]
     positions = starts + np.r_[0, np.cumsum(lost)].astype(np.int64)
     lengths = np.diff(starts, append=len(stamps))

@@ -98,7 +98,7 @@ def _check_decimal_comma(opening: Opening, width: int, rows: Sequence[Row]) -> N
         is_whole = all(re.fullmatch(r"-?\d+(,\d+)?", text) for text in texts)
         if is_whole and (odd := next((t for t in texts if re.match(r"-0,|.*,0\d", t)), None)):
             raise opening.reading.refusal(
-                f"{odd!r} may be one number or two; give `decimal=comma` or point"
+                f"{odd!r} may be one number or two. Give `decimal=comma` or `decimal=point`"
             )
 
 
@@ -139,7 +139,7 @@ def _non_numeric_column(label: str, cells: Sequence[str], opening: Opening) -> T
         return TableColumn(label, role=Role.DATE)
     if not is_numeric and is_time_label(label) and not opening.reading.options.time_column:
         raise opening.reading.refusal(
-            f"{cells[0]!r} under {label!r} is not a time; use seconds, hh:mm:ss or a date and "
+            f"{cells[0]!r} under {label!r} is not a time. Write seconds, hh:mm:ss or a date and "
             "time, or give `sample_rate_hz=` and `time_column=none`"
         )
     return None if is_numeric else TableColumn(label, role=Role.LABEL)
@@ -219,7 +219,7 @@ def _spaced_headings(words: list[str], width: int, opening: Opening) -> list[str
             return labels
     raise opening.reading.refusal(
         f"spaces separate its {width} columns, so it is not clear where each heading in "
-        f"{line[:60]!r} ends; name them with `headings=`"
+        f"{line[:60]!r} ends. Name them with `headings=`"
     )
 
 

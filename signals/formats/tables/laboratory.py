@@ -35,7 +35,7 @@ _PRINTED_INTERVAL_ERROR = 5e-6
 
 def _rate_of_interval(text: str, opening: Opening) -> float:
     if not (rate_hz := as_rate_hz(text, opening.dialect, is_interval=True)):
-        raise opening.refusal(f"its interval, {text!r}, is not understood")
+        raise opening.refusal(f"its sample interval, {text!r}, is not understood")
     return roundest_rate(rate_hz, _PRINTED_INTERVAL_ERROR)
 
 

@@ -88,8 +88,12 @@ def layout_of(text: str, reading: Reading) -> KnownLayout:
     if asked and asked != found.name:
         names = ", ".join(layout.name for layout in LAYOUTS)
         is_known = any(layout.name == asked for layout in LAYOUTS)
-        cause = "lacks the signature of" if is_known else f"the layouts are {names}, and not"
-        raise reading.refusal(f"{cause} {asked!r}; try `layout={found.name}`")
+        cause = (
+            "the file lacks the signature of the layout"
+            if is_known
+            else f"the layouts are {names}. There is none called"
+        )
+        raise reading.refusal(f"{cause} {asked!r}. Try `layout={found.name}`")
     return found
 
 

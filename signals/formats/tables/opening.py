@@ -87,13 +87,14 @@ class Opening:
 
     def below(self, index: int) -> list[Row]:
         if not (body := self.rows[index + 1 :]):
-            raise self.refusal("holds no samples")
+            raise self.refusal("the table holds no samples")
         return body
 
     def refusal(self, cause: str) -> InputError:
         layout = self.reading.layout
         return self.reading.refusal(
-            f"has the signature of {layout}, but {cause}; see `layout=general`"
+            f"the file looks like the layout {layout}, but {cause}. Give `layout=general` to read "
+            "it as a plain table"
         )
 
     def is_datum(self, cell: str) -> bool:
@@ -108,7 +109,7 @@ class Opening:
         for column in range(max((len(row.cells) for row in lower), default=0)):
             if sum(self.is_datum(row.cell(column)) for row in lower) > 0.6 * len(lower):
                 return column
-        raise self.reading.refusal("holds no table of numbers, so it is not a recording")
+        raise self.reading.refusal("the file holds no table of numbers, so it is not a recording")
 
     def split(self) -> tuple[list[Row], list[Row]]:
         """The rows above the samples, and the rows of samples.

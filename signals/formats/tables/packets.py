@@ -51,8 +51,8 @@ def unpacked(part: Part, reading: Reading, *, is_timed: bool) -> tuple[Part, int
     if others := [column.name for column in runs if column not in packets]:
         reading.caution(
             "data-left-out",
-            f"its rows are packets of {size} samples, so {', '.join(map(repr, others))} cannot "
-            "share their times and are left out",
+            f"its rows are packets of {size} samples. These other columns cannot share their "
+            f"times, and are left out: {', '.join(map(repr, others))}",
             unless=reading.options.channels,
         )
     joined = {run[0]: _in_turn([part.columns[n] for n in run]) for run in packets.values()}
@@ -62,8 +62,8 @@ def unpacked(part: Part, reading: Reading, *, is_timed: bool) -> tuple[Part, int
 
 def along_rows(columns: int, reading: Reading, limit: str = "") -> InputError:
     return reading.refusal(
-        f"has {columns} columns{limit}, and its samples seem to run along its rows. Transpose it, "
-        "so that each channel is a column"
+        f"the table has {columns} columns{limit}, and its samples seem to run along its rows. "
+        "Transpose it, so that each channel is a column"
     )
 
 
@@ -119,14 +119,14 @@ def spread_stamps(held: Signal, rows: Ints, reading: Reading) -> Signal:
     """
     if len(rows) < 2:
         raise reading.refusal(
-            "only one row has a time, which gives no rate; give `sample_rate_hz=` and "
-            "`time_column=none`"
+            "only one row has a time, so the sample rate cannot be found. Give `sample_rate_hz=` "
+            "and `time_column=none`"
         )
     values = _at(held, rows)
     intervals = np.diff(values) / np.diff(rows)
     typical = np.quantile(intervals, 0.5, method="lower")
     interval = intervals[np.abs(intervals - typical) <= abs(typical) / 2].mean()
-    reading.assume("only each packet has a time, and its other samples are spaced evenly")
+    reading.assume("each packet has only one time stamp, and its other samples are spaced evenly")
 
     is_on_last = rows[0] > 0 and rows[-1] == len(held) - 1
     firsts = np.r_[0, rows[:-1] + 1] if is_on_last else rows

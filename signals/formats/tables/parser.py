@@ -14,6 +14,7 @@ from holterbench.signals.formats.limits import MAX_CHANNELS
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.opening import TextTable
 from holterbench.signals.formats.tables.roles import Roles, stamp_in
+from holterbench.signals.plurals import counted
 
 DATE_STRIDE_S = 1e6
 """Until the order of a file's dates is known, each new date adds this to the time of day."""
@@ -178,8 +179,8 @@ class RowParser:
         is_double_spaced = rows > 10 and lines == 2 * rows - 1
         if self._reading.layout == "general" and lines != rows and not is_double_spaced:
             raise self._reading.refusal(
-                "has no time column, so its empty rows may or may not be samples; "
-                "delete them, or write NaN in them"
+                "the table has no time column, so its empty rows may or may not be samples. "
+                "Delete them, or write NaN in them"
             )
 
     def _check(self, row: Row, values: list[float | None]) -> None:
@@ -190,8 +191,8 @@ class RowParser:
         elif None in values:
             fault = f"{row.cell(self._numeric[values.index(None)])[:60]!r} is not a number"
         elif len(row.cells) > width and not self._table.ragged:
-            fault = f"{len(row.cells)} cells under {width} headings; if a decimal comma is in "
-            fault += "a single column, give `decimal=comma`"
+            fault = f"there are {len(row.cells)} cells under {counted(width, 'heading')}. "
+            fault += "If this is one column with a decimal comma, give `decimal=comma`"
         elif self._needs_times and not abs(values[-1] or 0) < 1e30:
             fault = "the time is missing"
         if fault:

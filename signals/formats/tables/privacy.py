@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.columns import sample_column, words_of
+from holterbench.signals.plurals import counted
 from holterbench.signals.recording import CAUTION_NOTE, CORRECTED_NOTE
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT, MMHG_PER_UNIT, names_lead
 
@@ -52,5 +53,8 @@ def shareable(lines: Sequence[str], reading: Reading) -> tuple[str, ...]:
             personal = _PERSONAL.search(masked)
             kept.append(line[: personal.start()].rstrip(",; ") if personal else line)
     if left_out := len(set(lines) - set(kept)):
-        reading.assume(f"{left_out} line(s) above the table may name the patient, and are not kept")
+        reading.assume(
+            "text above the table that may name the patient is not kept "
+            f"({counted(left_out, 'line')})"
+        )
     return tuple(kept)

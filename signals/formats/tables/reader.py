@@ -55,7 +55,7 @@ def read_csv(reading: Reading) -> Recording:
                 spool.append(values)
     columns = {index: Signal(spool.read, spool.length, 1.0) for index, spool in spools.items()}
     if not len(columns[parser.columns[0]]):
-        raise reading.refusal("holds no samples")
+        raise reading.refusal("the table holds no samples")
     stamps = _stamps(table, roles, columns, parser.dates, reading)
     labels = {column: found.texts for column, found in parser.labels.items()}
     timed = {} if roles.time is None or not stamps.values else {roles.time: stamps.values}
@@ -173,7 +173,7 @@ def _signals(
             names = ", ".join(repr(column.name) for column in part.channels.values())
             reading.caution(
                 "data-left-out",
-                f"the rows of {names} have no even rate, and are left out",
+                f"the rows of {names} are not evenly spaced in time, so they are left out",
                 unless=reading.options.channels,
             )
             continue
@@ -264,8 +264,8 @@ def _unstated_unit(name: str, rows: Signal, reading: Reading) -> str:
         return UNCALIBRATED
     reading.caution(
         "assumed-unit",
-        f"column {name!r} states no unit; it spans {high - low:.2g} and is read as mV. Give "
-        "`unit=mV`, or adu if it is not calibrated",
+        f"column {name!r} states no unit. Its values span {high - low:.2g}, so it is read as mV. "
+        "Give `unit=mV` to confirm that, or `unit=adu` if it is not calibrated",
         name,
     )
     return "mV"

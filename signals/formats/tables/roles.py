@@ -56,23 +56,28 @@ def assign_roles(table: TextTable, reading: Reading) -> Roles:
     time = next(iter(times), None)
     if {"h", "min"} <= {columns[index].unit for index in times}:
         raise reading.refusal(
-            "has hours and minutes in columns of their own; choose one that runs on with "
-            "`time_column=`, or give `sample_rate_hz=` and `time_column=none`"
+            "the table has hours and minutes in columns of their own. Choose a column that holds "
+            "the whole time with `time_column=`, or give `sample_rate_hz=` and `time_column=none`"
         )
     if time is not None and (stamp := stamps[time]):
         clocks = [time]
         if stamp.is_vague and date is None:
             raise reading.refusal(
-                f"{table.body[0].cell(time)!r} may be hours or minutes; write hh:mm:ss, "
-                "or give `sample_rate_hz=` and `time_column=none`"
+                f"{table.body[0].cell(time)!r} may be hours or minutes. Write the times as "
+                "hh:mm:ss, or give `sample_rate_hz=` and `time_column=none`"
             )
     channels = {index: columns[index] for index in having(Role.SAMPLES)}
     if not channels:
-        raise reading.refusal("has no column of samples; see `time_column=` and `headings=`")
+        raise reading.refusal(
+            "the table has no column of samples. If a column was misread, say what it is with "
+            "`time_column=` or `headings=`"
+        )
     if unused := dict.fromkeys(c.name for c in columns if c.role is Role.UNUSED and c.name):
         reading.assume(f"these columns are left out: {', '.join(unused)}")
     if len(times) > 1:
-        reading.assume(f"of {len(times)} time columns, {columns[times[0]].name!r} is taken")
+        reading.assume(
+            f"the table has {len(times)} time columns, and {columns[times[0]].name!r} is used"
+        )
     blank = 0 if time is None else sum(not row.cell(time) for row in table.body)
     return Roles(
         channels,
@@ -106,7 +111,10 @@ def _with_users_time(table: TextTable, reading: Reading) -> list[TableColumn]:
         role = Role.COUNTER if options.time_unit == "samples" else Role.TIME
         timed = (n for n, column in enumerate(columns) if column.role is Role.TIME)
         if (first := next(timed, None)) is None:
-            raise reading.refusal("has no time column for `time_unit=`; give `time_column=`")
+            raise reading.refusal(
+                "the table has no time column for `time_unit=` to apply to. Name one with "
+                "`time_column=`"
+            )
         columns[first] = replace(columns[first], unit=options.time_unit, role=role)
     return columns
 
@@ -122,4 +130,4 @@ def _column_named(key: str, columns: list[TableColumn], reading: Reading) -> int
             if spelling and spelling in spellings:
                 return spellings.index(spelling)
     held = ", ".join(f"{index}: {column.name}" for index, column in enumerate(columns))
-    raise reading.refusal(f"has no column {key!r} for `time_column=`; it holds {held}")
+    raise reading.refusal(f"the table has no column {key!r} for `time_column=`. It holds {held}")

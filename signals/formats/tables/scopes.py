@@ -67,8 +67,8 @@ def owon(opening: Opening) -> TextTable:
     if set(probes := settings.get("probe attenuation", ())) - {"1X", "1x"}:
         opening.reading.caution(
             "probe-attenuation",
-            f"the probes are {', '.join(probes)}, and its voltages are taken as they are. Check "
-            "that the scope allowed for them",
+            f"the scope's probes are {', '.join(probes)}, and the voltages are read without that "
+            "factor. Check that the scope had allowed for it",
         )
     labels = [re.sub(r"(?i)_voltage", "", label) for label in opening.rows[at].cells[1:]]
     columns = [TableColumn("index", role=Role.COUNTER), *map(sample_column, labels)]

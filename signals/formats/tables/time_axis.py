@@ -63,7 +63,7 @@ class _Rounding:
 
 def find_time_axis(stamps: Signal, seconds_per_unit: float, path: Path) -> TimeAxis:
     if len(stamps) < 2:
-        raise InputError(f"{path}: one row gives no sample rate")
+        raise InputError(f"{path}: the table has only one row, which gives no sample rate")
     opening = stamps.read(0, min(len(stamps), _PROBED_STAMPS))
     closing = stamps.read(max(len(stamps) - _PROBED_STAMPS, 0), len(stamps))
     rounding = _find_rounding(np.concatenate([opening, closing]))
@@ -175,7 +175,7 @@ def _fit(
     if skipped[-1] > (most := most_missing(len(stamps))):
         row = rows[1 + np.argmax(np.diff(skipped))] + 1
         raise InputError(
-            f"{path}: data row {row}: time jumps too far for this to be a gap; the limit is "
+            f"{path}: data row {row}: the time jumps too far for this to be a gap; the limit is "
             f"{most:.3g} missing samples"
         )
     real = np.diff(skipped, prepend=-1) > 0  # a late stamp alone is no gap

@@ -35,6 +35,7 @@ from holterbench.signals.formats.tables.columns import SECONDS_PER_UNIT, TableCo
 from holterbench.signals.formats.tables.packets import realigned
 from holterbench.signals.formats.tables.parser import DATE_STRIDE_S
 from holterbench.signals.formats.tables.time_axis import TimeAxis, find_time_axis
+from holterbench.signals.plurals import counted
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
 _UNIX_EPOCH = datetime(1970, 1, 1)
@@ -66,7 +67,9 @@ def numeric_time(
         reading.assume(f"{name} holds {unit.capitalize()} serial dates")
         return DAY_S, start_at(_UNIX_EPOCH, (first - _SERIAL_DAY_OF_1970[unit]) * DAY_S)
     if unit not in SECONDS_PER_UNIT:
-        raise reading.refusal(f"{name!r} is in {unit!r}, which is no known unit; give `time_unit=`")
+        raise reading.refusal(
+            f"{name!r} is in {unit!r}, which is not a known unit. Give `time_unit=`"
+        )
     scale = SECONDS_PER_UNIT[unit]
     if not _UNIX_RANGE_S[0] < first * scale < _UNIX_RANGE_S[1]:
         return scale, NO_START
@@ -78,7 +81,7 @@ def _unit_by_size(opening: Floats, name: str, reading: Reading) -> str | None:
     """Unix time and serial dates show in the size of the numbers and of their steps."""
     first, lag = opening[0], max(len(opening) // 4, 1)
     step = float(np.median(opening[lag:] - opening[:-lag])) / lag if len(opening) > 1 else 0.0
-    cause = f"{first:.12g} under {name!r} may be a date or a count; give `time_unit=`"
+    cause = f"{first:.12g} under {name!r} may be a date or a count. Give `time_unit=`"
     for unit in ("s", "ms", "us", "ns"):
         if _UNIX_RANGE_S[0] < first * SECONDS_PER_UNIT[unit] < _UNIX_RANGE_S[1]:
             if step * SECONDS_PER_UNIT[unit] > max(_USUAL_LOGGING_S):
@@ -94,8 +97,8 @@ def _unit_by_size(opening: Floats, name: str, reading: Reading) -> str | None:
                 raise reading.refusal(f"{cause}, as {unit} or s")
     if 0 <= first < 1 and np.isclose(interval_s, _DAY_FRACTION_STEPS_S, rtol=1e-3).any():
         raise reading.refusal(
-            f"{name!r} may be in seconds, or in a spreadsheet's fractions of a day; "
-            "give `time_unit=s` or days"
+            f"{name!r} may be in seconds, or in a spreadsheet's fractions of a day. Give "
+            "`time_unit=s` or `time_unit=days`"
         )
     if first > _UNIX_RANGE_S[1]:
         raise reading.refusal(cause)
@@ -121,9 +124,9 @@ def unwrapped(values: Signal, period: float, least_fall: float = 0.5) -> Signal:
     """Add a period wherever the values fall by more than that share of one."""
     spool, previous, turns = Spool(), values.read(0, 1)[0], 0
     for block in values.blocks():
-        counted = turns + np.cumsum(np.diff(block, prepend=previous) < -least_fall * period)
-        spool.append(block + period * counted)
-        previous, turns = block[-1], counted[-1]
+        wraps = turns + np.cumsum(np.diff(block, prepend=previous) < -least_fall * period)
+        spool.append(block + period * wraps)
+        previous, turns = block[-1], wraps[-1]
     return spool.standing_for(values)
 
 
@@ -143,8 +146,8 @@ def time_axis_of(
     """
     if rate_hz := reading.options.sample_rate_hz or stated_hz:
         check_rate(rate_hz, reading.path)
-        counted = _counted_axis(counter, reading) if counter else None
-        axis = counted or TimeAxis(rate_hz, np.array([[0, 0, rows]]))
+        by_counter = _counted_axis(counter, reading) if counter else None
+        axis = by_counter or TimeAxis(rate_hz, np.array([[0, 0, rows]]))
         try:
             stamped = _stamped_axis(stamps, seconds_per_unit or 1.0, reading) if stamps else None
         except InputError:
@@ -152,32 +155,34 @@ def time_axis_of(
             reading.caution(
                 "uneven-stamps",
                 "its time stamps are too uneven to show gaps, so they are not used",
-                unless=counted,
+                unless=by_counter,
             )
         if stamped:
             _compare_rates(stamped.rate_hz * per_row, rate_hz, reading)
             # A counter is exact, but cannot show a loss that is longer than its own cycle.
-            if not counted or stamped.longest_gap > axis.longest_gap + _SHORTEST_CYCLE_LOSS:
+            if not by_counter or stamped.longest_gap > axis.longest_gap + _SHORTEST_CYCLE_LOSS:
                 axis = stamped
         axis = TimeAxis(rate_hz, axis.stretches * per_row)
     elif stamps is None:
-        raise reading.refusal("no time column and no sample rate; give `sample_rate_hz=`")
+        raise reading.refusal(
+            "the table has no time column and no sample rate. Give `sample_rate_hz=`"
+        )
     else:
         axis = _stamped_axis(stamps, seconds_per_unit or 1.0, reading)
         axis = TimeAxis(axis.rate_hz * per_row, axis.stretches * per_row)
         if seconds_per_unit is None:
             reading.caution(
                 "assumed-unit",
-                f"the time column has no unit and is read as seconds, which gives "
-                f"{axis.rate_hz:g} Hz; `time_unit=` says otherwise",
+                "the time column has no unit and is read as seconds, which gives "
+                f"{axis.rate_hz:g} Hz. If that is wrong, give `time_unit=`",
                 unless=axis.rate_hz >= 10,
             )
     if len(axis.stretches) > 1:
         caution(
             "gaps",
-            f"{reading.path.name}: has {len(axis.stretches) - 1} gap(s), the first after "
-            f"{axis.stretches[0, 2] / axis.rate_hz:g} s; {axis.length - rows * per_row} samples "
-            "are read as missing",
+            f"{reading.path.name}: the recording has {counted(len(axis.stretches) - 1, 'gap')}, "
+            f"the first after {axis.stretches[0, 2] / axis.rate_hz:g} s. Gaps are read as missing, "
+            f"and come to {counted(axis.length - rows * per_row, 'sample')} in all",
         )
     return axis
 
@@ -204,8 +209,8 @@ def _stamped_axis(stamps: Signal, seconds_per_unit: float, reading: Reading) -> 
                 axis = find_time_axis(in_step, seconds_per_unit, reading.path)
                 reading.assume("some packets are stamped early or late, and are put back in step")
                 return axis
-        advice = "`sample_rate_hz=` takes the rows as evenly spaced"
-        raise InputError(f"{error}; {advice}") from error
+        advice = "If the rows are in fact evenly spaced, give their rate with `sample_rate_hz=`"
+        raise InputError(f"{error}. {advice}") from error
     # Bursts of close stamps look like a far higher rate, with a gap after each burst.
     periods_s = np.diff(axis.stretches[:, 0]) / axis.rate_hz
     if len(periods_s) >= 4 and np.median(periods_s) < _LONGEST_BURST_PERIOD_S:

@@ -24,6 +24,7 @@ from holterbench.signals.formats.tables.opening import (
     settings_in,
     stated_rate_hz,
 )
+from holterbench.signals.plurals import counted
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT, UNCALIBRATED, canonical_unit
 
 _POLAR_EPOCH = datetime(2000, 1, 1)
@@ -54,11 +55,11 @@ def apple_watch(opening: Opening) -> TextTable:
     ]
     rates = [m[1] for v in values if (m := re.fullmatch(r"(\d{3}([.,]\d+)?) ?[^\W\d]\D*", v))]
     if not rates:
-        raise opening.refusal("it states no sample rate over one column of samples")
+        raise opening.refusal("it does not have both a sample rate and a single column of samples")
     marks = re.findall(r"(?m)[.,](?=\d*$)", "\n".join(lines[count:]))
     opening = replace(opening, delimiter="\t", decimal=marks[0] if marks else ".")
     if (unit := canonical_unit(values[-1])) not in MILLIVOLTS_PER_UNIT:
-        opening.reading.assume("the samples are in µV, as every watch's are")
+        opening.reading.assume("the samples are in µV, as in every export of the watch")
         unit = "uV"
     starts = [value for value in values if (stamp := parse_stamp(value)) and stamp.date_text]
     header_end = opening.first_line + opening.lines.index(lines[count - 1])
@@ -102,7 +103,9 @@ def ecg_logger(opening: Opening) -> TextTable:
     # The app writes mV. Whole tens and hundreds are another program's, in no known unit.
     cells = [row.cell(1).lstrip("-") for row in body]
     unit = UNCALIBRATED if all(map(str.isdigit, cells)) and max(map(len, cells)) > 1 else "mV"
-    opening.reading.assume(f"ecg is in {unit or 'no known unit'}; hr, rr and marker are left out")
+    opening.reading.assume(
+        f"the column ecg is in {unit or 'no known unit'}, and hr, rr and marker are left out"
+    )
     time = TableColumn("time", "ns" if is_polar_time else None, Role.TIME)
     start = start_at(_POLAR_EPOCH, first / 1e9) if is_polar_time else NO_START
     return TextTable(
@@ -189,7 +192,7 @@ def openbci(opening: Opening) -> TextTable:
         labels = ["Sample Index", *(f"EXG Channel {n}" for n in range(count))]
         labels += [""] * (clock - len(labels))
         labels += ["Timestamp"] if clock < len(first) else []
-        opening.reading.assume(f"the first {count} channel(s) are EXG, in µV")
+        opening.reading.assume(f"the table begins with {counted(count, 'EXG channel')}, in µV")
     else:
         at += 1
     columns = [

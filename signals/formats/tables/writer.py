@@ -25,7 +25,10 @@ def write_csv(recording: Recording, path: Path) -> None:
     per_frame = samples_per_frame(signals, path)
     rows_per_frame = math.lcm(*per_frame)
     if rows_per_frame > 16 * max(per_frame):
-        raise InputError(f"{path.name}: these channels' rates share no time column; use .hea")
+        raise InputError(
+            f"{path.name}: these channels' rates share no time column, so one table cannot hold "
+            "them. Write .hea instead"
+        )
     strides = [rows_per_frame // count for count in per_frame]
     rate_hz = signals[0].rate_hz * strides[0]
     rows = max((len(s) - 1) * stride + 1 for s, stride in zip(signals, strides, strict=True))

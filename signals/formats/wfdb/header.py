@@ -15,6 +15,7 @@ from holterbench.signals.formats.limits import (
     check_rate,
 )
 from holterbench.signals.formats.text import read_text
+from holterbench.signals.plurals import counted
 from holterbench.signals.units import UNCALIBRATED, names_ph
 
 ABSENT = "~"
@@ -68,7 +69,7 @@ def read_header(path: Path) -> WfdbHeader:
     comments = tuple(commented.replace(f"\n{CONTINUED}", " ").split("\n")[:-1])
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
     if not lines:
-        raise InputError(f"{path}: has no record line")
+        raise InputError(f"{path}: the header has no record line")
     number, line = lines[0]
     signals, segments = [], []
     try:
@@ -79,9 +80,13 @@ def read_header(path: Path) -> WfdbHeader:
         frame_count = _count(frames or "0", path)
         expected = _count(record.partition("/")[2] or channels, path)
         if expected > MAX_SEGMENTS:
-            raise InputError(f"{path}: has {expected} segments; the limit is {MAX_SEGMENTS}")
+            raise InputError(
+                f"{path}: the record has {expected} segments; the limit is {MAX_SEGMENTS}"
+            )
         if len(lines) <= expected:
-            raise InputError(f"{path}: promises {expected} lines but has {len(lines) - 1}")
+            raise InputError(
+                f"{path}: the header promises {counted(expected, 'line')} but has {len(lines) - 1}"
+            )
         for index in range(expected):
             number, line = lines[index + 1]
             if "/" in record:
@@ -92,7 +97,9 @@ def read_header(path: Path) -> WfdbHeader:
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"{path}: line {number}: not a WFDB header line: {line[:80]!r}") from error
+        raise InputError(
+            f"{path}: line {number}: this is not a WFDB header line: {line[:80]!r}"
+        ) from error
     check_frame(sum(signal.per_frame for signal in signals), path)
     return WfdbHeader(path, rate_hz, frame_count, start, tuple(signals), tuple(segments), comments)
 

@@ -79,7 +79,7 @@ def _annotated_events(header: WfdbHeader, reading: Reading) -> tuple[tuple[Event
         cause = str(error).replace(str(file), file.name)
         caution("data-left-out", f"{cause}, so its events are left out")
         return (), []
-    reading.assume(f"its events are those of {file.name} that are not beats")
+    reading.assume(f"the annotations in {file.name} that are not beats are its events")
     return events, [file]
 
 
@@ -114,14 +114,16 @@ def _open_segment(header: WfdbHeader) -> tuple[list[Signal], list[Path]]:
     for name, channels in lost.items():
         caution(
             "data-left-out",
-            f"{header.path.name}: {name} is missing, so {', '.join(channels)} are left out",
+            f"{header.path.name}: {name} is missing, so its channels are left out: "
+            f"{', '.join(channels)}",
         )
     for file, held in short.items():
         if held:
             caution(
                 "cut-short",
-                f"{file.name}: is cut short: it holds {held} of the {header.frames} frames in its "
-                "header, so the end of the recording is missing. Copy the file again if you can",
+                f"{file.name}: the file is cut short. It holds {held} of the {header.frames} "
+                "frames in its header, so the end of the recording is missing. Copy the file "
+                "again if you can",
             )
     return signals, files
 

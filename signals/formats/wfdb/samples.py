@@ -40,7 +40,9 @@ def frames_held(header: WfdbHeader, index: int) -> int:
     """How many whole frames the file of signal ``index`` holds."""
     line = header.signals[index]
     if line.sample_format not in _BITS:
-        raise InputError(f"{header.path}: signal {index}: unknown format {line.sample_format}")
+        raise InputError(
+            f"{header.path}: signal {index} has the unknown format {line.sample_format}"
+        )
     if line.sample_format in _COMPRESSED:
         held = flac_frames((header.path.parent / line.file_name).absolute()) - line.byte_offset
         return max(held, 0) // line.per_frame
@@ -66,7 +68,7 @@ def signal_reader(
             start, stop = (line.byte_offset + frame * line.per_frame for frame in (first, last))
             fractions = read_audio_frames(path, start, stop)[:, column // line.per_frame :][:, :1]
             if not fractions.size:
-                raise InputError(f"{path}: has fewer channels than its header has signals")
+                raise InputError(f"{path}: the file has fewer channels than its header has signals")
             return np.rint(fractions[:, 0] * -invalid).astype(np.int32)
         codes = _read_codes(path, line.sample_format, line.byte_offset, first * width, last * width)
         return codes.reshape(-1, width)[:, column : column + line.per_frame].ravel()

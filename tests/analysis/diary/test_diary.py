@@ -132,7 +132,7 @@ def test_a_diary_that_outlasts_the_recording(read):
         ("09:00,start|31/2/2024 13:00,pain", "line 3.*impossible date"),
         ("09:00,start|later,pain", "line 3.*not a clock time"),
         ("09:00,start|13.5,pain", "line 3.*ambiguous"),
-        ("09:00,start|13:00", "line 3.*nothing is noted"),
+        ("09:00,start|13:00", "line 3.*names no event"),
         ("09:00,start|10:00,start", "line 3.*second start"),
         ("9:00 am,start|1:56,pain|11:00 pm,bed", "line 3.*am or pm"),
         ("9:00,start|1:56,pain", "line 3.*am or pm"),

@@ -48,7 +48,7 @@ def test_a_refusal_a_crash_and_a_death_cost_one_file_each(tmp_path, monkeypatch)
     assert statuses(batch) == ["failed"] * 3 + ["done"] * 2
     assert batch.cautions == ("d.edf: take care",)
     assert codes(batch.summary()["recordings"][3]) == codes(batch.summary()) == ["clipped"]
-    assert "cautions for 1 recording: clipped in 1." in str(batch)
+    assert "cautions for 1 recording: clipped (1)." in str(batch)
     assert batch.recordings_table()["caution_codes"] == ["", "", "", "clipped", ""]
     a, b, c, d, e = table(out)
     assert (a["cause"], a["letters"], a["output"]) == ("'=refused", "", "")
@@ -182,7 +182,7 @@ def test_files_that_no_batch_wrote_need_force(tmp_path, in_process):
     (out / "a_edf").mkdir(parents=True)
     for name in ("summary.csv", "a_edf/result.txt"):
         (out / name).write_text("mine")
-    with pytest.raises(InputError, match=r"summary\.csv: already exists"):
+    with pytest.raises(InputError, match=r"summary\.csv: this already exists"):
         run_batch(TASK, archive, out)
     (out / "summary.csv").unlink()
     assert "`force=True`" in run_batch(TASK, archive, out).outcomes[0].cause

@@ -55,10 +55,10 @@ def test_an_unreachable_or_silent_scheduler_is_a_clear_error(tmp_path, monkeypat
 
 def test_without_dask_the_error_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"holterbench\[dask\]"):
+    with pytest.raises(InputError, match=r"pip install ..\[dask\]"):
         run_batch(ScriptedTask(), scripts(tmp_path, a="fine"), tmp_path / "out", scheduler="none")
 
 
 def test_a_worker_that_lacks_the_paths_says_so(tmp_path):
     job = Job(ScriptedTask(), tmp_path / "a.edf", tmp_path / "out/work/in-hand/x")
-    assert f"cannot see {tmp_path / 'out'}: every worker needs" in run_apart(job).cause
+    assert f"cannot see {tmp_path / 'out'}. Every worker needs" in run_apart(job).cause

@@ -92,10 +92,10 @@ def test_a_plain_list_keeps_odd_names_whole(tmp_path):
         ("recording,modle\na.edf,x\n", "line 1: unknown column 'modle'"),
         ("recording,gain (uV)\na.edf,5\n", "line 1: .* mV per unit"),
         ("recording,gain\na.edf,high\n", "line 2: the gain 'high'"),
-        ("recording,gain\na.edf,1,5\n", "line 2: more cells"),
+        ("recording,gain\na.edf,1,5\n", "line 2: the row has more cells"),
         ("recording,gain\na.edf,-1\n", "line 2: the gain must be"),
-        ("recording,gain\n,1\n", "line 2: names no recording"),
-        ("time_s,ecg\n0,1\n", "names no file that exists"),
+        ("recording,gain\n,1\n", "line 2: the row names no recording"),
+        ("time_s,ecg\n0,1\n", "the manifest names no file that exists"),
     ],
 )
 def test_a_bad_manifest_is_named_with_its_line(tmp_path, text, message):

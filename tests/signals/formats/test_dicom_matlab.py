@@ -56,7 +56,7 @@ def test_a_dicom_padding_value_that_the_trace_passes_through_counts_only_where_i
 def test_a_picture_or_a_cut_file_is_refused(ecg, tmp_path):
     ecg.save_as(tmp_path / "a.dcm")
     (tmp_path / "a.dcm").write_bytes((tmp_path / "a.dcm").read_bytes()[:60_000])
-    with pytest.raises(InputError, match="not a sound DICOM waveform"):
+    with pytest.raises(InputError, match="cannot be read as a DICOM waveform"):
         read_recording(tmp_path / "a.dcm")
     with pytest.raises(InputError, match="no waveform"):
         read_recording(pydicom.examples.get_path("ct"))

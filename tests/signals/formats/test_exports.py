@@ -252,7 +252,7 @@ def test_a_layout_can_be_refused_or_demanded(read):
     text = "time,ecg,hr,rr\n" + rows("170963370{t:.3f},{n},70,800")
     assert [signal.unit for signal in read(text).signals] == ["mV"]
     assert [signal.name for signal in read(text, layout="general").signals] == ["ecg", "hr", "rr"]
-    with pytest.raises(InputError, match="lacks the signature of 'owon'"):
+    with pytest.raises(InputError, match="lacks the signature of the layout 'owon'"):
         read(text, layout="owon")
 
 

@@ -146,7 +146,7 @@ def test_entities_are_not_expanded(tmp_path):
 def test_without_the_extra_the_message_names_the_format(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ecgdatakit", None)
     (tmp_path / "a.xml").write_text(muse())
-    with pytest.raises(InputError, match=r"GE MUSE.*holterbench\[hospital\]"):
+    with pytest.raises(InputError, match=r"GE MUSE.*\.\[hospital\]"):
         describe_file(tmp_path / "a.xml")
 
 

@@ -281,7 +281,7 @@ def test_a_companion_is_an_output_like_its_table(tmp_path):
     table, notes = write(corrected(), tmp_path / "a.csv"), tmp_path / "a.csv.notes.json"
     plain = Recording((Signal.from_array([1, 2], 1),))
     shutil.move(table, tmp_path / "moved.csv")
-    with pytest.raises(InputError, match=r"notes\.json: already exists"):
+    with pytest.raises(InputError, match=r"notes\.json: this already exists"):
         write(plain, table)
     with pytest.raises(InputError, match="is an input"):
         write(plain, table, force=True, inputs=[notes])

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from holterbench.signals import HolterbenchWarning, InputError, read_response, write_response
+from holterbench.signals.errors import WrongTypeError
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "response-v1.csv"
 
@@ -51,7 +52,7 @@ def test_bode_exports(read, text, speed):
 
 
 def test_incomplete_rows_are_left_out_aloud(read):
-    with pytest.warns(HolterbenchWarning, match="2 row.*line 2"):
+    with pytest.warns(HolterbenchWarning, match="2 such rows.*line 2"):
         assert len(read("frequency_hz,gain,phase_deg\n0,0,90\n1,,3\n2,1,0")) == 1
 
 
@@ -78,3 +79,8 @@ def test_siglent_export(data):
     response = read_response(data / "files/siglent_SDS3034X_HD_Bode_transfer_DM.csv")
     assert (len(response), response.band_hz) == (143, (10, 1.2e8))
     assert response.gain[0] == pytest.approx(10 ** (-64.7632908 / 20))
+
+
+def test_what_is_no_path_is_refused_by_its_type():
+    with pytest.raises(WrongTypeError, match="the path of a frequency response"):
+        read_response(None)

@@ -75,7 +75,7 @@ def test_a_date_may_stand_apart_or_be_a_number(read, text):
 
 
 def test_a_days_gap_shows_in_the_date_column(exports):
-    with pytest.warns(HolterbenchWarning, match="14400 samples"):
+    with pytest.warns(HolterbenchWarning, match="14,400 samples"):
         (ph,) = read_recording(exports / "ph_date_col_gap.csv").signals
     assert (len(ph), np.isnan(ph.samples).sum()) == (14_440, 14_400)
 
@@ -219,7 +219,7 @@ def test_a_prefix_stays_with_its_seconds(read, heading, rate_hz):
 
 @pytest.mark.parametrize("unit", ["1/100 s", "10 ms", "x4ms"])
 def test_a_multiple_of_a_unit_is_not_that_unit(read, unit):
-    with pytest.raises(InputError, match="no known unit"):
+    with pytest.raises(InputError, match="not a known unit"):
         read(f"Time ({unit}),mv\n0,1\n1,2\n2,3\n")
 
 

@@ -86,7 +86,7 @@ def test_a_short_or_missing_signal_file_gives_what_there_is(tmp_path):
         ("r 1 0 2\nr.dat 16 1", "sample rate"),
         ("r 99999999 10 2", "limit is 1024"),
         ("r 1 10 9999999999999\nr.dat 16 1", "too many samples"),
-        ("r 1 10 2\nr.dat 16x99999999 1", "in a frame"),
+        ("r 1 10 2\nr.dat 16x99999999 1", "a frame or record has"),
         ("r/1 1 10 2\nr 2", "segments of its own"),
         ("r 1 10 2\nx.dat 16 1", "x.dat is missing"),
     ],
