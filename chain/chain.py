@@ -75,7 +75,9 @@ class Chain:
         object.__setattr__(self, "replay", tuple(self.replay))
         object.__setattr__(self, "notes", tuple(self.notes))
         if not 1e-9 < self.reference_gain < np.inf:
-            raise InputError(f"the model has no output at {REFERENCE_HZ:g} Hz, gain's reference")
+            raise InputError(
+                f"the model has no output at {REFERENCE_HZ:g} Hz, where its gain is set to 1"
+            )
         for name in ("sample_rate_hz", "measured_gain"):
             if getattr(self, name) is not None:
                 require_positive(name, getattr(self, name))

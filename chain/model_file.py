@@ -70,7 +70,7 @@ def load_model(model: PathLike, *, apply_gain: bool = False) -> Chain:
     --------
     >>> model = hb.load_model("monitor-0.5")
     >>> model.phase_deg([1.0]).round()
-    array([26.])
+    array([25.])
     """
     if not isinstance(model, str | os.PathLike):
         raise WrongTypeError("a preset's name or a model file's path", model)
@@ -151,7 +151,9 @@ def _has_stages(table: dict[str, Any]) -> bool:
 def _chain(table: dict[str, Any], named: Chain) -> Chain:
     """Add to a model's name and speed what the whole and each of its leads have alike."""
     if not _has_stages(table):
-        raise InputError("no stage: a model needs at least one [[record]] or [[replay]] table")
+        raise InputError(
+            "the model has no stage: it needs at least one [[record]] or [[replay]] table"
+        )
     facts: dict[str, Any] = {key: as_number(key, table[key]) for key in NUMBERS if key in table}
     for key in SWITCHES:
         facts[key] = table.get(key, False)

@@ -48,7 +48,7 @@ def simulate(
     Examples
     --------
     >>> hb.simulate("ecg.hea", "medilog-mk1-pb3")
-    <R>
+    <Recording 'ecg': 60 s of dominant R, dominant S>
     """
     source, model = as_recording(recording, rate_hz), as_model(chain)
     note = f"simulated through {model.name} at x{model.speed:g}" + (", reversed" if reverse else "")

@@ -24,11 +24,13 @@ def command(
     model: Annotated[
         str | None,
         typer.Option(
-            "--model", metavar="MODEL", help="The recorder claimed; by default, no distortion."
+            "--model",
+            metavar="MODEL",
+            help="The model to test. Without one, the ECG is tested for any distortion.",
         ),
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(help="Draw the evidence: a .png, .svg or .pdf file.")
+        Path | None, typer.Option(help="Draw the evidence in a .png, .svg or .pdf file.")
     ] = None,
     force: Force = False,
     as_json: Json = False,
@@ -82,4 +84,4 @@ def _recording_line(corner: "RemainingCorner") -> str:
 
     found = "" if math.isnan(corner.corner_hz) else f", which show {corner_text(corner)}"
     beats = ectopic_beats(corner.events, "usable ")
-    return f"  {corner.source} alone is {corner.verdict}. It has {beats}{found}."
+    return f"  {corner.source} alone gives the verdict {corner.verdict}. It has {beats}{found}."

@@ -43,11 +43,13 @@ def command(
     standard: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_STANDARD_HELP)] = None,
     speed: Annotated[
         float | None,
-        typer.Option(help="Replay speed, if not the model's own; or of a .csv in replay time."),
+        typer.Option(help="Another replay speed for the model, or that of a .csv in replay time."),
     ] = None,
-    corrected: Annotated[bool, typer.Option("--corrected", help="Test it corrected.")] = False,
+    corrected: Annotated[
+        bool, typer.Option("--corrected", help="Test it after correction.")
+    ] = False,
     correct_with: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="Test it corrected with this model.")
+        str | None, typer.Option(metavar="MODEL", help="Test it after correction with this model.")
     ] = None,
     method: CorrectionMethod = "inverse",
     capture: Annotated[
@@ -57,7 +59,9 @@ def command(
     channel: Channel = None,
     loop_through: LoopThrough = None,
     lead: LeadOption = None,
-    repeats: Annotated[int, typer.Option(help="How many impulses to average, live.")] = 8,
+    repeats: Annotated[
+        int, typer.Option(help="How many impulses to average on a live device.")
+    ] = 8,
     limit_mv: bench.LimitMv = bench.DEFAULT_LIMIT_MV,
     *,
     limits: InverseLimits,
@@ -70,10 +74,10 @@ def command(
 ) -> None:
     """Test a recorder against the frequency response clauses of IEC and AHA standards.
 
-    Runs the impulse, sine, triangle and phase tests on a model, a measured response, a recording
-    of a programme or a live device. Of several leads, the worst decides. The exit status is 0 only
-    if every --standard passes; without one, all are shown and IEC 60601-2-47 decides. For its other
-    clauses, use `characterise`.
+    It runs the impulse, sine, triangle and phase tests on a model, a measured response, a recording
+    of a programme or a live device. If there are several leads, the worst decides. The exit status
+    is 0 only if every --standard passes. Without that option, all are shown and IEC 60601-2-47
+    decides. For the other clauses of that standard, use `characterise`.
 
     Example: holterbench conformance M.toml -o report
     """

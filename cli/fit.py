@@ -28,7 +28,7 @@ def response_options(
     ] = False,
     minimum_phase: Annotated[
         bool,
-        typer.Option("--minimum-phase", help="Fit gain alone, as that of an analogue circuit."),
+        typer.Option("--minimum-phase", help="Fit the gain alone, and assume an analogue phase."),
     ] = False,
 ) -> dict[str, Any]:
     """The arguments of the library's `fit` that the user has given."""
@@ -51,7 +51,9 @@ def command(
     ] = None,
     speed: Annotated[
         float | None,
-        typer.Option("--speed", help="Replay speed of the measurement, if its file does not say."),
+        typer.Option(
+            "--speed", help="The replay speed of the measurement, if its file does not say."
+        ),
     ] = None,
     replay_time: ReplayTime = False,
     name: Annotated[

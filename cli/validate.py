@@ -29,14 +29,15 @@ def command(
     output: OutputFolder,
     recordings: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="REC", help="Undistorted ECGs, or else the built-in ones."),
+        typer.Argument(metavar="REC", help="Undistorted ECGs. The default is synthetic ones."),
     ] = None,
     recorder: Annotated[
         str | None,
         typer.Option(metavar="MODEL", help="Distort with this model and correct with --model."),
     ] = None,
     noise: Annotated[
-        Path | None, typer.Option(metavar="REC", help="Electrode noise, to measure wander on.")
+        Path | None,
+        typer.Option(metavar="REC", help="Electrode noise, to measure the cost in wander."),
     ] = None,
     speed: Speed = None,
     *,

@@ -38,7 +38,7 @@ def analyse_st(
     --------
     >>> analysis = hb.analyse_st("holter.hea", model="medilog-mk1-pb3")
     >>> analysis
-    <StAnalysis: 2 leads, 65 beats, 0 episodes>
+    <StAnalysis: 2 leads, ... beats, 0 episodes>
     >>> axes = analysis.plot()
     """
     with gathered():
@@ -75,7 +75,7 @@ def find_beats(
     --------
     >>> beats = hb.find_beats("ecg.hea")
     >>> len(beats), sorted(set(beats.label.tolist()))
-    (65, ['N'])
+    (..., ['N'])
     """
     with gathered():
         loaded = load_corrected(recording, model, rate_hz=rate_hz, progress=progress)

@@ -135,7 +135,7 @@ def analyse_motility(
     Examples
     --------
     >>> hb.analyse_motility("pressure.csv")
-    <Mot>
+    <MotilityAnalysis: ...>
     """
     recording = as_recording_in("mmHg", channels, rate_hz)
     if is_signals(channels):

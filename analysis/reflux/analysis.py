@@ -171,8 +171,14 @@ def analyse_reflux(
 
     Examples
     --------
-    >>> hb.analyse_reflux("day/example.edf", diary="day/diary.csv")
-    <R>
+    The normal limits are meant for a whole day, so this hour of pH draws a caution.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", hb.HolterbenchWarning)
+    ...     analysis = hb.analyse_reflux("day/example.edf")
+    >>> [each.code for each in analysis.cautions]
+    ['short-study']
     """
     recording = as_recording_in("pH", ph, rate_hz)
     is_chosen = is_signals(ph) and len(recording.signals) == 1

@@ -144,7 +144,9 @@ class TransferFunction(RationalStage):
                 raise InputError(f"{name} needs finite coefficients, not all of them 0")
             object.__setattr__(self, name, tuple(coefficients.tolist()))
         if len(self.numerator) > len(self.denominator):
-            raise InputError("the numerator's order is above the denominator's: gain has no bound")
+            raise InputError(
+                "the numerator's order is above the denominator's, so the gain has no bound"
+            )
         for pole in np.roots(self.denominator):
             if pole.real >= -1e-9 * abs(pole):
                 raise InputError(f"unstable stage: it has a pole at s = {pole:.4g} rad/s")

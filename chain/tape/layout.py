@@ -103,7 +103,9 @@ class PhCalibration:
         if self.body_temperature_c is not None:
             _check_temperature("body_temperature_c", self.body_temperature_c)
         if self.after and self.after.level_per_ph * self.before.level_per_ph < 0:
-            raise InputError("before and after slope opposite ways: are two levels swapped?")
+            raise InputError(
+                "before and after slope opposite ways. Check whether two levels are swapped"
+            )
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class TapeLayout:
         if self.speed is not None:
             require_positive("speed", self.speed)
         if not self.tracks:
-            raise InputError("no track: write a [[track]] table for each channel")
+            raise InputError("no track is described. Write a [[track]] table for each channel")
         if len(self.channels("timing")) > 1 or len(self.channels("ph", "pwm")) > 1:
             raise InputError("a tape has at most one timing track and one ph or pwm track")
 

@@ -123,7 +123,7 @@ def simulate_tape(
         raise InputError(f"{recording.name}: {ecg_s:g} s of ECG is too short for a tape")
     ph = tape_inputs.tape_ph(recording, ph, ecg_s)
     if pulse_train and ph is None:
-        raise InputError(f"{recording.name}: no pH to make a pulse train of: give one (`ph=`)")
+        raise InputError(f"{recording.name}: there is no pH to make a pulse train of. Give `ph=`")
     marks_s = [leader_s + t for t in tape_inputs.mark_times_s(recording, events_s, ecg_s)]
     replay_rate_hz = _replay_rate_hz(
         replay_rate_hz, chain.speed, dash8=dash8, pulse_train=pulse_train

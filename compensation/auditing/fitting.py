@@ -83,11 +83,11 @@ class EcgFit(Fit):
     def _details(self) -> list[str]:
         found = self.evidence.remaining
         return [
-            f"Equivalent high-pass corner: {self.check.claimed_corner_hz:.2f} Hz "
-            f"(95% interval {found.low_hz:.2f} to {found.high_hz:.2f})",
-            "This is an estimate from the ECG alone: expect it to leave some of the false ST.",
-            "The stages are only the mean of the likely shapes, so their own ± is rough.",
-            "These beats cannot check the model: audit it on other patients' recordings.",
+            f"The equivalent high-pass corner is {self.check.claimed_corner_hz:.2f} Hz "
+            f"(95% interval {found.low_hz:.2f} to {found.high_hz:.2f}).",
+            "This is an estimate from the ECG alone, so expect it to leave some of the false ST.",
+            "The stages are an average of the likely responses, so their uncertainties are rough.",
+            "These beats cannot check the model, so audit it on other patients' recordings.",
         ]
 
 

@@ -58,7 +58,7 @@ def _tail(axes: Axes, trial: LeadTrial, claim: str, best: Complexes) -> None:
     axes.set(
         title=f"{trial.label}: mean baseline after {tail.events} events of one kind",
         xlabel="Time since the ectopic beat, or since the beat before a pause (s)",
-        ylabel="µV against the PQ before",
+        ylabel="µV from the previous PQ level",
     )
     axes.legend()
 

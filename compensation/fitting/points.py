@@ -66,13 +66,13 @@ def points_of(response: FrequencyResponse) -> Points:
     frequency_hz = response.frequency_hz[keep]
     if len(frequency_hz) < MIN_POINTS:
         raise InputError(
-            f"too few points to fit: {len(frequency_hz)} outside the stop band, "
+            f"there are too few points to fit: {len(frequency_hz)} lie outside the stop band, "
             f"and at least {MIN_POINTS} are needed"
         )
     if frequency_hz[-1] < 10 * frequency_hz[0]:
         raise InputError(
-            f"too narrow a band to fit: {frequency_hz[0]:g}-{frequency_hz[-1]:g} Hz, "
-            "and at least a decade is needed"
+            f"{frequency_hz[0]:g} to {frequency_hz[-1]:g} Hz is too narrow a band to fit. "
+            "Measure at least a decade"
         )
     stated = stated_sd(response)
     if not response.has_phase:

@@ -136,8 +136,9 @@ def _scatter(
     miss = residual[worst] if row else np.expm1(residual[worst])
     return Caution(
         "misfit",
-        f"the {name} strays from the model by {typical * factor:.1f}{unit} rms, which is {why} "
-        f"(worst at {frequency_hz[worst]:.3g} Hz: {miss * factor:+.1f}{unit})",
+        f"the {name} strays from the model by {typical * factor:.1f}{unit} rms, which is {why}. "
+        f"The worst point is at {frequency_hz[worst]:.3g} Hz, and is out by "
+        f"{miss * factor:+.1f}{unit}. Measure again, and check that the recorder is linear",
     )
 
 

@@ -223,7 +223,7 @@ def _speed(response: FrequencyResponse, stated: float | None) -> tuple[float, Pr
     caution(
         "speed-conflict",
         f"`speed={stated:g}` contradicts the response, which was measured at "
-        f"x{response.speed:.4g}. The model is for x{speed:.4g}",
+        f"×{response.speed:.4g}. The model is for ×{speed:.4g}",
     )
     return speed, provenance
 

@@ -154,7 +154,7 @@ def _readings(
     log_gain, phase = points.log
     same = np.ones((2, 1))
     if _may_be_radians(response):
-        advice = "the phase fits as radians, not degrees. Head its column phase_rad"
+        advice = "the phase seems to be in radians, not degrees. Head its column 'phase_rad'"
         for sign, text in ((1, advice), (-1, f"{advice}, and {_FLIP}")):
             slip = Caution("phase-in-radians", text)
             radians = wrap(sign * np.degrees(phase))
@@ -169,7 +169,7 @@ def _readings(
     falls = log_gain[0] > np.median(log_gain)
     if _DECIBELS[0] < response.gain.max() < _DECIBELS[1]:
         nepers, what = np.exp(log_gain) * np.log(10) / 20, "attenuation" if falls else "gain"
-        advice = f"the gain fits as {what} in decibels. Head its column '{what} (dB)'"
+        advice = f"the gain seems to be {what} in decibels. Head its column '{what} (dB)'"
         stretch = np.array([nepers, np.ones(len(points))])
         yield (
             np.array([-nepers if falls else nepers, phase]),
@@ -177,5 +177,5 @@ def _readings(
             Caution("gain-in-decibels", advice),
         )
     if log_gain[0] > np.median(log_gain) + _HIGHEST_BUMP:
-        advice = "the gain fits as input over output. Head its column attenuation"
+        advice = "the gain seems to be input over output. Head its column 'attenuation'"
         yield np.array([-log_gain, phase]), same, Caution("gain-upside-down", advice)

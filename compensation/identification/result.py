@@ -119,7 +119,7 @@ def _values_text(stage: Stage) -> str:
     if isinstance(stage, Table):
         gain_pct = 100 * max(abs(gain - 1) for gain in stage.gain)
         phase_deg = max(map(abs, stage.phase_deg))
-        return f"{len(stage.gain)} rows, which adjust it by up to {gain_pct:.1f}% and {phase_deg:.1f}°"
+        return f"{len(stage.gain)} rows, with changes up to {gain_pct:.1f}% and {phase_deg:.1f}°"
     parts = []
     for name, value in _stated(stage).items():
         sd = stage.provenance_of(name).sd

@@ -67,7 +67,8 @@ def coarse_map(inputs: Sequence[Signal], outputs: Sequence[Signal]) -> TimeMap:
     if score < _PLAUSIBLE:
         raise InputError(
             f"the output does not hold the input at any delay, with clocks up to {_FAR_RATIO:g} "
-            f"times apart (the best correlation is {score:.2f}). A replay needs its `speed=`"
+            f"times apart: the best correlation is {score:.2f}. Check that the two files belong "
+            "together. If the output is a replay, give its `speed=`"
         )
     ratio, output_s, input_s = (1 / ratio, long_s, short_s) if swapped else (ratio, short_s, long_s)
     return TimeMap(input_s - ratio * output_s, ratio, output_s)

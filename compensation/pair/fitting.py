@@ -56,8 +56,9 @@ def fit_pair(
 
     Examples
     --------
-    >>> hb.fit_pair("ecg.hea", "holter.hea").verdict
-    'good'
+    >>> recorded = hb.simulate("ecg.hea", "monitor-0.5").excerpt(0, 15)
+    >>> hb.fit_pair("ecg.hea", recorded)
+    <PairFit: good fit to a known input...>
     """
     with held_for_model() as of_input:
         inputs = _leads(as_recording(known_input, rate_hz), "input")

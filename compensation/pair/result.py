@@ -62,11 +62,12 @@ class PairFit(Fit):
     def _details(self) -> list[str]:
         wow = f", with {1000 * self.wow_rms_s:.1f} ms rms of wow" if self.wow_rms_s else ""
         return [
-            f"The input starts at {self.delay_s:z.3f} s of the output, whose clock gains "
-            f"{round(1e6 * (self.clock_ratio - 1))} ppm{wow}",
+            f"The input starts at {self.delay_s:z.3f} s of the output. The output's clock gains "
+            f"{round(1e6 * (self.clock_ratio - 1))} ppm{wow}.",
             *(
-                f"{lead.name!r} from {lead.input_name!r}: coherence {lead.coherence:.3f}, scale "
-                f"{lead.scale:.4g}; a typical ST level is fixed to ± {lead.st_sd_uv:.0f} µV"
+                f"Lead {lead.name!r} follows the input's {lead.input_name!r}, with a coherence of "
+                f"{lead.coherence:.3f} and a scale of {lead.scale:.4g}. The standard uncertainty "
+                f"of a typical ST level is {lead.st_sd_uv:.0f} µV."
                 for lead in self.leads
             ),
         ]

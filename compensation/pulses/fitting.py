@@ -47,7 +47,9 @@ _LAG_HZ = 20.0
 # Judgements.
 _MIN_PULSES = 6  # in a second try, which needs more proof than a first
 _BACKWARDS_THRESHOLD = 6.0  # in -2 ln(marginal likelihood): odds of 20 to 1
-REVERSED_REFUSAL = "a reversed replay cannot be fitted: capture the tape's start running forwards"
+REVERSED_REFUSAL = (
+    "a reversed replay cannot be fitted, so capture the tape's start running forwards"
+)
 
 
 def fit_pulses(
@@ -71,8 +73,14 @@ def fit_pulses(
 
     Examples
     --------
-    >>> hb.fit_pulses("tape.wav")
-    <P>
+    This tape's pulses leave the low-pass's lag uncertain, so the fit has a caution.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", hb.HolterbenchWarning)
+    ...     result = hb.fit_pulses("tape.wav")
+    >>> result.verdict, [each.code for each in result.cautions]
+    ('doubtful', ['lag-uncertain'])
     """
     require_positive("the pulses' height", pulse_mv)
     with held_for_model() as of_input:
@@ -152,9 +160,9 @@ def _pulsed(leads: list[Signal]) -> tuple[Signal, PulseTrain]:
                 f"the calibration pulses are at the end, not the start; {REVERSED_REFUSAL}"
             )
     raise InputError(
-        f"no calibration pulses in the first {SEARCHED_S / 60:g} minutes: at least 4 rectangular "
-        "pulses are needed, 0.4 to 2.5 a second of recording time and sampled at 90 Hz or more. "
-        "A capture in replay time needs its `speed=`"
+        f"no calibration pulses were found in the first {SEARCHED_S / 60:g} minutes. The fit needs "
+        "at least 4 rectangular pulses, at 0.4 to 2.5 a second of recording time, sampled at 90 Hz "
+        "or more. If the capture is in replay time, give its `speed=`"
     )
 
 

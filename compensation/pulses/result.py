@@ -43,22 +43,24 @@ class PulseFit(Fit):
     covariance: Floats
 
     def _subject(self) -> str:
-        band = "-".join(f"{hz:g}" for hz in self.model.valid_band_hz or ())
-        return f"{self.train.count} pulses in channel {self.train.excerpt.name!r}, {band} Hz"
+        band = " to ".join(f"{hz:g}" for hz in self.model.valid_band_hz or ())
+        return f"{self.train.count} pulses in channel {self.train.excerpt.name!r}, for {band} Hz"
 
     def _details(self) -> list[str]:
         train = self.train
         lines = [
-            f"Pulses: {1000 * train.width_s:.0f} ms wide, {train.period_s:.3f} s apart, from "
-            f"{train.start_s:.1f} to {train.end_s:.1f} s; {self.mv_per_unit:.4g} mV per unit, "
-            f"noise {self.noise_uv:.0f} µV",
-            f"Pulses that were held out are flattened to {self.held_out_uv:.0f} µV rms",
-            f"At 1 Hz: gain ± {self.gain_sd_pct:.1f}%, phase ± {self.phase_sd_deg:.2f}°. "
-            f"Lag of the QRS: {1000 * self.lag_s:.1f} ± {1000 * self.lag_sd_s:.1f} ms",
+            f"The pulses are {1000 * train.width_s:.0f} ms wide and {train.period_s:.3f} s apart, "
+            f"from {train.start_s:.1f} to {train.end_s:.1f} s. They give a scale of "
+            f"{self.mv_per_unit:.4g} mV per unit, and the noise is {self.noise_uv:.0f} µV.",
+            f"The model flattens pulses that it was not fitted to, to {self.held_out_uv:.0f} µV "
+            "rms.",
+            f"At 1 Hz the gain is uncertain by {self.gain_sd_pct:.1f}% and the phase by "
+            f"{self.phase_sd_deg:.2f}°. The QRS lags by {1000 * self.lag_s:.1f} ± "
+            f"{1000 * self.lag_sd_s:.1f} ms.",
         ]
         if any(caution.code == "gain-error" for caution in self.cautions):
             lines.append(
-                "The gain rests on the pulses' height. If it is not 1 mV, give `pulse_mv=`"
+                "The gain rests on the pulses' height. If it is not 1 mV, give `pulse_mv=`."
             )
         return lines
 

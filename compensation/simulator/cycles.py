@@ -66,8 +66,8 @@ def simulator_cycles(leads: Sequence[Signal]) -> Cycles:
     inside = (beats.time_s > 2 * _QRS_HALF_S) & (beats.time_s < size / _RATE_HZ - 2 * _QRS_HALF_S)
     if inside.sum() <= _MIN_CYCLES or np.isnan(beats.j_point_s[inside]).all():
         raise InputError(
-            f"too few clear beats were found ({inside.sum()}): record at least "
-            f"{_MIN_CYCLES + 1} of a simulator's normal sinus rhythm"
+            f"too few clear beats were found ({inside.sum()}). Record at least "
+            f"{_MIN_CYCLES + 1} beats of a simulator's normal sinus rhythm"
         )
     mv = np.array([bridged(row, ~np.isnan(row)) for row in raw])
     sample_s = np.arange(size) / _RATE_HZ
@@ -78,7 +78,7 @@ def simulator_cycles(leads: Sequence[Signal]) -> Cycles:
     at_s = np.linspace(beat_s[:-1], beat_s[1:], count, endpoint=False, axis=1)[steady]
     whole = ~np.isnan(raw[:, np.rint(at_s * _RATE_HZ).astype(int)]).any(axis=(0, 2))
     if whole.sum() < _MIN_CYCLES:
-        raise InputError(f"gaps leave fewer than {_MIN_CYCLES} whole beats")
+        raise InputError(f"gaps leave fewer than {_MIN_CYCLES} whole beats. Record for longer")
     at_s = at_s[whole]
     cycles = CubicSpline(sample_s, mv, axis=1)(at_s)
     # A cycle's mean holds none of the beat's harmonics, so it is drift or a settling transient.
@@ -139,7 +139,7 @@ def _steady(rr_error: Floats, qrs_variation: float) -> Ints:
         raise InputError(
             f"this is not a simulator at one steady rate: RR varies by {rr_variation:.1%} and the "
             f"QRS's size by {qrs_variation:.1%}. A patient's baseline is not flat, so it would "
-            "give a wrong model; for a patient's ECG use `fit --ecg`"
+            "give a wrong model. For a patient's ECG use `fit --ecg`"
         )
     return np.flatnonzero(steady)
 

@@ -63,7 +63,7 @@ def fit_simulator(
     Examples
     --------
     >>> hb.fit_simulator("simulator.hea")
-    <S>
+    <SimulatorFit: good fit to a simulator's TP segment at 40 bpm>
     """
     given = listed(recordings)
     with held_for_model() as of_input:
@@ -120,10 +120,10 @@ def _fit_leads(recordings: list[Recording], name: str, speed: float, source: str
 def _notes(name: str, slowest_hz: float, borrowed: tuple[str, ...]) -> Iterator[str]:
     """What no fit to a simulator can see."""
     yield (
-        f"Model {name} rests on a simulator's flat TP segment, which cannot clear a median "
+        f"Model {name} rests on a simulator's flat TP segment, which cannot rule out a median "
         "baseline filter. Such a filter shrinks a patient's ST changes, and the intervals do not "
-        "allow for that. To rule it out, add a recording with the simulator's ST set to about "
-        "0.3 mV to the fit, and check that its corrected level is that setting"
+        "allow for that. To check, record the simulator with its ST set to about 0.3 mV, add that "
+        "recording to the fit, and see that its corrected level equals the setting"
     )
     yield (
         f"Model {name} is extrapolated below the simulator's heart rate, {slowest_hz:.2g} Hz, and "

@@ -63,8 +63,9 @@ class SimulatorFit(Fit):
 
     def _details(self) -> list[str]:
         lines = [
-            f"A typical ST level is fixed to ± {self.st_sd_uv:.0f} µV",
-            "ST at J+40 ms, which the fit never used, in µV as recorded -> corrected:",
+            f"The standard uncertainty of a typical ST level is {self.st_sd_uv:.0f} µV.",
+            "The fit never used the ST segment. Its level at J+40 ms, in µV, as recorded -> as "
+            "corrected, is:",
         ]
         rows: dict[tuple[str, float], list[str]] = {}
         for beat in self.beats:

@@ -72,6 +72,11 @@ def design_programme(
     at the recorder, pilot and sync code included. ``settle_s`` is the shortest wait after each
     change of tone: slow tones wait longer. ``max_seconds`` cuts the full programme into pieces for
     a recorder that stops after that long, with 4 s to spare in each.
+
+    Examples
+    --------
+    >>> hb.design_programme("multisine")
+    <Programme...>
     """
     if method not in (*METHODS, "full"):
         raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}, full")

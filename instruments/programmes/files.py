@@ -67,6 +67,11 @@ def write_stimulus(
     ``path`` is a recording, such as ``S.csv`` or ``S.wav``, or ``S.plan.json`` for the plan alone.
     Pieces are written as ``S-1.csv``, ``S-2.csv`` and so on. ``speed`` writes the samples that many
     times faster, for a loop-through.
+
+    Examples
+    --------
+    >>> hb.write_stimulus(hb.design_programme("multisine"), "stimulus.wav").name
+    'stimulus.plan.json'
     """
     check_stimulus_output(programme, path, force=force)
     targets, plan = sample_paths(programme, path), plan_path(path)

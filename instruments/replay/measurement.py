@@ -194,7 +194,14 @@ def measure_replay(
     loop_through: LoopThrough | None = None,
     rate_hz: float | None = None,
 ) -> ProgrammeMeasurement:
-    """Measure one channel as `measure_leads` does: by default, the first with the programme."""
+    """Measure one channel as `measure_leads` does: by default, the first with the programme.
+
+    Examples
+    --------
+    >>> replay = hb.measure_replay("replay.wav", "recorded.plan.json")
+    >>> round(replay.speed, 1)
+    32.6
+    """
     first, *others = measure_leads(
         capture, programme, channel=channel, loop_through=loop_through, rate_hz=rate_hz
     )

@@ -102,7 +102,7 @@ def sweep(
     ...     resources = bench.generator_resource, bench.scope_resource
     ...     result = hb.sweep(*resources, "multisine", start_hz=1)
     >>> result
-    <S>
+    <SweepResult: multisine, ...>
     """
     plan = SweepPlan(
         method,

@@ -88,7 +88,7 @@ def _headline(study: FalseStStudy) -> tuple[Tone, str]:
                 f"model {study.model.name} is a poor fit, so do not correct an ECG with it",
             )
         case "missed":
-            return "bad", f"the false ST that the inverse filter leaves exceeds the target of {_TARGET}"
+            return "bad", f"the inverse filter misses the target for false ST, {_TARGET}"
         case "cannot tell":
             return "neutral", (
                 "the filter only inverted its own model. The model is uncertain by "

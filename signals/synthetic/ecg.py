@@ -104,6 +104,12 @@ def synthetic_ecg(
     The mean heart rate is from 20 to 220 bpm, and ``seed`` picks its variability. The default leads
     are dominant R, dominant S, biphasic, ST depression and ST elevation. ``st_shift_uv`` gives a
     lead, counted from 0, a function from times in seconds to the µV added to its ST level.
+
+    Examples
+    --------
+    >>> ecg = hb.synthetic_ecg(10, 250).recording
+    >>> ecg.duration_s, len(ecg.signals)
+    (10.0, 5)
     """
     require_positive("the duration", duration_s)
     require_positive("the sample rate", rate_hz)

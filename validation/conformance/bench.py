@@ -135,8 +135,8 @@ def bench_evidence(
         for n in range(repeats + 1)
     ]
     basis = (
-        f"Measured live with the real test waveforms and {repeats} impulses, so non-linearity "
-        "counts. Sines were played at the listed frequencies only."
+        f"The device was measured live, with the real test waveforms and {repeats} impulses, so "
+        "any non-linearity is in the results. Sines were played at the listed frequencies only."
     )
     return ConformanceEvidence(name, basis, played[0], played[1:])
 

@@ -51,7 +51,8 @@ def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
     trust = "with its fit's uncertainty" if draws else "taken as exact"
     return ConformanceEvidence(
         chain.name,
-        f"Computed from the model's linear response, {trust}: saturation and noise do not count.",
+        f"The results are computed from the model's linear response, {trust}. Saturation and "
+        "noise are not tested.",
         ComputedResponses(response),
         _with_band_limit(draws, chain),
         covers=lambda low, high: low_hz <= 1.01 * low and high <= 1.01 * high_hz,
@@ -120,8 +121,8 @@ def fit_evidence(fitted: "FitResult", name: str) -> ConformanceEvidence:
         draws.append(_with_residual(model.response, knots_hz, best + error))
     return ConformanceEvidence(
         name,
-        f"The test waveforms were not played: they are computed from the response measured over "
-        f"{hz[0]:.3g}-{hz[-1]:.3g} Hz and from its fit, so non-linearity does not count.",
+        "The test waveforms were not played, so non-linearity is not tested. The results are "
+        f"computed from the response measured from {hz[0]:.3g} to {hz[-1]:.3g} Hz, and its fit.",
         _with_residual(model.response, knots_hz, best),
         _with_band_limit(draws, fitted.model),
         covers=lambda low, high: _spans(hz, low, high),

@@ -237,7 +237,7 @@ def test_a_model_of_a_pulse_train_is_read_at_the_trains_rate(corner_hz, verdict)
 
 def test_a_result_plots_each_clause_that_decides():
     result = check_conformance(Chain((HighPass(0.15),), name="patch"))
-    assert repr(result).startswith("<Conformance of patch: fail against the frequency response clause")
+    assert repr(result).startswith("<Conformance of patch: fail against the frequency response")
     axes = result.plot(Figure().add_subplot())
     titles = [each.get_title("left") for each in axes[:2]]
     assert titles == ["Impulse offset: fail", "Impulse slope: pass"]
