@@ -105,7 +105,7 @@ def test_any_name_stays_text(tmp_path_factory, name):
         (STAGE + 'corner_hz = {value = 1, status = "guess"}', "published, fitted or assumed"),
         ('[[replay]]\nkind = "hipass"', "replay stage 1: .*did you mean 'high-pass'"),
         ('[record]\nkind = "invert"', "double brackets"),
-        ('[[lead]]\nname = "I"', "lead 1: no stage"),
+        ('[[lead]]\nname = "I"', "lead 1: the model has no stage"),
         ('[[lead]]\nname = "V5"\nrecord = []\n[[lead]]\nname = "v5"\nrecord = []', "same name"),
         ('[[record]]\nkind = "zero-phase-high-pass"\ncorner_hz = 1\norder = 1.5', "whole number"),
         ("format_version = 99", "newer"),

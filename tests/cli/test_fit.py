@@ -35,7 +35,7 @@ def test_three_columns_become_a_model_file_and_a_plot(cli, tmp_path):
 def test_too_few_points_name_the_file_and_write_nothing(cli, tmp_path):
     outcome = cli("fit", write_sweep(tmp_path / "r.csv", 4), "-o", tmp_path / "m.toml")
     assert outcome.status == 2
-    assert "r.csv: too few points" in outcome.err
+    assert "r.csv: there are too few points" in outcome.err
     assert not (tmp_path / "m.toml").exists()
 
 

@@ -86,7 +86,7 @@ def test_a_flat_tp_segment_does_not_clear_a_median_filter_and_st_is_told_so(data
     fit = fit_simulator(data / "cases/answers/median_simulator")
     analysis = analyse_st(data / "cases/answers/median_patient", fit)
     for told in (str(fit), *fit.summary()["notes"][:1], " ".join(analysis.notes)):
-        assert "cannot clear a median" in told and "ST set" in told
+        assert "cannot rule out a median" in told and "ST set" in told
     assert fit.cautions == analysis.cautions == ()
 
 
