@@ -265,7 +265,7 @@ class Chain:
         self, frequency_hz: ArrayLike = STANDARD_FREQUENCIES_HZ, *, reverse: bool = False
     ) -> FrequencyResponse:
         """Gain and unwrapped phase as a table; by default 100 points a decade, 0.05-100 Hz."""
-        speed = "" if self.sample_rate_hz else f" at x{self.speed:g}"
+        speed = "" if self.sample_rate_hz else f" at ×{self.speed:g}"
         return FrequencyResponse(
             np.asarray(frequency_hz, dtype=float),
             np.abs(self.response(frequency_hz, reverse=reverse)),

@@ -18,7 +18,7 @@ _TIME = r"\s*(\d+(?:\.\d*)?|\d+:[0-5]\d:[0-5]\d)\s*"
 Rule = Annotated[
     Literal["european", "1mm", "ltst"],
     typer.Option(
-        "--rule", help="An episode is 100 uV for 30 s, 1 mm for 1 minute, or 75 uV for 30 s."
+        "--rule", help="An episode is 100 µV for 30 s, 1 mm for 1 minute, or 75 µV for 30 s."
     ),
 ]
 ThresholdUv = Annotated[

@@ -72,7 +72,8 @@ def pulse_cautions(lead: Signal, polarity: float) -> Iterator[Caution]:
             yield Caution(
                 "inverted",
                 f"the calibration pulses of {lead.name!r} come out inverted, so ST depression "
-                "may read as elevation. See `invert=True`, or for a reversed tape `reverse=True`",
+                "may read as elevation. If the lead is upside down, give `invert=True`. If the "
+                "tape was replayed backwards, give `reverse=True`",
                 lead.name,
             )
 
@@ -93,20 +94,20 @@ def _shape_caution(beat: _TypicalBeat) -> Caution | None:
     if forward - backward < _BACKWARDS and not _has_t_wave_in_place(beat):
         return Caution(
             "backwards",
-            "the ECG looks backwards, with T waves before QRS complexes. Check whether the tape "
-            "was replayed in reverse (`reverse=True`)",
+            "the ECG looks backwards, with T waves before QRS complexes. If the tape was replayed "
+            "in reverse, give `reverse=True`",
         )
     if scale := _time_scale(beat):
         return Caution(
             "time-scale",
-            f"rate, QRS and T wave are all too {scale} for a heart, which suggests a wrong time "
-            "scale. Check the `sample_rate_hz=`, or the replay's `speed=`",
+            f"the heart rate, the QRS and the T wave are all too {scale}, which suggests a wrong "
+            "time scale. Check the `sample_rate_hz=`, or the replay's `speed=`",
         )
     if _is_inverted(beat):
         return Caution(
             "inverted",
             "the ECG looks inverted, with its P waves pointing down. If it is, ST depression "
-            "reads as elevation. Check the electrodes and the amplifier (`invert=True`)",
+            "reads as elevation. Check the electrodes and the amplifier, or give `invert=True`",
         )
     return None
 

@@ -205,7 +205,8 @@ def _chosen_leads(recording: Recording, all_leads: bool) -> dict[Signal, Channel
         if all_leads:
             caution("not-ecg", f"{found}, so its ST levels may mean nothing", channel.name)
         elif named_as_lead:  # It names no lead, so that it stays with the leads that are left.
-            caution("not-ecg", f"{found}, so it is not a lead. `channels=` overrules this")
+            advice = "To analyse it all the same, choose it with `channels=`"
+            caution("not-ecg", f"{found}, so it is left out. {advice}")
     can_tell = recording.duration_s >= _SHORTEST_JUDGED_S and any(
         lead.rate_hz >= SLOWEST_LEAD_HZ for lead in leads
     )

@@ -51,7 +51,7 @@ from holterbench.signals.cautions import (
 from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.formats.sources import Source
 from holterbench.signals.output import PathLike
-from holterbench.signals.plurals import counted
+from holterbench.signals.plurals import counted, joined
 from holterbench.signals.recording import SLOWEST_LEAD_HZ
 
 
@@ -106,10 +106,10 @@ class MonitorResult:
         return event_table(self.events)
 
     def __str__(self) -> str:
-        watched = ", ".join(f"{s:.0f} s in lead {lead}" for lead, s in enumerate(self.watched_s))
+        watched = joined([f"{s:.0f} s in lead {lead}" for lead, s in enumerate(self.watched_s)])
         return (
-            f"Found {counted(len(self.events), 'ST event')} of {self.rule} or more. ST was watched "
-            f"for {watched}. Saved {self.duration_s:.0f} s in {self.folder}, with "
+            f"Found {counted(len(self.events), 'ST event')} of at least {self.rule}. ST was "
+            f"watched for {watched}. Saved {self.duration_s:.0f} s in {self.folder}, with "
             f"{counted(self.counts.lost_samples, 'sample')} lost."
         )
 

@@ -97,7 +97,7 @@ class ProgrammeMeasurement:
         return 1e6 * (1 / self.speed - 1) if self.digital else None
 
     def __repr__(self) -> str:
-        clock = f"{self.clock_error_ppm:+.0f} ppm" if self.digital else f"x{self.speed:.5g}"
+        clock = f"{self.clock_error_ppm:+.0f} ppm" if self.digital else f"×{self.speed:.5g}"
         return (
             f"<ProgrammeMeasurement of {self.response.lead}: {len(self.response)} points,"
             f" {clock}{', inverted' if self.inverted else ''}>"
@@ -179,7 +179,9 @@ def measured_leads(
             raise InputError(next(iter(refused.values())))
     leads = _without_wiring(leads)
     results = _with_leads_named([lead.measurement for lead in leads], of_inputs)
-    left_out = [Caution("lead-not-measured", f"not measured: {t}", n) for n, t in refused.items()]
+    left_out = [
+        Caution("lead-not-measured", f"a lead was not measured. {t}", n) for n, t in refused.items()
+    ]
     results = [replace(each, cautions=(*each.cautions, *left_out)) for each in results]
     pass_on(each for result in results for each in result.cautions if each not in of_inputs)
     return [replace(lead, measurement=each) for lead, each in zip(leads, results, strict=True)]
@@ -224,7 +226,7 @@ def _measure(
 ) -> MeasuredLead:
     replay, signal = channel.read(programme, tolerant=tolerant), channel.signal
     points, level_cautions = replay_points(replay)
-    route = "recorded digitally" if replay.digital else f"replayed at x{replay.speed:.5g}"
+    route = "recorded digitally" if replay.digital else f"replayed at ×{replay.speed:.5g}"
     source = f"{programme.method} programme {route}"
     if loop_through is not None:
         if isinstance(loop_through, Recording):
@@ -287,7 +289,7 @@ def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[Caution
     if replay.digital and abs(replay.speed - 1) > _MAX_CLOCK_ERROR:
         yield Caution("wrong-sample-rate", f"the recorder {advice}")
     elif not replay.digital and 1.1 < replay.speed < _MIN_TAPE_SPEED and replay.wow_rms < _MIN_WOW:
-        steady = "the capture is too steady for a tape. If it is from a digital recorder, that"
+        steady = "the capture is too steady for a tape. If it is digital, the recorder"
         yield Caution("wrong-sample-rate", f"{steady} {advice}")
 
 
