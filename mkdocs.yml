@@ -35,8 +35,9 @@ plugins:
             show_source: false
 
 nav:
-  - Start: [index.md, tutorial.md, concepts.md]
+  - Start: [index.md, tutorial.md, worked-example.md, concepts.md]
   - Guides:
+      - characterising.md
       - instruments.md
       - measuring.md
       - models.md

@@ -68,7 +68,8 @@ def test_bad_input_gets_one_message_and_no_output(cli, tmp_path, arguments, caus
 
 
 STOP_MID_WRITE = """
-import os, sys
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 from holterbench.cli.main import main
 sync, synced = os.fsync, []
 def stop_in_the_third_point(file):
