@@ -102,7 +102,7 @@ def _text(results: "Sequence[ProgrammeMeasurement]", output: Path) -> str:
     first = results[0]
     low_hz, high_hz = first.response.band_hz
     each = f" for each of {len(results)} leads" if len(results) > 1 else ""
-    clock = f"Replay speed x{first.speed:.5g} with {first.wow_rms_pct:.2f}% rms wow"
+    clock = f"The replay ran at ×{first.speed:.5g}, with {first.wow_rms_pct:.2f}% rms of wow"
     if first.digital:
         clock = (
             f"Digital recorder at {first.response.sample_rate_hz:.6g} Hz, clock error"

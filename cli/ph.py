@@ -85,7 +85,7 @@ def command(
     summary = {"record": source.name, **reflux.summary()}
     text = "\n".join([ph_text(reflux), *check_lines(reflux.cautions)])
     if output:
-        from holterbench.report.ph.files import FILES
+        from holterbench.report.ph.report import FILES
 
         inputs = (*source.files, *filter(None, (diary, norms)))
         with signals.output_folder(output, FILES, force=force, inputs=inputs) as folder:

@@ -10,6 +10,7 @@ from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json
 from holterbench.instruments import defaults
+from holterbench.signals.captures import is_audio
 
 if TYPE_CHECKING:
     from holterbench.instruments.visa.link import Connection
@@ -102,7 +103,7 @@ def command(
     }
     written = [" to ".join(map(str, dict.fromkeys(samples[:1] + samples[-1:]))), str(plan)]
     lines = [f"Wrote {' and '.join(filter(None, written))}. {length}."]
-    if method == "full" and files.is_audio(output):
+    if method == "full" and is_audio(output):
         result["full_scale_mv"] = full_scale_mv = files.audio_full_scale_mv(programme)
         lines.append(f"Set the volume so that full scale is ±{full_scale_mv:g} mV at the recorder.")
     if len(pieces) > 1:

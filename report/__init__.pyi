@@ -5,6 +5,6 @@ from .conformance import save_conformance as save_conformance
 from .false_st.report import save_false_st as save_false_st
 from .motility.files import save_motility as save_motility
 from .papers import save_reproduction as save_reproduction
-from .ph.files import save_ph as save_ph
+from .ph.report import save_ph as save_ph
 from .st.files import save_st as save_st
 from .study.files import save_study as save_study

@@ -10,7 +10,6 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from holterbench.signals.captures import layout_path as layout_path
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (

@@ -8,6 +8,7 @@ from typing import Any
 
 from holterbench.instruments.programmes.programme import Programme, ProgrammeSegment, ProgrammeTone
 from holterbench.instruments.programmes.waveforms import ProgrammeWaveform
+from holterbench.signals.captures import is_audio
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError, WrongTypeError
 from holterbench.signals.formats.audio.writer import write_audio
@@ -90,10 +91,6 @@ def write_stimulus(
             with os_errors(target, "write"):
                 write_audio(sound, staged, audio_full_scale_mv(programme))
     return plan
-
-
-def is_audio(path: Path) -> bool:
-    return path.suffix.lower() in (".wav", ".flac")
 
 
 def audio_full_scale_mv(programme: Programme) -> float:
@@ -181,7 +178,8 @@ def _waveform(entry: object) -> ProgrammeWaveform:
     check_keys(entry, keys, keys)
     readers: dict[str, Any] = {"kind": as_text, "morphology": as_text}
     values = {key: readers.get(key, as_number)(key, entry[key]) for key in keys}
-    return ProgrammeWaveform(**values | {"cycles": _whole(entry, "cycles")})
+    values["cycles"] = _whole(entry, "cycles")
+    return ProgrammeWaveform(**values)
 
 
 def _tone(entry: dict[str, Any]) -> ProgrammeTone:

@@ -102,7 +102,7 @@ def find_sync(signal: Signal, programme: Programme) -> Sync:
         if _find_code(band, last):
             raise InputError("cut short at the start: it begins after the programme's sync")
     raise NoProgrammeError(
-        f"no pilot with its sync at any speed from x1 to x{SPEED_RANGE[1]:.0f}: it is silent or"
+        f"no pilot with its sync at any speed from ×1 to ×{SPEED_RANGE[1]:.0f}: it is silent or"
         " only noise, cut short, made from another plan, filtered below 36 Hz, or sampled below"
         " 100 Hz or faster than it states (see `sample_rate_hz=`)"
     )

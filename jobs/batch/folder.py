@@ -194,7 +194,7 @@ def _is_ishne(path: Path) -> bool:
 
 def _report_tables() -> set[str]:
     from holterbench.report.motility import files as motility_files
-    from holterbench.report.ph import files as ph_files
+    from holterbench.report.ph import report as ph_files
     from holterbench.report.st import files as st_files
     from holterbench.report.study import files as study_files
 

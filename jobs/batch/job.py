@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from holterbench.chain.model_text import model_text
-from holterbench.chain.tape.layout import layout_path
 from holterbench.jobs.batch.store import input_key, stamp
 from holterbench.jobs.tasks import Task
+from holterbench.signals.captures import layout_path
 from holterbench.signals.cautions import Caution, withheld
 from holterbench.signals.errors import HolterbenchError, InputError
 from holterbench.signals.formats import read_recording

@@ -1,6 +1,6 @@
 """A motility analysis as tables, a report and a few lines of text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from holterbench.analysis.motility.analysis import MotilityAnalysis
@@ -8,13 +8,48 @@ from holterbench.chain.pressure_monitor import Acquisition
 from holterbench.report.checks import check_lines
 from holterbench.report.clock import elapsed
 from holterbench.report.folders import made_folder
-from holterbench.report.motility.tables import button_table, pfister_tables
-from holterbench.report.page import Section, Verdict, number, render_page, save_page
+from holterbench.report.page import Section, Table, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
+
+_MEANS = (
+    "Proximal amplitude (mmHg)",
+    "Proximal duration (s)",
+    "Distal amplitude (mmHg)",
+    "Distal duration (s)",
+    "Delay (s)",
+)
+
+
+def pfister_tables(analyses: Mapping[str, MotilityAnalysis]) -> tuple[Table, Table]:
+    """The keys name the subjects."""
+    shares = [_row(name, analysis.abnormal_pct) for name, analysis in analyses.items()]
+    means = [_row(name, analysis.means) for name, analysis in analyses.items()]
+    classes = ("Simultaneous", "Retrograde", "Hypertensive", "Prolonged")
+    return (
+        Table(
+            "Table I. Abnormal contractions, as a percentage of all", ("Subject", *classes), shares
+        ),
+        Table("Table II. Means of the contractions", ("Subject", *_MEANS), means),
+    )
+
+
+def button_table(analysis: MotilityAnalysis) -> Table | None:
+    """The contractions that belong to each button code. None if no code was used."""
+    rows = [
+        [code, str(own["marks"]), *map(str, own["counts"].values())]
+        for code, own in analysis.by_code().items()
+    ]
+    header = ("Marked as", "Marks", *(name.capitalize() for name in analysis.counts))
+    return Table("Contractions during the patient's button marks", header, rows) if rows else None
+
+
+def _row(name: str, values: Mapping[str, float]) -> list[str]:
+    return [name, *(number(value, 1) for value in values.values())]
+
 
 FILES = ("report.html", "contractions.csv", "table1.csv", "table2.csv", "summary.json")
 

@@ -1,4 +1,4 @@
-"""The report of a reflux analysis."""
+"""A reflux analysis as a report and tables."""
 
 import math
 from datetime import time
@@ -7,9 +7,14 @@ from holterbench.analysis.diary.reader import Diary
 from holterbench.analysis.reflux.analysis import RefluxAnalysis
 from holterbench.analysis.reflux.symptom_association import SymptomAssociation
 from holterbench.report.clock import clock, elapsed
-from holterbench.report.page import Section, Table, Verdict, number, render_page
+from holterbench.report.folders import made_folder
+from holterbench.report.page import Section, Table, Verdict, number, render_page, save_page
 from holterbench.report.ph.figures import ph_picture
 from holterbench.report.ph.text import composite_note, parameter_rows, ph_headline, symptom_rows
+from holterbench.signals.cautions import withheld
+from holterbench.signals.formats.csv_table import write_table
+from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.output import PathLike
 
 _MOST_ROWS = 500
 _OPEN_ROWS = 30
@@ -91,3 +96,20 @@ def _episode_table(analysis: RefluxAnalysis, start: time | None) -> Table:
         caption += f" These are the first {_MOST_ROWS}."
     header = ["Start", "End", "Posture", "After a meal", "Duration", "Lowest pH"]
     return Table(caption, header, rows, 4, len(rows) > _OPEN_ROWS)
+
+
+FILES = ("report.html", "episodes.csv", "trend.csv", "summary.json")
+
+
+def save_ph(analysis: RefluxAnalysis, recording: Source, folder: PathLike) -> None:
+    """Write ``report.html``, ``episodes.csv``, ``trend.csv`` and ``summary.json`` into a folder.
+
+    The recording, or its path, gives the name and the clock time.
+    """
+    with withheld():
+        recording = as_recording(recording)
+    start = analysis.diary.start_time if analysis.diary else recording.start_time
+    summary = {"record": recording.name, **analysis.summary()}
+    folder = save_page(made_folder(folder), ph_report(analysis, recording.name, start), summary)
+    write_table(folder / "episodes.csv", analysis.episodes_table())
+    write_table(folder / "trend.csv", analysis.trend_table())

@@ -4,7 +4,7 @@ from holterbench.analysis.association import ALPHA
 from holterbench.analysis.st.analysis import StAnalysis
 from holterbench.analysis.st.verdict import duration_text, lead_name
 from holterbench.report.clock import clock
-from holterbench.report.motility.tables import button_table, pfister_tables
+from holterbench.report.motility.files import button_table, pfister_tables
 from holterbench.report.page import Picture, Section, Table, number, render_page
 from holterbench.report.ph.report import diary_table, ph_tables
 from holterbench.report.st.report import (

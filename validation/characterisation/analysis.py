@@ -142,7 +142,7 @@ def _notes(leads: Sequence[RecordedLead], programme: Programme, export: Recordin
     if inverted := [lead.name for lead in leads if lead.measurement.inverted]:
         yield f"The signal is upside down in {joined(inverted)}, and was turned back to be tested."
     if first.wow_rms_pct:
-        yield f"It was replayed at x{first.speed:.4g}, with {first.wow_rms_pct:.2f}% rms of wow."
+        yield f"It was replayed at ×{first.speed:.4g}, with {first.wow_rms_pct:.2f}% rms of wow."
     ecgs = [w for lead in leads for w in lead.waveforms.values() if w.waveform.kind == "ecg"]
     if ecgs:
         yield (
