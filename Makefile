@@ -8,8 +8,10 @@ FOLDERS = signals chain analysis instruments compensation validation report jobs
 demo: $(VENV)/.has-core
 	$(BIN)/holterbench demo -o out --force
 
+# Many tests start a process, which would compile the source afresh where Python writes no bytecode.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m compileall -q $(FOLDERS)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.has-lint types
 	$(BIN)/ruff check .

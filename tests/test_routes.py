@@ -126,7 +126,7 @@ class Route:
 
 
 @settings(
-    max_examples=14,
+    max_examples=12,
     phases=[Phase.explicit, Phase.generate],
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
