@@ -19,8 +19,12 @@ def command(
     scope: Annotated[str, typer.Option(metavar="RES", help="The scope's VISA resource.")],
     plan: Annotated[Path, typer.Option(help="The plan of the programme on the tape.")],
     output: OutputFile,
-    speed: Annotated[float, typer.Option(help="The nominal replay speed.")] = 32.59,
-    range_v: Annotated[float, typer.Option(help="The replay's largest voltage, either way.")] = 4.0,
+    speed: Annotated[
+        float, typer.Option(help="How many times faster the tape is replayed than it was recorded.")
+    ] = 32.59,
+    range_v: Annotated[
+        float, typer.Option(help="The replay's largest voltage, positive or negative.")
+    ] = 4.0,
     *,
     connection: "Connection",
     force: Force = False,
@@ -44,4 +48,4 @@ def command(
     write_recording(taken, output, force=force, inputs=[plan])
     rate_hz = taken.signals[0].rate_hz
     result = {"output": output, "duration_s": taken.duration_s, "rate_hz": rate_hz}
-    show(result, f"{output}: {taken.duration_s:g} s at {rate_hz:g} samples/s", as_json)
+    show(result, f"Wrote {output}: {taken.duration_s:g} s, sampled at {rate_hz:g} Hz.", as_json)

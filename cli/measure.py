@@ -23,14 +23,17 @@ if TYPE_CHECKING:
 Channel = Annotated[
     str | None,
     typer.Option(
-        "--channel", metavar="NAME", help="Only this one: its name, or its number counted from 1."
+        "--channel",
+        metavar="NAME",
+        help="Measure only this channel. Give its name, or its number counted from 1.",
     ),
 ]
 LoopThrough = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="The digitiser alone: its capture of `stimulus --speed X`, or its response table.",
+        help="Take out the sound card's or scope's own response. Give its capture of `stimulus"
+        " --speed X`, or its response table.",
     ),
 ]
 
@@ -51,9 +54,9 @@ def command(
 ) -> None:
     """Measure a recorder from its recording of a `stimulus` programme.
 
-    Every lead that holds the programme is measured. Start, gain, polarity, lost packets and the
-    clock's error (or a tape's speed) are found from the capture. The response is on recording
-    time, with the pure delay that makes its phase 0° at 10 Hz.
+    Every lead that holds the programme is measured. The start, gain, polarity, lost packets and
+    clock error (or a tape's speed) are found from the capture. The response is given in
+    recording time. A recording cannot show pure delay, so the phase is set to 0° at 10 Hz.
 
     Example: holterbench measure export.edf --plan S.plan.json -o R.csv
     """
@@ -102,23 +105,24 @@ def _text(results: "Sequence[ProgrammeMeasurement]", output: Path) -> str:
     first = results[0]
     low_hz, high_hz = first.response.band_hz
     each = f" for each of {len(results)} leads" if len(results) > 1 else ""
-    clock = f"The replay ran at ×{first.speed:.5g}, with {first.wow_rms_pct:.2f}% rms of wow"
+    clock = f"The replay ran at ×{first.speed:.5g}, with a wow of {first.wow_rms_pct:.2f}% rms."
     if first.digital:
+        error_ppm = f"{first.clock_error_ppm:+z.0f}".replace("-", "−")
         clock = (
-            f"Digital recorder at {first.response.sample_rate_hz:.6g} Hz, clock error"
-            f" {first.clock_error_ppm:+z.0f} ppm"
+            f"The recorder is digital, and samples at {first.response.sample_rate_hz:.6g} Hz. Its"
+            f" clock error is {error_ppm} ppm."
         )
     band = f"from {low_hz:.3g} to {high_hz:.4g} Hz"
     lines = [
         f"Wrote {output}: {len(first.response)} points {band}{each}.",
-        f"{clock}; sync at {first.start_s:.1f} s.",
+        f"{clock} The programme's sync code begins {first.start_s:.1f} s into the recording.",
     ]
     for result in results:
-        polarity = "inverted" if result.inverted else "not inverted"
+        polarity = "is inverted" if result.inverted else "is not inverted"
         unit = "units" if result.unit == UNCALIBRATED else result.unit
         lines.append(
-            f"  {result.response.lead}: {result.output_per_mv:.4g} {unit} per mV at 10 Hz,"
-            f" {polarity}, {result.distortion_pct:.1f}% distortion"
+            f" {result.response.lead} gives {result.output_per_mv:.4g} {unit} per mV at 10 Hz,"
+            f" {polarity}, and has {result.distortion_pct:.1f}% distortion."
         )
     cautions = (each for result in results for each in result.cautions)
     return "\n".join([*lines, *check_lines(cautions)])

@@ -27,14 +27,23 @@ def command(
     ] = None,
     test_folder: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where those lie, if not beside the records."),
+        typer.Option(
+            metavar="DIR",
+            help="The folder of the --test files, if they are not beside the records.",
+        ),
     ] = None,
-    from_s: Annotated[float, typer.Option(help="The learning period to leave out.")] = 300.0,
+    from_s: Annotated[
+        float,
+        typer.Option(help="Leave out this many seconds at the start, as the learning period."),
+    ] = 300.0,
     rate_related: Annotated[
         bool, typer.Option(help="Count the reference's episodes that are related to heart rate.")
     ] = True,
     all_records: Annotated[
-        bool, typer.Option("--all-records", help="Score episodes where no ST is annotated, too.")
+        bool,
+        typer.Option(
+            "--all-records", help="Score episodes even in records that have no ST annotation."
+        ),
     ] = False,
     model: CorrectingModel = None,
     task: "StTask",

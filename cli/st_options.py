@@ -18,33 +18,39 @@ _TIME = r"\s*(\d+(?:\.\d*)?|\d+:[0-5]\d:[0-5]\d)\s*"
 Rule = Annotated[
     Literal["european", "1mm", "ltst"],
     typer.Option(
-        "--rule", help="An episode is 100 µV for 30 s, 1 mm for 1 minute, or 75 µV for 30 s."
+        "--rule",
+        help="What counts as an episode: 100 µV for 30 s (european), 100 µV for 1 minute (1mm), or"
+        " 75 µV for 30 s (ltst).",
     ),
 ]
 ThresholdUv = Annotated[
     float | None,
     typer.Option(
-        "--threshold-uv", help="The least deviation from the reference.", rich_help_panel=OWN_RULE
+        "--threshold-uv",
+        help="How far ST must deviate from the reference level in an episode.",
+        rich_help_panel=OWN_RULE,
     ),
 ]
 DurationS = Annotated[
     float | None,
-    typer.Option("--duration-s", help="How long it must last.", rich_help_panel=OWN_RULE),
+    typer.Option("--duration-s", help="How long an episode must last.", rich_help_panel=OWN_RULE),
 ]
 Reference = Annotated[
     str,
     typer.Option(
         "--reference",
         metavar="tracking|first|START-END",
-        help="The ST level that episodes deviate from: one that follows drift and axis shifts, "
-        "that of the first 2 minutes, or that of a span in s or h:mm:ss from the start.",
+        help="The ST level that episodes deviate from. It follows drift and shifts (tracking), or"
+        " is fixed at that of the first 2 minutes (first) or of a span, given in seconds or"
+        " h:mm:ss from the start.",
     ),
 ]
 StMethod = Annotated[
     Literal["default", "thesis", "polynomial"],
     typer.Option(
         "--method",
-        help="Measure ST our way, the Medilog thesis's or Jeong's.",
+        help="How ST is measured: by our own method (default), as in the Medilog thesis (thesis),"
+        " or as Jeong did (polynomial).",
     ),
 ]
 CorrectingModel = Annotated[

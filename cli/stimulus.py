@@ -15,7 +15,10 @@ from holterbench.signals.captures import is_audio
 if TYPE_CHECKING:
     from holterbench.instruments.visa.link import Connection
 
-_OUTPUT_HELP = "S.csv or S.wav, with S.plan.json beside it; or S.plan.json alone."
+_OUTPUT_HELP = (
+    "The file to write, such as S.csv or S.wav. The plan goes beside it, as S.plan.json. Give"
+    " that name to write the plan alone."
+)
 _RECORDING_PIECES = (
     "Record each piece by itself, and start it within 4 s of starting the recorder. Give all the"
     " exports to `characterise`, in any order."
@@ -28,15 +31,22 @@ def command(
     method: Annotated[
         str,
         typer.Option(
-            metavar="sine|wagner|multisine|full", help="The test signal; full serves every test."
+            metavar="sine|wagner|multisine|full",
+            help="The test signal. Choose full for all the tests of `characterise`.",
         ),
     ] = "sine",
     max_seconds: Annotated[
         float | None,
-        typer.Option(help="Cut the full programme into pieces, for a recorder that stops so soon."),
+        typer.Option(
+            help="Cut the full programme into pieces, for a recorder that stops after this many"
+            " seconds."
+        ),
     ] = None,
     amplitude_mv: bench.AmplitudeMv = 2.0,
-    settle_s: Annotated[float, typer.Option(help="The least wait at each frequency.")] = 2.0,
+    settle_s: Annotated[
+        float,
+        typer.Option(help="Wait at least this long for the recorder to settle at each frequency."),
+    ] = 2.0,
     speed: Annotated[
         float, typer.Option(help="Write it this many times faster, for a loop-through.")
     ] = 1.0,
@@ -61,7 +71,9 @@ def command(
     from holterbench.signals.errors import InputError
 
     if generator is not None and speed != 1:
-        raise InputError("--speed is for files; a generator plays the programme at x1")
+        raise InputError(
+            "a generator plays the programme at its own speed, so leave out --speed or --generator"
+        )
     programme = design_programme(
         method, amplitude_mv=amplitude_mv, settle_s=settle_s, max_seconds=max_seconds
     )
@@ -76,7 +88,7 @@ def command(
         from holterbench.instruments.programmes.playback import largest_mv, play_programme
 
         check_amplitude(largest_mv(programme), limit_mv)
-        typer.echo(f"{length}, and the generator's pauses.", err=True)
+        typer.echo(f"{length}, plus any pauses of the generator.", err=True)
         for number, piece in enumerate(pieces, start=1):
             if len(pieces) > 1:
                 ready = f"Start a new recording for piece {number}, and press Enter"

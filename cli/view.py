@@ -20,11 +20,18 @@ def command(
     recording: RecordingArgument,
     *,
     model: CorrectingModel = None,
-    diary: Annotated[Path | None, typer.Option(help="The patient's diary: time,event.")] = None,
+    diary: Annotated[
+        Path | None, typer.Option(help="The patient's diary, with the columns time and event.")
+    ] = None,
     ph: PhFile = None,
     pressure: PressureFile = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The port on loopback; 0 takes a free one.")
+        int,
+        typer.Option(
+            min=0,
+            max=65535,
+            help="The port to listen on, on this machine only. With 0, a free one is chosen.",
+        ),
     ] = 0,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Print the address, but open no browser.")

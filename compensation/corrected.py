@@ -75,7 +75,7 @@ class CorrectedRecording:
             notes += [note for preset in presets for note in preset.notes]
         elif self.audit is None and self.recording.lead_channels:
             notes.append(
-                "the model has not been checked against this ECG: `audit` and `st` do that"
+                "the model has not been checked against this ECG. To check it, run `audit` or `st`"
             )
         if self.audit and not self.audit.cautions:
             notes.append(self.audit.finding.removesuffix("."))

@@ -102,7 +102,7 @@ class CorrectTask(Task):
         progress: Progress = no_progress,
     ) -> TaskResult:
         if self.chain is None:
-            raise InputError(f"{recording}: correcting it needs a model")
+            raise InputError(f"{recording}: correcting it needs a model. Give one with `model=`")
         check_recording_output(output, force=force, inputs=(recording, *self.chain.files))
         with gathered() as cautions:
             loaded = load_corrected(

@@ -10,6 +10,7 @@ _FLAGS = {
     "chain": "--model",
     "mv_per_unit": "--gain",
     "rate_hz": "--rate",
+    "reference_s": "--reference",
     "replay_rate_hz": "--rate",
     "replay_corner_hz": "--replay-corner",
     "reversed_replay": "--reverse",

@@ -135,8 +135,8 @@ def _gain(size: int, low: float, high: float) -> Floats:
 def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
     if lead.rate_hz < SLOWEST_LEAD_HZ:
         raise InputError(
-            f"channel {lead.name!r} is sampled at {lead.rate_hz:g} Hz: "
-            f"finding beats needs at least {SLOWEST_LEAD_HZ:g} Hz; `convert --rate` resamples it"
+            f"channel {lead.name!r} is sampled at {lead.rate_hz:g} Hz, and finding beats needs at"
+            f" least {SLOWEST_LEAD_HZ:g} Hz. Resample it with `convert --rate`"
         )
     if lead.rate_hz == RATE_HZ:
         mv, live = _bridged(lead.read(start, stop), RATE_HZ)

@@ -279,7 +279,10 @@ def _prepared(
     if not leads:
         raise InputError("ST analysis needs at least one ECG lead")
     if rule.reference_s and rule.reference_s[0] >= (end_s := max(s.duration_s for s in leads)):
-        raise InputError(f"the reference span begins after the recording's end, at {end_s:g} s")
+        raise InputError(
+            f"the reference span begins after the recording ends at {end_s:g} s. Choose an earlier"
+            " span with `reference_s=`"
+        )
     each = [given] * len(leads) if callable(given) else list(given or [None] * len(leads))
     if len(each) != len(leads):
         raise InputError(

@@ -25,8 +25,8 @@ def st_cautions(analysis: "StAnalysis") -> Iterator[Caution]:
         if not len(span_uv):
             yield Caution(
                 "reference-unmeasured",
-                f"ST could not be measured in {label} during the reference span, so that lead has "
-                "no deviations or episodes. Choose another span",
+                f"ST could not be measured in {label} during the reference span, so that lead has"
+                " no deviations or episodes. Choose another span with `reference_s=`",
                 name,
                 span_s,
             )
@@ -46,17 +46,17 @@ def st_cautions(analysis: "StAnalysis") -> Iterator[Caution]:
         elif np.ptp(span_uv) > threshold_uv:
             yield Caution(
                 "reference-unsteady",
-                f"ST is not steady in {label} during the reference span, so deviations from it "
-                "may mislead. Choose another span",
+                f"ST is not steady in {label} during the reference span, so deviations from it may"
+                " mislead. Choose another span with `reference_s=`",
                 name,
                 span_s,
             )
         if trend.steps_s:
             yield Caution(
                 "st-step",
-                f"ST shifts in {label} with no change of the QRS. The reference level follows "
-                "a shift, so it is not among the episodes, though ischaemia can look the same. To "
-                "see it as an episode, use a fixed reference, at a time of rest",
+                f"ST shifts in {label} with no change of the QRS. The reference level follows a"
+                " shift, so it is not among the episodes, though ischaemia can look the same. To"
+                " see it as an episode, fix the reference at a time of rest with `reference_s=`",
                 name,
                 (trend.steps_s[0], trend.steps_s[-1]),
             )

@@ -86,11 +86,16 @@ def duration_text(seconds: float) -> str:
 def lead_name(analysis: "StAnalysis", lead: int) -> str:
     """On one line, in its usual spelling, and with its number where the name alone would not do."""
     own = analysis.lead_names[lead]
-    name = " ".join("".join(c if c.isprintable() else " " for c in own).split())
-    name = _STANDARD_NAMES.get(name.lower(), name)
+    name = usual_spelling(own)
     if not name:
         return f"Lead {lead}"
     return f"{name} (lead {lead})" if analysis.lead_names.count(own) > 1 else name
+
+
+def usual_spelling(lead: str) -> str:
+    """Such as "aVR" for "avr", and on one line."""
+    name = " ".join("".join(c if c.isprintable() else " " for c in lead).split())
+    return _STANDARD_NAMES.get(name.lower(), name)
 
 
 def signed(uv: float) -> str:

@@ -67,7 +67,7 @@ def event_table(events: Sequence[MonitorEvent]) -> dict[str, list[Any]]:
 def earlier_outputs(folder: Path, *, force: bool, inputs: Sequence[Path]) -> list[Path]:
     """The files of an earlier run, which may be replaced; InputError if they may not."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: exists and is not a folder")
+        raise InputError(f"{folder}: this is a file, and the output must be a folder")
     found = sorted(path for path in folder.glob("*") if _OUTPUT_NAME.fullmatch(path.name))
     for path in found:
         check_output(path, force=force, inputs=inputs)

@@ -150,7 +150,10 @@ def monitor(
         live = cast(LiveSource, source) if hasattr(source, "counts") else ReplaySource(source)
         folder, layout = Path(folder), live.layout
         if layout.rate_hz < SLOWEST_LEAD_HZ:
-            raise InputError(f"{layout.name}: {layout.rate_hz:g} Hz is too slow to find beats in")
+            raise InputError(
+                f"{layout.name}: the sample rate of {layout.rate_hz:g} Hz is too low for finding"
+                " beats"
+            )
         inherit(layout.cautions)
         model = None if model is None else as_model(model)
         models = [model.for_lead(name) for name in layout.lead_names] if model else []
@@ -251,7 +254,7 @@ class _Watch:
         for lead in np.flatnonzero((self.watched_s == 0) & self.screen.is_lead):
             yield Caution(
                 "st-unmeasured",
-                f"too little ST could be measured in lead {lead} to look for episodes",
+                f"too little ST could be measured in lead {lead}, so any episode there went unseen",
                 self._source.layout.lead_names[lead],
             )
 

@@ -48,7 +48,8 @@ def capture(
         replay = trace.output
         if replay.clipped:
             raise scope.link.fault(
-                f"channel {OUTPUT_CHANNEL} clipped: rewind and raise `range_v=` above {range_v:g}"
+                f"channel {OUTPUT_CHANNEL} clipped, so the capture cannot be used. Rewind the"
+                f" tape, and raise `range_v=` above {range_v:g}"
             )
     codes = np.ptp(replay.volts) / replay.step_v
     if codes < _MIN_CODES:

@@ -79,13 +79,15 @@ def design_programme(
     <Programme...>
     """
     if method not in (*METHODS, "full"):
-        raise InputError(f"no method {method!r}; choose from {', '.join(METHODS)}, full")
+        raise InputError(
+            f"there is no method {method!r}. Choose from {', '.join(METHODS)} and full"
+        )
     if max_seconds is not None and method != "full":
         raise InputError('`max_seconds=` cuts only the full programme, so give `method="full"` too')
     require_positive("amplitude_mv", amplitude_mv)
     require_positive("settle_s", settle_s)
     if settle_s > _MAX_SETTLE_S:
-        raise InputError(f"settle_s can be {_MAX_SETTLE_S:g} at most, not {settle_s:g}")
+        raise InputError(f"`settle_s=` can be {_MAX_SETTLE_S:g} at most, not {settle_s:g}")
     levels = (_PILOT_PEAK * amplitude_mv, _CODE_RMS * amplitude_mv)
     segments = [
         ProgrammeSegment("calibration", 36, 6),

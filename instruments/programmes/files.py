@@ -130,9 +130,11 @@ def load_plan(path: PathLike) -> Programme:
         except InputError:
             raise
         except ValueError as error:
-            raise InputError(f"not a plan that `stimulus` wrote: invalid JSON: {error}") from error
+            raise InputError(
+                f"this is not a plan that `stimulus` wrote, since it is invalid JSON: {error}"
+            ) from error
         if not isinstance(document, dict) or "segments" not in document:
-            raise InputError("not a plan that `stimulus` wrote: it has no segments")
+            raise InputError("this is not a plan that `stimulus` wrote, since it has no segments")
         version = check_version(document, FORMAT_VERSION)
         check_keys(document, ("format_version", "duration_s", "method", "segments"), ["method"])
         segments = []

@@ -115,7 +115,10 @@ def _wow_and_dropouts(
         window = slice(*np.searchsorted(track.cycles, [start, stop]))
         steps.append(np.diff(track.cycles[window]))
         if track.level[window].min() < _DROPOUT_LEVEL * np.median(track.level[window]):
-            text = f"a dropout in the segment {place.segment.name!r} makes its points less certain"
+            text = (
+                f"the signal drops out in the segment {place.segment.name!r}, so the points"
+                " measured there are less certain"
+            )
             start_s, end_s = track.time_s(np.array([start, stop]))
             cautions.append(Caution("dropout", text, span_s=(start_s, end_s)))
     step = np.concatenate(steps)
@@ -178,7 +181,7 @@ def _stretch(retimed: Signal, place: Placement, spoiled: Floats) -> tuple[Floats
     filled, unfilled = filled_from_repeats(rows, segment)
     if missing > _MAX_MISSING or unfilled > _MAX_UNFILLED * len(rows):
         raise InputError(
-            f"too many samples are missing in the segment {segment.name!r}: {missing:.0%} of it is"
-            " lost or beside a loss"
+            f"too many samples are missing to measure the segment {segment.name!r}: {missing:.0%}"
+            " of it is lost or lies beside a loss. Record the programme again"
         )
     return filled, missing, unfilled / len(rows)

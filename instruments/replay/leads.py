@@ -40,8 +40,10 @@ def channel_number(capture: Recording, channel: int | str) -> int:
         number = int(key) if key.isdecimal() else capture.signals.index(capture.channel(key)) + 1
         if 1 <= number <= len(capture.signals):
             return number
-    held = ", ".join(f"{n}: {signal.name}" for n, signal in enumerate(capture.signals, start=1))
-    raise InputError(f"{key!r} picks no single channel; counted from 1, it holds {held}")
+    held = ", ".join(f"{n} ({signal.name})" for n, signal in enumerate(capture.signals, start=1))
+    raise InputError(
+        f"{key!r} does not pick out one channel. Give one of these numbers or names: {held}"
+    )
 
 
 def synced_channels(
@@ -59,7 +61,7 @@ def synced_channels(
             faults.append((number, fault))
     if not found:
         if not faults:
-            raise InputError("it holds no signal")
+            raise InputError("the capture holds no signal")
         number, telling = min(faults, key=lambda each: isinstance(each[1], NoProgrammeError))
         raise type(telling)(f"channel {number}: {telling}" if len(every) > 1 else str(telling))
 

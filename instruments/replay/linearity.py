@@ -45,7 +45,8 @@ def refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: flo
             inside += int(np.count_nonzero(np.abs(block - rail) < near))
         if flat and at_rail >= max(_MIN_CLIPPED_SAMPLES, inside - at_rail):
             raise InputError(
-                f"clipped: {at_rail} samples stand at {rail:.4g}; lower the capture's level"
+                f"the capture is clipped: {at_rail:,} samples stand at {rail:.4g}, so the response"
+                " would be wrong. Lower the level and capture it again"
             )
 
 
@@ -66,7 +67,7 @@ def judge_distortion(
         [(t.pilot_distortion, t.baseline_distortion) for t in transfers[1:]], 0
     )
     overdriven = not digital or bool(pilot > _MIN_SIDEBAND_RATIO * baseline)
-    caution = distortion_caution(f"{distortion:.1%} of distortion in the capture", overdriven)
+    caution = distortion_caution(f"{distortion:.1%} distortion in the capture", overdriven)
     if distortion > REFUSED_DISTORTION and not tolerant:
         raise InputError(caution.text)
     return distortion, [caution]

@@ -61,8 +61,8 @@ def without_digitiser(
     if covered[0] > TARGET_BAND_HZ[0] or covered[1] < TARGET_BAND_HZ[1] or not digitiser.gain.all():
         raise InputError(
             f"the loop-through covers {low_hz * speed:.3g}-{high_hz * speed:.4g} Hz, but this"
-            f" replay needs {TARGET_BAND_HZ[0] * speed:.3g}-{TARGET_BAND_HZ[1] * speed:.4g} Hz:"
-            f" make it from `stimulus --speed {speed:.4g}`"
+            f" replay needs {TARGET_BAND_HZ[0] * speed:.3g}-{TARGET_BAND_HZ[1] * speed:.4g} Hz."
+            f" Make a new one with `stimulus --speed {speed:.4g}`"
         )
     inside = (points.frequency_hz >= covered[0]) & (points.frequency_hz <= covered[1])
     if not inside.all():

@@ -278,8 +278,8 @@ def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[Caution
     if not replay.digital and highest_hz > replay.top_hz:
         yield Caution(
             "band-limited",
-            f"the capture's sample rate holds no more than {replay.top_hz:.0f} Hz of the band, so"
-            " the response ends there. To measure the rest, capture at a higher rate",
+            f"the capture's sample rate is too low to measure above {replay.top_hz:.0f} Hz, so the"
+            " response ends there. To measure the rest, capture at a higher rate",
         )
     true_hz = f"{rate_hz / replay.speed:.5g}"
     advice = (
@@ -332,8 +332,9 @@ def _without_wiring(leads: list[MeasuredLead]) -> list[MeasuredLead]:
     found = " and ".join(["polarity"] * signs_differ + ["gain"] * (set(shares) != {1}))
     caution = Caution(
         "derived-leads",
-        f"the leads differ in {found} as derived leads do by their wiring, so that is not taken"
-        " for the recorder's. Check that lead II was driven positive, and with the whole signal",
+        f"the leads differ in {found} just as the wiring of derived leads makes them, so the"
+        " difference is not counted against the recorder. Check that lead II was driven positive,"
+        " and with the whole signal",
     )
     mended = []
     for lead, each, share in zip(leads, results, shares, strict=True):

@@ -74,16 +74,19 @@ def place_segments(sync: Sync, programme: Programme) -> list[Placement]:
             placements.append(place)
             continue
         if (pilot_end - (place.start if place else after)) / PILOT_HZ < segment.duration_s + 1:
-            raise InputError(f"cut short: it ends before the segment {segment.name!r} does")
+            raise InputError(
+                f"the capture is cut short, and ends before the segment {segment.name!r} does."
+                " Record the whole programme"
+            )
         if place:
             raise InputError(
-                f"the segment {segment.name!r} lasts {held_s:.0f} s, not {segment.duration_s:.0f}"
-                " s: it is cut short, broken by too many losses or by noise, or made from another"
-                " plan"
+                f"the segment {segment.name!r} lasts {held_s:.0f} s, and should last"
+                f" {segment.duration_s:.0f} s. The capture may be cut short, broken by lost"
+                " samples or noise, or made from another plan"
             )
         raise InputError(
-            f"the segment {segment.name!r} is not there: the capture was made from another plan,"
-            " has too much cut out, or is too noisy"
+            f"the segment {segment.name!r} was not found. The capture may be made from another"
+            " plan, have too much cut out, or be too noisy"
         )
     return placements
 

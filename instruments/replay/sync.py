@@ -76,7 +76,10 @@ def find_sync(signal: Signal, programme: Programme) -> Sync:
     samples = decimated(signal, factor).samples
     known = np.isfinite(samples)
     if not known.any() or np.ptp(samples[known]) == 0:
-        raise NoProgrammeError("silent: its level never changes")
+        raise NoProgrammeError(
+            "the capture is silent: its level never changes. Check the connections, and record"
+            " the programme again"
+        )
     centred = bridged(samples, known) - samples[known].mean()
     overview = Signal.from_array(centred, signal.rate_hz / factor)
     sync, last = programme.timed_segments[0], programme.timed_segments[-1]
@@ -98,13 +101,19 @@ def find_sync(signal: Signal, programme: Programme) -> Sync:
             gaps_s = runs(~known) / overview.rate_hz
             return Sync(track, band, origin, transfer, noise_rms, gaps_s, rate_hz)
         if any(_find_code(band[::-1], segment) for segment in (sync, last)):
-            raise InputError("the programme runs backwards: replay it forwards")
+            raise InputError(
+                "the programme runs backwards in this capture. Replay the tape forwards"
+            )
         if _find_code(band, last):
-            raise InputError("cut short at the start: it begins after the programme's sync")
+            raise InputError(
+                "the capture is cut short at the start, and misses the programme's sync code."
+                " Start recording before you play the programme"
+            )
     raise NoProgrammeError(
-        f"no pilot with its sync at any speed from ×1 to ×{SPEED_RANGE[1]:.0f}: it is silent or"
-        " only noise, cut short, made from another plan, filtered below 36 Hz, or sampled below"
-        " 100 Hz or faster than it states (see `sample_rate_hz=`)"
+        "the programme was not found: there is no pilot tone with its sync code at any speed from"
+        f" ×1 to ×{SPEED_RANGE[1]:.0f}. The capture may be silent or only noise, cut short, or"
+        " made from another plan. The recorder must pass 36 Hz, and sample at 100 Hz or more. If"
+        " it samples faster than its file states, give `sample_rate_hz=`"
     )
 
 

@@ -115,7 +115,9 @@ def design_multisine(
     arguments: another machine's optimiser may settle on other phases.
     """
     if not 0 < start_hz <= REFERENCE_HZ <= stop_hz < math.inf:
-        raise InputError(f"the band must hold {REFERENCE_HZ:g} Hz; not {start_hz:g}-{stop_hz:g} Hz")
+        raise InputError(
+            f"the band must include {REFERENCE_HZ:g} Hz, and {start_hz:g}-{stop_hz:g} Hz does not"
+        )
     reference = math.ceil(_LOWEST_BIN * REFERENCE_HZ / (start_hz * _START_SLACK)) | 1
     period_s = max(reference, _MIN_REFERENCE_BIN, 2 * points_per_decade - 1) / REFERENCE_HZ
     odd = np.arange(1, 1.2 * stop_hz * period_s + 4, 2).astype(np.int64)

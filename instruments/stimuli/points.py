@@ -76,7 +76,9 @@ def phase_intercept_rad(frequency_hz: Floats, ratios: Complexes) -> float:
     near = (frequency_hz >= POLARITY_BAND_HZ[0]) & (frequency_hz <= POLARITY_BAND_HZ[1])
     hz, first = np.unique(frequency_hz[near].round(6), return_index=True)
     if len(hz) < 2:
-        raise InputError("there are too few tones near 10 Hz, to which all is referred")
+        raise InputError(
+            "there are too few tones near 10 Hz, where the gain and phase take their reference"
+        )
     values = ratios[near][first]
     order = np.gradient(np.log(np.abs(values)), np.log(hz))
     phase = np.unwrap(np.angle(values)) - np.pi / 2 * np.maximum(order, 0)

@@ -57,7 +57,9 @@ class Server(socketserver.ThreadingTCPServer):
         try:
             super().__init__((_HOST, port), _Handler)
         except (OSError, OverflowError) as error:
-            raise InputError(f"cannot listen on port {port} ({error}); change `port=`") from error
+            raise InputError(
+                f"the viewer cannot listen on port {port} ({error}). Choose another with `port=`"
+            ) from error
         # Any other name is a foreign site that has pointed its DNS at this machine.
         self.hosts = [f"{name}:{self.server_address[1]}" for name in (_HOST, "localhost")]
 

@@ -50,8 +50,8 @@ class Kernel:
         while True:
             if reach > _MAX_TAPS_A_SIDE:
                 raise InputError(
-                    f"at {rate_hz:g} samples/s this filter needs over {reach} taps a side: "
-                    "resample the signal to a lower rate (`convert --rate`)"
+                    f"at {rate_hz:g} Hz this filter would be too long, with over {reach} taps on"
+                    " each side. Resample the signal to a lower rate with `convert --rate`"
                 )
             impulse = _impulse_response(response, rate_hz, 2 * reach)
             # Near either end the tail of the other side has wrapped round.

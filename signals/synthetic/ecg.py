@@ -127,7 +127,10 @@ def synthetic_ecg(
     levels_uv = np.array([np.full(len(onsets_s), float(shape.st_uv)) for shape in morphologies])
     for lead, shift in (st_shift_uv or {}).items():
         if not 0 <= lead < len(morphologies):
-            raise InputError(f"an ST shift names lead {lead}, of 0 to {len(morphologies) - 1}")
+            raise InputError(
+                f"an ST shift names lead {lead}, but the leads are numbered 0 to"
+                f" {len(morphologies) - 1}"
+            )
         levels_uv[lead] += shift(onsets_s)
 
     length = round(duration_s * rate_hz)

@@ -35,7 +35,7 @@ def test_two_leads_from_export_to_conformance(cli, tmp_path, plan):
     export, table, model = (tmp_path / name for name in ("export.edf", "R.csv", "M.toml"))
     write_recording(Recording(leads), export)
     steps = [cli("measure", export, "--plan", plan, "-o", table), cli("fit", table, "-o", model)]
-    assert "clock error -120 ppm" in steps[0].out
+    assert "clock error is −120 ppm" in steps[0].out
     assert [(step.status, step.codes) for step in steps] == [(0, [])] * 2
     assert not re.search("wow|tape|contour|replay", steps[0].out + steps[1].out, re.I)
     assert list(load_model(model).leads) == ["I", "V5"]

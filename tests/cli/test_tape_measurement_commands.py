@@ -56,7 +56,7 @@ def test_refusals_leave_nothing_behind(cli, tmp_path):
         (("stimulus", "--method", "square", "-o", tmp_path / "T.csv"), "no method"),
         (
             ("measure", tmp_path / "c.wav", "--plan", plan, "-o", tmp_path / "R.csv"),
-            "c.wav: silent",
+            "c.wav: the capture is silent",
         ),
         (("measure", tmp_path / "c.wav", "--plan", plan, "-o", plan, "--force"), "an input"),
         (("measure", plan, "--plan", tmp_path / "c.wav", "-o", tmp_path / "R.csv"), "not a plan"),

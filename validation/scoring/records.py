@@ -191,7 +191,10 @@ def score_records(
         own = (each for each in cautions if not (model and each in model.cautions))
         pass_on(each.reworded(name + each.removeprefix(name)) for each in own)
     if not any(scores):
-        raise InputError("there is no annotated record to score; see `annotator=` and `from_s=`")
+        raise InputError(
+            "there is no annotated record to score. Name the reference's files with `annotator=`,"
+            " or give a smaller `from_s=` if the records are short"
+        )
     return DatabaseScore(tuple(filter(None, scores)), from_s)
 
 
@@ -208,7 +211,9 @@ def _annotated(
     name = annotation_path(record, annotator).name
     found = [p for p in Path(folder).rglob(f"*.{annotator}") if p.name == name] if folder else []
     if folder and len(found) != 1:
-        raise InputError(f"{folder}: holds {len(found)} files named {name}, not one")
+        raise InputError(
+            f"{folder}: there are {len(found)} files named {name} here, and exactly one is needed"
+        )
     try:
         marks = read_annotations(found[0].with_suffix("") if folder else record, annotator)
     except InputError:

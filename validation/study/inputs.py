@@ -113,7 +113,10 @@ def open_study(
     # With nothing else to study, asking for the leads gives the error that says what is there.
     leads = main.leads() if has_ecg or (acid is None and not channels) else ()
     if not has_ecg and (unscaled := [s.name for s in main.uncalibrated if not is_ph(s)]):
-        notes.append(f"{', '.join(unscaled)}: uncalibrated, so not read as an ECG. See `gain=`.")
+        notes.append(
+            f"No ECG was read from {', '.join(unscaled)}, because the file gives no calibration."
+            " To read it as an ECG, give `gain=`."
+        )
     sources = dict.fromkeys((main, with_ph, with_pressure))
     whole = replace(
         main,
@@ -166,7 +169,9 @@ def _aligned_with(other: Recording, main: Recording, notes: list[str]) -> Record
     """``other`` on the time axis of ``main``, by their clocks if both have one."""
     offset_s = _offset_s(other, main)
     if offset_s is None:
-        notes.append(f"{other.name} is taken to begin with {main.name}: one of them has no clock.")
+        notes.append(
+            f"{other.name} is taken to begin with {main.name}, since one of them has no clock time."
+        )
         return other
     if not offset_s:
         return other

@@ -136,7 +136,7 @@ def test_every_lead_is_measured_and_a_bad_one_costs_no_other():
     assert_accurate(first)
     assert_accurate(last, wide)
     assert measure_replay(leads, programme("multisine"), channel="v5").channel == 4
-    with pytest.raises(InputError, match="counted from 1, it holds 1: I, 2: resp"):
+    with pytest.raises(InputError, match=r"numbers or names: 1 \(I\), 2 \(resp\)"):
         measure_replay(leads, programme("multisine"), channel="V6")
 
 
