@@ -157,7 +157,7 @@ def test_a_reference_span_that_cannot_serve_is_named():
     assert analysis.summary()["leads"][0]["episodes"] is None
     with cautioned("reference-unsteady"):
         analyse_st(leads, rule=EpisodeRule(reference_s=(100, 600)))
-    with pytest.raises(InputError, match="after the recording's end"):
+    with pytest.raises(InputError, match="after the recording ends"):
         analyse_st(leads, rule=EpisodeRule(reference_s=(700, 800)))
 
 
