@@ -121,7 +121,7 @@ def _text(results: "Sequence[ProgrammeMeasurement]", output: Path) -> str:
         polarity = "is inverted" if result.inverted else "is not inverted"
         unit = "units" if result.unit == UNCALIBRATED else result.unit
         lines.append(
-            f" {result.response.lead} gives {result.output_per_mv:.4g} {unit} per mV at 10 Hz,"
+            f"  {result.response.lead} gives {result.output_per_mv:.4g} {unit} per mV at 10 Hz,"
             f" {polarity}, and has {result.distortion_pct:.1f}% distortion."
         )
     cautions = (each for result in results for each in result.cautions)
