@@ -12,7 +12,7 @@ import numpy as np
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.st.beat_levels import share_of_j60
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
-from holterbench.analysis.st.verdict import usual_spelling
+from holterbench.analysis.st.verdict import signed, usual_spelling
 from holterbench.signals.arrays import Floats, bridged
 from holterbench.signals.plurals import joined
 from holterbench.signals.signal import Signal
@@ -50,7 +50,7 @@ def exposure_notes(exposures: Sequence[Exposure], level: str) -> Iterator[str]:
     groups: dict[tuple[float, bool], list[str]] = {}
     for number, each in enumerate(exposures):
         if each.corner_hz and np.isfinite(each.share_uv):
-            share = f"{each.share_uv:+z.0f} µV in {usual_spelling(each.lead) or f'lead {number}'}"
+            share = f"{signed(each.share_uv)} µV in {usual_spelling(each.lead) or f'lead {number}'}"
             groups.setdefault((each.corner_hz, each.stated), []).append(share)
     for (corner_hz, stated), shares in groups.items():
         which = f"{'The stated' if stated else 'A'} {corner_hz:.3g} Hz high-pass"
