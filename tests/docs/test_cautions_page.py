@@ -11,7 +11,8 @@ ROOT = Path(__file__).parents[2]
 
 def first_arguments():
     for path in (path for folder in (*FOLDERS, "cli") for path in (ROOT / folder).rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        text = path.read_text("utf-8")
+        for node in ast.walk(ast.parse(text if "aution" in text else "")):
             called = isinstance(node, ast.Call) and node.args and node.func
             name = getattr(called, "id", getattr(called, "attr", ""))
             if name in ("Caution", "caution", "_GainError"):

@@ -65,7 +65,8 @@ def test_a_pass_with_a_caution_is_not_green(tmp_path):
     assert (result.verdict, codes(result)) == ("pass", ["gain-error"])
     report.save_conformance(result, str(tmp_path / "new"))
     page = (tmp_path / "new" / "report.html").read_text("utf-8")
-    assert 'class="verdict neutral"' in page and "pass, by aha, with 1 caution" in page
+    assert 'class="verdict neutral"' in page
+    assert re.search("<h2>Verdict: model passes .*, with 1 caution</h2>", page)
 
 
 def test_conformance_keeps_the_cautions_of_a_response_and_of_the_correcting_model():
