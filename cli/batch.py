@@ -17,7 +17,8 @@ _SOME_FAILED = 1
 command = typer.Typer(
     help="Run correct, st or study over a folder or a manifest of recordings.\n\n"
     "Each recording gets a folder of results and a row in summary.csv. If one fails, the others go "
-    "on, and the exit status is 1. A second run skips those that are done.\n\n"
+    "on, and the exit status is 1. A second run skips those that are done. All cores are used, "
+    "unless --jobs sets a limit or --scheduler names a Dask cluster.\n\n"
     "Example: holterbench batch st archive --model recorder.toml -o results",
     no_args_is_help=True,
 )
