@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from os import PathLike
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,25 @@ class HoldsRecording(Protocol):
 
 Source = str | PathLike[str] | Recording | HoldsRecording | Signal | Sequence[Signal] | ArrayLike
 """A path, a recording, a corrected recording, one or more signals, or samples in mV."""
+
+Sources = Source | Sequence[Source]
+"""One recording in any of those forms, or a list of recordings."""
+
+
+def as_sources(sources: Sources, *, rows_are_leads: bool = False) -> list[Source]:
+    """One recording or several, as a list. A list of signals or of numbers is one recording.
+
+    A list of arrays is several recordings, unless ``rows_are_leads`` makes it the leads of one.
+    """
+    given: Any = sources
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        return [given]
+    if not given:
+        return []
+    first = getattr(given[0], "recording", given[0])
+    if isinstance(first, str | PathLike | Recording):
+        return list(given)
+    return [given] if rows_are_leads or isinstance(first, Signal | Real) else list(given)
 
 
 def as_recording(
