@@ -4,10 +4,13 @@ import json
 import math
 import re
 import zlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import Caution
 from holterbench.signals.formats.binary import encode_integers
 from holterbench.signals.formats.notes import stored_comments
 from holterbench.signals.formats.spool import (
@@ -37,44 +40,67 @@ def data_file_name(header: Path) -> str:
     return f"{name}.dat"
 
 
+class RecordWriter:
+    """Turns frames into the bytes of a signal file, and gives the header that describes them.
+
+    Each of ``scales`` is a signal's gain, in codes per unit, and its baseline.
+    """
+
+    def __init__(
+        self, header: Path, bits: int, scales: Sequence[tuple[float, int]], per_frame: Sequence[int]
+    ) -> None:
+        self.data_path = header.with_name(data_file_name(header))
+        self.frames = 0
+        self._bits, self._scales, self._per_frame = bits, scales, per_frame
+        self._first_codes, self._sums = [0] * len(scales), [0] * len(scales)
+
+    def encode(self, blocks: Iterable[Floats]) -> bytes:
+        """The next frames, from an array for each signal that has a row for each frame."""
+        columns = []
+        for index, (block, (gain, baseline)) in enumerate(zip(blocks, self._scales, strict=True)):
+            scaled = np.rint(block * gain + baseline)
+            scaled[np.isnan(scaled)] = -(1 << (self._bits - 1))
+            columns.append(codes := scaled.astype(np.int32))
+            self._sums[index] += int(codes.sum(dtype=np.int64))
+            if len(codes) and not self.frames:
+                self._first_codes[index] = int(codes[0, 0])
+        self.frames += len(columns[0])
+        return encode_integers(np.hstack(columns), self._bits // 8)
+
+    def header_text(self, recording: Recording, cautions: Iterable[Caution] = ()) -> str:
+        """Before any frame it states no length, which WFDB takes to mean the signal file's own."""
+        signals, data = recording.signals, self.data_path
+        rate = np.format_float_positional(signals[0].rate_hz / self._per_frame[0], trim="-")
+        length = f" {self.frames}{_start(recording)}" if self.frames or recording.start_time else ""
+        lines = [f"{data.stem} {len(signals)} {rate}{length}"]
+        for index, (signal, (gain, baseline)) in enumerate(zip(signals, self._scales, strict=True)):
+            layout = f"{self._bits}x{self._per_frame[index]}".removesuffix("x1")
+            unit = re.sub(r"[^\w^?%/-]", "_", signal.unit.replace("°", "deg")) or "NU"
+            checksum = (self._sums[index] + 32768) % 65536 - 32768
+            lines.append(
+                f"{data.name} {layout} {gain!r}({baseline})/{unit} {self._bits} 0 "
+                f"{self._first_codes[index]} {checksum} 0 {one_line(signal.name)}".rstrip()
+            )
+        lines += [f"# {_folded(c)}" for c in stored_comments(recording, _NOTES_PIECE, cautions)]
+        for event in recording.events:
+            fields = [float(event.time_s), float(event.duration_s), event.text]
+            lines.append(f"# {EVENT_NOTE} {json.dumps(fields)}")
+        lengths = [len(signal) for signal in signals]
+        if lengths != [self.frames * count for count in self._per_frame]:
+            lines.append(f"# {LENGTHS_NOTE} {' '.join(map(str, lengths))}")
+        return "\n".join(lines) + "\n"
+
+
 def write_wfdb(recording: Recording, path: Path) -> None:
     per_frame = samples_per_frame(recording.signals, path)
-    frames = frame_count(recording.signals, per_frame)
     signals, spools = spool_signals(recording.signals, path.parent)
     bits = 16 if all(map(_fits_16_bits, signals, spools)) else 32
     scales = [_scale(s, spool, bits) for s, spool in zip(signals, spools, strict=True)]
-    data = path.with_name(data_file_name(path))
-    first_codes: list[int] = []
-    sums = [0] * len(signals)
-    with data.open("wb") as file:
-        for blocks in frame_blocks(signals, per_frame, frames):
-            codes = []
-            for index, (gain, baseline) in enumerate(scales):
-                scaled = np.rint(blocks[index] * gain + baseline)
-                scaled[np.isnan(scaled)] = -(1 << (bits - 1))
-                codes.append(scaled.astype(np.int32))
-                sums[index] += int(codes[-1].sum(dtype=np.int64))
-            first_codes = first_codes or [int(block[0, 0]) for block in codes]
-            file.write(encode_integers(np.hstack(codes), bits // 8))
-
-    rate = np.format_float_positional(signals[0].rate_hz / per_frame[0], trim="-")
-    lines = [f"{data.stem} {len(signals)} {rate} {frames}{_start(recording)}"]
-    for index, (signal, (gain, baseline)) in enumerate(zip(signals, scales, strict=True)):
-        layout = f"{bits}x{per_frame[index]}".removesuffix("x1")
-        unit = re.sub(r"[^\w^?%/-]", "_", signal.unit.replace("°", "deg")) or "NU"
-        checksum = (sums[index] + 32768) % 65536 - 32768
-        lines.append(
-            f"{data.name} {layout} {gain!r}({baseline})/{unit} {bits} 0 "
-            f"{first_codes[index]} {checksum} 0 {one_line(signal.name)}".rstrip()
-        )
-    notes = [_folded(comment) for comment in stored_comments(recording, _NOTES_PIECE)]
-    for event in recording.events:
-        fields = [float(event.time_s), float(event.duration_s), event.text]
-        notes.append(f"{EVENT_NOTE} {json.dumps(fields)}")
-    if any(len(s) != frames * count for s, count in zip(signals, per_frame, strict=True)):
-        notes.append(f"{LENGTHS_NOTE} {' '.join(str(len(signal)) for signal in signals)}")
-    lines += [f"# {note}" for note in notes]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+    writer = RecordWriter(path, bits, scales, per_frame)
+    with writer.data_path.open("wb") as file:
+        frames = frame_count(signals, per_frame)
+        file.writelines(map(writer.encode, frame_blocks(signals, per_frame, frames)))
+    path.write_text(writer.header_text(recording), encoding="utf-8", newline="\n")
 
 
 def _folded(comment: str) -> str:

@@ -1,5 +1,6 @@
 import threading
 import time
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -8,7 +9,14 @@ import wfdb
 from holterbench.instruments import LinkSource, ReplaySource, StreamFormat, encode_frames
 from holterbench.instruments.streaming.source import SourceLayout
 from holterbench.instruments.streaming.spool import GrowingRecord
-from holterbench.signals import InputError, InstrumentError, Recording, Signal, read_recording
+from holterbench.signals import (
+    Caution,
+    InputError,
+    InstrumentError,
+    Recording,
+    Signal,
+    read_recording,
+)
 from tests.support.live_sender import socket_sender
 
 MV = np.random.default_rng(0).integers(-127, 127, (3, 600)) * 0.02
@@ -87,3 +95,17 @@ def test_the_spool_opens_before_it_is_closed_and_after(tmp_path, mv_per_code):
     np.testing.assert_allclose(wfdb.rdrecord(tmp_path / "r").p_signal.T, holed)
     codes = wfdb.rdrecord(tmp_path / "r", physical=False)
     assert [value % 65536 for value in codes.checksum] == codes.calc_checksum()
+
+
+def test_a_growing_records_header_keeps_to_wfdbs_longest_line(tmp_path):
+    doubt = Caution("gaps", "the link was lost for a while" + ", and then again" * 30)
+    layout, started = SourceLayout("x", 600, ("a", "b", "c")), datetime(2024, 3, 5, 8, 30, 1, 500)
+    record = GrowingRecord(tmp_path / "r.hea", layout, started)
+    record.append(np.hstack([MV, np.full((3, 1), 1e6)]))
+    record.close([doubt])
+    assert max(map(len, record.header.read_bytes().splitlines())) <= 255
+    assert wfdb.rdheader(tmp_path / "r").base_datetime == started.replace(microsecond=0)
+    with pytest.warns(match="the link was lost"):
+        recording = read_recording(record.header)
+    assert recording.cautions == (doubt,)
+    np.testing.assert_allclose(recording.signals[0].samples, [*MV[0], np.nan])
