@@ -13,6 +13,7 @@ from pathlib import Path
 
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.limits import MAX_TEXT_BYTES
 from holterbench.signals.formats.text import read_text
 
 SENT, RECEIVED, BAD_REPLY, FAULT, CALL, RESULT = "><?!@="
@@ -92,7 +93,8 @@ def block_in(text: str) -> bytes | None:
 
 def read_transcript(path: Path) -> list[TranscriptLine]:
     """Blank lines and those that start with # are left out."""
-    content = read_text(path).replace("\xa0", " ").encode()
+    text = read_text(path, longest_line=MAX_TEXT_BYTES)  # a scope's whole record may be one line
+    content = text.replace("\xa0", " ").encode()
     if _TITLE not in content:
         raise InputError(f"{path}: is not a transcript of SCPI traffic")
     lines = []

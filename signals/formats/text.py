@@ -25,12 +25,14 @@ _MARKS = (
 _UNIT_SIGNS = set("µ°±²³×–—")
 
 
-def read_text(path: PathLike, most_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(
+    path: PathLike, most_bytes: int = MAX_TEXT_BYTES, longest_line: int = MAX_LINE_CHARACTERS
+) -> str:
     """A whole text file in any usual encoding, with ``\\n`` for every kind of line end."""
     source = Path(path)
     with os_errors(source):
         check_size(source, most_bytes)
-    return "".join(text_pieces(source))
+    return "".join(text_pieces(source, longest_line))
 
 
 def opening_lines(path: Path) -> list[str]:
@@ -41,7 +43,7 @@ def opening_lines(path: Path) -> list[str]:
     return []
 
 
-def text_pieces(path: Path) -> Iterator[str]:
+def text_pieces(path: Path, longest_line: int = MAX_LINE_CHARACTERS) -> Iterator[str]:
     """The text of a file of any size, in pieces that end with a line."""
     raw = read_bytes(path, 0, _PIECE_BYTES)
     codec = codecs.getincrementaldecoder(_encoding(raw, path))()
@@ -54,9 +56,9 @@ def text_pieces(path: Path) -> Iterator[str]:
         if not raw:
             break
         whole, newline, pending = pending.rpartition("\n")
-        if len(pending) > MAX_LINE_CHARACTERS:
+        if len(pending) > longest_line:
             raise InputError(
-                f"{path}: a line is longer than the limit of {MAX_LINE_CHARACTERS} characters. "
+                f"{path}: a line is longer than the limit of {longest_line} characters. "
                 "If its samples run along a row, save them down a column"
             )
         if newline:

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from holterbench.chain import Chain
@@ -16,6 +17,7 @@ from holterbench.instruments import (
     replay_transcript,
     sweep,
 )
+from holterbench.instruments.visa.transcript import Transcript, block_in, read_transcript
 from holterbench.signals import InputError, InstrumentError
 from tests.support.cautions import cautioned
 from tests.support.faulty_cable import FaultyCable
@@ -96,3 +98,10 @@ def test_a_version_1_transcript_is_added_to_but_holds_nothing_to_replay(cli, tmp
         replay_transcript(old)
     cli("bench", "check", "--virtual", "tracker", "--log", old)
     assert replay_transcript(old) > 20
+
+
+def test_a_block_of_over_a_megabyte_is_read_back(tmp_path):
+    block = np.random.default_rng(0).bytes(2_000_000)
+    Transcript(tmp_path / "deep.log", "scope").note_block(block)
+    (line,) = read_transcript(tmp_path / "deep.log")
+    assert block_in(line.text) == block
