@@ -78,7 +78,9 @@ def describe_file(path: PathLike, options: ReadOptions | None = None) -> FileDes
     else:
         recording = recording_from(reading)
         found = _recording(recording, _missing_samples(recording.signals))
-    told = (f"layout: {reading.layout}", *(f"assumed: {text}" for text in reading.assumptions))
+    # An assumption that is doubtful is a caution too, and is shown only as that.
+    safe = (text for text in reading.assumptions if not any(text in c for c in found.cautions))
+    told = (f"layout: {reading.layout}", *(f"assumed: {text}" for text in safe))
     facts = {**found.facts, "layout": reading.layout, "assumptions": reading.assumptions}
     return replace(found, facts=facts, details=(*found.details, *told))
 

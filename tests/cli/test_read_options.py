@@ -75,3 +75,11 @@ def test_info_says_what_it_took_and_assumed(cli, tmp_path):
     facts = cli("info", tmp_path / "a.csv", "--json").json
     assert (facts["layout"], facts["assumptions"]) == ("general", ["time holds Excel serial dates"])
     assert "assumed: time holds Excel" in cli("info", tmp_path / "a.csv").out
+
+
+def test_info_shows_an_assumed_unit_once(cli, tmp_path):
+    rows = (f"{n / 250},{n % 7 / 4}\n" for n in range(100))
+    (tmp_path / "a.csv").write_text("time_s,ECG\n" + "".join(rows))
+    shown = cli("info", tmp_path / "a.csv")
+    assert (shown.out + shown.err).count("states no unit") == 1
+    assert "states no unit" in cli("info", tmp_path / "a.csv", "--json").json["assumptions"][0]
