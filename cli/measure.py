@@ -13,10 +13,10 @@ from holterbench.cli.options import Force, Json, OutputFile
 from holterbench.cli.read_options import read_options
 from holterbench.report.checks import check_lines
 from holterbench.signals.formats.options import ReadOptions
+from holterbench.signals.plurals import joined
 from holterbench.signals.units import UNCALIBRATED
 
 if TYPE_CHECKING:
-    from holterbench.instruments import Programme
     from holterbench.instruments.replay.measurement import ProgrammeMeasurement
     from holterbench.signals import Recording
 
@@ -60,7 +60,7 @@ def command(
 
     Example: holterbench measure export.edf --plan S.plan.json -o R.csv
     """
-    from holterbench.instruments import load_plan
+    from holterbench.instruments import load_plan, measure_leads
     from holterbench.signals.formats import write_response
     from holterbench.signals.formats.sources import as_recorded
     from holterbench.signals.output import check_output
@@ -68,23 +68,27 @@ def command(
     programme, recording = load_plan(plan), as_recorded(capture, options=reading)
     inputs = [plan, *recording.files, *filter(None, [loop_through])]
     check_output(output, force=force, inputs=inputs)
-    results = measured(recording, programme, channel, loop_through)
+    results = measure_leads(recording, programme, channel=channel, loop_through=loop_through)
     first = results[0]
     columns = first.wagner.columns(first.response.frequency_hz) if first.wagner else {}
     responses = [result.response for result in results]
     write_response(responses, output, force=force, inputs=inputs, extra_columns=columns)
     leads = [_summary(result) for result in results]
-    show(
-        {"output": output} | leads[0] | columns | {"leads": leads}, _text(results, output), as_json
-    )
+    others = [] if channel else _without_programme(recording, results)
+    summary = {"output": output} | leads[0] | columns | {"leads": leads}
+    show(summary | {"without_programme": others}, _text(results, output, others), as_json)
 
 
-def measured(
-    capture: "Recording", programme: "Programme", channel: str | None, loop_through: Path | None
-) -> "tuple[ProgrammeMeasurement, ...]":
-    from holterbench.instruments.replay.measurement import measure_leads
+def _without_programme(
+    capture: "Recording", results: "Sequence[ProgrammeMeasurement]"
+) -> list[str]:
+    """The channels that were neither measured nor left out with a caution."""
+    from holterbench.instruments.replay.leads import channel_label
 
-    return measure_leads(capture, programme, channel=channel, loop_through=loop_through)
+    known = {result.response.lead for result in results}
+    known |= {each.lead for each in results[0].cautions if each.code == "lead-not-measured"}
+    labels = (channel_label(signal, number) for number, signal in enumerate(capture.signals, 1))
+    return [label for label in labels if label not in known]
 
 
 def _summary(result: "ProgrammeMeasurement") -> dict[str, Any]:
@@ -101,7 +105,7 @@ def _summary(result: "ProgrammeMeasurement") -> dict[str, Any]:
     )
 
 
-def _text(results: "Sequence[ProgrammeMeasurement]", output: Path) -> str:
+def _text(results: "Sequence[ProgrammeMeasurement]", output: Path, others: list[str]) -> str:
     first = results[0]
     low_hz, high_hz = first.response.band_hz
     each = f" for each of {len(results)} leads" if len(results) > 1 else ""
@@ -124,5 +128,7 @@ def _text(results: "Sequence[ProgrammeMeasurement]", output: Path) -> str:
             f"  {result.response.lead} gives {result.output_per_mv:.4g} {unit} per mV at 10 Hz,"
             f" {polarity}, and has {result.distortion_pct:.1f}% distortion."
         )
+    if others:
+        lines.append(f"The programme is not in {joined(others)}.")
     cautions = (each for result in results for each in result.cautions)
     return "\n".join([*lines, *check_lines(cautions)])

@@ -27,7 +27,11 @@ class SyncedChannel:
 
     @property
     def label(self) -> str:
-        return self.signal.name or f"channel {self.number}"
+        return channel_label(self.signal, self.number)
+
+    @property
+    def level(self) -> float:
+        return float(np.median(np.abs(self.sync.transfer)))
 
     def read(self, programme: Programme, *, tolerant: bool = False) -> ChannelReplay:
         return read_channel(self.signal, self.sync, programme, tolerant)
@@ -48,30 +52,43 @@ def channel_number(capture: Recording, channel: int | str) -> int:
 
 def synced_channels(
     capture: Recording, programme: Programme, channel: int | str | None
-) -> list[SyncedChannel]:
-    """The one that ``channel`` names, or else all that hold more than crosstalk."""
+) -> tuple[list[SyncedChannel], dict[str, str]]:
+    """The channel that is named, or else all that hold the programme.
+
+    It also gives, by label, why each other channel that shows a trace of the programme is left out.
+    """
     every = range(1, len(capture.signals) + 1)
     found: list[SyncedChannel] = []
-    faults: list[tuple[int, InputError]] = []
+    faults: dict[int, InputError] = {}
     for number in every if channel is None else [channel_number(capture, channel)]:
         signal = without_filler(capture.signals[number - 1])
         try:
             found.append(SyncedChannel(number, signal, find_sync(signal, programme)))
         except InputError as fault:
-            faults.append((number, fault))
+            faults[number] = fault
     if not found:
         if not faults:
             raise InputError("the capture holds no signal")
-        number, telling = min(faults, key=lambda each: isinstance(each[1], NoProgrammeError))
-        raise type(telling)(f"channel {number}: {telling}" if len(every) > 1 else str(telling))
+        number = min(faults, key=lambda number: isinstance(faults[number], NoProgrammeError))
+        fault_text = f"channel {number}: {faults[number]}" if len(every) > 1 else faults[number]
+        raise type(faults[number])(str(fault_text))
+    left_out = {
+        channel_label(capture.signals[number - 1], number): str(fault)
+        for number, fault in faults.items()
+        if not isinstance(fault, NoProgrammeError)
+    }
+    driven = []
+    for each in found:
+        strongest = max(other.level for other in found if other.signal.unit == each.signal.unit)
+        if each.level >= _CROSSTALK * strongest:
+            driven.append(each)
+        else:
+            left_out[each.label] = (
+                f"it has only {each.level / strongest:.1%} of the strongest lead's level, so it is "
+                "taken for crosstalk. To measure it, name it with `channel=`"
+            )
+    return driven, left_out
 
-    def level(channel: SyncedChannel) -> float:
-        return float(np.median(np.abs(channel.sync.transfer)))
 
-    return [
-        each
-        for each in found
-        if all(
-            level(each) >= _CROSSTALK * level(o) for o in found if o.signal.unit == each.signal.unit
-        )
-    ]
+def channel_label(signal: Signal, number: int) -> str:
+    return signal.name or f"channel {number}"

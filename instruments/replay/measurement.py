@@ -160,12 +160,16 @@ def measured_leads(
     *,
     tolerant: bool = False,
 ) -> list[MeasuredLead]:
-    """As `measure_leads`. If it is ``tolerant``, a non-linear recorder only draws a caution."""
+    """As `measure_leads`. A characterisation is ``tolerant``.
+
+    A non-linear recorder then only draws a caution, and the caller itself says which leads hold
+    too little of the programme.
+    """
     with gathered() as of_inputs:
         recording, plan = as_recorded(capture, rate_hz), as_programme(programme)
         loop = None if loop_through is None else as_loop_through(loop_through)
     with located(recording.files[0] if recording.files else recording.name):
-        found = synced_channels(recording, plan, channel)
+        found, unusable = synced_channels(recording, plan, channel)
         leads, refused = [], {}
         for each in found:
             others = {signal.name for signal in recording.signals} - {each.signal.name, ""}
@@ -177,6 +181,8 @@ def measured_leads(
                 refused[each.label] = f"{each.label}: {fault}" if len(found) > 1 else str(fault)
         if not leads:
             raise InputError(next(iter(refused.values())))
+    if not tolerant:
+        refused |= {label: f"{label}: {cause}" for label, cause in unusable.items()}
     leads = _without_wiring(leads)
     results = _with_leads_named([lead.measurement for lead in leads], of_inputs)
     left_out = [

@@ -99,8 +99,10 @@ def test_heavy_flutter_is_not_taken_for_distortion():
 def test_the_programme_is_told_from_a_timing_track_and_from_crosstalk():
     samples = capture()
     timing = np.sin(2 * np.pi * 60 * np.arange(len(samples)) / 400)
-    with cautioned("several-channels"):
-        assert measured(timing, 0.01 * samples, samples, samples).channel == 3
+    with cautioned("lead-not-measured", "several-channels"):
+        result = measured(timing, 0.01 * samples, samples, samples)
+    assert result.channel == 3
+    assert "only 1.0% of the strongest" in result.cautions[0]
     with pytest.raises(InputError, match="no pilot"):
         measured(timing, samples, channel=1)
 
