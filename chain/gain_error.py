@@ -57,6 +57,7 @@ def _worded(model: str, gains: Mapping[str, float], *, every_lead: bool) -> Caut
         f"model {model} was measured with a gain of {gain} mV per mV{where}, so a true ST level "
         f"of 100 µV reads as {50 * (low + high):.0f} µV. The fault may be in the attenuator that "
         "was used for the measurement, and not in the recorder. If the attenuator's ratio is "
-        "right, give `apply_gain=True` when you correct or analyse a recording with this model",
+        "right, undo the gain by giving `apply_gain=True` when you run `correct` or `st` on the "
+        "original recording",
         next(iter(gains)) if len(gains) == 1 and not every_lead else "",
     )

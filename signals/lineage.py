@@ -49,9 +49,12 @@ class AppliedCorrection:
         was corrected before files stored their uncertainty.
     step_per_s : float or None
         The most by which it moves ST, in µV for each µV·s that is missing from the QRS, if known.
+    notes : tuple of str
+        What the model assumes, and its intervals do not allow for.
     """
 
     model: str
     method: str
     errors: ResponseErrors | None = field(default=None, repr=False)
     step_per_s: float | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)

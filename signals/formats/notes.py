@@ -160,6 +160,8 @@ def _channel(signal: Signal, table_numbers: dict[int, int]) -> dict[str, Any]:
         stored["correction"] = {"model": done.model, "method": done.method, "errors": errors}
         if done.step_per_s is not None:
             stored["correction"]["step_per_s"] = done.step_per_s
+        if done.notes:
+            stored["correction"]["notes"] = list(done.notes)
     return stored
 
 
@@ -225,6 +227,7 @@ def _with_channel(signal: Signal, stored: dict[str, Any], tables: Sequence[Error
     if done := stored.get("correction"):
         errors = None if done["errors"] is None else tables[done["errors"]]
         step = None if done.get("step_per_s") is None else as_number("step", done["step_per_s"])
-        correction = AppliedCorrection(str(done["model"]), str(done["method"]), errors, step)
+        notes = tuple(as_text("notes", each) for each in done.get("notes", ()))
+        correction = AppliedCorrection(str(done["model"]), str(done["method"]), errors, step, notes)
         signal = replace(signal, correction=correction)
     return replace(signal, transducer=str(stored.get("transducer", signal.transducer)))
