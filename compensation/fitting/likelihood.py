@@ -178,7 +178,7 @@ def evaluate(
     total = np.full(len(points), parameters[0] + 1j * np.pi * inverted)
     rows = [np.ones(len(points), dtype=np.complex128)]
     for term in terms:
-        values = parameters[len(rows) : len(rows) + len(term.values)]
+        values = parameters[len(rows) : len(rows) + len(term.values)].tolist()
         value, own = term.family.curve(points.frequency_hz, *values)
         total += value
         rows += own

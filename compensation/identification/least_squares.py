@@ -83,19 +83,19 @@ def minimise(
     """
     low, high, centre, sd = limits
     prior = sd**-2
-    values = np.clip(start, low, high)
+    values, identity = start.clip(low, high), np.eye(len(start))
     at = linearise(values, None)
     cost, damping = at.cost + prior @ (values - centre) ** 2, 1.0
     for step in range(steps):
         weighted = at.jacobian * at.weight
         descent = weighted @ at.residual - prior * (values - centre)
         free = ~(((values <= low) & (descent < 0)) | ((values >= high) & (descent > 0)))
-        hessian = (weighted @ at.jacobian.T) * np.outer(free, free)
+        hessian = (weighted @ at.jacobian.T) * (free[:, None] & free)
         for _ in range(_RETRIES):
-            damped = hessian + np.diag(prior + damping * damping_weights)
+            damped = hessian + identity * (prior + damping * damping_weights)
             move = np.linalg.solve(damped, descent * free)
             move /= max(1.0, np.abs(move[1:]).max(initial=0) / _LARGEST_STEP)
-            trial = np.clip(values + move, low, high)
+            trial = np.minimum(np.maximum(values + move, low), high)
             there = linearise(trial, at)
             gained = cost - there.cost - prior @ (trial - centre) ** 2
             if gained > 0:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class SmoothShapes:
     def __len__(self) -> int:
         return len(self.sd)
 
-    @property
+    @cached_property
     def limits(self) -> Floats:
         """A row for each weight, as `limits` gives for a family's values."""
         return np.column_stack([np.tile([-1.0, 1.0, 0.0], (len(self), 1)), self.sd])

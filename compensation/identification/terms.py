@@ -70,7 +70,7 @@ def differentiated(formula: Callable[..., Complexes]) -> Callable[..., Curve]:
     """
 
     def curve(frequency_hz: Floats, *logs: Any) -> Curve:
-        if np.ndim(logs[0]):
+        if isinstance(logs[0], np.ndarray):
             return np.log(formula(frequency_hz, *map(np.exp, logs))), []
         response = formula(frequency_hz, *np.exp(np.array(logs)[:, None, None] + _steps(len(logs))))
         return np.log(response[0]), list((response[1:] / response[0] - 1) / _STEP)
@@ -89,9 +89,40 @@ def _rational(ratio: Callable[..., formulas.Ratio], floor: float = 0.0) -> Calla
     return differentiated(lambda hz, *values: formulas.evaluate(ratio(*values), hz) + floor)
 
 
-_high_pass, _low_pass = _rational(formulas.high_pass), _rational(formulas.low_pass)
+# These three shapes are in nearly every trial. Written out with their derivatives, they take
+# about half of the time that `differentiated` does.
+
+
+def _low_pass(frequency_hz: Floats, log_corner: Any, log_q: Any = None) -> Curve:
+    return _poles(frequency_hz * (1j * np.exp(-log_corner)), log_q)
+
+
+def _high_pass(frequency_hz: Floats, log_corner: Any, log_q: Any = None) -> Curve:
+    value, (by_corner, *by_q) = _poles(-1j * np.exp(log_corner) / frequency_hz, log_q)
+    return value, [-by_corner, *by_q]
+
+
+def _poles(x: Complexes, log_q: Any) -> Curve:
+    """1/(1 + x), or 1/(1 + x/q + x²), with its derivatives by -ln x and by ln q."""
+    if log_q is None:
+        denominator = 1 + x
+        return -np.log(denominator), [x / denominator]
+    middle, square = x * np.exp(-log_q), x * x
+    denominator = 1 + middle + square
+    return -np.log(denominator), [(middle + 2 * square) / denominator, middle / denominator]
+
+
+def _contour(frequency_hz: Floats, log_peak: Any, log_centre: Any, log_width: Any) -> Curve:
+    peak, width = np.exp(log_peak), np.exp(log_width)
+    distance = (np.log(frequency_hz) - log_centre) / width
+    bell = np.exp(-0.5 * distance**2)
+    gain = 1 + (peak - 1) * bell
+    share = bell / gain + 0j
+    slope = (peak - 1) * share * distance
+    return np.log(gain) + 0j, [peak * share, slope / width, slope * distance]
+
+
 _wrapped_all_pass = _rational(formulas.all_pass)
-_contour = differentiated(lambda hz, peak, *rest: formulas.head_contour(hz, peak - 1, *rest))
 
 
 def _all_pass(frequency_hz: Floats, *logs: Any) -> Curve:

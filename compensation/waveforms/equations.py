@@ -33,13 +33,14 @@ class Equations:
     scale_free: bool = False
     silent_below_hz: float = 0.0
 
-    def residual(self, log_response: Complexes) -> Floats:
-        """Target less prediction, for one ln H or for each of several."""
-        return self.target - self.predict(np.exp(self._log_g(log_response)))
+    def g(self, log_response: Complexes) -> Complexes:
+        """The g of one ln H, or of each of several. Those of stages in series multiply."""
+        return np.exp(self._log_g(log_response))
 
-    def jacobian(self, log_response: Complexes, changes: Complexes) -> Floats:
-        """How each of some small changes of ln H moves the prediction."""
-        return self.predict(np.exp(self._log_g(log_response)) * self._log_g(changes))
+    def linearised(self, log_response: Complexes, changes: Complexes) -> tuple[Floats, Floats]:
+        """The residual, and how each of some small changes of ln H moves the prediction."""
+        g = self.g(log_response)
+        return self.target - self.predict(g), self.predict(g * self._log_g(changes))
 
     def _log_g(self, log_response: Complexes) -> Complexes:
         if self.scale_free:

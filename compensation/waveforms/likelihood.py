@@ -10,7 +10,7 @@ shapes that fit, it picks the smallest, so that none grows where the recording h
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +91,15 @@ class WaveformLikelihood(Likelihood):
     def __init__(self, equations: Equations, nuisances: Nuisances) -> None:
         self.equations, self.nuisances = equations, nuisances
         self.frequency_hz = equations.frequency_hz
+        gain_sd, delay_sd, rounding_sd = nuisances
+        rounding_sd *= (100 / self.frequency_hz[-1]) ** 2
+        sds = [gain_sd, delay_sd, rounding_sd, rounding_sd**2 / 3]
+        self._nuisance_limits = np.outer(sds, [-4, 4, 0, 1])  # four sds on either side of 0
+        # A model is evaluated at the data's frequencies, and then at those of the regularisation.
+        self._all_hz = np.append(self.frequency_hz, _SHAPE_HZ)
+        self._nuisance_rows = _nuisance_rows(self._all_hz)
+        self._root = _SHAPE_ROOT * np.where(equations.silent_below_hz > _SHAPE_HZ, _SILENT_ROOT, 1)
+        self._g_of = cache(lambda starts: equations.g(starts.curves))
 
     def __len__(self) -> int:
         return len(self.equations.target)
@@ -102,29 +111,8 @@ class WaveformLikelihood(Likelihood):
         to_beat: float = np.inf,
         shapes: SmoothShapes = NO_SHAPES,
     ) -> Solution:
-        equations, size = self.equations, len(self.frequency_hz)
-        log_gain_sd, delay_sd, rounding_sd = self.nuisances
-        rounding_sd *= (100 / self.frequency_hz[-1]) ** 2
-        nuisances = np.outer(
-            [log_gain_sd, delay_sd, rounding_sd, rounding_sd**2 / 3], [-4, 4, 0, 1]
-        )
-        own = (_limits(term.family, inverse=equations.inverse) for term in terms)
-        prior = Limits(*np.vstack([nuisances, *own, shapes.limits]).T)
-        root = _SHAPE_ROOT * np.where(equations.silent_below_hz > _SHAPE_HZ, _SILENT_ROOT, 1)
-        frequency_hz = np.append(self.frequency_hz, _SHAPE_HZ)
-        linear = np.vstack([_nuisance_rows(frequency_hz), shapes.at(frequency_hz)])
-
-        def linearise(values: Floats, _: Linearisation | None) -> Linearisation:
-            value, jacobian, bumps = _log_response(frequency_hz, terms, values, linear)
-            residuals = [equations.residual(value[:size])]
-            columns = [equations.jacobian(value[:size], jacobian[:, :size])]
-            for rows, bump in bumps:
-                residuals.append(-root * bump[size:].real)
-                columns.append(np.zeros((len(values), len(_SHAPE_HZ))))
-                columns[-1][rows] = root * jacobian[rows, size:].real
-            residual = np.concatenate(residuals)
-            return Linearisation(float(residual @ residual), residual, np.hstack(columns))
-
+        own = (_limits(term.family, inverse=self.equations.inverse) for term in terms)
+        prior = Limits(*np.vstack([self._nuisance_limits, *own, shapes.limits]).T)
         first = np.zeros(_NUISANCE_COUNT) if near is None else near.values[:_NUISANCE_COUNT]
         start = np.concatenate([first, *(term.values for term in terms), np.zeros(len(shapes))])
         if near is not None:  # the delay starts by cancelling any change in the lag of the QRS
@@ -132,7 +120,7 @@ class WaveformLikelihood(Likelihood):
             lead = wrap(phase - near.log_response(_QRS_HZ)[0].imag)
             start[DELAY_AT] += lead[0] / (2 * np.pi * _QRS_HZ[0])
         best = minimise(
-            linearise,
+            partial(self._linearise, terms, shapes.at(self._all_hz)),
             start,
             prior,
             steps=60,
@@ -146,6 +134,30 @@ class WaveformLikelihood(Likelihood):
         score = float(best.cost + occam + penalty)
         return Solution(**vars(best), likelihood=self, terms=solved, score=score, shapes=shapes)
 
+    def _linearise(
+        self, terms: Sequence[Term], shapes: Complexes, values: Floats, _: object
+    ) -> Linearisation:
+        """The equations' rows, and then those that regularise each bump."""
+        total = values[:_NUISANCE_COUNT] @ self._nuisance_rows
+        rows, bumps = list(self._nuisance_rows), []
+        for term in terms:
+            own = slice(len(rows), len(rows) + len(term.values))
+            value, derivatives = term.family.curve(self._all_hz, *values[own].tolist())
+            total += value
+            rows += derivatives
+            if term.family.stage in _SHAPING:
+                bumps.append((own, value))
+        total += values[len(rows) :] @ shapes
+        jacobian, size = np.array([*rows, *shapes]), len(self.frequency_hz)
+        residual, column = self.equations.linearised(total[:size], jacobian[:, :size])
+        residuals, columns = [residual], [column]
+        for own, bump in bumps:
+            residuals.append(-self._root * bump[size:].real)
+            columns.append(np.zeros((len(values), len(_SHAPE_HZ))))
+            columns[-1][own] = self._root * jacobian[own, size:].real
+        residual = np.concatenate(residuals)
+        return Linearisation(float(residual @ residual), residual, np.concatenate(columns, axis=1))
+
     def without(self, base: Solution, gone: Sequence[Term], to_beat: float) -> Solution:
         """Every recorder has a top to its band, so a plain low-pass replaces the last to go."""
         kept = base.other_terms(gone)
@@ -155,7 +167,8 @@ class WaveformLikelihood(Likelihood):
 
     def screened(self, base: Solution, starts: Starts) -> Iterator[tuple[Term, Solution]]:
         """By a score test, in which the present values follow each start linearly."""
-        left = self.equations.residual(as_recorded(base, self.frequency_hz) + starts.curves)
+        g = self.equations.g(as_recorded(base, self.frequency_hz)) * self._g_of(starts)
+        left = self.equations.target - self.equations.predict(g)
         gradient = left @ base.at.jacobian[:, : len(self)].T
         costs = (left**2).sum(axis=1) - ((gradient @ base.covariance) * gradient).sum(axis=1)
         rows = starts.best_of_each(costs, 1)
@@ -167,7 +180,7 @@ class WaveformLikelihood(Likelihood):
                 yield term, base
 
     def whitened(self, found: Solution, changes: Complexes) -> Floats:
-        return self.equations.jacobian(as_recorded(found, self.frequency_hz), changes)
+        return self.equations.linearised(as_recorded(found, self.frequency_hz), changes)[1]
 
     def unseen_shapes(self) -> Iterator[tuple[float, Changes]]:
         yield 0.0, lambda hz: _UNSEEN_SD[:, None] * _UNSEEN.in_gain_and_phase(hz)
@@ -233,21 +246,3 @@ def _limits(family: Family, *, inverse: bool) -> Floats:
 def _nuisance_rows(frequency_hz: Floats) -> Complexes:
     square = (frequency_hz / 100) ** 2
     return np.array([np.ones_like(square), -2j * np.pi * frequency_hz, -square, -(square**2)])
-
-
-def _log_response(
-    frequency_hz: Floats, terms: Sequence[Term], values: Floats, linear: Complexes
-) -> tuple[Complexes, Complexes, list[tuple[slice, Complexes]]]:
-    """ln H, its Jacobian, and each bump's rows of that and own ln H.
-
-    ``linear`` has the rows of the nuisances, and then those of any smooth shapes.
-    """
-    rows, shapes = list(linear[:_NUISANCE_COUNT]), linear[_NUISANCE_COUNT:]
-    total, bumps = values[:_NUISANCE_COUNT] @ linear[:_NUISANCE_COUNT], []
-    for term in terms:
-        own = slice(len(rows), len(rows) + len(term.values))
-        value, derivatives = term.family.curve(frequency_hz, *values[own])
-        total, rows = total + value, [*rows, *derivatives]
-        if term.family.stage in _SHAPING:
-            bumps.append((own, value))
-    return total + values[len(rows) :] @ shapes, np.array([*rows, *shapes]), bumps

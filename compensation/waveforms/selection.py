@@ -1,6 +1,7 @@
 """The recorders that a recording's equations choose among, and what a fit to them leaves out."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from holterbench.compensation.waveforms.likelihood import (
     WaveformLikelihood,
     surplus_bumps,
 )
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.synthetic.ecg import DOMINANT_R, synthetic_ecg
 
 # Checked on benchmarks/fit_corpus.py.
@@ -116,10 +117,16 @@ def hidden_lag_s(found: Solution) -> float:
 
 def st_sd_uv(found: Posterior) -> float:
     """The standard uncertainty that the fit leaves at J+60 ms, in a beat with a 1.6 mV R wave."""
+    hz, weights_uv = _st_weights()
+    return float(np.linalg.norm((found.error_modes(hz) @ weights_uv).real))
+
+
+@cache
+def _st_weights() -> tuple[Floats, Complexes]:
+    """That beat's harmonics, and how far a change of ln H at each one moves its ST level."""
     ecg = synthetic_ecg(3.0, morphologies=[DOMINANT_R])
     lead, onset_s = ecg.recording.signals[0], ecg.qrs_onset_s[1]
     beat = lead.excerpt(onset_s, ecg.qrs_onset_s[2]).samples
     hz: Floats = np.arange(1.0, 40.0) * lead.rate_hz / len(beat)
     pq, st = np.exp(2j * np.pi * np.outer([-0.02, DOMINANT_R.qrs_duration_s + 0.06], hz))
-    weights_uv = 2000 * np.fft.rfft(beat)[1:40] / len(beat) * (st - pq)
-    return float(np.linalg.norm((found.error_modes(hz) @ weights_uv).real))
+    return hz, 2000 * np.fft.rfft(beat)[1:40] / len(beat) * (st - pq)

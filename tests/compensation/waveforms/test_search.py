@@ -36,7 +36,7 @@ def test_recordings_on_different_grids_are_pooled_into_the_simplest_model():
 
 def test_widening_gives_the_chi_square_of_the_larger_covariance():
     likelihood, mode = readings(high_pass(0.4), [1.0, 2.0]), np.array([[0.01 + 0.02j, -0.03j]])
-    log_response = np.log(high_pass(0.45)(likelihood.frequency_hz))
-    residual, seen = likelihood.residual(log_response), likelihood.predict(mode)
+    g, wider = high_pass(0.45)(likelihood.frequency_hz), likelihood.widened(mode)
+    residual, seen = likelihood.target - likelihood.predict(g), likelihood.predict(mode)
     expected = residual @ np.linalg.inv(np.eye(4) + seen.T @ seen) @ residual
-    assert np.sum(likelihood.widened(mode).residual(log_response) ** 2) == pytest.approx(expected)
+    assert np.sum((wider.target - wider.predict(g)) ** 2) == pytest.approx(expected)
