@@ -68,11 +68,14 @@ class CorrectedRecording:
     def notes(self) -> tuple[str, ...]:
         """What a verdict should mention, though it casts no doubt."""
         notes = list(self.screening.notes if self.screening else ())
+        corrections = [each.correction for each in self.recording.signals if each.correction]
+        assumed = [note for each in corrections for note in each.notes]
         if self.chain is None:
-            done = {s.correction.model for s in self.recording.signals if s.correction}
+            done = dict.fromkeys(each.model for each in corrections)
             notes += [f"{self.recording.name} was already corrected for {name}" for name in done]
+            # Files from earlier releases store no notes, but a preset's can be looked up.
             presets = [load_model(name) for name in preset_names() if name in done]
-            notes += [note for preset in presets for note in preset.notes]
+            assumed += [note for preset in presets for note in preset.notes]
         elif self.audit is None and self.recording.lead_channels:
             notes.append(
                 "the model has not been checked against this ECG. To check it, run `audit` or `st`"
@@ -80,7 +83,7 @@ class CorrectedRecording:
         if self.audit and not self.audit.cautions:
             notes.append(self.audit.finding.removesuffix("."))
         notes += self.chain.notes if self.chain else self.audit.notes if self.audit else ()
-        return tuple(notes)
+        return tuple(dict.fromkeys((*notes, *assumed)))
 
     @property
     def response_errors(self) -> ResponseErrors | tuple[ResponseErrors, ...] | None:
@@ -89,11 +92,8 @@ class CorrectedRecording:
         errors = [s.correction.errors for s in leads if s.correction and s.correction.errors]
         if not errors or len(errors) < len(leads):
             return None
-        return tuple(errors) if len(set(errors)) > 1 or self._per_lead else errors[0]
-
-    @property
-    def _per_lead(self) -> bool:
-        return bool(self.chain and self.chain.leads)
+        per_lead = len(set(errors)) > 1 or (self.chain and self.chain.leads)
+        return tuple(errors) if per_lead else errors[0]
 
     def leads(self) -> tuple[Signal, ...]:
         """The corrected ECG leads, in mV."""

@@ -48,13 +48,14 @@ def marked_corrected(
     own = chain.for_lead(lead.name)
     step_per_s = st_step_per_s(own, method, limits)
     errors = errors or correction_errors(own, limits, method=method)
-    done = AppliedCorrection(chain.name, method, errors, step_per_s)
+    done = AppliedCorrection(chain.name, method, errors, step_per_s, own.notes)
     if earlier := lead.correction:
         done = AppliedCorrection(
             f"{earlier.model}, then {chain.name}",
             method,
             earlier.errors and both(earlier.errors, errors),
             None if earlier.step_per_s is None else earlier.step_per_s + step_per_s,
+            (*earlier.notes, *own.notes),
         )
     return replace(lead, correction=done, stated_filters=_amended(lead, own, method, limits))
 

@@ -199,7 +199,7 @@ def monitor(
         fault=fault,
         spoiled=watch.screen.stretches,
         cautions=as_cautions((*known, *cautions)),
-        notes=watch.screen.findings()[1],
+        notes=(*watch.screen.findings()[1], *(model.notes if model else ())),
     )
 
 
