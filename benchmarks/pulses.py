@@ -20,7 +20,7 @@ from holterbench.analysis import analyse_st
 from holterbench.chain import load_model
 from holterbench.compensation import correct, fit_pulses
 from holterbench.compensation.correction.methods import method_response
-from holterbench.compensation.pulses.detection import SEARCHED_S, find_pulses
+from holterbench.compensation.tape.lead_scale import SEARCHED_S, find_pulses
 from holterbench.signals import InputError, Recording, Signal, read_recording
 from tests.support.calibration_pulses import pulse_capture
 from tests.support.fit_recorders import KINDS, random_recorder

@@ -108,7 +108,7 @@ def _fit_response(
     name: str,
 ) -> "Fit":
     from holterbench.compensation.fitting.response import fit, fit_leads
-    from holterbench.compensation.identification.inputs import held_for_model
+    from holterbench.compensation.identification.result import held_for_model
     from holterbench.signals.formats.response_csv import read_measured_responses
     from holterbench.signals.formats.toml_document import located
 

@@ -69,7 +69,7 @@ def fit_recordings(
 ) -> tuple["Fit", list[Path]]:
     """The result, and every file that was read."""
     import holterbench.compensation as library
-    from holterbench.compensation.identification.inputs import held_for_model
+    from holterbench.compensation.identification.result import held_for_model
     from holterbench.signals.formats.sources import as_recording
     from holterbench.signals.formats.toml_document import located
     from holterbench.signals.recording import with_gain

@@ -17,7 +17,7 @@ from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.cautions import gathered
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.options import ReadOptions
-from holterbench.signals.formats.sources import Source, as_recorded
+from holterbench.signals.formats.sources import Source, Sources, as_recorded, as_sources
 from holterbench.signals.output import PathLike, output_folder, writable
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import with_gain
@@ -25,7 +25,6 @@ from holterbench.validation.characterisation.analysis import characterise_export
 from holterbench.validation.characterisation.bench import characterise_bench, characterise_virtual
 from holterbench.validation.characterisation.record import RecorderReport
 from holterbench.validation.characterisation.simulator import characterise_simulator
-from holterbench.validation.false_st.lead_selection import as_sources
 from holterbench.validation.input_files import InputFile, input_files
 
 _SETTING = re.compile(r"([-+−]?(?:\d+\.?\d*|\.\d+))\s*(mv|[uµμ]v|)", re.I)
@@ -34,7 +33,7 @@ _SPELLING = "Write it after the file's name, as in low.edf=-0.2mV, high.edf=+300
 
 
 def characterise(
-    recordings: Source | Sequence[Source] = (),
+    recordings: Sources = (),
     plan: Programme | PathLike | None = None,
     *,
     output: PathLike | None = None,

@@ -16,9 +16,15 @@ from holterbench.compensation.auditing.moments import lead_moments
 from holterbench.compensation.auditing.points import baseline_points
 from holterbench.compensation.auditing.profile import Evidence
 from holterbench.compensation.auditing.result import Audit, judged
-from holterbench.compensation.identification.inputs import Sources, listed
 from holterbench.signals.cautions import gathered
-from holterbench.signals.formats.sources import Source, as_recorded, as_recording
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import (
+    Source,
+    Sources,
+    as_recorded,
+    as_recording,
+    as_sources,
+)
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -57,7 +63,9 @@ def audit(
     with gathered() as of_input:
         claim = None if model is None else as_model(model)
         opened = as_recorded if claim else as_recording
-        each = [opened(source, rate_hz) for source in listed(recordings)]
+        if not (given := as_sources(recordings, rows_are_leads=True)):
+            raise InputError("no recording was given")
+        each = [opened(source, rate_hz) for source in given]
         result = judged(evidence_of(each, screen, progress), claim)
     return replace(result, _inherited=tuple(of_input))
 

@@ -22,19 +22,13 @@ from holterbench.compensation.auditing.profile import CORNERS_HZ, SHAPES, Eviden
 from holterbench.compensation.auditing.recorders import CONTOUR, first_order
 from holterbench.compensation.auditing.result import Audit, judged
 from holterbench.compensation.auditing.wording import corner_text, fitted_description, lack_of_beats
-from holterbench.compensation.identification.inputs import (
-    Sources,
-    held_for_model,
-    listed,
-    replay_speed,
-)
 from holterbench.compensation.identification.posterior import principal_modes
-from holterbench.compensation.identification.result import Fit
-from holterbench.compensation.identification.verdict import checked, finished
+from holterbench.compensation.identification.result import Fit, checked, finished, held_for_model
+from holterbench.compensation.tape.pulse_capture import recorder_outputs
 from holterbench.compensation.waveforms.selection import UNMEASURED_LAG
 from holterbench.signals.arrays import Complexes
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.sources import as_recorded
+from holterbench.signals.formats.sources import Sources
 from holterbench.signals.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -115,10 +109,10 @@ def fit_ecg(
     Traceback (most recent call last):
     holterbench.signals.errors.InputError: the ECG cannot tell the recorder's response: ...
     """
-    given = listed(recordings)
     with held_for_model() as of_input:
-        records = evidence_of([as_recorded(each, rate_hz) for each in given], screen, progress)
-        result = _fit_moments(records, name, replay_speed(speed, given[0]), source)
+        opened, speed = recorder_outputs(recordings, speed, rate_hz, whole=True)
+        records = evidence_of(opened, screen, progress)
+        result = _fit_moments(records, name, speed, source)
     return replace(result, model=finished(result.model, of_input))
 
 

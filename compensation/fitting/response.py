@@ -26,11 +26,10 @@ from holterbench.compensation.fitting.quality import (
 from holterbench.compensation.fitting.result import FitResult, PerLeadFit
 from holterbench.compensation.fitting.selection import select
 from holterbench.compensation.fitting.slips import likely_slips
-from holterbench.compensation.identification.inputs import held_for_model
 from holterbench.compensation.identification.model import build_model, lag_error
+from holterbench.compensation.identification.result import checked, finished, held_for_model
 from holterbench.compensation.identification.solution import Changes, Solution
 from holterbench.compensation.identification.terms import wrap
-from holterbench.compensation.identification.verdict import checked, finished
 from holterbench.signals.arrays import Bools, Complexes, Floats, frozen
 from holterbench.signals.cautions import caution, inherit, pass_on, withheld
 from holterbench.signals.errors import InputError, WrongTypeError, require_positive

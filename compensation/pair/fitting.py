@@ -10,8 +10,7 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
-from holterbench.compensation.identification.inputs import held_for_model, replay_speed
-from holterbench.compensation.identification.verdict import finished
+from holterbench.compensation.identification.result import finished, held_for_model
 from holterbench.compensation.pair.alignment import (
     SHORTEST_S,
     TimeMap,
@@ -20,11 +19,12 @@ from holterbench.compensation.pair.alignment import (
 )
 from holterbench.compensation.pair.lead import coherence_of, fit_lead
 from holterbench.compensation.pair.result import PairFit
+from holterbench.compensation.tape.pulse_capture import recorder_output
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.dsp.resampling import at_rate
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.sources import Source, as_recorded, as_recording
+from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
@@ -62,14 +62,15 @@ def fit_pair(
     """
     with held_for_model() as of_input:
         inputs = _leads(as_recording(known_input, rate_hz), "input")
-        outputs = _leads(as_recorded(output, rate_hz), "output")
+        opened = recorder_output(output, speed, rate_hz)
+        outputs = _leads(opened.recording, "output")
         if any(lead.correction and not lead.correction.errors for lead in inputs):
             caution(
                 "uncertainty-unknown",
                 "the known input has been corrected, but its file does not say how well, so the "
                 "model's intervals leave that out. Correct it again from the original",
             )
-        result = _fit_leads(inputs, outputs, name, replay_speed(speed, output), source)
+        result = _fit_leads(inputs, outputs, name, opened.speed, source)
     return replace(result, model=finished(result.model, of_input))
 
 

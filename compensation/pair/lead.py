@@ -11,7 +11,7 @@ from holterbench.chain.chain import Chain
 from holterbench.compensation.identification.digital import PERHAPS_DIGITAL
 from holterbench.compensation.identification.model import build_model, lag_error
 from holterbench.compensation.identification.posterior import Posterior
-from holterbench.compensation.identification.verdict import checked
+from holterbench.compensation.identification.result import checked
 from holterbench.compensation.pair.alignment import (
     TimeMap,
     in_band,

@@ -1,1 +1,1 @@
-"""Calibration pulses: finding them, and fitting a model to them."""
+"""A recorder model from calibration pulses."""

@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from holterbench.compensation.identification.inputs import held_for_model, replay_speed
 from holterbench.compensation.identification.model import build_model, lag_error
 from holterbench.compensation.identification.posterior import Posterior
+from holterbench.compensation.identification.result import checked, finished, held_for_model
 from holterbench.compensation.identification.terms import (
     HIGH_PASS,
     SECOND_ORDER_LOW_PASS,
     Curve,
     Family,
 )
-from holterbench.compensation.identification.verdict import checked, finished
 from holterbench.compensation.pulses.checks import (
     cautions_of,
     cross_validated,
     faults_of,
     unsteadiness,
 )
-from holterbench.compensation.pulses.detection import PULSE_MV, SEARCHED_S, find_pulses
 from holterbench.compensation.pulses.likelihood import pulse_regression
 from holterbench.compensation.pulses.result import PulseFit
+from holterbench.compensation.tape.lead_scale import PULSE_MV, SEARCHED_S, find_pulses
+from holterbench.compensation.tape.pulse_capture import REVERSED_REFUSAL, recorder_output
 from holterbench.compensation.waveforms.likelihood import WaveformLikelihood
 from holterbench.compensation.waveforms.regression import Estimate
 from holterbench.compensation.waveforms.selection import (
@@ -39,7 +39,7 @@ from holterbench.signals.calibration.edges import find_edges
 from holterbench.signals.calibration.trains import PulseTrain
 from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError, require_positive
-from holterbench.signals.formats.sources import Source, as_recorded
+from holterbench.signals.formats.sources import Source
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
@@ -47,9 +47,6 @@ _LAG_HZ = 20.0
 # Judgements.
 _MIN_PULSES = 6  # in a second try, which needs more proof than a first
 _BACKWARDS_THRESHOLD = 6.0  # in -2 ln(marginal likelihood): odds of 20 to 1
-REVERSED_REFUSAL = (
-    "a reversed replay cannot be fitted, so capture the tape's start running forwards"
-)
 
 
 def fit_pulses(
@@ -67,9 +64,9 @@ def fit_pulses(
     the recorder's gain. ``source`` names it in the model's provenance. Only an array needs
     ``rate_hz``.
 
-    `holterbench.fit_pulses` opens a path as the command does, so the file may be a tape's replay,
-    with its ``speed`` or its ``.tape.toml``. Any other capture must be on recording time, as
-    `open_pulse_capture` gives it, and ``speed`` then only goes into the model.
+    A path is opened as the command opens it, so the file may be a tape's replay, with its ``speed``
+    or its ``.tape.toml``. Any other capture must be on recording time, as `open_pulse_capture`
+    gives it, and ``speed`` then only goes into the model.
 
     Examples
     --------
@@ -84,10 +81,9 @@ def fit_pulses(
     """
     require_positive("the pulses' height", pulse_mv)
     with held_for_model() as of_input:
-        lead, train = _pulsed(list(as_recorded(capture, rate_hz).signals))
-        result = _fit_train(
-            lead, train, pulse_mv, name=name, speed=replay_speed(speed, capture), source=source
-        )
+        opened = recorder_output(capture, speed, rate_hz)
+        lead, train = _pulsed(list(opened.recording.signals))
+        result = _fit_train(lead, train, pulse_mv, name=name, speed=opened.speed, source=source)
     gain = MILLIVOLTS_PER_UNIT[lead.unit] / result.mv_per_unit if lead.is_voltage else None
     model = finished(replace(result.model, measured_gain=gain), of_input)
     return replace(result, model=model, poor=model.poor, warnings=model.cautions)

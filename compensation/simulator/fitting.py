@@ -12,15 +12,9 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
-from holterbench.compensation.identification.inputs import (
-    Sources,
-    held_for_model,
-    listed,
-    replay_speed,
-)
 from holterbench.compensation.identification.model import build_model
 from holterbench.compensation.identification.posterior import Posterior
-from holterbench.compensation.identification.verdict import checked, finished
+from holterbench.compensation.identification.result import checked, finished, held_for_model
 from holterbench.compensation.simulator.baseline import (
     flat_baseline,
     tp_segment_s,
@@ -29,11 +23,12 @@ from holterbench.compensation.simulator.baseline import (
 from holterbench.compensation.simulator.cycles import Cycles, simulator_cycles
 from holterbench.compensation.simulator.leads import borrows, fit_together, own_chi_square
 from holterbench.compensation.simulator.result import SimulatorBeat, SimulatorFit
+from holterbench.compensation.tape.pulse_capture import recorder_outputs
 from holterbench.compensation.waveforms.equations import Equations, pooled
 from holterbench.compensation.waveforms.selection import UNMEASURED_LAG, st_sd_uv
 from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.sources import as_recorded
+from holterbench.signals.formats.sources import Sources
 from holterbench.signals.formats.toml_document import located
 from holterbench.signals.plurals import joined
 from holterbench.signals.recording import Recording
@@ -65,10 +60,9 @@ def fit_simulator(
     >>> hb.fit_simulator("simulator.hea")
     <SimulatorFit: good fit to a simulator's TP segment at 40 bpm>
     """
-    given = listed(recordings)
     with held_for_model() as of_input:
-        opened = [as_recorded(each, rate_hz) for each in given]
-        result = _fit_leads(opened, name, replay_speed(speed, given[0]), source)
+        opened, speed = recorder_outputs(recordings, speed, rate_hz)
+        result = _fit_leads(opened, name, speed, source)
     return replace(result, model=finished(result.model, of_input))
 
 

@@ -1,20 +1,30 @@
-"""The start of a capture's ECG tracks on recording time, wherever its time base comes from."""
+"""What a fit is given: a recorder's output on recording time, even if it is a tape's replay."""
 
+import os
 from dataclasses import dataclass, replace
 
 from holterbench.chain.tape.layout import TapeLayout
-from holterbench.compensation.pulses.detection import SEARCHED_S
-from holterbench.compensation.pulses.fitting import REVERSED_REFUSAL
 from holterbench.compensation.tape.capture import capture_layout
+from holterbench.compensation.tape.lead_scale import SEARCHED_S
 from holterbench.compensation.tape.time_base import DEFAULT_RATE_HZ, recover_time_base
 from holterbench.signals.calibration.trains import LOWEST_RATE_HZ
 from holterbench.signals.captures import is_audio
 from holterbench.signals.cautions import gathered
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.options import ReadOptions
-from holterbench.signals.formats.sources import as_recording
+from holterbench.signals.formats.sources import (
+    Source,
+    Sources,
+    as_recorded,
+    as_recording,
+    as_sources,
+)
 from holterbench.signals.output import PathLike
 from holterbench.signals.recording import Recording
+
+REVERSED_REFUSAL = (
+    "a reversed replay cannot be fitted, so capture the tape's start running forwards"
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,36 @@ def open_pulse_capture(
             capture = replace(capture, signals=slowed) if replay_time or is_fast else capture
             opened = PulseCapture(capture, speed)
     return replace(opened, recording=replace(opened.recording, cautions=tuple(cautions)))
+
+
+def recorder_output(
+    source: Source, speed: float, rate_hz: float | None, *, whole: bool = False
+) -> PulseCapture:
+    """The output that a fit was given. A path is opened as the `fit` command opens it.
+
+    A ``speed`` of 1 is every fit's default, so it gives way to a capture's own.
+    """
+    stated = None if speed == 1 else speed
+    if isinstance(source, str | os.PathLike):
+        source, stated = open_pulse_capture(source, speed=stated, whole=whole), None
+    speed = getattr(source, "speed", 1.0) if stated is None else stated
+    require_positive("the replay speed", speed)
+    return PulseCapture(as_recorded(source, rate_hz), speed, getattr(source, "mv_per_unit", None))
+
+
+def recorder_outputs(
+    sources: Sources, speed: float, rate_hz: float | None, *, whole: bool = False
+) -> tuple[list[Recording], float]:
+    """One or more outputs, each in mV if its tape states a scale, and the first one's speed."""
+    given = as_sources(sources, rows_are_leads=True)
+    if not given:
+        raise InputError("no recording was given")
+    opened = [recorder_output(each, speed, rate_hz, whole=whole) for each in given]
+    recordings = [
+        each.recording.calibrated(each.mv_per_unit) if each.mv_per_unit else each.recording
+        for each in opened
+    ]
+    return recordings, opened[0].speed
 
 
 def _from_tape(capture: Recording, layout: TapeLayout, path: PathLike, whole: bool) -> PulseCapture:

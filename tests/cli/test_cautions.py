@@ -167,3 +167,11 @@ def test_the_reported_cases(cli, data, tmp_path, name, code):
         assert lead["resting_margin_uv"] > max(abs(lead["resting_uv"] + 123), 50)
     else:
         assert lead["resting_uv"] == pytest.approx(-123, abs=5)
+
+
+def test_a_corrected_file_keeps_what_its_model_assumes(cli, tmp_path, true_mv):
+    note = "Model unit cannot rule out a median baseline filter"
+    path = saved(tmp_path / "a.hea", II=high_passed(true_mv[0, : 20 * RATE], 0.5))
+    model = model_file(tmp_path, Chain([HighPass(0.5)], notes=(note,)))
+    assert cli("correct", path, "--model", model, "-o", tmp_path / "b.edf").out.count(note) == 1
+    assert note in cli("st", tmp_path / "b.edf", "-o", tmp_path / "st", "--json").json["notes"]

@@ -20,6 +20,7 @@ from holterbench.compensation.compensator.target import inverts
 from holterbench.signals.arguments import also_named
 from holterbench.signals.cautions import Caution, caution, caution_keys, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Sources
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.validation.compensator.st_levels import (
     NetworkScore,
@@ -30,7 +31,7 @@ from holterbench.validation.compensator.st_levels import (
     recorded_leads,
     tolerance_analysis,
 )
-from holterbench.validation.false_st.lead_selection import Sources, as_recordings
+from holterbench.validation.false_st.lead_selection import as_recordings
 from holterbench.validation.false_st.results import TARGET_WORST_UV
 
 DesignOutcome = Literal["compensated", "improved", "not needed", "cannot help"]

@@ -1,8 +1,7 @@
 """Which leads and beats of undistorted ECGs are measured, and what is said of the rest."""
 
 from collections.abc import Callable, Sequence
-from numbers import Real
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from holterbench.analysis.beats.finder import Beats, find_beats
 from holterbench.analysis.screening.content import survey_channel
@@ -10,24 +9,14 @@ from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.formats.sources import Sources, as_recording, as_sources
 from holterbench.signals.progress import Progress
 from holterbench.signals.recording import SLOWEST_LEAD_HZ, Recording
 from holterbench.signals.signal import Signal
 
 MIN_BEATS = 3
 
-Sources = Source | Sequence[Source]
 _Measured = TypeVar("_Measured")
-
-
-def as_sources(sources: Sources) -> list[Source]:
-    """One recording or several. A list of signals, or of samples, is one."""
-    given: Any = sources
-    is_list = isinstance(given, Sequence) and not isinstance(given, str)
-    if not is_list or (given and isinstance(given[0], Signal | Real)):
-        given = [given]
-    return list(given)
 
 
 def as_recordings(sources: Sources, rate_hz: float | None = None) -> list[Recording]:

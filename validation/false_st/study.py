@@ -24,7 +24,7 @@ from holterbench.signals.cautions import (
     keeps_cautions,
     pass_on,
 )
-from holterbench.signals.formats.sources import Source, as_recording
+from holterbench.signals.formats.sources import Source, Sources, as_recording
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
@@ -37,7 +37,6 @@ from holterbench.validation.false_st.lead import (
     measure_lead,
 )
 from holterbench.validation.false_st.lead_selection import (
-    Sources,
     as_recordings,
     measure_each_lead,
     normal_boundaries,

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, get_args
 
 from holterbench.signals.cautions import Caution, caution_keys, keeps_cautions
+from holterbench.signals.formats.sources import Sources
 from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.synthetic.ecg import synthetic_ecg
-from holterbench.validation.false_st.lead_selection import Sources, as_recordings
+from holterbench.validation.false_st.lead_selection import as_recordings
 from holterbench.validation.papers.beats import EXCERPT_S, MedianBeat, median_cycles
 from holterbench.validation.papers.finding import ClaimVerdict, PaperFinding
 from holterbench.validation.papers.iwao import iwao_findings

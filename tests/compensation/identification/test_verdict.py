@@ -8,7 +8,7 @@ import pytest
 from holterbench.chain import Chain, load_model
 from holterbench.chain.model_uncertainty import model_errors
 from holterbench.compensation import audit, fit, fit_ecg, fit_pair, fit_pulses, fit_simulator
-from holterbench.compensation.identification.verdict import checked
+from holterbench.compensation.identification.result import checked
 from holterbench.signals import InputError, Recording, Signal, synthetic_ecg, write_recording
 from holterbench.signals.cautions import Caution
 from holterbench.signals.lineage import AppliedCorrection

@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 from holterbench.analysis import analyse_st
 from holterbench.chain import Chain, Invert, load_model
 from holterbench.compensation import correct, fit_pulses
-from holterbench.compensation.pulses.detection import find_pulses, pulse_scale
+from holterbench.compensation.tape.lead_scale import find_pulses, pulse_scale
 from holterbench.signals import HolterbenchWarning, InputError, Signal, read_recording
 from holterbench.signals.calibration.edges import step_spectrum
 from holterbench.signals.calibration.trains import find_pulse_trains

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from scipy import ndimage, signal
 
 from holterbench.compensation import correct, fit_simulator
@@ -139,3 +140,18 @@ def test_a_physical_recorder_is_corrected_at_rates_that_were_not_fitted(data):
             )
             assert before < -0.025
             assert abs(after) < 0.010
+
+
+def test_a_tapes_replay_is_opened_by_its_path(tmp_path):
+    """It is replayed at x40, and its description gives the speed and the scale."""
+    (lead,) = played({"II": high_pass(0.5)}, 40, seconds=12, rate_hz=400).signals
+    tone = np.sin(2 * np.pi * 60 * np.arange(len(lead)) / 400)
+    soundfile.write(tmp_path / "t.wav", np.column_stack([0.4 * tone, lead.samples / 4]), 16000)
+    (tmp_path / "t.tape.toml").write_text(
+        'format_version = 1\nspeed = 39.5\n[[track]]\nrole = "timing"\n'
+        '[[track]]\nrole = "ecg"\nmv_per_unit = 4\n'
+    )
+    result = fit_simulator(tmp_path / "t.wav")
+    assert result.model.speed == pytest.approx(40, rel=1e-3)
+    assert result.model.phase_deg([1.0]) == pytest.approx(np.degrees(np.arctan(0.5)), abs=1.5)
+    assert np.ptp(result.beats[0].recorded_mv) == pytest.approx(np.ptp(lead.samples), rel=0.1)
