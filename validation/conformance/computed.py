@@ -45,8 +45,7 @@ def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
     response = chain.aligned().response
     draws: list[ComputedResponses] = []
     if chain.uncertainty:
-        modes = model_errors(chain, _ERROR_GRID_HZ)
-        errors = np.random.default_rng(0).standard_normal((_DRAWS, len(modes))) @ modes
+        errors = _balanced_draws(model_errors(chain, _ERROR_GRID_HZ))
         draws = [_with_residual(response, _ERROR_GRID_HZ, error) for error in errors]
     trust = "with its fit's uncertainty" if draws else "taken as exact"
     return ConformanceEvidence(
@@ -60,6 +59,17 @@ def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
         lead=lead,
         impulse_period_s=_impulse_period_s(chain),
     )
+
+
+def _balanced_draws(modes: Complexes) -> Complexes:
+    """Mixtures of the modes, whose mean square is the modes' sum of squares.
+
+    The weights are the orthogonal rows of a Hartley transform. Random ones would miss that sum by a
+    sixth. A mode's sign depends on the library that found it, so each is given a standard one.
+    """
+    signs = np.copysign(1, (modes.real + modes.imag).sum(axis=1))
+    angles = 2 * np.pi / _DRAWS * np.outer(np.arange(_DRAWS), np.arange(1, len(modes) + 1))
+    return np.asarray((np.cos(angles) + np.sin(angles)) * signs @ modes)
 
 
 def _impulse_period_s(chain: Chain) -> float:

@@ -10,6 +10,7 @@ from holterbench.chain import (
     AllPass,
     Chain,
     Delay,
+    ErrorModes,
     FirHighPass,
     HighPass,
     Invert,
@@ -24,8 +25,10 @@ from holterbench.compensation import InverseLimits
 from holterbench.instruments import VirtualBench
 from holterbench.signals import FrequencyResponse, InputError
 from holterbench.validation import (
+    Clause,
     ConformanceEvidence,
     CorrectionChoice,
+    Standard,
     bench_evidence,
     check_conformance,
     load_standard,
@@ -261,3 +264,16 @@ def test_a_faulty_limits_file_is_refused(tmp_path, old, new, message):
     (tmp_path / "l.toml").write_text(SAMPLE.read_text().replace(old, new))
     with pytest.raises(InputError, match=f"l.toml: .*{message}"):
         load_standard(tmp_path / "l.toml")
+
+
+def test_a_models_interval_is_the_sum_of_its_modes_whatever_their_signs():
+    """Three errors of 1% in the gain below 1 Hz add up to √3%. Student's t for 19 is 2.093."""
+    sines = Clause("slow", "sines", "", "published", most=200, frequencies_hz=(0.5,))
+    standard = Standard("own", "own", (sines,))
+    intervals = []
+    for signs in ((1, 1, 1), (1, -1, 1)):
+        rows = tuple((0.01 * sign, 0.01 * sign, 0, 0) for sign in signs)
+        modes = ErrorModes((0.01, 1, 5, 100), rows, ((0,) * 4,) * 3)
+        result = check_conformance(Chain(uncertainty=modes), standard)
+        intervals.append(result.standards[0].clauses[0].uncertainty)
+    assert intervals[0] == intervals[1] == pytest.approx(2.093 * np.sqrt(3), rel=0.01)
