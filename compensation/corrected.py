@@ -158,9 +158,9 @@ class CorrectedRecording:
 
 
 def with_cautions(loaded: CorrectedRecording, cautions: Iterable[Caution]) -> CorrectedRecording:
-    """Its recording takes them too, so that whoever is handed only that has them all."""
+    """A copy with these cautions too. Its recording gets them, since it may be passed on alone."""
     known = as_cautions((*loaded.doubts, *cautions, *loaded.recording.cautions))
-    # The stated filter itself travels. Its caution would outlive a later correction.
+    # This caution is derived again from the stated filter, so that a later correction can end it.
     lasting = tuple(each for each in known if each.code != "stated-high-pass")
     recording = replace(loaded.recording, cautions=lasting)
     return replace(

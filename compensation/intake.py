@@ -147,7 +147,7 @@ def model_to_apply(model: Model, apply_gain: bool = False) -> Chain:
 def open_uncorrected(
     source: Source, chain: Chain | None, options: IntakeOptions, rate_hz: float | None = None
 ) -> Recording:
-    """What is not described as a capture, in mV. An audio file may yet prove to be one."""
+    """Open, in mV, a file that is not described as a capture. One that proves to be is refused."""
     (recording,) = with_gain([_opened(source, chain, options.reading, rate_hz)], options.gain)
     if chain is None or not is_audio(_file_of(source)):
         return recording
@@ -160,17 +160,18 @@ def open_uncorrected(
 def _opened(
     source: Source, chain: Chain | None, reading: ReadOptions, rate_hz: float | None
 ) -> Recording:
-    """No output may replace the model's file either."""
+    """The recording, with the model's file among the inputs that no output may replace."""
     recording = as_recording(source, rate_hz, reading)
     return replace(recording, files=(*recording.files, *chain.files)) if chain else recording
 
 
 def _file_of(source: Source) -> str:
-    """The file that may be a capture. A recording that is already in mV is none any more."""
+    """The path of a source that may be a capture, or else "". A recording in mV cannot be one."""
     if isinstance(source, str | os.PathLike):
         return str(Path(source))
-    is_raw = isinstance(source, Recording) and source.files and not source.lead_channels
-    return str(source.files[0]) if isinstance(source, Recording) and is_raw else ""
+    if isinstance(source, Recording) and source.files and not source.lead_channels:
+        return str(source.files[0])
+    return ""
 
 
 def _capture_layout(source: Source, options: IntakeOptions) -> "TapeLayout | None":

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from holterbench.compensation.pulses import fitting
-from holterbench.compensation.pulses.result import PulseFit
+from holterbench.compensation.pulses.fitting import PulseFit
 from holterbench.compensation.tape.pulse_capture import open_pulse_capture
 from holterbench.signals.cautions import gathered
 

@@ -12,7 +12,7 @@ from holterbench.chain.simulation import simulate, simulate_signal
 from holterbench.chain.stages.imperfections import Noise
 from holterbench.chain.stages.nonrational import Table
 from holterbench.compensation.correction.filters import correct
-from holterbench.compensation.fitting.result import FitResult
+from holterbench.compensation.fitting.response import FitResult
 from holterbench.instruments.defaults import VIRTUAL_SNR_DB
 from holterbench.instruments.programmes.design import design_programme
 from holterbench.instruments.programmes.programme import Programme

@@ -158,8 +158,7 @@ def series_name(series: str) -> str:
 def choose_parts(
     network: LagNetwork, errors: StErrors, *, speed: float, series: str, max_gain: float
 ) -> CompensatorCircuit:
-    """Of the standard values on either side of the ideal ones, those that cost least in ST."""
-    series = series_name(series)
+    """Try the standard values on either side of the ideal ones, and keep the best for ST."""
     choices = [_candidates(lag.faster(speed), series) for lag in network.lags]
     circuits = (CompensatorCircuit(sections, speed, series) for sections in product(*choices))
     allowed = [circuit for circuit in circuits if circuit.network.dc_gain <= max_gain]
@@ -172,7 +171,7 @@ def choose_parts(
 
 
 def _candidates(lag: LagSection, series: str) -> list[CircuitSection]:
-    """Built on the smallest few capacitors that keep both resistors in range."""
+    """Sections built on the five smallest capacitors that keep both resistors in range."""
     for min_ohm, max_ohm in _OHM_RANGES:
         ideal = [
             (lag.tau2_s / farad, lag.tau2_s / farad / (lag.dc_gain - 1), farad)
@@ -201,7 +200,7 @@ def prefixed(value: float) -> tuple[str, str]:
 
 
 def netlist(circuit: CompensatorCircuit, recorder_name: str) -> str:
-    """Runs as it is in ``ngspice -b``, and prints gain and phase against replay frequency."""
+    """A netlist for ``ngspice -b``, which prints gain and phase against replay frequency."""
     low_hz, high_hz = (hz * circuit.speed for hz in _SWEEP_HZ)
     lines = [
         "* holterbench lag compensator",

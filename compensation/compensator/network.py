@@ -1,4 +1,4 @@
-"""Iwao's lag network, and the search for its time constants."""
+"""Iwao's lag network, what it should imitate, and the search for its time constants."""
 
 import math
 from collections.abc import Callable
@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from holterbench.chain.stages.rational import Shelf
+from holterbench.chain.chain import Chain
+from holterbench.chain.stages.rational import HighPass, Shelf
+from holterbench.compensation.correction.methods import model_polarity
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.errors import InputError
+from holterbench.signals.response import REFERENCE_HZ
 
 # These are judgements. benchmarks/compensator.py scores the networks that they give.
 _POLE_RANGE_HZ = (0.005, 5.0)
@@ -17,6 +20,13 @@ _STARTING_POLES_HZ = (0.02, 0.3)
 _MIN_SECTION_GAIN = 1.05
 _GAIN_PENALTY_EXPONENT = 0.15  # twice the gain must take a tenth off the error
 _MIN_IMPROVEMENT_UV = 0.5  # a second section must gain this much
+
+ELECTROCARDIOGRAPH = Chain((HighPass(0.05),))
+
+_MIDDLE_HZ = np.geomspace(5.0, 20.0, 61)
+# Powers of frequency in the log gain and in the phase. The negative ones are the low end's tails.
+_GAIN_POWERS = np.array([-2, 0, 2, 4])
+_PHASE_POWERS = np.array([-3, -1, 1, 3, 5])
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,7 @@ def cost_uv(errors: StErrors, network: LagNetwork) -> float:
 
 
 def tune_network(errors: StErrors, order: int, max_gain: float) -> LagNetwork:
-    """The network of least cost, with fewer than ``order`` sections if another buys nothing."""
+    """The network of least cost, with fewer than ``order`` sections if that does as well."""
     if order not in (1, 2):
         raise InputError(f"the order must be 1 or 2, not {order}")
     if not 2 <= max_gain <= 100:
@@ -85,8 +95,9 @@ def tune_network(errors: StErrors, order: int, max_gain: float) -> LagNetwork:
 def _penalised(errors: StErrors, network: LagNetwork) -> Floats:
     """Residuals whose norm is the rms error times ``dc_gain ** 0.15``.
 
-    ST depends mostly on the distance from pole to zero, so without the penalty a slower pole would
-    trade much slow noise for a tiny gain. Being a factor, it does not move an exact solution.
+    ST depends mostly on the distance from pole to zero. Without the penalty, the search would
+    choose a slower pole, and much more slow noise, for a tiny fall in error. The penalty is a
+    factor, so it does not move an exact solution.
     """
     errors_uv = errors(network).ravel()
     return np.asarray(
@@ -117,3 +128,43 @@ def _tuned(errors: StErrors, order: int, max_gain: float) -> LagNetwork:
         for start in starts
     ]
     return network(min(found, key=lambda result: result.cost).x)
+
+
+def upright_response(recorder: Chain, frequency_hz: Floats) -> Complexes:
+    """The response without its delay or inversion, which the network does not correct."""
+    return recorder.aligned().response(frequency_hz) * model_polarity(recorder)
+
+
+def target_response(recorder: Chain, frequency_hz: Floats) -> Complexes:
+    """A 0.05 Hz electrocardiograph with the recorder's own high-frequency roll-off.
+
+    A lag network cannot mend the roll-off, which smears the QRS into the J point. If that counted
+    as error, the tuning would bend the low end to offset it, and would suit only one shape of QRS.
+    """
+    return ELECTROCARDIOGRAPH.response(frequency_hz) * _high_end(recorder, frequency_hz)
+
+
+def _high_end(recorder: Chain, frequency_hz: Floats) -> Complexes:
+    """The recorder's response without its low-frequency part.
+
+    Over 5-20 Hz, ln H is fitted by least squares with a Laurent series in f. The negative powers
+    are the tails of high-passes, and the others are the onset of the roll-off. Below 10 Hz the
+    result is the sum of those others. Above, it is the true response less the negative powers.
+    """
+    middle = upright_response(recorder, _MIDDLE_HZ)
+    phase = np.unwrap(np.angle(middle))
+    phase -= 2 * np.pi * np.round(np.interp(REFERENCE_HZ, _MIDDLE_HZ, phase) / (2 * np.pi))
+    ratio = frequency_hz / REFERENCE_HZ
+    below = ratio < 1
+    log_value = np.zeros(len(ratio), dtype=np.complex128)
+    log_gain = np.log(np.maximum(np.abs(middle), 1e-9))
+    for powers, values, unit in ((_GAIN_POWERS, log_gain, 1), (_PHASE_POWERS, phase, 1j)):
+        terms = np.linalg.lstsq((_MIDDLE_HZ[:, None] / REFERENCE_HZ) ** powers, values)[0]
+        low = powers < 0
+        log_value[below] += unit * ratio[below, None] ** powers[~low] @ terms[~low]
+        log_value[~below] -= unit * ratio[~below, None] ** powers[low] @ terms[low]
+        if unit == 1:
+            log_value += terms[low].sum()  # keeps the gain at 10 Hz at 1
+    return np.asarray(
+        np.exp(log_value) * np.where(below, 1, upright_response(recorder, frequency_hz))
+    )

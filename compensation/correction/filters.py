@@ -138,7 +138,7 @@ def correct(
 def correct_leads(
     recording: Recording, chain: Chain, method: Method, limits: InverseLimits
 ) -> tuple[Recording, Correction]:
-    """The corrected recording, and its first lead's filter. Like leads share a design."""
+    """The corrected recording, and its first lead's filter. Leads that are alike share one."""
     filters: list[Correction] = []
 
     @cache

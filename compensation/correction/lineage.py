@@ -147,7 +147,7 @@ def _far_above(corner_hz: float, other_hz: float) -> bool:
 
 
 def _model_corners_hz(chain: Chain) -> tuple[float, float]:
-    """The range of what a maker might state: its highest single stage, to its -3 dB point."""
+    """A maker may state any corner from that of the highest stage to the whole -3 dB point."""
     whole_hz = _corner_hz(np.abs(chain.response(_CORNER_GRID_HZ)))
     single_hz = [
         stage.corner_hz / (chain.speed if side == "replay" else 1)
@@ -164,7 +164,7 @@ def _corner_hz(gain: Floats) -> float:
 
 
 def _amended(lead: Signal, chain: Chain, method: Method, limits: InverseLimits) -> StatedFilters:
-    """A stated corner far above the model's is still there after the correction."""
+    """The stated filters after correction. A corner far above the model's is not removed by it."""
     stated = lead.stated_filters
     if _far_above(stated.high_pass_hz or 0.0, _model_corners_hz(chain)[1]):
         return stated

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from holterbench.chain.chain import Chain
-from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits
+from holterbench.compensation.correction.limits import DEFAULT_LIMITS
 from holterbench.compensation.correction.methods import method_response
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.dsp.kernel import Kernel
@@ -28,21 +28,19 @@ _MAX_EXTRA_GAIN = 1.5
 _LEVEL_S = 4.0
 
 
-def design_live_kernel(
-    chain: Chain, rate_hz: float, limits: InverseLimits = DEFAULT_LIMITS
-) -> Kernel:
-    """The filter for any chain. It passes no offset.
+def design_live_kernel(chain: Chain, rate_hz: float) -> Kernel:
+    """The live filter for a model. It passes no offset.
 
     Slow frequencies get the least weight that keeps the peak gain near the offline inverse's.
     """
-    offline = Kernel.from_response(method_response(chain, "inverse", limits), rate_hz, 60.0)
+    offline = Kernel.from_response(method_response(chain, "inverse"), rate_hz, 60.0)
     ahead, behind = round(LOOKAHEAD_S * rate_hz), round(_MEMORY_S * rate_hz)
     size = 2 * fft.next_fast_len(4 * behind, real=True)
     padded = np.pad(offline.taps, (0, size - len(offline.taps)))
     wanted = fft.rfft(np.roll(padded, ahead - offline.lookahead))
     frequency_hz = np.maximum(fft.rfftfreq(size, 1 / rate_hz), rate_hz / size / 2)
     beats = 1 / (1 + (_SLOWEST_BEAT_HZ / frequency_hz) ** _WEIGHT_ORDER)
-    slow = 1 + (limits.low_hz / frequency_hz) ** 2
+    slow = 1 + (DEFAULT_LIMITS.low_hz / frequency_hz) ** 2
     fade = np.sin(np.pi / 2 * np.minimum(np.linspace(3, 0, ahead + behind + 1), 1)) ** 2
     spread = np.hanning(len(fade))
     for slow_weight in _SLOW_WEIGHTS:

@@ -21,7 +21,8 @@ from holterbench.signals.response import REFERENCE_HZ
 # These are judgements. benchmarks/coverage.py measures how often the intervals then hold.
 _MIN_PASSED = 0.2
 _NOTCH_WIDTH = 1.1  # as a ratio of frequencies
-_REMAINDER_SD = 0.7  # it is a bias of about known size, which 2 sd need only just exceed
+# What a method leaves undone is a bias of roughly known size, so 2 sd need only just exceed it.
+_REMAINDER_SD = 0.7
 _TIP_SD_S, _PQ_AND_ST_S = 0.012, (-0.065, 0.125)  # from the R wave
 
 
@@ -65,10 +66,10 @@ def _errors(chain: Chain, method: Method, limits: InverseLimits, frequency_hz: F
     overall, above = (
         correcting(hz) * aligned.response(hz) for hz in (frequency_hz, frequency_hz * _NOTCH_WIDTH)
     )
-    # Truth less result is (1 - overall) / overall of the result, where enough of it came through.
+    # The error is (1 - overall) / overall times the result. The floor keeps that finite.
     passed = np.maximum(np.abs(overall), _MIN_PASSED) * np.exp(1j * np.angle(overall))
     remainder = (1 - overall) / passed
-    # What a notch took is gone: the signal just below it stands in, at any phase.
+    # What a notch removed is lost. The signal just below it stands in for it, at any phase.
     notched = (1 - np.abs(above)) * (frequency_hz > REFERENCE_HZ) / 2
     left = _REMAINDER_SD * np.array([remainder, notched, 1j * notched])
     return np.vstack([model_errors(chain, frequency_hz), left])

@@ -32,19 +32,19 @@ from holterbench.compensation.identification.terms import (
 )
 from holterbench.signals.arrays import Complexes, Floats
 
-# Judgements.
+# These two are judgements.
 _FLOOR_THRESHOLD = 8.0  # likelihood ratio, in -2 ln
 _STUDENT_T_DOF = 5.0  # tails heavy enough to ignore an outlier
-# For screening; set on benchmarks/fit.py.
+# These screen the starts, and were set on benchmarks/fit.py.
 _RIDGE = 0.4  # for each point
 _SHORTLIST = 8  # starts of each family that are scored in full
-# Against taking a delay for a low-pass; set on benchmarks/fit.py.
+# These keep a delay from being taken for a low-pass, and were set on benchmarks/fit.py.
 _NO_LOW_PASS_PENALTY = 5.0
 _FAR_FILTER_PENALTY = 6.0
 _HIDDEN_POLE_PENALTY = 3.0
 _HIDDEN_FROM = 0.4  # in ln(frequency) above the band
 _FAR_HZ = 120.0  # penalised in full from 180 Hz, beyond a diagnostic ECG's 150
-# For unseen shapes; set on seeds under 1000 of benchmarks/coverage.py.
+# These size the unseen shapes, and were set on seeds under 1000 of benchmarks/coverage.py.
 _SHAPE_SDS = 1e-4 * 1.77 ** np.arange(15)
 _SHAPE_PENALTY = 1.0  # in -2 ln(likelihood), for each step up that list
 _HIDDEN_CORNER = 4.0  # times beyond the band
@@ -97,7 +97,7 @@ class PointsLikelihood(Likelihood):
         return self.solve_from(kept, log_gain, base.inverted != flipped, to_beat)
 
     def screened(self, base: Solution, starts: Starts) -> Iterator[tuple[Term, Solution]]:
-        """The present values follow each start to first order.
+        """Score each start, while the present values adjust to it to first order.
 
         For the residual r that a start leaves, they move by the ridge regression δ = A⁻¹ J W r,
         with A = J W Jᵀ + R, which leaves a cost of rᵀ W r - δᵀ A δ. The phase may also move by a
@@ -114,9 +114,8 @@ class PointsLikelihood(Likelihood):
         pseudo_inverse = np.linalg.solve(hessian, weighted).T
 
         left = base.at.residual - np.hstack([starts.curves.real, starts.curves.imag])
-        if (
-            np.abs(base.at.residual[size:]).max() > np.pi / 2
-        ):  # the residual's phase may have wrapped
+        may_have_wrapped = np.abs(base.at.residual[size:]).max() > np.pi / 2
+        if may_have_wrapped:
             steps = np.diff(left[:, size:])
             unwrapped = left.copy()
             unwrapped[:, size + 1 :] += np.cumsum(wrap(steps) - steps, axis=1)
@@ -135,7 +134,7 @@ class PointsLikelihood(Likelihood):
         costs = _deviance(points, left, noise_scale(points, left)) + moves**2 @ ridge
         present = [term.family for term in base.terms]
         penalties = np.array([_bic_penalty([*present, new], points) for new in starts.families])
-        # Half the penalty: a term with more parameters has more to gain from being refined.
+        # Only half the penalty counts, since a term with more values gains more when it is refined.
         order = np.argsort(costs + penalties[starts.family[rows]] / 2)
         for at in order[np.sort(np.unique(starts.family[rows[order]], return_index=True)[1])]:
             values, inverted = base.values + moves[at], base.inverted != bool(turns[at] % 2)
@@ -149,9 +148,9 @@ class PointsLikelihood(Likelihood):
         return np.asarray(np.hstack([changes.real, changes.imag]) * np.sqrt(found.at.weight))
 
     def unseen_shapes(self) -> Iterator[tuple[float, Changes]]:
-        """Bumps of any one size, and a corner beyond each end of the band.
+        """Bumps, in each of several sizes, and a filter's corner beyond each end of the band.
 
-        The delay would take up the lag of that low-pass, and a correction then drops the delay.
+        A low-pass above the band matters because its lag is fitted as delay, which is not undone.
         """
         low_hz, high_hz = band_hz = self.points.band_hz
 
@@ -166,7 +165,7 @@ class PointsLikelihood(Likelihood):
 
 
 def all_limits(terms: Sequence[Term], points: Points, shapes: SmoothShapes = NO_SHAPES) -> Limits:
-    """Over the log gain, which is all but free, the terms' values and the shapes' weights."""
+    """The limits of the log gain, which is nearly free, the terms' values and the shapes."""
     rows = [limits(term.family, points.band_hz) for term in terms]
     return Limits(*np.vstack([[-np.inf, np.inf, 0.0, 1e3], *rows, shapes.limits]).T)
 
@@ -254,10 +253,9 @@ def _hidden_lag_penalty(terms: Sequence[Term], points: Points) -> float:
         return _NO_LOW_PASS_PENALTY if delayed and not digital else 0.0
     total, top_hz = 0.0, points.band_hz[1]
     for term in filters:
-        sections = term.family.sections or ((1.0, term.values[1:]),)
-        log_hz = term.log_hz + math.log(max(ratio for ratio, _ in sections))
-        order = sum(2 if q else 1 for _, q in sections)
-        extra_poles = max(order + 2 * len(filters) - 4, 0)  # a lone second-order filter has none
+        highest = max((ratio for ratio, _ in term.family.sections), default=1.0)
+        log_hz = term.log_hz + math.log(highest)
+        extra_poles = max(term.order + 2 * len(filters) - 4, 0)  # none for one second-order filter
         total += beyond(log_hz, top_hz) * _HIDDEN_POLE_PENALTY * extra_poles
         total += beyond(log_hz, max(top_hz, _FAR_HZ)) * _FAR_FILTER_PENALTY
     return total

@@ -56,7 +56,7 @@ def stated_sd(response: FrequencyResponse) -> list[Floats | None]:
             rows.append(None)
             continue
         sd = column[keep] / unit
-        # The point that the others are divided by may claim 0, but was measured like them.
+        # The reference point may state an uncertainty of 0, though it was measured like the rest.
         rows.append(np.hypot(np.where(sd > 0, sd, np.median(sd[sd > 0])), FINEST_SD))
     return rows
 
@@ -87,7 +87,7 @@ def points_of(response: FrequencyResponse) -> Points:
 
 
 def with_noise_floor(points: Points, knee: float) -> Points:
-    """Unstated uncertainty grown where ln(gain) is below ``knee``, as added noise makes it."""
+    """Widen any unstated uncertainty where ln(gain) is below ``knee``, as a noise floor would."""
     growth = np.hypot(1, np.exp(knee - points.log[0]))
     return replace(points, sd=points.sd * np.where(points.min_scale < 1, growth, 1.0))
 

@@ -27,7 +27,8 @@ from holterbench.signals.response import REFERENCE_HZ
 ST_BAND_HZ = (0.5, 10.0)
 """Where gain and phase decide the ST level."""
 
-# Judgements. Pairs are of ln(gain) and of phase in radians.
+# These are judgements, checked on benchmarks/fit_corpus.py.
+# Each pair is for ln(gain), and for phase in radians.
 _LARGEST_NOISE = (0.05, np.radians(3.0))
 _LARGEST_EXCESS = 3.0  # times the stated uncertainty
 _HARMLESS = (0.005, np.radians(0.3))
@@ -56,15 +57,10 @@ def judge(
     outlier = stray.any(axis=0)
     kept = ~outlier if not outlier.all() else outlier
     rms = np.sqrt(np.mean(residual[:, kept] ** 2, axis=1))
-    faults = [
-        fault
-        for row in (0, 1)
-        if (
-            fault := _scatter(
-                row, frequency_hz[kept], residual[row, kept], noise[row, kept], stated[row], kept
-            )
-        )
-    ]
+    faults = []
+    for row, sd in enumerate(stated):
+        own_sd = (noise[row] if sd is None else sd)[kept]
+        faults += _scatter(row, frequency_hz[kept], residual[row, kept], own_sd, sd is not None)
     longest = max(runs(outlier).tolist(), key=lambda run: run[1] - run[0], default=[0, 0])
     cautions = []
     if longest[1] - longest[0] >= 3:
@@ -112,15 +108,11 @@ def hidden_lag_caution(top_hz: float) -> Caution:
 
 
 def _scatter(
-    row: int,
-    frequency_hz: Floats,
-    residual: Floats,
-    noise: Floats,
-    stated: Floats | None,
-    kept: Bools,
-) -> Caution | None:
+    row: int, frequency_hz: Floats, residual: Floats, sd: Floats, is_stated: bool
+) -> list[Caution]:
+    """The fault, if gain (row 0) or phase (row 1) strays too far from the model."""
     name, factor, unit = _ROWS[row]
-    weight = (noise if stated is None else stated[kept]) ** -2
+    weight = sd**-2
     typical = np.sqrt(np.average(residual**2, weights=weight))
     in_st_band = (frequency_hz >= ST_BAND_HZ[0]) & (frequency_hz <= ST_BAND_HZ[1])
     excess = np.sqrt(np.mean(weight * residual**2))
@@ -128,22 +120,22 @@ def _scatter(
         typical = max(typical, np.sqrt(np.mean(residual[in_st_band] ** 2)))
     if typical > _LARGEST_NOISE[row]:
         why = "too much to correct an ECG by"
-    elif stated is not None and excess > _LARGEST_EXCESS and typical > _HARMLESS[row]:
+    elif is_stated and excess > _LARGEST_EXCESS and typical > _HARMLESS[row]:
         why = f"{excess:.1f} times its stated uncertainty"
     else:
-        return None
+        return []
     worst = np.argmax(weight * residual**2)
     miss = residual[worst] if row else np.expm1(residual[worst])
-    return Caution(
-        "misfit",
+    text = (
         f"the {name} strays from the model by {typical * factor:.1f}{unit} rms, which is {why}. "
         f"The worst point is at {frequency_hz[worst]:.3g} Hz, and is out by "
-        f"{miss * factor:+.1f}{unit}. Measure again, and check that the recorder is linear",
+        f"{miss * factor:+.1f}{unit}. Measure again, and check that the recorder is linear"
     )
+    return [Caution("misfit", text)]
 
 
 def coverage_faults(frequency_hz: Floats) -> list[Caution]:
-    """Points in a stop band count here: they show that nothing passes."""
+    """The fault, if the points miss part of ST's band. Those in a stop band count as measured."""
     low, high = ST_BAND_HZ
     covered = np.diff(np.log10(np.clip(frequency_hz, low, high)))
     if frequency_hz[0] > low * 1.05 or frequency_hz[-1] < high / 1.05:

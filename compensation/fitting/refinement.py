@@ -19,7 +19,7 @@ OUTLIER_SD = 4.5  # Gaussian noise passes it once in 150,000 points
 _ROUNDS = 6  # of estimating the noise
 _TABLE_THRESHOLD = 7.0  # in -2 ln(likelihood); white noise reaches it about once in a hundred
 _WIDTHS = (0.07, 0.1, 0.14, 0.2, 0.3, 0.45)  # in ln(frequency)
-_LARGEST_TABLE_SD = 0.25  # more than this is no ripple, but a response not understood
+_LARGEST_TABLE_SD = 0.25  # a larger shape is not ripple, but a sign that the model is wrong
 
 
 def refine(points: Points, found: Solution) -> Solution:
@@ -92,7 +92,7 @@ def _process(
     """
     log_hz, sd = np.log(points.frequency_hz)[inlier], points.sd[row, inlier]
     residual = found.at.residual.reshape(2, -1)[row, inlier]
-    # The overall gain and the terms have had their share: judge only what they cannot reach.
+    # Only the part of the residual that the gain and the terms cannot change is judged.
     whitened = found.at.jacobian.reshape(-1, 2, len(points)) / (points.sd * found.at.scale)
     other = whitened[:, 1 - row]
     curvature = other @ other.T + np.diag(found.limits.sd**-2)
@@ -103,9 +103,8 @@ def _process(
     if freedom < 8 or np.abs(residual).max() < 4 * FINEST_SD:
         return
     min_scale = float(points.min_scale[row, 0])
-    noise = np.maximum(min_scale, np.sqrt(np.mean(z**2)) * np.geomspace(0.03, 1.3, 30))[
-        :, None, None
-    ]
+    noise_levels = np.sqrt(np.mean(z**2)) * np.geomspace(0.03, 1.3, 30)
+    noise = np.maximum(min_scale, noise_levels)[:, None, None]
     weights = np.geomspace(2e-4, _LARGEST_TABLE_SD, 25)
     white = float((z @ z / noise**2 + 2 * freedom * np.log(noise)).min())
     best, best_cost = None, white - _TABLE_THRESHOLD

@@ -44,7 +44,7 @@ _MAX_TERMS, _MAX_TRIALS = 12, 400  # set on benchmarks/fit.py
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The ``points``, the ``library`` of families that they might have, and what they do have."""
+    """The ``points``, the ``library`` of families that were searched, and the stages found."""
 
     points: Points
     library: tuple[Family, ...]
@@ -84,7 +84,7 @@ def select(response: FrequencyResponse, known: Chain, speed: float) -> Selection
             )
             cautions.append(Caution("not-minimum-phase", text))
     digital = digital or any(issubclass(term.family.stage, DigitalStage) for term in best.terms)
-    if digital:  # it has no head, so a bump is just a shape
+    if digital:  # a digital recorder has no tape head, so a bump goes into its table
         terms = (replace(t, family=_TABLED_BUMP) if t.family is CONTOUR else t for t in best.terms)
         best = replace(best, terms=tuple(terms))
     posterior = Posterior(refine(unknown, best), [best, *rivals])

@@ -20,11 +20,7 @@ from holterbench.chain.stages.digital import (
 )
 from holterbench.chain.stages.nonrational import Delay, HeadContour, Table
 from holterbench.chain.stages.rational import AllPass, HighPass, LowPass, Notch, Resonance, Shelf
-from holterbench.compensation.fitting.points import (
-    Points,
-    binned,
-    likely_delays_s,
-)
+from holterbench.compensation.fitting.points import Points, binned, likely_delays_s
 from holterbench.compensation.fitting.quality import is_close
 from holterbench.compensation.fitting.selection import Selection, rank
 from holterbench.compensation.identification.solution import Solution
@@ -69,7 +65,7 @@ def likely_slips(
 
 def _misreading(response: FrequencyResponse, found: Selection) -> Caution | None:
     best = found.posterior.ranked[0]
-    # Phase in radians can pass for a digital recorder's none, unless this is our own measurement.
+    # Radians read as degrees look like a linear-phase recorder. Our own tables state their speed.
     may_pass = response.speed is None and _may_be_radians(response)
     if _is_ordinary(best) and is_close(best) and not may_pass:
         return None
@@ -84,7 +80,7 @@ def _misreading(response: FrequencyResponse, found: Selection) -> Caution | None
 
 
 def _frequency_slip(model: Chain, band_hz: tuple[float, float]) -> Caution | None:
-    """Another unit of frequency leaves the shape alone, so only the corners' places can show it."""
+    """A wrong unit of frequency keeps the response's shape, so only its corners can show it."""
     hz = np.geomspace(*band_hz, 400)
     gain = np.abs(model.response(hz))
     low_hz, high_hz = hz[gain >= _HALF_POWER * np.percentile(gain, 90)][[0, -1]]
@@ -113,7 +109,7 @@ def _has_no_phase(response: FrequencyResponse) -> bool:
 
 
 def _is_ordinary(candidate: Solution) -> bool:
-    """Band-limiting filters, a mains notch, and a tape head's bump."""
+    """Whether it has only band-limiting filters, a mains notch and a tape head's bump."""
     usual = (Delay, HighPass, LowPass, Notch, DigitalStage)
     return all(
         term.values[0] > 0 if term.family is CONTOUR else issubclass(term.family.stage, usual)
@@ -124,8 +120,8 @@ def _is_ordinary(candidate: Solution) -> bool:
 def _is_physical(candidate: Solution, frequency_hz: Floats) -> bool:
     """Whether it fits, and by filters that run forwards in time.
 
-    A recorder with no phase would fit in any unit of it. A reversed tape is no better for being
-    flipped. It shows itself by a loss of low frequencies that has no phase, beside other shaping.
+    A model with no phase is refused, because it would fit whatever the phase's unit. So is a
+    reversed tape, which shows a loss of low frequencies with no phase, beside other shaping.
     """
     stages = {term.family.stage for term in candidate.terms}
     low_hz = frequency_hz[frequency_hz <= _LEAD_BELOW_HZ]
@@ -141,7 +137,7 @@ def _may_be_radians(response: FrequencyResponse) -> bool:
 
 
 def _may_be_flipped(points: Points) -> bool:
-    """A high-pass's lead falls as frequency rises, and so does an all-pass's."""
+    """Whether the phase fails to fall with frequency, as that of a high-pass or all-pass does."""
     undelayed = points.log[1] + 2 * np.pi * points.frequency_hz * likely_delays_s(points)[0]
     rise = wrap(np.diff(undelayed[points.frequency_hz <= _LEAD_BELOW_HZ])).sum()
     return bool(rise > -_PHASE_NOISE)

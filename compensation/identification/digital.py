@@ -51,7 +51,7 @@ _iir = differentiated(formulas.iir_low_pass)
 
 
 def _butterworth(order: int) -> Family:
-    """Its penalty settles a tie with a filter of linear phase, whose correction moves no beat."""
+    """Its penalty gives a tie to a linear-phase filter, whose correction moves no beat."""
     sections = sections_of(buttap(order))
     curve = partial(cascade, _iir, sections)
     return Family(digital.IirLowPass, curve, (_HIGH, _RATE), 4.0, sections, "Butterworth")
@@ -74,7 +74,7 @@ DIGITAL = (
 
 
 def digital_families(rate_hz: float | None, top_hz: float) -> tuple[Family, ...]:
-    """For a recorder of this sample rate, or for one of unknown kind with output up to ``top_hz``.
+    """The families for this sample rate or, with none, for any rate that can carry ``top_hz``.
 
     A filter may run faster than the rate at which samples are stored, but not slower.
     """
@@ -94,4 +94,4 @@ def digital_families(rate_hz: float | None, top_hz: float) -> tuple[Family, ...]
 
 
 PERHAPS_DIGITAL = digital_families(None, _RATE.low / 2)
-"""For a recorder of which nothing is known."""
+"""The families for a recorder whose kind and sample rate are both unknown."""

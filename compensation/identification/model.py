@@ -125,7 +125,7 @@ def _table(found: Solution) -> tuple[Floats, Complexes, Floats]:
         knots_hz = np.union1d(knots_hz, ripple_knots_hz(tabled, found.likelihood.frequency_hz))
         knots_hz = knots_hz[np.diff(np.log(knots_hz), prepend=-np.inf) > 1e-3]
     table, jacobian = found.log_response(knots_hz, tabled.__contains__)
-    if len(knots_hz):  # the ends hold for ever, and no real filter has a phase at 0 Hz
+    if len(knots_hz):  # a table's ends extend without limit, and there is no phase at 0 Hz
         table.imag[[0, -1]], jacobian.imag[:, [0, -1]] = 0, 0
     return knots_hz, table, np.hstack([jacobian.real, jacobian.imag])
 
@@ -149,10 +149,11 @@ def build_model(
     replay_corner_hz: float | None = None,
     also_uncertain: Iterable[Changes] = (),
 ) -> FittedModel:
-    """Only a ``tape`` recorder has a replay side. ``source`` goes into each value's provenance.
+    """Make the model of the best solution. Only a ``tape`` recorder gets a replay side.
 
-    The data were turned over before the fit if ``inverted``, and ``replay_corner_hz`` is a known
-    high-pass that was taken out of them. ``also_uncertain`` gives errors that the fit cannot see.
+    ``source`` goes into each value's provenance. The data were turned over before the fit if
+    ``inverted``, and ``replay_corner_hz`` is a known high-pass that was taken out of them.
+    ``also_uncertain`` gives errors that the fit cannot see.
     """
     found = posterior.best
     knots_hz, table, by_values = _table(found)

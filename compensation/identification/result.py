@@ -1,4 +1,4 @@
-"""What the result of every fit has: a model, a verdict, a summary and a text."""
+"""What the result of every fit has, and how its checks and cautions decide its verdict."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -111,7 +111,7 @@ def _model_lines(model: Chain) -> Iterator[str]:
     width = max((len(stage.kind) + 1 for _, stage in model.stages()), default=0)
     for side, stage in model.stages():
         where = "" if model.sample_rate_hz else f"{side:<8}"  # a digital recorder has no sides
-        yield f"  {where}{stage.kind:<{width}} {_values_text(stage)}".rstrip()
+        yield f"  {where}{stage.kind:<{width}} {values_text(stage)}".rstrip()
     if not width:
         yield "  The response is flat, so the model has no stage."
     if model.measured_gain:
@@ -122,7 +122,8 @@ def _stated(stage: Stage) -> dict[str, Any]:
     return {name: value for name, value in stage.values.items() if value is not None}
 
 
-def _values_text(stage: Stage) -> str:
+def values_text(stage: Stage) -> str:
+    """A stage's values and their standard uncertainties, in words."""
     if isinstance(stage, Table):
         gain_pct = 100 * max(abs(gain - 1) for gain in stage.gain)
         phase_deg = max(map(abs, stage.phase_deg))
@@ -140,7 +141,9 @@ def _values_text(stage: Stage) -> str:
 def checked(model: Chain, faults: Sequence[Caution], cautions: Iterable[Caution] = ()) -> Chain:
     """The model with these cautions too. Any fault makes it poor, which widens its intervals."""
     failed = "one" if len(faults) == 1 else len(faults)
-    reasons = [f"it failed {failed} of the fit's checks. Its intervals are doubled"] * bool(faults)
+    reasons = (
+        [f"it failed {failed} of the fit's checks. Its intervals are doubled"] if faults else []
+    )
     added = with_verdict(model, reasons, [*faults, *cautions]).cautions
     every = sorted((*model.cautions, *added), key=lambda each: each.code != "poor-fit")
     if faults:
@@ -158,7 +161,7 @@ def finished(model: Chain, of_input: Iterable[Caution]) -> Chain:
 
 
 def _widened(model: Chain, *, poor: bool) -> Chain:
-    """Once only, so a model that is poor already stays as it is."""
+    """The model with wider intervals, unless it is poor and so has been widened already."""
     modes = model.uncertainty
     if modes and not model.poor:
         gain, phase = (

@@ -19,7 +19,7 @@ _SEEDS_GROWN = 3
 _ADDITIONS_TRIED, _REPLACEMENTS_TRIED, _TOPS_TRIED = 8, 5, 20
 _PAIRS_REMOVED = 6
 _OVERLAP = 2.5  # in ln(frequency): terms this near may be standing in for one
-_REPLACEMENT_SLACK = 10.0  # of score, which a second replacement may yet win back
+_REPLACEMENT_SLACK = 10.0  # a trial may score this much worse, since another term may follow
 _MIN_IMPROVEMENT = 0.3  # of score
 
 by_score = attrgetter("score")
@@ -68,7 +68,7 @@ class _Search:
         first, *others = sorted((self._pruned(self._grown(seed)) for seed in seeds), key=by_score)
         rivals = [other for other in others if other.score > first.score + _MIN_IMPROVEMENT]
         best = min((self._exchanged(start) for start in (first, *rivals[:1])), key=by_score)
-        # Any delay was kept until now, so that no filter had to stand in for one.
+        # The delay has been kept so far, so that no filter stood in for it. Now try without it.
         delay = [term for term in best.terms if term.family is DELAY]
         if not delay or abs(delay[0].values[0]) * self.space.band_hz[1] > 1:
             return best
@@ -93,7 +93,7 @@ class _Search:
     def _additions(
         self, base: Solution, count: int, *, every_order: bool = False
     ) -> Iterator[tuple[list[Term], Solution]]:
-        """At most one of each family. A filter's orders count as one, unless ``every_order``."""
+        """The likeliest terms to add, one of each kind of filter or else one of ``every_order``."""
         kinds: set[object] = set()
         for term, moved in self.likelihood.screened(base, self.starts):
             family = term.family

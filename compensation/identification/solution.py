@@ -26,7 +26,7 @@ class SmoothShapes:
 
     @classmethod
     def of(cls, parts: Sequence[tuple[GaussianBasis, complex, float]]) -> "SmoothShapes":
-        """From bases, each with 1 for gain or 1j for phase, and with the sd of its weights."""
+        """Join bases. Each comes with 1 for gain or 1j for phase, and the sd of its weights."""
         if not parts:
             return cls()
         first = min(basis.centres[0] - 3.5 * basis.width for basis, _, _ in parts)
@@ -46,7 +46,7 @@ class SmoothShapes:
         return np.column_stack([np.tile([-1.0, 1.0, 0.0], (len(self), 1)), self.sd])
 
     def at(self, frequency_hz: Floats) -> Complexes:
-        """Interpolated as a model's table is."""
+        """The rows at these frequencies, interpolated as a model's table is."""
         rows = [np.interp(np.log(frequency_hz), np.log(self.knots_hz), row) for row in self.rows]
         return np.array(rows, complex).reshape(len(self), len(frequency_hz))
 

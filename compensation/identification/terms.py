@@ -164,7 +164,7 @@ def sections_of(prototype: tuple[Any, Any, Any]) -> Sections:
 
 
 def _standard(stage: type[Stage], alignment: str, sections: Sections) -> Family:
-    """A textbook filter has one parameter at any order, and so averages more noise away."""
+    """A textbook filter. It has only its corner to fit, so noise affects it less."""
     section, corner = (_low_pass, _TOP) if stage is LowPass else (_high_pass, _BOTTOM)
     penalty = 3.0 if len(sections) == 1 else 5.0
     curve = partial(cascade, section, sections)
@@ -259,7 +259,7 @@ class Term:
 
     @property
     def order(self) -> int:
-        """Of a high-pass or an analogue low-pass."""
+        """The order of a high-pass or low-pass filter."""
         return sum(2 if q else 1 for _, q in self.family.sections) or len(self.values)
 
     def loosened(self) -> list["Term"]:

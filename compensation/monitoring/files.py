@@ -77,14 +77,14 @@ def earlier_outputs(folder: Path, *, force: bool, inputs: Sequence[Path]) -> lis
 def corrected_layout(
     layout: SourceLayout, model: Chain, kernels: Sequence[Kernel], cautions: Sequence[Caution]
 ) -> SourceLayout:
-    """That of the corrected record, with the correction, its uncertainty and its cautions."""
+    """The corrected record's layout, with the correction, its uncertainty and its cautions."""
     leads, tables = [], {}
     with withheld():  # `cautions` has them already
         for lead, kernel in zip(empty_leads(layout), kernels, strict=True):
             if id(kernel) not in tables:
                 own = model.for_lead(lead.name)
                 errors = both(correction_errors(own), partial(_lookahead_error, own, kernel))
-                tables[id(kernel)] = ErrorTable.of(errors)  # now, before samples wait to be saved
+                tables[id(kernel)] = ErrorTable.of(errors)  # slow, so done before the run starts
             leads.append(marked_corrected(lead, model, errors=tables[id(kernel)]))
     done = correction_comment(model), f"corrected live, looking {LOOKAHEAD_S:g} s ahead"
     comments = tuple(dict.fromkeys((*layout.comments, *done)))
@@ -106,8 +106,8 @@ def _lookahead_error(model: Chain, kernel: Kernel, frequency_hz: Floats) -> Comp
 class MonitorFiles:
     """The files of one run. Events are cut from the corrected record, if there is one.
 
-    ``found`` gives the cautions so far of a record that is screened, as the corrected one is, or of
-    one that is as it was received.
+    ``found(True)`` gives the cautions so far for the corrected record, which is screened, and
+    ``found(False)`` gives those for the record as it was received.
     """
 
     def __init__(
@@ -120,7 +120,7 @@ class MonitorFiles:
     ) -> None:
         self._found = found
         self._folder, self._rate_hz, self._margin_s = folder, layout.rate_hz, margin_s
-        self._started = None if layout.files else datetime.now()  # a replay is not of today
+        self._started = None if layout.files else datetime.now()  # a replay was not made today
         self.received = self.analysed = GrowingRecord(folder / RECEIVED, layout, self._started)
         if corrected:
             self.analysed = GrowingRecord(folder / CORRECTED, corrected, self._started)

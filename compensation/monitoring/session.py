@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from itertools import chain as concatenated
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
@@ -18,9 +18,7 @@ from holterbench.analysis.st.live import LiveReading, LiveSt
 from holterbench.analysis.st.trend import STEP_S
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import Model, as_model
-from holterbench.compensation.correction.lineage import (
-    correction_cautions,
-)
+from holterbench.compensation.correction.lineage import correction_cautions
 from holterbench.compensation.correction.live import LiveCorrector, design_live_kernel
 from holterbench.compensation.correction.methods import model_polarity
 from holterbench.compensation.monitoring import MARGIN_S
@@ -176,7 +174,7 @@ def monitor(
     fault = None
     try:
         try:
-            for block in concatenated([first], blocks):
+            for block in chain([first], blocks):
                 watch.take(block, files)
         except InstrumentError as error:
             fault = str(error)
@@ -184,7 +182,8 @@ def monitor(
     finally:
         blocks.close()
         files.close()
-    replayed = () if stop.is_set() else layout.leads  # their checks would read what was not sent
+    # A replayed file's own checks read all of it, so they are skipped if it was stopped early.
+    replayed = () if stop.is_set() else layout.leads
     late = (each for lead in replayed for each in lead.all_cautions() if each not in known)
     cautions = as_cautions((*late, *watch.cautions(), *watch.unwatched()))
     pass_on(cautions)

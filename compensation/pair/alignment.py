@@ -56,7 +56,7 @@ class TimeMap:
 
 
 def coarse_map(inputs: Sequence[Signal], outputs: Sequence[Signal]) -> TimeMap:
-    """To within a few hundredths of a second. Clocks that nearly agree are tried first."""
+    """Match the two within a few hundredths of a second. Nearly equal clocks are tried first."""
     source, recorded = _envelope(inputs), _envelope(outputs)
     swapped = len(recorded) > len(source)
     short, long = (source, recorded) if swapped else (recorded, source)

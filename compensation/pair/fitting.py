@@ -4,21 +4,17 @@ The fit is poor if the coherence is below 0.8, the model misses by more than noi
 recorder takes off a moving median, or the files seem to be in the wrong order.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
-from holterbench.compensation.identification.result import finished, held_for_model
-from holterbench.compensation.pair.alignment import (
-    SHORTEST_S,
-    TimeMap,
-    coarse_map,
-    refined_map,
-)
-from holterbench.compensation.pair.lead import coherence_of, fit_lead
-from holterbench.compensation.pair.result import PairFit
+from holterbench.compensation.identification.result import Fit, finished, held_for_model
+from holterbench.compensation.pair.alignment import SHORTEST_S, TimeMap, coarse_map, refined_map
+from holterbench.compensation.pair.lead import PairLead, coherence_of, fit_lead
 from holterbench.compensation.tape.pulse_capture import recorder_output
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
@@ -29,10 +25,72 @@ from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _LOWEST_RATE_HZ, _WORKING_RATE_HZ = 90.0, 250.0
 _LONGEST_S = 180.0
 _RELATED = 0.5  # the least coherence of two leads that have anything in common
 _MAX_CLOCK_ERROR = 0.03  # more than a crystal or a tape transport errs by
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairFit(Fit):
+    """A fit to a known input and its recording, over the stretch ``fitted_s`` of the output.
+
+    The input's first sample comes at ``delay_s`` of the output, not counting the model's own lag.
+    A second of the input lasts ``clock_ratio`` seconds of the output, whose timing strays from that
+    by ``wow_rms_s``.
+    """
+
+    leads: tuple[PairLead, ...]
+    delay_s: float
+    clock_ratio: float
+    wow_rms_s: float
+    fitted_s: tuple[float, float]
+
+    @property
+    def coherence(self) -> float:
+        """That of the least coherent lead."""
+        return min(lead.coherence for lead in self.leads)
+
+    def _subject(self) -> str:
+        return (
+            f"a known input, from {self.fitted_s[0]:.1f} to {self.fitted_s[1]:.1f} s of the output"
+        )
+
+    def _details(self) -> list[str]:
+        wow = f", with {1000 * self.wow_rms_s:.1f} ms rms of wow" if self.wow_rms_s else ""
+        return [
+            f"The input starts at {self.delay_s:z.3f} s of the output. The output's clock gains "
+            f"{round(1e6 * (self.clock_ratio - 1))} ppm{wow}.",
+            *(
+                f"Lead {lead.name!r} follows the input's {lead.input_name!r}, with a coherence of "
+                f"{lead.coherence:.3f} and a scale of {lead.scale:.4g}. The standard uncertainty "
+                f"of a typical ST level is {lead.st_sd_uv:.0f} µV."
+                for lead in self.leads
+            ),
+        ]
+
+    def _figures(self) -> dict[str, Any]:
+        own = ("coherence", "delay_s", "clock_ratio", "wow_rms_s", "fitted_s")
+        keys = ("name", "input_name", "coherence", "scale", "reduced_chi_square", "st_sd_uv")
+        pairs = [{key: getattr(lead, key) for key in keys} for lead in self.leads]
+        return {key: getattr(self, key) for key in own} | {"pairs": pairs}
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
+        """Draw the model's gain and phase, and under them each lead's coherence."""
+        from holterbench.signals.plotting.style import panels
+
+        with panels(ax, 3, 7.5) as (gain, phase, coherence):
+            self.model.plot([gain, phase])
+            for lead in self.leads:
+                coherence.plot(lead.frequency_hz, lead.coherence_spectrum, linewidth=0.9)
+            coherence.set(ylabel="Coherence", ylim=(0, 1.02), xlabel=phase.get_xlabel())
+            coherence.set(xscale="log", xlim=gain.get_xlim())
+            coherence.xaxis.set_major_formatter("{x:g}")
+            phase.set_xlabel("")
+            return [gain, phase, coherence]
 
 
 def fit_pair(
@@ -83,10 +141,9 @@ def _fit_leads(
     start_s, end_s = _overlap_s(time_map, inputs, outputs)
     rate_hz = min(outputs[0].rate_hz, _WORKING_RATE_HZ)
     size = int((end_s - start_s) * rate_hz)
-    start_s = round(start_s * rate_hz) / rate_hz
-    recorded = [
-        at_rate(x, rate_hz).read(first := round(start_s * rate_hz), first + size) for x in outputs
-    ]
+    first = round(start_s * rate_hz)
+    start_s = first / rate_hz
+    recorded = [at_rate(lead, rate_hz).read(first, first + size) for lead in outputs]
 
     def coherences() -> Floats:
         given = [time_map.warped(lead, start_s, size, rate_hz) for lead in inputs]

@@ -1,7 +1,7 @@
 """One lead of a pair: its response, its coherence and its verdict."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, signal
@@ -12,11 +12,7 @@ from holterbench.compensation.identification.digital import PERHAPS_DIGITAL
 from holterbench.compensation.identification.model import build_model, lag_error
 from holterbench.compensation.identification.posterior import Posterior
 from holterbench.compensation.identification.result import checked
-from holterbench.compensation.pair.alignment import (
-    TimeMap,
-    in_band,
-)
-from holterbench.compensation.pair.result import PairLead
+from holterbench.compensation.pair.alignment import TimeMap, in_band
 from holterbench.compensation.waveforms.likelihood import DELAY_AT
 from holterbench.compensation.waveforms.regression import PADDING_S, Estimate, Regression
 from holterbench.compensation.waveforms.selection import (
@@ -44,6 +40,29 @@ _MAX_JITTER_S = 0.012
 _MIN_LEAD_DEG = -1.0
 
 
+@dataclass(frozen=True, eq=False)
+class PairLead:
+    """How one lead of the output follows the lead ``input_name`` of the input.
+
+    ``coherence`` is magnitude-squared, from 0 to 1: the mean of ``coherence_spectrum`` over
+    0.7-30 Hz, weighted by the input's amplitude. ``scale`` is the units of output for each unit of
+    input at 10 Hz, and is negative if the recorder inverts. ``reduced_chi_square`` is near 1 if
+    noise explains the misfit. ``st_sd_uv`` is the uncertainty that is left in a typical ST level.
+    """
+
+    name: str
+    input_name: str
+    coherence: float
+    frequency_hz: Floats
+    coherence_spectrum: Floats
+    scale: float
+    reduced_chi_square: float
+    st_sd_uv: float
+
+    def __repr__(self) -> str:
+        return f"<PairLead: {self.name} from {self.input_name}, coherence {self.coherence:.3f}>"
+
+
 def coherence_of(given: Floats, recorded: Floats, rate_hz: float) -> tuple[Floats, Floats, float]:
     """Welch's magnitude-squared coherence, and its mean over the ECG's band by input amplitude."""
     x, y = (bridged(samples, ~np.isnan(samples)) for samples in (given, recorded))
@@ -65,7 +84,7 @@ def fit_lead(
     speed: float,
     source: str,
 ) -> tuple[Chain, PairLead, float]:
-    """The model, its figures, and how much later than ``time_map`` has it the lead comes."""
+    """The model, its figures, and the lead's delay beyond what ``time_map`` gives."""
     rate_hz, history = lead.rate_hz, round(_HISTORY_S * lead.rate_hz)
     given = time_map.warped(known, start_s - history / rate_hz, len(lead) + 2 * history, rate_hz)
     within = given[history:-history]
@@ -118,7 +137,7 @@ def fit_lead(
 
 
 def _spectrum(given: Floats, history: int, rate_hz: float) -> Complexes:
-    """Of the input, timed from sample ``history``. At its ends it fades to its mean."""
+    """The input's spectrum, timed from sample ``history``. Its ends are faded to its mean."""
     held = bridged(given, ~np.isnan(given)) - np.nanmean(given)
     held *= signal.windows.tukey(len(held), history / len(held))
     size = 2 * fft.next_fast_len(round(len(held) + PADDING_S * rate_hz) // 2, real=True)

@@ -21,8 +21,8 @@ from holterbench.signals.calibration.trains import PulseTrain
 from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
-# Judgements; sizes are fractions of the pulses' height. An error of 1% or 0.6° at the heart rate
-# moves ST by about 3 µV.
+# These are judgements, checked on benchmarks/pulses.py. Sizes are fractions of the pulses' height.
+# An error of 1% or 0.6° at the heart rate moves ST by about 3 µV.
 _MAX_PHASE_SD_DEG = 2.0
 _MAX_GAIN_SD_PCT = 5.0
 _MAX_LAG_SD_S = 0.0015
@@ -106,7 +106,7 @@ def faults_of(
     """Each reason to call the fit poor."""
     samples = lead.excerpt(train.start_s, train.end_s).samples
     at_limit = np.isin(samples, [np.nanmin(samples), np.nanmax(samples)]).mean()
-    if at_limit > _MAX_AT_LIMIT and estimate.noise > 0.01:  # with no noise, any flat top is level
+    if at_limit > _MAX_AT_LIMIT and estimate.noise > 0.01:  # a noiseless top is always flat
         yield Caution("clipped", "the pulses are clipped. Capture them again at a lower level")
     if _baseline_is_pinned(lead, train, found.best):
         yield Caution(
@@ -135,9 +135,10 @@ def faults_of(
 
 
 def _baseline_is_pinned(lead: Signal, train: PulseTrain, found: Solution) -> bool:
-    """A moving median passes narrow pulses untouched, so they look DC-coupled.
+    """Whether a moving median seems to hold the baseline level.
 
-    But a DC-coupled recorder keeps the wander of the ECG that follows, and its pulses do not sag.
+    A median passes narrow pulses untouched, so they look DC-coupled. But a recorder that is truly
+    DC-coupled keeps the wander of the ECG that follows, and its pulses do not sag.
     """
     stages = {term.family.stage for term in found.terms}
     if HighPass in stages or train.width_s > 0.4 * train.period_s:
@@ -154,7 +155,7 @@ def _baseline_is_pinned(lead: Signal, train: PulseTrain, found: Solution) -> boo
 
 
 def cautions_of(train: PulseTrain, lag_sd_s: float, low_hz: float) -> Iterator[Caution]:
-    """Those that do not make the fit poor."""
+    """The cautions that do not make the fit poor."""
     if low_hz > _MAX_LOW_HZ:
         yield Caution(
             "only-harmonics",

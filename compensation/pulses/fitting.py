@@ -1,13 +1,15 @@
 """A recorder model from the calibration pulses at the start of its tape."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from holterbench.compensation.identification.model import build_model, lag_error
+from holterbench.compensation.correction.filters import design_correction
+from holterbench.compensation.identification.model import FittedValue, build_model, lag_error
 from holterbench.compensation.identification.posterior import Posterior
-from holterbench.compensation.identification.result import checked, finished, held_for_model
+from holterbench.compensation.identification.result import Fit, checked, finished, held_for_model
 from holterbench.compensation.identification.terms import (
     HIGH_PASS,
     SECOND_ORDER_LOW_PASS,
@@ -21,7 +23,6 @@ from holterbench.compensation.pulses.checks import (
     unsteadiness,
 )
 from holterbench.compensation.pulses.likelihood import pulse_regression
-from holterbench.compensation.pulses.result import PulseFit
 from holterbench.compensation.tape.lead_scale import PULSE_MV, SEARCHED_S, find_pulses
 from holterbench.compensation.tape.pulse_capture import REVERSED_REFUSAL, recorder_output
 from holterbench.compensation.waveforms.likelihood import WaveformLikelihood
@@ -36,17 +37,99 @@ from holterbench.compensation.waveforms.selection import (
 )
 from holterbench.signals.arrays import Floats
 from holterbench.signals.calibration.edges import find_edges
-from holterbench.signals.calibration.trains import PulseTrain
+from holterbench.signals.calibration.trains import PulseTrain as PulseTrain
 from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.sources import Source
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PERIODS_SHOWN = 4
+
 _LAG_HZ = 20.0
-# Judgements.
+# These are judgements, checked on benchmarks/pulses.py.
 _MIN_PULSES = 6  # in a second try, which needs more proof than a first
 _BACKWARDS_THRESHOLD = 6.0  # in -2 ln(marginal likelihood): odds of 20 to 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PulseFit(Fit):
+    """A fit to a ``train`` of calibration pulses, whose channel is ``train.excerpt.name``.
+
+    ``mv_per_unit`` is the scale that makes that channel the model's output. ``noise_uv`` is the rms
+    that no linear recorder explains, and ``held_out_uv`` is how far from flat, beyond that, the
+    model leaves pulses that it was not fitted to. ``gain_sd_pct`` and ``phase_sd_deg`` hold at
+    1 Hz. ``lag_s`` is the phase delay at the QRS's frequencies. The rest are as in `FitResult`.
+    """
+
+    train: PulseTrain
+    mv_per_unit: float
+    noise_uv: float
+    held_out_uv: float
+    reduced_chi_square: float
+    gain_sd_pct: float
+    phase_sd_deg: float
+    lag_s: float
+    lag_sd_s: float
+    poor: bool = field()
+    warnings: tuple[Caution, ...]
+    parameters: tuple[FittedValue, ...]
+    covariance: Floats
+
+    def _subject(self) -> str:
+        band = " to ".join(f"{hz:g}" for hz in self.model.valid_band_hz or ())
+        return f"{self.train.count} pulses in channel {self.train.excerpt.name!r}, for {band} Hz"
+
+    def _details(self) -> list[str]:
+        train = self.train
+        lines = [
+            f"The pulses are {1000 * train.width_s:.0f} ms wide and {train.period_s:.3f} s apart, "
+            f"from {train.start_s:.1f} to {train.end_s:.1f} s. They give a scale of "
+            f"{self.mv_per_unit:.4g} mV per unit, and the noise is {self.noise_uv:.0f} µV.",
+            "Corrected pulses that took no part in the fit are flat to within "
+            f"{self.held_out_uv:.0f} µV rms.",
+            f"At 1 Hz the gain is uncertain by {self.gain_sd_pct:.1f}% and the phase by "
+            f"{self.phase_sd_deg:.2f}°. The QRS lags by {1000 * self.lag_s:.1f} ± "
+            f"{1000 * self.lag_sd_s:.1f} ms.",
+        ]
+        if any(caution.code == "gain-error" for caution in self.cautions):
+            lines.append(
+                "The gain rests on the pulses' height. If it is not 1 mV, give `pulse_mv=`."
+            )
+        return lines
+
+    def _figures(self) -> dict[str, Any]:
+        shape = ("count", "width_s", "period_s", "start_s", "end_s")
+        quality = ("noise_uv", "held_out_uv", "reduced_chi_square", "gain_sd_pct", "phase_sd_deg")
+        return {
+            "channel": self.train.excerpt.name,
+            "pulses": {key: getattr(self.train, key) for key in shape},
+            **{key: getattr(self, key) for key in ("mv_per_unit", *quality, "lag_s", "lag_sd_s")},
+        }
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
+        """Draw a few pulses before and after correction, then the model's gain and phase."""
+        from holterbench.signals.plotting.style import BLUE, RED, panels
+        from holterbench.signals.plotting.traces import plot_signal
+
+        train = self.train
+        recorded = train.excerpt.map(lambda samples: samples * self.mv_per_unit, "mV")
+        corrected = design_correction(self.model, recorded.rate_hz).apply(recorded)
+        start_s = max(
+            (train.start_s + train.end_s - _PERIODS_SHOWN * train.period_s) / 2, train.start_s
+        )
+        span_s = start_s - train.excerpt_start_s + np.array([0, _PERIODS_SHOWN * train.period_s])
+        with panels(ax, 3, 8.0, sharex=False) as (pulses, gain, phase):
+            for lead, colour, label in (recorded, RED, "recorded"), (corrected, BLUE, "corrected"):
+                shown = lead.excerpt(*span_s).samples
+                centred = Signal.from_array(shown - np.nanmean(shown), lead.rate_hz)
+                plot_signal(pulses, centred, start_s, color=colour, linewidth=0.9, label=label)
+            pulses.set(xlabel="Time (s)", ylabel="Pulses (mV)")
+            pulses.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+            return [pulses, *self.model.plot([gain, phase])]
 
 
 def fit_pulses(
@@ -103,14 +186,13 @@ def _fit_train(
         )
     cautions = []
     # A tape may still be coming up to speed. The last pulses are the most like the ECG.
-    if (
-        any(unsteadiness(train, held_out))
-        and (later := _later_pulses(train)).count >= _MIN_PULSES
-        and not any(unsteadiness(later, (again := _fitted(later))[2]))
-    ):
-        kept = f"only the last {later.count} of {train.count} were fitted"
-        cautions.append(Caution("pulses-left-out", f"the pulses change along the train, so {kept}"))
-        train, (estimate, found, held_out) = later, again
+    if any(unsteadiness(train, held_out)) and (later := _later_pulses(train)).count >= _MIN_PULSES:
+        again = _fitted(later)
+        if not any(unsteadiness(later, again.held_out)):
+            kept = f"only the last {later.count} of {train.count} were fitted"
+            text = f"the pulses change along the train, so {kept}"
+            cautions.append(Caution("pulses-left-out", text))
+            train, (estimate, found, held_out) = later, again
     lag_s, lag_sd_s = _qrs_lag_s(found)
     faults = list(faults_of(lead, train, estimate, found, held_out))
     fitted = build_model(
@@ -163,7 +245,7 @@ def _pulsed(leads: list[Signal]) -> tuple[Signal, PulseTrain]:
 
 
 def _comes_last(train: PulseTrain, duration_s: float) -> bool:
-    """Beats before the pulses, and none after them."""
+    """Whether beats come before the pulses and none after, as on a tape that ran backwards."""
     edges = find_edges(train.excerpt.samples, train.excerpt.rate_hz)
     strong = np.abs(edges.size) > 0.1 * abs(train.height)
     time_s, size = train.excerpt_start_s + edges.time_s[strong], edges.size[strong]
@@ -172,12 +254,19 @@ def _comes_last(train: PulseTrain, duration_s: float) -> bool:
     return bool(before >= 5 and after <= 1 and train.start_s > duration_s - train.end_s)
 
 
-def _fitted(train: PulseTrain) -> tuple[Estimate, Posterior, float]:
+class _TrainFit(NamedTuple):
     """The regression's estimate, the search's result, and its misfit to held-out pulses."""
+
+    estimate: Estimate
+    found: Posterior
+    held_out: float
+
+
+def _fitted(train: PulseTrain) -> _TrainFit:
     regression, edge_s = pulse_regression(train)
     estimate = regression.estimate()
     found = select_model(estimate.equations, WHOLE_BAND)
-    return estimate, found, cross_validated(regression, estimate, found.best, edge_s)
+    return _TrainFit(estimate, found, cross_validated(regression, estimate, found.best, edge_s))
 
 
 def _qrs_lag_s(found: Posterior) -> tuple[float, float]:
@@ -189,7 +278,7 @@ def _qrs_lag_s(found: Posterior) -> tuple[float, float]:
 
 
 def _later_pulses(train: PulseTrain) -> PulseTrain:
-    """Those after the last spoiled edge, or else the second half."""
+    """The second half of the train, or less if a spoiled edge lies in it."""
     size = len(train.edge_s)
     after = np.flatnonzero(~train.seen[: -2 * _MIN_PULSES]).max(initial=0) + 1
     kept = slice(max(int(after), size // 2), None)

@@ -63,8 +63,11 @@ def pulse_regression(train: PulseTrain) -> tuple[Regression, Floats]:
 
 
 def _beyond(edge_s: Floats, busy_s: Floats, end_s: float) -> tuple[float, float, Floats]:
-    """How far past the last edge the lead is usable, how much may leak in from there on, and
-    the edges that may have followed if the train is not seen to end."""
+    """What lies past the last edge.
+
+    It gives the time until which the lead is usable, the size of what may leak in from after that,
+    and the edges that may have followed if the train is not seen to end.
+    """
     period_s = (edge_s[-1] - edge_s[-5]) / 2
     later_s = busy_s[busy_s > edge_s[-1] + 0.05]
     next_s = later_s.min(initial=np.inf)
@@ -73,14 +76,10 @@ def _beyond(edge_s: Floats, busy_s: Floats, end_s: float) -> tuple[float, float,
     due_s = edge_s[-2:] + period_s
     if min(end_s, next_s - 0.1 * period_s) > due_s[0] + 0.04 + 0.02 * period_s:  # no edge came
         return quiet_s, 0.3 if len(later_s) else 0.1, np.empty(0)
-    # No end was seen, so none is assumed: a transient here is not the recorder's answer to one.
+    # No end was seen, so the train is carried on. Ending it here would predict a false transient.
     duty = np.diff(edge_s[-3:]).min() / period_s
     carried_s = due_s + period_s * np.arange(_CARRIED_ON_S / period_s)[:, None]
-    return (
-        min(quiet_s, due_s[0] - 0.06),
-        max(2 * duty, 0.2),
-        carried_s.ravel(),
-    )
+    return min(quiet_s, due_s[0] - 0.06), max(2 * duty, 0.2), carried_s.ravel()
 
 
 def _asymmetries(edge_s: Floats, size: int, rate_hz: float) -> Floats:

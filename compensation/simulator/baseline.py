@@ -52,11 +52,9 @@ def tp_segment_s(cycles: Cycles) -> tuple[float, float] | None:
     earliest_s = max(t_s + 0.06, cycles.onset_s + 0.33 * scale)
     quiet &= (time_s > earliest_s) & (time_s < next_onset_s - 0.12)
     start, stop = max(runs(quiet), key=lambda run: run[1] - run[0], default=(0, 0))
-    return (
-        (float(start * step_s), float(stop * step_s))
-        if (stop - start) * step_s >= _MIN_TP_S
-        else None
-    )
+    if (stop - start) * step_s < _MIN_TP_S:
+        return None
+    return float(start * step_s), float(stop * step_s)
 
 
 def flat_baseline(cycles: Cycles, lead: int, tp_s: tuple[float, float]) -> Equations:
@@ -81,10 +79,9 @@ def flat_baseline(cycles: Cycles, lead: int, tp_s: tuple[float, float]) -> Equat
     return Equations(frequency_hz[fitted], weights, -rest / sd, inverse=True, scale_free=True)
 
 
-def window(cycles: Cycles, centre_s: float, width_s: float = _WINDOW_S) -> Floats:
+def window(cycles: Cycles, centre_s: float) -> Floats:
     """Hann weights over a cycle, which give the mean level about one instant."""
-    away_s = (
-        cycles.time_s - centre_s + cycles.period_s / 2
-    ) % cycles.period_s - cycles.period_s / 2
-    weights = np.cos(np.pi * np.clip(away_s / width_s, -0.5, 0.5)) ** 2
+    half_s = cycles.period_s / 2
+    away_s = (cycles.time_s - centre_s + half_s) % cycles.period_s - half_s
+    weights = np.cos(np.pi * np.clip(away_s / _WINDOW_S, -0.5, 0.5)) ** 2
     return np.asarray(weights / weights.sum())

@@ -131,7 +131,7 @@ def _aligned(mv: Floats, sample_s: Floats, beat_s: Floats) -> tuple[Floats, floa
 
 
 def _steady(rr_error: Floats, qrs_variation: float) -> Ints:
-    """The cycles of the usual length. A lost beat or packet spoils a few; a patient varies."""
+    """The cycles of the usual length. A few may be spoiled, but a patient's ECG is refused."""
     steady = np.abs(rr_error) < 3 * _MAX_RR_VARIATION
     kept = rr_error[steady] if steady.mean() >= 0.75 else rr_error
     rr_variation = float(np.sqrt(np.mean(kept**2)))
@@ -145,7 +145,7 @@ def _steady(rr_error: Floats, qrs_variation: float) -> Ints:
 
 
 def _typical(cycles: Floats) -> Floats:
-    """Without the cycles that an artefact or the recorder's settling sets apart."""
+    """The cycles, without any that an artefact or the recorder's settling sets apart."""
     away = gaussian_filter1d(cycles - np.median(cycles, axis=1)[:, None], 0.02 * _RATE_HZ)
     rms = np.sqrt(np.mean(away**2, axis=(0, 2)))
     return cycles[:, rms <= max(2.5 * np.median(rms), np.sort(rms)[_MIN_CYCLES - 1])]

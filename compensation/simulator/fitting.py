@@ -4,9 +4,10 @@ The fit is poor if the TP segment will not flatten, the PQ segment is left off i
 are clipped, or the recorder takes off a moving median.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,18 +15,14 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
 from holterbench.compensation.identification.model import build_model
 from holterbench.compensation.identification.posterior import Posterior
-from holterbench.compensation.identification.result import checked, finished, held_for_model
-from holterbench.compensation.simulator.baseline import (
-    flat_baseline,
-    tp_segment_s,
-    window,
-)
+from holterbench.compensation.identification.result import Fit, checked, finished, held_for_model
+from holterbench.compensation.simulator.baseline import flat_baseline, tp_segment_s, window
 from holterbench.compensation.simulator.cycles import Cycles, simulator_cycles
 from holterbench.compensation.simulator.leads import borrows, fit_together, own_chi_square
-from holterbench.compensation.simulator.result import SimulatorBeat, SimulatorFit
 from holterbench.compensation.tape.pulse_capture import recorder_outputs
 from holterbench.compensation.waveforms.equations import Equations, pooled
 from holterbench.compensation.waveforms.selection import UNMEASURED_LAG, st_sd_uv
+from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import Sources
@@ -33,11 +30,110 @@ from holterbench.signals.formats.toml_document import located
 from holterbench.signals.plurals import joined
 from holterbench.signals.recording import Recording
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PANEL_HEIGHT_IN = 1.5
+
 _TOP_HZ = 40.0
-# Judgements. The simulator recordings give up to 1.2, 22 µV and 8 µV.
+# These are judgements, checked on benchmarks/simulator.py.
+# The real simulator recordings give at most 1.2, 22 µV and 8 µV.
 _MAX_CHI_SQUARE = 4.0
 _MAX_ST_SD_UV = 25.0
 _MAX_PQ_STEP_UV = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatorBeat:
+    """One lead's average beat in one recording, before and after correction.
+
+    The traces are one cycle from the QRS's middle, above the PQ level. ``tp_s`` is the TP segment
+    that was fitted, on that time, if there was one. The ST levels are at J+40 ms above the PQ
+    segment, and neither segment is used in the fit.
+    """
+
+    recording: str
+    lead: str
+    heart_rate_bpm: float
+    tp_s: tuple[float, float] | None
+    recorded_mv: Floats
+    corrected_mv: Floats
+    recorded_st_uv: float
+    corrected_st_uv: float
+
+    def __repr__(self) -> str:
+        levels = f"ST {self.recorded_st_uv:+.0f} to {self.corrected_st_uv:+.0f} µV"
+        return f"<SimulatorBeat: {self.lead} at {self.heart_rate_bpm:.0f} bpm, {levels}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatorFit(Fit):
+    """A fit to a patient simulator, with a beat for each lead of each recording.
+
+    The ``borrowed`` leads said too little, so their responses lean on the others'.
+    ``reduced_chi_square`` is near 1 if noise explains the misfit, and ``st_sd_uv`` is the
+    uncertainty that is left in a typical ST level. Both are those of the worst lead.
+    """
+
+    beats: tuple[SimulatorBeat, ...]
+    borrowed: tuple[str, ...]
+    reduced_chi_square: float
+    st_sd_uv: float
+
+    def table(self) -> dict[str, list[Any]]:
+        """The ST levels before and after correction, as columns with a row for each beat."""
+        keys = ("recording", "lead", "heart_rate_bpm", "recorded_st_uv", "corrected_st_uv")
+        return {key: [getattr(beat, key) for beat in self.beats] for key in keys}
+
+    def _subject(self) -> str:
+        rates = dict.fromkeys(f"{beat.heart_rate_bpm:.0f}" for beat in self.beats if beat.tp_s)
+        return f"a simulator's TP segment at {', '.join(rates)} bpm"
+
+    def _details(self) -> list[str]:
+        lines = [
+            f"The standard uncertainty of a typical ST level is {self.st_sd_uv:.0f} µV.",
+            "The fit never used the ST segment. Its level at J+40 ms, in µV, as recorded -> as "
+            "corrected, is:",
+        ]
+        rows: dict[tuple[str, float], list[str]] = {}
+        for beat in self.beats:
+            levels = f"{beat.lead} {beat.recorded_st_uv:+.0f} -> {beat.corrected_st_uv:+.0f}"
+            rows.setdefault((beat.recording, beat.heart_rate_bpm), []).append(levels)
+        return lines + [f"  {bpm:3.0f} bpm: {', '.join(row)}" for (_, bpm), row in rows.items()]
+
+    def _figures(self) -> dict[str, Any]:
+        keys = ("recording", "lead", "heart_rate_bpm", "tp_s", "recorded_st_uv", "corrected_st_uv")
+        return {
+            "borrowed": self.borrowed,
+            "reduced_chi_square": self.reduced_chi_square,
+            "st_sd_uv": self.st_sd_uv,
+            "beats": [{key: getattr(beat, key) for key in keys} for beat in self.beats],
+        }
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "list[Axes]":
+        """Draw a panel for each lead: its slowest beat before and after correction."""
+        from holterbench.signals.plotting.style import BLUE, GREEN, GREY, RED, panels
+
+        slowest: dict[str, SimulatorBeat] = {}
+        for beat in sorted(self.beats, key=lambda beat: beat.heart_rate_bpm):
+            slowest.setdefault(beat.lead, beat)
+        with panels(ax, len(slowest), _PANEL_HEIGHT_IN * (len(slowest) + 1)) as axes:
+            for panel, beat in zip(axes, slowest.values(), strict=True):
+                size = len(beat.recorded_mv)
+                index = np.arange(-size // 4, size)
+                time_s = index * 60 / beat.heart_rate_bpm / size
+                traces = 1000 * np.array([beat.recorded_mv, beat.corrected_mv])[:, index]
+                panel.axhline(0, color=GREY, linewidth=0.8)
+                panel.plot(time_s, traces[0], color=RED, linewidth=0.9, label="recorded")
+                panel.plot(time_s, traces[1], color=BLUE, linewidth=0.9, label="corrected")
+                if beat.tp_s:
+                    panel.axvspan(*beat.tp_s, color=GREEN, alpha=0.1, label="fitted TP segment")
+                waves = traces[:, (time_s > 0.08) & (time_s < time_s[-1] - 0.08)]
+                # The QRS runs off the scale, so that the baseline can be seen.
+                panel.set(ylabel=f"{beat.lead} (µV)", ylim=(waves.min() - 40, waves.max() + 40))
+            axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+            axes[-1].set_xlabel("Time from the QRS (s)")
+            return axes
 
 
 def fit_simulator(
@@ -142,7 +238,7 @@ def _cycles(recording: Recording) -> Cycles:
 
 
 def _equations(usable: list[tuple[Cycles, tuple[float, float]]]) -> dict[str, Equations]:
-    """Each lead's, over all the recordings that hold it."""
+    """Each lead's equations, pooled over all the recordings that hold it."""
     if not usable:
         raise InputError(
             "no flat stretch lies between the T and P waves: record normal sinus rhythm at "

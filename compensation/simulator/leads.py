@@ -21,7 +21,7 @@ from holterbench.signals.arrays import Complexes
 
 _DIGITAL = (f for f in PERHAPS_DIGITAL if f.stage in (MovingAverageBaseline, ZeroPhaseHighPass))
 _SPACE = replace(LOW_FREQUENCY, families=(*LOW_FREQUENCY.families, *_DIGITAL))
-# Judgements.
+# These are judgements, checked on benchmarks/simulator.py.
 _TOLERANCES = (0.05, 0.15, 0.5, 1.5)  # of a corner, from one lead to another
 _ALIKE = 0.15
 _CONFLICT_CHI_SQUARE = 2.5
@@ -30,7 +30,7 @@ _BORROWING = 1.2  # a ratio of variances
 
 
 def fit_together(leads: list[Equations]) -> list[Posterior]:
-    """Each lead's posterior. Leads that are not alike are fitted alone, unless faint."""
+    """Each lead's posterior. Leads that are not alike are fitted alone, unless they are faint."""
     rough = select_model(pooled(leads), _SPACE)
     if len(leads) == 1:
         return [rough]
@@ -72,7 +72,7 @@ def own_chi_square(found: Solution, own: Equations) -> float:
 
 
 def borrows(found: Solution, own: Equations, leads: Iterable[Equations]) -> bool:
-    """Whether a lead says far less than the clearest, and the others add to its phase at 1 Hz."""
+    """Whether a lead is faint, and the others narrow the uncertainty of its phase at 1 Hz."""
     hz = np.array([1.0])
     together, alone = (
         (row := solution.log_response(hz)[1][:, 0].imag) @ solution.covariance @ row

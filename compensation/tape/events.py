@@ -69,7 +69,7 @@ class ToneReader:
         return tuple(events)
 
     def _faint(self, span: tuple[float, float]) -> list[list[int]]:
-        """The demodulator itself fades over the last point or two of the tone."""
+        """The faint stretches, except at the ends, where the demodulator itself fades."""
         first, last = span[0] + SETTLING_POINTS, span[1] - SETTLING_POINTS
         return [row for row in self.tone.faint.tolist() if row[1] > first and row[0] < last]
 

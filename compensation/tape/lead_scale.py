@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.chain.chain import Chain
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, bridged
 from holterbench.signals.calibration.edges import step_spectrum
 from holterbench.signals.calibration.trains import PulseTrain, find_pulse_trains
 from holterbench.signals.cautions import caution
@@ -19,6 +19,8 @@ from holterbench.signals.signal import Signal
 
 PULSE_MV = 1.0
 SEARCHED_S = 600.0
+
+_AGREEMENT = 0.05  # a judgement: a smaller error of scale moves no ST level by much
 
 
 def find_pulses(lead: Signal) -> PulseTrain | None:
@@ -34,13 +36,11 @@ def pulse_scale(train: PulseTrain, chain: Chain) -> float:
     around 10 Hz, where gain is 1 by definition, so sag and an inexact model hardly matter.
     """
     lead, edge_s = train.excerpt, train.edge_s - train.excerpt_start_s
-    samples, time_s = lead.samples, np.arange(len(lead)) / lead.rate_hz
-    known = ~np.isnan(samples)
     size = 1 << (len(lead) + round(20 * lead.rate_hz)).bit_length()
     frequency_hz = np.fft.rfftfreq(size, 1 / lead.rate_hz)[1:]
     band = np.exp(-0.5 * (np.log(frequency_hz / REFERENCE_HZ) / 0.45) ** 2)
-    bridged = np.interp(time_s, time_s[known], samples[known])
-    measured = np.fft.irfft(np.append(0, band * np.fft.rfft(bridged - bridged.mean(), size)[1:]))
+    samples = bridged(lead.samples, ~np.isnan(lead.samples))
+    measured = np.fft.irfft(np.append(0, band * np.fft.rfft(samples - samples.mean(), size)[1:]))
     ideal = step_spectrum(edge_s, train.step, size, lead.rate_hz)
     expected = PULSE_MV * band * ideal * chain.aligned().response(frequency_hz)
 
@@ -59,9 +59,6 @@ def pulse_scale(train: PulseTrain, chain: Chain) -> float:
     gains = np.sum(model * measured[near], axis=1) / np.sum(model**2, axis=1)
     usual = np.abs(gains / np.median(gains) - 1) <= 0.1
     return float(1 / np.mean(gains[usual] if usual.any() else gains))
-
-
-_AGREEMENT = 0.05  # a judgement: a smaller error of scale moves no ST level by much
 
 
 @dataclass(frozen=True)

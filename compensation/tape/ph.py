@@ -19,7 +19,7 @@ from holterbench.signals.errors import InputError
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
 
 _POSSIBLE_PH = -1.0, 13.0
-"""Beyond these the level is no electrode's: a demodulator without a carrier rests at a rail."""
+"""No electrode reads beyond these. A demodulator that has lost its carrier does, at its rail."""
 _SETTLING_S = 0.25
 _SURVEY_WINDOWS = 64
 _LEVEL_SURVEY_S, _TRAIN_SURVEY_S = 2.0, 4.0
@@ -103,7 +103,7 @@ def _require_carrier(ph: Signal) -> None:
 def restored_ph(
     track: Signal, calibration: PhCalibration, base: TimeBase, rate_hz: float, *, pulse_train: bool
 ) -> Signal:
-    """NaN in dropouts and wherever else the carrier is lost. A track without one is refused."""
+    """The pH, with NaN wherever the carrier is lost. A track with no carrier is refused."""
     if pulse_train:
         track = _demodulated(track, base)
     elif (seen := survey(track, base.timing.speed)).level <= _MIN_LEVEL * seen.peak_to_peak:

@@ -125,13 +125,7 @@ class RetimedTape:
             rate_hz = source.signals[0].rate_hz
             recording, used = source, design_correction(self.applied, rate_hz, method, limits)
         return Restoration(
-            recording=recording,
-            uncorrected=source,
-            timing=self.timing,
-            scales=self.scales,
-            chain=self.chain,
-            correction=used,
-            is_reversed=self.is_reversed,
+            recording, source, self.timing, self.scales, self.chain, used, self.is_reversed
         )
 
 

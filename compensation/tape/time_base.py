@@ -24,8 +24,8 @@ from holterbench.signals.signal import Signal
 
 DEFAULT_RATE_HZ = 250.0
 
-_SPEED_ACCURACY = 0.02  # the Medilog's specification
-_CRYSTAL_ACCURACY = 1e-5  # the ATE-1's
+_SPEED_ACCURACY = 0.02  # from the Medilog's specification
+_CRYSTAL_ACCURACY = 1e-5  # from the specification of the ATE-1, which writes the timing track
 _USUAL_SPEED_ERROR = 0.05
 _SHORTEST_S = 2.0
 
@@ -79,7 +79,8 @@ def recover_time_base(
 ) -> TimeBase:
     """Check the track map and follow the timing track. ``speed`` is used if the layout has none.
 
-    Time 0 is the recording's end of the capture, or after blank tape, where the tone begins.
+    Time 0 is where the recording starts: at one end of the capture, or where the tone begins after
+    blank tape.
     """
     speed = layout.speed or speed
     with located(capture.files[0] if capture.files else capture.name):

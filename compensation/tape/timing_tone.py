@@ -18,7 +18,7 @@ from holterbench.signals.progress import Progress
 from holterbench.signals.signal import BLOCK_SAMPLES, Signal
 
 SETTLING_POINTS = 4
-"""A point comes about once a cycle. This many feel an edge of the tone."""
+"""How many points are disturbed when the tone starts or stops. There is about one a cycle."""
 
 # The thresholds are judgements, tried on the simulated tapes of benchmarks/tape_restoration.py.
 _BANDWIDTH = 0.25  # of the tone: flutter up to 10 Hz is followed

@@ -16,13 +16,14 @@ from holterbench.signals.signal import Signal
 _SPEED_TOLERANCE = 0.15
 """How far from the stated speed the timing tone is looked for."""
 
+# These are judgements, tried on the simulated tapes of benchmarks/tape_restoration.py.
 _EXCERPTS = 40
 _EXCERPT_S = 3.0
 _TONE_WIDTH = 0.05
 _LOWEST_TONE_HZ = 0.5
 _QRS_BAND_HZ = 5.0, 30.0
 _QRS_KURTOSIS = 4.0  # noise has 3 and a sine 1.5
-_SOME_EXCERPTS, _MOST_EXCERPTS = 0.04, 0.6  # shares, by judgement
+_SOME_EXCERPTS, _MOST_EXCERPTS = 0.04, 0.6  # shares of the excerpts
 
 
 @dataclass(frozen=True)

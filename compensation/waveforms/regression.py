@@ -210,7 +210,7 @@ def _bands(first: int, count: int) -> list[slice]:
 
 
 def _noise_spectrum(squares: Floats, freedom: Floats, slow: int) -> Floats:
-    """Each band's variance. In the first ``slow`` it only rises, where wander is significant."""
+    """Each band's variance. Down through the ``slow`` bands it is level, or rises with wander."""
     variance = np.maximum(squares / freedom, _MIN_NOISE**2)
     level = np.median(variance[max(slow - 1, 0) : slow + 2])
     for band in reversed(range(slow)):

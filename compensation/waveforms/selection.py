@@ -107,9 +107,10 @@ def select_model(equations: Equations, among: Recorders) -> Posterior:
 
 
 def hidden_lag_s(found: Solution) -> float:
-    """The sd of the lag of a pole far above the band, which rounds edges just as a source may.
+    """The standard uncertainty of the lag that a recording cannot show.
 
-    A pole within the band adds to it, where many bumps leave its roll-off in doubt.
+    A pole far above the band rounds edges just as the source itself may. If the model has many
+    bumps, the roll-off within the band is in doubt too.
     """
     above_s = np.sqrt(2 * np.clip(found.values[ROUNDING_AT], 0.03, 0.25)) / (2 * np.pi * 100)
     return float(np.hypot(above_s, _LAG_PER_BUMP_S * surplus_bumps(found.terms)))

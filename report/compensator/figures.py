@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from holterbench.compensation.compensator.circuit import CompensatorCircuit
-from holterbench.compensation.compensator.network import LagNetwork
-from holterbench.compensation.compensator.target import ELECTROCARDIOGRAPH
+from holterbench.compensation.compensator.network import ELECTROCARDIOGRAPH, LagNetwork
 from holterbench.report.figure import picture
 from holterbench.report.page import Picture
 from holterbench.signals.plotting.bode import frequency_axis

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from holterbench.compensation.fitting.response import fit, fit_leads
-from holterbench.compensation.fitting.result import FitResult, PerLeadFit
+from holterbench.compensation.fitting.response import FitResult, PerLeadFit, fit, fit_leads
 from holterbench.instruments.programmes.design import what_pieces_lose
 from holterbench.instruments.programmes.files import as_programme
 from holterbench.instruments.programmes.programme import Programme

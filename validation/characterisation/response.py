@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from holterbench.compensation.fitting.result import FitResult
+from holterbench.compensation.fitting.response import FitResult
 from holterbench.instruments.programmes.full import IMPULSE, LARGE_SINE
 from holterbench.signals.cautions import withheld
 from holterbench.signals.plurals import joined

@@ -18,8 +18,7 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.leads import lead_key
 from holterbench.compensation.correction.filters import correct
 from holterbench.compensation.simulator.cycles import simulator_cycles
-from holterbench.compensation.simulator.fitting import fit_simulator
-from holterbench.compensation.simulator.result import SimulatorFit
+from holterbench.compensation.simulator.fitting import SimulatorFit, fit_simulator
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution, keeps_cautions, pass_on, withheld
 from holterbench.signals.errors import InputError, require_positive

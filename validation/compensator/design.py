@@ -16,7 +16,7 @@ from holterbench.compensation.compensator.circuit import (
     series_name,
 )
 from holterbench.compensation.compensator.network import LagNetwork, LagSection, tune_network
-from holterbench.compensation.compensator.target import inverts
+from holterbench.compensation.correction.methods import model_polarity
 from holterbench.signals.arguments import also_named
 from holterbench.signals.cautions import Caution, caution, caution_keys, inherit, keeps_cautions
 from holterbench.signals.errors import InputError
@@ -193,7 +193,7 @@ def design_network(
         )
         if len(ideal.lags) < order:
             reason += " A second section would gain nothing, so the network has one."
-    if inverts(recorder):
+    if model_polarity(recorder) < 0:
         caution(
             "inverting-recorder",
             "the recorder inverts the ECG, and the network does not turn it back. "

@@ -16,9 +16,9 @@ from scipy.sparse import csr_array
 from holterbench.analysis.beats.finder import Beats
 from holterbench.chain.chain import Chain
 from holterbench.compensation.compensator.circuit import CompensatorCircuit
-from holterbench.compensation.compensator.network import LagNetwork
-from holterbench.compensation.compensator.target import (
+from holterbench.compensation.compensator.network import (
     ELECTROCARDIOGRAPH,
+    LagNetwork,
     target_response,
     upright_response,
 )

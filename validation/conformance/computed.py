@@ -25,7 +25,7 @@ from holterbench.validation.conformance.responses import ComputedResponses, Conf
 from holterbench.validation.conformance.standards import IMPULSE_BAND_HZ, OVERSHOOT_BAND_HZ
 
 if TYPE_CHECKING:
-    from holterbench.compensation.fitting.result import FitResult
+    from holterbench.compensation.fitting.response import FitResult
 
 # These are judgements. benchmarks/conformance.py measures how often the intervals then hold.
 _DRAWS = 20
