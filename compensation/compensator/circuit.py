@@ -159,6 +159,7 @@ def choose_parts(
     network: LagNetwork, errors: StErrors, *, speed: float, series: str, max_gain: float
 ) -> CompensatorCircuit:
     """Try the standard values on either side of the ideal ones, and keep the best for ST."""
+    series = series_name(series)
     choices = [_candidates(lag.faster(speed), series) for lag in network.lags]
     circuits = (CompensatorCircuit(sections, speed, series) for sections in product(*choices))
     allowed = [circuit for circuit in circuits if circuit.network.dc_gain <= max_gain]
