@@ -54,13 +54,10 @@ class CorrectedRecording:
     screening: Screening | None = None
     doubts: tuple[Caution, ...] = ()
     audit: "Audit | None" = None
-    _is_concluded: bool = False
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
         """Everything that a verdict must state. This screens what has not been read yet."""
-        if self._is_concluded:
-            return self.doubts
         of_audit = self.audit.cautions if self.audit else ()
         return as_cautions((*self.doubts, *self.recording.all_cautions(), *of_audit))
 
@@ -170,8 +167,3 @@ def with_cautions(loaded: CorrectedRecording, cautions: Iterable[Caution]) -> Co
         restoration=loaded.restoration and replace(loaded.restoration, recording=recording),
         doubts=known,
     )
-
-
-def concluded(loaded: CorrectedRecording, cautions: Iterable[Caution]) -> CorrectedRecording:
-    """For a job's report, which states these cautions, in these words, and no others."""
-    return replace(loaded, doubts=as_cautions(cautions), _is_concluded=True)

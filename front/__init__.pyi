@@ -11,6 +11,7 @@ from .compensation import audit as audit
 from .compensation import fit as fit
 from .compensation import fit_ecg as fit_ecg
 from .compensation import fit_pair as fit_pair
+from .compensation import fit_pulses as fit_pulses
 from .compensation import fit_simulator as fit_simulator
 from .compensation import load_corrected as load_corrected
 from .instruments import VirtualBench as VirtualBench
@@ -21,7 +22,6 @@ from .instruments import write_stimulus as write_stimulus
 from .jobs.analyses import analyse_st as analyse_st
 from .jobs.analyses import find_beats as find_beats
 from .jobs.characterisation import characterise as characterise
-from .jobs.pulse_fit import fit_pulses as fit_pulses
 from .signals import Caution as Caution
 from .signals import HolterbenchWarning as HolterbenchWarning
 from .signals import InputError as InputError

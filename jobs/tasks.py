@@ -10,13 +10,11 @@ from holterbench.analysis.association import WINDOW_S
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.chain import Chain
 from holterbench.chain.model_file import as_model
-from holterbench.compensation.corrected import concluded
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
 from holterbench.compensation.intake import IntakeOptions, load_corrected
-from holterbench.jobs.headlines import correct_headline, st_headline, study_headline
 from holterbench.report.checks import check_lines
 from holterbench.signals.arguments import also_named
-from holterbench.signals.cautions import Caution, as_cautions, gathered, pass_on
+from holterbench.signals.cautions import Caution, as_cautions, caution_keys, gathered, pass_on
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
 from holterbench.signals.output import PathLike, output_folder
@@ -112,14 +110,11 @@ class CorrectTask(Task):
                 loaded = loaded.audited()
             write_recording(loaded.recording, output, force=force, progress=progress)
             pass_on(each for each in loaded.cautions if each not in cautions)
-        loaded = concluded(loaded, self._worded(cautions))
-        facts: dict[str, Any] = {"output": Path(output), **loaded.summary(), **loaded.checks()}
-        headline = correct_headline(facts, loaded.recording.duration_s)
-        return TaskResult(
-            facts,
-            headline,
-            "\n".join([f"{output}: {loaded}", *check_lines(loaded.cautions, loaded.notes)]),
-        )
+        worded = self._worded(cautions)
+        facts = {"output": Path(output), **loaded.summary(), **loaded.checks()}
+        facts |= caution_keys(worded)
+        text = "\n".join([f"{output}: {loaded}", *check_lines(worded, loaded.notes)])
+        return TaskResult(facts, correct_headline(facts, loaded.recording.duration_s), text)
 
     def output_in(self, folder: Path, recording: Path) -> Path:
         own = recording.suffix.lower()
@@ -145,7 +140,7 @@ class StTask(Task):
         progress: Progress = no_progress,
     ) -> TaskResult:
         from holterbench.jobs.analyses import audited_st
-        from holterbench.report.st.files import FILES, save_st
+        from holterbench.report.st.files import FILES, write_st
         from holterbench.report.st.text import st_text
 
         with gathered() as cautions:
@@ -153,9 +148,8 @@ class StTask(Task):
             with output_folder(output, FILES, force=force, inputs=loaded.recording.files) as folder:
                 analysis, loaded = audited_st(loaded, self.method, self.rule, progress)
                 analysis = replace(analysis, cautions=self._worded((*cautions, *analysis.cautions)))
-                loaded = concluded(loaded, analysis.cautions)
-                summary = save_st(analysis, loaded, folder)
-        text = "\n".join([st_text(analysis), *check_lines(loaded.cautions, loaded.notes)])
+                summary = write_st(analysis, loaded, folder)
+        text = "\n".join([st_text(analysis), *check_lines(analysis.cautions, loaded.notes)])
         return _with_report(summary, st_headline(summary), text, output)
 
 
@@ -206,8 +200,7 @@ class StudyTask(Task):
                     progress=progress,
                 )
                 worded = self._worded((*cautions, *study.cautions))
-                main = concluded(study.inputs.main, worded)
-                inputs = replace(inputs, taken=main, notes=tuple(map(self.wording, inputs.notes)))
+                inputs = replace(study.inputs, notes=tuple(map(self.wording, inputs.notes)))
                 study = replace(study, inputs=inputs, cautions=worded)
                 summary = save_study(study, folder)
         return _with_report(summary, study_headline(summary), study_text(study), output)
@@ -221,3 +214,62 @@ def _with_report(
 ) -> TaskResult:
     report = Path(output, "report.html")
     return TaskResult({**summary, "report": report}, headline, f"{text}\n{report}")
+
+
+def correct_headline(facts: Mapping[str, Any], duration_s: float) -> dict[str, float | None]:
+    return {
+        "duration_s": duration_s,
+        "band_low_hz": facts["band_hz"][0],
+        "band_high_hz": facts["band_hz"][1],
+        **{name: facts.get(name) for name in ("peak_gain", "noise_gain", "dropout_s")},
+        "spoiled_s": _spoiled_s(facts),
+    }
+
+
+def st_headline(st: Mapping[str, Any]) -> dict[str, float | str | None]:
+    figures = {"duration_s": st["duration_s"], **_st_figures(st), "spoiled_s": _spoiled_s(st)}
+    return {**figures, **_st_findings(st)}
+
+
+def _st_findings(st: Mapping[str, Any] | None) -> dict[str, float | str | None]:
+    measured = st and any(lead["measurable_fraction"] for lead in st["leads"])
+    return {
+        "st_shifts": len(st["shifts"]) if st and measured else None,
+        "verdict": st["verdict"] if st else None,
+    }
+
+
+def _spoiled_s(summary: Mapping[str, Any]) -> float | None:
+    """Summed over the leads."""
+    screening = summary["screening"]
+    return screening and round(sum(s["end_s"] - s["start_s"] for s in screening["spoiled"]), 1)
+
+
+def _st_figures(st: Mapping[str, Any] | None) -> dict[str, float | None]:
+    """Where no lead could be measured, the count of episodes is unknown, not 0."""
+    fractions = [lead["measurable_fraction"] for lead in st["leads"]] if st else []
+    episodes = st["episodes"] if st else []
+    measured = any(fractions)
+    return {
+        "beats": st["beats"] if st else None,
+        "mean_heart_rate_bpm": st["heart_rate_bpm"]["mean"] if st else None,
+        "least_measurable_fraction": min(fractions, default=None),
+        "st_episodes": len(episodes) if measured else None,
+        "doubtful_st_episodes": sum(bool(e["doubtful"]) for e in episodes) if measured else None,
+        "st_peak_uv": max((e["peak_uv"] for e in episodes), key=abs, default=None),
+    }
+
+
+def study_headline(study: Mapping[str, Any]) -> dict[str, float | str | None]:
+    reflux, motility = study["reflux"] or {}, study["motility"]
+    tested = (pair["adjusted_p"] for pair in study["associations"])
+    return {
+        "duration_s": study["duration_s"],
+        **_st_figures(study["st"]),
+        "acid_pct_total": reflux.get("acid_pct_total"),
+        "reflux_episodes": reflux.get("episodes"),
+        "contractions": motility["counts"]["total"] if motility else None,
+        "least_adjusted_p": min((p for p in tested if p >= 0), default=None),
+        "spoiled_s": _spoiled_s(study),
+        **_st_findings(study["st"]),
+    }

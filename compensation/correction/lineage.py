@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from holterbench.analysis.screening.stated_filters import grouped_leads
 from holterbench.chain.chain import Chain
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.rational import HighPass
@@ -121,20 +122,21 @@ def _left_undone(chain: Chain, method: Method, limits: InverseLimits) -> Iterato
 
 def _contradicted(name: str, leads: Sequence[Signal], chain: Chain) -> Iterator[Caution]:
     """One caution for each pair of a stated corner and a modelled one that disagree."""
-    disagreeing: dict[tuple[float, str], list[str]] = {}
-    for lead in leads:
-        if (stated_hz := lead.stated_filters.high_pass_hz) is not None:
-            low_hz, high_hz = _model_corners_hz(chain.for_lead(lead.name))
-            if _far_above(stated_hz, high_hz) or _far_above(low_hz, stated_hz):
-                disagreeing.setdefault((stated_hz, _high_pass_text(high_hz)), []).append(lead.name)
-    for (stated_hz, modelled), names in disagreeing.items():
-        where = "" if len(names) == len(leads) else f" for {', '.join(names)}"
+
+    def disagreement(lead: Signal) -> tuple[float, float] | None:
+        if (stated_hz := lead.stated_filters.high_pass_hz) is None:
+            return None
+        low_hz, high_hz = _model_corners_hz(chain.for_lead(lead.name))
+        differs = _far_above(stated_hz, high_hz) or _far_above(low_hz, stated_hz)
+        return (stated_hz, high_hz) if differs else None
+
+    for (stated_hz, modelled_hz), where, lead in grouped_leads(leads, disagreement):
         yield Caution(
             "stated-filter-differs",
             f"{name} states {_high_pass_text(stated_hz)}{where}, but model {chain.name} has "
-            f"{modelled}. If the file is right, the corrected ST levels are wrong: check that "
-            "the model is of this recorder, on this setting",
-            names[0] if len(names) == 1 else "",
+            f"{_high_pass_text(modelled_hz)}. If the file is right, the corrected ST levels are "
+            "wrong: check that the model is of this recorder, on this setting",
+            lead,
         )
 
 

@@ -3,6 +3,7 @@
 import heapq
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from holterbench.analysis.st.thesis_method import beat_listing
 from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.report.folders import made_folder
 from holterbench.report.st.report import st_report
-from holterbench.signals.cautions import caution_keys, withheld
+from holterbench.signals.cautions import as_cautions, caution_keys, withheld
 from holterbench.signals.formats.csv_table import write_table, write_table_in_parts
 from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.formats.sources import Source, as_recording
@@ -50,13 +51,19 @@ def save_st(analysis: StAnalysis, taken: Source, folder: PathLike) -> dict[str, 
             recording = as_recording(source)
         screening = source if isinstance(source, Screening) else None
         taken = CorrectedRecording(recording, recording, screening=screening)
+    cautions = as_cautions((*taken.cautions, *analysis.cautions))
+    return write_st(replace(analysis, cautions=cautions), taken, folder)
+
+
+def write_st(analysis: StAnalysis, taken: CorrectedRecording, folder: PathLike) -> dict[str, Any]:
+    """As `save_st`, but the files state the analysis's cautions and no others."""
     folder = made_folder(folder)
     summary = {
         "record": taken.recording.name,
         **analysis.summary(),
         "correction": taken.summary() or None,
         **taken.checks(),
-        **caution_keys((*taken.cautions, *analysis.cautions)),
+        **caution_keys(analysis.cautions),
     }
     tables = partial(save_st_tables, analysis, taken.recording, folder)
     with meanwhile(tables, is_long=len(analysis.beats) > _MANY_BEATS):

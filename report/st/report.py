@@ -104,8 +104,7 @@ def _verdict(analysis: StAnalysis, taken: CorrectedRecording) -> Verdict:
     notes.append(f"{correction_note(taken)} {interval_note(analysis)}")
     if analysis.method != "default":
         notes.append(f"ST was measured by the {analysis.method} method.")
-    cautions = (*taken.cautions, *analysis.cautions)
-    return checked_verdict(analysis.verdict, figures, notes, cautions, taken)
+    return checked_verdict(analysis.verdict, figures, notes, analysis.cautions, taken)
 
 
 def lead_table(analysis: StAnalysis) -> Table:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from scipy import signal
 
 from holterbench.chain import Chain, HighPass, Invert, MovingAverage, save_model
+from holterbench.jobs import CorrectTask, StTask
 from holterbench.signals import (
     Caution,
     Recording,
@@ -175,3 +177,15 @@ def test_a_corrected_file_keeps_what_its_model_assumes(cli, tmp_path, true_mv):
     model = model_file(tmp_path, Chain([HighPass(0.5)], notes=(note,)))
     assert cli("correct", path, "--model", model, "-o", tmp_path / "b.edf").out.count(note) == 1
     assert note in cli("st", tmp_path / "b.edf", "-o", tmp_path / "st", "--json").json["notes"]
+
+
+@pytest.mark.parametrize("task", [CorrectTask, StTask])
+def test_a_task_states_each_caution_once_in_its_own_wording(tmp_path, true_mv, task):
+    path = saved(tmp_path / "a.hea", II=high_passed(true_mv[0, : 20 * RATE], 0.5))
+    task = task(model=Chain([HighPass(0.5)], cautions=(POOR,)), wording=str.upper)
+    with warnings.catch_warnings(action="ignore"):
+        result = task.run(path, task.output_in(tmp_path / "out", path))
+    assert result.summary["warnings"] == [POOR.upper()]
+    pages = [page.read_text() for page in tmp_path.glob("out/report.html")]
+    for text in (result.text, *pages):
+        assert (text.count(POOR.upper()), text.count(POOR)) == (1, 0)

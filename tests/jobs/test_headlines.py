@@ -1,4 +1,4 @@
-from holterbench.jobs.headlines import study_headline
+from holterbench.jobs.tasks import study_headline
 
 
 def headline(fractions, peaks_uv):

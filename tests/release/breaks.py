@@ -30,9 +30,10 @@ def breaks(old, new):
 
 
 def parts(line):
-    """Its parameters, or None if it is not called; and the classes that it gives."""
+    """Its public parameters, or None if it is not called; and the classes that it gives."""
     signature, closed, classes = line.rpartition(")")
-    return signature[1:].split() if closed else None, classes.split()
+    public = [word for word in signature[1:].split() if not word.startswith("_")]
+    return public if closed else None, classes.split()
 
 
 def successor(name, members, candidates, new):

@@ -40,6 +40,7 @@ from dataclasses import dataclass
 class Reply:
     def __init__(self): self.raw = b""
     def numbers(self, count, strict=True): ...
+    def words(self, _cache=None): ...
 
 class Session:
     @property
@@ -60,6 +61,7 @@ __all__ = ["Link"]
     [
         ("Session", "Dialogue", []),
         ("strict=True", "strict=True, *, more=0", []),
+        (", _cache=None", "", []),
         ("numbers", "values", ["Reply.numbers is gone"]),
         ("self.raw", "self._raw", ["Reply.raw is gone"]),
         ("count, strict=True", "count, strict", ["Reply.numbers now needs strict"]),
