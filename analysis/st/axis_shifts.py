@@ -1,8 +1,8 @@
 """Axis shifts: ST steps that seem to come from the heart's position or conduction.
 
 Ischaemia builds up over half a minute or more. When a patient turns over, or the ventricles begin
-to conduct another way, ST steps at once and so does the QRS. The thresholds are judgements, made on
-the MIT-BIH Arrhythmia, QT and Long-Term ST databases.
+to conduct another way, ST steps at once and so does the QRS. The thresholds are judgements, which
+``benchmarks.ltst`` and ``benchmarks.st_episodes`` score.
 """
 
 from collections.abc import Sequence
@@ -31,6 +31,7 @@ _STEP_TO_SCATTER = 4.5
 _MIN_STEP_UV = 50.0
 _MAX_RANGE_TO_STEP = 0.4
 _LASTING_POINTS, _LASTING_SHARE = 8 * MINUTE, 0.6
+_UNDONE_POINTS = 20 * MINUTE
 _ABRUPT_POINTS, _ABRUPT_SHARE = round(10 / STEP_S), 0.65
 _SIZE_BEATS, _USUAL_SIZE_MIN = 21, 41
 _LEFT_SHARE = 0.75  # of the threshold: the growth of the QRS explains what it brings below this
@@ -66,8 +67,26 @@ class QrsCourse:
         steps_uv = np.zeros(len(level_uv))
         steps_uv[points] = np.where(range_uv < _MAX_RANGE_TO_STEP * np.abs(step_uv), step_uv, 0)
         middles = runs(np.abs(steps_uv) > _MIN_STEP_UV).sum(axis=1) // 2
-        # An episode can end as abruptly, but the minutes on either side of it are alike.
-        return [p for p in middles if _median_change_uv(level_uv, p) / steps_uv[p] > _LASTING_SHARE]
+        return [point for point in middles if self._lasts(level_uv, point, steps_uv[point])]
+
+    def _lasts(self, level_uv: Floats, point: int, step_uv: float) -> bool:
+        """Whether a step is more than an episode's edge that met a change of the QRS by chance.
+
+        The level must stay apart on its two sides. If it soon goes back, the QRS must change again.
+        """
+        from scipy.ndimage import median_filter
+
+        sides_uv = {way: level_uv[point::way][:_UNDONE_POINTS] for way in (-1, 1)}
+        from_uv, to_uv = (np.median(side[:_LASTING_POINTS]) for side in sides_uv.values())
+        if (to_uv - from_uv) / step_uv <= _LASTING_SHARE:
+            return False
+        for way, side_uv in sides_uv.items():
+            off_uv = median_filter(side_uv, 2 * MINUTE) - (from_uv + to_uv) / 2
+            crossed = MINUTE + np.flatnonzero(way * off_uv[MINUTE:-MINUTE] / step_uv < 0)
+            for back in point + way * crossed[:1]:
+                if not self.differs(back - SHIFT_POINTS, back + SHIFT_POINTS):
+                    return False
+        return True
 
     def with_brief_shifts(self, level_uv: Floats, rest_uv: Floats, threshold_uv: float) -> Floats:
         """The reference, following each excursion that the QRS accounts for.
@@ -93,11 +112,6 @@ class QrsCourse:
 
     def _changes_near(self, point: int) -> bool:
         return bool(self.changes[max(point - SHIFT_POINTS, 0) : point + SHIFT_POINTS].any())
-
-
-def _median_change_uv(level_uv: Floats, point: int) -> float:
-    before_uv = level_uv[max(point - _LASTING_POINTS, 0) : point]
-    return float(np.median(level_uv[point : point + _LASTING_POINTS]) - np.median(before_uv))
 
 
 def qrs_size_uv(beat_s: Floats, lead: LeadSt, at_s: Floats) -> Floats:

@@ -17,6 +17,7 @@ from holterbench.signals.arrays import Bools, Floats, runs
 
 _AT_REST_UV = 10.0
 _END_POINTS = MINUTE // 3  # these give the level at an end of the recording
+_END_SHARE = 0.02  # of the recording: a few seconds must not decide what was rest for hours
 _BRIEF = 0.1  # of the recording
 _STRIDE = 3  # neighbouring points of a trend share most of their beats
 _PASSES = (2, 0.75), (1, 1.0)
@@ -79,7 +80,8 @@ def _to_both_ends_uv(level_uv: Floats, usual_uv: Floats, threshold_uv: float, mo
     are rest. But if the middle is well nearer zero, that is rest, and the ends are followed.
     """
     off_uv = level_uv - usual_uv
-    (first_uv, head), (last_uv, tail) = (_opening(off_uv[way]) for way in _FROM_EACH_END)
+    points = max(_END_POINTS, round(_END_SHARE * len(off_uv)))
+    (first_uv, head), (last_uv, tail) = (_opening(off_uv[way], points) for way in _FROM_EACH_END)
     ends_uv = min(first_uv, last_uv, key=abs)
     if first_uv * last_uv <= 0 or len(off_uv) - head - tail > most:
         return 0.0
@@ -94,15 +96,17 @@ def _to_both_ends_uv(level_uv: Floats, usual_uv: Floats, threshold_uv: float, mo
 def _with_ends_followed(level_uv: Floats, rest_uv: Floats, threshold_uv: float) -> Floats:
     """An end that lies away from rest may be an episode cut short, or the true rest.
 
-    It is left to be an episode only if it is both brief and well further from zero, or if it
-    is most of the way back from a larger excursion.
+    It is left to be an episode only if it is well further from zero, for over a minute but for
+    little of the recording, or if it is most of the way back from a larger excursion.
     """
     off_uv, reference_uv = level_uv - rest_uv, rest_uv.copy()
     openings = [_opening(off_uv[way]) for way in _FROM_EACH_END]
     brief = all(count <= _BRIEF * len(off_uv) for uv, count in openings if abs(uv) >= threshold_uv)
     for way, (size_uv, count) in zip(_FROM_EACH_END, openings, strict=True):
-        episode = brief and _outwards_uv(rest_uv[way][0], size_uv) >= threshold_uv
-        peak_uv = np.max(np.sign(size_uv) * off_uv[way][:count], initial=0)
+        away_uv = np.sign(size_uv) * off_uv[way][:count]
+        outwards = _outwards_uv(rest_uv[way][0], size_uv) >= threshold_uv
+        episode = brief and outwards and np.sum(away_uv >= threshold_uv) > MINUTE
+        peak_uv = np.percentile(away_uv, 80) if 0 < count < len(off_uv) / 2 else 0.0
         returning = peak_uv >= threshold_uv and abs(size_uv) < min(0.7 * threshold_uv, peak_uv / 2)
         if abs(size_uv) >= threshold_uv / 3 and not (episode or returning):
             followed_uv = np.clip(off_uv[way][:count], min(size_uv, 0), max(size_uv, 0))
@@ -110,9 +114,9 @@ def _with_ends_followed(level_uv: Floats, rest_uv: Floats, threshold_uv: float) 
     return reference_uv
 
 
-def _opening(off_uv: Floats) -> tuple[float, int]:
+def _opening(off_uv: Floats, points: int = _END_POINTS) -> tuple[float, int]:
     """How far from rest a trend begins, and the points that it takes to get there."""
-    size_uv = float(np.median(off_uv[:_END_POINTS]))
+    size_uv = float(np.median(off_uv[:points]))
     arrived = (size_uv * off_uv <= 0) | (np.abs(off_uv) < _AT_REST_UV)
     arrived[: _END_POINTS // 2] = False
     return size_uv, int(np.append(arrived, True).argmax())

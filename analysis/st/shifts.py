@@ -82,7 +82,8 @@ def _moves(reference_uv: Floats, least_uv: float) -> Iterator[tuple[float, int, 
     for first, last in _swings(reference_uv, least_uv):
         swing_uv = reference_uv[first : last + 1] - reference_uv[first]
         sign = np.sign(swing_uv[-1])
-        for risen_uv in _steps_and_drift(np.maximum.accumulate(sign * swing_uv), least_uv):
+        # Sorting makes the course rise steadily, and a brief spike does not bring it forward.
+        for risen_uv in _steps_and_drift(np.sort(sign * swing_uv), least_uv):
             start, middle, end = first + np.searchsorted(risen_uv, _SHARES * risen_uv[-1])
             yield float(sign * risen_uv[-1]), start - 1, middle, end
 

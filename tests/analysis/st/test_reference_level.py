@@ -11,7 +11,8 @@ from holterbench.analysis.st.live import LiveSt
 from holterbench.analysis.st.shifts import find_shifts
 from holterbench.analysis.st.trend import trend_times_s
 from holterbench.signals import InputError, Signal, synthetic_ecg
-from holterbench.validation import score_episodes
+from holterbench.signals.cautions import withheld
+from holterbench.validation import EpisodeScore, score_episodes
 from tests.support.added_changes import findings, outcome, random_change, with_change
 from tests.support.cautions import cautioned
 from tests.support.st_records import RESAMPLERS, ltst_episodes, ltst_lead, trapezoid
@@ -117,6 +118,34 @@ def test_axis_shifts_are_followed_at_once_and_hide_no_episode():
     assert [s.size_uv for s in find_shifts(trend, 100)] == pytest.approx([180, -180], abs=15)
 
 
+@pytest.mark.parametrize(
+    ("changes_s", "episodes", "shifts"), [([402], 1, 0), ([998], 1, 0), ([402, 998], 0, 2)]
+)
+def test_one_change_of_the_qrs_does_not_make_shifts_of_an_episode(changes_s, episodes, shifts):
+    at_s = trend_times_s(1800)
+    qrs = QrsCourse(np.abs(at_s[:, None] - changes_s).min(axis=1) < 6, np.ones(len(at_s)))
+    trend = trend_of(trapezoid(400, 1000, -250, ramp_s=4), 1800, qrs=qrs)
+    assert (len(find_episodes(trend)), len(find_shifts(trend, 100))) == (episodes, shifts)
+
+
+def test_a_change_at_the_start_that_is_too_brief_for_an_episode_is_a_shift():
+    trend = trend_of(lambda t: 230 + 130 * (t < 28), 900)
+    assert [s.size_uv for s in find_shifts(trend, 100)] == pytest.approx([-130], abs=20)
+
+
+def test_the_last_seconds_of_two_hours_do_not_turn_the_rest_into_an_episode():
+    trend = trend_of(lambda t: 130 - 170 * (t < 150) - 110 * (t > 7170), 7200)
+    assert not find_episodes(trend)
+    assert find_shifts(trend, 100)[0].size_uv == pytest.approx(170, abs=20)
+
+
+def test_a_shift_is_timed_where_it_happens_and_not_at_an_earlier_spike():
+    time_s = trend_times_s(4000)
+    reference_uv = 150.0 * (time_s > 3000) + 90 * (np.abs(time_s - 700) < 10)
+    (shift,) = find_shifts(StTrend(time_s, reference_uv, reference_uv), 100)
+    assert (shift.time_s, shift.size_uv) == pytest.approx((3000, 150), abs=25)
+
+
 @pytest.mark.parametrize(("gain", "count"), [(1.0, 1), (1.5, 0)])
 def test_a_level_that_grows_with_its_qrs_is_no_episode(gain, count):
     at_s, swell = trend_times_s(1800), trapezoid(800, 1000, 1, ramp_s=60)
@@ -182,3 +211,24 @@ def test_the_42_minute_episode_of_s20341_is_listed_once(data, resampler):
     assert (score.detected, score.confirmed, score.false) == (1, 1, 0)
     assert score.duration_sensitivity_pct > 80
     assert score_episodes([truth], [episode]).duration_sensitivity_pct > 80
+
+
+def test_the_score_on_long_term_records_does_not_drop(data):
+    """A quick share of `benchmarks.ltst`: two records with an episode, and two with none."""
+    total = EpisodeScore()
+    for name in ("s20171", "s20591", "s20391", "s20651"):
+        with withheld():
+            analysis = analyse_st([ltst_lead(data / "ltstdb" / name)], rule=LTST_RULE)
+        truth = ltst_episodes(data / "ltstdb" / name, analysis.duration_s)
+        total += score_episodes(truth, analysis.episodes)
+    assert (total.detected, total.missed, total.false) == (2, 0, 0)
+    assert min(total.duration_sensitivity_pct, total.duration_predictivity_pct) > 85
+
+
+def test_conduction_that_comes_and_goes_gives_shifts(data):
+    """MIT-BIH 230 has intermittent pre-excitation. One of its runs is taken for an episode."""
+    with withheld():
+        analysis = analyse_st(data / "qtdb/sel230")
+    assert len(analysis.episodes) <= 1
+    assert len(analysis.shifts) > 40
+    assert all(shift.qrs_changed for shift in analysis.shifts)
