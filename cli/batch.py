@@ -7,12 +7,10 @@ from typing import Annotated, Literal
 import typer
 
 from holterbench import jobs
-from holterbench.cli.console import progress_display, show, write_line
+from holterbench.cli.console import CHECK_FAILED, progress_display, show, write_line
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Json, OutputFolder
 from holterbench.cli.task_options import correct_task, st_task, study_task, with_model
-
-_SOME_FAILED = 1
 
 command = typer.Typer(
     help="Run correct, st or study over a folder or a manifest of recordings.\n\n"
@@ -80,7 +78,7 @@ def _runner(
             )
         show(batch.summary(), str(batch), as_json)
         if batch.counts["failed"]:
-            raise typer.Exit(_SOME_FAILED)
+            raise typer.Exit(CHECK_FAILED)
 
     return run
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holterbench.cli import bench_options as bench
-from holterbench.cli.console import progress_display, show
+from holterbench.cli.console import CHECK_FAILED, progress_display, show
 from holterbench.cli.measure import LoopThrough
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Gain, Json, OutputFolder
@@ -22,7 +22,6 @@ _SIMULATOR_HELP = (
     "The files are of a patient simulator. Give each one's ST setting after its name, as in "
     "normal.edf=0 low.edf=-0.2mV high.edf=+300uV."
 )
-_TEST_FAILED = 1
 
 
 @option_groups(
@@ -93,4 +92,4 @@ def command(
     summary = {**report.summary(), "report": output / "report.html"}
     show(summary, characterisation_text(report, output), as_json)
     if report.outcome == "fail":
-        raise typer.Exit(_TEST_FAILED)
+        raise typer.Exit(CHECK_FAILED)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from holterbench.cli import bench_options as bench
-from holterbench.cli.console import progress_display, show
+from holterbench.cli.console import CHECK_FAILED, progress_display, show
 from holterbench.cli.correction_options import CorrectionMethod, inverse_limits
 from holterbench.cli.measure import Channel, LoopThrough
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import ApplyGain, Force, Json, LeadOption
+from holterbench.cli.options import ApplyGain, Force, Json, LeadOption, OptionalFolder
 from holterbench.cli.read_options import read_options
 from holterbench.compensation.correction.limits import InverseLimits
 from holterbench.signals.errors import InputError
@@ -26,7 +26,6 @@ _MODEL_HELP = "A preset's name, a model file, or a measured response (.csv)."
 _STANDARD_HELP = (
     "iec-60601-2-47, iec-60601-2-25, aha, tayler-vincent, all, or a limits file; may be repeated."
 )
-_CHECK_FAILED = 1
 
 
 @option_groups(
@@ -37,9 +36,7 @@ _CHECK_FAILED = 1
 )
 def command(
     model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help=_MODEL_HELP)] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A folder for the report.")
-    ] = None,
+    output: OptionalFolder = None,
     standard: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_STANDARD_HELP)] = None,
     speed: Annotated[
         float | None,
@@ -116,7 +113,7 @@ def command(
     subject: Chain | ConformanceEvidence | list[ConformanceEvidence]
     others: tuple[RecorderTest, ...] = ()
     if capture and plan:
-        from holterbench.validation.characterisation.capture import capture_evidence
+        from holterbench.validation.characterisation.analysis import capture_evidence
 
         recording = as_recorded(capture, options=reading)
         inputs += recording.files
@@ -149,7 +146,7 @@ def command(
             save_conformance(result, folder, inputs)
     show(result.summary(), conformance_text(result), as_json)
     if result.verdict != "pass":
-        raise typer.Exit(_CHECK_FAILED)
+        raise typer.Exit(CHECK_FAILED)
 
 
 def _from_file(

@@ -26,6 +26,9 @@ from holterbench.signals.cautions import (
 from holterbench.signals.errors import HolterbenchWarning
 from holterbench.signals.plurals import counted
 
+CHECK_FAILED = 1
+"""The exit status of a command that ran, and found that a check or a recording failed."""
+
 _PLAIN_SIGNS = {"µ": "u", "μ": "u", "×": "x", "±": "+/-", "°": " deg", "Ω": "ohm", "≥": ">="}
 _PLAIN_SIGNS |= {"≤": "<=", "−": "-", "–": "-", "—": "-", "→": "->", "·": ".", "…": "..."}
 
@@ -101,7 +104,7 @@ _log: ContextVar[CautionLog] = ContextVar("caution_log")
 
 
 def _holds(text: str, caution: str) -> bool:
-    """A verdict may wrap a caution, or begin it with a capital."""
+    """Whether the text states the caution, though perhaps wrapped or with a capital letter."""
     whole, part = (" ".join(with_flags(each).casefold().split()) for each in (text, caution))
     return part.rstrip(".") in whole
 
@@ -155,7 +158,7 @@ def write_line(text: str, stream: TextIO) -> None:
 
 
 def _write(text: str, stream: TextIO) -> None:
-    """A reader that has left, as ``head`` does, changes neither the work nor its exit status."""
+    """Print a line. If the pipe is closed, as by ``head``, the work and its exit status go on."""
     try:
         print(text, file=stream, flush=True)
     except OSError as error:

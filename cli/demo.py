@@ -7,14 +7,7 @@ import typer
 
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import (
-    Force,
-    Gain,
-    Json,
-    OutputFolder,
-    Seed,
-    open_recording,
-)
+from holterbench.cli.options import Force, Gain, Json, OutputFolder, Seed, open_recording
 from holterbench.cli.read_options import read_options
 from holterbench.signals.formats.options import ReadOptions
 

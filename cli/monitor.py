@@ -13,7 +13,7 @@ from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import ApplyGain, Force, Json, OutputFolder, Speed
 from holterbench.cli.read_options import read_options_without_channels
-from holterbench.cli.st_options import CorrectingModel, episode_rule
+from holterbench.cli.task_options import CorrectingModel, episode_rule
 from holterbench.compensation.monitoring import MARGIN_S
 from holterbench.instruments.streaming.settings import BAUD, DEFAULT_FORMAT, TIMEOUT_S, StreamFormat
 from holterbench.report.checks import check_lines
@@ -151,7 +151,7 @@ def command(
 
 
 def _until_stopped(work: Callable[[threading.Event], Result]) -> Result:
-    """Signals reach only the main thread, so work in another is asked to stop and never cut off."""
+    """Work in another thread, so that Ctrl-C asks it to stop and cannot cut a write short."""
     from concurrent.futures import ThreadPoolExecutor, wait
 
     from holterbench.signals.interrupts import stops_deferred, stops_raised

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,14 +6,17 @@ import typer
 from holterbench import analysis, chain, report, signals
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Force, Json, RecordingArgument, open_recording
+from holterbench.cli.options import (
+    Force,
+    Json,
+    OptionalFolder,
+    RecordingArgument,
+    open_recording,
+)
 from holterbench.cli.read_options import read_options
 from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.options import ReadOptions
 
-_Folder = Annotated[
-    Path | None, typer.Option("--output", "-o", help="A folder for the tables and the report.")
-]
 _Monitor = Annotated[
     bool,
     typer.Option(
@@ -27,7 +29,7 @@ _Monitor = Annotated[
 @option_groups(reading=read_options)
 def command(
     recording: RecordingArgument,
-    output: _Folder = None,
+    output: OptionalFolder = None,
     monitor: _Monitor = False,
     force: Force = False,
     as_json: Json = False,

@@ -17,6 +17,15 @@ ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help=_MODEL_HELP)
 ModelOption = Annotated[str, typer.Option("--model", metavar="MODEL", help=_MODEL_HELP)]
 OutputFile = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 OutputFolder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")]
+OptionalFolder = Annotated[
+    Path | None, typer.Option("--output", "-o", help="A folder for the report and its files.")
+]
+DiaryFile = Annotated[
+    Path | None, typer.Option(help="The patient's diary, with the columns time and event.")
+]
+ExcludeMeals = Annotated[
+    bool, typer.Option("--exclude-meals", help="Leave out the pH during meals.")
+]
 PhFile = Annotated[Path | None, typer.Option(help="A file with the pH, if it is not in REC.")]
 PressureFile = Annotated[
     Path | None, typer.Option(help="A file with the pressures, if they are not in REC.")

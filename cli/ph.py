@@ -7,18 +7,22 @@ import typer
 from holterbench import analysis, compensation, report, signals
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Force, Json, RecordingArgument, Reverse, Speed
+from holterbench.cli.options import (
+    DiaryFile,
+    ExcludeMeals,
+    Force,
+    Json,
+    OptionalFolder,
+    RecordingArgument,
+    Reverse,
+    Speed,
+)
 from holterbench.cli.read_options import read_options
 from holterbench.cli.tape_options import Buffers, BuffersAfter, Tracks
 from holterbench.report.checks import check_lines
 from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.options import ReadOptions
 
-DiaryFile = Annotated[
-    Path | None,
-    typer.Option("--diary", help="The patient's diary, with the columns time and event."),
-]
-ExcludeMeals = Annotated[bool, typer.Option("--exclude-meals", help="Leave meal times out.")]
 NormsFile = Annotated[
     Path | None, typer.Option("--norms", help="A file of your own normal limits.")
 ]
@@ -28,9 +32,7 @@ NormsFile = Annotated[
 def command(
     recording: RecordingArgument,
     diary: DiaryFile = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A folder for tables and a report.")
-    ] = None,
+    output: OptionalFolder = None,
     exclude_meals: ExcludeMeals = False,
     channel: Annotated[
         str | None, typer.Option("--channel", help="The pH channel's name, if there are several.")

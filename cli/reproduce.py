@@ -7,7 +7,13 @@ import typer
 from holterbench import validation
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Force, Gain, Json, open_recordings
+from holterbench.cli.options import (
+    Force,
+    Gain,
+    Json,
+    OptionalFolder,
+    open_recordings,
+)
 from holterbench.cli.read_options import read_options
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.output import output_folder
@@ -19,9 +25,7 @@ def command(
         list[Path] | None,
         typer.Argument(metavar="[REC...]", help="Undistorted ECGs; by default the built-in one."),
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A folder for the report with figures.")
-    ] = None,
+    output: OptionalFolder = None,
     gain: Gain = None,
     force: Force = False,
     as_json: Json = False,

@@ -8,8 +8,7 @@ import typer
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Json
-from holterbench.cli.st_options import CorrectingModel
-from holterbench.cli.task_options import st_task, with_model
+from holterbench.cli.task_options import CorrectingModel, st_task, with_model
 
 if TYPE_CHECKING:
     from holterbench.jobs.tasks import StTask

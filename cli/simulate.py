@@ -103,7 +103,6 @@ def command(
 
     Example: holterbench simulate ecg.hea --model medilog-mk1-pb3 -o holter.hea
     """
-
     mechanics = {"speed_error": speed_error, "wow": wow, "flutter": flutter}
     electrodes = {"imbalance": imbalance, "common_mode": common_mode}
     if not tape:

@@ -1,8 +1,7 @@
 from holterbench import jobs
 from holterbench.cli.option_groups import option_groups
 from holterbench.cli.options import Force, Json, OutputFolder, RecordingArgument
-from holterbench.cli.st_options import CorrectingModel
-from holterbench.cli.task_options import run_task, st_task, with_model
+from holterbench.cli.task_options import CorrectingModel, run_task, st_task, with_model
 
 
 @option_groups(task=st_task)

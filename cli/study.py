@@ -14,8 +14,7 @@ from holterbench.cli.options import (
     PressureFile,
     RecordingArgument,
 )
-from holterbench.cli.st_options import CorrectingModel
-from holterbench.cli.task_options import run_task, study_task, with_model
+from holterbench.cli.task_options import CorrectingModel, run_task, study_task, with_model
 
 
 @option_groups(task=study_task)

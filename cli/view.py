@@ -2,7 +2,6 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,9 +9,9 @@ import typer
 from holterbench import analysis, compensation, jobs, validation
 from holterbench.cli.console import show, write_line
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import Json, PhFile, PressureFile, RecordingArgument
-from holterbench.cli.st_options import CorrectingModel, episode_rule
+from holterbench.cli.options import DiaryFile, Json, PhFile, PressureFile, RecordingArgument
 from holterbench.cli.tape_options import intake_options
+from holterbench.cli.task_options import CorrectingModel, episode_rule
 
 
 @option_groups(rule=episode_rule, options=intake_options)
@@ -20,9 +19,7 @@ def command(
     recording: RecordingArgument,
     *,
     model: CorrectingModel = None,
-    diary: Annotated[
-        Path | None, typer.Option(help="The patient's diary, with the columns time and event.")
-    ] = None,
+    diary: DiaryFile = None,
     ph: PhFile = None,
     pressure: PressureFile = None,
     port: Annotated[

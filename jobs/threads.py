@@ -1,4 +1,4 @@
-"""Our matrix products are small: more threads spin, and gain no time."""
+"""Our matrix products are small, so more threads would use the CPU and save no time."""
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -10,4 +10,4 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-"""The environment that says so, which counts only before numpy is imported."""
+"""The environment for one thread. It has an effect only before numpy is imported."""

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from holterbench.report.page import (
+    Block,
     Mark,
-    Picture,
     Section,
     Table,
     Tone,
@@ -76,7 +76,7 @@ def _report(result: Conformance, inputs: Iterable[InputFile]) -> str:
     verdict = _verdict(result)
     facts = [("Tested", result.name), ("Date", f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}")]
     sections = [_section(each) for each in result.standards]
-    title = f"Conformance of {_title(result)}"
+    title = f"Conformance of {result.name}" + (", corrected" if result.correction else "")
     return render_page(title, verdict, sections, [*facts, *input_facts(inputs)])
 
 
@@ -93,26 +93,20 @@ def _verdict(result: Conformance) -> Verdict:
     return Verdict(tone, _headline(result), figures, _notes(result)).with_cautions(result.cautions)
 
 
-def clause_blocks(result: StandardResult, caption: str) -> list[str | Picture | Table]:
-    """A standard's table and pictures."""
+def _section(result: StandardResult) -> Section:
     # Only a report needs matplotlib, which is slow to import.
     from holterbench.report.figure import plot_picture
     from holterbench.validation.conformance.plot import grid_height_in
 
-    caption = " ".join([caption, *_either(result.standard)])
+    role = "It counts towards the verdict." if result.decides else "It is for information only."
+    caption = " ".join([role, *_either(result.standard)])
     rows = [_clause_row(each) for each in result.clauses]
-    blocks: list[str | Picture | Table] = [Table(caption, _HEADER, rows, text_columns=3)]
+    blocks: list[Block] = [Table(caption, _HEADER, rows, text_columns=3)]
     if tested := sum(each.verdict != "not tested" for each in result.clauses):
         caption = "The recorder's output is blue, and the limits are dashed."
         blocks.append(plot_picture(result.plot, caption, grid_height_in(tested)))
-    return blocks
-
-
-def _section(result: StandardResult) -> Section:
-    role = "It counts towards the verdict." if result.decides else "It is for information only."
-    rows = [(clause_title(each.clause), each.clause.source) for each in result.clauses]
-    sources = Table("Where the limits come from", ("Test", "Source"), rows, 2, folded=True)
-    blocks = [*clause_blocks(result, role), sources]
+    sources = [(clause_title(each.clause), each.clause.source) for each in result.clauses]
+    blocks.append(Table("Where the limits come from", ("Test", "Source"), sources, 2, folded=True))
     return Section(_heading(result.standard), blocks, verdict_mark(result.verdict))
 
 
@@ -141,10 +135,6 @@ def _clause_row(result: ClauseResult) -> tuple[str | Mark, ...]:
     confidence = CONFIDENCES.get(clause.confidence, clause.confidence)
     mark = verdict_mark(result.verdict)
     return clause_title(clause), mark, confidence, value, clause.limit_text, margin
-
-
-def _title(result: Conformance) -> str:
-    return f"{result.name}, corrected" if result.correction else result.name
 
 
 def _headline(result: Conformance) -> str:

@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 
 from holterbench.report.page import Picture, svg_picture
 from holterbench.signals.errors import InputError
-from holterbench.signals.plotting.bode import BODE_HEIGHT_IN, plot_bode
+from holterbench.signals.plotting.bode import BODE_HEIGHT_IN
 from holterbench.signals.plotting.style import new_figure
-from holterbench.signals.response import FrequencyResponse
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 
@@ -42,9 +41,3 @@ def save_plot(plot: Plot, path: Path, height_in: float = BODE_HEIGHT_IN) -> None
     with new_figure(height_in) as figure:
         plot(figure.add_subplot())
         save_figure(figure, path)
-
-
-def bode_picture(
-    caption: str, model: FrequencyResponse, measured: FrequencyResponse | None = None
-) -> Picture:
-    return plot_picture(lambda ax: plot_bode(ax, model, measured), caption)

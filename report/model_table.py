@@ -1,10 +1,8 @@
 """A model's values with their provenance."""
 
 from holterbench.chain.chain import Chain
-from holterbench.chain.stages.stage import Stage
+from holterbench.compensation.identification.result import values_text
 from holterbench.report.page import Table
-
-_UNITS = {"hz": "Hz", "s": "s"}
 
 
 def stage_table(chain: Chain) -> Table:
@@ -23,23 +21,11 @@ def _stage_rows(chain: Chain) -> list[tuple[str, str]]:
     """A pure delay is left out, since it moves no level."""
     times = {"record": "", "replay": f", in replay time at ×{chain.speed:g}" * (chain.speed != 1)}
     rows = [
-        (stage.kind.capitalize(), _values_text(stage) + times[side])
+        (stage.kind.capitalize(), values_text(stage) + times[side])
         for side, stage in chain.stages()
         if stage.kind != "delay"
     ]
     return rows or [("None", "the response is flat")]
-
-
-def _values_text(stage: Stage) -> str:
-    parts = []
-    for name, value in stage.values.items():
-        if isinstance(value, int | float):
-            word, _, unit = name.rpartition("_")
-            word, unit = (word, _UNITS[unit]) if word and unit in _UNITS else (name, "")
-            sd = stage.provenance_of(name).sd
-            spread = "" if sd is None else f" ± {sd:.2g}"
-            parts.append(f"{word.replace('_', ' ')} {value:.4g}{spread} {unit}".rstrip())
-    return ", ".join(parts) or "a curve, for what the other stages leave"
 
 
 def model_table(chain: Chain) -> Table:

@@ -15,6 +15,7 @@ from markupsafe import Markup, escape
 
 from holterbench.report.checks import check_lines
 from holterbench.report.flags import with_flags
+from holterbench.report.folders import made_folder
 from holterbench.signals.formats.json_document import json_text
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted
@@ -77,12 +78,16 @@ class Table:
     folded: bool = False
 
 
+Block = str | Picture | Table
+"""A string is a paragraph."""
+
+
 @dataclass(frozen=True)
 class Section:
-    """A titled part of a page. A string among ``blocks`` is a paragraph."""
+    """A titled part of a page."""
 
     title: str
-    blocks: Sequence[str | Picture | Table]
+    blocks: Sequence[Block]
     mark: Mark | None = None
 
 
@@ -107,8 +112,7 @@ def save_page(
     folder: PathLike, page: str, summary: Mapping[str, object], summary_name: str = "summary.json"
 ) -> Path:
     """Write ``report.html`` and the result's JSON, in a folder that is made if need be."""
-    folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = made_folder(folder)
     (folder / summary_name).write_text(json_text(summary) + "\n", "utf-8")
     (folder / "report.html").write_text(page, "utf-8")
     return folder

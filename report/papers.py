@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from holterbench.report.checks import check_lines
 from holterbench.report.figure import picture
 from holterbench.report.page import (
+    Block,
     Mark,
     Picture,
     Section,
@@ -21,7 +22,7 @@ from holterbench.report.page import (
 from holterbench.signals.output import PathLike
 from holterbench.signals.plotting.style import BLUE, GREY, INK, RED, new_figure
 from holterbench.signals.plurals import counted
-from holterbench.validation.papers.finding import CurveChart, PaperFinding
+from holterbench.validation.papers.finding import CurveChart, LeadDistribution, PaperFinding
 from holterbench.validation.papers.reproduction import Reproduction
 
 FILES = ("report.html", "summary.json")
@@ -36,12 +37,7 @@ def save_reproduction(result: Reproduction, folder: PathLike) -> None:
 
 
 def reproduction_report(result: Reproduction) -> str:
-    verdict = Verdict(
-        "neutral",
-        _headline(result),
-        (),
-        result.scope,
-    ).with_cautions(result.cautions)
+    verdict = Verdict("neutral", _headline(result), (), result.scope).with_cautions(result.cautions)
     overview = Table(
         "Each claim's criterion and our figure are given below.",
         ("Source", "Claim", "Verdict"),
@@ -63,7 +59,7 @@ def _mark(finding: PaperFinding) -> Mark:
 
 
 def _section(finding: PaperFinding) -> Section:
-    blocks: list[str | Picture | Table] = [
+    blocks: list[Block] = [
         f"Claim ({finding.source}): {finding.claim}",
         f"Criterion: {finding.criterion}",
         f"Our figure: {finding.ours}",
@@ -72,20 +68,16 @@ def _section(finding: PaperFinding) -> Section:
     if finding.plot or any(len(spread.values) for spread in finding.spreads):
         blocks.append(_picture(finding))
     if finding.spreads:
-        rows = [
-            [
-                f"{spread.name} ({spread.unit})",
-                str(len(spread.values)),
-                *(
-                    number(v, 0 if spread.unit == "µV" else 2)
-                    for v in spread.percentiles().values()
-                ),
-            ]
-            for spread in finding.spreads
-        ]
+        rows = [_spread_row(spread) for spread in finding.spreads]
         header = ("", "Leads", "Least", "5th percentile", "Median", "95th percentile", "Most")
         blocks.append(Table("Distribution over leads", header, rows))
     return Section(finding.title, blocks, _mark(finding))
+
+
+def _spread_row(spread: LeadDistribution) -> list[str]:
+    digits = 0 if spread.unit == "µV" else 2
+    figures = (number(value, digits) for value in spread.percentiles().values())
+    return [f"{spread.name} ({spread.unit})", str(len(spread.values)), *figures]
 
 
 def reproduction_text(result: Reproduction) -> str:

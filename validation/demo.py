@@ -64,7 +64,7 @@ class _ThroughTape:
 
 @dataclass(frozen=True, eq=False)
 class BenchDemo(_ThroughTape):
-    """A `Demo` without its sweeps, which no report shows."""
+    """A `Demo` without its two sweeps. The command skips them, since no report shows them."""
 
     fit: FitResult
     study: FalseStStudy

@@ -99,7 +99,7 @@ def _next_ended(ended: "queue.SimpleQueue[Any]", client: Any, address: str) -> A
 
 
 def _has_workers(client: Any, address: str) -> bool:
-    """Raises if it has no scheduler either."""
+    """Whether any worker has joined. If the scheduler itself is lost, this raises InputError."""
     lost = InputError(
         f"{address}: the scheduler was lost before the batch had finished. Run the batch again to "
         "do the rest"

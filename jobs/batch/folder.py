@@ -100,7 +100,7 @@ def search_folder(
 
 
 def _folders(root: Path, output: Path) -> Iterator[tuple[Path, list[str] | None]]:
-    """Each folder once, whatever links to it, with its files. Another batch's has None."""
+    """Each folder with its files' names, or with None if it is another batch's."""
 
     def unreadable(error: OSError) -> None:
         caution(
@@ -124,7 +124,7 @@ def _folders(root: Path, output: Path) -> Iterator[tuple[Path, list[str] | None]
 
 
 def _diaries(folder: Path, names: Sequence[str]) -> dict[str, Path]:
-    """By the stem of the recording that each is named after; "" is for a plain ``diary.csv``."""
+    """The diaries, by the stem of their recordings. A plain ``diary.csv`` has the key ""."""
     matches = filter(None, map(_DIARY_NAME.fullmatch, reversed(names)))
     return {(match[1] or "").casefold(): folder / match[0] for match in matches}
 
@@ -132,7 +132,7 @@ def _diaries(folder: Path, names: Sequence[str]) -> dict[str, Path]:
 def _candidates(
     folder: Path, names: Sequence[str], correcting: bool, options: ReadOptions
 ) -> Iterator[tuple[str, str | None]]:
-    """Each name with what it is, or None for a recording. One in doubt is tried, and may fail."""
+    """Each name with what its file is, or with None if it may be a recording."""
     headers = [folder / name for name in names if name.lower().endswith(".hea")]
     parts = {part for header in headers for part in _parts_of(header)}
     stems = {header.stem for header in headers}
@@ -161,8 +161,8 @@ def _candidates(
 def _has_signature(path: Path) -> bool:
     """DICOM files often have no extension, and XML may hold anything. A DICOMDIR is only a list."""
     with suppress(InputError):
-        is_carts = is_electrocardiographs(read_bytes(path, 0, OPENING_BYTES))
-        return is_carts or (path.name.upper() != "DICOMDIR" and is_dicom(path))
+        is_export = is_electrocardiographs(read_bytes(path, 0, OPENING_BYTES))
+        return is_export or (path.name.upper() != "DICOMDIR" and is_dicom(path))
     return False
 
 

@@ -140,13 +140,13 @@ def _checked_task(task: Task | str, model: Model | None) -> Task:
 
 
 def _own_cautions(row: BatchRow, shared: set[str]) -> list[Caution]:
-    """Under the recording's name. A model's cautions are the whole batch's, and are told once."""
+    """A row's cautions, under its recording's name, without those that the whole batch shares."""
     own = (each for each in row.cautions if each not in shared)
     return [each.reworded(printable(f"{row.recording}: {each}")) for each in own]
 
 
 def _worded(row: BatchRow, task: Task) -> BatchRow:
-    """Receipts keep the library's words, so a rerun from Python or a terminal gets its own."""
+    """The row in the task's wording. Receipts keep the library's, so a rerun can use its own."""
     cautions = tuple(each.reworded(task.wording(each)) for each in row.cautions)
     return replace(row, cause=task.wording(row.cause), warnings=cautions)
 

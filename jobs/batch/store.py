@@ -69,7 +69,7 @@ def read_receipt(path: Path) -> Receipt | None:
 
 
 def stamp(path: Path) -> str | None:
-    """Tells a changed file without reading all of it. None is for one that is not there."""
+    """A mark that changes with the file, made without reading all of it; None if it is missing."""
     try:
         status, opening = path.stat(), read_bytes(path, 0, _CHECKED_BYTES)
     except (OSError, InputError):
@@ -78,7 +78,7 @@ def stamp(path: Path) -> str | None:
 
 
 def input_key(path: Path, recording: Path) -> str:
-    """Relative to the recording where it can be, so that an archive may be moved."""
+    """The path, relative to the recording's folder if possible, so that an archive may be moved."""
     inside = path.is_relative_to(recording.parent)
     return (path.relative_to(recording.parent) if inside else path).as_posix()
 
@@ -88,7 +88,10 @@ def file_sizes(folder: Path) -> dict[str, int]:
 
 
 def folder_names(names: Iterable[str]) -> list[str]:
-    """``a/100.hea`` has ``a/100_hea``. No two are alike, even in case, and none holds another."""
+    """A results folder for each recording, such as ``a/100_hea`` for ``a/100.hea``.
+
+    No two are alike, even if letter case is ignored, and none lies inside another.
+    """
     wanted = []
     for name in names:
         parts = [re.sub(r'^\.|[<>:"|?*\x00-\x1f]', "_", part) for part in _parts(name)] or ["_"]
@@ -159,7 +162,7 @@ def publish(
         ours = [name for name in file_sizes(folder) if earlier and name in earlier.outputs]
         for name in (*ours, *receipt.outputs):
             check_output(folder / name, force=force or name in ours, inputs=inputs)
-        # Should we be killed among the moves, these files are still ours but match no settings.
+        # If the batch is killed during the moves, this receipt claims the files as out of date.
         claimed = dict.fromkeys((*ours, *receipt.outputs), 0)
         _write_receipt(replace(receipt, settings={}, outputs=claimed), folder)
         for name in ours:

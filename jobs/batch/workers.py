@@ -83,7 +83,7 @@ def run_here(jobs: Sequence[Job], processes: int | None) -> Attempts:
 
 
 def run_apart(job: Job) -> Attempt:
-    """A cluster's task. A crash spares the cluster's worker, and its threads share no state."""
+    """Do a cluster's job in a process of its own, so that a crash spares the cluster's worker."""
     if not job.scratch.is_dir():
         return Attempt(
             cause=f"a worker cannot see {job.scratch.parents[2]}. Every worker needs the "

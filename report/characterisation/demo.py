@@ -8,10 +8,10 @@ from typing import Any
 from holterbench.chain.model_file import save_model
 from holterbench.instruments.programmes.files import save_plan
 from holterbench.report.characterisation import files
-from holterbench.report.characterisation.page import characterisation_page
+from holterbench.report.characterisation.files import characterisation_page
 from holterbench.report.characterisation.text import characterisation_text
 from holterbench.report.false_st.ecg_figures import ecg_pictures
-from holterbench.report.false_st.report import false_st_text, save_false_st
+from holterbench.report.false_st.report import save_false_st
 from holterbench.report.page import Section, number, save_page
 from holterbench.signals.cautions import caution_keys
 from holterbench.signals.formats import write_recording, write_response
@@ -67,9 +67,8 @@ def demo_summary(demo: AnyDemo) -> dict[str, Any]:
     return summary
 
 
-def demo_text(demo: AnyDemo, folder: Path) -> str:
-    if demo.report is None:
-        return false_st_text(demo.study)
+def demo_text(demo: BenchDemo | DigitalDemo, folder: Path) -> str:
+    assert demo.report
     report = replace(demo.report, cautions=demo.cautions)
     return characterisation_text(report, folder, _whole_chain(demo))
 

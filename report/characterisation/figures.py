@@ -11,7 +11,6 @@ from holterbench.signals.plotting.style import BLUE, GREY, INK, RED
 from holterbench.validation.characterisation.results import Picture, StCase
 
 _MANY = 60
-_MOST_LABELS = 6
 
 
 def plot_st_levels(axes: Axes, cases: Sequence[StCase]) -> None:
@@ -58,21 +57,13 @@ def _st_points(axes: Axes, cases: Sequence[StCase], *, less_truth: bool) -> None
 
 
 def plot_readings(axes: Axes, picture: Picture) -> None:
-    """Many curves, such as one for each of twelve leads, share a colour and have no legend."""
     if picture.categories:
         _plot_by_category(axes, picture)
         return
-    few = len(picture.curves) <= _MOST_LABELS
+    style = "o" if picture.points else "-"
     for curve in picture.curves:
         axes.errorbar(
-            curve.x,
-            curve.y,
-            curve.error,
-            fmt="o" if picture.points else "-",
-            color=None if few else BLUE,
-            markersize=4,
-            linewidth=1,
-            label=curve.label,
+            curve.x, curve.y, curve.error, fmt=style, markersize=4, linewidth=1, label=curve.label
         )
     if picture.log_x:
         axes.set_xscale("log")
@@ -80,7 +71,7 @@ def plot_readings(axes: Axes, picture: Picture) -> None:
     if picture.allowed:
         _allowed(axes, *picture.allowed)
     axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
-    if few and len(picture.curves) > 1:
+    if len(picture.curves) > 1:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 

@@ -9,8 +9,11 @@ from holterbench.report.conformance import CONFIDENCES, verdict_mark
 from holterbench.report.flags import flag_of
 from holterbench.report.page import Mark, number
 from holterbench.signals.plurals import joined
-from holterbench.validation.characterisation.answers import corrected_verdict, titles_with
-from holterbench.validation.characterisation.record import RecorderReport
+from holterbench.validation.characterisation.record import (
+    RecorderReport,
+    corrected_verdict,
+    titles_with,
+)
 from holterbench.validation.characterisation.results import RecorderTest
 
 HEADER = ("Test", "Verdict", "Value", "Limit", "The limit is")
@@ -85,10 +88,7 @@ def next_step(report: RecorderReport, folder: Path) -> tuple[str, str]:
             again,
         )
     if model is None or model.poor or corrected_verdict(found) == "fail":
-        return (
-            "Mend what failed, or what the cautions name. Then record the programme:",
-            again,
-        )
+        return "Mend what failed, or what the cautions name. Then record the programme:", again
     if found.tests["st_accuracy"].verdict == "not tested" and report.route != "simulator":
         return "To measure ST and make the other tests, record the full programme:", again
     words = shlex.quote(str(folder / "model.toml"))

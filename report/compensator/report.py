@@ -21,7 +21,7 @@ from holterbench.report.compensator.figures import (
     tolerance_figure,
 )
 from holterbench.report.page import (
-    Picture,
+    Block,
     Section,
     Table,
     Tone,
@@ -102,12 +102,8 @@ def design_text(design: NetworkDesign) -> str:
 def _report(design: NetworkDesign) -> str:
     sections = [_st_error(design), Section("Response", [bode_figure(design)])]
     if circuit := design.circuit:
-        sections = [
-            _circuit(design, circuit),
-            *sections,
-            _tolerance(design),
-            _cost(design, circuit),
-        ]
+        sections.insert(0, _circuit(design, circuit))
+        sections += [_tolerance(design), _cost(design, circuit)]
     title = f"Compensator for {design.recorder.name} at ×{design.recorder.speed:g}"
     return render_page(title, _verdict(design), sections)
 
@@ -180,7 +176,7 @@ def _circuit(design: NetworkDesign, circuit: CompensatorCircuit) -> Section:
 def _st_error(design: NetworkDesign) -> Section:
     rates = f"{HEART_RATES_BPM[0]} to {HEART_RATES_BPM[-1]} bpm"
     source = "the given recordings" if design.check else f"the built-in ECG, at {rates}"
-    blocks: list[str | Picture | Table] = [
+    blocks: list[Block] = [
         f"{_TARGET} No lag network can mend that roll-off. The target has false ST of its own, so "
         "errors are also given against the true ECG. Each error is that of a lead's mean level "
         "at J, J+60 or J+80 ms.",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from holterbench.compensation.correction.limits import METHODS
 from holterbench.report.checks import check_lines
 from holterbench.report.false_st.ecg_figures import ecg_pictures
-from holterbench.report.figure import bode_picture, plot_picture
+from holterbench.report.figure import plot_picture
 from holterbench.report.model_table import model_table
 from holterbench.report.page import Section, Table, Tone, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
@@ -83,10 +83,8 @@ def _verdict(study: FalseStStudy) -> Verdict:
 def _headline(study: FalseStStudy) -> tuple[Tone, str]:
     match study.verdict:
         case "poor model":
-            return (
-                "bad",
-                f"model {study.model.name} is a poor fit, so do not correct an ECG with it",
-            )
+            advice = "do not correct an ECG with it"
+            return "bad", f"model {study.model.name} is a poor fit, so {advice}"
         case "missed":
             return "bad", f"the inverse filter misses the target for false ST, {_TARGET}"
         case "cannot tell":
@@ -126,27 +124,19 @@ def _notes(study: FalseStStudy) -> list[str]:
 
 
 def _report(study: FalseStStudy) -> str:
-    model = Section(
-        "The model",
-        [bode_picture("The model's response.", study.model.sampled()), model_table(study.model)],
-    )
-    return render_page(
-        f"False ST through {study.recorder.name}",
-        _verdict(study),
-        [model, *false_st_sections(study)],
-    )
-
-
-def false_st_sections(study: FalseStStudy) -> list[Section]:
+    bode = plot_picture(study.model.sampled().plot, "The model's response.")
     caption = "Each dot is a lead, and the bar is the 95th percentile."
     by_method = plot_picture(study.plot, caption, PLOT_HEIGHT_IN)
-    return [
+    sections = [
+        Section("The model", [bode, model_table(study.model)]),
         Section("ECG before and after", ecg_pictures(study)),
         Section("False ST by method", [by_method, _summary(study), _by_lead(study)]),
         Section("Uncertainty of the corrected level", _interval_blocks(study)),
         Section("The errors due to gain and to phase", [_shares(study)]),
-        *([Section("Cost in baseline wander", [_wander(study)])] if study.wander else []),
     ]
+    if study.wander:
+        sections.append(Section("Cost in baseline wander", [_wander(study)]))
+    return render_page(f"False ST through {study.recorder.name}", _verdict(study), sections)
 
 
 def _error_cells(study: FalseStStudy, version: str) -> list[str]:
@@ -226,13 +216,7 @@ def _interval_blocks(study: FalseStStudy) -> list[str | Table]:
     return [
         said,
         Table(_INTERVALS, ["Method", *_LEVEL_NAMES], overall),
-        Table(
-            "Every lead's interval after the inverse filter (µV)",
-            header,
-            each,
-            text_columns=2,
-            folded=True,
-        ),
+        Table("Every lead's interval after the inverse filter (µV)", header, each, 2, folded=True),
     ]
 
 

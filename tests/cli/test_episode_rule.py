@@ -1,6 +1,6 @@
 import pytest
 
-from holterbench.cli.st_options import episode_rule
+from holterbench.cli.task_options import episode_rule
 
 
 @pytest.mark.parametrize(

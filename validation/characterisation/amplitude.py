@@ -8,9 +8,14 @@ import numpy as np
 from holterbench.instruments.programmes.full import LARGE_SINE, SMALL_SINE
 from holterbench.instruments.replay.waveforms import RecordedWaveform
 from holterbench.signals.arrays import Floats
-from holterbench.validation.characterisation.clauses import LIMITS, not_tested
+from holterbench.validation.characterisation.clauses import (
+    LIMITS,
+    Reading,
+    judged,
+    not_tested,
+    worst_reading,
+)
 from holterbench.validation.characterisation.leads import RecordedLead
-from holterbench.validation.characterisation.readings import Reading, judged, worst_reading
 from holterbench.validation.characterisation.results import Curve, Picture, RecorderTest
 
 _SOURCE_ERROR = 0.01
@@ -59,7 +64,7 @@ def range_error(lead: RecordedLead) -> Reading | None:
 
 
 def _spans_per_mv(sine: RecordedWaveform) -> Floats:
-    """Each cycle's, between the crest and the trough of their mean, so that noise adds little."""
+    """Each cycle's span, read where the mean cycle peaks and dips, so that noise adds little."""
     mean = sine.rows.mean(axis=0)
     return (sine.rows[:, mean.argmax()] - sine.rows[:, mean.argmin()]) / sine.waveform.size_mv
 

@@ -2,16 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from holterbench.compensation.fitting.response import FitResult, PerLeadFit, fit, fit_leads
 from holterbench.instruments.programmes.design import what_pieces_lose
-from holterbench.instruments.programmes.files import as_programme
+from holterbench.instruments.programmes.files import as_programme, load_plan
 from holterbench.instruments.programmes.programme import Programme
 from holterbench.instruments.replay.loop_through import LoopThrough
 from holterbench.instruments.stimuli.points import distortion_caution
-from holterbench.signals.cautions import Caution, inherit, keeps_cautions, pass_on, withheld
-from holterbench.signals.formats.sources import Source, as_recorded
+from holterbench.signals.cautions import (
+    Caution,
+    gathered,
+    inherit,
+    keeps_cautions,
+    pass_on,
+    withheld,
+)
+from holterbench.signals.errors import InputError
+from holterbench.signals.formats.sources import Sources, as_recorded, as_sources
 from holterbench.signals.output import PathLike
 from holterbench.signals.plurals import counted, joined
 from holterbench.signals.progress import Progress, no_progress
@@ -21,13 +28,15 @@ from holterbench.validation.characterisation.amplitude import (
     gain_test,
     range_error,
 )
-from holterbench.validation.characterisation.clauses import all_tests
+from holterbench.validation.characterisation.clauses import all_tests, with_remark
 from holterbench.validation.characterisation.leads import RecordedLead, recorded_leads
 from holterbench.validation.characterisation.noise import noise_test
 from holterbench.validation.characterisation.response import lead_conformance, response_test
 from holterbench.validation.characterisation.results import Characterisation, RecorderTest
 from holterbench.validation.characterisation.st_accuracy import st_accuracy_test, st_cases
 from holterbench.validation.characterisation.timing import skew_test, timing_test
+from holterbench.validation.conformance.computed import response_evidence
+from holterbench.validation.conformance.responses import ConformanceEvidence
 from holterbench.validation.conformance.results import worst_lead
 
 _STEP = "Testing each lead"
@@ -36,13 +45,11 @@ _OVERDRIVEN_PCT = -8.0
 
 @keeps_cautions
 def characterise_exports(
-    exports: Source | Sequence[Source],
+    exports: Sources,
     programme: Programme | PathLike,
     *,
     name: str = "recorder",
-    channel: int | str | None = None,
     loop_through: LoopThrough | None = None,
-    rate_hz: float | None = None,
     from_scope: bool = False,
     speed: float | None = None,
     progress: Progress = no_progress,
@@ -50,16 +57,15 @@ def characterise_exports(
     """Test a recorder from its recording of a programme: a digital export, or a tape's replay.
 
     A programme in pieces needs a list with an export of each, in any order. A programme of tones
-    alone gives the tests that it can. ``channel``, ``loop_through`` and ``rate_hz`` are as for
-    `measure_leads`. A record ``from_scope`` has the scope's scale and clock, so gain and timing
-    are not tested. It cannot show a replay's ``speed`` either, so that may be stated for the model.
+    alone gives the tests that it can. ``loop_through`` is as for `measure_leads`. A record
+    ``from_scope`` has the scope's scale and clock, so gain and timing are not tested. It cannot
+    show a replay's ``speed`` either, so that may be stated for the model.
     """
     plan = as_programme(programme)
-    given: Any = exports if isinstance(exports, list | tuple) else [exports]
-    recordings = [as_recorded(each, rate_hz) for each in given]
+    recordings = [as_recorded(each) for each in as_sources(exports)]
     progress(_STEP, 0.0)
     with withheld() as of_leads:
-        leads = recorded_leads(recordings, plan, channel, loop_through, from_scope=from_scope)
+        leads = recorded_leads(recordings, plan, None, loop_through, from_scope=from_scope)
     stated = {each for recording in recordings for each in recording.all_cautions()}
     inherit(each for each in of_leads if each in stated)
     pass_on(each for each in _with_cause_of_distortion(of_leads, leads) if each not in stated)
@@ -104,7 +110,10 @@ def tests_without_model(leads: Sequence[RecordedLead], programme: Programme) -> 
 def _with_cause_of_distortion(
     cautions: Sequence[Caution], leads: Sequence[RecordedLead]
 ) -> Iterator[Caution]:
-    """A recorder that takes the largest sine was not overdriven by tones a fifth of its size."""
+    """The cautions, with distortion no longer blamed on overdrive if the largest sine came through.
+
+    The tones are a fifth of its size, so they cannot have overdriven such a recorder.
+    """
     errors = [range_error(lead) for lead in leads if not lead.linear]
     has_room = errors and all(each and each.value > _OVERDRIVEN_PCT for each in errors)
     found = f"{max(lead.measurement.distortion_pct for lead in leads):.1f}% of distortion"
@@ -129,7 +138,7 @@ def _with_ecgs_counted(
     if test.verdict != "pass" or len(cases) == played * len(leads):
         return test
     remark = "Some of the ECGs were not found in the recording, so the error may be larger."
-    return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
+    return with_remark(test, remark, "inconclusive")
 
 
 def _notes(leads: Sequence[RecordedLead], programme: Programme, export: Recording) -> Iterator[str]:
@@ -153,3 +162,26 @@ def _notes(leads: Sequence[RecordedLead], programme: Programme, export: Recordin
         yield f"Of {beats}, the averages leave out {spoiled} for a gap or an unusual shape."
     if len(programme.pieces) > 1:
         yield what_pieces_lose(programme)
+
+
+def capture_evidence(
+    capture: Recording,
+    plan: PathLike,
+    name: str,
+    channel: str | None,
+    loop_through: LoopThrough | None,
+) -> tuple[list[ConformanceEvidence], tuple[RecorderTest, ...]]:
+    """Each lead's evidence of its response, and the other tests that the capture can give."""
+    programme = load_plan(plan)
+    with gathered() as cautions:
+        leads = recorded_leads([capture], programme, channel, loop_through)
+        others = tuple(tests_without_model(leads, programme))
+    if not all(lead.linear for lead in leads):
+        raise InputError(
+            f"{name}: the recorder is non-linear, so the test waveforms cannot be computed from "
+            "its response. `holterbench characterise` tests it with the full programme"
+        )
+    # The gain has a test of its own here, so the models need not caution of it.
+    responses = (replace(lead.measurement.response, measured_gain=None) for lead in leads)
+    evidence = (response_evidence(response, name) for response in responses)
+    return [replace(each, cautions=(*cautions, *each.cautions)) for each in evidence], others

@@ -34,7 +34,8 @@ from holterbench.signals.units import MILLIVOLTS_PER_UNIT
 
 GAIN_HZ = 5.0
 
-_PAUSE_S, _EARLY_S = 20.0, 8.0  # a generator's, for each segment; and before the tones should end
+_PAUSE_S = 20.0  # a generator may pause this long before each segment
+_EARLY_S = 8.0  # the search for waveforms starts this long before the tones should end
 _LIMB_LEAD = re.compile(r"\b(i{1,3}|av[rlf])\b", re.I)
 
 
@@ -169,7 +170,7 @@ def _pieces_held(
     with_tones: Recording,
     lead: MeasuredLead,
 ) -> list[tuple[ProgrammePiece, Recording]]:
-    """Each export's piece is the one that has the most of its waveforms there."""
+    """Pair each export with the piece that has the largest share of its waveforms in it."""
     held: dict[int, Recording] = {}
     for export in exports:
         shares = [len(_in_piece(export, p, with_tones, lead)) / len(p.segments) for p in pieces]

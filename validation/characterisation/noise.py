@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import detrend
@@ -13,17 +13,23 @@ from holterbench.instruments.replay.clock import MAD_TO_SD
 from holterbench.instruments.replay.waveforms import RecordedWaveform, on_recording_time
 from holterbench.signals.arrays import bridged
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.validation.characterisation.clauses import LIMITS, not_tested
+from holterbench.validation.characterisation.clauses import (
+    LIMITS,
+    Reading,
+    judged,
+    not_tested,
+    with_remark,
+    worst_reading,
+)
 from holterbench.validation.characterisation.hum import mains_hum
 from holterbench.validation.characterisation.leads import RecordedLead
-from holterbench.validation.characterisation.readings import Reading, judged, worst_reading
 from holterbench.validation.characterisation.results import Curve, Picture, RecorderTest
 
 _WINDOW_S, _WINDOWS = 10.0, 10
 _LEAST_SETTLING_S, _END_MARGIN_S = 1.0, 0.5
 _COARSE_STEP = 0.25  # of the limit
 _PLAUSIBLE_GAIN = (0.5, 2.0)
-# Of Gaussian noise in 10 s at 100 to 1000 samples a second.
+# The span over the rms, and its scatter, for 10 s of Gaussian noise at 100 to 1000 samples/s.
 _SPAN_OVER_RMS, _SPAN_SD = 6.8, 0.06
 
 
@@ -60,13 +66,13 @@ def noise_test(leads: Sequence[RecordedLead], sync: ProgrammeSegment) -> Recorde
             f"Mains hum raises that to {with_hum_uv:.0f} µV, and may come from the bench. Shield"
             " the wiring or switch on the mains notch, as the standard does, and record again."
         )
-        return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
+        return with_remark(test, remark, "inconclusive")
     lead = next(each for each in leads if each.name == test.lead)
     if test.verdict != "pass" and lead.measurement.response.clock_error_ppm is None:
         return _with_digitiser(test, lead)
     if test.verdict == "pass":
         remark = "The standard's 51 kΩ source is noisier than an attenuator, and would add to this."
-        return replace(test, finding=f"{test.finding} {remark}")
+        return with_remark(test, remark)
     return test
 
 
@@ -77,9 +83,9 @@ def _with_digitiser(test: RecorderTest, lead: RecordedLead) -> RecorderTest:
     is_coarse = lead.measurement.digital or step_uv > _COARSE_STEP * LIMITS["noise"].most
     remark = "It includes the noise of the scope or sound card"
     if not is_coarse:
-        return replace(test, finding=f"{test.finding} {remark}.")
+        return with_remark(test, f"{remark}.")
     remark += ", which may be the greater part, so this does not fail the recorder."
-    return replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
+    return with_remark(test, remark, "inconclusive")
 
 
 def _uv_per_unit(lead: RecordedLead) -> float:
@@ -122,9 +128,10 @@ def _in_silence(lead: RecordedLead, silence: RecordedWaveform) -> _LeadNoise | N
 
 
 def _under_the_sync(leads: Sequence[RecordedLead], sync: ProgrammeSegment) -> RecorderTest | None:
-    """What differs between repeats of the sync can fail a recorder, but cannot pass it.
+    """With no silence recorded, the noise is what differs between repeats of the sync.
 
-    Hum and slow noise drop out of that difference, and a tape's wow would pass for noise.
+    That can fail a recorder, but cannot pass it, since hum and slow noise drop out. It is not
+    tried on a tape, whose wow would pass for noise.
     """
     if any(lead.measurement.wow_rms_pct for lead in leads):
         return None

@@ -3,26 +3,38 @@
 The impulse is read as it was played. If noise leaves that too near a limit, the model decides,
 provided that it agrees with the played impulse. Sines and triangles are computed from the tones,
 which say nothing of a non-linear recorder: that is judged by the played triangles.
+
+A lead's answers to the impulses and triangles that were played, as evidence for their clauses.
+
+There are too few impulses for their scatter to give an uncertainty. So each Monte Carlo draw adds
+noise with the spectrum and the drift of the quiet before them.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from holterbench.compensation.fitting.response import FitResult
-from holterbench.instruments.programmes.full import IMPULSE, LARGE_SINE
+from holterbench.instruments.programmes.full import (
+    IMPULSE,
+    LARGE_SINE,
+    NARROW_TRIANGLE,
+    WIDE_TRIANGLE,
+)
+from holterbench.instruments.replay.waveforms import IMPULSE_SPAN_S, RecordedWaveform
+from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.cautions import withheld
 from holterbench.signals.plurals import joined
 from holterbench.validation.characterisation.amplitude import range_error
 from holterbench.validation.characterisation.clauses import TITLES
+from holterbench.validation.characterisation.hum import mains_hum
 from holterbench.validation.characterisation.leads import RecordedLead
-from holterbench.validation.characterisation.played import played_evidence
 from holterbench.validation.characterisation.results import Limit, RecorderTest
 from holterbench.validation.conformance.check import check_conformance
 from holterbench.validation.conformance.computed import fit_evidence, model_evidence
-from holterbench.validation.conformance.readings import IMPULSE_MV, read_impulse
+from holterbench.validation.conformance.readings import IMPULSE_MV, IMPULSE_PERIOD_S, read_impulse
 from holterbench.validation.conformance.responses import ConformanceEvidence
 from holterbench.validation.conformance.results import (
     ClauseResult,
@@ -50,6 +62,11 @@ _WORDS = {
     "phase": "The phase at {hz:.3g} Hz is {} from that of a pure delay",
 }
 
+_DRAWS = 16
+_RATE_HZ = 1000.0
+_QUIET_UNTIL_S = -5.0
+_NOT_QUIET_S = 0.3
+
 
 def lead_conformance(lead: RecordedLead, fitted: FitResult | None, name: str) -> Conformance:
     """Each clause from the best evidence that there is for it. ``fitted`` is None if non-linear."""
@@ -69,11 +86,11 @@ def lead_conformance(lead: RecordedLead, fitted: FitResult | None, name: str) ->
         if not doubt and (hidden := _hidden_excess(computed, results)):
             results |= hidden
             basis.append("So does a reading that noise or sampling hid in the played impulse.")
-        seen = {
-            k: v if results[k].verdict == "not tested" else results[k] for k, v in played.items()
-        }
+        witnesses = dict(played)
+        if doubt:  # a reading from the response is then a better witness, if there is one
+            witnesses |= {k: results[k] for k in played if results[k].verdict != "not tested"}
         undecided = _undecided(results, "inconclusive", "not tested")
-        if settled := _settled_by_model(fitted, undecided, seen if doubt else played):
+        if settled := _settled_by_model(fitted, undecided, witnesses):
             results |= settled
             basis.append("Where that left a doubt, the model agrees and decides.")
     triangles = (
@@ -173,7 +190,7 @@ def _hidden_excess(
 def _settled_by_model(
     fitted: FitResult, clauses: Sequence[Clause], witnesses: Mapping[str, ClauseResult]
 ) -> dict[str, ClauseResult]:
-    """The model's clear verdicts. Each must agree with its witness, which vouches for it."""
+    """The model's clear verdicts, each only if it agrees with the reading in ``witnesses``."""
     if not (near := [clause for clause in clauses if clause.name in witnesses]):
         return {}
     anywhere = replace(model_evidence(fitted.model), covers=lambda low, high: True)
@@ -210,3 +227,75 @@ def _part(result: ClauseResult, lead: str) -> RecorderTest:
 
 def _cannot_show(titles: Sequence[str]) -> str:
     return f"The recording cannot show the {joined(t[0].lower() + t[1:] for t in titles)}."
+
+
+@dataclass(frozen=True, eq=False)
+class _Played:
+    """The mean impulse, and the mean triangles by their bases."""
+
+    impulse: Floats
+    triangles: Mapping[float, Floats]
+
+    def impulse_mv(self) -> Floats:
+        return self.impulse
+
+    def triangle_mv(self, base_s: float, height_mv: float) -> Floats:
+        return self.triangles.get(base_s, np.full(2, np.nan))
+
+    def tones(self, clause: Clause) -> tuple[Floats, Complexes]:
+        hz = np.array([*clause.frequencies_hz, clause.reference_hz])
+        return hz, np.full(len(hz), np.nan, dtype=np.complex128)
+
+
+def played_evidence(lead: RecordedLead, name: str) -> ConformanceEvidence:
+    random, gain = np.random.default_rng(0), lead.scale
+    impulses = np.zeros((_DRAWS + 1, round(IMPULSE_PERIOD_S * _RATE_HZ)))
+    if IMPULSE in lead.waveforms:
+        impulses = _impulse_draws(lead.waveforms[IMPULSE], random) / gain
+    triangles = {
+        each.waveform.width_s: _mean_draws(each.rows, random) / gain
+        for each in map(lead.waveforms.get, (NARROW_TRIANGLE, WIDE_TRIANGLE))
+        if each
+    }
+    best, *draws = (
+        _Played(impulse, {base_s: rows[n] for base_s, rows in triangles.items()})
+        for n, impulse in enumerate(impulses)
+    )
+    return ConformanceEvidence(name, "", best, draws, lead=lead.name)
+
+
+def _mean_draws(rows: Floats, random: np.random.Generator) -> Floats:
+    """The mean cycle, then draws of it by the wild bootstrap."""
+    mean, count = rows.mean(axis=0), len(rows)
+    weights = random.standard_normal((_DRAWS, count)) / np.sqrt(count * (count - 1))
+    return np.vstack([mean, mean + weights @ (rows - mean)])
+
+
+def _impulse_draws(recorded: RecordedWaveform, random: np.random.Generator) -> Floats:
+    """The mean impulse in a whole period, then draws of it.
+
+    Straight lines join the samples, since a smoother interpolation would overshoot by itself.
+    """
+    count = round(IMPULSE_PERIOD_S * _RATE_HZ)
+    time_s = (np.arange(count) - count // 2) / _RATE_HZ
+    own_s = IMPULSE_SPAN_S[0] + np.arange(recorded.rows.shape[1]) / recorded.rate_hz
+    away = np.abs(own_s) > _NOT_QUIET_S
+    mean = np.mean(
+        [
+            np.interp(
+                time_s,
+                own_s + late_s,
+                row - mains_hum(row, recorded.rate_hz, away),
+                period=IMPULSE_PERIOD_S,
+            )
+            for row, late_s in zip(recorded.rows, recorded.late_s, strict=True)
+        ],
+        axis=0,
+    )
+    quiet = (time_s > IMPULSE_SPAN_S[0]) & (time_s < _QUIET_UNTIL_S)
+    line = np.polyfit(time_s[quiet], mean[quiet], 1)
+    rest = mean[quiet] - np.polyval(line, time_s[quiet])
+    size = np.abs(np.fft.rfft(rest, count)) * np.sqrt(count / len(rest))
+    noise = np.fft.irfft(size * np.exp(2j * np.pi * random.random((_DRAWS, len(size)))), count)
+    drift = line[0] * np.interp(time_s, IMPULSE_SPAN_S, IMPULSE_SPAN_S, period=IMPULSE_PERIOD_S)
+    return np.vstack([mean, mean + noise + np.outer(random.standard_normal(_DRAWS), drift)])

@@ -26,7 +26,7 @@ from holterbench.signals.plurals import joined
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
-from holterbench.validation.characterisation.clauses import all_tests, not_tested
+from holterbench.validation.characterisation.clauses import all_tests, not_tested, with_remark
 from holterbench.validation.characterisation.results import Characterisation, StCase
 from holterbench.validation.characterisation.st_accuracy import st_accuracy_test
 from holterbench.validation.false_st.probe import probe_st
@@ -82,7 +82,7 @@ def characterise_simulator(
         test = st_accuracy_test(cases, linear=linear)
         if test.verdict == "pass" and not any(case.true_uv for case in cases):
             remark = "A normal beat alone cannot show that a raised or lowered ST is kept."
-            test = replace(test, verdict="inconclusive", finding=f"{test.finding} {remark}")
+            test = with_remark(test, remark, "inconclusive")
     else:
         test = not_tested("st_accuracy", _without_settings(fit))
     return Characterisation(
@@ -96,7 +96,7 @@ def characterise_simulator(
 
 
 def _steady(normal: list[Recording]) -> list[Recording]:
-    """Those of several that the fit can use. If it can use none, the fit says why."""
+    """The recordings that the fit can use. If none can, all stay, and the fit says why."""
     faults = {}
     for recording in normal if len(normal) > 1 else ():
         try:

@@ -16,9 +16,16 @@ from holterbench.compensation.correction.methods import method_response, model_p
 from holterbench.instruments.programmes.waveforms import PQ_POINT_S, QRS_S, ST_POINT_S, cycle_mv
 from holterbench.instruments.replay.waveforms import CYCLE_START, RecordedWaveform
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.validation.characterisation.clauses import LIMITS, TITLES
+from holterbench.validation.characterisation.clauses import (
+    LIMITS,
+    TITLES,
+    Reading,
+    judged,
+    level_text,
+    with_remark,
+    worst_reading,
+)
 from holterbench.validation.characterisation.leads import RecordedLead
-from holterbench.validation.characterisation.readings import Reading, judged, worst_reading
 from holterbench.validation.characterisation.results import RecorderTest, StCase
 
 _MAINS_PERIODS_S = (1 / 50, 1 / 60)
@@ -43,16 +50,14 @@ def st_cases(lead: RecordedLead, model: Chain | None) -> list[StCase]:
 
 def st_accuracy_test(cases: Sequence[StCase], *, linear: bool = True) -> RecorderTest:
     """Judged as recorded. The part ``corrected`` says whether correction mends the error."""
-    test = recorded = _part("recorded", cases, [case.recorded_uv for case in cases])
-    mended = [case for case in cases if np.isfinite(case.corrected_uv)]
-    parts = [recorded]
-    if mended:
+    test = _part("recorded", cases, [case.recorded_uv for case in cases])
+    parts = [test]
+    if mended := [case for case in cases if np.isfinite(case.corrected_uv)]:
         parts.append(_part("corrected", mended, [case.corrected_uv for case in mended]))
         remark = f"After correction, the worst error is {abs(parts[1].value):.0f} µV."
-        test = replace(test, finding=f"{test.finding} {remark}")
+        test = with_remark(test, remark)
     if not linear:
-        remark = "The recorder is not linear, so no filter can undo its error."
-        test = replace(test, finding=f"{test.finding} {remark}")
+        test = with_remark(test, "The recorder is not linear, so no filter can undo its error.")
     return replace(test, name="st_accuracy", title=TITLES["st_accuracy"], parts=tuple(parts))
 
 
@@ -71,14 +76,10 @@ def _part(name: str, cases: Sequence[StCase], levels_uv: Sequence[float]) -> Rec
         readings,
         lambda worst: (
             f"the ST level is out by up to {abs(worst.value):.0f} µV as {name}: a true"
-            f" {_signed(case.true_uv)} reads as {_signed(levels_uv[index])} in {ecg}"
+            f" {level_text(case.true_uv)} reads as {level_text(levels_uv[index])} in {ecg}"
         ),
     )
     return replace(test, name=name, title=f"ST level as {name}", picture=None)
-
-
-def _signed(level_uv: float) -> str:
-    return f"{level_uv:+z.0f} µV".replace("-", "−").replace("+0 ", "0 ")
 
 
 def _case(lead: RecordedLead, ecg: RecordedWaveform, model: Chain | None) -> tuple[StCase, Floats]:
@@ -115,7 +116,7 @@ def _case(lead: RecordedLead, ecg: RecordedWaveform, model: Chain | None) -> tup
 
 
 def _window(time_s: Floats) -> Floats:
-    """Weights round time 0: a mean over one mains period, of means over the other."""
+    """Weights round time 0 that average over 1/50 s and over 1/60 s, and so reject both hums."""
     long_s, short_s = _MAINS_PERIODS_S
     weight = np.clip((long_s + short_s) / 2 - np.abs(time_s), 0, short_s)
     return np.asarray(weight / weight.sum())

@@ -11,9 +11,8 @@ from holterbench.instruments.replay.sync import band_shape
 from holterbench.instruments.replay.waveforms import on_recording_time
 from holterbench.signals.arrays import Complexes, bridged
 from holterbench.signals.dsp.resampling import at_rate
-from holterbench.validation.characterisation.clauses import LIMITS, not_tested
+from holterbench.validation.characterisation.clauses import LIMITS, Reading, judged, not_tested
 from holterbench.validation.characterisation.leads import RecordedLead
-from holterbench.validation.characterisation.readings import Reading, judged
 from holterbench.validation.characterisation.results import Curve, Picture, RecorderTest
 
 _SECONDS_A_DAY_PER_PPM = 0.0864

@@ -42,9 +42,10 @@ _GRID_HZ = np.geomspace(1e-3, 1e3, 361)
 _BUILT_IN_S = 40.0
 _SETTLING_S = 10.0
 
-# A lead's name; its true, diagnostic and target levels; and its weights.
-_Row = tuple[str, Floats, Floats, Floats, Complexes]
 _BUILDS = 1000
+
+_Row = tuple[str, Floats, Floats, Floats, Complexes]
+"""One lead's share of each field of `TuningLeads`."""
 
 
 @dataclass(frozen=True, eq=False)

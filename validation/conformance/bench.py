@@ -16,9 +16,7 @@ from holterbench.instruments.sweeping.rig import Rig
 from holterbench.instruments.sweeping.stepping import measure_step
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import (
-    keeps_cautions,
-)
+from holterbench.signals.cautions import keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.response import REFERENCE_HZ

@@ -1,4 +1,4 @@
-"""May this recorder be trusted for ST? Its responses, held to the clauses of standards.
+"""A recorder's responses to the test waveforms, judged against the clauses of standards.
 
 A fitted model's uncertainty is the fit's. A response table has the points' own, that of
 interpolating between them, and an assumed 30% two octaves beyond the band. A live device has the
@@ -15,10 +15,7 @@ import numpy as np
 from holterbench.chain.model_file import Model, as_model
 from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import (
-    inherit,
-    keeps_cautions,
-)
+from holterbench.signals.cautions import inherit, keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.response_csv import names_response, read_measured_responses
 from holterbench.signals.output import writable
@@ -164,7 +161,7 @@ def _widened(
 
 
 class _Evaluator:
-    """Reads the clauses from evidence. Draw 0 is the best estimate; the rest are Monte Carlo's."""
+    """Reads the clauses from evidence. Draw 0 is the best estimate, and the rest scatter."""
 
     def __init__(self, evidence: ConformanceEvidence, correction: CorrectionChoice | None) -> None:
         self._evidence = evidence
@@ -181,7 +178,7 @@ class _Evaluator:
 
     @cached_property
     def impulse(self) -> ImpulseReading:
-        """The interval of a train's offset also holds that of a lone impulse, which is larger."""
+        """The best reading. For a train, its interval reaches to a lone impulse's offset."""
         reading = read_impulse(self._impulse_mv(0))
         if self._evidence.impulse_period_s == IMPULSE_PERIOD_S:
             return reading
@@ -239,7 +236,7 @@ class _Evaluator:
         return np.asarray(stdtrit(count - 1, 0.975) * np.sqrt(np.mean(errors**2, axis=0)))
 
     def _values(self, clause: Clause, draw: int | None = None) -> Floats:
-        """The readings to report; or those of one draw, all read by the same plain rule."""
+        """The readings to report, or else those of one ``draw``, which are read by a fixed rule."""
         if clause.frequencies_hz:
             return np.abs(self._curve(clause, draw or 0)[1])
         if clause.test == "triangle":

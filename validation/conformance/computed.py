@@ -15,9 +15,7 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.model_uncertainty import model_errors
 from holterbench.chain.stages.nonrational import Table
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import (
-    keeps_cautions,
-)
+from holterbench.signals.cautions import keeps_cautions
 from holterbench.signals.dsp.kernel import ResponseFunction
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 from holterbench.validation.conformance.readings import IMPULSE_PERIOD_S
@@ -40,7 +38,7 @@ _FROM_WAVEFORM = re.compile(r"Fitted to \d+ (pulses|s of a known input)")
 
 
 def model_evidence(chain: Chain, lead: str = "") -> ConformanceEvidence:
-    """A fitted model carries its uncertainty, and speaks only for the band that was measured."""
+    """The evidence of a model. A fitted one has its uncertainty, and covers only its own band."""
     low_hz, high_hz = chain.valid_band_hz or (0.0, np.inf)
     response = chain.aligned().response
     draws: list[ComputedResponses] = []
@@ -73,7 +71,7 @@ def _balanced_draws(modes: Complexes) -> Complexes:
 
 
 def _impulse_period_s(chain: Chain) -> float:
-    """A recorded train of pulses says nothing below its own rate, but answers for such a train."""
+    """A model from a recorded train says nothing below its rate, so it is tested with a train."""
     low_hz = chain.valid_band_hz[0] if chain.valid_band_hz else 0.0
     if low_hz <= 1.01 * IMPULSE_BAND_HZ[0] or not _FROM_WAVEFORM.match(chain.description):
         return IMPULSE_PERIOD_S

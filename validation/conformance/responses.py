@@ -9,9 +9,7 @@ from scipy import fft
 
 from holterbench.chain.chain import Chain
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import (
-    Caution,
-)
+from holterbench.signals.cautions import Caution
 from holterbench.signals.dsp.kernel import ResponseFunction
 from holterbench.validation.conformance.readings import (
     IMPULSE_PERIOD_S,
@@ -121,7 +119,7 @@ class CorrectedResponses:
 
 
 def _steady_state(period: Floats, period_s: float, response: ResponseFunction) -> Floats:
-    """Without its mean, which no reading depends on."""
+    """One period of the output for a periodic input, less its mean, which no reading uses."""
     spectrum = fft.rfft(period)
     spectrum[0] = 0
     spectrum[1:] *= response(np.arange(1, len(spectrum)) / period_s)

@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import (
-    Caution,
-    caution_keys,
-)
+from holterbench.signals.cautions import Caution, caution_keys
 from holterbench.validation.conformance.correction import CorrectionCost
 from holterbench.validation.conformance.readings import IMPULSE_PERIOD_S, ImpulseReading
 from holterbench.validation.conformance.standards import Clause, Standard
@@ -187,7 +184,7 @@ def standards_verdict(result: Conformance) -> Outcome:
 
 
 def other_failures(result: Conformance) -> list["RecorderTest"]:
-    """Their limits are the IEC's, so they say nothing against another standard."""
+    """The other tests that failed. Their limits are the IEC's, so only its standards count them."""
     counts = any(name.startswith("iec-") for name in result.deciding)
     return [test for test in result.other_tests if counts and test.verdict == "fail"]
 

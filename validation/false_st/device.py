@@ -16,20 +16,13 @@ from holterbench.instruments.sweeping.injection import Injection, inject
 from holterbench.instruments.sweeping.plan import SweepPlan
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import (
-    Caution,
-    inherit,
-    keeps_cautions,
-)
+from holterbench.signals.cautions import Caution, inherit, keeps_cautions
 from holterbench.signals.errors import InputError, InstrumentError
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 from holterbench.validation.false_st.lead import UNCORRECTED
-from holterbench.validation.false_st.lead_selection import (
-    MIN_BEATS,
-    normal_boundaries,
-)
+from holterbench.validation.false_st.lead_selection import MIN_BEATS, normal_boundaries
 from holterbench.validation.false_st.probe import StValues, probe_st
 
 _SEARCH_S = 120.0

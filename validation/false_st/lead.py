@@ -22,6 +22,15 @@ from holterbench.validation.false_st.probe import (
     probe_windows,
 )
 
+ORIGINAL = "original"
+UNCORRECTED = "uncorrected"
+INVERSE = "inverse"
+VERSIONS = (UNCORRECTED, *METHODS)
+SHARES = ("gain_alone", "phase_alone")
+"""The uncorrected error if the recorder had only its gain, or only its phase."""
+
+_STRIP_S = 6.0
+
 
 def mean_margins(
     corrected: Signal, qrs_onset_s: Floats, j_point_s: Floats, sensitivity: Sensitivity
@@ -44,16 +53,6 @@ def mean_margins(
         shifts += sensitivity.shifts(bridged(samples, known), weights)
     mean_mv = shifts / len(stretch)
     return StValues(*(Z_95 * np.linalg.norm(measures_of(mean_mv), axis=0)).tolist())
-
-
-ORIGINAL = "original"
-UNCORRECTED = "uncorrected"
-INVERSE = "inverse"
-VERSIONS = (UNCORRECTED, *METHODS)
-SHARES = ("gain_alone", "phase_alone")
-"""The uncorrected error if the recorder had only its gain, or only its phase."""
-
-_STRIP_S = 6.0
 
 
 @dataclass(frozen=True, eq=False)

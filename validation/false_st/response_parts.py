@@ -30,7 +30,7 @@ class _Phase(Stage):
 
     def response(self, frequency_hz: Floats) -> Complexes:
         rotation = np.exp(1j * np.angle(self.whole.response(np.maximum(frequency_hz, _LOWEST_HZ))))
-        # A phase that is not 0 at 0 Hz would ring for ever, so the slowest signals keep theirs.
+        # A phase that is not 0 at 0 Hz would ring for ever, so it is faded out at the very bottom.
         fade = np.exp(-((frequency_hz / _PHASE_FADES_HZ) ** 4))
         return np.asarray(rotation + (1 - rotation) * fade)
 

@@ -10,17 +10,8 @@ from holterbench.chain.chain import Chain
 from holterbench.compensation.correction.filters import Correction
 from holterbench.compensation.correction.limits import METHODS
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import (
-    Caution,
-    caution_keys,
-)
-from holterbench.validation.false_st.lead import (
-    INVERSE,
-    SHARES,
-    UNCORRECTED,
-    VERSIONS,
-    FalseStLead,
-)
+from holterbench.signals.cautions import Caution, caution_keys
+from holterbench.validation.false_st.lead import INVERSE, SHARES, UNCORRECTED, VERSIONS, FalseStLead
 from holterbench.validation.false_st.probe import LEVELS, MEASURES
 from holterbench.validation.false_st.wander import WanderCost
 

@@ -19,11 +19,7 @@ from holterbench.compensation.correction.filters import Correction, design_corre
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, METHODS, InverseLimits
 from holterbench.compensation.correction.lineage import correction_cautions
 from holterbench.compensation.correction.uncertainty import correction_errors
-from holterbench.signals.cautions import (
-    inherit,
-    keeps_cautions,
-    pass_on,
-)
+from holterbench.signals.cautions import inherit, keeps_cautions, pass_on
 from holterbench.signals.formats.sources import Source, Sources, as_recording
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
@@ -121,7 +117,7 @@ def validate(
 
 @dataclass(frozen=True, eq=False)
 class _LeadPath:
-    """One lead's way through the recorder and each correction."""
+    """The recorder and the corrections that one lead passes through."""
 
     recorder: Chain
     model: Chain

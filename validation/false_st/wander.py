@@ -1,7 +1,7 @@
 """What each correction costs in baseline wander."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -46,10 +46,7 @@ def wander_cost(noise: Signal, versions: Mapping[str, Signal]) -> dict[str, Wand
 
 def mean_cost(costs: Sequence[Mapping[str, WanderCost]]) -> dict[str, WanderCost]:
     return {
-        name: WanderCost(
-            float(np.mean([cost[name].baseline for cost in costs])),
-            float(np.mean([cost[name].st_scatter for cost in costs])),
-        )
+        name: WanderCost(*np.mean([astuple(cost[name]) for cost in costs], axis=0).tolist())
         for name in (costs[0] if costs else ())
     }
 

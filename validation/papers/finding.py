@@ -140,7 +140,7 @@ class PaperFinding:
 
 
 def all_of(*parts: bool | None) -> bool | None:
-    """A claim in parts: one that fails refutes it, and one left untested leaves it so."""
+    """A claim in parts is false if any part is, and otherwise untested if any part is."""
     if any(part is not None and not part for part in parts):
         return False
     return None if None in parts else True

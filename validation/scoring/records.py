@@ -33,11 +33,7 @@ from holterbench.signals.plurals import counted
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
 from holterbench.validation.scoring.annotations import Marked, marked_in
-from holterbench.validation.scoring.beats import (
-    LEARNING_PERIOD_S,
-    BeatScore,
-    score_labelled,
-)
+from holterbench.validation.scoring.beats import LEARNING_PERIOD_S, BeatScore, score_labelled
 from holterbench.validation.scoring.deviations import DeviationScore, score_deviations
 from holterbench.validation.scoring.episodes import EpisodeScore, score_episodes
 

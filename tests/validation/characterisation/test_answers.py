@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from holterbench.report.characterisation.page import characterisation_page
+from holterbench.report.characterisation.files import characterisation_page
 from holterbench.signals import Caution
 from holterbench.validation import Characterisation, RecorderReport, RecorderTest
 from holterbench.validation.characterisation.clauses import LIMITS, TITLES, all_tests
