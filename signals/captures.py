@@ -16,5 +16,8 @@ def layout_path(capture: PathLike) -> Path:
 
 
 def is_described_capture(path: PathLike) -> bool:
-    """Only an audio file counts, since a restored T.hea may stand beside T.tape.toml too."""
+    """Whether it is an audio file with a tape description beside it.
+
+    A restored T.hea may stand beside T.tape.toml too, and is no capture.
+    """
     return is_audio(path) and layout_path(path).is_file()

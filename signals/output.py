@@ -78,7 +78,7 @@ def output_file(
 def _scratch_in(folder: Path, target: Path) -> Iterator[Path]:
     """A scratch folder on the target's own file system, where a rename is atomic.
 
-    An error in it is told under the name that the file was to have.
+    An error names the file that was to be written, and not its scratch copy.
     """
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
@@ -105,7 +105,7 @@ def _scratch_in(folder: Path, target: Path) -> Iterator[Path]:
 
 
 def _failed_file(error: OSError, scratch: Path, target: Path) -> Path | None:
-    """A full disk's error has no file name, so it is that of the file written last."""
+    """The output that an error concerns. A full disk names none, so it is the last one written."""
     if isinstance(error.filename, str | Path) and Path(error.filename).is_relative_to(scratch):
         return scratch.parent / Path(error.filename).relative_to(scratch)
     if error.errno not in _NO_ROOM:
@@ -115,7 +115,7 @@ def _failed_file(error: OSError, scratch: Path, target: Path) -> Path | None:
 
 
 def _scratch_prefix() -> str:
-    """Names the host and PID namespace, since a process ID means nothing outside them."""
+    """A prefix for this host and PID namespace, since a process ID means nothing outside them."""
     place = platform.node()
     with suppress(OSError):
         place += str(Path("/proc/self/ns/pid").readlink())

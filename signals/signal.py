@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.cautions import Caution, as_cautions, cautions_within
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.lineage import AppliedCorrection, StatedFilters
@@ -179,6 +179,22 @@ class Signal:
 
 def _checked_within(check: Check, start_s: float, end_s: float) -> tuple[Caution, ...]:
     return cautions_within(check(), start_s, end_s)
+
+
+def first_samples(signal: Signal, count: int) -> Floats:
+    """So many samples from the start, or all of a signal that is shorter."""
+    return signal.read(0, min(len(signal), count))
+
+
+def samples_at(signal: Signal, index: Ints) -> Floats:
+    """The samples at rising indices, which must lie within a stretch that fits in memory."""
+    return signal.read(int(index[0]), int(index[-1]) + 1)[index - index[0]]
+
+
+def numbered_blocks(signal: Signal, overlap: int = 0) -> Iterator[tuple[int, Floats]]:
+    """Each block with the index of its first sample. It runs ``overlap`` samples into the next."""
+    for start in range(0, len(signal) - overlap, BLOCK_SAMPLES):
+        yield start, signal.read(start, min(start + BLOCK_SAMPLES + overlap, len(signal)))
 
 
 def tiled(compute: Reader, length: int, tile_samples: int) -> Reader:

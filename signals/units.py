@@ -6,37 +6,18 @@ UNCALIBRATED = ""
 """The unit of a signal whose scale is not known, such as raw converter codes."""
 
 _SPELLINGS = {
-    "V": ("v", "volt", "volts"),
-    "mV": ("mv", "mvolts", "мв", "millivolt", "millivolts"),
-    "uV": ("uv", "μv", "âμv", "мкв", "microv", "microvolt", "microvolts"),
-    "nV": ("nv", "nanovolt", "nanovolts"),
-    "mmHg": ("mmhg", "mm[hg]", "torr"),
-    "kPa": ("kpa",),
-    "hPa": ("hpa", "mbar"),
-    "cmH2O": ("cmh2o", "cmh₂o", "cm[h2o]"),
-    "pH": ("ph", "[ph]", "phunit", "phunits"),
-    UNCALIBRATED: (
-        "",
-        "adu",
-        "au",
-        "a.u.",
-        "counts",
-        "count",
-        "codes",
-        "raw",
-        "adc",
-        "no_units",
-        "lsb",
-        "nu",
-        "none",
-        "n/a",
-        "-",
-        "--",
-        "?",
-        "1",
-    ),
+    "V": "v volt volts",
+    "mV": "mv mvolts мв millivolt millivolts",
+    "uV": "uv μv âμv мкв microv microvolt microvolts",
+    "nV": "nv nanovolt nanovolts",
+    "mmHg": "mmhg mm[hg] torr",
+    "kPa": "kpa",
+    "hPa": "hpa mbar",
+    "cmH2O": "cmh2o cmh₂o cm[h2o]",
+    "pH": "ph [ph] phunit phunits",
+    UNCALIBRATED: "adu au a.u. counts count codes raw adc no_units lsb nu none n/a - -- ? 1",
 }
-_CANONICAL = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+_CANONICAL = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
 MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 MMHG_PER_UNIT = {

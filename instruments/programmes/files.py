@@ -11,7 +11,7 @@ from holterbench.instruments.programmes.waveforms import ProgrammeWaveform
 from holterbench.signals.captures import is_audio
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError, WrongTypeError
-from holterbench.signals.formats.audio.writer import write_audio
+from holterbench.signals.formats.audio import write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.json_document import json_text, parse_json
 from holterbench.signals.formats.limits import check_size

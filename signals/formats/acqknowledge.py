@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from holterbench.signals.errors import InputError
 from holterbench.signals.formats import limits
-from holterbench.signals.formats.binary import byte_pieces, cause_of, read_bytes
+from holterbench.signals.formats.binary import byte_pieces, library_errors, read_bytes
 from holterbench.signals.formats.delimited import split_label
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import parse_filters
@@ -38,32 +37,20 @@ def read_acqknowledge(reading: Reading) -> Recording:
     allowance, opening = limits.Allowance(reading.path), read_bytes(reading.path, 0, 12)
     count = int.from_bytes(opening[10:], "little" if opening[2] else "big")
     limits.check_channels(count, reading.path)
-    try:
-        with _log_silenced(), _Rationed(reading.path) as file:
+    advice = "Copy it again, or export it as text"
+    with library_errors(reading.path, "a Biopac AcqKnowledge file", advice), _log_silenced():
+        with _Rationed(reading.path) as file:
             _check_headers(bioread.read_headers(file), allowance, reading)
-        with _log_silenced():
-            content = bioread.read(reading.path)
+        content = bioread.read(reading.path)
         signals = tuple(_signal(channel, reading) for channel in content.channels)
-    except InputError:
-        raise
-    except Exception as error:  # the library raises many kinds
-        raise reading.refusal(
-            f"the file cannot be read as a Biopac AcqKnowledge file ({cause_of(error)}). Copy it "
-            "again, or export it as text"
-        ) from error
     # The marker that opens the first segment is named after the graph, and marks nothing.
     markers = (marker for marker in content.event_markers or () if marker.sample_index > 0)
     events = (Event(m.sample_index / content.samples_per_second, m.text) for m in markers)
-    return Recording(
-        signals,
-        reading.path.stem,
-        events=tuple(sorted(events, key=lambda event: event.time_s)),
-        files=(reading.path,),
-    )
+    return reading.recording(signals, events=tuple(sorted(events, key=lambda e: e.time_s)))
 
 
 class _Rationed(io.BufferedReader):
-    """In a damaged file, the library may search for headers for minutes."""
+    """A file that allows only so many reads, as bioread may search a damaged one for minutes."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(io.FileIO(path))
@@ -79,7 +66,7 @@ class _Rationed(io.BufferedReader):
 
 @contextmanager
 def _log_silenced() -> Iterator[None]:
-    """The library prints its errors itself, as well as raising them."""
+    """Stop the library from printing the errors that it also raises."""
 
     def reject(_: logging.LogRecord) -> bool:
         return False

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterbench.signals.arrays import Floats
+from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.limits import check_gaps
 from holterbench.signals.signal import Reader, Signal
@@ -36,6 +37,35 @@ def cause_of(error: Exception) -> str:
     """A library's error in words. Some, such as running out of memory, have none of their own."""
     fallback = "there is too little memory" if isinstance(error, MemoryError) else "it is damaged"
     return " ".join(str(error).split())[:200].rstrip(":. ") or fallback
+
+
+@contextmanager
+def library_errors(
+    path: Path, kind: str, advice: str = "Copy or export it again"
+) -> Iterator[None]:
+    """Report as bad input whatever a library raises for a damaged file, which can be anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = cause_of(error)
+        advice = "Save it as UTF-8" if "encoding" in cause else advice
+        raise InputError(
+            f"{path}: the file cannot be read as {kind} ({cause}). {advice}"
+        ) from error
+
+
+def caution_cut_short(path: Path, held: str) -> None:
+    text = f"the file is cut short. It holds {held}, so the end of the recording is missing"
+    caution("cut-short", f"{path.name}: {text}. Copy the file again if you can")
+
+
+def caution_surplus(path: Path, surplus: str) -> None:
+    text = f"the file holds {surplus} more than its header says"
+    caution(
+        "data-left-out", f"{path.name}: {text}. What lies beyond the header's count is left out"
+    )
 
 
 @contextmanager
@@ -86,7 +116,7 @@ def decode_integers(raw: bytes, width: int) -> Codes:
     """Signed little-endian integers of 2, 3 or 4 bytes."""
     if width != 3:
         return np.frombuffer(raw, f"<i{width}")
-    # Each word takes the byte before it along, and the shift drops that byte and keeps the sign.
+    # Each sample is read as the top three bytes of a word, so that a shift keeps its sign.
     words: Codes = np.ndarray(len(raw) // 3, "<i4", b"\0" + raw, strides=(3,))
     return words >> 8
 

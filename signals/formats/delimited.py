@@ -143,7 +143,7 @@ def _stated_delimiter(lines: Sequence[str]) -> str:
 
 
 def _likeliest_delimiter(lines: Sequence[str], decimal: str = "") -> str:
-    """Unquoted, a decimal comma cannot be the separator too."""
+    """The separator that scores best. A decimal comma is one only where cells are quoted."""
     is_bare = decimal == "," and '"' not in "".join(lines[-5:])
     candidates = _DELIMITERS.replace(",", "") if is_bare else _DELIMITERS
     return max(candidates, key=lambda delimiter: _separator_score(lines, delimiter))
@@ -194,6 +194,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _separator_score(lines: Sequence[str], delimiter: str) -> tuple[int, int]:
+    """How many rows of numbers it gives and, to settle a tie, how many lines it splits."""
     dot, comma = Dialect(delimiter, "."), Dialect(delimiter, ",")
     split = [cells for line in lines if len(cells := _cells(line, delimiter)) > 1]
     numeric = sum(

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from holterbench.signals.arrays import Bools
-from holterbench.signals.errors import InputError
+from holterbench.signals.arrays import Bools, runs
 from holterbench.signals.formats.binary import (
     Codes,
     byte_pieces,
-    cause_of,
+    library_errors,
     library_silenced,
     read_bytes,
 )
@@ -52,20 +51,14 @@ def read_dicom(reading: Reading) -> Recording:
     import pydicom
 
     reading.layout = "dicom"
-    try:
+    # pydicom warns of fields that are not used here, and decodes a field only as it is used.
+    with library_errors(reading.path, "a DICOM waveform"), library_silenced("pydicom"):
         _check_size(reading.path)
-        with library_silenced("pydicom"):  # it warns of fields that are not used
-            return _recording(pydicom.dcmread(reading.path, force=True), reading)
-    except InputError:
-        raise
-    except Exception as error:  # the library raises many kinds, some only as a field is used
-        raise reading.refusal(
-            f"the file cannot be read as a DICOM waveform ({cause_of(error)})"
-        ) from error
+        return _recording(pydicom.dcmread(reading.path, force=True), reading)
 
 
 def _check_size(path: Path) -> None:
-    """pydicom inflates a deflated data set whole. It follows the file's meta information."""
+    """Check what a deflated data set would inflate to, since pydicom inflates it whole."""
     allowance, opening = Allowance(path), read_bytes(path, 0, 2048)
     if _DEFLATED in opening and (meta := re.search(rb"(?s)\x02\0\0\0UL\x04\0(....)", opening)):
         offset = meta.end() + int.from_bytes(meta[1], "little")
@@ -98,9 +91,7 @@ def _recording(dataset: Any, reading: Reading) -> Recording:
     )
     start = re.sub(r"^(\d{10}(\d\d)?)(?!\d)", lambda m: m[1].ljust(14, "0"), str(start))
     signals = _signals(group, "<" if dataset.original_encoding[1] is not False else ">", reading)
-    return Recording(
-        signals, reading.path.stem, *parse_start(start, reading), files=(reading.path,)
-    )
+    return reading.recording(signals, *parse_start(start, reading))
 
 
 def _signals(group: Any, byte_order: str, reading: Reading) -> tuple[Signal, ...]:
@@ -145,8 +136,7 @@ def _padded(codes: Codes, padding: Codes, rate_hz: float) -> Bools:
         return marked
     others = codes[~marked]
     if int(others.min()) - 1 <= int(padding[0]) <= int(others.max()) + 1:
-        edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
-        lengths = edges[1::2] - edges[::2]
+        lengths = np.diff(runs(marked)).ravel()
         is_extreme = padding[0] in (np.iinfo(codes.dtype).min or None, np.iinfo(codes.dtype).max)
         marked[marked] = np.repeat(is_extreme | (lengths >= _SHORTEST_PADDING_S * rate_hz), lengths)
     return marked
@@ -182,7 +172,7 @@ def _check_status(channel: Any, name: str, reading: Reading) -> None:
 
 
 def _name(channel: Any) -> str:
-    """ "Lead I (Einthoven)" is I."""
+    """The channel's label without its trimmings, so that "Lead I (Einthoven)" becomes "I"."""
     sources = channel.get("ChannelSourceSequence")
     meaning = sources[0].get("CodeMeaning") if sources else ""
     return re.sub(

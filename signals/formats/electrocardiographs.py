@@ -17,8 +17,12 @@ from xml.parsers import expat
 
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats import limits
-from holterbench.signals.formats.binary import byte_pieces, cause_of, delayed, read_bytes
-from holterbench.signals.formats.dates import NO_START, Start
+from holterbench.signals.formats.binary import (
+    byte_pieces,
+    delayed,
+    library_errors,
+    read_bytes,
+)
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import stated_filters
 from holterbench.signals.formats.signatures import require_extra, xml_root
@@ -64,23 +68,14 @@ def read_electrocardiographs(reading: Reading) -> Recording:
     reading.layout = kind.layout
     require_extra("ecgdatakit", kind.name, reading)
     limits.check_size(reading.path, limits.MAX_SCP_BYTES if kind is _SCP else limits.MAX_XML_BYTES)
-    try:
+    with library_errors(reading.path, kind.name):
         if kind is not _SCP:
             _check_xml(reading.path)
         record = _parsed(kind, reading)
         limits.check_channels(len(record.leads), reading.path)
         signals = tuple(_signal(lead, record, kind, reading) for lead in record.leads)
-    except InputError:
-        raise
-    except Exception as error:  # the library raises many kinds
-        cause = cause_of(error)
-        advice = "Save it as UTF-8" if "encoding" in cause else "Copy or export it again"
-        raise reading.refusal(
-            f"the file cannot be read as {kind.name} ({cause}). {advice}"
-        ) from error
     moment = record.recording.date  # local time, whatever zone it names
-    start: Start = (moment.time(), moment.date()) if moment else NO_START
-    return Recording(signals, reading.path.stem, *start, files=(reading.path,))
+    return reading.recording(signals, moment and moment.time(), moment and moment.date())
 
 
 def _format_of(opening: bytes) -> _Format | None:
@@ -122,7 +117,7 @@ def _check_xml(path: Path) -> None:
 
 
 def _check_packed(content: bytes, path: Path) -> None:
-    """The library unpacks Philips's leads without bound. Each has its size before it."""
+    """Check what Philips's leads unpack to, since the library sets no bound."""
     from ecgdatakit.parsing.codecs.lzw import LzwDecoder
 
     left, at = limits.MB + limits.MAX_PHILIPS_RATIO * len(content), 0
@@ -180,7 +175,7 @@ def _signal(lead: Any, record: Any, kind: _Format, reading: Reading) -> Signal:
 
 
 def _rate_hz(lead: Any, metadata: dict[str, Any]) -> float:
-    """The library rounds a lead's rate to a whole number."""
+    """The exact rate, from the metadata. The library rounds a lead's own to a whole number."""
     if interval_us := metadata.get("rhythm_sample_interval_us"):
         return float(1e6 / interval_us)
     exact_hz = metadata.get("rhythm_time", {}).get("sampling_rate_exact", lead.sampling_rate)

@@ -11,7 +11,13 @@ import numpy as np
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.binary import decode_integers, framed_reader, read_exactly
+from holterbench.signals.formats.binary import (
+    caution_cut_short,
+    caution_surplus,
+    decode_integers,
+    framed_reader,
+    read_exactly,
+)
 from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_rate
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.text import decode_field
@@ -35,9 +41,7 @@ def read_ishne(reading: Reading) -> Recording:
     (leads,) = struct.unpack_from("<h", header, 156)
     (rate_hz,) = struct.unpack_from("<h", header, 272)
     if not 1 <= leads <= _MAX_LEADS:
-        raise InputError(
-            f"{path}: its header gives {leads} leads, but an ISHNE file holds 1 to {_MAX_LEADS}"
-        )
+        raise reading.refusal(f"its header gives {leads} leads, but ISHNE holds 1 to {_MAX_LEADS}")
     check_rate(rate_hz, path)
     if not _HEADER_BYTES <= offset <= min(path.stat().st_size, MAX_TEXT_BYTES):
         raise InputError(f"{path}: its header puts the samples at byte {offset}, where none can be")
@@ -53,18 +57,9 @@ def read_ishne(reading: Reading) -> Recording:
     # Writers differ on whether the count is for one lead or for all.
     cut_short = promised > length and promised != length * leads
     if cut_short:
-        caution(
-            "cut-short",
-            f"{path.name}: the file is cut short. Each lead holds {length} of the {promised} "
-            "samples in its header, so the end of the recording is missing. Copy the file again "
-            "if you can",
-        )
+        caution_cut_short(path, f"{length} of the {promised} samples that each lead should have")
     elif 0 < promised < length:
-        caution(
-            "data-left-out",
-            f"{path.name}: each lead holds {counted(length - promised, 'sample')} more than the "
-            "header says. What lies beyond the header's count is left out",
-        )
+        caution_surplus(path, f"for each lead {counted(length - promised, 'sample')}")
         length = promised
     kinds = struct.unpack_from(f"<{leads}h", header, 158)
     steps_nv = struct.unpack_from(f"<{leads}h", header, 206)
@@ -85,14 +80,8 @@ def read_ishne(reading: Reading) -> Recording:
         start_time = time(*struct.unpack_from("<3h", header, 150))
     notes = decode_field(header[232:272]), decode_field(whole_header[_HEADER_BYTES:])
     comments = tuple(note for note in notes if note)
-    return Recording(
-        tuple(signals),
-        path.stem,
-        start_time,
-        start_date,
-        comments=comments,
-        files=(path,),
-        cut_short=cut_short,
+    return reading.recording(
+        signals, start_time, start_date, comments=comments, cut_short=cut_short
     )
 
 

@@ -45,7 +45,7 @@ def json_text(document: Mapping[str, Any]) -> str:
 
 
 def plain(value: Any) -> Any:
-    """JSON has no NaN: what could not be measured is null."""
+    """A value in JSON's own types. JSON has no NaN, so what could not be measured is null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -41,7 +41,7 @@ def stored_comments(
 
     Call it once the samples have been read, since some cautions show only then.
     """
-    # A comment that is a Caution only echoes one, which may since have left with its lead.
+    # A comment of type Caution repeats a caution that was read, and which may no longer apply.
     comments = [one_line(c) for c in recording.comments if not isinstance(c, Caution)]
     cautions = lasting(_with_commented((*recording.all_cautions(), *own_cautions), comments))
     done = [s.correction for s in recording.signals if s.correction]
@@ -132,13 +132,12 @@ def _with_commented(cautions: Sequence[Caution], comments: Iterable[str]) -> tup
 
 
 def _with_commented_correction(recording: Recording) -> Recording:
+    """Mark the leads as corrected if only a comment says so, as in files from before the notes."""
     stated = [found for found in map(_CORRECTED.fullmatch, recording.comments) if found]
     if not stated or any(signal.correction for signal in recording.signals):
         return recording
-    done, leads = (
-        AppliedCorrection(stated[-1][1], stated[-1][2] or "inverse"),
-        recording.lead_channels,
-    )
+    model, method = stated[-1].groups("inverse")
+    done, leads = AppliedCorrection(model, method), recording.lead_channels
     signals = (replace(s, correction=done) if s in leads else s for s in recording.signals)
     return replace(recording, signals=tuple(signals))
 

@@ -1,10 +1,14 @@
 """What the user tells a reader, and what the reader assumed where it was not told."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.recording import Recording
+from holterbench.signals.signal import Signal
 from holterbench.signals.units import canonical_unit
 
 _CHOICES = {
@@ -97,7 +101,7 @@ class Reading:
     has_traces: bool = False
 
     def assume(self, assumption: str) -> None:
-        """Note what is safe enough for only `info` to tell."""
+        """Note an assumption that is too safe for a caution. Only `info` shows these."""
         if assumption not in self.assumptions:
             self.assumptions.append(assumption)
 
@@ -108,10 +112,15 @@ class Reading:
         self.assume(text)
 
     def note_unused(self, *names: str) -> None:
-        """These options mean nothing for this kind of file; nor does a trace, if it has none."""
+        """Caution that these options, and a trace if the file has none, have no effect."""
         for name in names if self.has_traces else (*names, "trace"):
             if getattr(self.options, name):
                 caution("unused-option", f"{self.path.name}: `{name}=` has no effect on this file")
+
+    def recording(self, signals: Iterable[Signal], *start: Any, **facts: Any) -> Recording:
+        """A recording that is named after this file, with its start's time and date if known."""
+        facts.setdefault("files", (self.path,))
+        return Recording(tuple(signals), self.path.stem, *start, **facts)
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")

@@ -88,7 +88,7 @@ def _lowered(filters: StatedFilters, factor: float) -> StatedFilters:
 
 
 def _taking(unit: str, recording: Recording, reading: Reading) -> list[Signal]:
-    """A unit with no name is for channels that lack a known one, or have one of its kind."""
+    """The channels that a unit with no name applies to: those with none, or one of its kind."""
     lacking = [s for s in recording.signals if s.unit == UNCALIBRATED or _has_unknown_unit(s)]
     is_voltage = unit in MILLIVOLTS_PER_UNIT or unit == UNCALIBRATED
     alike = [s for s in recording.signals if s.is_voltage and is_voltage]
@@ -102,6 +102,6 @@ def _taking(unit: str, recording: Recording, reading: Reading) -> list[Signal]:
 
 
 def _has_unknown_unit(signal: Signal) -> bool:
-    """Only a lead's unit matters, or a voltage's whose prefix was lost in another encoding."""
+    """Whether a lead's unit is unknown, or a voltage's prefix was lost in another encoding."""
     is_voltage = names_lead(signal.name) or re.fullmatch(r".{1,3}[vV]", signal.unit)
     return bool(is_voltage) and not is_known_unit(signal.unit)

@@ -88,6 +88,7 @@ def _corner_hz(statement: re.Match[str]) -> float | None:
 
 
 def _leniency(kind: str, corner_hz: float | None) -> float:
+    """A key that is least for the filter that cuts most."""
     if not corner_hz:
         return math.inf
     return -corner_hz if kind == "high_pass_hz" else corner_hz

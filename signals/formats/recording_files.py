@@ -9,8 +9,7 @@ from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import gathered, pass_on, withheld
 from holterbench.signals.errors import InputError, WrongTypeError
 from holterbench.signals.formats.acqknowledge import is_acqknowledge, read_acqknowledge
-from holterbench.signals.formats.audio.reader import read_audio
-from holterbench.signals.formats.audio.writer import write_audio
+from holterbench.signals.formats.audio import read_audio, write_audio
 from holterbench.signals.formats.binary import os_errors, read_bytes
 from holterbench.signals.formats.dates import UTC_NOTE
 from holterbench.signals.formats.dicom import is_dicom, read_dicom
@@ -93,7 +92,7 @@ def recording_from(reading: Reading) -> Recording:
     check_recording(recording, reading.path)
     check_duration(recording, reading.path)
     recording = replace(recording, cautions=(*recording.cautions, *found))
-    pass_on(recording.cautions)  # only now, as those of channels that were not chosen have gone
+    pass_on(recording.cautions)  # now that those of any unchosen channels have gone
     return recording
 
 
@@ -153,7 +152,7 @@ def write_recording(
 
 
 def _with_progress(recording: Recording, step: str, progress: Progress) -> Recording:
-    """Computed samples take their time as they are read, so reading is what is reported."""
+    """Report progress as the first channel is read, since computing samples takes the time."""
     if not recording.signals:
         return recording
     first, *others = recording.signals

@@ -185,7 +185,10 @@ def read_measured_responses(
     options: ReadOptions | None = None,
     need_phase: bool = True,
 ) -> tuple[FrequencyResponse, ...]:
-    """Responses measured at a replay ``speed``, whose band may show them to be in replay time."""
+    """Read responses that were measured at a replay ``speed``.
+
+    A band that is too high for a recorder is taken to be in replay time, with a caution.
+    """
     if replay_time and speed is None:
         raise InputError(f"{path}: `replay_time=True` needs the replay's `speed=`")
     divisor = speed if replay_time and speed is not None else 1.0
@@ -221,14 +224,14 @@ def read_measured_response(
     )
 
 
-def names_response(path: PathLike, options: ReadOptions | None = None) -> bool:
-    """For an argument that may be a model or a response, sound or not."""
+def names_response(path: PathLike) -> bool:
+    """Whether an argument that may be a model or a response is meant as a response."""
     suffix = Path(path).suffix.lower()
-    return suffix in (".csv", ".tsv", ".txt") or (suffix != ".toml" and is_response(path, options))
+    return suffix in (".csv", ".tsv", ".txt") or (suffix != ".toml" and is_response(path))
 
 
 def is_response(path: PathLike, options: ReadOptions | None = None) -> bool:
-    """Whether it is in a known layout, or has a response's headings, and no time, over numbers."""
+    """Whether a file is in a known layout of responses, or has a response's headings."""
     source = Path(path)
     if options and options.headings:
         return heads_response(options.headings) and not is_time_label(options.headings[0])
@@ -237,15 +240,19 @@ def is_response(path: PathLike, options: ReadOptions | None = None) -> bool:
             return True
     rows = [row.cells for row in opening_rows(source) if any(row.cells)]
     counts = [sum(bool(re.match(r"[-+−(]?[.,]?\d", cell)) for cell in row) for row in rows]
-    for index, cells in enumerate(rows):
-        if heads_response(cells) and not any(is_time_label(row[0]) for row in rows[index:][:3]):
-            if quantities(cells) & {"phase", "lag", "imaginary"}:
-                is_table = max(counts[index : index + 3]) >= 3
-            else:  # a recording's settings may name a frequency and a gain, but its headings follow
-                is_table = any(counts[index + 1 :]) and min(counts[index + 2 : -1], default=2) >= 2
-            if is_table:
-                return True
+    if any(_opens_response(rows[n : n + 3], counts[n:]) for n in range(len(rows))):
+        return True
     return _is_sweep([row[0] for row in rows[1:-1] if row[1:]])
+
+
+def _opens_response(rows: Sequence[Sequence[str]], counts: Sequence[int]) -> bool:
+    """Whether the first row heads a response. ``counts`` are the numbers in it and those below."""
+    if not heads_response(rows[0]) or any(is_time_label(row[0]) for row in rows):
+        return False
+    if quantities(rows[0]) & {"phase", "lag", "imaginary"}:
+        return max(counts[:3]) >= 3
+    # A recording's settings may name a frequency and a gain too, but more text follows them.
+    return any(counts[1:]) and min(counts[2:-1], default=2) >= 2
 
 
 def _is_sweep(cells: Sequence[str]) -> bool:

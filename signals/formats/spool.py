@@ -46,6 +46,10 @@ class Spool:
     def read(self, start: int, stop: int) -> Floats:
         return self._file.read(8 * start, stop - start, np.float64)
 
+    def as_column(self) -> Signal:
+        """A table's column, whose rate is not yet known."""
+        return Signal(self.read, self.length, 1.0)
+
     def standing_for(self, signal: Signal) -> Signal:
         return replace(signal, reader=self.read)
 

@@ -110,7 +110,7 @@ def _encoding(opening: bytes, path: Path) -> str:
 
 
 def _legacy_encoding(opening: bytes, path: Path) -> str:
-    """Statistics mislead on a table with one "µ" in it, so Western text is recognised first."""
+    """Guess a code page. Western text is tried first, as one "µ" would mislead a detector."""
     foreign = b" ".join(re.findall(rb"[^\r\n]*?[\x80-\xff][^\r\n]*", opening[: 1 << 12]))
     western = opening.decode("cp1252", errors="replace")
     if set(re.findall(r"[^\x00-\x7f]", western)) <= _UNIT_SIGNS:

@@ -53,7 +53,7 @@ class Fields:
 
     @property
     def place(self) -> str:
-        """For a refusal. A caution takes the `name`, which leaves the folder out."""
+        """The file and signal as an error names them. A caution uses `name`, without the folder."""
         return str(self.path.parent / self.name)
 
     @property
@@ -104,7 +104,10 @@ def read_header(path: Path) -> EdfHeader:
 
 
 def _size(path: Path, file: Fields, standard: int, record_bytes: int) -> int:
-    """Where the stated size is not the standard's, the one that whole records follow is right."""
+    """The header's size in bytes.
+
+    If the stated size is not the standard's, the right one is that which leaves whole records.
+    """
     text = file.text["header size"]
     if not text.isdecimal() or (stated := int(text)) <= standard:
         return standard

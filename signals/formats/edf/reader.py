@@ -13,6 +13,8 @@ from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.binary import (
+    caution_cut_short,
+    caution_surplus,
     decode_integers,
     framed_reader,
     gapped_reader,
@@ -73,22 +75,14 @@ def read_edf(reading: Reading) -> Recording:
         _signal(header, index, stretches) for index in range(len(labels)) if index not in annotated
     ]
     notes = [event.text for event in events if event.text.startswith(COMMENT_NOTE)]
-    events = [
-        replace(e, time_s=round(e.time_s - origin_s, 9))
-        for e in events
-        if not e.text.startswith(COMMENT_NOTE)
-    ]
-    events.sort(key=lambda event: event.time_s)
-    start = _start(header, origin_s, reading)
-    cut_short = records < header.file.number("number of records")
-    return Recording(
-        tuple(signals),
-        path.stem,
-        *start,
-        events=tuple(events),
+    marks = (event for event in events if not event.text.startswith(COMMENT_NOTE))
+    moved = (replace(event, time_s=round(event.time_s - origin_s, 9)) for event in marks)
+    return reading.recording(
+        signals,
+        *_start(header, origin_s, reading),
+        events=tuple(sorted(moved, key=lambda event: event.time_s)),
         comments=tuple(note.removeprefix(COMMENT_NOTE) for note in notes),
-        files=(path,),
-        cut_short=cut_short,
+        cut_short=records < header.file.number("number of records"),
     )
 
 
@@ -98,18 +92,9 @@ def _count_records(header: EdfHeader) -> int:
     if held < 1:
         raise InputError(f"{header.path}: the file holds no whole data record")
     if held < promised:
-        caution(
-            "cut-short",
-            f"{header.path.name}: the file is cut short. It holds {held} of the {promised} "
-            "records in its header, so the end of the recording is missing. Copy the file again "
-            "if you can",
-        )
+        caution_cut_short(header.path, f"{held} of the {promised} records in its header")
     elif 0 < promised < held:
-        caution(
-            "data-left-out",
-            f"{header.path.name}: the file holds {counted(held - promised, 'record')} more than "
-            "its header says. What lies beyond the header's count is left out",
-        )
+        caution_surplus(header.path, counted(held - promised, "record"))
     return min(held, promised) if promised > 0 else held
 
 
@@ -139,7 +124,7 @@ def _read_annotations(
     for index in annotated:
         for first in range(0, records, step):
             rows = _record_bytes(header, index, first, min(first + step, records))
-            # A record that only keeps time has two separators, and most records do.
+            # Most records hold only their own time, which takes two separators. Skip those.
             wanted = ((rows == 0x14).sum(axis=1) > 2) | every
             wanted |= index != annotated[0]
             wanted[[0, -1]] = True
@@ -243,7 +228,10 @@ def _exact_size(fields: Fields) -> tuple[int, float] | None:
 def _without_padding(
     signal: Signal, per_record: int, fillers: list[float], step: float, place: str
 ) -> Signal:
-    """Writers fill the last record with 0 or the lowest code, which as a pH would be acid."""
+    """The signal with any padding of its last record made missing.
+
+    Other programs pad with 0 or the lowest code, which in a pH channel would read as acid.
+    """
     tail = signal.read(max(signal.length - per_record - 1, 0), signal.length)
     changes = np.flatnonzero(tail != tail[-1])
     if not len(changes) or not any(abs(tail[-1] - filler) <= step for filler in fillers):

@@ -107,7 +107,11 @@ def write_edf(recording: Recording, path: Path) -> None:
 def _plan_records(
     signals: tuple[Signal, ...], best_s: float, path: Path
 ) -> tuple[list[int], int, Decimal]:
-    """A record length that is exact, then needs no padding, then is near ``best_s``."""
+    """Each signal's samples in a record, the number of records, and a record's duration.
+
+    The duration is one that the header can state exactly. Of those, one that needs no padding is
+    preferred, and then the nearest to ``best_s``.
+    """
     per_frame = samples_per_frame(signals, path)
     frames = frame_count(signals, per_frame)
     sizes = np.arange(1, max(_MAX_RECORD_SAMPLES // sum(per_frame), 1) + 1)
@@ -191,7 +195,7 @@ def _field(text: str) -> str:
 
 
 def _beyond_fields(signal: Signal) -> Signal:
-    """The signal less what EDF's own fields hold exactly, which needs no notes."""
+    """The signal without the facts that EDF's own fields hold exactly, as those need no notes."""
     if parse_filters(_field(filters_text(signal.stated_filters))) == signal.stated_filters:
         signal = replace(signal, stated_filters=StatedFilters())
     if _field(signal.transducer) == signal.transducer:

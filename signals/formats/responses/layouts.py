@@ -11,8 +11,13 @@ from holterbench.signals.formats.binary import read_bytes
 from holterbench.signals.formats.delimited import Dialect, Row
 from holterbench.signals.formats.limits import MAX_TEXT_BYTES, check_size
 from holterbench.signals.formats.options import Reading
-from holterbench.signals.formats.responses.headings import Heading, parse_heading
-from holterbench.signals.formats.responses.series import Series, general_series, under_headings
+from holterbench.signals.formats.responses.series import (
+    Heading,
+    Series,
+    general_series,
+    parse_heading,
+    under_headings,
+)
 from holterbench.signals.plurals import counted
 
 _SPICE = Dialect("\t", ".")

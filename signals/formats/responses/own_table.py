@@ -16,8 +16,7 @@ from holterbench.signals.formats.delimited import Dialect, Row, split_label
 from holterbench.signals.formats.json_document import parse_json
 from holterbench.signals.formats.notes import caution_from_text
 from holterbench.signals.formats.options import Reading
-from holterbench.signals.formats.responses.headings import parse_heading
-from holterbench.signals.formats.responses.series import Series
+from holterbench.signals.formats.responses.series import Series, parse_heading
 from holterbench.signals.formats.responses.traces import Trace
 from holterbench.signals.response import FrequencyResponse
 
@@ -34,7 +33,7 @@ _TRUTHS = {"": False, "0": False, "false": False, "no": False, "1": True, "true"
 def own_columns(
     responses: Sequence[FrequencyResponse], extra_columns: Mapping[str, Column]
 ) -> dict[str, Column]:
-    """They are written in the lowest version that holds them, which more releases can read."""
+    """The table's columns, in the oldest version that holds them, so more releases can read it."""
     if taken := {*_MEASURED, *_FACTS} & set(extra_columns):
         raise InputError(
             f"the name {min(taken)} belongs to one of the response's own columns. Give the extra "
@@ -82,7 +81,7 @@ def _details(cautions: Sequence[Caution]) -> str:
 
 
 def _cautions(texts: Sequence[str], details: str) -> tuple[Caution, ...]:
-    """Someone may have edited either column. The texts then stand without their codes."""
+    """The cautions with their codes, or without them if someone has edited either column."""
     with suppress(ValueError, TypeError):
         pairs = zip(parse_json(details), texts, strict=True)
         return tuple(restored_caution(each | {"text": text}) for each, text in pairs)

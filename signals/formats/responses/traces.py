@@ -8,8 +8,13 @@ import numpy as np
 
 from holterbench.signals.arrays import Floats, Ints, wrap_deg
 from holterbench.signals.formats.options import Reading
-from holterbench.signals.formats.responses.headings import HERTZ, PEAK_FACTORS, VOLTS
-from holterbench.signals.formats.responses.series import HEADINGS_ADVICE, Series
+from holterbench.signals.formats.responses.series import (
+    HEADINGS_ADVICE,
+    HERTZ,
+    PEAK_FACTORS,
+    VOLTS,
+    Series,
+)
 from holterbench.signals.plurals import counted
 from holterbench.signals.response import FrequencyResponse
 
@@ -94,9 +99,9 @@ class Trace:
         return np.asarray(base**values * factor)
 
     def _all(self, quantity: str, *, of_input: bool = False) -> list[Series]:
-        """A heading that names no trace is preferred, and a column that is repeated counts once.
+        """The columns of a quantity, preferring those that name no trace.
 
-        So two traces that are views of one measurement need no choice.
+        A column that is repeated counts once, so two views of one measurement need no choice.
         """
         found = [s for s in self.series if s.heading.quantity == quantity]
         found = [
@@ -112,6 +117,7 @@ class Trace:
         return list(distinct.values())
 
     def _only(self, quantity: str, *, of_input: bool = False) -> Series | None:
+        """The one column of a quantity, or None. Rival columns are refused."""
         found = self._all(quantity, of_input=of_input)
         traces = list(dict.fromkeys(s.heading.trace for s in found))
         phases = self._all("phase")

@@ -17,16 +17,18 @@ from holterbench.signals.arrays import Floats, Ints
 from holterbench.signals.formats.limits import check_rate, most_missing
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.tables.time_axis import TimeAxis, roundest_rate
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal, first_samples
 
-# Judgements, tried on the simulated serial and Bluetooth links of benchmarks/stamps.py.
-_ENVELOPE_S = 10.0
+# These are judgements, set on the simulated serial and Bluetooth links of benchmarks/stamps.py.
+# tests/signals/formats/test_time_columns.py holds them to their score there.
+_ENVELOPE_S = 10.0  # the envelope is the least delay over this long
 _FEWEST_BURSTS = 5
-_LOSS_SPACING_BURSTS = 4
-_SURE_LOSS_PACKETS = 20
+_LOSS_PACKETS, _LOSS_SAMPLES, _LOSS_DELAYS = 0.5, 0.6, 1.5  # a loss is longer than each of these
+_LOSS_SPACING_BURSTS = 4  # losses that are nearer count as one
+_SURE_LOSS_PACKETS = 20  # a shorter loss can be counted exactly in packets
 _LONGEST_STALL_S = 1.0
-_CLOCK_DRIFT = 1e-4
-_MOST_DRIFT = 2e-3
+_IN_STEP_SHARE = 0.9  # of the bursts, which must end on a whole packet
+_CLOCK_DRIFT, _MOST_DRIFT = 1e-4, 2e-3  # more than the first draws a caution; the second, a refusal
 
 
 class _Fit(NamedTuple):
@@ -53,7 +55,7 @@ def fit_arrivals(stamps: Signal, seconds_per_unit: float, reading: Reading) -> T
     if len(rows) < _FEWEST_BURSTS:
         return None
     packet = _packet_size(rows)
-    # Polling can pass for a higher rate with many losses, so the mean rate is tried too.
+    # A port that is polled can look like a higher rate with many losses, so try the mean rate too.
     guesses_s = _rough_period_s(rows, times_s), (times_s[-1] - times_s[0]) / (rows[-1] - rows[0])
     fits = [_fit(rows, times_s, guess_s, packet) for guess_s in guesses_s if 1e-7 < guess_s < 1e5]
     fit = min(
@@ -83,24 +85,24 @@ def fit_arrivals(stamps: Signal, seconds_per_unit: float, reading: Reading) -> T
         f"its time stamps are times of arrival, and the rows are evenly spaced at {rate_hz:.7g} Hz"
     )
     starts = np.r_[0, rows[fit.firsts - 1] + 1]
-    positions = starts + np.r_[0, np.cumsum(lost)].astype(np.int64)
-    lengths = np.diff(starts, append=len(stamps))
-    return TimeAxis(rate_hz, np.column_stack([positions, starts, lengths]))
+    return TimeAxis.of(rate_hz, starts, np.r_[0, np.cumsum(lost)], len(stamps))
 
 
 def _fit(rows: Ints, times_s: Floats, period_s: float, packet: int) -> _Fit:
+    """Refine a guess of the period, by finding the losses and the slope between them in turn."""
     burst = float(np.diff(rows).mean())
     window = max(round(_ENVELOPE_S / (period_s * burst)), 2 * _LOSS_SPACING_BURSTS)
+    least_loss = max(_LOSS_PACKETS * packet, _LOSS_SAMPLES)
     for _ in range(3):
         delays_s = times_s - rows * period_s
-        firsts, jumps_s = _losses(delays_s, window, max(packet / 2, 0.6) * period_s)
+        firsts, jumps_s = _losses(delays_s, window, least_loss * period_s)
         stretch = np.searchsorted(firsts, np.arange(len(rows)), "right")
         places, residuals_s = (_less_stretch_means(x, stretch) for x in (rows, delays_s))
         spread = max(float(places @ places), 1.0)
         slope_s = float(places @ residuals_s / spread)
         period_s, residuals_s = period_s + slope_s, residuals_s - slope_s * places
     window = min(window, len(rows) // 4)
-    delay_s = max(packet / 2, 0.6) * period_s + float(np.median(np.abs(np.diff(residuals_s))))
+    delay_s = least_loss * period_s + float(np.median(np.abs(np.diff(residuals_s))))
     return _Fit(
         period_s=period_s,
         relative_error=float(2 * residuals_s.std() / np.sqrt(spread) / period_s),
@@ -112,18 +114,21 @@ def _fit(rows: Ints, times_s: Floats, period_s: float, packet: int) -> _Fit:
 
 
 def _packet_size(rows: Ints) -> int:
-    """The most samples in which the bursts keep step, from the first to the last."""
+    """The largest number of samples such that nearly every burst holds a multiple of it."""
     ends = rows[:-1]
     smallest = int(np.quantile(np.diff(rows), 0.25, method="lower"))
     for size in (size for size in range(smallest, 1, -1) if smallest % size == 0):
         in_step = ends % size == np.bincount(ends % size).argmax()
-        if in_step.mean() > 0.9 and in_step[:3].any() and in_step[-3:].any():
+        if in_step.mean() > _IN_STEP_SHARE and in_step[:3].any() and in_step[-3:].any():
             return size
     return 1
 
 
 def _rough_period_s(rows: Ints, times_s: Floats) -> float:
-    """The median period over many bursts, leaving out spans that a rougher one shows as losses."""
+    """The median period over spans of 16 bursts.
+
+    A first median, over spans of two bursts, shows which spans hold a loss and must be left out.
+    """
     period_s = np.inf
     for lag in (2, min(len(rows) // 3, 16)):
         spans, taken_s = rows[lag:] - rows[:-lag], times_s[lag:] - times_s[:-lag]
@@ -133,11 +138,11 @@ def _rough_period_s(rows: Ints, times_s: Floats) -> float:
 
 
 def _burst_ends(stamps: Signal, seconds_per_unit: float) -> tuple[Ints, Floats]:
-    """The rows that a pause follows, and their times. No rows, if the stamps are exact."""
-    opening = stamps.read(0, min(len(stamps), 1 << 14))
+    """The last row of each burst, and its time. There are none if the stamps are exact."""
+    opening = first_samples(stamps, 1 << 14)
     lag = max(len(opening) // 8, 1)
     step = np.median(opening[lag:] - opening[:-lag]) / lag if len(opening) > lag else 0.0
-    # Some programs count back from a packet's arrival, so that only its ends step unevenly.
+    # Some programs stamp a packet's last row on arrival, and space its other rows evenly before it.
     uneven = np.flatnonzero(np.abs(np.diff(opening) - step) > step / 4)
     is_backdated = _FEWEST_BURSTS <= len(uneven) < len(opening) / 2
     packet = int(np.gcd.reduce(np.diff(uneven))) if is_backdated else 1
@@ -162,7 +167,7 @@ def _losses(delays_s: Floats, window: int, least_s: float) -> tuple[Ints, Floats
     from scipy.signal import find_peaks
 
     envelope = minimum_filter1d(delays_s, window, mode="nearest", origin=-(window // 2))
-    least_s = max(least_s, 1.5 * float(np.median(delays_s - envelope)))
+    least_s = max(least_s, _LOSS_DELAYS * float(np.median(delays_s - envelope)))
     rises = np.diff(envelope, prepend=envelope[0], append=envelope[-1])
     firsts = find_peaks(rises, height=least_s / 3, distance=_LOSS_SPACING_BURSTS)[0]
     while True:

@@ -66,7 +66,7 @@ def words_of(label: str) -> set[str]:
 
 
 def is_time_label(label: str) -> bool:
-    """Alone, ``hr`` is the heart rate."""
+    """Whether a heading names a time. Alone, ``hr`` is taken for the heart rate."""
     words = words_of(label)
     named = words & {*_TIME_WORDS, *_TIME_UNITS} - {"hr"} or words in ({"x"}, {"x", "axis"})
     return bool(named) and words <= {*_TIME_WORDS, *_TIME_UNITS, *_FILLERS, "x"}
@@ -88,7 +88,7 @@ def time_unit(label: str) -> str | None:
 
 
 def time_column(label: str) -> TableColumn:
-    """Whatever stands in brackets is its unit, understood or not."""
+    """A time column. Whatever stands in brackets is its unit, even if that is not understood."""
     bracketed = split_label(label)[1] or ""
     if re.match(r"[x×*]? ?\d[\d./e-]* ?[^\W\d]", bracketed):  # a multiple, as in 1/100 s
         return TableColumn(label, bracketed, Role.TIME)

@@ -82,7 +82,7 @@ def headed_table(
 
 
 def _stride(rows: Sequence[Row], opening: Opening) -> float:
-    """A table may hold only every n-th sample, under its own number."""
+    """The step of the sample numbers, since a table may hold only every n-th sample."""
     numbers = [opening.dialect.number(row.cell(opening.anchor)) or 0.0 for row in rows]
     return max(median_low([b - a for a, b in pairwise(numbers)] or [1.0]), 1.0)
 
@@ -92,7 +92,7 @@ def _in_seconds(column: TableColumn) -> TableColumn:
 
 
 def _check_decimal_comma(opening: Opening, width: int, rows: Sequence[Row]) -> None:
-    """One column of ``-87,050`` is not two columns of integers."""
+    """Refuse what may be one column, as in ``-87,050``, or two columns of integers."""
     if width == 2 and opening.dialect.delimiter == "," and not opening.reading.decimal_mark:
         texts = [",".join(row.cells) for row in rows]
         is_whole = all(re.fullmatch(r"-?\d+(,\d+)?", text) for text in texts)
@@ -159,13 +159,13 @@ def _headed_column(label: str, values: Sequence[float], *, is_first: bool) -> Ta
 
 
 def _rises(values: Sequence[float]) -> bool:
-    """A time column with a few faults in it is still one, so that the faults can be named."""
+    """Whether values rise as times do. A few may fall, so that those faults can be named later."""
     falls = sum(later < earlier for earlier, later in pairwise(values))
     return len(values) > 1 and falls <= len(values) / 20 and values[0] < values[-1]
 
 
 def _counts(values: Sequence[float]) -> bool:
-    """A sample's number, unlike its value, moves in even steps, though it may wrap or repeat."""
+    """Whether values move in even steps, as sample numbers do. They may wrap or repeat."""
     steps = [later - earlier for earlier, later in pairwise(values) if later != earlier]
     usual = median_low(steps or [0.0])
     return len(values) < 2 or (usual >= 1 and steps.count(usual) > 0.6 * len(steps))
@@ -224,7 +224,7 @@ def _spaced_headings(words: list[str], width: int, opening: Opening) -> list[str
 
 
 def _are_units_of(units: list[str], names: list[str], opening: Opening) -> bool:
-    """A time unit under a name that a time column may have, or known units under names."""
+    """Whether one row holds the units of the names in the row above it."""
     anchor = opening.anchor
     if len(names) <= anchor:
         return False

@@ -1,4 +1,4 @@
-"""The text exports of acquisition programs and research toolkits."""
+"""The text exports of acquisition programs, research toolkits and oscilloscopes."""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +16,14 @@ from holterbench.signals.formats.dates import (
     start_at,
 )
 from holterbench.signals.formats.delimited import with_units
-from holterbench.signals.formats.tables.columns import UNUSED, Role, TableColumn, sample_column
+from holterbench.signals.formats.tables.columns import (
+    UNUSED,
+    Role,
+    TableColumn,
+    is_time_label,
+    sample_column,
+    time_column,
+)
 from holterbench.signals.formats.tables.general import headed_table, with_stated_units
 from holterbench.signals.formats.tables.opening import (
     Opening,
@@ -40,7 +47,7 @@ def _rate_of_interval(text: str, opening: Opening) -> float:
 
 
 def labchart(opening: Opening) -> TextTable:
-    """Lines of ``Key=``; then time and date if they were asked for, samples, and any comment."""
+    """Lines of ``Key=`` come first. A row may have a time and date before its samples."""
     separator = re.search(r'(?i)interval="?([\t,;|])', "\n".join(opening.lines))
     opening = replace(opening, delimiter=separator[1] if separator else "")
     at = max(n for n, row in enumerate(opening.rows[:20]) if row.cells[0].endswith("="))
@@ -61,7 +68,10 @@ def labchart(opening: Opening) -> TextTable:
 
 
 def _labchart_channel(header: dict[str, tuple[str, ...]], index: int) -> TableColumn:
-    """The range is the input's. Its unit holds only where ``*`` says that nothing converts it."""
+    """A channel has the unit of its input range, unless LabChart converts it to another.
+
+    A ``*`` in place of the unit or the top value says that it does not.
+    """
     title, span, unit, top = (
         next(iter(header.get(key, ())[index:]), "")
         for key in ("channeltitle=", "range=", "unitname=", "topvalue=")
@@ -73,7 +83,7 @@ def _labchart_channel(header: dict[str, tuple[str, ...]], index: int) -> TableCo
 
 
 def _labchart_start(cells: Sequence[str], opening: Opening) -> Start:
-    """The serial number has the date in no doubt, and the text beside it has the finer time."""
+    """The day comes from the serial date, and the time from the finer text beside it."""
     serial = opening.dialect.number(cells[0]) if cells else None
     stamp = parse_stamp(" ".join(cells[1:]))
     if serial is None or not stamp:
@@ -82,25 +92,19 @@ def _labchart_start(cells: Sequence[str], opening: Opening) -> Start:
 
 
 def biopac(opening: Opening) -> TextTable:
-    """The interval; each channel's name and unit; headings; each channel's length; samples."""
+    """The header has the interval, each channel's name and unit, headings, and perhaps lengths."""
     lines = [(n, text) for n, line in enumerate(opening.lines) if (text := line.strip('",;\t '))]
     at = next(n for n, (_, text) in enumerate(lines) if "/sample" in text.lower())
     interval = re.split(r"(?i)/sample", lines[at][1])[0]
     headings = opening.find(r"^ch\d+$")
-    described = opening.lines[
-        lines[at + 1][0] + 1 : opening.rows[headings].line - opening.first_line
-    ]
+    headings_line = opening.rows[headings].line - opening.first_line
+    described = opening.lines[lines[at + 1][0] + 1 : headings_line]
     labels = opening.rows[headings].cells
     count = sum(bool(re.fullmatch(r"(?i)ch\d+", label)) for label in labels)
     channels = _biopac_channels(described, count, opening)
-    sizes = [
-        opening.dialect.number(cell.lower().removesuffix(" samples")) or 0.0
-        for cell in opening.below(headings)[0].cells
-        if cell
-    ]
-    has_lengths = len(sizes) == count and all(size > 1 and size.is_integer() for size in sizes)
-    for index, size in enumerate(sizes if has_lengths else ()):
-        if size < 0.6 * max(sizes):
+    lengths = _biopac_lengths(opening.below(headings)[0].cells, count, opening)
+    for index, length in enumerate(lengths):
+        if length < 0.6 * max(lengths):
             opening.reading.caution(
                 "data-left-out",
                 f"{channels[index].name!r} has a lower rate, which the file does not state, so it "
@@ -110,11 +114,18 @@ def biopac(opening: Opening) -> TextTable:
     starts = [t.partition(":")[2] for _, t in lines[:at] if t.lower().startswith("recording on")]
     return TextTable(
         [*[UNUSED] * (len(labels) - count), *channels],
-        opening.below(headings + 1 if has_lengths else headings),
+        opening.below(headings + 1 if lengths else headings),
         opening.dialect,
         _rate_of_interval(interval, opening),
         parse_start(starts[0], opening.reading) if starts else NO_START,
     )
+
+
+def _biopac_lengths(cells: Sequence[str], count: int, opening: Opening) -> list[float]:
+    """Each channel's length, if this row gives those and is not the first row of samples."""
+    texts = (cell.lower().removesuffix(" samples") for cell in cells if cell)
+    sizes = [opening.dialect.number(text) or 0.0 for text in texts]
+    return sizes if len(sizes) == count and all(n > 1 and n.is_integer() for n in sizes) else []
 
 
 def _biopac_channels(lines: Sequence[str], count: int, opening: Opening) -> list[TableColumn]:
@@ -147,7 +158,10 @@ def biosppy(opening: Opening) -> TextTable:
 
 
 def rdsamp(opening: Opening) -> TextTable:
-    """Names, over units if ``-p`` was given. The unit of a sample number is the interval."""
+    """A row of names, and one of units if ``-p`` was given.
+
+    The unit under the sample number is then the sample interval.
+    """
     above, body = opening.split()
     first = opening.find(r"^'?(sample|elapsed time|time)")
     names, *units = ([cell.strip("'()") for cell in row.cells] for row in above[first:][:2])
@@ -157,3 +171,67 @@ def rdsamp(opening: Opening) -> TextTable:
     columns = [TableColumn(names[0], role=Role.COUNTER), *map(sample_column, channels[1:])]
     rate_hz = _rate_of_interval(units[0][0], opening) if units else None
     return TextTable(columns, body, opening.dialect, rate_hz)
+
+
+def rigol(opening: Opening) -> TextTable:
+    """The headings end in ``Start,Increment`` over their values, or in ``t0 = …, tInc = …``."""
+    at = opening.find(r"^(increment$|tinc ?=)")
+    *names, _, last = opening.rows[at].cells
+    units: list[str] = []
+    if "=" not in last:
+        at += 1
+        *units, _, last = opening.below(at - 1)[0].cells
+    columns = [
+        TableColumn(label, role=Role.COUNTER) if label[:2] in ("X ", "x ") else sample_column(label)
+        for label in with_units(names, units)
+    ]
+    rate_hz = as_rate_hz(last.rpartition("=")[2], opening.dialect, is_interval=True)
+    return TextTable(columns, opening.below(at), opening.dialect, rate_hz)
+
+
+def tektronix(opening: Opening) -> TextTable:
+    """Each channel has a block of columns: three of settings, its times, and its samples."""
+    at = next((n for n, row in enumerate(opening.rows) if len(row.cells) > 4), 0)
+    body = opening.rows[at:]
+    lengths = opening.rows[opening.find(r"^record length$")].cells
+    firsts = [n for n, cell in enumerate(lengths) if cell.lower() == "record length"]
+    columns = [UNUSED] * max(firsts[-1] + 4, *(len(row.cells) for row in body))
+    for first, end in zip(firsts, [*firsts[1:], len(columns)], strict=True):
+        settings = settings_in([c for row in body if any(c := row.cells[first : first + 3])])
+        filled = [n for n in range(first + 4, end) if body[-1].cell(n)]
+        named = [TableColumn(name) for name in settings.get("source", ())[: len(filled)]]
+        named += [TableColumn("")] * (len(filled) - len(named))
+        for index, column in zip(filled, with_stated_units(named, settings, ()), strict=True):
+            columns[index] = column
+    columns[firsts[0] + 3] = TableColumn("time", "s", Role.TIME)
+    if is_time_label(body[0].cell(firsts[0] + 3)):  # some models head the columns too
+        for index, column in enumerate(columns):
+            if column.role is Role.SAMPLES:
+                headed = sample_column(body[0].cell(index))
+                columns[index] = TableColumn(headed.name, headed.unit or column.unit)
+        body = opening.below(at)
+    return TextTable(columns, body, opening.dialect)
+
+
+def owon(opening: Opening) -> TextTable:
+    at = opening.find(r"^index$")
+    settings = settings_in([row.cells for row in opening.rows[:at]])
+    if set(probes := settings.get("probe attenuation", ())) - {"1X", "1x"}:
+        opening.reading.caution(
+            "probe-attenuation",
+            f"the scope's probes are {', '.join(probes)}, and the voltages are read without that "
+            "factor. Check that the scope had allowed for it",
+        )
+    labels = [re.sub(r"(?i)_voltage", "", label) for label in opening.rows[at].cells[1:]]
+    columns = [TableColumn("index", role=Role.COUNTER), *map(sample_column, labels)]
+    return TextTable(
+        columns, opening.below(at), opening.dialect, stated_rate_hz(settings, opening.dialect)
+    )
+
+
+def picoscope(opening: Opening) -> TextTable:
+    """Names in the user's language, over units in brackets. Time comes first."""
+    at = opening.find(r"^\(\w+\)$")
+    time, *labels = with_units(opening.rows[at - 1].cells, opening.rows[at].cells)
+    columns = [time_column(time), *map(sample_column, labels)]
+    return TextTable(columns, opening.below(at), opening.dialect)

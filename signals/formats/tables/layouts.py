@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from holterbench.signals.formats.options import Reading
-from holterbench.signals.formats.tables import laboratory, scopes, wearables
+from holterbench.signals.formats.tables import laboratory, wearables
 from holterbench.signals.formats.tables.general import general_table
 from holterbench.signals.formats.tables.opening import Opening, TextTable
 
@@ -69,18 +69,20 @@ LAYOUTS = (
         r"|^(sample interval|elapsed time|time +date),.*\n\(.*\)$",
         laboratory.rdsamp,
     ),
-    KnownLayout("rigol", r",start,increment\nsequence,|,t0 ?=[^,]*,tinc ?=", scopes.rigol),
+    KnownLayout("rigol", r",start,increment\nsequence,|,t0 ?=[^,]*,tinc ?=", laboratory.rigol),
     KnownLayout(
-        "tektronix", r"^record length(,[^,\n]*){2},(time,|[-+.\d][^,\n]*,[-+.\d])", scopes.tektronix
+        "tektronix",
+        r"^record length(,[^,\n]*){2},(time,|[-+.\d][^,\n]*,[-+.\d])",
+        laboratory.tektronix,
     ),
-    KnownLayout("owon", r"^time interval[, ]*:(.*\n)+index,", scopes.owon),
-    KnownLayout("picoscope", r"^[^,]+,.+\n\([pnuµμm]?s\)(,\([^,]*\))+$", scopes.picoscope),
+    KnownLayout("owon", r"^time interval[, ]*:(.*\n)+index,", laboratory.owon),
+    KnownLayout("picoscope", r"^[^,]+,.+\n\([pnuµμm]?s\)(,\([^,]*\))+$", laboratory.picoscope),
     KnownLayout("keysight", r"^x-axis,.*\nsecond,", general_table),
 )
 
 
 def layout_of(text: str, reading: Reading) -> KnownLayout:
-    """The user's own headings are for the general reader, as is a file that they say is so."""
+    """The layout to read a table with. It is the general one if the user gives headings."""
     asked = (reading.options.layout or "").lower()
     if asked == GENERAL.name or (reading.options.headings and not asked):
         return GENERAL

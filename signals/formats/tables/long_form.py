@@ -6,7 +6,7 @@ goes back where the label changes, and not elsewhere.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from holterbench.signals.formats.spool import Spool
 from holterbench.signals.formats.tables.columns import TableColumn, sample_column, words_of
 from holterbench.signals.formats.tables.privacy import is_personal
 from holterbench.signals.formats.tables.roles import Roles
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.signal import Signal, first_samples, numbered_blocks
 from holterbench.signals.units import canonical_unit, names_lead, names_ph
 
 _CHANNEL_WORDS = {"lead", "channel", "chan", "ch", "kanal", "canal", "ableitung", "electrode"}
@@ -46,8 +46,12 @@ class Part:
 def parts_of(
     whole: Part, roles: Roles, labels: Mapping[int, Sequence[str]], reading: Reading
 ) -> list[Part]:
-    """``labels`` are the texts for which the numbers in each column of labels stand."""
-    clock = whole.columns.get(next((n for n in (roles.time, roles.index) if n is not None), -1))
+    """The table whole, or a part for each channel if a column says whose each row is.
+
+    A column of text has been read as numbers, and ``labels`` gives the text of each number.
+    """
+    timed_by = roles.index if roles.time is None else roles.time
+    clock = None if timed_by is None else whole.columns[timed_by]
     units = [n for n, column in roles.labels.items() if words_of(column.name) & {"unit", "units"}]
     keys = [
         n
@@ -55,15 +59,7 @@ def parts_of(
         if n not in units and _names_channels(column.name, labels[n], whole.columns[n], clock)
     ]
     keys += _numbering(whole, clock, reading)
-    for number, column in roles.labels.items():
-        if not (keys and number in (*keys, *units)):
-            is_private = is_personal(column.name)
-            held = "personal details" if is_private else "text"
-            reading.caution(
-                "data-left-out",
-                f"column {column.name or number!r} holds {held} and is left out",
-                unless=reading.options.channels or is_private,
-            )
+    _caution_of_unused_text(roles, keys + units if keys else [], reading)
     if not keys:
         _check_unmixed(whole, clock, reading)
         return [whole]
@@ -71,31 +67,42 @@ def parts_of(
     reading.assume(f"each row is of the channel in column {headings[keys[0]].name or keys[0]!r}")
     values = {n: column for n, column in whole.channels.items() if n not in keys}
     parts = []
-    for place, (codes, spools) in enumerate(_grouped(whole, [*keys, *units[:1]], reading).items()):
+    for place, (codes, spools) in enumerate(_grouped(whole, keys + units[:1], reading).items()):
         words = (
-            _label(headings[n].name, labels.get(n), code, place)
-            for n, code in zip(keys, codes, strict=False)
+            _label(headings[n].name, labels.get(n), codes[i], place) for i, n in enumerate(keys)
         )
-        own = sample_column(" ".join(words))
+        named = sample_column(" ".join(words))
         if units:
-            own = replace(own, unit=canonical_unit(labels[units[0]][codes[-1]]))
-        filled = [n for n in values if spools[n].missing < spools[n].length]
-        channels = {
-            n: TableColumn(
-                own.name
-                if own.name and len(filled) == 1
-                else f"{own.name} {values[n].name}".strip(),
-                values[n].unit if own.unit is None else own.unit,
-            )
-            for n in filled
-        }
-        columns = {n: Signal(spool.read, spool.length, 1.0) for n, spool in spools.items()}
-        parts += [Part(columns, channels)] if channels else []
+            named = replace(named, unit=canonical_unit(labels[units[0]][codes[-1]]))
+        if channels := _channels_of(named, values, spools):
+            parts.append(Part({n: spool.as_column() for n, spool in spools.items()}, channels))
     return parts or [whole]
 
 
+def _caution_of_unused_text(roles: Roles, used: Sequence[int], reading: Reading) -> None:
+    for number, column in roles.labels.items():
+        if number not in used:
+            is_private = is_personal(column.name)
+            held = "personal details" if is_private else "text"
+            text = f"column {column.name or number!r} holds {held} and is left out"
+            reading.caution("data-left-out", text, unless=reading.options.channels or is_private)
+
+
+def _channels_of(
+    named: TableColumn, values: Mapping[int, TableColumn], spools: Mapping[int, Spool]
+) -> dict[int, TableColumn]:
+    """The columns that one label's rows fill. If there are several, each adds its own heading."""
+    filled = {n: each for n, each in values.items() if spools[n].missing < spools[n].length}
+    channels = {}
+    for n, column in filled.items():
+        is_alone = named.name and len(filled) == 1
+        name = named.name if is_alone else f"{named.name} {column.name}".strip()
+        channels[n] = TableColumn(name, column.unit if named.unit is None else named.unit)
+    return channels
+
+
 def _check_unmixed(whole: Part, clock: Signal | None, reading: Reading) -> None:
-    """Rows that share a time may be one packet's, or those of channels that no column names."""
+    """Caution if rows that share a time look like channels in turn, and not like one packet."""
     rows = min(whole.rows, _PROBED_ROWS)
     times = clock.read(0, rows) if clock else np.zeros(0)
     sharing = np.unique(times, return_counts=True)[1][1:-1]
@@ -142,7 +149,7 @@ def _numbering(whole: Part, clock: Signal | None, reading: Reading) -> list[int]
     """The column that numbers the channels, if one does."""
     for number, column in whole.channels.items() if len(whole.channels) > 1 else ():
         codes = whole.columns[number]
-        opening = codes.read(0, min(len(codes), _PROBED_ROWS))
+        opening = first_samples(codes, _PROBED_ROWS)
         is_whole = (opening == np.rint(opening)).all() and np.abs(opening).max() < 1e6
         if column.unit or not is_whole or len(np.unique(opening)) > _MOST_NUMBERED:
             continue
@@ -170,7 +177,7 @@ def _is_among(heading: str, words: set[str]) -> bool:
 
 def _turns(codes: Signal) -> int:
     """How many labels take strict turns in the opening rows, or 0."""
-    opening = codes.read(0, min(len(codes), _PROBED_ROWS))
+    opening = first_samples(codes, _PROBED_ROWS)
     count = len(np.unique(opening))
     if not 2 <= count <= len(opening) / 3 or np.mean(np.diff(opening) != 0) < 0.9:
         return 0
@@ -179,7 +186,11 @@ def _turns(codes: Signal) -> int:
 
 @dataclass(frozen=True)
 class _Steps:
-    """From row to row: how often the label changes, time fails to advance fully, and both."""
+    """Counts of the steps from row to row.
+
+    At ``changes`` the label changes, at ``stalls`` the time advances by less than its usual step,
+    and ``both`` counts the steps where the two coincide.
+    """
 
     rows: int
     changes: int
@@ -189,8 +200,8 @@ class _Steps:
     @classmethod
     def of(cls, codes: Signal, clock: Signal | None) -> "_Steps":
         counts, least = np.zeros(3, np.int64), 0.0
-        for start, stop in _overlapping_blocks(len(codes)):
-            changed = np.diff(codes.read(start, stop)) != 0
+        for start, block in numbered_blocks(codes, overlap=1):
+            changed, stop = np.diff(block) != 0, start + len(block)
             steps = np.diff(clock.read(start, stop)) if clock else np.ones(len(changed))
             if not start and (steps > 0).any():
                 least = 0.55 * float(np.median(steps[steps > 0]))
@@ -201,10 +212,6 @@ class _Steps:
     def stalls_at_changes(self) -> bool:
         elsewhere = (self.stalls - self.both) / max(self.rows - self.changes, 1)
         return self.both >= 0.4 * self.changes > 0 and elsewhere < 0.1
-
-
-def _overlapping_blocks(rows: int) -> Iterator[tuple[int, int]]:
-    return ((at, min(at + BLOCK_SAMPLES + 1, rows)) for at in range(0, rows - 1, BLOCK_SAMPLES))
 
 
 def _grouped(

@@ -128,7 +128,7 @@ class Opening:
         return rows[:start], rows[start:]
 
     def _is_faulty_data(self, previous: Row, row: Row) -> bool:
-        """A first row whose time or sample is missing or mistyped must not pass for the header."""
+        """Whether this row is the first of the samples, with a missing or mistyped cell."""
         samples = row.cells[self.anchor + 1 :]
         under_time = is_time_label(previous.cell(self.anchor))
         if under_time and samples and not is_time_label(row.cell(self.anchor)):
@@ -153,7 +153,11 @@ def settings_in(rows: Sequence[Sequence[str]]) -> Settings:
 
 
 def stated_rate_hz(settings: Settings, dialect: Dialect) -> float | None:
-    """An interval comes first: a scope's sample rate may be that of its memory, not the file's."""
+    """The rate that the settings state.
+
+    An interval is preferred, because a scope's stated rate may be that of its memory, not the
+    file's.
+    """
     for pattern in (_INTERVAL, _RATE):
         for name in filter(pattern.fullmatch, settings):
             first, second, *_ = *settings[name], ""
@@ -167,7 +171,7 @@ def stated_rate_hz(settings: Settings, dialect: Dialect) -> float | None:
 
 
 def as_rate_hz(text: str, dialect: Dialect, *, is_interval: bool = False) -> float | None:
-    """From ``0.25 kHz``, ``4 ms`` or ``1 GSa/s``. ``is_interval`` speaks for a bare number."""
+    """From ``0.25 kHz``, ``4 ms`` or ``1 GSa/s``. ``is_interval`` says what a bare number is."""
     if not (quantity := _QUANTITY.fullmatch(text.strip().replace("µ", "μ"))):
         return None
     number, unit = quantity.groups()

@@ -13,34 +13,25 @@ from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.spool import Spool
 from holterbench.signals.formats.tables.columns import TableColumn, sample_column
 from holterbench.signals.formats.tables.long_form import Part
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.formats.tables.time_axis import values_in_rows
+from holterbench.signals.signal import Signal, first_samples, numbered_blocks
 
-# These are judgements.
-_SMALLEST_PACKET = 3
-_FEWEST_PACKETS = 20
-_SMOOTHER = 0.7
+# These are judgements, set on the tables of tests/signals/formats/test_table_shapes.py.
+_SMALLEST_PACKET = 3  # columns
+_FEWEST_PACKETS = 20  # rows
+_SMOOTHER = 0.7  # the most that a step along a packet's row is, over a step down its column
 _WIDE_COLUMNS = 64
 _PROBED_SAMPLES = 1 << 16
-_SHORTEST_MOVED_ROWS = 4
-_MOST_MOVED_STEPS = 20
+_SHORTEST_MOVED_ROWS = 4  # of a packet that is stamped early or late
+_MOST_MOVED_STEPS = 20  # by which it can be
 
 
 def unpacked(part: Part, reading: Reading, *, is_timed: bool) -> tuple[Part, int]:
-    """The part with each run of columns that holds a packet as one channel; and a packet's size.
-
-    In a packet, a sample is nearer to the next in its row than to the one below it, and the last is
-    as near to the first of the next row. That is not so of channels.
-    """
+    """Join each run of columns that holds a packet into one channel, and give a packet's size."""
     runs: dict[TableColumn, list[int]] = {}
     for number, column in sorted(part.channels.items(), key=lambda pair: _place(pair[1])):
         runs.setdefault(_stem(column), []).append(number)
-    packets: dict[TableColumn, list[int]] = {}
-    for column, numbers in runs.items():
-        # A few long rows are more likely to be a lead each.
-        fewest_rows = min(len(numbers), _FEWEST_PACKETS) if column.name else len(numbers)
-        if len(numbers) >= _SMALLEST_PACKET and part.rows >= fewest_rows:
-            along, down, onward = _roughness([part.columns[n] for n in numbers])
-            packets |= {column: numbers} if max(along, onward) < _SMOOTHER * down else {}
+    packets = {column: run for column, run in runs.items() if _is_packet(part, column, run)}
     if not packets:
         if not (is_timed and all(column.name for column in runs)):
             _refuse_rows_of_samples(part, reading)
@@ -58,6 +49,20 @@ def unpacked(part: Part, reading: Reading, *, is_timed: bool) -> tuple[Part, int
     joined = {run[0]: _in_turn([part.columns[n] for n in run]) for run in packets.values()}
     channels = {run[0]: column for column, run in packets.items()}
     return Part({**part.columns, **joined}, channels), size
+
+
+def _is_packet(part: Part, column: TableColumn, numbers: list[int]) -> bool:
+    """Whether these columns hold one signal's samples in turn.
+
+    A sample is then nearer to the next in its row than to the one below it, and the last is as near
+    to the first of the next row. That is not so of channels.
+    """
+    # A few long rows are more likely to be a lead each.
+    fewest_rows = min(len(numbers), _FEWEST_PACKETS) if column.name else len(numbers)
+    if len(numbers) < _SMALLEST_PACKET or part.rows < fewest_rows:
+        return False
+    along, down, onward = _roughness([part.columns[n] for n in numbers])
+    return max(along, onward) < _SMOOTHER * down
 
 
 def along_rows(columns: int, reading: Reading, limit: str = "") -> InputError:
@@ -105,10 +110,11 @@ def _in_turn(columns: Sequence[Signal]) -> Signal:
 
 
 def held_stamps(stamps: Signal) -> tuple[Signal, Ints]:
-    """A column with a stamp for each packet, repeated down to the next; and the stamped rows."""
-    blocks = enumerate(stamps.blocks())
-    rows = np.concatenate([n * BLOCK_SAMPLES + np.flatnonzero(np.isfinite(b)) for n, b in blocks])
-    values = _at(stamps, rows)
+    """Repeat each packet's stamp down to the next one, and give the rows that had a stamp."""
+    rows = np.concatenate(
+        [at + np.flatnonzero(np.isfinite(b)) for at, b in numbered_blocks(stamps)]
+    )
+    values = values_in_rows(stamps, rows)
     return replace(stamps, reader=lambda a, b: values[_latest(rows, a, b)]), rows
 
 
@@ -122,7 +128,7 @@ def spread_stamps(held: Signal, rows: Ints, reading: Reading) -> Signal:
             "only one row has a time, so the sample rate cannot be found. Give `sample_rate_hz=` "
             "and `time_column=none`"
         )
-    values = _at(held, rows)
+    values = values_in_rows(held, rows)
     intervals = np.diff(values) / np.diff(rows)
     typical = np.quantile(intervals, 0.5, method="lower")
     interval = intervals[np.abs(intervals - typical) <= abs(typical) / 2].mean()
@@ -138,27 +144,24 @@ def spread_stamps(held: Signal, rows: Ints, reading: Reading) -> Signal:
     return replace(held, reader=read)
 
 
-def _at(column: Signal, rows: Ints) -> Floats:
-    blocks = enumerate(column.blocks())
-    return np.concatenate([b[rows[rows // BLOCK_SAMPLES == n] % BLOCK_SAMPLES] for n, b in blocks])
-
-
 def _latest(rows: Ints, start: int, stop: int) -> Ints:
+    """For each row from ``start`` to ``stop``, the place in ``rows`` of the last one up to it."""
     return np.maximum(np.searchsorted(rows, np.arange(start, stop), "right") - 1, 0)
 
 
 def realigned(stamps: Signal) -> Signal | None:
-    """Even stamps, with packets that were stamped a little early or late put back in step.
+    """Put packets that were stamped a little early or late back in step. None if there are none.
 
-    None if there are none. A repeated or misplaced row is a fault, and is not mended: it moves
-    the stamps by whole steps for good, or moves them back at once.
+    Such a packet shifts its stamps by a fraction of a step, or by a jump that a later one undoes. A
+    repeated or misplaced row is a fault in the file, and is not mended: it shifts all later stamps
+    by whole steps, or shifts only one.
     """
-    steps = np.diff(stamps.read(0, min(len(stamps), _PROBED_SAMPLES)))
+    steps = np.diff(first_samples(stamps, _PROBED_SAMPLES))
     if not len(steps) or not (step := float(np.median(steps))) > 0:
         return None
     places, sizes = [], []
-    for start in range(0, len(stamps) - 1, BLOCK_SAMPLES):
-        excess = np.diff(stamps.read(start, min(start + BLOCK_SAMPLES + 1, len(stamps)))) / step - 1
+    for start, block in numbered_blocks(stamps, overlap=1):
+        excess = np.diff(block) / step - 1
         odd = np.flatnonzero(np.abs(excess) > 0.25)
         places.append(start + 1 + odd)
         sizes.append(excess[odd])
@@ -173,7 +176,6 @@ def realigned(stamps: Signal) -> Signal | None:
         return None
     rows, shifts = np.r_[0, rows[is_moved]], np.r_[0, step * np.cumsum(jumps[is_moved])]
     spool = Spool()
-    for number, block in enumerate(stamps.blocks()):
-        start = number * BLOCK_SAMPLES
+    for start, block in numbered_blocks(stamps):
         spool.append(block - shifts[_latest(rows, start, start + len(block))])
     return spool.standing_for(stamps)

@@ -68,9 +68,8 @@ class RowParser:
                 )
             rows += len(block)
             if not self._timed and len(block) and not self._footer:
-                self._check_unbroken(
-                    rows, line + piece.rstrip(" \t\n,;").count("\n") - first_line + 1
-                )
+                last_line = line + piece.rstrip(" \t\n,;").count("\n")
+                self._check_unbroken(rows, last_line - first_line + 1)
             line += piece.count("\n")
             block[np.isin(block, _SCPI_NOT_A_NUMBER)] = np.nan
             yield block
@@ -84,11 +83,8 @@ class RowParser:
         whole, _, last = piece.rpartition("\n")
         before, delimiter = whole.rpartition("\n")[2], self._dialect.delimiter
         is_short = last.count(delimiter) < before.strip(delimiter).count(delimiter)
-        if (
-            not (is_short and last[:1].isdigit() and self._timed)
-            or self._table.ragged
-            or delimiter == " "
-        ):
+        is_regular = self._timed and not self._table.ragged and delimiter != " "
+        if not (is_short and is_regular and last[:1].isdigit()):
             return piece
         self._reading.caution("cut-short", "its last line is cut short, and is left out")
         return f"{whole}\n"
@@ -101,46 +97,56 @@ class RowParser:
             self.notes.append((row, note[1].strip(" ,;")))
 
     def _plain_numbers(self, piece: str) -> Floats | None:
-        """The quick way, for rows that all look alike. None leaves the piece to the careful way."""
+        """Read rows that all look alike with NumPy. None leaves the piece to `_cell_by_cell`."""
         delimiter, decimal = self._dialect.delimiter, self._dialect.decimal
         parts = piece.split('"')
-        piece, quoted = "".join(parts), "".join(parts[1::2])
+        piece, quoted = "".join(parts).strip("\n"), "".join(parts[1::2])
         if delimiter in quoted or not piece.strip() or (decimal == "," and "." in piece):
             return None
         if decimal != "." and delimiter != ",":
             piece = piece.replace(",", ".")
-        lines = piece.strip("\n").split("\n")
-        if delimiter != " " and not self._table.ragged:
-            if piece.count(delimiter) != len(lines) * lines[0].count(delimiter):
-                return None
-            if lines[0].rstrip(delimiter).count(delimiter) >= len(self._table.columns):
-                return None
-        for _ in range(2):
+        lines = piece.split("\n")
+        if not self._fit_the_headings(piece, lines):
+            return None
+        with suppress(ValueError):
+            return self._loaded(lines)
+        if delimiter != " " and all(line.strip(delimiter) for line in lines):
             with suppress(ValueError):
-                block = np.loadtxt(
-                    lines,
-                    delimiter=delimiter.strip(" ") or None,
-                    usecols=self.columns,
-                    converters={n: labels.__getitem__ for n, labels in self.labels.items()} or None,
-                    comments=None,
-                    ndmin=2,
-                )
-                return None if self._needs_times and not np.isfinite(block[:, -1]).all() else block
-            if delimiter == " " or not all(line.strip(delimiter) for line in lines):
-                break
-            empty, filled = delimiter * 2, f"{delimiter}nan{delimiter}"
-            piece = (piece.strip("\n") + "\n").replace(empty, filled).replace(empty, filled)
-            if self._roles.stamps_packets:
-                piece = f"\n{piece}".replace(f"\n{delimiter}", f"\nnan{delimiter}")
-            lines = piece.replace(f"{delimiter}\n", f"{delimiter}nan\n").split("\n")
+                return self._loaded(self._with_nan_in_empty_cells(piece).split("\n"))
         return None
 
+    def _fit_the_headings(self, piece: str, lines: list[str]) -> bool:
+        """Whether the rows have as many cells as the first, and that no more than the headings."""
+        delimiter = self._dialect.delimiter
+        if delimiter == " " or self._table.ragged:
+            return True
+        are_alike = piece.count(delimiter) == len(lines) * lines[0].count(delimiter)
+        return are_alike and lines[0].rstrip(delimiter).count(delimiter) < len(self._table.columns)
+
+    def _loaded(self, lines: list[str]) -> Floats | None:
+        block = np.loadtxt(
+            lines,
+            delimiter=self._dialect.delimiter.strip(" ") or None,
+            usecols=self.columns,
+            converters={n: labels.__getitem__ for n, labels in self.labels.items()} or None,
+            comments=None,
+            ndmin=2,
+        )
+        return None if self._needs_times and not np.isfinite(block[:, -1]).all() else block
+
+    def _with_nan_in_empty_cells(self, piece: str) -> str:
+        delimiter = self._dialect.delimiter
+        empty, filled = delimiter * 2, f"{delimiter}nan{delimiter}"
+        piece = f"\n{piece}\n".replace(empty, filled).replace(empty, filled)
+        if self._roles.stamps_packets:
+            piece = piece.replace(f"\n{delimiter}", f"\nnan{delimiter}")
+        return piece.replace(f"{delimiter}\n", f"{delimiter}nan\n")
+
     def _cell_by_cell(self, piece: str, line: int) -> Floats:
-        """A row of text begins a footer. It is an error only if samples follow it."""
+        """Read any rows, slowly. A row of text begins a footer, which no samples may follow."""
         block = []
-        for row in self._dialect.rows(
-            piece.removesuffix("\n").split("\n"), self._reading.path, line
-        ):
+        lines = piece.removesuffix("\n").split("\n")
+        for row in self._dialect.rows(lines, self._reading.path, line):
             if row.cells[0].startswith("#") and self._dialect.number(row.cells[0]) is None:
                 continue
             values = [self._dialect.number(row.cell(column)) for column in self._numeric]
@@ -175,7 +181,10 @@ class RowParser:
         return seconds + DATE_STRIDE_S * max(len(self.dates) - 1, 0)
 
     def _check_unbroken(self, rows: int, lines: int) -> None:
-        """Devices write no empty samples, and some programs end each line twice."""
+        """Refuse empty rows in a general table with no times, unless every other line is empty.
+
+        A known device writes no empty samples, and some programs end each line twice.
+        """
         is_double_spaced = rows > 10 and lines == 2 * rows - 1
         if self._reading.layout == "general" and lines != rows and not is_double_spaced:
             raise self._reading.refusal(

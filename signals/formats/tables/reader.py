@@ -31,7 +31,7 @@ from holterbench.signals.formats.tables.roles import Roles, assign_roles, stamp_
 from holterbench.signals.formats.tables.time_axis import TimeAxis
 from holterbench.signals.formats.text import text_pieces
 from holterbench.signals.recording import Event, Recording
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal, first_samples, numbered_blocks
 from holterbench.signals.units import UNCALIBRATED, names_lead
 
 _OPENING_LINES = 1000
@@ -53,7 +53,7 @@ def read_csv(reading: Reading) -> Recording:
         for spool, values in zip(spools.values(), block.T, strict=True):
             with os_errors(Path(gettempdir()), f"hold the samples of {reading.path.name} in"):
                 spool.append(values)
-    columns = {index: Signal(spool.read, spool.length, 1.0) for index, spool in spools.items()}
+    columns = {index: spool.as_column() for index, spool in spools.items()}
     if not len(columns[parser.columns[0]]):
         raise reading.refusal("the table holds no samples")
     stamps = _stamps(table, roles, columns, parser.dates, reading)
@@ -61,18 +61,13 @@ def read_csv(reading: Reading) -> Recording:
     timed = {} if roles.time is None or not stamps.values else {roles.time: stamps.values}
     parts = parts_of(Part(columns | timed, roles.channels), roles, labels, reading)
     signals = _signals(parts, table, roles, stamps, reading)
-    filters = parse_filters(
-        "; ".join(c.lstrip("#% ") for c in table.comments if _FILTER_SETTING.match(c))
-    )
-    recording = Recording(
-        tuple(replace(signal, stated_filters=filters) for signal in signals),
-        reading.path.stem,
+    settings = (line.lstrip("#% ") for line in table.comments if _FILTER_SETTING.match(line))
+    filters, rate_hz = parse_filters("; ".join(settings)), max(s.rate_hz for s in signals)
+    recording = reading.recording(
+        (replace(signal, stated_filters=filters) for signal in signals),
         *stamps.start,
-        events=tuple(
-            Event(row / max(s.rate_hz for s in signals), text) for row, text in parser.notes
-        ),
+        events=tuple(Event(row / rate_hz, text) for row, text in parser.notes),
         comments=table.comments,
-        files=(reading.path,),
     )
     return with_companion(recording, reading.path)
 
@@ -147,7 +142,11 @@ class _Stamps:
 def _signals(
     parts: list[Part], table: TextTable, roles: Roles, stamps: _Stamps, reading: Reading
 ) -> list[Signal]:
-    """A stated rate is that of the fullest parts. A sparse part that has no even rate is left."""
+    """Put each part's channels on their own time axis, counted from the earliest part's start.
+
+    A stated rate applies only to the parts that have most of the rows. A sparser part is left out
+    if its rows are uneven.
+    """
     most_rows = max(part.rows for part in parts)
     unaided = replace(reading, options=replace(reading.options, sample_rate_hz=None))
     placed: list[tuple[float, Signal]] = []
@@ -194,9 +193,8 @@ def _delay_s(times: Signal | None, stamps: _Stamps) -> float:
     """How long after the table's first row a part of it begins."""
     if not (times and stamps.values):
         return 0.0
-    delay_s = float(times.read(0, 1)[0] - stamps.values.read(0, 1)[0]) * (
-        stamps.seconds_per_unit or 1
-    )
+    delay = float(times.read(0, 1)[0] - stamps.values.read(0, 1)[0])
+    delay_s = delay * (stamps.seconds_per_unit or 1)
     # Without dates, a channel that is listed after another's whole day seems a day late.
     return math.remainder(delay_s, DAY_S) if stamps.is_time_of_day else delay_s
 
@@ -232,7 +230,10 @@ def _date_order(heading: str) -> str:
 
 
 def _start_in_first_row(table: TextTable, roles: Roles, timed: Start, reading: Reading) -> Start:
-    """A clock that starts from 0, lacks hours or is headed "elapsed" is not the time of day."""
+    """The start that the first row gives.
+
+    A clock that starts from 0, lacks hours or is headed "elapsed" does not give the time of day.
+    """
     first = table.body[0] if roles.clock is None else table.first_with(roles.clock)
     date_text = "" if roles.date is None else first.cell(roles.date)
     if roles.clock is None or not (stamp := stamp_in(first, roles.clock, roles.date)):
@@ -253,8 +254,12 @@ def on_time_axis(
 
 
 def _unstated_unit(name: str, rows: Signal, reading: Reading) -> str:
-    """A lead is taken as mV, aloud, only if its size rules out volts, µV and converter codes."""
-    opening = rows.read(0, min(len(rows), BLOCK_SAMPLES))
+    """The unit of a column that states none.
+
+    A lead is taken to be in mV, with a caution, if its size rules out volts, µV and converter
+    codes.
+    """
+    opening = first_samples(rows, BLOCK_SAMPLES)
     opening = opening[np.isfinite(opening)]
     is_told = {"", name.casefold()} & {key.casefold() for key in reading.units}
     if is_told or not names_lead(name) or (opening == np.rint(opening)).all():
@@ -277,8 +282,8 @@ def _at_its_own_rate(signal: Signal, rows: Signal) -> Signal:
     if not 3 <= present <= len(rows) - present + 1:
         return signal
     stride = last = 0
-    for number, block in enumerate(signal.blocks()):
-        filled = number * BLOCK_SAMPLES + np.flatnonzero(np.isfinite(block))
+    for start, block in numbered_blocks(signal):
+        filled = start + np.flatnonzero(np.isfinite(block))
         stride = math.gcd(stride, int(np.gcd.reduce(filled)))
         last = int(filled.max(initial=last))
     if stride < 2 or last // stride > 4 * present:

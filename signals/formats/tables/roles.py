@@ -1,4 +1,4 @@
-"""Which columns are read, and as what, once the user has had their say."""
+"""Decides which columns of a table are read, and as what, allowing for the user's options."""
 
 import re
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ class Roles:
 
 
 def stamp_in(row: Row, column: int, date_column: int | None) -> Stamp | None:
-    """Beside a spreadsheet's serial date, the time is a fraction of a day."""
+    """The clock time in a cell. Beside a spreadsheet's serial date, it is a fraction of a day."""
     cell = row.cell(column)
     is_serial = date_column is not None and re.fullmatch(r"\d{5}", row.cell(date_column))
     if is_serial and re.fullmatch(r"0([.,]\d+)?|\d[.,]?\d*[eE]-\d+", cell):
@@ -44,52 +44,55 @@ def stamp_in(row: Row, column: int, date_column: int | None) -> Stamp | None:
 
 def assign_roles(table: TextTable, reading: Reading) -> Roles:
     columns = _with_users_time(table, reading)
-
-    def having(role: Role) -> list[int]:
-        return [index for index, column in enumerate(columns) if column.role is role]
-
-    # Of several time columns, one with a unit is the surest, and a number the quickest to read.
-    date, counter = (next(iter(having(role)), None) for role in (Role.DATE, Role.COUNTER))
-    stamps = {n: stamp_in(table.first_with(n), n, date) for n in range(len(columns))}
-    clocks = [n for n, stamp in stamps.items() if stamp and table.columns[n].role is Role.TIME]
-    times = sorted(having(Role.TIME), key=lambda index: columns[index].unit is None)
-    time = next(iter(times), None)
-    if {"h", "min"} <= {columns[index].unit for index in times}:
+    having: dict[Role, dict[int, TableColumn]] = {role: {} for role in Role}
+    for index, column in enumerate(columns):
+        having[column.role][index] = column
+    date, counter = (min(having[role], default=None) for role in (Role.DATE, Role.COUNTER))
+    times = having[Role.TIME]
+    if {"h", "min"} <= {column.unit for column in times.values()}:
         raise reading.refusal(
             "the table has hours and minutes in columns of their own. Choose a column that holds "
             "the whole time with `time_column=`, or give `sample_rate_hz=` and `time_column=none`"
         )
-    if time is not None and (stamp := stamps[time]):
-        clocks = [time]
+    # Of several time columns, one with a unit is the surest, and a number the quickest to read.
+    time = min(times, key=lambda index: times[index].unit is None, default=None)
+    clock = _clock_column(table, time, date, reading)
+    if not having[Role.SAMPLES]:
+        raise reading.refusal(
+            "the table has no column of samples. If a column was misread, say what it is with "
+            "`time_column=` or `headings=`"
+        )
+    if unused := dict.fromkeys(c.name for c in having[Role.UNUSED].values() if c.name):
+        reading.assume(f"these columns are left out: {', '.join(unused)}")
+    if time is not None and len(times) > 1:
+        reading.assume(f"the table has {len(times)} time columns, and {times[time].name!r} is used")
+    blank = 0 if time is None else sum(not row.cell(time) for row in table.body)
+    return Roles(
+        channels=having[Role.SAMPLES],
+        time=time,
+        time_column=None if time is None else times[time],
+        clock=clock,
+        date=date,
+        counter=counter if table.rate_hz or reading.options.sample_rate_hz else None,
+        index=counter,
+        labels=having[Role.LABEL],
+        stamps_packets=len(table.body) > 3 and 0.45 < blank / len(table.body) < 1,
+    )
+
+
+def _clock_column(
+    table: TextTable, time: int | None, date: int | None, reading: Reading
+) -> int | None:
+    """The column with the time of day: the time column if it can be, or else another."""
+    if time is not None and (stamp := stamp_in(table.first_with(time), time, date)):
         if stamp.is_vague and date is None:
             raise reading.refusal(
                 f"{table.body[0].cell(time)!r} may be hours or minutes. Write the times as "
                 "hh:mm:ss, or give `sample_rate_hz=` and `time_column=none`"
             )
-    channels = {index: columns[index] for index in having(Role.SAMPLES)}
-    if not channels:
-        raise reading.refusal(
-            "the table has no column of samples. If a column was misread, say what it is with "
-            "`time_column=` or `headings=`"
-        )
-    if unused := dict.fromkeys(c.name for c in columns if c.role is Role.UNUSED and c.name):
-        reading.assume(f"these columns are left out: {', '.join(unused)}")
-    if len(times) > 1:
-        reading.assume(
-            f"the table has {len(times)} time columns, and {columns[times[0]].name!r} is used"
-        )
-    blank = 0 if time is None else sum(not row.cell(time) for row in table.body)
-    return Roles(
-        channels,
-        time,
-        None if time is None else columns[time],
-        next(iter(clocks), None),
-        date,
-        counter if table.rate_hz or reading.options.sample_rate_hz else None,
-        counter,
-        {index: columns[index] for index in having(Role.LABEL)},
-        stamps_packets=0.45 * len(table.body) < blank < len(table.body) > 3,
-    )
+        return time
+    times = (n for n, column in enumerate(table.columns) if column.role is Role.TIME)
+    return next((n for n in times if stamp_in(table.first_with(n), n, date)), None)
 
 
 def _with_users_time(table: TextTable, reading: Reading) -> list[TableColumn]:

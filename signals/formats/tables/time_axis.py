@@ -9,16 +9,18 @@ stamped to the millisecond reads as 360.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from holterbench.signals.arrays import Bools, Floats, Ints
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.dates import DAY_S
 from holterbench.signals.formats.limits import check_rate, most_missing
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.signal import Signal, first_samples, numbered_blocks
 
 # These are judgements. benchmarks/stamps.py measures the rates and gaps that they give.
 _JUMP_STEPS = 1.6
@@ -33,6 +35,12 @@ class TimeAxis:
 
     rate_hz: float
     stretches: Ints
+
+    @classmethod
+    def of(cls, rate_hz: float, rows: ArrayLike, skipped: ArrayLike, count: int) -> "TimeAxis":
+        """From each stretch's first row, the samples missing before it, and the count of rows."""
+        columns = np.add(rows, skipped), rows, np.diff(rows, append=count)
+        return cls(rate_hz, np.column_stack(columns).astype(np.int64))
 
     @property
     def length(self) -> int:
@@ -64,15 +72,13 @@ class _Rounding:
 def find_time_axis(stamps: Signal, seconds_per_unit: float, path: Path) -> TimeAxis:
     if len(stamps) < 2:
         raise InputError(f"{path}: the table has only one row, which gives no sample rate")
-    opening = stamps.read(0, min(len(stamps), _PROBED_STAMPS))
+    opening = first_samples(stamps, _PROBED_STAMPS)
     closing = stamps.read(max(len(stamps) - _PROBED_STAMPS, 0), len(stamps))
     rounding = _find_rounding(np.concatenate([opening, closing]))
     *first_guesses, last_guess = _likely_steps(opening, rounding, path)
     for step in first_guesses:
-        try:
+        with suppress(InputError):
             return _fit(stamps, step, rounding, seconds_per_unit, path)
-        except InputError:
-            continue
     return _fit(stamps, last_guess, rounding, seconds_per_unit, path)
 
 
@@ -92,7 +98,11 @@ def _find_rounding(stamps: Floats) -> _Rounding:
 
 
 def _likely_steps(stamps: Floats, rounding: _Rounding, path: Path) -> list[float]:
-    """Steps of 1, 1, 1, 2 ms are 800 Hz if they keep that up, and otherwise 1000 Hz with gaps."""
+    """The sample intervals that could explain the stamps, the likeliest first.
+
+    Steps of 1, 1, 1 and 2 ms mean 800 Hz if they keep that pattern, and otherwise 1000 Hz with
+    gaps.
+    """
     steps = np.diff(stamps)
     _refuse_where(steps < 0, stamps[1:], 1, path, "time runs backwards")
     quanta = rounding.quantum(stamps[1:])
@@ -114,15 +124,19 @@ def _likely_steps(stamps: Floats, rounding: _Rounding, path: Path) -> list[float
     return guesses
 
 
+def values_in_rows(column: Signal, rows: Ints) -> Floats:
+    """A column's values in rising rows, however far apart they lie."""
+    blocks = numbered_blocks(column)
+    return np.concatenate([b[rows[(rows >= at) & (rows < at + len(b))] - at] for at, b in blocks])
+
+
 def _blocks(stamps: Signal) -> Iterator[tuple[Ints, Floats]]:
-    for number, block in enumerate(stamps.blocks()):
-        yield number * BLOCK_SAMPLES + np.arange(len(block)), block
+    return ((start + np.arange(len(block)), block) for start, block in numbered_blocks(stamps))
 
 
 def _rows_after_jumps(stamps: Signal, step: float, rounding: _Rounding, path: Path) -> Ints:
     found = [np.zeros(1, np.int64)]
-    for start in range(0, len(stamps) - 1, BLOCK_SAMPLES):
-        block = stamps.read(start, min(start + BLOCK_SAMPLES + 1, len(stamps)))
+    for start, block in numbered_blocks(stamps, overlap=1):
         steps = np.diff(block)
         _refuse_where(steps < 0, block[1:], start + 1, path, "time runs backwards")
         odd = np.flatnonzero((steps == 0) | (steps > _JUMP_STEPS * step))
@@ -141,9 +155,7 @@ def _fit(
     rows = _rows_after_jumps(stamps, step, rounding, path)
     lengths = np.diff(rows, append=len(stamps))
     middles = rows + (lengths - 1) / 2
-    firsts = np.concatenate(
-        [block[rows[(rows >= at[0]) & (rows <= at[-1])] - at[0]] for at, block in _blocks(stamps)]
-    )
+    firsts = values_in_rows(stamps, rows)
     sums, moment = np.zeros(len(rows)), 0.0
     for at, block in _blocks(stamps):
         stretch = np.searchsorted(rows, at, "right") - 1
@@ -163,9 +175,8 @@ def _fit(
             _refuse_where(uneven, block, int(at[0]), path, "samples are not evenly spaced")
     rate_hz = 1 / step / seconds_per_unit
     check_rate(rate_hz, path)
-    rate_hz = roundest_rate(
-        rate_hz, _tolerance(worst, firsts[0], step, lengths.max(), seconds_per_unit)
-    )
+    tolerance = _tolerance(worst, firsts[0], step, lengths.max(), seconds_per_unit)
+    rate_hz = roundest_rate(rate_hz, tolerance)
 
     positions = centres * seconds_per_unit * rate_hz - (middles - rows)
     skipped = np.rint(positions - positions[0]) - rows
@@ -179,9 +190,7 @@ def _fit(
             f"{most:.3g} missing samples"
         )
     real = np.diff(skipped, prepend=-1) > 0  # a late stamp alone is no gap
-    rows, skipped = rows[real], skipped[real]
-    lengths = np.diff(rows, append=len(stamps))
-    return TimeAxis(rate_hz, np.column_stack([rows + skipped.astype(np.int64), rows, lengths]))
+    return TimeAxis.of(rate_hz, rows[real], skipped[real], len(stamps))
 
 
 def _tolerance(

@@ -36,7 +36,7 @@ from holterbench.signals.formats.tables.packets import realigned
 from holterbench.signals.formats.tables.parser import DATE_STRIDE_S
 from holterbench.signals.formats.tables.time_axis import TimeAxis, find_time_axis
 from holterbench.signals.plurals import counted
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal, first_samples, numbered_blocks
 
 _UNIX_EPOCH = datetime(1970, 1, 1)
 _UNIX_RANGE_S = 946e6, 4102e6  # the years 2000 to 2100
@@ -56,7 +56,7 @@ def numeric_time(
     stamps: Signal, column: TableColumn, reading: Reading
 ) -> tuple[float | None, Start]:
     """The seconds in a unit, or None if nothing says; and the start, if the numbers are dates."""
-    opening = stamps.read(0, min(len(stamps), 1000))
+    opening = first_samples(stamps, 1000)
     first, name = float(opening[0]), column.name or "the time column"
     unit = column.unit or _unit_by_size(opening, name, reading)
     if unit is None:
@@ -78,7 +78,7 @@ def numeric_time(
 
 
 def _unit_by_size(opening: Floats, name: str, reading: Reading) -> str | None:
-    """Unix time and serial dates show in the size of the numbers and of their steps."""
+    """The unit of Unix time or of serial dates, if the size of the numbers and steps shows one."""
     first, lag = opening[0], max(len(opening) // 4, 1)
     step = float(np.median(opening[lag:] - opening[:-lag])) / lag if len(opening) > 1 else 0.0
     cause = f"{first:.12g} under {name!r} may be a date or a count. Give `time_unit=`"
@@ -140,14 +140,16 @@ def time_axis_of(
     counter: Signal | None = None,
     per_row: int = 1,
 ) -> TimeAxis:
-    """The user's rate outranks the header's, and that the stamps'. Counter or stamps show gaps.
+    """The rate and gaps of a table's rows.
 
-    Where a row holds ``per_row`` samples in turn, the axis is that of the samples.
+    The rate is the user's, or else the header's, or else that of the stamps. Gaps come from the
+    counter or the stamps. Where a row holds ``per_row`` samples in turn, the axis is that of the
+    samples.
     """
     if rate_hz := reading.options.sample_rate_hz or stated_hz:
         check_rate(rate_hz, reading.path)
         by_counter = _counted_axis(counter, reading) if counter else None
-        axis = by_counter or TimeAxis(rate_hz, np.array([[0, 0, rows]]))
+        axis = by_counter or TimeAxis.of(rate_hz, [0], [0], rows)
         try:
             stamped = _stamped_axis(stamps, seconds_per_unit or 1.0, reading) if stamps else None
         except InputError:
@@ -220,9 +222,9 @@ def _stamped_axis(stamps: Signal, seconds_per_unit: float, reading: Reading) -> 
 
 
 def _counted_axis(counter: Signal, reading: Reading) -> TimeAxis | None:
-    """A counter steps evenly, but for lost samples, and may start again."""
+    """The gaps that a sample counter shows. It steps evenly but for lost samples, and may wrap."""
     top = max(float(np.nan_to_num(block, nan=np.inf).max()) for block in counter.blocks())
-    opening = counter.read(0, min(len(counter), BLOCK_SAMPLES))
+    opening = first_samples(counter, BLOCK_SAMPLES)
     steps = np.diff(opening)
     step = float(np.median(steps)) if len(steps) and math.isfinite(top) else 0.0
     if step < 1:
@@ -231,15 +233,13 @@ def _counted_axis(counter: Signal, reading: Reading) -> TimeAxis | None:
     binary, cycle = 2.0 ** math.ceil(math.log2(max(top + 1, 2))), top + step - opening.min()
     counts = unwrapped(counter, binary if cycle > 0.9 * binary else cycle, least_fall=0)
     rows, positions = [0], [0.0]
-    for start in range(0, len(counts) - 1, BLOCK_SAMPLES):
-        block = counts.read(start, min(start + BLOCK_SAMPLES + 1, len(counts)))
+    for start, block in numbered_blocks(counts, overlap=1):
         after = np.flatnonzero(np.diff(block) != step) + 1
         rows += (start + after).tolist()
         positions += ((block[after] - opening[0]) / step).tolist()
-    lost = np.diff(np.subtract(positions, rows))
+    lost = np.diff(skipped := np.subtract(positions, rows))
     if (lost < 1).any() or (lost % 1).any() or len(lost) > len(counter) / 4 + 1:
         reading.assume("its sample counter does not count evenly, so it is not used")
         return None
     check_gaps(positions[-1], rows[-1], reading.path)
-    lengths = np.diff(rows, append=len(counter))
-    return TimeAxis(1.0, np.column_stack([positions, rows, lengths]).astype(np.int64))
+    return TimeAxis.of(1.0, rows, skipped, len(counter))

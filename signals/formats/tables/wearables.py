@@ -47,7 +47,7 @@ def apple_numbers(text: str) -> str:
 
 
 def apple_watch(opening: Opening) -> TextTable:
-    """The keys are translated, so values are told by their form. The name is left out."""
+    """The keys are in the user's language, so each value is known by its form. No name is kept."""
     lines = [line for line in opening.lines if line.strip(',;\t" ')]
     count = next((n for n, line in enumerate(lines) if n > 2 and re.fullmatch(_NUMBER, line)), 0)
     values = [

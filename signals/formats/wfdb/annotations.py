@@ -87,7 +87,7 @@ class AnnotatedEvent(Event):
 
 
 def marked(event: Event) -> Event:
-    """A recording's file has one kind of event, so an annotator's is told by its text."""
+    """An event as it is stored. Files have one kind of event, so a prefix marks an annotator's."""
     is_annotated = isinstance(event, AnnotatedEvent)
     return Event(event.time_s, _MARK + event.text, event.duration_s) if is_annotated else event
 
@@ -187,7 +187,10 @@ def annotation_path(record: Path, annotator: str) -> Path:
 
 
 def _decode(words: Ints, raw: bytes, path: Path) -> tuple[Ints, Ints, dict[int, str]]:
-    """Each word's code and time step, and the notes by word. Only three kinds need a loop."""
+    """Each word's code and time step, and the notes by word.
+
+    Only long intervals, notes and the end mark span several words, so the loop visits only those.
+    """
     codes, steps, notes = words >> 10, words & _LONGEST_STEP, {}
     resume = 0
     for at in np.flatnonzero((codes == _SKIP) | (codes == _NOTE) | (words == 0)).tolist():

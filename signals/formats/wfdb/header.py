@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
@@ -27,6 +28,7 @@ CONTINUED = "(continued) "
 
 _DEFAULT_RATE_HZ = 250.0
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d{1,15}))?")
+_INTEGER = re.compile(r"[-+]?\d{1,18}")
 _GAIN = re.compile(r"([^(/]+)(?:\(([-+]?\d{1,18})\))?(?:/(.*))?")
 
 
@@ -112,29 +114,28 @@ def _count(text: str, path: Path) -> int:
 
 
 def _signal_line(line: str, index: int) -> SignalLine:
+    """Every field after the format may be left off, and the name takes the rest of the line."""
     file_name, layout, *rest = line.split(maxsplit=8)
-    scale = rest.pop(0) if rest else "0"
-    integers: list[int] = []
-    while rest and len(integers) < 5 and re.fullmatch(r"[-+]?\d{1,18}", rest[0]):
-        integers.append(int(rest.pop(0)))
-    stored, scaled = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale)
-    if not stored or not scaled or not math.isfinite(gain := float(scaled[1])):
+    stored, scaled = _FORMAT.fullmatch(layout), _GAIN.fullmatch(rest.pop(0) if rest else "0")
+    if not stored or not scaled:
         raise ValueError(line)
-    if 0 < abs(gain) < 1e-100:
+    if (gain := float(scaled[1])) and not 1e-100 <= abs(gain) < math.inf:
         raise ValueError(line)
-    zero = integers[1] if len(integers) > 1 else 0
-    name = " ".join(rest) or f"signal {index}"
+    sample_format, per_frame, skew_frames, byte_offset = map(int, stored.groups("0"))
+    integers = list(map(int, takewhile(_INTEGER.fullmatch, rest[:5])))
+    given = dict(zip(("bits", "zero", "first code", "checksum"), integers, strict=False))
+    zero, name = given.get("zero", 0), " ".join(rest[len(integers) :]) or f"signal {index}"
     unit = scaled[3] or ("pH" if names_ph(name) else "mV")
     return SignalLine(
-        file_name=file_name,
-        sample_format=int(stored[1]),
-        per_frame=max(int(stored[2] or 1), 1),
-        skew_frames=int(stored[3] or 0),
-        byte_offset=int(stored[4] or 0),
+        file_name,
+        sample_format,
+        max(per_frame, 1),
+        skew_frames,
+        byte_offset,
         gain=gain or 1.0,
         baseline=int(scaled[2] or zero),
         unit=unit if gain else UNCALIBRATED,
-        first_code=integers[2] if len(integers) > 2 else zero,
-        checksum=integers[3] if len(integers) > 3 else 0,
+        first_code=given.get("first code", zero),
+        checksum=given.get("checksum", 0),
         name=name,
     )

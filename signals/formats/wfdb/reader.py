@@ -11,6 +11,7 @@ import numpy as np
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
+from holterbench.signals.formats.binary import caution_cut_short
 from holterbench.signals.formats.dates import parse_start
 from holterbench.signals.formats.json_document import parse_json
 from holterbench.signals.formats.limits import check_gaps
@@ -54,9 +55,8 @@ def read_wfdb(reading: Reading) -> Recording:
     annotated, annotation_files = _annotated_events(header, reading)
     # In a header, a time of two fields is minutes and seconds.
     start = re.sub(r"^(\d+:\d+)(?![\d:])", r"0:\1", re.sub(r" 0+/0+/0+$", "", header.start))
-    return Recording(
-        tuple(signals),
-        path.stem,
+    return reading.recording(
+        signals,
         *parse_start(start, reading, "dmy"),
         events=tuple(sorted([*events, *annotated], key=lambda event: event.time_s)),
         comments=tuple(comments),
@@ -66,7 +66,10 @@ def read_wfdb(reading: Reading) -> Recording:
 
 
 def _annotated_events(header: WfdbHeader, reading: Reading) -> tuple[tuple[Event, ...], list[Path]]:
-    """A fault in annotations that nobody asked for does not cost the recording."""
+    """The events in the annotation file, and that file.
+
+    If the user did not ask for the file, a fault in it only draws a caution.
+    """
     asked = reading.options.annotator
     file = annotation_path(header.path, asked or "atr")
     if asked == "none" or not (asked or file.is_file()):
@@ -119,12 +122,7 @@ def _open_segment(header: WfdbHeader) -> tuple[list[Signal], list[Path]]:
         )
     for file, held in short.items():
         if held:
-            caution(
-                "cut-short",
-                f"{file.name}: the file is cut short. It holds {held} of the {header.frames} "
-                "frames in its header, so the end of the recording is missing. Copy the file "
-                "again if you can",
-            )
+            caution_cut_short(file, f"{held} of the {header.frames} frames in its header")
     return signals, files
 
 

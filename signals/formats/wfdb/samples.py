@@ -9,7 +9,7 @@ import numpy as np
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution, pass_on
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.audio.reader import flac_frames, read_audio_frames
+from holterbench.signals.formats.audio import flac_frames, read_audio_frames
 from holterbench.signals.formats.binary import (
     Codes,
     cause_of,

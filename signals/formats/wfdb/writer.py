@@ -109,7 +109,7 @@ def _folded(comment: str) -> str:
 
 
 def _fits_16_bits(signal: Signal, spool: Spool) -> bool:
-    """An uncalibrated channel may be an ECG at any scale, so no step is known to be enough."""
+    """Whether 16 bits resolve 1 µV. An uncalibrated channel may be an ECG, so it never does."""
     if signal.is_voltage:
         return _scale(signal, spool, 16)[0] * microvolt(signal) > 0.999
     return signal.unit != UNCALIBRATED

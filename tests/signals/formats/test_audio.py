@@ -10,7 +10,7 @@ from holterbench.signals import (
     read_recording,
     write_recording,
 )
-from holterbench.signals.formats.audio import writer as audio_writer
+from holterbench.signals.formats import audio
 from tests.support.cautions import cautioned
 
 CODES = np.random.default_rng(1).integers(-32768, 32768, (20000, 2)).astype(np.int16)
@@ -32,7 +32,7 @@ def test_whole_and_cut_files_give_fractions_of_full_scale(tmp_path, kind):
 
 
 def test_a_large_file_becomes_rf64_and_does_not_clip(tmp_path, monkeypatch):
-    monkeypatch.setattr(audio_writer, "_RIFF_MAX_BYTES", 100)
+    monkeypatch.setattr(audio, "_RIFF_MAX_BYTES", 100)
     write_recording(Recording((Signal.from_array([3, -1, 0.5], 250),)), tmp_path / "a.wav")
     assert soundfile.info(tmp_path / "a.wav").format == "RF64"
     assert_array_equal(soundfile.read(tmp_path / "a.wav")[0], [0.75, -0.25, 0.125])

@@ -1,1 +1,0 @@
-"""WAV, RF64 and FLAC files."""
