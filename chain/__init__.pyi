@@ -28,7 +28,7 @@ from .stages.rational import Resonance as Resonance
 from .stages.rational import Shelf as Shelf
 from .stages.rational import TransferFunction as TransferFunction
 from .stages.stage import Stage as Stage
-from .tape.front_end import FrontEnd as FrontEnd
+from .tape.inputs import FrontEnd as FrontEnd
 from .tape.layout import BufferReadings as BufferReadings
 from .tape.layout import PhCalibration as PhCalibration
 from .tape.layout import TapeLayout as TapeLayout

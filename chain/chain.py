@@ -16,8 +16,8 @@ from holterbench.chain.stages.nonrational import Backwards, Delay, Table
 from holterbench.chain.stages.stage import RationalStage, Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.cautions import UNCODED, Caution, as_cautions, lasting, pass_on
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.cautions import Caution, as_cautions, coded, lasting, pass_on
+from holterbench.signals.errors import POOR_FIT, InputError, require_positive
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ Side = Literal["record", "replay"]
 STANDARD_FREQUENCIES_HZ = np.union1d(np.geomspace(0.05, 100.0, 330), [0.1, 1.0, REFERENCE_HZ])
 """100 points a decade over the band that the product measures."""
 
-_POOR_FIT = "poor fit"  # how the verdict begins, which marked it before cautions had codes
 _QRS_BAND_HZ = np.linspace(8.0, 30.0, 221)
 _LONGEST_FILTER_LAG_S = 0.010  # a judgement: a fourth-order low-pass at 40 Hz lags this much
 
@@ -113,7 +112,7 @@ class Chain:
                 alone = sum(each in other.cautions for other in self.leads.values()) == 1
                 cautions.append(Caution(each.code, each, name if alone else "", each.span_s))
         if self.poor and all(each.code != "poor-fit" for each in cautions):
-            verdict = f"{_POOR_FIT}: model {self.name} is marked as poor, so it is unreliable"
+            verdict = f"{POOR_FIT}: model {self.name} is marked as poor, so it is unreliable"
             cautions.insert(0, Caution("poor-fit", verdict))
         return as_cautions(cautions)
 
@@ -354,7 +353,7 @@ def with_verdict(model: Chain, faults: Sequence[str], cautions: Iterable[str] = 
     A fault is a clause that can follow "since". A caution keeps its code. It loses its lead and
     span, which were the measurement's: it now concerns all of whatever the model is used on.
     """
-    verdict = f"{_POOR_FIT}: model {model.name} is unreliable, since {'; '.join(faults)}"
+    verdict = f"{POOR_FIT}: model {model.name} is unreliable, since {'; '.join(faults)}"
     named = [Caution(each.code, f"model {model.name}: {each}") for each in lasting(cautions)]
     verdicts = [Caution("poor-fit", verdict)] if faults else []
     return replace(model, poor=bool(faults), cautions=(*verdicts, *named))
@@ -370,14 +369,8 @@ def without_leads(chain: Chain) -> Chain:
 
 
 def stored_cautions(chain: Chain) -> tuple[Caution, ...]:
-    """All but those that follow from its measured gain."""
+    """The model's cautions without that of its gain, which is derived and so is not stored."""
     return tuple(each for each in chain.cautions if each.code != "gain-error")
-
-
-def coded(caution: Caution) -> Caution:
-    """Give its code to a verdict that is bare text, as it is in files of versions 1 and 2."""
-    verdict = caution.code == UNCODED and caution.startswith(_POOR_FIT)
-    return Caution("poor-fit", caution) if verdict else caution
 
 
 def _backwards(stage: Stage) -> Stage:

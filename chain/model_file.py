@@ -20,9 +20,12 @@ from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
     as_number,
     as_numbers,
+    as_tables,
     as_text,
+    as_typed,
     check_keys,
     check_version,
+    from_table,
     located,
     parse_toml,
     suggestion,
@@ -35,6 +38,7 @@ _PRESETS = files("holterbench.chain") / "presets"
 _RESPONSE_KEYS = ("valid_band_hz", "record", "replay", "uncertainty")
 _LEAD_KEYS = ("name", "description", *NUMBERS, *SWITCHES, "cautions", "notes", *_RESPONSE_KEYS)
 _KEYS = ("format_version", "speed", *_LEAD_KEYS, "lead")
+_FACTS = ("description", "valid_band_hz", "notes", *NUMBERS, *SWITCHES)
 _VERSION_1_VERDICT = re.compile(r"Warning: poor fit: (.*)\.$")
 
 
@@ -144,30 +148,27 @@ def _parse(text: str, origin: str, default_name: str) -> Chain:
 
 
 def _has_stages(table: dict[str, Any]) -> bool:
-    """A flat recorder has ``record = []``; version 1 gave it nothing but its uncertainty."""
+    """Whether a table gives a response. A flat one is ``record = []``, or an uncertainty alone."""
     return bool(table.keys() & {"record", "replay", "uncertainty"})
 
 
 def _chain(table: dict[str, Any], named: Chain) -> Chain:
-    """Add to a model's name and speed what the whole and each of its leads have alike."""
+    """Add to a model's name and speed the keys that the whole model and a lead can both have."""
     if not _has_stages(table):
         raise InputError(
             "the model has no stage: it needs at least one [[record]] or [[replay]] table"
         )
-    facts: dict[str, Any] = {key: as_number(key, table[key]) for key in NUMBERS if key in table}
-    for key in SWITCHES:
-        facts[key] = table.get(key, False)
-        if not isinstance(facts[key], bool):
-            raise InputError(f"{key} must be true or false, not {facts[key]!r}")
+    stated = (field for field in fields(Chain) if field.name in _FACTS and field.name in table)
+    facts = {field.name: as_typed(field.name, table[field.name], field.type) for field in stated}
+    band = facts.get("valid_band_hz")
+    if band is not None and not (len(band) == 2 and 0 < band[0] < band[1]):
+        raise InputError("valid_band_hz must be [low, high], with 0 < low < high")
     return replace(
         named,
         record=_stages(table, "record"),
         replay=_stages(table, "replay"),
-        description=as_text("description", table.get("description", "")),
-        valid_band_hz=_band(table.get("valid_band_hz")),
-        uncertainty=_uncertainty(table.get("uncertainty")),
+        uncertainty=_uncertainty(table["uncertainty"]) if "uncertainty" in table else None,
         cautions=_cautions(table.get("cautions", [])),
-        notes=_notes(table.get("notes", [])),
         **facts,
     )
 
@@ -176,7 +177,7 @@ def _leads(document: dict[str, Any], whole: Chain) -> dict[str, Chain]:
     """A lead that states its gain and no stage has the response of the whole model."""
     shared = {key: document[key] for key in (*_RESPONSE_KEYS, "sample_rate_hz") if key in document}
     leads = {}
-    for number, table in enumerate(_tables(document, "lead"), 1):
+    for number, table in enumerate(as_tables("lead", document.get("lead", [])), 1):
         with located(f"lead {number}"):
             check_keys(table, _LEAD_KEYS, required=["name"])
             name = as_text("name", table["name"])
@@ -197,46 +198,18 @@ def _cautions(entries: Any) -> tuple[Caution, ...]:
         return tuple(map(restored_caution, entries))
 
 
-def _notes(entries: Any) -> tuple[str, ...]:
-    if not isinstance(entries, list):
-        raise InputError(f"notes must be a list of texts, not {entries!r}")
-    return tuple(as_text("each of the notes", entry) for entry in entries)
-
-
-def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
-    tables = parent.get(key, [])
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise InputError(f"write each as a [[{key}]] table, with double brackets")
-    return tables
-
-
-def _uncertainty(table: Any) -> ErrorModes | None:
-    if table is None:
-        return None
+def _uncertainty(table: Any) -> ErrorModes:
     with located("uncertainty"):
         if not isinstance(table, dict):
             raise InputError("write it as an [uncertainty] table")
         keys = ("speed", "frequency_hz", *MODE_ROWS)
         check_keys(table, keys, required=keys)
-        if not all(isinstance(table[name], list) for name in MODE_ROWS):
-            raise InputError("log_gain and phase_rad must be lists of rows")
-        gain, phase = (tuple(as_numbers(name, row) for row in table[name]) for name in MODE_ROWS)
-        frequency_hz = as_numbers("frequency_hz", table["frequency_hz"])
-        return ErrorModes(frequency_hz, gain, phase, as_number("speed", table["speed"]))
-
-
-def _band(entry: Any) -> tuple[float, float] | None:
-    if entry is None:
-        return None
-    band = as_numbers("valid_band_hz", entry)
-    if len(band) != 2 or not 0 < band[0] < band[1]:
-        raise InputError("valid_band_hz must be [low, high], with 0 < low < high")
-    return band[0], band[1]
+        return from_table(ErrorModes, table)
 
 
 def _stages(parent: dict[str, Any], side: str) -> tuple[Stage, ...]:
     stages = []
-    for number, table in enumerate(_tables(parent, side), 1):
+    for number, table in enumerate(as_tables(side, parent.get(side, [])), 1):
         with located(f"{side} stage {number}"):
             stages.append(_stage(table))
     return tuple(stages)
@@ -268,7 +241,5 @@ def _value(name: str, entry: Any) -> tuple[Any, Provenance]:
         return entry, UNSTATED
     with located(name):
         check_keys(entry, ["value", "status", "source", "sd"], required=["value"])
-        status: Any = as_text("status", entry.get("status", UNSTATED.status)).strip().lower()
-        source = as_text("source", entry.get("source", UNSTATED.source))
-        sd = as_number("sd", entry["sd"]) if "sd" in entry else None
-        return entry["value"], Provenance(status, source, sd)
+        origin = {key: value for key, value in entry.items() if key != "value"}
+        return entry["value"], from_table(Provenance, vars(UNSTATED) | origin)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from holterbench.chain.chain import Chain, coded, stored_cautions, without_leads
+from holterbench.chain.chain import Chain, stored_cautions, without_leads
 from holterbench.chain.provenance import Provenance
 from holterbench.chain.stages import digital, imperfections, nonrational, rational
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import ErrorModes
-from holterbench.signals.cautions import Caution, lasting, restored_caution
+from holterbench.signals.cautions import Caution, coded, lasting
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.toml_document import toml_literal
 
@@ -65,7 +65,10 @@ def model_text(chain: Chain) -> str:
 
 
 def _version(chain: Chain) -> int:
-    """The oldest that holds the model: a batch knows its model by this text, and must resume."""
+    """The oldest version that holds the model.
+
+    A batch knows its model by this text, so the text must not change between releases.
+    """
     for model in (without_leads(chain), *chain.leads.values()):
         measured = (model.measured_gain, model.clock_error_ppm) != (None, None)
         has_codes = not all(map(_is_bare, stored_cautions(model)))
@@ -78,7 +81,7 @@ def _version(chain: Chain) -> int:
 
 def _is_bare(caution: Caution) -> bool:
     """Whether its text alone is read back as the same caution."""
-    return coded(restored_caution(caution.text)).summary() == caution.summary()
+    return coded(caution.text).summary() == caution.summary()
 
 
 def _lines(chain: Chain, prefix: str) -> Iterator[str]:

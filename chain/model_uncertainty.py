@@ -54,7 +54,7 @@ def model_errors(chain: Chain, frequency_hz: Floats) -> Complexes:
         else:
             own = _of_values(stage, hz * (chain.speed if side == "replay" else 1))
         rows += [row.conj() if backwards else row for row in own]
-    for lead in chain.leads.values():  # a lead that is none of them may be like any
+    for lead in chain.leads.values():  # an unknown lead may be like any of the known ones
         apart = _change(lead.aligned().response(hz), chain.aligned().response(hz))
         rows.append(apart / math.sqrt(max(len(chain.leads) - 1, 1)))
     modes = bounded(np.array(rows))
@@ -62,7 +62,7 @@ def model_errors(chain: Chain, frequency_hz: Floats) -> Complexes:
 
 
 def _shape_sd(chain: Chain) -> float:
-    """The shapes are no larger than the least certain value of the low end warrants."""
+    """The size of the shapes that no stage describes. It is less if the low end is well known."""
     stages = [_forwards(stage)[0] for _, stage in chain.stages()]
     shares = [
         sd / abs(value) if sd is not None and isinstance(value, int | float) and value else math.inf
@@ -91,7 +91,10 @@ def _inexact_values(stage: Stage) -> dict[str, Any]:
 def _other_side(
     stage: Stage, side: Side, speed: float, measured_speed: float, time_reversed: bool, hz: Floats
 ) -> Iterator[Complexes]:
-    """A fit assumes each filter's side, which matters once the replay is not the measured one."""
+    """The error from having put a filter on the wrong side of the tape.
+
+    A fit can only assume the side, which matters once the speed or direction of replay changes.
+    """
     if not isinstance(stage, HighPass | LowPass) or (speed == measured_speed and not time_reversed):
         return
     own_hz = hz * (measured_speed if side == "replay" else 1)

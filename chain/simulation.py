@@ -21,7 +21,7 @@ from holterbench.signals.dsp.kernel import Kernel
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.recording import CORRECTED_NOTE, Recording
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import Signal, samples_at
 
 _REST_S = 0.6  # longer than a half cycle of the 1 Hz calibration wave
 _SETTLING_S = 120.0  # 38 time constants of a 0.05 Hz pole
@@ -105,8 +105,7 @@ def _with_rest(signal: Signal) -> tuple[Signal, int]:
         return signal, 0
 
     def read(start: int, stop: int) -> Floats:
-        index = np.clip(np.arange(start, stop) - before, 0, length - 1)
-        return np.asarray(signal.read(int(index[0]), int(index[-1]) + 1)[index - index[0]])
+        return samples_at(signal, np.clip(np.arange(start, stop) - before, 0, length - 1))
 
     return replace(signal, reader=read, length=before + length + after), before
 

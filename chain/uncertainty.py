@@ -65,5 +65,5 @@ def shape_modes(frequency_hz: Floats, sd: float, band_hz: tuple[float, float] | 
 
 
 def bounded(modes: Complexes) -> Complexes:
-    """At a notch ln H has no bound, but the error cannot much exceed the signal."""
+    """Limit each error to 1. At a notch, that of ln H would otherwise grow without bound."""
     return np.asarray(modes / np.maximum(np.abs(modes), 1))

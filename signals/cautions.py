@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from holterbench.signals.errors import HolterbenchWarning, InputError
+from holterbench.signals.errors import POOR_FIT, HolterbenchWarning, InputError
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -94,6 +94,12 @@ def as_cautions(texts: Iterable[str]) -> tuple[Caution, ...]:
         if text not in unique or unique[text].code == UNCODED:
             unique[text] = text if isinstance(text, Caution) else Caution(UNCODED, text)
     return tuple(unique.values())
+
+
+def coded(text: str) -> Caution:
+    """A caution from a file that had no codes. The verdict of a poor fit is known by its words."""
+    (each,) = as_cautions([text])
+    return Caution("poor-fit", each) if each.code == UNCODED and each.startswith(POOR_FIT) else each
 
 
 def lasting(cautions: Iterable[str]) -> tuple[Caution, ...]:

@@ -7,7 +7,7 @@ A message names the argument that settles it, in backticks with an equals sign: 
 import math
 
 POOR_FIT = "poor fit"
-"""How the warning of a poor model begins. No command's verdict goes without it."""
+"""How a poor model's caution begins. These words marked it before cautions had codes."""
 
 
 class HolterbenchError(Exception):

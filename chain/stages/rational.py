@@ -1,6 +1,5 @@
 """Stages that have a transfer function."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -23,17 +22,17 @@ def _zpk(
     return np.roots(numerator), np.roots(denominator), numerator[0] / denominator[0]
 
 
-def _require_stable(**values: float | None) -> None:
-    for name, value in values.items():
-        if value is not None and not (math.isfinite(value) and value > 0):
-            raise InputError(f"unstable stage: {name} must be a number above 0, not {value:g}")
-
-
 @dataclass(frozen=True)
 class _Biquad(RationalStage):
     """A stage of first or second order. ``_ratio`` takes its values in the order of its fields."""
 
     _ratio: ClassVar[Callable[..., formulas.Ratio]]
+
+    def __post_init__(self) -> None:
+        for name, value in self.values.items():
+            if value is not None:
+                sets_pole = name not in ("gain", "zero_hz")
+                require_positive(f"unstable stage: {name}" if sets_pole else name, value)
 
     def response(self, frequency_hz: Floats) -> Complexes:
         return formulas.evaluate(type(self)._ratio(*self.values.values()), frequency_hz)
@@ -48,9 +47,6 @@ class _Section(_Biquad):
 
     corner_hz: float
     q: float | None = None
-
-    def __post_init__(self) -> None:
-        _require_stable(corner_hz=self.corner_hz, q=self.q)
 
 
 @dataclass(frozen=True)
@@ -87,10 +83,6 @@ class Resonance(_Biquad):
     q: float
     gain: float
 
-    def __post_init__(self) -> None:
-        _require_stable(centre_hz=self.centre_hz, q=self.q)
-        require_positive("gain", self.gain)
-
 
 @dataclass(frozen=True)
 class Notch(_Biquad):
@@ -101,9 +93,6 @@ class Notch(_Biquad):
     centre_hz: float
     q: float
 
-    def __post_init__(self) -> None:
-        _require_stable(centre_hz=self.centre_hz, q=self.q)
-
 
 @dataclass(frozen=True)
 class Shelf(_Biquad):
@@ -113,10 +102,6 @@ class Shelf(_Biquad):
     _ratio = staticmethod(formulas.shelf)
     zero_hz: float
     pole_hz: float
-
-    def __post_init__(self) -> None:
-        require_positive("zero_hz", self.zero_hz)
-        _require_stable(pole_hz=self.pole_hz)
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,16 @@ A level or a scale refers to the capture's samples as `read_recording` gives the
 full scale, for an audio file.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 from datetime import date, time
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
-    as_number,
-    as_numbers,
-    as_text,
+    as_typed,
     check_keys,
     check_version,
     located,
@@ -29,8 +27,6 @@ FORMAT_VERSION = 1
 
 Role = Literal["ecg", "ph", "pwm", "timing", "unused"]
 ROLES: tuple[Role, ...] = get_args(Role)
-
-_KEYS = ("format_version", "speed", "reversed", "start_time", "start_date", "track", "calibration")
 
 
 @dataclass(frozen=True)
@@ -142,76 +138,22 @@ def load_layout(path: PathLike) -> TapeLayout:
     with located(path):
         document = parse_toml(text)
         check_version(document, FORMAT_VERSION)
-        check_keys(document, _KEYS)
-        backwards = document.get("reversed", False)
-        if not isinstance(backwards, bool):
-            raise InputError(f"reversed must be true or false, not {backwards!r}")
-        layout = TapeLayout(
-            tuple(_tracks(document.get("track", []))),
-            as_number("speed", document["speed"]) if "speed" in document else None,
-            backwards,
-            _clock(document, "start_time", time, "08:30:00"),
-            _clock(document, "start_date", date, "1989-03-21"),
-            _calibration(document["calibration"]) if "calibration" in document else None,
-        )
-    return replace(layout, files=(Path(path),))
+        kinds = {f.name: f.type for f in fields(TapeLayout) if f.name not in ("tracks", "files")}
+        check_keys(document, ("format_version", "track", *kinds))
+        tracks = as_typed("track", document.get("track", []), tuple[Track, ...])
+        values = {key: as_typed(key, document[key], kinds[key]) for key in kinds if key in document}
+        return TapeLayout(tracks, **values, files=(Path(path),))
 
 
-def save_layout(
-    layout: TapeLayout, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
-) -> None:
+def save_layout(layout: TapeLayout, path: PathLike) -> None:
     """Write a file that `load_layout` reads back exactly."""
-    with output_file(path, force=force, inputs=inputs) as staged:
+    with output_file(path) as staged:
         staged.write_text("\n".join(_lines(layout)) + "\n", "utf-8")
 
 
 def _check_temperature(name: str, celsius: float) -> None:
     if not 0 <= celsius <= 50:
         raise InputError(f"{name} must be from 0 to 50 °C, not {celsius:g}")
-
-
-def _clock(document: dict[str, Any], key: str, kind: type, example: str) -> Any:
-    value = document.get(key)
-    if value is not None and type(value) is not kind:
-        raise InputError(f"{key} must be written like {example}, without quotes")
-    return value
-
-
-def _table(entry: Any, kind: type, required: Iterable[str]) -> dict[str, Any]:
-    if not isinstance(entry, dict):
-        raise InputError(f"must be a table, not {entry!r}")
-    check_keys(entry, [f.name for f in fields(kind)], required)
-    return entry
-
-
-def _tracks(entries: Any) -> Iterator[Track]:
-    if not isinstance(entries, list):
-        raise InputError("write each track as a [[track]] table, with double brackets")
-    for number, entry in enumerate(entries, 1):
-        with located(f"track {number}"):
-            table = _table(entry, Track, ["role"])
-            role: Any = as_text("role", table["role"]).strip().lower()
-            scale = table.get("mv_per_unit")
-            scale = None if scale is None else as_number("mv_per_unit", scale)
-            yield Track(role, as_text("name", table.get("name", "")), scale)
-
-
-def _calibration(entry: Any) -> PhCalibration:
-    with located("calibration"):
-        values: dict[str, Any] = {
-            key: _buffers(key, value) if key in ("before", "after") else as_number(key, value)
-            for key, value in _table(entry, PhCalibration, ["before"]).items()
-        }
-        return PhCalibration(**values)
-
-
-def _buffers(name: str, entry: Any) -> BufferReadings:
-    with located(name):
-        values: dict[str, Any] = {
-            key: (as_number if key == "temperature_c" else as_numbers)(key, value)
-            for key, value in _table(entry, BufferReadings, ["ph", "level"]).items()
-        }
-        return BufferReadings(**values)
 
 
 def _lines(layout: TapeLayout) -> Iterator[str]:

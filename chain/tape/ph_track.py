@@ -14,7 +14,7 @@ from holterbench.chain.tape.replay import SIGNAL_TO_NOISE_DB, TapePass
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import Signal, numbered_blocks, samples_at
 from holterbench.signals.synthetic.noise import white_noise
 
 _FULL_DUTY_V = 4.0
@@ -80,8 +80,8 @@ class PhTrack:
     def limiting(self) -> Iterator[Caution]:
         """A caution if the pH goes beyond what the modulator can record."""
         ph = self.ph.excerpt(0, self.replay.duration_s - self.leader_s)
-        for index, block in enumerate(ph.blocks(size := 1 << 16)):
-            time_s = (index * size + np.arange(len(block))) / ph.rate_hz
+        for start, block in numbered_blocks(ph):
+            time_s = (start + np.arange(len(block))) / ph.rate_hz
             duty = pwm.duty_cycle(self._input_mv(block, self.leader_s + time_s))
             if (limited := np.flatnonzero(np.isin(duty, pwm.DUTY_LIMITS))).size:
                 yield Caution(
@@ -100,13 +100,15 @@ class PhTrack:
 
         def read(start: int, stop: int) -> Floats:
             index = np.maximum(np.arange(start, stop) - round(self.leader_s * rate_hz), 0)
-            values = ph.read(index[0], index[-1] + 1)[index - index[0]]
-            return self._input_mv(values, np.arange(start, stop) / rate_hz)
+            return self._input_mv(samples_at(ph, index), np.arange(start, stop) / rate_hz)
 
         return Signal(read, max(int(self.replay.duration_s * rate_hz), 1), rate_hz)
 
     def _replayed(self, *, as_sliced: bool) -> pwm.PulseReader:
-        """The pulses on nominal time. ``as_sliced``, noise moves edges and dropouts lose them."""
+        """The pulses on nominal time.
+
+        ``as_sliced`` gives them as the demodulator sees them, moved by noise and lost in dropouts.
+        """
         recorded, replay = pwm.modulate(self._modulator_input()), self.replay
         transport = replay.transport
         cycles = math.ceil((replay.duration_s + 2 * _SPARE_S) * pwm.CARRIER_HZ)
@@ -123,19 +125,19 @@ class PhTrack:
             if as_sliced and not replay.linear and edges_s.size:
                 cycle = np.rint((edges_s.mean(axis=0) + _SPARE_S) * pwm.CARRIER_HZ).astype(int)
                 for edge_s, noise in zip(edges_s, noises, strict=True):
-                    edge_s += jitter_s * noise.read(cycle[0], cycle[-1] + 1)[cycle - cycle[0]]
+                    edge_s += jitter_s * samples_at(noise, cycle)
             return pwm.Pulses(*transport.nominal_at_s(edges_s))
 
         return pulses
 
 
 def _output_v(duty: Floats) -> Floats:
-    """0 V, as from no pulses or an unplugged cable, is beyond every pH."""
+    """The demodulator's output. No pH gives 0 V, so that can only mean a lost carrier or cable."""
     return _FULL_DUTY_V * duty
 
 
 def _at_rate(ph: Signal, rate_hz: float) -> Signal:
-    """A slow log is joined by straight lines: band-limited, it would ring at every reflux."""
+    """Resample the pH. A slow log is joined by straight lines, or it would ring at each reflux."""
     length, last_s = math.ceil(ph.duration_s * rate_hz), (len(ph) - 1) / ph.rate_hz
     if ph.rate_hz > _SLOW_HZ:
         return resampled(ph, lambda time_s: np.minimum(time_s, last_s), length, rate_hz)

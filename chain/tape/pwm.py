@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.signal import BLOCK_SAMPLES, Signal, tiled
+from holterbench.signals.signal import BLOCK_SAMPLES, Signal, samples_at, tiled
 
 CARRIER_HZ = 25.0
 """Assumed, since the AM-3's is not published: well above 3 Hz, with edges that the tape holds."""
@@ -70,7 +70,7 @@ def modulate(input_mv: Signal) -> PulseReader:
         cycle = np.arange(math.floor(start_s * CARRIER_HZ), math.ceil(end_s * CARRIER_HZ) + 1)
         # The carrier runs on beyond both ends, so that the demodulator is locked at them.
         index = np.clip(cycle * round(input_mv.rate_hz / CARRIER_HZ), 0, len(smooth) - 1)
-        half = duty_cycle(smooth.read(index[0], index[-1] + 1)[index - index[0]]) / 2
+        half = duty_cycle(samples_at(smooth, index)) / 2
         known = ~np.isnan(half)
         return Pulses((cycle - half)[known] / CARRIER_HZ, (cycle + half)[known] / CARRIER_HZ)
 
@@ -103,7 +103,7 @@ def demodulate(
 
 
 def _low_passed(signal: Signal, corner_hz: float) -> Signal:
-    """A weighted mean of the samples that are there, so that gaps and ends pull it nowhere."""
+    """A Gaussian filter over only the samples that are there, so that gaps do not bias it."""
     sigma = math.sqrt(math.log(2)) / (2 * math.pi * corner_hz) * signal.rate_hz
     half = math.ceil(4 * sigma)
     taps = np.exp(-0.5 * (np.arange(-half, half + 1) / sigma) ** 2)

@@ -24,10 +24,9 @@ import numpy as np
 
 from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.simulation import simulate_signal
-from holterbench.chain.tape import digitiser, pwm
 from holterbench.chain.tape import inputs as tape_inputs
-from holterbench.chain.tape.digitiser import FULL_SCALE_V, digitised, digitised_ph
-from holterbench.chain.tape.front_end import FrontEnd
+from holterbench.chain.tape import pwm
+from holterbench.chain.tape.inputs import FrontEnd
 from holterbench.chain.tape.layout import TapeLayout, Track, save_layout
 from holterbench.chain.tape.ph_electrode import PhElectrode
 from holterbench.chain.tape.ph_track import PhTrack
@@ -44,8 +43,37 @@ from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.output import PathLike, output_folder
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import Signal, samples_at
 from holterbench.signals.units import UNCALIBRATED
+
+FULL_SCALE_V = 5.0
+_DASH8_ECG_HZ = 6500 / 32.59
+_DASH8_PH_HZ = 2.73
+"""The DASH-8 converter's rates in the Medilog thesis (4.3), on recording time."""
+
+_TOP_CODE = 1 << 11
+_PH_AVERAGED = 10
+
+
+def _digitised(volts: Signal) -> Signal:
+    """As the DASH-8 converts: 12 bits over ±5 V."""
+    step_v = FULL_SCALE_V / _TOP_CODE
+    return volts.map(lambda v: np.clip(np.rint(v / step_v), -_TOP_CODE, _TOP_CODE - 1) * step_v)
+
+
+def _digitised_ph(volts: Signal) -> Signal:
+    """Readings at 2.73 Hz, averaged in tens. Each mean is held over the time that it covers."""
+    codes, step = _digitised(volts), volts.rate_hz / _DASH8_PH_HZ
+
+    def read(start: int, stop: int) -> Floats:
+        group = (np.arange(start, stop) / (step * _PH_AVERAGED)).astype(int)
+        readings = np.arange(group[0] * _PH_AVERAGED, (group[-1] + 1) * _PH_AVERAGED)
+        index = np.minimum(((readings + 0.5) * step).astype(int), len(codes) - 1)
+        values = samples_at(codes, index)
+        return np.asarray(values.reshape(-1, _PH_AVERAGED).mean(axis=1)[group - group[0]])
+
+    return replace(volts, reader=read)
+
 
 _ECG_V_PER_MV = 0.5
 _PH_TRACK, _TIMING_TRACK = 2, 3
@@ -73,7 +101,7 @@ class SimulatedTape:
     cautions: tuple[Caution, ...] = ()
 
     def __post_init__(self) -> None:
-        # The capture's file stores them. Their spans are in recording time, and its are not.
+        # The capture keeps the cautions too, but not their spans, since it runs on replay time.
         if untimed := tuple(Caution(each.code, each, each.lead) for each in self.cautions):
             object.__setattr__(self, "capture", replace(self.capture, cautions=untimed))
 
@@ -136,16 +164,17 @@ def simulate_tape(
     for number, lead in enumerate(leads):
         tracks[number] = Track("ecg", lead.name, FULL_SCALE_V / _ECG_V_PER_MV)
         recorder = chain.for_lead(lead.name)
-        recorder = front_end.ahead_of(recorder) if front_end else recorder
-        source = tape_inputs.with_leader(
-            front_end.with_mains(lead) if front_end else lead, leader_s
-        )
+        if front_end:
+            recorder, lead = front_end.ahead_of(recorder), front_end.with_mains(lead)
+        source = tape_inputs.with_leader(lead, leader_s)
         mv = simulate_signal(source, recorder, linear=linear, reverse=reverse, seed=(seed, number))
-        volts[number] = replay.with_dropouts(replay.warped(mv)).map(_ecg_volts, "V")
+        volts[number] = replay.with_dropouts(replay.warped(mv)).map(
+            lambda v: v * _ECG_V_PER_MV, "V"
+        )
     tracks.append(Track("timing", "timing"))
     volts.append(timing_track(replay, marks_s, _TIMING_TRACK))
     volts = [track.map(np.negative) if reverse else track for track in volts]
-    volts = [digitised(track) if dash8 else track for track in volts]
+    volts = [_digitised(track) if dash8 else track for track in volts]
     calibration = None
     if ph is not None:
         channel = PhTrack(ph, electrode or PhElectrode(), replay, leader_s, inverted=reverse)
@@ -194,7 +223,7 @@ def save_tape(
 def _replay_rate_hz(
     asked_hz: float | None, speed: float, *, dash8: bool, pulse_train: bool
 ) -> float:
-    usual_hz = round((digitiser.ECG_RATE_HZ if dash8 else _USUAL_RATE_HZ) * speed)
+    usual_hz = round((_DASH8_ECG_HZ if dash8 else _USUAL_RATE_HZ) * speed)
     rate_hz = usual_hz if asked_hz is None else asked_hz
     require_positive("the capture's rate", rate_hz)
     min_hz = speed * (3 / pwm.EDGE_S if pulse_train else _MIN_RATE_HZ)
@@ -212,15 +241,11 @@ def _blank_track(replay: TapePass, number: int) -> Signal:
     return replay.with_noise(silence, _ECG_V_PER_MV, number)
 
 
-def _ecg_volts(mv: Floats) -> Floats:
-    return mv * _ECG_V_PER_MV
-
-
 def _ph_output(channel: PhTrack, *, pulse_train: bool, dash8: bool) -> Signal:
     if pulse_train:
         train = channel.pulse_train(_PH_TRACK)
-        return digitised(train) if dash8 else train
-    output = digitised_ph(channel.demodulated()) if dash8 else channel.demodulated()
+        return _digitised(train) if dash8 else train
+    output = _digitised_ph(channel.demodulated()) if dash8 else channel.demodulated()
     return output.map(np.nan_to_num)  # without a carrier the demodulator rests at 0 V
 
 

@@ -4,10 +4,8 @@ import math
 import os
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
 
-from holterbench.instruments.programmes.programme import Programme, ProgrammeSegment, ProgrammeTone
-from holterbench.instruments.programmes.waveforms import ProgrammeWaveform
+from holterbench.instruments.programmes.programme import Programme, ProgrammeSegment
 from holterbench.signals.captures import is_audio
 from holterbench.signals.dsp.resampling import resampled
 from holterbench.signals.errors import InputError, WrongTypeError
@@ -17,10 +15,11 @@ from holterbench.signals.formats.json_document import json_text, parse_json
 from holterbench.signals.formats.limits import check_size
 from holterbench.signals.formats.recording_files import check_recording_output, write_recording
 from holterbench.signals.formats.toml_document import (
-    as_number,
+    as_tables,
     as_text,
     check_keys,
     check_version,
+    from_table,
     located,
 )
 from holterbench.signals.output import PathLike, check_output, output_file, output_folder
@@ -28,7 +27,7 @@ from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
 FORMAT_VERSION = 2
-_NEW_IN_VERSION_2 = ("waveform", "piece")
+_NEW_IN_VERSION_2 = {"waveform": None, "piece": 1}  # with the values that version 1 implies
 _HEADROOM = 1.1
 _MAX_BYTES = 1 << 20
 _PLAN_SUFFIX = ".plan.json"
@@ -81,20 +80,18 @@ def write_stimulus(
         save_plan(programme, scratch / plan.name)
         for piece, target in zip(programme.pieces, targets, strict=False):
             signal, staged = piece.signal(speed), scratch / target.name
-            if not is_audio(target):
-                write_recording(Recording((signal,), target.stem), staged)
-                continue
-            sound = Recording((_for_sound_card(signal),), target.stem)
-            if programme.method != "full":
-                write_recording(sound, staged)
-                continue
-            with os_errors(target, "write"):
-                write_audio(sound, staged, audio_full_scale_mv(programme))
+            signal = _for_sound_card(signal) if is_audio(target) else signal
+            played = Recording((signal,), target.stem)
+            if is_audio(target) and programme.method == "full":
+                with os_errors(target, "write"):
+                    write_audio(played, staged, audio_full_scale_mv(programme))
+            else:
+                write_recording(played, staged)
     return plan
 
 
 def audio_full_scale_mv(programme: Programme) -> float:
-    """That of a full programme, which its pieces share so that one volume serves them all."""
+    """The full scale of a full programme's sound files, which all share one volume setting."""
     peak_mv = max(float(abs(segment.table_mv).max()) for segment in programme.segments)
     return 2.0 ** math.ceil(math.log2(_HEADROOM * peak_mv))
 
@@ -138,9 +135,11 @@ def load_plan(path: PathLike) -> Programme:
         version = check_version(document, FORMAT_VERSION)
         check_keys(document, ("format_version", "duration_s", "method", "segments"), ["method"])
         segments = []
-        for number, entry in enumerate(_entries(document, "segments"), start=1):
+        for number, entry in enumerate(as_tables("segments", document["segments"]), start=1):
             with located(f"segment {number}"):
-                segments.append(_segment(entry, version))
+                check_keys(entry, keys := _segment_keys(version), required=keys)
+                whole = _NEW_IN_VERSION_2 | entry
+                segments.append(from_table(ProgrammeSegment, whole, complete=True))
         return Programme(as_text("method", document["method"]), tuple(segments))
 
 
@@ -155,54 +154,3 @@ def as_programme(given: Programme | PathLike) -> Programme:
 def _segment_keys(version: int) -> list[str]:
     keys = [field.name for field in fields(ProgrammeSegment)]
     return [key for key in keys if version > 1 or key not in _NEW_IN_VERSION_2]
-
-
-def _segment(entry: dict[str, Any], version: int) -> ProgrammeSegment:
-    keys = _segment_keys(version)
-    check_keys(entry, keys, keys)
-    return ProgrammeSegment(
-        as_text("name", entry["name"]).encode(errors="replace").decode(),
-        _whole(entry, "pilot_cycles"),
-        _whole(entry, "repeats"),
-        _whole(entry, "measured"),
-        as_number("pilot_mv", entry["pilot_mv"]),
-        as_number("code_rms_mv", entry["code_rms_mv"]),
-        tuple(map(_tone, _entries(entry, "tones"))),
-        None if entry.get("waveform") is None else _waveform(entry["waveform"]),
-        _whole(entry, "piece") if version > 1 else 1,
-    )
-
-
-def _waveform(entry: object) -> ProgrammeWaveform:
-    if not isinstance(entry, dict):
-        raise InputError("waveform must be an object, or null")
-    keys = [field.name for field in fields(ProgrammeWaveform)]
-    check_keys(entry, keys, keys)
-    readers: dict[str, Any] = {"kind": as_text, "morphology": as_text}
-    values = {key: readers.get(key, as_number)(key, entry[key]) for key in keys}
-    values["cycles"] = _whole(entry, "cycles")
-    return ProgrammeWaveform(**values)
-
-
-def _tone(entry: dict[str, Any]) -> ProgrammeTone:
-    keys = [field.name for field in fields(ProgrammeTone)]
-    check_keys(entry, keys, keys)
-    return ProgrammeTone(
-        _whole(entry, "cycles"),
-        as_number("peak_mv", entry["peak_mv"]),
-        as_number("phase_deg", entry["phase_deg"]),
-    )
-
-
-def _entries(table: dict[str, Any], key: str) -> list[dict[str, Any]]:
-    entries = table[key]
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise InputError(f"{key} must be a list of objects")
-    return entries
-
-
-def _whole(table: dict[str, Any], key: str) -> int:
-    value = table[key]
-    if type(value) is not int or not 0 <= value < 10**9:
-        raise InputError(f"{key} must be a whole number, not {value!r}")
-    return value

@@ -15,13 +15,19 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from holterbench.signals.cautions import UNCODED, Caution, as_cautions, lasting, restored_caution
-from holterbench.signals.errors import POOR_FIT, InputError
+from holterbench.signals.cautions import (
+    Caution,
+    as_cautions,
+    coded,
+    lasting,
+    restored_caution,
+)
+from holterbench.signals.errors import InputError
 from holterbench.signals.formats.error_table import ErrorTable
 from holterbench.signals.formats.json_document import parse_json
 from holterbench.signals.formats.limits import MAX_JSON_BYTES
 from holterbench.signals.formats.text import one_line
-from holterbench.signals.formats.toml_document import as_number, as_text
+from holterbench.signals.formats.toml_document import as_typed, from_table
 from holterbench.signals.lineage import AppliedCorrection, ResponseErrors, StatedFilters
 from holterbench.signals.recording import CAUTION_NOTE, CORRECTED_NOTE, Recording
 from holterbench.signals.signal import Signal
@@ -109,11 +115,6 @@ def unread_notes(path: Path, cause: str) -> Caution:
     )
 
 
-def caution_from_text(text: str) -> Caution:
-    """A caution that was stored before cautions had codes."""
-    return Caution("poor-fit", text) if text.startswith(POOR_FIT) else Caution(UNCODED, text)
-
-
 def _echo(caution: Caution) -> str:
     return one_line(CAUTION_NOTE + caution)
 
@@ -127,7 +128,7 @@ def _with_commented(cautions: Sequence[Caution], comments: Iterable[str]) -> tup
     """The cautions, and those that only a comment states."""
     known = {_words(_echo(each)) for each in cautions}
     stated = (c for c in comments if c.startswith(CAUTION_NOTE) and _words(c) not in known)
-    others = (caution_from_text(comment.removeprefix(CAUTION_NOTE)) for comment in stated)
+    others = (coded(comment.removeprefix(CAUTION_NOTE)) for comment in stated)
     return as_cautions((*cautions, *others))
 
 
@@ -219,14 +220,12 @@ def _matched(channels: list[dict[str, Any]], signals: Sequence[Signal]) -> list[
 
 def _with_channel(signal: Signal, stored: dict[str, Any], tables: Sequence[ErrorTable]) -> Signal:
     if filters := stored.get("stated_filters"):
-        kinds = "high_pass_hz", "low_pass_hz", "notch_hz"
-        high, low, notch = (None if filters[k] is None else as_number(k, filters[k]) for k in kinds)
-        stated = StatedFilters(high, low, notch, as_text("other", filters["other"]))
-        signal = replace(signal, stated_filters=stated)
+        known = {key: filters[key] for key in vars(StatedFilters())}  # a later release may add keys
+        signal = replace(signal, stated_filters=from_table(StatedFilters, known))
     if done := stored.get("correction"):
         errors = None if done["errors"] is None else tables[done["errors"]]
-        step = None if done.get("step_per_s") is None else as_number("step", done["step_per_s"])
-        notes = tuple(as_text("notes", each) for each in done.get("notes", ()))
+        step = as_typed("step", done.get("step_per_s"), float | None)
+        notes = as_typed("notes", done.get("notes", []), tuple[str, ...])
         correction = AppliedCorrection(str(done["model"]), str(done["method"]), errors, step, notes)
         signal = replace(signal, correction=correction)
     return replace(signal, transducer=str(stored.get("transducer", signal.transducer)))

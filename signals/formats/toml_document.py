@@ -1,17 +1,23 @@
-"""Checks for documents that people edit by hand, with messages that say where and what."""
+"""Reads the values of stored documents and those that people edit, and says where one is wrong."""
 
 import json
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import MISSING, fields, is_dataclass
+from datetime import date, time
 from difflib import get_close_matches
-from typing import Any
+from types import NoneType
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.json_document import bracket_depth
 from holterbench.signals.formats.limits import MAX_TOML_BYTES, MB, check_nesting
+from holterbench.signals.output import writable
 
+_Value = TypeVar("_Value")
+_CLOCK_EXAMPLES = {time: "08:30:00", date: "1989-03-21"}
 _QUOTED_OR_COMMENT = re.compile(
     r'"""(?:[^\\]|\\.)*?(?:"{3,5}|\\?\Z)|"(?:[^"\\\n]|\\.)*+"?'
     r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
@@ -91,7 +97,59 @@ def as_numbers(name: str, value: Any) -> tuple[float, ...]:
 def as_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be text in quotes, not {value!r}")
+    return writable(value)
+
+
+def as_tables(name: str, value: Any) -> list[dict[str, Any]]:
+    if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
+        raise InputError(
+            f"{name} must be a list of tables. In TOML, write each as a [[{name}]] table, with "
+            "double brackets"
+        )
     return value
+
+
+def from_table(kind: type[_Value], table: Any, *, complete: bool = False) -> _Value:
+    """The dataclass whose fields a table gives. If it must be ``complete``, no default applies."""
+    if not isinstance(table, dict):
+        raise InputError(f"this must be a table, not {table!r}")
+    known = {each.name: each for each in fields(kind)}  # type: ignore[arg-type]
+    check_keys(
+        table, known, [k for k, each in known.items() if complete or each.default is MISSING]
+    )
+    return kind(**{k: as_typed(k, v, known[k].type, complete=complete) for k, v in table.items()})
+
+
+def as_typed(name: str, value: Any, kind: Any, *, complete: bool = False) -> Any:
+    """A stored value as the type that a dataclass's field declares."""
+    if NoneType in (parts := get_args(kind)):
+        return None if value is None else as_typed(name, value, parts[0], complete=complete)
+    if get_origin(kind) is tuple:
+        return _as_tuple(name, value, parts[0], complete)
+    if get_origin(kind) is Literal:
+        return as_text(name, value).strip().lower()
+    if isinstance(kind, type) and is_dataclass(kind):
+        with located(name):
+            return from_table(kind, value, complete=complete)
+    if kind in (float, str):
+        return as_number(name, value) if kind is float else as_text(name, value)
+    if kind is bool and not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    if kind is int and (type(value) is not int or not 0 <= value < 10**9):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if kind in _CLOCK_EXAMPLES and type(value) is not kind:
+        raise InputError(f"{name} must be written like {_CLOCK_EXAMPLES[kind]}, without quotes")
+    return value
+
+
+def _as_tuple(name: str, value: Any, kind: Any, complete: bool) -> tuple[Any, ...]:
+    if is_dataclass(kind):
+        numbered = enumerate(as_tables(name, value), 1)
+        noun = name.removesuffix("s")
+        return tuple(as_typed(f"{noun} {n}", each, kind, complete=complete) for n, each in numbered)
+    if not isinstance(value, list):
+        raise InputError(f"{name} must be a list, not {value!r}")
+    return tuple(as_typed(f"each of {name.removeprefix('each of ')}", each, kind) for each in value)
 
 
 def toml_literal(value: Any) -> str:

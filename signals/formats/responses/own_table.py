@@ -9,12 +9,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from holterbench.signals.cautions import UNCODED, Caution, restored_caution
+from holterbench.signals.cautions import UNCODED, Caution, coded, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.csv_table import Column, join_notes, split_notes
 from holterbench.signals.formats.delimited import Dialect, Row, split_label
 from holterbench.signals.formats.json_document import parse_json
-from holterbench.signals.formats.notes import caution_from_text
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.responses.series import Series, parse_heading
 from holterbench.signals.formats.responses.traces import Trace
@@ -85,7 +84,7 @@ def _cautions(texts: Sequence[str], details: str) -> tuple[Caution, ...]:
     with suppress(ValueError, TypeError):
         pairs = zip(parse_json(details), texts, strict=True)
         return tuple(restored_caution(each | {"text": text}) for each, text in pairs)
-    return tuple(map(caution_from_text, texts))
+    return tuple(map(coded, texts))
 
 
 def _column_names(labels: Sequence[str]) -> list[str]:

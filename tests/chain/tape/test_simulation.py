@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import hilbert
 
 from holterbench.chain import Chain, HighPass, Transport, load_model, simulate_tape
-from holterbench.chain.tape.front_end import FrontEnd
+from holterbench.chain.tape.inputs import FrontEnd
 from holterbench.signals import Event, Recording, Signal
 from tests.support.cautions import cautioned
 
