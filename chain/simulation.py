@@ -68,12 +68,10 @@ def simulate_signal(
     linear: bool = False,
     reverse: bool = False,
     seed: int | tuple[int, ...] = 0,
-    keep_delay: bool = False,
 ) -> Signal:
-    """One channel of `simulate`. ``keep_delay`` also applies the chain's pure delay."""
+    """One channel of `simulate`."""
     chain = chain.for_lead(signal.name)
-    chain = chain.time_reversed() if reverse else chain
-    chain = chain if keep_delay else chain.aligned()
+    chain = (chain.time_reversed() if reverse else chain).aligned()
     seeds = (seed,) if isinstance(seed, int) else seed
     result, lead_in = _with_rest(signal.in_millivolts())
     pending: list[tuple[Side, Stage]] = []

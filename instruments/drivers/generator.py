@@ -139,7 +139,7 @@ class Generator(Driver, ABC):
             )
 
     def _confirm_level(self, level: OutputLevel, taken_vpp: float, taken_v: float) -> None:
-        """To what the coarsest family keeps: 4 digits, 0.1 mV of amplitude and 1 mV of offset."""
+        """Check a level as closely as the coarsest family keeps it: 4 digits, 0.1 mVpp and 1 mV."""
         vpp, offset_v = level.amplitude_vpp, level.offset_v
         self.link.confirm("the amplitude in Vpp", vpp, taken_vpp, 1e-4 + 1e-3 * vpp)
         self.link.confirm("the offset in V", offset_v, taken_v, 6e-4 + 1e-3 * abs(offset_v))

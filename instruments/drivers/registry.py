@@ -8,21 +8,26 @@ from typing import TypeVar
 
 from holterbench.instruments.drivers.driver import Driver
 from holterbench.instruments.drivers.generator import Generator
-from holterbench.instruments.drivers.keysight_generators import (
+from holterbench.instruments.drivers.keysight import (
     Keysight33220A,
     Keysight33500,
+    KeysightInfiniiVision,
     KeysightWaveGen,
 )
-from holterbench.instruments.drivers.keysight_infiniivision import KeysightInfiniiVision
-from holterbench.instruments.drivers.rigol_dg1000z import RigolDG1000Z
-from holterbench.instruments.drivers.rigol_scopes import RigolDHO800, RigolDS1000Z, RigolMSO5000
-from holterbench.instruments.drivers.rohde_schwarz_rtb2000 import RohdeSchwarzRTB2000
+from holterbench.instruments.drivers.rigol import (
+    RigolDG1000Z,
+    RigolDHO800,
+    RigolDS1000Z,
+    RigolMSO5000,
+)
+from holterbench.instruments.drivers.rohde_schwarz import RohdeSchwarzRTB2000
 from holterbench.instruments.drivers.scope import Scope
-from holterbench.instruments.drivers.siglent_sdg import SiglentSDG
-from holterbench.instruments.drivers.siglent_sds800x_hd import SiglentSDS800XHD
-from holterbench.instruments.drivers.siglent_sds1000xe import SiglentSDS1000XE
-from holterbench.instruments.drivers.tektronix_afg3000 import TektronixAFG3000
-from holterbench.instruments.drivers.tektronix_tbs import TektronixTBS, TektronixTBS1000B
+from holterbench.instruments.drivers.siglent import SiglentSDG, SiglentSDS800XHD, SiglentSDS1000XE
+from holterbench.instruments.drivers.tektronix import (
+    TektronixAFG3000,
+    TektronixTBS,
+    TektronixTBS1000B,
+)
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 

@@ -222,7 +222,7 @@ class _ReplayedLink(VisaLink, transcript.Transcript):
 
 
 def _same(line: transcript.TranscriptLine, mark: str, text: str) -> bool:
-    """The wording of a fault may change. A call's numbers may be written as 1 or as 1.0."""
+    """Whether a line says this. A fault may be reworded, and a call's 1 may be written as 1.0."""
     if line.mark != mark or mark in (FAULT, BAD_REPLY):
         return line.mark == mark
     if mark == CALL:

@@ -3,10 +3,7 @@
 A driver sets DC coupling, leaves roll mode, and takes both channels from one new single shot. The
 Siglent and Rohde & Schwarz scopes trigger on the mains.
 
-Converters stop at codes that their guides omit, so the samples decide. A trace is clipped if it
-goes beyond 4.2 divisions from the middle of the screen. It is clipped too if, beyond 3.3 divisions,
-its extreme level holds over five times the mean count of the next four levels. A noiseless sine
-gives at most 1 / ((√5 - 1) / 4) = 3.2 times.
+The guides do not say at which codes the converters stop, so clipping is judged from the samples.
 """
 
 import math
@@ -29,7 +26,7 @@ _OFF_SCREEN = 4.2 / 8
 _OUTER_SCREEN = 3.3 / 8
 """Ranges are chosen to hold a signal within 3.2 divisions, so a pulse's own top lies inside."""
 _FLAT_TOP_RATIO = 5.0
-"""Even without noise, a sine's top level has at most 3.3 times the samples of the next four."""
+"""A top level's count over the mean of the next four. A clean sine's is 4 / (√5 - 1) = 3.2."""
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 import re
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -175,7 +176,7 @@ class SingleShotScope(Scope):
         return ScopeRecord(1 / interval_s, source, result)
 
     def _require_record(self, channel: int, *scales: float) -> None:
-        """A scope without a record gives zeros for its counts, intervals and steps."""
+        """Refuse a description that holds zeros, which is how a scope says it has no record."""
         if not min(scales) > 0:
             raise self.link.fault(f"channel {channel} has no usable record", ReplyError)
 
@@ -226,7 +227,7 @@ class SingleShotScope(Scope):
     def _single_shot(
         self, shot: Shot, stop: str | None, arm: str, is_running: Callable[[], bool]
     ) -> None:
-        """See the scope stopped, then running, then stopped: a status may lag its command."""
+        """Wait for the scope to stop, run and stop again, since a status may lag a command."""
         polls = self._polls(shot)
         for command, state in ((stop, False), (arm, True), (None, False)):
             if command:
@@ -262,6 +263,17 @@ class SingleShotScope(Scope):
         """The time over which the memory may be spread."""
         return s_per_div * self.horizontal.divisions
 
-    def _model_channels(self) -> range:
-        """Models' numbers end with their count of channels, except the MHO98's."""
-        return range(1, 5 if re.match(r"[^,]*,\s*(T3)?\D*(\d+4(?!\d)|98\b)", self.identity) else 3)
+    def _show_inputs(self, header: str, on: str, off: str) -> None:
+        """Switch on the two channels that are used, and switch off the model's others."""
+        # A model's number ends with its count of channels, except the MHO98's.
+        has_four = re.match(r"[^,]*,\s*(T3)?\D*(\d+4(?!\d)|98\b)", self.identity)
+        for channel in range(1, 5 if has_four else 3):
+            self.set_word(header.format(channel), on if channel in CHANNELS else off)
+
+    def _set_inputs(self, settings: Mapping[str, str | int]) -> None:
+        """Make the same settings on both channels. ``{}`` in a header stands for the channel."""
+        for channel, (header, value) in product(CHANNELS, settings.items()):
+            if isinstance(value, str):
+                self.set_word(header.format(channel), value)
+            else:
+                self.set_number(header.format(channel), value)

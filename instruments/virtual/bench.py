@@ -1,8 +1,8 @@
-"""Put the wiring, its instruments and their servers together.
+"""The virtual bench: the wiring, its two instruments and their servers.
 
-They are served by raw socket and VXI-11. There is no port mapper, so the port is part of each
-resource. The scope quantises and clips, and its clock differs by 20 ppm. Time passes only while the
-scope records, so a seed always gives the same samples.
+The instruments are served by raw socket and VXI-11. There is no port mapper, so the port is part of
+each resource. The scope quantises and clips, and its clock differs by 20 ppm. Time passes only
+while the scope records, so a seed always gives the same samples.
 """
 
 import math
@@ -23,21 +23,19 @@ from holterbench.instruments.virtual.keysight_generators import (
 from holterbench.instruments.virtual.keysight_infiniivision import VirtualInfiniiVision
 from holterbench.instruments.virtual.quirks import checked_quirks
 from holterbench.instruments.virtual.recorder import LiveRecorder
-from holterbench.instruments.virtual.rigol_dg1000z import VirtualDG1000Z
-from holterbench.instruments.virtual.rigol_scopes import (
+from holterbench.instruments.virtual.rigol import (
+    VirtualDG1000Z,
     VirtualDHO800,
     VirtualDS1000Z,
     VirtualMSO5000,
 )
-from holterbench.instruments.virtual.rohde_schwarz_rtb2000 import VirtualRTB2000
+from holterbench.instruments.virtual.rohde_schwarz import VirtualRTB2000
 from holterbench.instruments.virtual.scpi import Instrument
 from holterbench.instruments.virtual.server import serve
 from holterbench.instruments.virtual.siglent_scopes import VirtualSDS800XHD, VirtualSDS1000XE
 from holterbench.instruments.virtual.siglent_sdg import VirtualSDG
-from holterbench.instruments.virtual.tape import TapeWiring
-from holterbench.instruments.virtual.tektronix_afg3000 import VirtualAFG3000
-from holterbench.instruments.virtual.tektronix_tbs import VirtualTBS
-from holterbench.instruments.virtual.wiring import Clock, Levels, Wiring
+from holterbench.instruments.virtual.tektronix import VirtualAFG3000, VirtualTBS
+from holterbench.instruments.virtual.wiring import Clock, Levels, TapeWiring, Wiring
 from holterbench.signals.arguments import also_named
 from holterbench.signals.errors import InputError, require_positive
 

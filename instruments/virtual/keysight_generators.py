@@ -5,9 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from holterbench.instruments.virtual.generator import HIGH_Z_OHM, OutputState, block_codes
+from holterbench.instruments.virtual.generator import (
+    HIGH_Z_OHM,
+    SOURCE,
+    OutputState,
+    VirtualScpiGenerator,
+    block_codes,
+)
 from holterbench.instruments.virtual.scpi import ILLEGAL_VALUE, OUT_OF_RANGE, Command, ScpiError
-from holterbench.instruments.virtual.scpi_generator import SOURCE, VirtualScpiGenerator
 from holterbench.instruments.virtual.wiring import SINE, Wiring
 from holterbench.signals.arrays import Floats
 
@@ -50,8 +55,8 @@ class Virtual33500(VirtualScpiGenerator):
         self.add_number(f"{SOURCE}:FUNCtion:PULSe:DCYCle", "duty_pct", 0, 100)
         self.add_number(f"{SOURCE}:PHASe", "phase_deg", -360, 360)
         self.add_number(f"{SOURCE}:FUNCtion:ARBitrary:SRATe", "rate_hz", 1e-6, 250e6)
-        self.setting(f"{SOURCE}:APPLy:SINusoid", self._apply_sine, None)
-        self.setting(f"{SOURCE}:DATA:VOLatile:CLEar", self._clear, None)
+        self.setting(f"{SOURCE}:APPLy:SINusoid", self._apply_sine)
+        self.setting(f"{SOURCE}:DATA:VOLatile:CLEar", self._clear)
         self.setting(f"{SOURCE}:FUNCtion:ARBitrary", self._select, self._show_selected)
         self.on(f"{SOURCE}:DATA:ARBitrary", lambda c: self._store(c, self._fractions(c)))
         self.on(f"{SOURCE}:DATA:ARBitrary:DAC", lambda c: self._store(c, self._codes(c)))
@@ -70,9 +75,8 @@ class Virtual33500(VirtualScpiGenerator):
         if len(command.arguments) > 2:
             return _listed(command) / _TOP_CODE
         codes = range(-_TOP_CODE, _TOP_CODE + 1)
-        return (
-            block_codes(command.data(1), self.byte_order(_ORDER) + "i2", _POINTS, codes) / _TOP_CODE
-        )
+        dtype = f"{self.byte_order(_ORDER)}i2"
+        return block_codes(command.data(1), dtype, _POINTS, codes) / _TOP_CODE
 
     def _fractions(self, command: Command) -> Floats:
         if len(command.arguments) > 2:
@@ -132,7 +136,7 @@ class Virtual33220A(VirtualScpiGenerator):
         self.add_number(":FUNCtion:SQUare:DCYCle", "duty_pct", 0, 100)
         self.add_choice(_ORDER, "NORMal", "SWAPped")
         self.add_choice(":FUNCtion:USER", "EXP_RISE", "VOLATILE")
-        self.setting(":DATA:DAC", self._upload, None)
+        self.setting(":DATA:DAC", self._upload)
 
     def _upload(self, channel: OutputState, command: Command) -> OutputState:
         self.require_arbitrary()
@@ -157,22 +161,21 @@ class VirtualWaveGen(VirtualScpiGenerator):
     least_vpp = 0.02
     source, output = ":WGEN", ":WGEN:OUTPut"
     functions: ClassVar = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "ARBitrary": "ARB"}
-    load_headers = ()
+    load_headers = (":WGEN:OUTPut:LOAD",)
     number_format = "+.8E"
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(WAVEGEN_IDENTITY, wiring)
         self.on(":WGEN:RST", lambda _: self.reset())
-        self.setting(
-            ":WGEN:OUTPut:LOAD",
-            lambda channel, command: replace(
-                channel,
-                load_ohm=50.0 if command.choice("ONEMeg", "FIFTy") == "FIFT" else HIGH_Z_OHM,
-            ),
-            lambda channel: "ONEM" if channel.load_ohm == HIGH_Z_OHM else "FIFT",
-        )
         self.add_choice(":WGEN:ARBitrary:BYTeorder", "MSBFirst", "LSBFirst")
-        self.setting(":WGEN:ARBitrary:DATA", self._upload, None)
+        self.setting(":WGEN:ARBitrary:DATA", self._upload)
+
+    def _set_load(self, channel: OutputState, command: Command) -> OutputState:
+        is_fifty = command.choice("ONEMeg", "FIFTy") == "FIFT"
+        return replace(channel, load_ohm=50.0 if is_fifty else HIGH_Z_OHM)
+
+    def _show_load(self, channel: OutputState) -> str:
+        return "ONEM" if channel.load_ohm == HIGH_Z_OHM else "FIFT"
 
     def with_frequency(self, channel: OutputState, hz: float) -> OutputState:
         return super().with_frequency(channel, max(round(hz, 1), _WAVEGEN_LOWEST_HZ))

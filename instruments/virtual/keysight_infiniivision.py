@@ -38,7 +38,6 @@ class VirtualInfiniiVision(VirtualScope):
         "KEYSIGHT TECHNOLOGIES,DSO-X 1102G,VIRTUAL,01.20.2019061038",
         channels=2,
         divisions=10,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=50.0,
         finest_v_per_div=5e-4,
         offsets_v=((0.2, 2.0), (10.0, 100.0)),
@@ -55,7 +54,7 @@ class VirtualInfiniiVision(VirtualScope):
         "points": 1000,
         "unsigned": True,
     }
-    no_error = '+0,"No error"'
+    no_error, no_record = '+0,"No error"', '+109,"No Data For Operation"'
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -224,7 +223,7 @@ class VirtualInfiniiVision(VirtualScope):
         held = self._depth() if raw else _MEASUREMENT_POINTS
         return held // math.ceil(held / int(self._settings["points"]))
 
-    def _selected(self) -> StoredChannel:
+    def _selected(self, command: Command) -> StoredChannel:
         if self._shot:
             self._finish(auto=False)
         elif self._owes_record or (self._running and not self._records):
@@ -232,15 +231,13 @@ class VirtualInfiniiVision(VirtualScope):
             self._arm()
             self._finish(auto=True)
             self._running = running
-        if record := self._source_record():
-            return record
-        raise ScpiError('+109,"No Data For Operation"')
+        return super()._selected(command)
 
     def _preamble(self, command: Command) -> str:
         if self._misbehaves("stray-preamble"):
             return "+0"
         self._was_described = True
-        record, settings = self._selected(), self._settings
+        record, settings = self._selected(command), self._settings
         points, factor = self._points(), 1 if settings["form"] == "BYTE" else 256
         middle = self.hardware.middle_code * factor if settings["unsigned"] else 0
         return (
@@ -250,7 +247,7 @@ class VirtualInfiniiVision(VirtualScope):
         )
 
     def _data(self, command: Command) -> bytes:
-        record, settings = self._selected(), self._settings
+        record, settings = self._selected(command), self._settings
         middle = self.hardware.middle_code
         codes = self._sent(self._codes(record, self._points()))
         codes = np.maximum(codes, 1)  # 0 is kept for a hole

@@ -1,5 +1,6 @@
 """What every virtual scope has, in no dialect: inputs, a timebase, single shots and a record."""
 
+import math
 import re
 import time
 from collections import deque
@@ -11,6 +12,7 @@ import numpy as np
 
 from holterbench.instruments.virtual.scpi import (
     ILLEGAL_VALUE,
+    SETTINGS_CONFLICT,
     Command,
     Instrument,
     ScpiError,
@@ -23,7 +25,7 @@ Phase = Literal["filling", "waiting", "triggered", "done"]
 
 _EDGE_SEARCH_POINTS = 4096
 _POLLS_BEFORE_EDGE = 2
-"""Bench time would leap to the next edge at once, before a client could force the trigger."""
+"""Gives a client the chance to force the trigger, before bench time leaps to the next edge."""
 _BLOCKED_PAUSE_S = 1e-3
 _AC_CORNER_HZ = 7.0
 _SHORT_BLOCK_POINTS = 2000
@@ -97,16 +99,17 @@ class Hardware:
     """A model's limits. ``offsets_v`` pairs each band's coarsest scale with its largest offset."""
 
     identity: str
-    channels: int
     divisions: int
-    time_steps: tuple[float, ...]
     slowest_s_per_div: float
     finest_v_per_div: float
     offsets_v: tuple[tuple[float, float], ...]
+    channels: int = 4
+    time_steps: tuple[float, ...] = (1, 2, 5)
     bits: int = 8
     codes_per_div: float = 25
     middle_code: int = 128
     slowest_rate_hz: float = 0.0
+    rolls_from_s_per_div: float = math.inf
 
 
 @dataclass
@@ -152,6 +155,7 @@ class VirtualScope(Instrument):
     hardware: ClassVar[Hardware]
     defaults: ClassVar[dict[str, Any]]
     long_replies: ClassVar[bool] = False
+    no_record: ClassVar[str] = SETTINGS_CONFLICT
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(self.hardware.identity)
@@ -170,6 +174,10 @@ class VirtualScope(Instrument):
         """Whether the settings put the scope in roll mode, where it never triggers."""
         return self._settings["time_mode"] not in ("MAIN", "YT")
 
+    def _is_slow(self) -> bool:
+        """Whether the timebase is one at which this model may roll."""
+        return bool(self._settings["s_per_div"] >= self.hardware.rolls_from_s_per_div)
+
     def _is_segmented(self) -> bool:
         """Whether a shot awaits many triggers. Such a shot never ends here."""
         return False
@@ -180,8 +188,26 @@ class VirtualScope(Instrument):
             return f"{value + 0.0:e}"
         return str(int(value) if isinstance(value, bool) else value)
 
+    def _labelled(self, header: str, command: Command, reply: str) -> str:
+        """A reply with whatever this dialect puts round it."""
+        return reply
+
     def _query(self, header: str, read: Callable[[Command], object]) -> None:
-        self.on(f"{header}?", lambda command: self._text(read(command)))
+        self.on(f"{header}?", lambda c: self._labelled(header, c, self._text(read(c))))
+
+    def _field(self, header: str, read: Callable[[StoredChannel], object]) -> None:
+        """A query that describes the record which is to be transferred."""
+
+        def describe(command: Command) -> object:
+            self._was_described = True
+            return read(self._selected(command))
+
+        self._query(header, describe)
+
+    def _selected(self, command: Command) -> StoredChannel:
+        if record := self._source_record():
+            return record
+        raise ScpiError(self.no_record)
 
     def _source_record(self) -> StoredChannel | None:
         """The record of the channel that was chosen for transfer, if it has one."""
@@ -207,7 +233,7 @@ class VirtualScope(Instrument):
         return self._channels[command.channel]
 
     def _setting(self, header: str, name: str, parse: Callable[[Command], object]) -> None:
-        """A value that is stored and read back as it is: a channel's if the header has one."""
+        """A value that is stored and read back as it is. It is a channel's, or else the scope's."""
 
         def store(command: Command) -> dict[str, Any]:
             return self._settings if name in self._settings else vars(self._channel(command))
@@ -223,7 +249,7 @@ class VirtualScope(Instrument):
         self._setting(header, name, lambda command: forms[command.choice(*words)])
 
     def _vertical(self, header: str, name: str, factor: float = 1.0) -> None:
-        """A channel's scale or centre, which is clamped without a word."""
+        """A channel's scale or centre. A value out of range is clamped, with no error."""
 
         def write(command: Command) -> None:
             channel = self._channel(command)

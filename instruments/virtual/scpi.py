@@ -55,6 +55,9 @@ class Command:
             raise ScpiError(ILLEGAL_VALUE)
         return value
 
+    def nearest(self, values: Sequence[int]) -> int:
+        return min(values, key=lambda value: abs(value - self.number()))
+
     def quantity(self, units: Mapping[str, float]) -> float:
         """The first argument, a number that may end in one of ``units``, each with its factor."""
         digits = self.text().rstrip(string.ascii_uppercase)
@@ -107,8 +110,10 @@ def take_message(received: bytes) -> tuple[Message, bytes] | None:
     return None
 
 
-def data_block(payload: bytes, digits: int) -> bytes:
-    return f"#{digits}{len(payload):0{digits}d}".encode() + payload
+def data_block(payload: bytes, digits: int = 0) -> bytes:
+    """An IEEE 488.2 definite-length block, whose length has at least so many digits."""
+    length = f"{len(payload):0{digits}d}"
+    return f"#{len(length)}{length}".encode() + payload
 
 
 @cache

@@ -1,7 +1,6 @@
 """The dialects of Siglent's scopes. Both ignore what they do not know, and report nothing."""
 
 import struct
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 from holterbench.instruments.virtual.scope import Hardware, Phase, VirtualScope
@@ -13,7 +12,6 @@ _PAIRED_DEPTHS = {"7K": 7_000, "70K": 70_000, "700K": 700_000, "7M": 7_000_000}
 _UNPAIRED_DEPTHS = {"14K": 14_000, "140K": 140_000, "1.4M": 1_400_000, "14M": 14_000_000}
 _UNITS = {"VDIV": "V", "OFST": "V", "TRLV": "V", "TDIV": "S", "TRDL": "S", "SARA": "Sa/s"}
 _FACTORS = {"V": 1.0, "MV": 1e-3, "UV": 1e-6, "S": 1.0, "MS": 1e-3, "US": 1e-6, "NS": 1e-9}
-_ROLLS_FROM_S_PER_DIV = 0.05
 _NEW_RECORD, _ARMED = 1, 8192
 
 
@@ -31,12 +29,11 @@ class VirtualSDS1000XE(VirtualSiglentScope):
 
     hardware = Hardware(
         "Siglent Technologies,SDS1104X-E,VIRTUAL,8.2.6.1.37R9",
-        channels=4,
         divisions=14,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=100.0,
         finest_v_per_div=5e-4,
         offsets_v=((0.1, 2.0), (1.0, 20.0), (10.0, 200.0)),
+        rolls_from_s_per_div=0.05,
     )
     defaults: ClassVar[dict[str, Any]] = {
         "depth_index": 3,
@@ -100,15 +97,11 @@ class VirtualSDS1000XE(VirtualSiglentScope):
         for channel in self._channels.values():
             channel.coupling = "D1M"
 
-    def _query(self, header: str, read: Callable[[Command], object]) -> None:
-        def reply(command: Command) -> str:
-            text = self._text(read(command))
-            if self._settings["headers"] == "OFF":
-                return text
-            label = header[1:].replace("<n>", str(command.channel))
-            return f"{label} {text}{_UNITS.get(header[-4:], '')}"
-
-        self.on(f"{header}?", reply)
+    def _labelled(self, header: str, command: Command, reply: str) -> str:
+        if self._settings["headers"] == "OFF":
+            return reply
+        label = header[1:].replace("<n>", str(command.channel))
+        return f"{label} {reply}{_UNITS.get(header[-4:], '')}"
 
     def _number(self, command: Command) -> float:
         return command.quantity(_FACTORS)
@@ -131,9 +124,8 @@ class VirtualSDS1000XE(VirtualSiglentScope):
         self._settings["trigger_source"] = command.choice("C1", "C2", "C3", "C4", "LINE", index=2)
 
     def _rolls(self) -> bool:
-        slow = self._settings["s_per_div"] >= _ROLLS_FROM_S_PER_DIV
         always = "stays-rolling" in self._wiring.quirks
-        return bool(slow and (always or self._settings["trigger_mode"] == "AUTO"))
+        return self._is_slow() and (always or self._settings["trigger_mode"] == "AUTO")
 
     def _set_mode(self, mode: str) -> None:
         self._settings["trigger_mode"] = mode
@@ -185,9 +177,7 @@ class VirtualSDS800XHD(VirtualSiglentScope):
 
     hardware = Hardware(
         "Siglent Technologies,SDS824X HD,VIRTUAL,3.8.12.1.1.3.8",
-        channels=4,
         divisions=10,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=1000.0,
         finest_v_per_div=5e-4,
         offsets_v=((0.1, 2.0), (1.0, 20.0), (10.0, 200.0)),
@@ -266,7 +256,7 @@ class VirtualSDS800XHD(VirtualSiglentScope):
         return mode
 
     def _descriptor(self, command: Command) -> bytes:
-        """Its codes a division are those of words, whatever the width."""
+        """The record's description. It counts codes as in a word, even while it sends bytes."""
         self._was_described = True
         block = bytearray(_DESCRIPTOR_BYTES)
         if record := self._source_record():

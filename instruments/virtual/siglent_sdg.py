@@ -1,4 +1,4 @@
-"""The dialect of a Siglent SDG2000X generator: pairs of key and value, and no word of refusal."""
+"""The dialect of a Siglent SDG2000X generator. It takes keys with values, and reports no errors."""
 
 import re
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class VirtualSDG(VirtualGenerator):
         super().__init__("Siglent Technologies,SDG2042X,VIRTUAL,2.01.01.23R7", wiring)
         self._stored: dict[str, tuple[Floats, _Pairs]] = {}
         self._selected: dict[int, tuple[str, Floats]] = {}
-        self.setting(":C<n>:OUTPut", self._set_output, None)
+        self.setting(":C<n>:OUTPut", self._set_output)
         self.on(":C<n>:OUTPut?", self._show_output)
         self.on(":C<n>:WVDT", self._store)
         for short, long, change, show in (
@@ -48,7 +48,7 @@ class VirtualSDG(VirtualGenerator):
             ("SRATE", "SAMPLERATE", self._set_rate, self._show_rate),
         ):
             for name in (short, long):
-                self.setting(f":C<n>:{name}", change, None)
+                self.setting(f":C<n>:{name}", change)
                 self.on(f":C<n>:{name}?", show)
 
     def take_message(self, received: bytes) -> tuple[Message, bytes] | None:

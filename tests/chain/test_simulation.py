@@ -65,12 +65,11 @@ def test_reversed_replay_is_the_tape_run_backwards():
     np.testing.assert_allclose(actual, backwards[::-1], atol=1e-3)
 
 
-def test_a_delay_moves_beats_only_on_request_even_inside_a_table():
+def test_a_delay_moves_no_beat_even_inside_a_table():
     f = np.geomspace(0.05, 250, 3000)
     for stage in (Delay(0.1), Table(tuple(f), (1,) * len(f), tuple(-36 * f))):
         assert TIME[simulate_signal(PULSE, Chain([stage])).samples.argmax()] == 20
-        kept = simulate_signal(PULSE, Chain([stage]), keep_delay=True)
-        assert TIME[kept.samples.argmax()] == pytest.approx(20.1)
+        assert Chain([stage]).phase_deg([1.0]) == pytest.approx(-36, abs=0.1)
 
 
 def test_saturation_spares_small_signals_and_caps_large_ones():

@@ -1,6 +1,5 @@
 """Rohde & Schwarz RTB2000, and the RTB2, which is the same instrument."""
 
-from holterbench.instruments.drivers.scope import CHANNELS
 from holterbench.instruments.drivers.single_shot_scope import (
     ChannelReading,
     Horizontal,
@@ -10,6 +9,13 @@ from holterbench.instruments.drivers.single_shot_scope import (
 )
 
 _DEPTHS = (10_000, 100_000, 1_000_000, 10_000_000)
+_INPUT_SETTINGS: dict[str, str | int] = {
+    ":PROB{}:SET:ATT:MAN": 1,
+    ":CHAN{}:COUP": "DCLimit",
+    ":CHAN{}:POL": "NORMal",
+    ":CHAN{}:TYPE": "SAMPle",
+    ":CHAN{}:POS": 0,
+}
 _USED_SHARE = 0.5
 """It samples at whole fractions of its clock, so a record may fill only part of its depth."""
 
@@ -26,14 +32,8 @@ class RohdeSchwarzRTB2000(SingleShotScope):
     def prepare(self) -> None:
         self.link.write("*CLS")
         self.link.write(":STOP")  # a channel that comes on while it runs spoils the next transfer
-        for channel in self._model_channels():
-            self.set_word(f":CHAN{channel}:STAT", "ON" if channel in CHANNELS else "OFF")
-        for channel in CHANNELS:
-            self.set_number(f":PROB{channel}:SET:ATT:MAN", 1)
-            self.set_word(f":CHAN{channel}:COUP", "DCLimit")
-            self.set_word(f":CHAN{channel}:POL", "NORMal")
-            self.set_word(f":CHAN{channel}:TYPE", "SAMPle")
-            self.set_number(f":CHAN{channel}:POS", 0)
+        self._show_inputs(":CHAN{}:STAT", "ON", "OFF")
+        self._set_inputs(_INPUT_SETTINGS)
         self.set_word(":ACQ:TYPE", "REFresh")
         self.set_number(":ACQ:NSIN:COUN", 1)
         self.set_word(":TIM:ROLL:AUT", "OFF")

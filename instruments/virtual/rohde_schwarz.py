@@ -1,6 +1,5 @@
 """The dialect of a Rohde & Schwarz RTB2000 scope."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 from holterbench.instruments.virtual.scope import Hardware, StoredChannel, VirtualScope
@@ -11,7 +10,6 @@ _STATES = {"filling": "RUN", "waiting": "RUN", "triggered": "RUN", "done": "COMP
 _DEPTHS = tuple(digit * 10**power for power in (4, 5, 6) for digit in (1, 2, 5, 10))
 _USED_SHARE = 0.6
 _WORD_CODES = 64
-_ROLLS_FROM_S_PER_DIV = 0.5
 
 
 class VirtualRTB2000(VirtualScope):
@@ -19,15 +17,14 @@ class VirtualRTB2000(VirtualScope):
 
     hardware = Hardware(
         "Rohde&Schwarz,RTB2004,VIRTUAL,03.000",
-        channels=4,
         divisions=12,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=50.0,
         finest_v_per_div=1e-3,
         offsets_v=((0.199, 1.2), (10.0, 40.0)),
         bits=10,
         codes_per_div=100,
         middle_code=512,
+        rolls_from_s_per_div=0.5,
     )
     defaults: ClassVar[dict[str, Any]] = {
         "depth": 10_000_000,
@@ -56,11 +53,7 @@ class VirtualRTB2000(VirtualScope):
         self._setting(":TIMebase:SCALe", "s_per_div", self._time_scale)
         self._setting(":TIMebase:POSition", "delay_s", Command.number)
         self._setting(":TIMebase:ROLL:AUTomatic", "auto_roll", Command.switch)
-        self._setting(
-            ":ACQuire:POINts[:VALue]",
-            "depth",
-            lambda command: min(_DEPTHS, key=lambda depth: abs(depth - command.number())),
-        )
+        self._setting(":ACQuire:POINts[:VALue]", "depth", lambda c: c.nearest(_DEPTHS))
         self._choice(":ACQuire:TYPE", "acquisition", "REFresh", "AVERage", "ENVelope")
         self._setting(":ACQuire:NSINgle:COUNt", "shots", lambda command: int(command.number()))
         self._setting(":TRIGger:A:MODE", "trigger_mode", self._enter_trigger_mode)
@@ -72,18 +65,11 @@ class VirtualRTB2000(VirtualScope):
         self._setting(":FORMat[:DATA]", "form", lambda c: f"{c.choice('UINTeger')},{c.text(1)}")
         self._choice(":FORMat:BORDer", "byte_order", "MSBFirst", "LSBFirst")
         self.on(":CHANnel<n>:DATA:POINts", lambda _: None)
-        self._field("POINts", lambda record: record.depth)
-        self._field("XINCrement", lambda record: record.duration_s / record.depth)
-        self._field("YINCrement", lambda record: record.shown_step_v / _WORD_CODES)
-        self._field("YORigin", lambda record: -self._zero_code(record) * record.shown_step_v)
+        self._field(":CHANnel<n>:DATA:POINts", lambda r: r.depth)
+        self._field(":CHANnel<n>:DATA:XINCrement", lambda r: r.duration_s / r.depth)
+        self._field(":CHANnel<n>:DATA:YINCrement", lambda r: r.shown_step_v / _WORD_CODES)
+        self._field(":CHANnel<n>:DATA:YORigin", lambda r: -self._zero_code(r) * r.shown_step_v)
         self.on(":CHANnel<n>:DATA?", self._data)
-
-    def _field(self, name: str, read: Callable[[StoredChannel], object]) -> None:
-        def describe(command: Command) -> object:
-            self._was_described = True
-            return read(self._selected(command))
-
-        self._query(f":CHANnel<n>:DATA:{name}", describe)
 
     def _enter_trigger_mode(self, command: Command) -> str:
         if self._settings["trigger_mode"] == "AUTO":
@@ -99,8 +85,7 @@ class VirtualRTB2000(VirtualScope):
         return round(_USED_SHARE * super()._depth())
 
     def _rolls(self) -> bool:
-        settings = self._settings
-        return bool(settings["auto_roll"] and settings["s_per_div"] >= _ROLLS_FROM_S_PER_DIV)
+        return self._settings["auto_roll"] and self._is_slow()
 
     def _selected(self, command: Command) -> StoredChannel:
         if command.channel not in self._records or self._settings["form"] != "UINT,16":
@@ -112,4 +97,4 @@ class VirtualRTB2000(VirtualScope):
         order = "<" if self._settings["byte_order"] == "LSBF" else ">"
         codes = self._sent(self._codes(record, record.depth))
         data = (_WORD_CODES * codes).astype(f"{order}u2").tobytes()
-        return data_block(data, digits=len(str(len(data))))
+        return data_block(data)

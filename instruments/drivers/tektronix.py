@@ -1,8 +1,12 @@
-"""Tektronix TBS2000(B) and TBS1000C, and the older TBS1000(B), whose headers differ."""
+"""Tektronix's AFG generators and TBS scopes."""
 
 from dataclasses import replace
+from typing import ClassVar
 
-from holterbench.instruments.drivers.scope import CHANNELS, INPUT_CHANNEL, ScopeRecord, step_up
+import numpy as np
+
+from holterbench.instruments.drivers.generator import OutputLevel, ScpiGenerator
+from holterbench.instruments.drivers.scope import INPUT_CHANNEL, ScopeRecord, step_up
 from holterbench.instruments.drivers.single_shot_scope import (
     ChannelReading,
     Horizontal,
@@ -11,6 +15,40 @@ from holterbench.instruments.drivers.single_shot_scope import (
     Vertical,
 )
 from holterbench.instruments.visa.link import VisaLink
+from holterbench.signals.arrays import Floats
+
+_TOP_CODE = 16382
+
+
+class TektronixAFG3000(ScpiGenerator):
+    """Tektronix AFG3000 and AFG31000 generators."""
+
+    family = "Tektronix AFG3000"
+    identifies = r"Tektronix,\s*AFG3\d{3}"
+
+    _output = ":OUTP1:STAT"
+    _load = ":OUTP1:IMP"
+    _function = ":SOUR1:FUNC:SHAP"
+    _frequency = ":SOUR1:FREQ:FIX"
+    _amplitude = ":SOUR1:VOLT:AMPL"
+    max_points = 131_072
+    min_frequency_hz = 1e-3
+
+    def loop_table(
+        self, table: Floats, frequency_hz: float, level: OutputLevel, *, upload: bool
+    ) -> float:
+        if upload:
+            codes = np.round((table + 1) / 2 * _TOP_CODE).astype(">u2")
+            self.link.write(f":DATA:DEF EMEM,{len(codes)}")
+            self.link.write_block(":DATA EMEM,", codes.tobytes())
+            self.check_errors()
+        self.set_word(self._function, "EMEMory", "EMEM1", "EMEMORY1")
+        return self._tune(frequency_hz, level)
+
+    def check_errors(self) -> None:
+        self.link.query("*ESR?")  # as in the maker's examples: this releases events to the queue
+        super().check_errors()
+
 
 _ERROR_BITS = 0b111100
 _SCREEN_DIVISIONS = 15
@@ -29,6 +67,7 @@ class TektronixTBS(SingleShotScope):
     """The fewest divisions that any model records, until a record shows that there are more."""
     trigger_header = "TRIG:A"
     preamble_header = "WFMO"
+    _probe_settings: ClassVar = {"CH{}:PRO:GAIN": 1, "CH{}:POS": 0}
     _scale, _offset = "CH{}:SCA", "CH{}:OFFS"
 
     def __init__(self, link: VisaLink, identity: str) -> None:
@@ -46,12 +85,8 @@ class TektronixTBS(SingleShotScope):
     def prepare(self) -> None:
         self.link.write("*CLS")
         self.set_word("HEAD", "OFF")
-        for channel in self._model_channels():
-            self.set_word(f"SEL:CH{channel}", "ON" if channel in CHANNELS else "OFF")
-        for channel in CHANNELS:
-            self._prepare_input(channel)
-            self.set_word(f"CH{channel}:COUP", "DC")
-            self.set_word(f"CH{channel}:INV", "OFF")
+        self._show_inputs("SEL:CH{}", "ON", "OFF")
+        self._set_inputs({**self._probe_settings, "CH{}:COUP": "DC", "CH{}:INV": "OFF"})
         self.set_word("ACQ:MOD", "SAMple")
         self.set_word(f"{self.trigger_header}:TYP", "EDGE", "EDG")
         self.set_word(f"{self.trigger_header}:EDGE:SOU", f"CH{INPUT_CHANNEL}")
@@ -72,10 +107,6 @@ class TektronixTBS(SingleShotScope):
     def check_errors(self) -> None:
         if int(self.ask_number("*ESR?")) & _ERROR_BITS:
             raise self.link.fault(f"the instrument reports {self.link.query('ALLEV?')[:400]}")
-
-    def _prepare_input(self, channel: int) -> None:
-        self.set_number(f"CH{channel}:PRO:GAIN", 1)
-        self.set_number(f"CH{channel}:POS", 0)
 
     def _set_horizontal(self, shot: Shot) -> None:
         self.link.write("ACQ:STATE 0")
@@ -126,15 +157,13 @@ class TektronixTBS1000B(TektronixTBS):
     horizontal = Horizontal(10, 50.0, steps=(1, 2.5, 5))
     trigger_header = "TRIG:MAI"
     preamble_header = "WFMP"
+    _probe_settings: ClassVar = {"CH{}:PRO": 1}
 
     def _model_depths(self) -> tuple[int, ...]:
         return (2_500,)
 
     def _longest_s(self, s_per_div: float) -> float:
         return s_per_div * self.horizontal.divisions
-
-    def _prepare_input(self, channel: int) -> None:
-        self.set_number(f"CH{channel}:PRO", 1)
 
     def _set_vertical(self, channel: int, v_per_div: float, centre_v: float) -> None:
         self.set_number(f"CH{channel}:SCA", v_per_div)

@@ -1,11 +1,18 @@
-"""The dialects of Rigol's scopes: the DS1000Z's, and where the others differ from it."""
+"""The dialects of Rigol's DG1000Z generator, its DS1000Z scope, and the scopes that differ."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from holterbench.instruments.virtual.generator import (
+    SOURCE,
+    OutputState,
+    VirtualScpiGenerator,
+    block_codes,
+)
 from holterbench.instruments.virtual.scope import (
     Hardware,
     StoredChannel,
@@ -15,6 +22,77 @@ from holterbench.instruments.virtual.scope import (
 from holterbench.instruments.virtual.scpi import SETTINGS_CONFLICT, Command, ScpiError, data_block
 from holterbench.instruments.virtual.wiring import Wiring
 from holterbench.signals.arrays import Floats
+
+_TOP_CODE = 16383
+_PACKET_POINTS = range(8, 16385)
+_FREQUENCY_MODE_POINTS = 8192
+_DEFAULT_RATE_HZ = 20e6
+
+
+class VirtualDG1000Z(VirtualScpiGenerator):
+    """A Rigol DG1062Z."""
+
+    default = OutputState(amplitude_vpp=5.0)
+    top_frequency_hz = 60e6
+    functions: ClassVar = {"SINusoid": "SIN", "SQUare": "SQU", "RAMP": "RAMP", "USER": "ARB"}
+    load_headers = (":OUTPut<n>:IMPedance", ":OUTPut<n>:LOAD")
+    number_format = "E"
+    switch_words = ("OFF", "ON")
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__("Rigol Technologies,DG1062Z,VIRTUAL,03.01.12", wiring)
+        self._packets: list[Floats] = []
+        for word, function in self.functions.items():
+            self.setting(f"{SOURCE}:APPLy:{word}", partial(self._apply, function))
+        self.setting(f"{SOURCE}:APPLy:ARBitrary", self._apply_rate)
+        self.on(f"{SOURCE}:APPLy?", self._applied)
+        self.setting(
+            f"{SOURCE}:FUNCtion:ARBitrary:SRATe",
+            self._set_rate,
+            lambda channel: self.show(channel.rate_hz or _DEFAULT_RATE_HZ),
+        )
+        self.setting(f"{SOURCE}[:TRACe]:DATA:DAC16", self._upload)
+
+    def reset(self) -> None:
+        self._packets = []
+        super().reset()
+
+    def _apply(self, function: str, channel: OutputState, command: Command) -> OutputState:
+        phase_deg = self.within(command.number(3, 0), 0, 360)
+        channel = replace(channel, function=function, rate_hz=None, phase_deg=phase_deg)
+        return self._with_level(self.with_frequency(channel, command.number(0, 1e3)), command)
+
+    def _apply_rate(self, channel: OutputState, command: Command) -> OutputState:
+        return self._with_level(self._set_rate(replace(channel, function="ARB"), command), command)
+
+    def _with_level(self, channel: OutputState, command: Command) -> OutputState:
+        channel = self.with_amplitude(replace(channel, offset_v=0.0), command.number(1, 5))
+        return self.with_offset(channel, command.number(2, 0))
+
+    def _set_rate(self, channel: OutputState, command: Command) -> OutputState:
+        rate_hz = self.within(command.number(0, _DEFAULT_RATE_HZ), 1e-6, 60e6)
+        return replace(channel, rate_hz=rate_hz)
+
+    def _applied(self, command: Command) -> str:
+        channel = self.channel(command)
+        numbers = (channel.repeat_hz, channel.shown_vpp, channel.shown_offset_v, channel.phase_deg)
+        return '"' + ",".join([self.show_function(channel), *map(self.show, numbers)]) + '"'
+
+    def _upload(self, channel: OutputState, command: Command) -> OutputState:
+        self.require_arbitrary()
+        command.choice("VOLATILE")
+        last = command.choice("CON", "END", index=1) == "END"
+        self._packets += [block_codes(command.data(2), "<u2", _PACKET_POINTS, range(_TOP_CODE + 1))]
+        if not last:
+            return channel
+        table, self._packets = np.concatenate(self._packets) / _TOP_CODE * 2 - 1, []
+        if len(table) > _FREQUENCY_MODE_POINTS:
+            channel = replace(channel, rate_hz=channel.rate_hz or _DEFAULT_RATE_HZ)
+        elif channel.rate_hz is None:
+            positions = np.linspace(0, len(table), _FREQUENCY_MODE_POINTS, endpoint=False)
+            table = np.interp(positions, np.arange(len(table)), table, period=len(table))
+        return replace(channel, function="ARB", table=table)
+
 
 _STATUS = {"filling": "RUN", "waiting": "WAIT", "triggered": "TD", "done": "STOP"}
 _SOURCES = tuple(f"CHANnel{number}" for number in (1, 2, 3, 4))
@@ -45,9 +123,7 @@ class VirtualDS1000Z(VirtualScope):
 
     hardware = Hardware(
         "RIGOL TECHNOLOGIES,DS1054Z,VIRTUAL,00.04.04.SP4",
-        channels=4,
         divisions=12,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=50.0,
         finest_v_per_div=1e-3,
         offsets_v=((0.499, 2.0), (10.0, 100.0)),
@@ -151,7 +227,7 @@ class VirtualDS1000Z(VirtualScope):
     def _zero_code(self, record: StoredChannel) -> float:
         return round(super()._zero_code(record))
 
-    def _selected(self) -> tuple[StoredChannel | None, int]:
+    def _offered(self) -> tuple[StoredChannel | None, int]:
         """The chosen channel's record, and how many points the chosen mode offers of it."""
         record = self._source_record()
         if record and self._settings["mode"] == "RAW":
@@ -163,7 +239,7 @@ class VirtualDS1000Z(VirtualScope):
         return 1.0
 
     def _data(self, command: Command) -> bytes:
-        record, points = self._selected()
+        record, points = self._offered()
         if record is None or self._misbehaves("empty-block"):
             return data_block(b"", digits=9)
         offered = self._codes(record, points)[: self._settings["raw_points"]]
@@ -183,7 +259,7 @@ class VirtualDS1000Z(VirtualScope):
 
     def _description(self) -> str:
         self._was_described = True
-        record, points = self._selected()
+        record, points = self._offered()
         form, mode = int(self._settings["form"] == "WORD"), 2 * (self._settings["mode"] == "RAW")
         factor, middle = self._code_factor(), self.hardware.middle_code
         middle = 113 if "odd-reference" in self._wiring.quirks else middle
@@ -198,7 +274,6 @@ class VirtualDS1000Z(VirtualScope):
 
 _DHO_DEPTHS = (1_000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000, 25_000_000)
 _DHO_DEEPEST_BY_CHANNELS_ON = (25_000_000, 25_000_000, 10_000_000, 5_000_000, 5_000_000)
-_DHO_ROLLS_FROM_S_PER_DIV = 0.05
 
 
 class VirtualDHO800(VirtualDS1000Z):
@@ -206,9 +281,7 @@ class VirtualDHO800(VirtualDS1000Z):
 
     hardware = Hardware(
         "RIGOL TECHNOLOGIES,DHO814,VIRTUAL,00.01.05",
-        channels=4,
         divisions=10,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=500.0,
         finest_v_per_div=5e-4,
         offsets_v=((0.065, 1.0), (0.27, 8.0), (2.75, 20.0), (10.0, 100.0)),
@@ -216,6 +289,7 @@ class VirtualDHO800(VirtualDS1000Z):
         codes_per_div=7500 / 16,
         middle_code=2048,
         slowest_rate_hz=200.0,
+        rolls_from_s_per_div=0.05,
     )
     defaults: ClassVar[dict[str, Any]] = VirtualDS1000Z.defaults | {"auto_roll": True, "last": 1000}
     bytes_per_read = 2 * _DHO_DEPTHS[-1]
@@ -225,11 +299,12 @@ class VirtualDHO800(VirtualDS1000Z):
         self._setting(":TIMebase:ROLL", "auto_roll", Command.switch)
         self._choice(":CHANnel<n>:IMPedance", "impedance", "OMEG")
         self.on("*OPC?", lambda _: "0")
-        self.on(":ACQuire:MDEPth?", lambda _: f"{self._depth():.4E}")  # which it will not take back
+        self.on(
+            ":ACQuire:MDEPth?", lambda _: f"{self._depth():.4E}"
+        )  # a form that it does not accept
 
     def _rolls(self) -> bool:
-        slow = self._settings["s_per_div"] >= _DHO_ROLLS_FROM_S_PER_DIV
-        return super()._rolls() or (self._settings["auto_roll"] and slow)
+        return super()._rolls() or (self._settings["auto_roll"] and self._is_slow())
 
     def _depths(self) -> list[int]:
         shown = sum(channel.shown for channel in self._channels.values())
@@ -256,9 +331,7 @@ class VirtualMSO5000(VirtualDS1000Z):
 
     hardware = Hardware(
         "RIGOL TECHNOLOGIES,MSO5074,VIRTUAL,00.01.03.00.03",
-        channels=4,
         divisions=10,
-        time_steps=(1, 2, 5),
         slowest_s_per_div=1000.0,
         finest_v_per_div=5e-4,
         offsets_v=((0.05, 1.0), (0.26, 30.0), (10.0, 100.0)),
