@@ -1,11 +1,7 @@
 """The programmes: which tones they play, how loudly and for how long.
 
-A programme opens with six pulses of 1 mV and 100 ms, and a sync segment. Each later segment loops
-one short table. That holds its test tones, a 36 Hz pilot tone which gives the recorder's rate, and
-a faint code between 4 and 28 Hz which names the segment and marks the start of its table. So a
-generator may pause between segments, start a table anywhere, or play it for too long.
-
-The full programme is the multisine one, followed by the bare waveforms of `full.py`.
+A programme opens with six pulses of 1 mV and 100 ms, and a sync segment. Segments of test tones
+follow. The full programme is the multisine one, and then the bare waveforms of `full.py`.
 """
 
 import math

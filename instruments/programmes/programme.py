@@ -6,8 +6,8 @@ Every segment but the calibration pulses and the bare waveforms carries, beside 
 - its own sync code, a faint pseudo-random multisine that says which segment this is and which
   pilot cycle starts its table.
 
-So a segment can be found and timed alone, whatever pause a generator leaves before it, and
-wherever in the table the generator starts.
+So a segment can be found and timed alone, whatever pause a generator leaves before it, wherever in
+the table the generator starts, and even if it plays the table for too long.
 """
 
 import hashlib

@@ -66,7 +66,7 @@ def check_cycle(waveform: ProgrammeWaveform, cycle_s: float) -> None:
 
 
 def table_mv(waveform: ProgrammeWaveform, period_s: float, points: int) -> Floats:
-    """One table in so many even steps. Only an impulse has a mean for a recorder to settle to."""
+    """One table in so many even steps. It has a mean of zero, unless it is an impulse."""
     cycle_s = period_s / waveform.cycles
     time_s = np.arange(points) * waveform.cycles % points / points * cycle_s
     if waveform.kind == "impulse":

@@ -19,8 +19,7 @@ from holterbench.instruments.replay.losses import (
 )
 from holterbench.instruments.replay.placement import Placement, place_segments
 from holterbench.instruments.replay.sync import Sync
-from holterbench.instruments.replay.tones import SegmentTransfer, analyse_segment
-from holterbench.instruments.replay.transients import fit_transients
+from holterbench.instruments.replay.tones import SegmentTransfer, analyse_segment, fit_transients
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.dsp.pilot import PilotTrack
@@ -60,7 +59,7 @@ def read_channel(signal: Signal, sync: Sync, programme: Programme, tolerant: boo
     track, digital = sync.track, sync.digital_rate_hz is not None
     try:
         places = place_segments(sync, programme)
-    except InputError:  # hard clipping hides the codes, and is then the better explanation
+    except InputError:  # hard clipping hides the codes, so name it as the cause if it is there
         tones = sum(each.repeats * each.pilot_cycles for each in programme.timed_segments)
         start_s, end_s = track.time_s(np.array([sync.origin, sync.origin + tones]))
         refuse_clipping(signal, start_s, end_s, 0.0)

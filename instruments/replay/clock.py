@@ -1,10 +1,7 @@
-"""A digital recorder's clock: steady but for an error of rate, with steps at lost packets.
+"""A digital recorder's clock, which is steady but for an error of rate and steps at lost packets.
 
-The pilot's phase, less that of a steady clock, is then a staircase. A tape's wanders with its wow.
-
-Noise moves the pilot's phase as much as its relative level, whereas wow moves the phase alone; that
-tells a digital recorder from a tape. The clock error is the least-squares slope of phase between
-splices.
+The pilot's phase, less that of a steady clock, is then a staircase, whereas a tape's wanders with
+its wow. The clock error is the least-squares slope of the phase between the steps.
 """
 
 from collections.abc import Iterable

@@ -1,8 +1,4 @@
-"""Whether a capture is of a linear recorder: clipping, overdrive and non-linear filters.
-
-Distortion is the rms on unplayed lines. Overdrive gives the pilot sidebands, and a median filter
-does not: sidebands under 0.35 of the distortion below 4 Hz name a non-linear filter.
-"""
+"""Whether a capture is of a linear recorder: clipping, overdrive and non-linear filters."""
 
 import math
 from collections.abc import Sequence
@@ -22,13 +18,14 @@ _NOTED_DISTORTION = 0.004  # above this, gains may err by more than their uncert
 REFUSED_DISTORTION = 0.012
 _DISTORTION_QUANTILE = 0.85
 _MIN_SIDEBAND_RATIO = 0.35
-"""Median filters of 0.2-5 s gave 0.17 at most, and six kinds of overdrive 0.6 or more."""
+"""Over the distortion below 4 Hz. Median filters gave 0.17 at most, and overdrive 0.6 or more."""
 
 
 def refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: float) -> None:
-    """An extreme that is flat, and holds more samples than lie just inside it, is a rail.
+    """Refuse a signal whose extreme is flat, and holds more samples than lie just inside it.
 
-    With ``noise_rms`` given, a flat top may be a pulse's own unless noise should have broken it.
+    A pulse has a flat top of its own. So if ``noise_rms`` is given and is too small to roughen that
+    top, nothing is refused.
     """
     part = signal.excerpt(start_s, end_s)
     ranges = [(np.fmin.reduce(block), np.fmax.reduce(block)) for block in part.blocks()]
@@ -53,11 +50,11 @@ def refuse_clipping(signal: Signal, start_s: float, end_s: float, noise_rms: flo
 def judge_distortion(
     transfers: Sequence[SegmentTransfer], *, digital: bool, tolerant: bool
 ) -> tuple[float, list[Caution]]:
-    """The distortion and any caution. A non-linear recorder gives steady, precise and wrong gains.
+    """The rms on the lines that were not played, and any caution about it.
 
-    Overdrive acts on the whole signal, so the tones modulate the pilot and give it sidebands. A
-    median filter subtracts only a slow baseline, and leaves the pilot clean. Much
-    distortion is refused, unless the caller is ``tolerant``.
+    A non-linear recorder gives steady, precise and wrong gains, so much distortion is refused
+    unless the caller is ``tolerant``. Overdrive acts on the whole signal, so the tones give the
+    pilot sidebands. A median filter subtracts only a slow baseline, and leaves the pilot clean.
     """
     levels = sorted(transfer.distortion for transfer in transfers[1:])
     distortion = levels[math.floor(_DISTORTION_QUANTILE * len(levels))]

@@ -40,7 +40,7 @@ def as_loop_through(given: LoopThrough) -> Recording | FrequencyResponse:
 
 
 def digitiser_response(loop: Recording, programme: Programme, channel: int) -> FrequencyResponse:
-    """On replay time, from the channel that took the replay if the loop-through has it too."""
+    """The loop-through's response on replay time, from the replay's own channel if it has that."""
     with located(loop.files[0] if loop.files else "the loop-through"):
         found, _ = synced_channels(loop, programme, None)
         replay = next((each for each in found if each.number == channel), found[0]).read(programme)

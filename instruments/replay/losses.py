@@ -17,15 +17,15 @@ from holterbench.signals.arrays import Floats, bridged, runs
 from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
-# These are judgements, checked by benchmarks/digital_route.py.
+# These are judgements, set by benchmarks/digital_route.py. tests/instruments/replay guards them.
 _MAX_FILLED_RATE_HZ = 8000.0  # above this it is a sound card or a scope, which fills no packets
-_MIN_ZEROS, _MIN_ZEROS_S = 4, 0.008
-_MIN_HELD, _MIN_HELD_S = 6, 0.02
-_ISOLATED = 0.05  # of the range
-_SPLICE_CYCLES, _GAP_CYCLES = 24, 2  # spoiled on either side
-_OFFSET_CYCLES = 9
-_PACKET_S = 0.25
-_SAME_LOSS_S = 1.0
+_MIN_ZEROS, _MIN_ZEROS_S = 4, 0.008  # a run of zeros that is longer than both is filler
+_MIN_HELD, _MIN_HELD_S = 6, 0.02  # and so is such a run of any other value
+_ISOLATED = 0.05  # of the range; an extreme this far from all other values is not a rail
+_SPLICE_CYCLES, _GAP_CYCLES = 24, 2  # pilot cycles that are spoiled on either side
+_OFFSET_CYCLES = 9  # over which the baselines of two repeats are compared
+_PACKET_S = 0.25  # more than this between two segments may be a generator's pause
+_SAME_LOSS_S = 1.0  # a splice this near to a gap is part of the same loss
 _NAMED_LOSSES = 4
 
 
@@ -86,7 +86,11 @@ def gap_spans(sync: Sync) -> Floats:
 def find_losses(
     sync: Sync, places: Sequence[Placement], splices: Floats, rate_hz: float, speed: float
 ) -> tuple[SampleLoss, ...]:
-    """A splice's length is the programme's advance across it, less the capture's."""
+    """Every gap and splice, in order of time.
+
+    The length of a splice is how far the programme advances across it, less how far the capture
+    does.
+    """
 
     def spliced(start: float, stop: float, skipped: int) -> SampleLoss:
         start_s, end_s = sync.track.time_s(np.array([start, stop])).tolist()
@@ -106,7 +110,7 @@ def find_losses(
         for a, b in pairwise(places)
     ]
     spans = np.array([(place.start, place.stop) for place in places], dtype=np.float64)
-    # A file plays with no pauses, so a loss shows between segments too. A generator pauses there.
+    # A generator pauses between segments, but a file does not, so there a loss can be seen too.
     if sync.digital_rate_hz and _is_gapless(joints):
         found += _without_miscounts(joints)
         spans = np.array([(spans[0, 0], spans[-1, 1])])
@@ -135,7 +139,7 @@ def _is_gapless(joints: Sequence[SampleLoss]) -> bool:
 
 
 def _without_miscounts(joints: Sequence[SampleLoss]) -> Iterator[SampleLoss]:
-    """A segment placed one table out shows as a loss at one end and a repeat at the other."""
+    """Cancel the loss and the repeat that appear when a segment is placed one table out."""
     for _, group in groupby(joints, key=lambda joint: joint.duration_s == 0):
         adjacent = list(group)
         lowest = min(adjacent, key=lambda joint: joint.duration_s)

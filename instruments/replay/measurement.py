@@ -21,9 +21,9 @@ from holterbench.instruments.replay.losses import SampleLoss, losses_caution
 from holterbench.instruments.replay.points import (
     points_response,
     replay_points,
+    wagner_analysis,
     without_polarity_and_delay,
 )
-from holterbench.instruments.replay.wagner import wagner_analysis
 from holterbench.instruments.stimuli.points import noise_cautions, response_columns
 from holterbench.instruments.stimuli.wagner import WagnerAnalysis
 from holterbench.signals.arrays import Floats
@@ -255,7 +255,7 @@ def _measure(
         sample_rate_hz=signal.rate_hz if replay.digital else None,
         measured_gain=mv_per_unit and float(f"{gain * mv_per_unit:.5g}"),
         clock_error_ppm=round(1e6 * (1 / replay.speed - 1), 1) + 0.0 if is_export else None,
-        # The uncertainties allow for gaps, so those say nothing against the response.
+        # The uncertainties allow for gaps, so the response needs no caution about them.
         cautions=(*(each for each in inherited if each.code != "gaps"), *own),
     )
     is_wagner = programme.method == "wagner"
@@ -277,7 +277,7 @@ def _measure(
 
 
 def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[Caution]:
-    """Faults of this capture that say nothing against the response."""
+    """Faults of this capture that do not make the response doubtful."""
     if replay.losses:
         yield losses_caution(replay.losses)
     highest_hz = max(max(each.segment.tone_hz, default=0) for each in replay.transfers)
@@ -302,7 +302,7 @@ def _capture_cautions(replay: ChannelReplay, rate_hz: float) -> Iterator[Caution
 def _with_leads_named(
     results: Sequence[ProgrammeMeasurement], of_inputs: Sequence[Caution]
 ) -> list[ProgrammeMeasurement]:
-    """A caution that only some leads have says which."""
+    """Name the leads in each caution that only some of them have."""
 
     def named(each: Caution) -> Caution:
         leads = [result.response.lead for result in results if each in result.cautions]

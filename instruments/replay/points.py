@@ -3,10 +3,6 @@
 The phase is that of the non-inverted recorder, with the delay that makes it 0° at 10 Hz. The
 uncertainty holds the noise beside each tone, the pilot's timing noise, and any change in the
 pilot's level between segments.
-
-The phase's tangent at 10 Hz meets 0 Hz near 0° or 180°, whatever the delay, which gives the
-polarity. A nearby high-pass's phase lead is first taken off as (π/2)·d ln|H|/d ln f (Bode's
-gain-phase relation).
 """
 
 from dataclasses import dataclass, replace
@@ -15,12 +11,15 @@ import numpy as np
 
 from holterbench.instruments.programmes.programme import PILOT_HZ
 from holterbench.instruments.replay.channel import ChannelReplay
+from holterbench.instruments.stimuli import wagner
 from holterbench.instruments.stimuli.points import (
     POLARITY_BAND_HZ,
     phase_intercept_rad,
+    phase_sd_deg,
     relative_response,
 )
 from holterbench.instruments.stimuli.tones import Tones
+from holterbench.instruments.stimuli.wagner import WagnerAnalysis
 from holterbench.signals.arrays import Complexes, Floats, Ints
 from holterbench.signals.cautions import Caution
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
@@ -51,7 +50,7 @@ class ReplayPoints:
 
 
 def replay_points(replay: ChannelReplay) -> tuple[ReplayPoints, list[Caution]]:
-    """The points and any caution. The pilot's level shows how steady the gain was."""
+    """The points, and a caution if the pilot's level shows that the gain was unsteady."""
     transfers = replay.transfers
     level = np.array([abs(transfer.pilot.phasor[0]) for transfer in transfers])
     noise = np.array([transfer.pilot.sd[0] for transfer in transfers]) / level
@@ -102,7 +101,7 @@ def without_polarity_and_delay(points: ReplayPoints) -> tuple[ReplayPoints, bool
 
 
 def points_response(points: ReplayPoints, source: str) -> FrequencyResponse:
-    """Where a Wagner harmonic is also a fundamental, the fundamental serves: it is the purer."""
+    """The points as a response. A fundamental is preferred to a harmonic at its frequency."""
     hz = np.round(points.frequency_hz, 6)
     single = points.where(np.flatnonzero(np.append(np.diff(hz) > 0, True)))
     hz = single.frequency_hz
@@ -116,4 +115,35 @@ def points_response(points: ReplayPoints, source: str) -> FrequencyResponse:
         response,
         gain_sd=np.hypot(np.asarray(response.gain_sd), response.gain * level_sd),
         phase_sd_deg=np.hypot(np.asarray(response.phase_sd_deg), shared_deg),
+    )
+
+
+def wagner_analysis(
+    points: ReplayPoints, replay: ChannelReplay, response: FrequencyResponse, gain: float
+) -> WagnerAnalysis | None:
+    """Wagner's analysis of the segments whose harmonic was measured. None if they are too few."""
+    rows = [np.flatnonzero(points.segment == index) for index in range(len(replay.transfers))]
+    pairs = sorted((row for row in rows if len(row) == len(wagner.ORDERS)), key=lambda row: row[0])
+    hz = points.frequency_hz[[pair[0] for pair in pairs]]
+    if not len(hz) or hz[-1] < 3 * hz[0]:
+        return None
+    tones = [Tones(points.ratio[pair], points.sd[pair]) for pair in pairs]
+    wrapped, psi_sd = np.array([wagner.relative_phase(each) for each in tones]).T
+    first, third = (np.interp(n * hz, response.frequency_hz, response.phase_deg) for n in (1, 3))
+    psi = wagner.unwrap_psi(hz, wrapped, third - 3 * first)
+    tops = 3 * hz > 1.001 * hz[-1]
+    anchor_sd = np.array([phase_sd_deg(each)[1] for each in tones])[tops]
+    segments = [replay.transfers[points.segment[pair[0]]].segment for pair in pairs]
+    played = np.array([segment.phasors_mv[segment.tone_bins] for segment in segments])
+    output = played * np.array([each.phasor for each in tones]) / gain
+    cycle = np.arange(wagner.PERIOD_POINTS) / wagner.PERIOD_POINTS
+    waves = np.exp(2j * np.pi * np.outer(wagner.ORDERS, cycle))
+    return WagnerAnalysis(
+        hz,
+        psi,
+        psi_sd,
+        *wagner.chain_phase(hz, psi, psi_sd, third[tops], anchor_sd),
+        hump_difference_pct=np.array([wagner.hump_difference_pct(row) for row in output]),
+        input_mv=(played @ waves).real,
+        output_mv=(output @ waves).real,
     )

@@ -27,16 +27,16 @@ BAND_PER_CYCLE = 2
 """Samples to a pilot cycle while searching: enough for the codes' band."""
 BAND_RATE_HZ = BAND_PER_CYCLE * PILOT_HZ
 
-# These are judgements, checked on simulated replays by benchmarks/tape_measurement.py.
-_OVERVIEW_SAMPLES = 1 << 21
-_LOG_STEP = 0.0025
-_WOW_STEPS, _FLOOR_STEPS = 5, 40
-_PILOT_CANDIDATES = 10
-_TRACKING_HZ = 3.2
-_MIN_OVERVIEW_HZ = 200.0
-_PLACES_TRIED = 4
-_MIN_COHERENCE = 0.55
-_GATE_S = 0.03
+# These are judgements, set on simulated replays by benchmarks/tape_measurement.py.
+# tests/instruments/replay/test_sync.py holds them to the noise in which they find a programme.
+_OVERVIEW_SAMPLES, _MIN_OVERVIEW_HZ = 1 << 21, 200.0  # a capture is searched at a lower rate
+_LOG_STEP = 0.0025  # between the spectrum's bands, in ln(frequency)
+_WOW_STEPS, _FLOOR_STEPS = 5, 40  # the bands on either side that make a line, and its floor
+_ABOVE_FLOOR, _OF_STRONGEST = 4.0, 1e-3  # the least power of a line that may be the pilot
+_PILOT_CANDIDATES, _PLACES_TRIED = 10, 4  # how many lines are tried, and places for each
+_TRACKING_HZ = 3.2  # the pilot tracker's bandwidth, in recording time
+_MIN_COHERENCE = 0.55  # of the phase from one line of the code to the next
+_GATE_S = 0.03  # how much of the recorder's impulse response is kept
 
 
 class NoProgrammeError(InputError):
@@ -130,8 +130,8 @@ def _strong_lines_hz(signal: Signal) -> list[float]:
     power = np.diff(np.interp(edge_hz, fft.rfftfreq(size, 1 / signal.rate_hz), energy))
     around = sliding_window_view(power, 2 * _FLOOR_STEPS + 1)
     line = around[:, _FLOOR_STEPS - _WOW_STEPS : _FLOOR_STEPS + _WOW_STEPS + 1].mean(axis=1)
-    strength = np.where(line > 4 * np.median(around, axis=1), line, 0.0)
-    strength[strength < 1e-3 * strength.max()] = 0.0
+    strength = np.where(line > _ABOVE_FLOOR * np.median(around, axis=1), line, 0.0)
+    strength[strength < _OF_STRONGEST * strength.max()] = 0.0
     peaks = _peaks(strength, 3 * _WOW_STEPS, _PILOT_CANDIDATES)
     return [float(edge_hz[peak + _FLOOR_STEPS]) for peak in peaks]
 
@@ -190,9 +190,8 @@ def _find_code(band: Floats, segment: ProgrammeSegment) -> tuple[int, Complexes,
         transfer = 2 * fft.rfft(periods.mean(axis=0), norm="forward")[code] / played[code]
         turn = np.exp(1j * np.diff(np.angle(transfer))).mean()
         if abs(turn) > _MIN_COHERENCE and transfer.all():
-            noise_rms = (
-                MAD_TO_SD * float(np.median(np.abs(np.diff(periods, axis=0)))) / math.sqrt(2)
-            )
+            scatter = float(np.median(np.abs(np.diff(periods, axis=0))))
+            noise_rms = MAD_TO_SD * scatter / math.sqrt(2)
             return cycle, _smoothed(transfer, segment.period_s), noise_rms
     return None
 

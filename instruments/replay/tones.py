@@ -1,13 +1,77 @@
 """What one segment of a replay says, once it is on the pilot's time. Pure functions of arrays."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from holterbench.instruments.programmes.programme import CODE_BAND_HZ, PILOT_HZ, ProgrammeSegment
+from holterbench.instruments.stimuli.multisine import local_mean
 from holterbench.instruments.stimuli.tones import Tones
 from holterbench.signals.arrays import Bools, Floats, Ints
+
+_DECAYS_PER_S = (0.05, 0.12, 0.3, 0.8)
+_RINGING_HZ = (0.01, 0.05, 0.08, 0.12, 0.17, 0.25, 0.4)
+_MIN_F_RATIO = 6.0
+"""The variance explained by each fitted weight, over the noise's. A judgement."""
+
+
+def fit_transients(
+    stretches: Sequence[Floats], periods: Sequence[int], rate_hz: float
+) -> list[Floats]:
+    """The decaying part of each stretch, which otherwise repeats every ``periods`` samples.
+
+    A resonance near 0.1 Hz rings for longer than a programme can afford to wait, but its pole is
+    the same in every segment. So each part is ``exp(-σt)·(a·cos ωt + b·sin ωt)``, where one pole
+    (σ, ω) is searched for, and a and b are linear least squares for each stretch (variable
+    projection). All are zero if the recorder shows no settling above the noise.
+    """
+    from scipy.optimize import minimize
+
+    phases = [
+        np.arange(len(each)) % period for each, period in zip(stretches, periods, strict=True)
+    ]
+    time_s = np.arange(max(map(len, stretches))) / rate_hz
+    ramps = [_aperiodic(time_s[: len(phase)], phase) for phase in phases]
+
+    def detrended(samples: Floats, index: int) -> Floats:
+        rest, ramp = _aperiodic(samples, phases[index]), ramps[index]
+        return np.asarray(rest - ramp * (ramp @ rest) / (ramp @ ramp))
+
+    observed = [detrended(each, index) for index, each in enumerate(stretches)]
+    total = sum(float(each @ each) for each in observed)
+
+    def fit(log_pole: Floats) -> tuple[float, list[Floats]]:
+        decay, hz = np.exp(log_pole)
+        mode = np.exp((2j * np.pi * hz - decay) * time_s)
+        explained, transients = 0.0, []
+        for index, samples in enumerate(observed):
+            shapes = np.array([mode.real[: len(samples)], mode.imag[: len(samples)]])
+            seen = np.array([detrended(shape, index) for shape in shapes])
+            weights = np.linalg.solve(seen @ seen.T, seen @ samples)
+            explained += float(weights @ seen @ samples)
+            transients.append(weights @ shapes)
+        return explained, transients
+
+    def misfit(log_pole: Floats) -> float:
+        return -fit(log_pole)[0] / max(total, np.finfo(float).tiny)
+
+    grid = np.log(list(itertools.product(_DECAYS_PER_S, _RINGING_HZ)))
+    bounds = list(zip(grid.min(axis=0), grid.max(axis=0) + 0.5, strict=True))
+    start = min(grid, key=misfit)
+    best = minimize(misfit, start, method="L-BFGS-B", bounds=bounds, options={"maxfun": 36}).x
+    explained, transients = fit(best)
+    noise = (total - explained) / sum(len(s) - n for s, n in zip(stretches, periods, strict=True))
+    if explained > _MIN_F_RATIO * 2 * len(stretches) * noise:
+        return transients
+    return [np.zeros(len(each)) for each in stretches]
+
+
+def _aperiodic(samples: Floats, phase: Ints) -> Floats:
+    return np.asarray(samples - (np.bincount(phase, samples) / np.bincount(phase))[phase])
+
 
 _NOISE_LINES = (16, 6)
 _DETECTION_SDS = 3.0
@@ -64,24 +128,24 @@ def analyse_segment(
     between = np.flatnonzero((np.arange(len(spectrum)) % count > 0) & ~aliased)
     # Copying lowers the noise that shows between the lines, and raises that on them.
     power[between] *= (1 + missing) / max(1 - missing * count / (count - 1), 0.1)
-    above = np.searchsorted(between, count * np.arange(len(lines)))
     # The narrow mean follows noise that rises towards 0 Hz; the wide one is the steadier.
-    noise, narrow = (_mean_around(power[between], above, width) for width in _NOISE_LINES)
+    on_lines = count * np.arange(len(lines))
+    noise, narrow = (local_mean(power[between], between, on_lines, n) for n in _NOISE_LINES)
 
     def transfer(bins: Ints, variance: Floats) -> Tones:
         played = segment.phasors_mv[bins] * np.exp(2j * np.pi * bins * late)
         return Tones(lines[bins] / played, np.sqrt(variance / 2) / np.abs(played))
 
-    # Tracking has taken the half of the noise beside the pilot that moved its phase.
+    # Retiming has removed half of the noise beside the pilot: the half that moved its phase.
     beside = np.abs(between / count / segment.period_s - PILOT_HZ) < _TRACKED_HZ
-    # The median passes over the skirt of an alias. That of a noise power is ln 2 of its mean.
+    # A median ignores the skirt of an alias. For noise power it is ln 2 times the mean.
     pilot_variance = 2 * np.median(power[between[beside]], keepdims=True) / math.log(2)
     pilot = transfer(np.array([segment.pilot_cycles]), pilot_variance)
     settling_variance = 2 * np.abs(_TRANSIENT_SD * settling[segment.tone_bins]) ** 2
     # Taking out the drift adds to the error of the lowest lines.
     drift = 1 + 6 / (np.pi * segment.tone_bins) ** 2 / (count**2 - 1)
 
-    # Elsewhere, sidebands of flutter would pass for distortion.
+    # Distortion is sought below the codes and beside the pilot. Elsewhere, flutter would mimic it.
     line_hz = np.arange(len(lines)) / segment.period_s
     empty = (line_hz > 0) & (line_hz < CODE_BAND_HZ[0]) | (np.abs(line_hz - PILOT_HZ) < _TRACKED_HZ)
     played = np.flatnonzero(segment.phasors_mv)
@@ -103,13 +167,8 @@ def analyse_segment(
     )
 
 
-def _mean_around(values: Floats, at: Ints, width: int) -> Floats:
-    means = np.convolve(values, np.ones(width) / width, "valid")
-    return np.asarray(means[np.clip(at - width // 2, 0, len(means) - 1)])
-
-
 def _without_drift(periods: Floats) -> Floats:
-    """Less the straight line through the repeats' means, which nothing that repeats can tilt."""
+    """The periods less the straight line through their means, which nothing periodic can tilt."""
     slope = np.polyfit(np.arange(len(periods)), periods.mean(axis=1), 1)[0]
     ramp = np.arange(periods.size).reshape(periods.shape) / periods.shape[1]
     return np.asarray(periods - slope * ramp)

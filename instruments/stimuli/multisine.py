@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from holterbench.instruments.stimuli.tones import Tones
-from holterbench.signals.arrays import Complexes, Floats
+from holterbench.signals.arrays import Bools, Complexes, Floats, Ints
 from holterbench.signals.errors import InputError
 from holterbench.signals.response import REFERENCE_HZ
 
@@ -142,7 +141,7 @@ def flattest_multisine(
     return Multisine(period_s, bins, tuple(phases.tolist()), float(1 / np.abs(wave).max()), weights)
 
 
-def near_mains(frequency_hz: Floats) -> NDArray[np.bool_]:
+def near_mains(frequency_hz: Floats) -> Bools:
     """Which frequencies hum, its first harmonics or a notch could disturb."""
     near = np.zeros(len(frequency_hz), dtype=np.bool_)
     for mains_hz in MAINS_HZ:
@@ -180,8 +179,8 @@ def analyse_periods(
     spectrum, leverage = _without_drift(spectrum, between[:_DRIFT_BINS])
     power = np.abs(spectrum) ** 2
     unbiased = power[between] / (1 - leverage[between])
-    noise = _local_mean(unbiased, between, line, _NOISE_BINS)
-    odd_excess = _local_mean(power[odd] - noise[odd], odd, played, _NOISE_BINS // 4)
+    noise = local_mean(unbiased, between, line, _NOISE_BINS)
+    odd_excess = local_mean(power[odd] - noise[odd], odd, played, _NOISE_BINS // 4)
     odd_excess[odd_excess < noise[played]] = 0.0  # no more than chance
     sd = np.sqrt((noise[played] * (1 + leverage[played]) + odd_excess) / 2)
 
@@ -207,7 +206,7 @@ def _spectrum(samples: Floats, length: float, lines: int) -> Complexes:
     return np.asarray(zoom_fft(weighted, [0, lines / length], lines, fs=1) * 2 / length)
 
 
-def _without_drift(spectrum: Complexes, noise_lines: NDArray[np.int64]) -> tuple[Complexes, Floats]:
+def _without_drift(spectrum: Complexes, noise_lines: Ints) -> tuple[Complexes, Floats]:
     """Take off a polynomial in time, which is one in 1/jω, fitted to lines that hold no signal.
 
     Also gives each line's leverage: the share of its noise power that the fit adds or takes.
@@ -220,12 +219,7 @@ def _without_drift(spectrum: Complexes, noise_lines: NDArray[np.int64]) -> tuple
     return spectrum - basis @ weights, leverage
 
 
-def _local_mean(
-    values: Floats,
-    lines: NDArray[np.int64],
-    at: NDArray[np.int64],
-    count: int,
-) -> Floats:
+def local_mean(values: Floats, lines: Ints, at: Ints, count: int) -> Floats:
     """The mean of the ``count`` values whose rising ``lines`` lie round each of ``at``."""
     count = min(count, len(lines))
     first = np.clip(np.searchsorted(lines, at) - count // 2, 0, len(lines) - count)

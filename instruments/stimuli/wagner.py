@@ -21,13 +21,7 @@ if TYPE_CHECKING:
 ORDERS = (1, 3)
 HARMONIC_RATIO = 1 / 3
 PERIOD_POINTS = 120
-_COLUMNS = (
-    "psi_deg",
-    "psi_sd_deg",
-    "chained_phase_deg",
-    "chained_phase_sd_deg",
-    "hump_difference_pct",
-)
+_COLUMNS = ("psi_deg", "psi_sd_deg", "chained_phase_deg", "chained_phase_sd_deg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +53,24 @@ class WagnerAnalysis:
 
     def plot(self, ax: "Axes | None" = None) -> "list[Axes]":
         """Draw ψ and the chained phase against frequency."""
-        from holterbench.instruments.stimuli.plot import plot_wagner_phase
+        from holterbench.signals.plotting.bode import frequency_axis
+        from holterbench.signals.plotting.style import BLUE, INK, panels
 
-        return plot_wagner_phase(ax, self)
+        with panels(ax, 1, height_in=2.8) as (axes,):
+            hz = self.frequency_hz
+            axes.plot(hz, self.psi_deg, "o-", color=INK, markersize=3, label="ψ")
+            axes.plot(hz, self.chained_phase_deg, "o-", color=BLUE, markersize=3, label="φ")
+            axes.set(xlabel="Fundamental (Hz)", ylabel="Degrees")
+            axes.legend()
+            frequency_axis(axes)
+            return [axes]
 
     def columns(self, frequency_hz: Floats) -> dict[str, Floats]:
         """Extra columns for a response table, with NaN in the rows that were not fundamentals."""
         same = np.isclose(frequency_hz[:, None], self.frequency_hz)
         return {
             name: np.where(same.any(axis=1), getattr(self, name)[same.argmax(axis=1)], np.nan)
-            for name in _COLUMNS
+            for name in (*_COLUMNS, "hump_difference_pct")
         }
 
 

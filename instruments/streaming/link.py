@@ -149,7 +149,7 @@ def _silence(timeout_s: float, unframed_bytes: int) -> str:
 
 
 class _PortReader:
-    """Empties a port in a thread of its own: a driver's buffer holds only a second or two."""
+    """Empties a port in a thread of its own, since its driver holds only a second or two."""
 
     def __init__(self, port: serial.Serial, stop: threading.Event) -> None:
         self._port, self._stop = port, stop

@@ -17,14 +17,14 @@ from holterbench.instruments.limit import DEFAULT_LIMIT_MV, check_amplitude
 from holterbench.instruments.stimuli.multisine import MAINS_HZ
 from holterbench.instruments.stimuli.tones import fit_harmonics
 from holterbench.instruments.stimuli.wagner import wagner_shape
-from holterbench.instruments.sweeping.linearity import (
+from holterbench.instruments.sweeping.plan import SweepPlan
+from holterbench.instruments.sweeping.point import (
     GENTLE_SHARE,
+    SweepPoint,
     chance_change,
     gain_change,
     is_distorted,
 )
-from holterbench.instruments.sweeping.plan import SweepPlan
-from holterbench.instruments.sweeping.point import SweepPoint
 from holterbench.instruments.sweeping.rig import Rig, WiringError
 from holterbench.instruments.sweeping.stepping import measure_step
 from holterbench.instruments.visa.link import DEFAULT_CONNECTION, Connection

@@ -96,7 +96,7 @@ def record_repeats(
 
 
 def _fill_range(rig: Rig, period_s: float, top_hz: float) -> None:
-    """Microvolts are read beside a pulse of millivolts, so the range only just holds it."""
+    """Set a range that only just holds the pulse, since microvolts are to be read beside it."""
     first = rig.record(period_s, top_hz).output
     centre_v = float(first.volts.min() + first.volts.max()) / 2
     wanted = VoltageRange(centre_v, _HEADROOM * float(np.ptp(first.volts) + first.step_v))

@@ -24,9 +24,13 @@ from holterbench.instruments.stimuli.multisine import (
 )
 from holterbench.instruments.stimuli.points import TARGET_BAND_HZ
 from holterbench.instruments.stimuli.tones import Tones, transfer
-from holterbench.instruments.sweeping.linearity import is_distorted, without_scope_distortion
 from holterbench.instruments.sweeping.plan import SweepPlan
-from holterbench.instruments.sweeping.point import SIGNIFICANCE_SDS, SweepPoint
+from holterbench.instruments.sweeping.point import (
+    SIGNIFICANCE_SDS,
+    SweepPoint,
+    is_distorted,
+    without_scope_distortion,
+)
 from holterbench.instruments.sweeping.rig import Rig
 from holterbench.signals.arrays import Floats
 from holterbench.signals.errors import InputError
@@ -66,7 +70,7 @@ class MultisineFindings:
 
 
 def bands(plan: SweepPlan) -> list[Multisine]:
-    """The quick part first, as it proves the wiring."""
+    """A multisine for each part of the band. The quick one is first, as it proves the wiring."""
     edges_hz = [(REFERENCE_HZ, plan.stop_hz), (plan.start_hz, REFERENCE_HZ)]
     parts = [(low, high) for low, high in edges_hz if low < high] or edges_hz[:1]
     designs = [design_multisine(low, high, plan.points_per_decade) for low, high in parts]
@@ -80,7 +84,7 @@ def bands(plan: SweepPlan) -> list[Multisine]:
 
 
 def _pre_emphasised(design: Multisine) -> Multisine:
-    """Stronger slow tones, as recorders weaken them, and 10 Hz, whose error all gains share."""
+    """Strengthen the slow tones, which recorders weaken, and 10 Hz, whose error all gains share."""
     tone_hz = design.frequencies_hz
     boost = np.where(
         tone_hz < TARGET_BAND_HZ[0], _BOOST_OUT_OF_BAND, np.hypot(1, _BOOST_BELOW_HZ / tone_hz)
@@ -117,7 +121,7 @@ def remaining_multisines(plan: SweepPlan, points: Sequence[SweepPoint]) -> list[
 
 
 def _record_of(part: Multisine, points: Sequence[SweepPoint]) -> SweepPoint | None:
-    """Phases are not compared, as a journal's may come from another machine's optimiser."""
+    """The point that played this part, whatever its phases, which may differ between machines."""
     for point in points:
         if (each := point.multisine) and (each.period_s, each.bins) == (part.period_s, part.bins):
             return point

@@ -45,7 +45,7 @@ class AutoRange:
         self.min_span_v = 0.0
         """Narrower ranges have been found to distort."""
         self.trusted_reach = 0.0
-        """How far from the screen's middle, as a share of its span, it is known not to."""
+        """The scope is known to be linear this far from the middle, as a share of the span."""
         scope.set_range(INPUT_CHANNEL, scope.range_for(VoltageRange(0.0, 1.25 * input_vpp)))
         self.set_output(VoltageRange(0.0, _FIRST_OUTPUT_SPAN_V))
 
@@ -127,7 +127,7 @@ class Rig:
         )
 
     def longest_record_s(self, top_hz: float) -> float:
-        """What the scope's memory holds, however its timebase rounds the length up."""
+        """The longest record that the scope's memory can hold of a tone this high."""
         return self.scope.max_points / (_SAMPLES_PER_CYCLE * top_hz)
 
     def fault(self, cause: str) -> InstrumentError:

@@ -14,9 +14,8 @@ from holterbench.instruments.drivers.scope import ScopeRecord
 from holterbench.instruments.stimuli.points import TARGET_BAND_HZ
 from holterbench.instruments.stimuli.tones import Tones, fit_harmonics, refine_frequency, transfer
 from holterbench.instruments.stimuli.wagner import wagner_shape
-from holterbench.instruments.sweeping.linearity import without_scope_distortion
 from holterbench.instruments.sweeping.plan import SweepPlan
-from holterbench.instruments.sweeping.point import SweepPoint
+from holterbench.instruments.sweeping.point import SweepPoint, without_scope_distortion
 from holterbench.instruments.sweeping.rig import Rig
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution

@@ -96,7 +96,7 @@ def read_transcript(path: Path) -> list[TranscriptLine]:
     text = read_text(path, longest_line=MAX_TEXT_BYTES)  # a scope's whole record may be one line
     content = text.replace("\xa0", " ").encode()
     if _TITLE not in content:
-        raise InputError(f"{path}: is not a transcript of SCPI traffic")
+        raise InputError(f"{path}: this is not a transcript of SCPI traffic")
     lines = []
     for number, raw in enumerate(content.splitlines(), 1):
         if raw.strip() and not raw.startswith(b"#"):

@@ -8,10 +8,18 @@ import numpy as np
 
 from holterbench.signals.arrays import Complexes, Floats
 
-# These limits are judgements. benchmarks/pulses.py checks that no ECG meets them.
-_SEED_EDGES = 8
+# These limits are judgements, set by benchmarks/pulses.py, which checks that no ECG meets them.
+# tests/signals/test_calibration.py holds them to the noise in which they find every pulse.
+_SMOOTHING_S = 0.005  # the sd of the Gaussian whose derivative gives the slope
+_MIN_STEEPNESS = 7.0  # of an edge, over the median slope around it
+_SEED_EDGES = 8  # so many regular edges start a train
+_SEED_SIZES = (0.6, 1.7)  # edges of other sizes, over that of the first, are passed over
+_MAX_SIZE_RATIO, _MAX_IMBALANCE = 1.5, 0.07  # among a seed's edges, and of its rises and falls
 _PERIOD_S = (0.38, 2.6)
 _NARROWEST_S = 0.034
+_SEED_JITTER_S, _SEED_JITTER = 0.009, 0.15  # a seed's widths may vary by this time and this share
+_JITTER_S, _JITTER = 0.008, 0.04  # and a train's by these
+_SIZE_TOLERANCE = 0.3  # of an edge that carries a train on
 _EDGE_S = 0.019  # either side of its middle, an edge is over by then
 _MAX_STRAY_SLOPE = 0.25  # of an edge's
 _MAX_BUMP = 0.05  # of the height
@@ -39,7 +47,7 @@ class Edge(NamedTuple):
 def find_edges(samples: Floats, rate_hz: float) -> Edges:
     from scipy.ndimage import maximum_filter1d
 
-    sd = max(0.005 * rate_hz, 0.7)
+    sd = max(_SMOOTHING_S * rate_hz, 0.7)
     offset = np.arange(-np.ceil(3.5 * sd), np.ceil(3.5 * sd) + 1)
     kernel = -offset * np.exp(-0.5 * (offset / sd) ** 2)
     padded = np.pad(samples, len(offset) // 2, constant_values=np.nan)
@@ -49,7 +57,7 @@ def find_edges(samples: Floats, rate_hz: float) -> Edges:
     blocks = np.pad(steepness, (0, -len(slope) % block), "reflect").reshape(-1, block)
     floor = np.repeat(np.median(blocks, axis=1), block)[: len(slope)]
     peak = steepness == maximum_filter1d(steepness, 2 * round(0.02 * rate_hz) + 1)
-    at = np.flatnonzero(peak & (steepness > 7 * floor))
+    at = np.flatnonzero(peak & (steepness > _MIN_STEEPNESS * floor))
     at = at[np.isfinite(slope[at - 1] + slope[at + 1])]
     at = at[steepness[at] > steepness[at - 1]]
     before, here, after = (np.log(steepness[at + n] + 1e-3 * steepness[at]) for n in (-1, 0, 1))
@@ -66,15 +74,12 @@ def edge_trains(samples: Floats, rate_hz: float, edges: Edges) -> list[list[Edge
             continue
         stop = np.searchsorted(edges.time_s, time_s + 4 * _PERIOD_S[1])
         ratio = np.abs(edges.size[first:stop] / edges.size[first])
-        seed = first + np.flatnonzero((ratio > 0.6) & (ratio < 1.7))[:_SEED_EDGES]
+        alike = (ratio > _SEED_SIZES[0]) & (ratio < _SEED_SIZES[1])
+        seed = first + np.flatnonzero(alike)[:_SEED_EDGES]
         seed_s, size = edges.time_s[seed], edges.size[seed]
         if _regular(seed_s, size) and _rectangular(samples, rate_hz, edges.slope, seed_s, size):
-            earlier, later = (
-                _trimmed(
-                    _followed(edges, seed_s[::way], size[::way]), samples, rate_hz, edges.slope
-                )
-                for way in (-1, 1)
-            )
+            followed = (_followed(edges, seed_s[::way], size[::way]) for way in (-1, 1))
+            earlier, later = (_trimmed(each, samples, rate_hz, edges.slope) for each in followed)
             train = earlier[: _SEED_EDGES - 1 : -1] + later
             trains = [*(other for other in trains if other[0].time_s < train[0].time_s), train]
     return trains
@@ -99,11 +104,12 @@ def _regular(edge_s: Floats, size: Floats) -> bool:
         return False
     spans_s = np.diff(edge_s)
     return bool(
-        np.abs(size).max() < 1.5 * np.abs(size).min()
-        and abs(size.mean()) < 0.07 * np.abs(size).mean()
+        np.abs(size).max() < _MAX_SIZE_RATIO * np.abs(size).min()
+        and abs(size.mean()) < _MAX_IMBALANCE * np.abs(size).mean()
         and _PERIOD_S[0] < np.mean(edge_s[2:] - edge_s[:-2]) < _PERIOD_S[1]
         and all(
-            part.mean() > _NARROWEST_S and np.ptp(part) < 0.009 + 0.15 * part.mean()
+            part.mean() > _NARROWEST_S
+            and np.ptp(part) < _SEED_JITTER_S + _SEED_JITTER * part.mean()
             for part in (spans_s[::2], spans_s[1::2])
         )
     )
@@ -112,7 +118,7 @@ def _regular(edge_s: Floats, size: Floats) -> bool:
 def _rectangular(
     samples: Floats, rate_hz: float, slope: Floats, edge_s: Floats, size: Floats
 ) -> bool:
-    """Between edges there is only a slow sag: no slurred QRS, and no P or T wave."""
+    """Whether there is only a slow sag between the edges: no slurred QRS, and no P or T wave."""
     height = np.abs(size).mean()
     guard_s = max(_EDGE_S, 2.2 / rate_hz)
     for kind in (0, 1):
@@ -142,14 +148,11 @@ def _followed(edges: Edges, seed_s: Floats, size: Floats) -> list[Edge]:
     while missed <= _MAX_MISSED_EDGES:
         last, kind = train[-1], (len(train) - 1) % 2
         due_s, due_size = last.time_s + spans_s[kind], -np.sign(last.size) * height
-        slack_s = (
-            0.008
-            + _DRIFT * abs(spans_s[kind])
-            + 0.04 * abs(last.time_s - train[-1 - missed].time_s)
-        )
+        unseen_s = abs(last.time_s - train[-1 - missed].time_s)
+        slack_s = _JITTER_S + _DRIFT * abs(spans_s[kind]) + _JITTER * unseen_s
         near = np.arange(*np.searchsorted(edges.time_s, [due_s - slack_s, due_s + slack_s]))
         near = near[(edges.time_s[near] - last.time_s) / spans_s[kind] > 0.5]
-        near = near[np.abs(edges.size[near] / due_size - 1) < 0.3]
+        near = near[np.abs(edges.size[near] / due_size - 1) < _SIZE_TOLERANCE]
         if len(near):
             at = near[np.abs(edges.time_s[near] - due_s).argmin()]
             train.append(Edge(float(edges.time_s[at]), float(edges.size[at]), seen=True))
@@ -162,7 +165,7 @@ def _followed(edges: Edges, seed_s: Floats, size: Floats) -> list[Edge]:
 
 
 def _trimmed(train: list[Edge], samples: Floats, rate_hz: float, slope: Floats) -> list[Edge]:
-    """An ECG's slopes can match by chance, so a train must end as it began: with flat tops.
+    """Cut a train back until it ends with flat tops, since an ECG's slopes can match by chance.
 
     That is judged on its last edges that run unbroken, of which it needs four. The very last pulse
     must also keep good time, or else be flat-topped by itself.
@@ -172,7 +175,7 @@ def _trimmed(train: list[Edge], samples: Floats, rate_hz: float, slope: Floats) 
         if len(unbroken) >= 4:
             edge_s, size, _ = map(np.array, zip(*unbroken, strict=True))
             spans_s = np.abs(np.diff([edge.time_s for edge in train[-5:]]))
-            steady = (np.abs(spans_s[2:] - spans_s[:2]) < 0.008 + 0.04 * spans_s[:2]).all()
+            steady = (np.abs(spans_s[2:] - spans_s[:2]) < _JITTER_S + _JITTER * spans_s[:2]).all()
             judged = [_SEED_EDGES] if steady else [_SEED_EDGES, 3]
             if all(
                 _rectangular(samples, rate_hz, slope, np.sort(edge_s[:n]), size) for n in judged

@@ -97,8 +97,9 @@ def _train(lead: Signal, edges: Edges, found: list[Edge]) -> PulseTrain:
 def _polarity(edges: Edges, edge_s: Floats, size: Floats, up_duty: float, rate_hz: float) -> float:
     """+1 if the pulses point up, -1 if down, and 0 if that cannot be told.
 
-    Pulses are shorter than their gaps. A square wave tells by leaving a rest or coming back to it.
-    A recorder seldom inverts, so that verdict needs a longer and stiller rest.
+    Pulses are shorter than the gaps between them. A square wave's polarity shows where it leaves
+    its resting level, or returns to it. A recorder seldom inverts, so the rest must be longer and
+    stiller before the pulses are taken to point down.
     """
     if not _SQUARE_DUTY < up_duty < 1 - _SQUARE_DUTY:
         return 1.0 if up_duty < 0.5 else -1.0

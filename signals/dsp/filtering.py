@@ -1,6 +1,6 @@
 """FIR filtering of a signal of any length by FFT, a block at a time.
 
-Fills gaps, and extrapolates beyond a recording's ends, for a long FIR filter.
+Gaps, and what lies beyond the recording's ends, are filled first.
 
 A correction reaches a minute either way, and amplifies slow signals tenfold. Whatever it is fed
 in a gap would come out as a swing of the baseline next to it. So a gap is interpolated, and then

@@ -208,5 +208,5 @@ def _decode(words: Ints, raw: bytes, path: Path) -> tuple[Ints, Ints, dict[int, 
             notes[at] = decode_field(raw[2 * at + 2 : 2 * at + 2 + value])
         codes[at + 1 : resume] = steps[at + 1 : resume] = 0
     if resume > len(words) or not len(words) or words[-1] != 0:
-        raise InputError(f"{path}: is cut short, or is not a WFDB annotation file")
+        raise InputError(f"{path}: the file is cut short, or is not a WFDB annotation file")
     return codes, steps, notes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from holterbench.instruments import ScopeRecord, ScopeTrace, SweepPoint, Tones
-from holterbench.instruments.sweeping.linearity import is_distorted
+from holterbench.instruments.sweeping.point import is_distorted
 
 
 def point(second, third):
