@@ -19,7 +19,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for link in LINKS:
             cases = list(product(RATES_AND_PACKETS, (0, 1, 8, 8)))
-            found = [_trial(link, seed, *case, Path(folder)) for seed, case in enumerate(cases)]
+            found = [trial(link, seed, *case, Path(folder)) for seed, case in enumerate(cases)]
             ppm, surplus, placed = np.array([each for each in found if each]).T
             print(
                 f"{link.__name__:10} {len(cases):4} {found.count(None):8} {ppm.max():10.0f} "
@@ -27,7 +27,7 @@ def main():
             )
 
 
-def _trial(link, seed, shape, losses, folder):
+def trial(link, seed, shape, losses, folder):
     """The rate's error, the length's, and the share of samples within two of their true place."""
     random = np.random.default_rng(seed)
     rate_hz = shape[0] * (1 + random.uniform(-3e-3, 3e-3))

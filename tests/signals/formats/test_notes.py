@@ -111,7 +111,7 @@ def test_a_file_from_before_the_notes_has_its_correction_and_cautions(suffix, tm
     old = read(SAMPLES / f"recording-comments.{suffix}")
     for recording in (old, read(write(old, tmp_path / "again.edf"))):
         v5, ph = recording.signals
-        assert astuple(v5.correction) == ("mine", "phase", None, None)
+        assert astuple(v5.correction) == ("mine", "phase", None, None, ())
         assert (ph.correction, v5.transducer, len(v5), v5.rate_hz) == (None, "", 23, 199.45)
         assert (codes(recording), len(recording.comments)) == (["poor-fit", "uncoded"], 3)
 
@@ -261,7 +261,7 @@ def test_damaged_notes_are_a_caution_and_the_comments_stand_in(tmp_path, pattern
     path.write_text(re.sub(pattern, damage, path.read_text("utf-8")), "utf-8")
     recording = read(path)
     assert codes(recording) == ["unread-notes", "poor-fit", "uncoded"]
-    assert astuple(recording.signals[0].correction) == ("m", "iwao", None, None)
+    assert astuple(recording.signals[0].correction) == ("m", "iwao", None, None, ())
     assert len(recording.comments) == 3
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from benchmarks import stamps
 from holterbench.analysis import read_diary
 from holterbench.signals import HolterbenchWarning, InputError, ReadOptions, read_recording
 from tests.support import links
@@ -140,6 +141,21 @@ def test_lost_packets_show_among_stamps_of_arrival(read, link):
     with pytest.warns(HolterbenchWarning, match="3 gap.*60 samples"):
         (signal,) = read(links.log_text(link, np.random.default_rng(2), 249.7, 30, 20, 3)).signals
     assert np.count_nonzero(signal.samples == np.arange(7480)) == 7480 - 60
+
+
+@pytest.mark.filterwarnings("ignore::holterbench.signals.HolterbenchWarning")
+def test_arrival_stamps_keep_their_score_on_the_benchmark(tmp_path):
+    """Ten of its logs, each with eight losses. The polled port's are the hardest."""
+    shapes = {2: (130, 73), 18: (125, 5)}
+    found = [
+        stamps.trial(link, seed, shape, 8, tmp_path)
+        for link in links.LINKS
+        for seed, shape in shapes.items()
+    ]
+    ppm, surplus, placed = np.array(found).T
+    assert ppm.max() < 120
+    assert np.count_nonzero(surplus) <= 1
+    assert placed.mean() > 0.96
 
 
 def test_one_repeated_row_is_still_a_fault(read):
