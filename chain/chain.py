@@ -17,7 +17,12 @@ from holterbench.chain.stages.stage import RationalStage, Stage
 from holterbench.chain.uncertainty import ErrorModes
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.cautions import Caution, as_cautions, coded, lasting, pass_on
-from holterbench.signals.errors import POOR_FIT, InputError, require_positive
+from holterbench.signals.errors import (
+    POOR_FIT,
+    InputError,
+    require_positive,
+    require_positive_fields,
+)
 from holterbench.signals.response import REFERENCE_HZ, FrequencyResponse
 
 if TYPE_CHECKING:
@@ -77,9 +82,7 @@ class Chain:
             raise InputError(
                 f"the model has no output at {REFERENCE_HZ:g} Hz, where its gain is set to 1"
             )
-        for name in ("sample_rate_hz", "measured_gain"):
-            if getattr(self, name) is not None:
-                require_positive(name, getattr(self, name))
+        require_positive_fields(self, "sample_rate_hz", "measured_gain")
         if len(set(map(lead_key, self.leads))) < len(self.leads):
             raise InputError(f"two of the leads {', '.join(self.leads)} have the same name")
         leads = {name: self._adopted(name, lead) for name, lead in self.leads.items()}

@@ -14,7 +14,7 @@ import numpy as np
 
 from holterbench.signals.arrays import Bools, Floats
 from holterbench.signals.cautions import Caution
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_positive_fields
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.signal import Signal, tiled
 
@@ -45,8 +45,7 @@ class PressureMonitor:
 
     def __post_init__(self) -> None:
         positive = ("gauge_uv_per_v_per_mmhg", "bandwidth_hz", "bits", "rate_hz", "amplifier_gain")
-        for name in (*positive, "memory_bytes"):
-            require_positive(name, getattr(self, name))
+        require_positive_fields(self, *positive, "memory_bytes")
 
     @property
     def mmhg_per_code(self) -> float:

@@ -36,3 +36,16 @@ class HolterbenchWarning(UserWarning):
 def require_positive(name: str, value: float) -> None:
     if not (math.isfinite(value) and value > 0):
         raise InputError(f"{name} must be a number above 0, not {value:g}")
+
+
+def require_positive_fields(value: object, *names: str) -> None:
+    """As `require_positive`, for each of these attributes that is not None."""
+    for name in names:
+        if getattr(value, name) is not None:
+            require_positive(name, getattr(value, name))
+
+
+def require_between(name: str, value: float, low: float, high: float, unit: str = "") -> None:
+    if not low <= value <= high:
+        span = f"{low:g} to {high:g} {unit}".strip()
+        raise InputError(f"{name} must be from {span}, not {value:g}")

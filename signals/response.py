@@ -8,7 +8,7 @@ import numpy as np
 
 from holterbench.signals.arrays import Complexes, Floats, frozen
 from holterbench.signals.cautions import Caution, as_cautions
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_positive_fields
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,9 +58,7 @@ class FrequencyResponse:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cautions", as_cautions(self.cautions))
-        for name in ("speed", "sample_rate_hz"):
-            if getattr(self, name) is not None:
-                require_positive(f"a response's {name}", getattr(self, name))
+        require_positive_fields(self, "speed", "sample_rate_hz")
         shape = np.shape(self.frequency_hz)
         if len(shape) != 1 or shape[0] == 0:
             raise InputError("a response needs a list of at least one frequency")

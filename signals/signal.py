@@ -188,7 +188,7 @@ def first_samples(signal: Signal, count: int) -> Floats:
 
 def samples_at(signal: Signal, index: Ints) -> Floats:
     """The samples at rising indices, which must lie within a stretch that fits in memory."""
-    return signal.read(int(index[0]), int(index[-1]) + 1).take(index - index[0])
+    return np.asarray(signal.read(int(index[0]), int(index[-1]) + 1)[index - index[0]])
 
 
 def numbered_blocks(signal: Signal, overlap: int = 0) -> Iterator[tuple[int, Floats]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from holterbench.chain.stages.stage import Stage
 from holterbench.signals.arrays import Complexes, Floats
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import require_between, require_positive
 from holterbench.signals.signal import Signal
 from holterbench.signals.synthetic.noise import white_noise
 
@@ -35,8 +35,7 @@ class Saturation(Imperfection):
 
     def __post_init__(self) -> None:
         require_positive("limit_mv", self.limit_mv)
-        if not 1 <= self.sharpness <= 100:
-            raise InputError(f"sharpness must be from 1 to 100, not {self.sharpness:g}")
+        require_between("sharpness", self.sharpness, 1, 100)
 
     def apply(self, signal: Signal, speed: float, seed: tuple[int, ...]) -> Signal:
         return signal.map(self._compress)

@@ -12,7 +12,11 @@ from holterbench.chain.stages.rational import HighPass
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import caution
 from holterbench.signals.dsp.resampling import resampled
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import (
+    InputError,
+    require_between,
+    require_positive_fields,
+)
 from holterbench.signals.formats.wfdb.annotations import AnnotatedEvent
 from holterbench.signals.ph_selection import is_ph, ph_channel
 from holterbench.signals.recording import Recording
@@ -115,10 +119,8 @@ class FrontEnd:
     input_farad: float = 20e-12
 
     def __post_init__(self) -> None:
-        if not 10 <= self.mains_hz <= 100:
-            raise InputError(f"mains must be from 10 to 100 Hz, not {self.mains_hz:g}")
-        for name in ("coupling_farad", "input_ohm"):
-            require_positive(name, getattr(self, name))
+        require_between("mains", self.mains_hz, 10, 100, "Hz")
+        require_positive_fields(self, "coupling_farad", "input_ohm")
         for name in ("common_mode_v", "imbalance_ohm", "electrode_ohm", "input_farad"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be a number from 0 up, not {getattr(self, name):g}")

@@ -10,7 +10,12 @@ from datetime import date, time
 from pathlib import Path
 from typing import Literal, get_args
 
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import (
+    InputError,
+    require_between,
+    require_positive,
+    require_positive_fields,
+)
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.formats.toml_document import (
     as_typed,
@@ -67,7 +72,7 @@ class BufferReadings:
             raise InputError("the buffers must be from pH 0 to 14, and at least 1 pH apart")
         if not 0 < abs(self.level[0] - self.level[1]) < float("inf"):
             raise InputError("the two buffers must give different, finite levels")
-        _check_temperature("temperature_c", self.temperature_c)
+        require_between("temperature_c", self.temperature_c, 0, 50, "°C")
 
     @property
     def level_per_ph(self) -> float:
@@ -92,11 +97,9 @@ class PhCalibration:
     slope_mv_per_ph: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("after_s", "slope_mv_per_ph"):
-            if getattr(self, name) is not None:
-                require_positive(name, getattr(self, name))
+        require_positive_fields(self, "after_s", "slope_mv_per_ph")
         if self.body_temperature_c is not None:
-            _check_temperature("body_temperature_c", self.body_temperature_c)
+            require_between("body_temperature_c", self.body_temperature_c, 0, 50, "°C")
         if self.after and self.after.level_per_ph * self.before.level_per_ph < 0:
             raise InputError(
                 "before and after slope opposite ways. Check whether two levels are swapped"
@@ -121,8 +124,7 @@ class TapeLayout:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tracks", tuple(self.tracks))
-        if self.speed is not None:
-            require_positive("speed", self.speed)
+        require_positive_fields(self, "speed")
         if not self.tracks:
             raise InputError("no track is described. Write a [[track]] table for each channel")
         if len(self.channels("timing")) > 1 or len(self.channels("ph", "pwm")) > 1:
@@ -149,11 +151,6 @@ def save_layout(layout: TapeLayout, path: PathLike) -> None:
     """Write a file that `load_layout` reads back exactly."""
     with output_file(path) as staged:
         staged.write_text("\n".join(_lines(layout)) + "\n", "utf-8")
-
-
-def _check_temperature(name: str, celsius: float) -> None:
-    if not 0 <= celsius <= 50:
-        raise InputError(f"{name} must be from 0 to 50 °C, not {celsius:g}")
 
 
 def _lines(layout: TapeLayout) -> Iterator[str]:

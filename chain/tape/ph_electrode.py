@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import require_between, require_positive
 
 ISOPOTENTIAL_PH = 7.0
 """Assumed: the pH whose potential does not change with temperature."""
@@ -40,8 +40,7 @@ class PhElectrode:
 
     def __post_init__(self) -> None:
         require_positive("the electrode's efficiency", self.efficiency)
-        if not abs(self.drift_mv_per_hour) <= 100:
-            raise InputError(f"drift must be within ±100 mV/h, not {self.drift_mv_per_hour:g}")
+        require_between("drift", self.drift_mv_per_hour, -100, 100, "mV/h")
 
     def slope_mv_per_ph(self, temperature_c: float) -> float:
         return self.efficiency * nernst_mv_per_ph(temperature_c)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from holterbench.chain.tape import pwm
 from holterbench.chain.tape.layout import BufferReadings, PhCalibration
 from holterbench.chain.tape.ph_electrode import DIVIDER_RATIO, PhElectrode
-from holterbench.chain.tape.replay import SIGNAL_TO_NOISE_DB, TapePass
+from holterbench.chain.tape.transport import SIGNAL_TO_NOISE_DB, TapePass
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.dsp.resampling import resampled

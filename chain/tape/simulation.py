@@ -30,9 +30,8 @@ from holterbench.chain.tape.inputs import FrontEnd
 from holterbench.chain.tape.layout import TapeLayout, Track, save_layout
 from holterbench.chain.tape.ph_electrode import PhElectrode
 from holterbench.chain.tape.ph_track import PhTrack
-from holterbench.chain.tape.replay import TapePass
 from holterbench.chain.tape.timing_track import timing_track
-from holterbench.chain.tape.transport import Transport
+from holterbench.chain.tape.transport import TapePass, Transport
 from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
 from holterbench.signals.captures import layout_path

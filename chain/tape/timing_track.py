@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from holterbench.chain.tape.replay import TapePass
-from holterbench.chain.tape.transport import Spans
+from holterbench.chain.tape.transport import Spans, TapePass
 from holterbench.signals.arrays import Floats
 from holterbench.signals.signal import Signal
 

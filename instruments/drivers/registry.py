@@ -6,49 +6,31 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import TypeVar
 
+from holterbench.instruments.drivers import keysight, rigol, rohde_schwarz, siglent, tektronix
 from holterbench.instruments.drivers.driver import Driver
 from holterbench.instruments.drivers.generator import Generator
-from holterbench.instruments.drivers.keysight import (
-    Keysight33220A,
-    Keysight33500,
-    KeysightInfiniiVision,
-    KeysightWaveGen,
-)
-from holterbench.instruments.drivers.rigol import (
-    RigolDG1000Z,
-    RigolDHO800,
-    RigolDS1000Z,
-    RigolMSO5000,
-)
-from holterbench.instruments.drivers.rohde_schwarz import RohdeSchwarzRTB2000
 from holterbench.instruments.drivers.scope import Scope
-from holterbench.instruments.drivers.siglent import SiglentSDG, SiglentSDS800XHD, SiglentSDS1000XE
-from holterbench.instruments.drivers.tektronix import (
-    TektronixAFG3000,
-    TektronixTBS,
-    TektronixTBS1000B,
-)
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError
 
 ENTRY_POINT_GROUP = "holterbench.drivers"
 
 _BUILT_IN: tuple[type[Driver], ...] = (
-    RigolDG1000Z,
-    Keysight33500,
-    Keysight33220A,
-    KeysightWaveGen,
-    SiglentSDG,
-    TektronixAFG3000,
-    RigolDS1000Z,
-    RigolDHO800,
-    RigolMSO5000,
-    KeysightInfiniiVision,
-    TektronixTBS,
-    TektronixTBS1000B,
-    SiglentSDS1000XE,
-    SiglentSDS800XHD,
-    RohdeSchwarzRTB2000,
+    rigol.RigolDG1000Z,
+    keysight.Keysight33500,
+    keysight.Keysight33220A,
+    keysight.KeysightWaveGen,
+    siglent.SiglentSDG,
+    tektronix.TektronixAFG3000,
+    rigol.RigolDS1000Z,
+    rigol.RigolDHO800,
+    rigol.RigolMSO5000,
+    keysight.KeysightInfiniiVision,
+    tektronix.TektronixTBS,
+    tektronix.TektronixTBS1000B,
+    siglent.SiglentSDS1000XE,
+    siglent.SiglentSDS800XHD,
+    rohde_schwarz.RohdeSchwarzRTB2000,
 )
 _registered: list[type[Driver]] = []
 _D = TypeVar("_D", bound=Driver)

@@ -19,11 +19,11 @@ from holterbench.instruments.programmes.programme import (
 )
 from holterbench.instruments.stimuli import wagner
 from holterbench.instruments.stimuli.multisine import flattest_multisine
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_between, require_positive
 from holterbench.signals.plurals import counted
 
 METHODS = ("sine", "wagner", "multisine")
-"""Those that play tones alone."""
+"""The methods that play tones alone."""
 END_MARGIN_S = 1.0
 """Analysis stops this long before a segment does, where the pilot's tracker sees the next."""
 
@@ -75,15 +75,12 @@ def design_programme(
     <Programme...>
     """
     if method not in (*METHODS, "full"):
-        raise InputError(
-            f"there is no method {method!r}. Choose from {', '.join(METHODS)} and full"
-        )
+        raise InputError(f"there is no method {method!r}. Choose {', '.join(METHODS)} or full")
     if max_seconds is not None and method != "full":
         raise InputError('`max_seconds=` cuts only the full programme, so give `method="full"` too')
     require_positive("amplitude_mv", amplitude_mv)
     require_positive("settle_s", settle_s)
-    if settle_s > _MAX_SETTLE_S:
-        raise InputError(f"`settle_s=` can be {_MAX_SETTLE_S:g} at most, not {settle_s:g}")
+    require_between("`settle_s=`", settle_s, 0, _MAX_SETTLE_S)
     levels = (_PILOT_PEAK * amplitude_mv, _CODE_RMS * amplitude_mv)
     segments = [
         ProgrammeSegment("calibration", 36, 6),

@@ -20,7 +20,7 @@ import numpy as np
 
 from holterbench.instruments.programmes.waveforms import ProgrammeWaveform, check_cycle, table_mv
 from holterbench.signals.arrays import Complexes, Floats, Ints, frozen
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_between, require_positive
 from holterbench.signals.signal import Signal
 
 PILOT_HZ = 36.0
@@ -73,10 +73,7 @@ class ProgrammeSegment:
     piece: int = 1
 
     def __post_init__(self) -> None:
-        if not _MIN_CYCLES <= self.pilot_cycles <= _MAX_CYCLES:
-            raise InputError(
-                f"pilot_cycles must be {_MIN_CYCLES} to {_MAX_CYCLES}, not {self.pilot_cycles}"
-            )
+        require_between("pilot_cycles", self.pilot_cycles, _MIN_CYCLES, _MAX_CYCLES)
         require_positive("repeats", self.repeats)
         if self.waveform:
             if self.pilot_mv or self.tones:

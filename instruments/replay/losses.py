@@ -17,7 +17,8 @@ from holterbench.signals.arrays import Floats, bridged, runs
 from holterbench.signals.cautions import Caution
 from holterbench.signals.signal import Signal
 
-# These are judgements, set by benchmarks/digital_route.py. tests/instruments/replay guards them.
+# These are judgements, set by benchmarks/digital_route.py.
+# tests/instruments/replay/test_digital.py holds them to finding and sizing each kind of loss.
 _MAX_FILLED_RATE_HZ = 8000.0  # above this it is a sound card or a scope, which fills no packets
 _MIN_ZEROS, _MIN_ZEROS_S = 4, 0.008  # a run of zeros that is longer than both is filler
 _MIN_HELD, _MIN_HELD_S = 6, 0.02  # and so is such a run of any other value

@@ -109,7 +109,7 @@ def _place(
     missing: Bools,
     after: int,
 ) -> Placement | None:
-    """Find a segment by its code, with the tones notched out, as they cannot show a table's start."""
+    """Find a segment by its code. The tones cannot show a table's start, so they are removed."""
     period = segment.pilot_cycles
     tone_hz = np.append(segment.tone_hz, alias_hz(segment.tone_hz, sync.digital_rate_hz))
 
@@ -136,7 +136,7 @@ def _place(
     if not path:
         return None
     starts = [next(blocks) for _, blocks in groupby(path, key=lambda step: step[1])]
-    early = min(period // 4, round(PILOT_HZ))  # a repeated packet slips back this far at most
+    early = min(period // 4, round(PILOT_HZ))  # the most that a repeated packet slips back
     slips = [
         (after + block * _BLOCK_CYCLES, (shift - before + early) % period - early)
         for (_, before), (block, shift) in pairwise(starts)

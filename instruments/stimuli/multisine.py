@@ -123,10 +123,8 @@ def design_multisine(
     odd = odd[~near_mains(odd / period_s)]
     first = odd[odd <= start_hz * _START_SLACK * period_s + 1e-9][-1]
     last = odd[odd >= stop_hz * period_s - 1e-9][0]
-    low, high = (points_per_decade * math.log10(hz / REFERENCE_HZ) for hz in (start_hz, stop_hz))
-    steps = np.array([0, *range(math.ceil(low + 0.25), math.floor(high - 0.25) + 1)])
-    wanted = REFERENCE_HZ * period_s * 10 ** (steps / points_per_decade)
-    nearest = (odd[np.argmin(np.abs(odd - each))] for each in wanted)
+    wanted_hz = [REFERENCE_HZ, *log_spaced_hz(start_hz, stop_hz, points_per_decade)]
+    nearest = (odd[np.argmin(np.abs(odd - hz * period_s))] for hz in wanted_hz)
     return flattest_multisine(period_s, tuple(sorted({int(n) for n in (first, last, *nearest)})))
 
 
@@ -139,6 +137,13 @@ def flattest_multisine(
     phases = _flattest_phases(bins, sizes)
     wave = _synthesise(bins, sizes * np.exp(1j * phases), _grid_points(64 * bins[-1]))
     return Multisine(period_s, bins, tuple(phases.tolist()), float(1 / np.abs(wave).max()), weights)
+
+
+def log_spaced_hz(start_hz: float, stop_hz: float, per_decade: int) -> list[float]:
+    """The frequencies of a series through 10 Hz that lie a quarter step or more inside a band."""
+    low, high = (per_decade * math.log10(hz / REFERENCE_HZ) for hz in (start_hz, stop_hz))
+    steps = range(math.ceil(low + 0.25), math.floor(high - 0.25) + 1)
+    return [REFERENCE_HZ * 10 ** (step / per_decade) for step in steps]
 
 
 def near_mains(frequency_hz: Floats) -> Bools:

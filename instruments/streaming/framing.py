@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from holterbench.instruments.streaming.settings import DEFAULT_FORMAT, MAX_CHANNELS, StreamFormat
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError
+from holterbench.signals.errors import InputError, require_between
 
 SYNC = b"\xa5\x5a"
 COUNTER_MODULUS = 1 << 32
@@ -49,8 +49,7 @@ def encode_frames(
     mv = np.atleast_2d(np.asarray(leads_mv, dtype=np.float64))
     if mv.ndim != 2 or len(mv) != stream.channels:
         raise InputError(f"expected a row for each of {stream.channels} channels, not {mv.shape}")
-    if not 1 <= frame_samples <= _MAX_SAMPLES:
-        raise InputError(f"a frame holds 1 to {_MAX_SAMPLES} samples, not {frame_samples}")
+    require_between("a frame's length", frame_samples, 1, _MAX_SAMPLES, "samples")
     codes = np.clip(np.rint(mv.T / stream.mv_per_code) + stream.zero_code, 0, stream.top_code)
     frames = []
     for start in range(0, len(codes), frame_samples):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import require_between, require_positive
 
 BAUD = 115200
 TIMEOUT_S = 10.0
@@ -23,12 +23,9 @@ class StreamFormat:
 
     def __post_init__(self) -> None:
         require_positive("the gain", self.mv_per_code)
-        if not 100 <= self.rate_hz <= 2000:
-            raise InputError(f"the sample rate must be 100 to 2000 Hz, not {self.rate_hz:g}")
-        if not 1 <= self.channels <= MAX_CHANNELS:
-            raise InputError(f"there must be 1 to {MAX_CHANNELS} channels, not {self.channels}")
-        if not 8 <= self.bits <= 16:
-            raise InputError(f"a sample must have 8 to 16 bits, not {self.bits}")
+        require_between("the sample rate", self.rate_hz, 100, 2000, "Hz")
+        require_between("the number of channels", self.channels, 1, MAX_CHANNELS)
+        require_between("a sample's size", self.bits, 8, 16, "bits")
 
     @property
     def zero_code(self) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from holterbench.instruments import defaults
 from holterbench.instruments.stimuli import wagner
-from holterbench.instruments.stimuli.multisine import MAINS_CLEARANCE, MAINS_HZ
+from holterbench.instruments.stimuli.multisine import MAINS_CLEARANCE, MAINS_HZ, log_spaced_hz
 from holterbench.signals.arrays import Floats
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_between, require_positive
 from holterbench.signals.response import REFERENCE_HZ
 
 METHODS = ("sine", "wagner", "multisine")
@@ -47,20 +47,14 @@ class SweepPlan:
             )
         for name in ("amplitude_mv", "attenuation", "settle_s"):
             require_positive(f"`{name}=`", getattr(self, name))
-        if self.settle_s > _LONGEST_SETTLE_S:
-            raise InputError(
-                f"`settle_s=` can be {_LONGEST_SETTLE_S:g} at most, not {self.settle_s:g}"
-            )
+        require_between("`settle_s=`", self.settle_s, 0, _LONGEST_SETTLE_S)
         if not _LOWEST_HZ <= self.start_hz <= REFERENCE_HZ <= self.stop_hz <= _HIGHEST_HZ:
             raise InputError(
                 f"a sweep cannot run from {self.start_hz:g} to {self.stop_hz:g} Hz. Its band must "
                 f"lie within {_LOWEST_HZ:g} to {_HIGHEST_HZ:g} Hz and include {REFERENCE_HZ:g} "
                 "Hz, to which all gains are referred"
             )
-        if not 6 <= self.points_per_decade <= 100:
-            raise InputError(
-                f"a sweep needs 6 to 100 points a decade, not {self.points_per_decade}"
-            )
+        require_between("a sweep's density", self.points_per_decade, 6, 100, "points a decade")
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -97,17 +91,10 @@ class SweepPlan:
         return max(_SHORTEST_RECORD_S, _RECORD_CYCLES / frequency_hz)
 
     def _sines_hz(self) -> list[float]:
-        density = self.points_per_decade
-        first, last = (
-            density * math.log10(hz / REFERENCE_HZ) for hz in (self.start_hz, self.stop_hz)
-        )
-        steps = range(math.ceil(first + 0.25), math.floor(last - 0.25) + 1)
-        inner = (_off_mains(float(f"{REFERENCE_HZ * 10 ** (n / density):.4g}")) for n in steps)
-        return [
-            self.start_hz,
-            self.stop_hz,
-            *(f for f in inner if self.start_hz < f < self.stop_hz),
-        ]
+        grid_hz = log_spaced_hz(self.start_hz, self.stop_hz, self.points_per_decade)
+        inner = (_off_mains(float(f"{hz:.4g}")) for hz in grid_hz)
+        ends = self.start_hz, self.stop_hz
+        return [*ends, *(hz for hz in inner if self.start_hz < hz < self.stop_hz)]
 
     def _wagner_fundamentals_hz(self) -> list[float]:
         """Wagner's fundamentals: a geometric series through 10 Hz, in which each f has its 3f.
@@ -116,11 +103,8 @@ class SweepPlan:
         """
         per_tripling = math.ceil(self.points_per_decade * math.log10(3))
         first = math.floor(per_tripling * math.log(self.start_hz / REFERENCE_HZ, 3) + 1e-9)
-        last = max(
-            math.ceil(per_tripling * math.log(self.stop_hz / REFERENCE_HZ, 3) - 1e-9)
-            - per_tripling,
-            0,
-        )
+        top = math.ceil(per_tripling * math.log(self.stop_hz / REFERENCE_HZ, 3) - 1e-9)
+        last = max(top - per_tripling, 0)
         steps = range(min(first, last - 2 * per_tripling), last + 1)
         return [round(REFERENCE_HZ * 3 ** (step / per_tripling), 6) for step in steps]
 
@@ -128,7 +112,6 @@ class SweepPlan:
 def _off_mains(frequency_hz: float) -> float:
     for mains_hz in MAINS_HZ:
         if abs(frequency_hz / mains_hz - 1) < MAINS_CLEARANCE:
-            return round(
-                mains_hz * (1 + math.copysign(MAINS_CLEARANCE, frequency_hz - mains_hz)), 3
-            )
+            away = math.copysign(MAINS_CLEARANCE, frequency_hz - mains_hz)
+            return round(mains_hz * (1 + away), 3)
     return frequency_hz

@@ -14,48 +14,40 @@ from typing import Self
 from holterbench.chain.model_file import Model, as_model
 from holterbench.chain.stages.imperfections import Noise
 from holterbench.instruments import defaults
-from holterbench.instruments.virtual.keysight_generators import (
-    WAVEGEN_IDENTITY,
-    Virtual33220A,
-    Virtual33500,
-    VirtualWaveGen,
+from holterbench.instruments.virtual import (
+    keysight_generators,
+    keysight_infiniivision,
+    rigol,
+    rohde_schwarz,
+    siglent_scopes,
+    siglent_sdg,
+    tektronix,
 )
-from holterbench.instruments.virtual.keysight_infiniivision import VirtualInfiniiVision
 from holterbench.instruments.virtual.quirks import checked_quirks
 from holterbench.instruments.virtual.recorder import LiveRecorder
-from holterbench.instruments.virtual.rigol import (
-    VirtualDG1000Z,
-    VirtualDHO800,
-    VirtualDS1000Z,
-    VirtualMSO5000,
-)
-from holterbench.instruments.virtual.rohde_schwarz import VirtualRTB2000
 from holterbench.instruments.virtual.scpi import Instrument
 from holterbench.instruments.virtual.server import serve
-from holterbench.instruments.virtual.siglent_scopes import VirtualSDS800XHD, VirtualSDS1000XE
-from holterbench.instruments.virtual.siglent_sdg import VirtualSDG
-from holterbench.instruments.virtual.tektronix import VirtualAFG3000, VirtualTBS
 from holterbench.instruments.virtual.wiring import Clock, Levels, TapeWiring, Wiring
 from holterbench.signals.arguments import also_named
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_between, require_positive
 
 GENERATOR_DIALECTS: dict[str, Callable[[Wiring], Instrument]] = {
-    "rigol-dg1000z": VirtualDG1000Z,
-    "keysight-33500": Virtual33500,
-    "keysight-33220a": Virtual33220A,
-    "keysight-wavegen": VirtualWaveGen,
-    "siglent-sdg": VirtualSDG,
-    "tektronix-afg3000": VirtualAFG3000,
+    "rigol-dg1000z": rigol.VirtualDG1000Z,
+    "keysight-33500": keysight_generators.Virtual33500,
+    "keysight-33220a": keysight_generators.Virtual33220A,
+    "keysight-wavegen": keysight_generators.VirtualWaveGen,
+    "siglent-sdg": siglent_sdg.VirtualSDG,
+    "tektronix-afg3000": tektronix.VirtualAFG3000,
 }
 SCOPE_DIALECTS: dict[str, Callable[[Wiring], Instrument]] = {
-    "rigol-ds1000z": VirtualDS1000Z,
-    "rigol-dho800": VirtualDHO800,
-    "rigol-mso5000": VirtualMSO5000,
-    "keysight-infiniivision": VirtualInfiniiVision,
-    "tektronix-tbs": VirtualTBS,
-    "siglent-sds1000xe": VirtualSDS1000XE,
-    "siglent-sds800x-hd": VirtualSDS800XHD,
-    "rohde-schwarz-rtb2000": VirtualRTB2000,
+    "rigol-ds1000z": rigol.VirtualDS1000Z,
+    "rigol-dho800": rigol.VirtualDHO800,
+    "rigol-mso5000": rigol.VirtualMSO5000,
+    "keysight-infiniivision": keysight_infiniivision.VirtualInfiniiVision,
+    "tektronix-tbs": tektronix.VirtualTBS,
+    "siglent-sds1000xe": siglent_scopes.VirtualSDS1000XE,
+    "siglent-sds800x-hd": siglent_scopes.VirtualSDS800XHD,
+    "rohde-schwarz-rtb2000": rohde_schwarz.VirtualRTB2000,
 }
 
 
@@ -110,10 +102,7 @@ class VirtualBench:
             if name not in dialects:
                 raise InputError(f"there is no virtual {name!r}. Choose from {', '.join(dialects)}")
         require_positive("the attenuation", attenuation)
-        if snr_db is not None and not -100 <= snr_db <= 200:
-            raise InputError(
-                f"the signal-to-noise ratio must be from -100 to 200 dB, not {snr_db:g}"
-            )
+        require_between("the signal-to-noise ratio", snr_db or 0, -100, 200, "dB")
         noise = None if snr_db is None else Noise(_SIGNAL_RMS_UV / 10 ** (snr_db / 20))
         chain = as_model(chain)
         levels = Levels(attenuation, output_v_per_mv, output_offset_v)
@@ -124,7 +113,7 @@ class VirtualBench:
         self.scope = SCOPE_DIALECTS[scope](self._wiring)
         if (generator, scope) == ("keysight-wavegen", "keysight-infiniivision"):
             self.generator = self.scope
-            self.scope.on("*IDN?", lambda _: WAVEGEN_IDENTITY)
+            self.scope.on("*IDN?", lambda _: keysight_generators.WAVEGEN_IDENTITY)
         self._ports = generator_port, scope_port
 
     @property

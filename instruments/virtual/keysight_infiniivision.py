@@ -6,11 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from holterbench.instruments.virtual.keysight_generators import VirtualWaveGen
-from holterbench.instruments.virtual.scope import (
-    Hardware,
-    StoredChannel,
-    VirtualScope,
-)
+from holterbench.instruments.virtual.scope import Hardware, StoredChannel, VirtualScope
 from holterbench.instruments.virtual.scpi import (
     ILLEGAL_VALUE,
     SETTINGS_CONFLICT,

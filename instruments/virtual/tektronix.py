@@ -12,10 +12,7 @@ from holterbench.instruments.virtual.generator import (
     VirtualScpiGenerator,
     block_codes,
 )
-from holterbench.instruments.virtual.scope import (
-    Hardware,
-    VirtualScope,
-)
+from holterbench.instruments.virtual.scope import Hardware, VirtualScope
 from holterbench.instruments.virtual.scpi import (
     OUT_OF_RANGE,
     UNDEFINED_HEADER,

@@ -17,7 +17,7 @@ from pyvisa.resources import SerialInstrument, TCPIPSocket
 from holterbench.instruments import defaults
 from holterbench.instruments.visa.session import LinkError, open_session
 from holterbench.instruments.visa.transcript import BAD_REPLY, FAULT, RECEIVED, SENT, Transcript
-from holterbench.signals.errors import InputError, InstrumentError
+from holterbench.signals.errors import InstrumentError, require_between
 
 _HEADER = re.compile(rb"[^#]{0,32}#([1-9])")
 """Some firmware puts a few words before a block."""
@@ -53,8 +53,7 @@ class Connection:
 
     def __post_init__(self) -> None:
         for timeout_s in (self.timeout_s, self.connect_timeout_s):
-            if not 0.001 <= timeout_s <= 3600:
-                raise InputError(f"the time-out must be from 0.001 to 3600 s, not {timeout_s:g}")
+            require_between("the time-out", timeout_s, 0.001, 3600, "s")
 
     def open(self, resource: str) -> "VisaLink":
         """Connect to the instrument at a VISA resource string. Use the link with ``with``."""

@@ -17,12 +17,7 @@ from xml.parsers import expat
 
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats import limits
-from holterbench.signals.formats.binary import (
-    byte_pieces,
-    delayed,
-    library_errors,
-    read_bytes,
-)
+from holterbench.signals.formats.binary import byte_pieces, delayed, library_errors, read_bytes
 from holterbench.signals.formats.options import Reading
 from holterbench.signals.formats.prefiltering import stated_filters
 from holterbench.signals.formats.signatures import require_extra, xml_root

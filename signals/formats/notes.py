@@ -15,13 +15,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from holterbench.signals.cautions import (
-    Caution,
-    as_cautions,
-    coded,
-    lasting,
-    restored_caution,
-)
+from holterbench.signals.cautions import Caution, as_cautions, coded, lasting, restored_caution
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.error_table import ErrorTable
 from holterbench.signals.formats.json_document import parse_json

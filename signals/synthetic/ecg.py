@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from holterbench.signals.arrays import Floats, frozen
-from holterbench.signals.errors import InputError, require_positive
+from holterbench.signals.errors import InputError, require_between, require_positive
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
@@ -113,11 +113,7 @@ def synthetic_ecg(
     """
     require_positive("the duration", duration_s)
     require_positive("the sample rate", rate_hz)
-    slowest, fastest = HEART_RATE_RANGE_BPM
-    if not slowest <= heart_rate_bpm <= fastest:
-        raise InputError(
-            f"the heart rate must be {slowest:g} to {fastest:g} bpm, not {heart_rate_bpm:g}"
-        )
+    require_between("the heart rate", heart_rate_bpm, *HEART_RATE_RANGE_BPM, "bpm")
     if not morphologies:
         raise InputError("a synthetic ECG needs at least one morphology")
 

@@ -69,7 +69,7 @@ def test_a_delay_moves_no_beat_even_inside_a_table():
     f = np.geomspace(0.05, 250, 3000)
     for stage in (Delay(0.1), Table(tuple(f), (1,) * len(f), tuple(-36 * f))):
         assert TIME[simulate_signal(PULSE, Chain([stage])).samples.argmax()] == 20
-        assert Chain([stage]).phase_deg([1.0]) == pytest.approx(-36, abs=0.1)
+        assert np.angle(stage.response(np.ones(1)), deg=True) == pytest.approx(-36, abs=0.1)
 
 
 def test_saturation_spares_small_signals_and_caps_large_ones():

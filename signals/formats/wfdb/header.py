@@ -7,14 +7,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from holterbench.signals.errors import InputError
-from holterbench.signals.formats.limits import (
-    MAX_HEADER_BYTES,
-    MAX_SEGMENTS,
-    check_channels,
-    check_frame,
-    check_length,
-    check_rate,
-)
+from holterbench.signals.formats import limits
 from holterbench.signals.formats.text import read_text
 from holterbench.signals.plurals import counted
 from holterbench.signals.units import UNCALIBRATED, names_ph
@@ -65,7 +58,7 @@ class WfdbHeader:
 def read_header(path: Path) -> WfdbHeader:
     lines = [
         (n, line.strip())
-        for n, line in enumerate(read_text(path, MAX_HEADER_BYTES).split("\n"), start=1)
+        for n, line in enumerate(read_text(path, limits.MAX_HEADER_BYTES).split("\n"), start=1)
     ]
     commented = "".join(f"{line[1:].strip()}\n" for _, line in lines if line.startswith("#"))
     comments = tuple(commented.replace(f"\n{CONTINUED}", " ").split("\n")[:-1])
@@ -76,14 +69,14 @@ def read_header(path: Path) -> WfdbHeader:
     signals, segments = [], []
     try:
         record, channels, rate, frames, start = [*line.split(maxsplit=4), *[""] * 4][:5]
-        check_channels(int(channels), path)
+        limits.check_channels(int(channels), path)
         rate_hz = float(rate.split("/")[0]) if rate else _DEFAULT_RATE_HZ
-        check_rate(rate_hz, path)
+        limits.check_rate(rate_hz, path)
         frame_count = _count(frames or "0", path)
         expected = _count(record.partition("/")[2] or channels, path)
-        if expected > MAX_SEGMENTS:
+        if expected > limits.MAX_SEGMENTS:
             raise InputError(
-                f"{path}: the record has {expected} segments; the limit is {MAX_SEGMENTS}"
+                f"{path}: the record has {expected} segments; the limit is {limits.MAX_SEGMENTS}"
             )
         if len(lines) <= expected:
             raise InputError(
@@ -102,14 +95,14 @@ def read_header(path: Path) -> WfdbHeader:
         raise InputError(
             f"{path}: line {number}: this is not a WFDB header line: {line[:80]!r}"
         ) from error
-    check_frame(sum(signal.per_frame for signal in signals), path)
+    limits.check_frame(sum(signal.per_frame for signal in signals), path)
     return WfdbHeader(path, rate_hz, frame_count, start, tuple(signals), tuple(segments), comments)
 
 
 def _count(text: str, path: Path) -> int:
     if int(text) < 0:
         raise ValueError(text)
-    check_length(int(text), path)
+    limits.check_length(int(text), path)
     return int(text)
 
 

@@ -8,7 +8,7 @@ from holterbench.chain import Transport
 from holterbench.chain.tape.layout import BufferReadings, PhCalibration
 from holterbench.chain.tape.ph_electrode import DIVIDER_RATIO, PhElectrode, nernst_mv_per_ph
 from holterbench.chain.tape.ph_track import PhTrack
-from holterbench.chain.tape.replay import TapePass
+from holterbench.chain.tape.transport import TapePass
 from holterbench.compensation.tape.ph import demodulate_waveform, ph_from_replay
 from holterbench.signals import HolterbenchWarning, InputError, Signal
 from holterbench.signals.dsp.resampling import resampled

@@ -14,7 +14,7 @@ from holterbench.instruments import (
     open_scope,
     sweep,
 )
-from holterbench.instruments.drivers import siglent_sds800x_hd
+from holterbench.instruments.drivers import siglent
 from holterbench.instruments.drivers import single_shot_scope as scope_module
 from holterbench.instruments.virtual.bench import SCOPE_DIALECTS
 from holterbench.instruments.virtual.quirks import QUIRKS
@@ -171,7 +171,7 @@ def test_a_long_record_is_deep_enough_for_the_slowest_sample_rate(family, durati
 
 
 def test_a_siglent_record_is_read_in_parts_that_join(monkeypatch):
-    monkeypatch.setattr(siglent_sds800x_hd, "_POINTS_PER_READ", 3000)
+    monkeypatch.setattr(siglent, "_POINTS_PER_READ", 3000)
     with playing("siglent-sds800x-hd", hz=7.0) as (_, scope):
         assert_is_the_sine(scope.acquire(1, 10_000), 7.0)
 

@@ -16,7 +16,7 @@ from holterbench.instruments import (
     sweep,
 )
 from holterbench.instruments.drivers import opening
-from holterbench.instruments.sweeping import run as sweep_run
+from holterbench.instruments.sweeping import procedure
 from holterbench.signals import HolterbenchWarning, InputError, InstrumentError
 from tests.support.cautions import cautioned
 from tests.support.faulty_cable import FaultyCable
@@ -28,7 +28,7 @@ IMPATIENT = Connection(timeout_s=0.25, connect_timeout_s=0.25)
 
 @pytest.fixture
 def bench(monkeypatch):
-    monkeypatch.setattr(sweep_run, "_RETRY_PAUSES_S", (0.0, 0.0))
+    monkeypatch.setattr(procedure, "_RETRY_PAUSES_S", (0.0, 0.0))
     monkeypatch.setattr(opening, "_RECONNECT_PAUSES_S", (0.0, 0.0))
     with VirtualBench(Chain((HighPass(5),))) as running:
         yield running

@@ -5,7 +5,7 @@ import pytest
 
 from holterbench.chain import Chain, HighPass, LowPass
 from holterbench.instruments import Connection, VirtualBench, open_instruments, sweep
-from holterbench.instruments.drivers import siglent_sds1000xe
+from holterbench.instruments.drivers import siglent
 from holterbench.instruments.sweeping.injection import inject
 from holterbench.instruments.virtual import bench as bench_module
 from holterbench.instruments.virtual.bench import GENERATOR_DIALECTS, SCOPE_DIALECTS
@@ -33,7 +33,7 @@ def test_a_sweep_is_right_with_all_of_a_familys_quirks_at_once(scope, monkeypatc
 
 
 def test_a_scope_that_stays_in_roll_mode_is_named(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(siglent_sds1000xe, "_OVERDUE_MARGIN_S", -1e3)
+    monkeypatch.setattr(siglent, "_OVERDUE_MARGIN_S", -1e3)
     bench = "--virtual", "tracker", "--scope-dialect", SIGLENT, "--quirk", "stays-rolling"
     outcome = cli("sweep", *bench, "-o", tmp_path / "r.csv")
     assert (outcome.status, "Roll key" in outcome.err) == (3, True)
@@ -47,7 +47,7 @@ def test_a_siglent_without_a_mains_trigger_triggers_on_the_signal(quirk):
 
 
 def test_without_mains_or_signal_a_siglent_is_forced_at_last(monkeypatch):
-    monkeypatch.setattr(siglent_sds1000xe, "_OVERDUE_MARGIN_S", 0.0)
+    monkeypatch.setattr(siglent, "_OVERDUE_MARGIN_S", 0.0)
     with VirtualBench(RECORDER, scope=SIGLENT) as bench:
         bench.scope.on(":TRSE", lambda _: None)
         with open_instruments(bench.generator_resource, bench.scope_resource) as (_, scope):
