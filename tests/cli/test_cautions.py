@@ -21,6 +21,7 @@ from holterbench.signals import (
 )
 from tests.support.batch_tasks import work_in_process
 from tests.support.cautions import cautioned, codes
+from tests.support.pictures import words_only
 
 RATE = 250
 POOR = Caution("poor-fit", "model unit is poor: it misses its measurement by 9 degrees")
@@ -52,6 +53,7 @@ def rest_uv(cli, path, *options):
 
 
 @pytest.mark.parametrize("command", ["st", "study"])
+@words_only
 def test_cautions_reach_the_terminal_the_json_and_the_report(cli, tmp_path, true_mv, command):
     mv = high_passed(true_mv[0], 0.5)
     mv[30 * RATE : 35 * RATE] = 5
@@ -88,6 +90,7 @@ def test_a_corrected_file_hands_on_its_cautions(cli, tmp_path, true_mv, suffix, 
         assert POOR in next(csv.DictReader(table))["warnings"]
 
 
+@words_only
 def test_each_lead_takes_its_own_model_and_polarity(cli, tmp_path, true_mv):
     true_uv, doubts = rest_uv(cli, saved(tmp_path / "true.hea", II=true_mv[0], V5=true_mv[1]))
     assert doubts == []
@@ -158,6 +161,7 @@ def test_a_monitor_reports_what_it_left_out(cli, tmp_path, true_mv):
 
 
 @pytest.mark.parametrize(("name", "code"), [("clipped", "clipped"), ("lead_off", "lead-off")])
+@words_only
 def test_the_reported_cases(cli, data, tmp_path, name, code):
     cases = data / "cases" / "trust"
     options = "--model", cases / "patch.toml", "-o", tmp_path, "--json"
@@ -180,6 +184,7 @@ def test_a_corrected_file_keeps_what_its_model_assumes(cli, tmp_path, true_mv):
 
 
 @pytest.mark.parametrize("task", [CorrectTask, StTask])
+@words_only
 def test_a_task_states_each_caution_once_in_its_own_wording(tmp_path, true_mv, task):
     path = saved(tmp_path / "a.hea", II=high_passed(true_mv[0, : 20 * RATE], 0.5))
     task = task(model=Chain([HighPass(0.5)], cautions=(POOR,)), wording=str.upper)

@@ -12,6 +12,7 @@ from holterbench.instruments import design_programme, write_stimulus
 from holterbench.signals import Recording, Signal, write_recording
 from tests.support.digital_recorder import WIDE, DigitalRecorder, median_removed
 from tests.support.patient_simulator import LEADS, beat_mv
+from tests.support.pictures import words_only
 
 FILES = {"report.html", "summary.json", "model.toml", "response.csv"}
 TESTS = ("response", "gain", "timing", "noise", "skew", "dynamic_range", "st_accuracy")
@@ -58,6 +59,7 @@ def test_a_sound_recorder_gets_a_green_report_that_can_be_signed(cli, sound, tmp
     assert cli("characterise", export, "--plan", plan, "-o", out).status == 2
 
 
+@words_only
 def test_a_median_filter_gets_a_report_and_leaves_no_older_model(cli, sound, tmp_path):
     plan, mv = sound
     export = saved(tmp_path / "export.edf", 250, II=median_removed(mv, 250, 0.2, 0.6))
@@ -70,6 +72,7 @@ def test_a_median_filter_gets_a_report_and_leaves_no_older_model(cli, sound, tmp
     assert "model.toml" not in names_in(tmp_path / "out")
 
 
+@words_only
 def test_the_virtual_bench_is_driven_through_visa(cli, tmp_path):
     out, log = tmp_path / "out", tmp_path / "scpi.log"
     run = cli("characterise", "--virtual", "monitor-0.5", "-o", out, "--log", log, "--json")
@@ -106,6 +109,7 @@ def test_a_simulators_settings_prove_a_model_of_its_normal_recording(cli, tmp_pa
     assert "st300" not in (tmp_path / "out" / "model.toml").read_text("utf-8")
 
 
+@words_only
 def test_a_simulator_without_settings_gives_a_model_and_claims_nothing(cli, tmp_path):
     run = cli("characterise", "--simulator", simulated(tmp_path, 0)[0], "-o", tmp_path / "out")
     assert (run.status, names_in(tmp_path / "out")) == (0, FILES)
@@ -118,6 +122,7 @@ def test_a_normal_beat_alone_passes_no_recorder(tmp_path):
     assert report.outcome == "inconclusive" and "too few known ST levels" in report.verdict
 
 
+@words_only
 def test_a_recording_that_the_fit_cannot_use_is_named_and_left_out(cli, tmp_path):
     write_recording(hb.synthetic_ecg(20, 250).recording, tmp_path / "patient.hea")
     files = simulated(tmp_path, 0)[0], tmp_path / "patient.hea"

@@ -8,6 +8,7 @@ import pytest
 from scipy.io import wavfile
 
 from holterbench.chain import load_model, save_model
+from tests.support.pictures import words_only
 from tests.support.tape_replay import high_pass, replayed
 
 HOLTER = ("--standard", "iec-60601-2-47")
@@ -35,6 +36,7 @@ def test_the_first_line_says_corrected(cli):
     assert first == f"Verdict: monitor-0.5, once corrected, passes {CLAUSE}."
 
 
+@words_only
 def test_the_verdict_names_the_clauses_that_it_leaves_out_and_the_report_its_input(cli, tmp_path):
     save_model(load_model("diagnostic"), tmp_path / "M.toml")
     run = cli("conformance", tmp_path / "M.toml", "-o", tmp_path / "out")
@@ -68,6 +70,7 @@ def test_a_recorded_impulse_answers_the_impulse_test(cli, data, tmp_path):
     assert (result["verdict"], result["impulse_period_s"]) == ("pass", 1)
 
 
+@words_only
 def test_a_poor_model_cannot_pass(cli, tmp_path):
     save_model(
         replace(load_model("diagnostic"), poor=True, cautions=("it is poor",)), tmp_path / "M.toml"

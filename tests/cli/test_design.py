@@ -6,6 +6,7 @@ import pytest
 
 from holterbench.chain import load_model
 from holterbench.signals import synthetic_ecg
+from tests.support.pictures import words_only
 
 
 def test_from_a_measured_response_and_given_ecgs(cli, tmp_path):
@@ -37,6 +38,7 @@ def test_from_a_measured_response_and_given_ecgs(cli, tmp_path):
     assert (out / "report.html").read_text().count("<img") == 4
 
 
+@words_only
 def test_a_good_recorder_is_told_so_and_no_old_circuit_remains(cli, tmp_path):
     (tmp_path / "network.cir").write_text("* an earlier design\n")
     assert "already exists" in cli("design", "diagnostic", "-o", tmp_path).err

@@ -13,6 +13,7 @@ from holterbench.signals import (
     write_recording,
 )
 from tests.support.digital_recorder import WIDE, DigitalRecorder, write_export
+from tests.support.pictures import words_only
 
 HOLTER = ("--standard", "iec-60601-2-47")
 
@@ -86,6 +87,7 @@ def test_a_late_packet_before_a_lost_one_keeps_its_place(tmp_path):
         ("tape_replay.flac", "tape_ecg.flac", ("--tracks", "ecg,timing", "--speed", 32.59)),
     ],
 )
+@words_only
 def test_speed_and_polarity_reach_the_st_level(cli, tmp_path, data, replay, ecg, flags):
     cases, table, model = data / "cases" / "trust", tmp_path / "R.csv", tmp_path / "M.toml"
     cli("measure", cases / replay, "--plan", cases / "programme.plan.json", "-o", table)
@@ -107,6 +109,7 @@ def test_a_fir_recorders_interval_holds_its_offset(cli, tmp_path, data):
         assert abs(offset["value"] - 406) < offset["uncertainty"] < 20
 
 
+@words_only
 def test_the_digital_demo_can_be_repeated_from_its_files(cli, tmp_path):
     result = cli("demo", "--digital", "-o", tmp_path, "--json").json
     assert result["whole_chain"]["before_uv"] > 100 and result["whole_chain"]["after_uv"] < 10

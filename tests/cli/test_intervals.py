@@ -6,6 +6,7 @@ import pytest
 from holterbench.chain import load_model, simulate
 from holterbench.signals import synthetic_ecg, write_recording
 from holterbench.signals.synthetic.ecg import DOMINANT_R
+from tests.support.pictures import words_only
 from tests.support.st_records import trapezoid
 
 
@@ -23,6 +24,7 @@ def replayed(tmp_path_factory):
     return path
 
 
+@words_only
 def test_st_marks_the_episode_whose_interval_straddles_the_threshold(cli, replayed, tmp_path):
     said = cli("st", replayed, "--model", "dms600", "-o", tmp_path).out
     near, far = sorted(table(tmp_path / "episodes.csv"), key=lambda row: row["lead"])
@@ -36,6 +38,7 @@ def test_st_marks_the_episode_whose_interval_straddles_the_threshold(cli, replay
     assert "cannot tell for 1 of them" in page and "doubtful" not in page
 
 
+@words_only
 def test_study_carries_the_intervals(cli, replayed, tmp_path):
     summary = cli("study", replayed, "--model", "dms600", "-o", tmp_path, "--json").json
     assert "correction" in summary["st"]["intervals_cover"]
@@ -47,6 +50,7 @@ def test_study_carries_the_intervals(cli, replayed, tmp_path):
         }
 
 
+@words_only
 def test_validate_covers_the_recorder_that_was_fitted_and_not_another(cli, tmp_path):
     ecg, response, model = tmp_path / "ecg.hea", tmp_path / "r.csv", tmp_path / "m.toml"
     write_recording(synthetic_ecg(60, 250, morphologies=[DOMINANT_R]).recording, ecg)

@@ -8,6 +8,7 @@ from holterbench.chain import load_model
 from holterbench.report.false_st.ecg_figures import ecg_paper
 from holterbench.signals import Recording, synthetic_ecg, write_recording
 from holterbench.validation import demo_recorder
+from tests.support.pictures import words_only
 
 
 def test_the_demo_measures_fits_and_removes_false_st(cli, tmp_path):
@@ -36,6 +37,7 @@ def test_a_users_text_stays_text(cli, tmp_path):
     assert ",=" not in (tmp_path / "v" / "false_st.csv").read_text("utf-8")
 
 
+@words_only
 def test_validate_has_ecgs_of_its_own(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("holterbench.validation.false_st.study._BUILT_IN_S", 15.0)
     result = cli("validate", "--model", "monitor-0.5", "-o", tmp_path, "--json").json

@@ -7,6 +7,7 @@ from holterbench.chain import load_model, save_model
 from holterbench.chain.chain import with_verdict
 from holterbench.compensation import fit
 from holterbench.signals import Recording, synthetic_ecg, write_recording, write_response
+from tests.support.pictures import words_only
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +29,7 @@ def folder(tmp_path_factory):
         ("poor.toml", None, "poor model", "poor fit"),
     ],
 )
+@words_only
 def test_validate(cli, folder, tmp_path, model, recorder, verdict, words):
     model = folder / model if model.endswith(".toml") else model
     arguments = ["--model", model, "-o", tmp_path, *(["--recorder", recorder] if recorder else [])]
@@ -36,6 +38,7 @@ def test_validate(cli, folder, tmp_path, model, recorder, verdict, words):
     assert f'"verdict": "{verdict}"' in (tmp_path / "summary.json").read_text("utf-8")
 
 
+@words_only
 def test_design_names_a_poor_model(cli, folder, tmp_path):
     said = cli("design", folder / "poor.toml", "-o", tmp_path).out
     assert said.startswith("Model mine is a poor fit") and "residuals are 30%" in said

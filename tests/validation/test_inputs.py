@@ -16,6 +16,7 @@ from holterbench.signals.errors import WrongTypeError
 from holterbench.signals.lineage import StatedFilters
 from holterbench.signals.synthetic.ecg import DOMINANT_R
 from tests.support.cautions import cautioned, codes
+from tests.support.pictures import words_only
 from tests.support.st_records import trapezoid
 
 MODEL = "monitor-0.5"
@@ -45,6 +46,7 @@ def folder(tmp_path_factory, ecg):
         ("study ecg.edf --model m.toml", "summary", {"poor-fit", "gain-error", "clipped"}),
     ],
 )
+@words_only
 def test_terminal_json_and_report_state_the_same_cautions(
     cli, folder, tmp_path, monkeypatch, command, summary, expected
 ):

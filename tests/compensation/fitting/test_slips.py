@@ -20,9 +20,10 @@ RIGHT = Recorder((high_pass(0.5), TOP)).measure(HZ, 0.005, 0.3)
         ({"phase_deg": 0 * HZ}, "phase-missing"),
         ({"phase_deg": np.radians(RIGHT.phase_deg)}, "phase-in-radians"),
         ({"gain": 20 * np.log10(1000 * RIGHT.gain)}, "gain-in-decibels"),
+        ({"gain": 1 / RIGHT.gain}, "gain-upside-down"),
         ({"frequency_hz": 2 * np.pi * HZ}, "frequency-unit"),
     ],
-    ids=["sign", "zeros", "radians", "decibels", "rad/s"],
+    ids=["sign", "zeros", "radians", "decibels", "input over output", "rad/s"],
 )
 def test_a_slip_is_named_and_makes_the_model_poor(wrong, code):
     with cautioned("poor-fit", code):

@@ -6,6 +6,7 @@ import soundfile
 from scipy import ndimage, signal
 
 from holterbench.compensation import correct, fit_simulator
+from holterbench.compensation.simulator.cycles import simulator_cycles
 from holterbench.jobs.analyses import analyse_st
 from holterbench.signals import (
     HolterbenchWarning,
@@ -155,3 +156,12 @@ def test_a_tapes_replay_is_opened_by_its_path(tmp_path):
     assert result.model.speed == pytest.approx(40, rel=1e-3)
     assert result.model.phase_deg([1.0]) == pytest.approx(np.degrees(np.arctan(0.5)), abs=1.5)
     assert np.ptp(result.beats[0].recorded_mv) == pytest.approx(np.ptp(lead.samples), rel=0.1)
+
+
+def test_a_simulator_on_a_tape_with_wow_is_not_taken_for_a_patient():
+    """With the refusals above, this holds the limits on RR and QRS variation from both sides."""
+    (lead,) = played({"II": high_pass(0.4)}, 60, noise_mv=0.03).signals
+    time_s = np.arange(len(lead)) / lead.rate_hz
+    wow_s = 0.01 / (2 * np.pi * 0.23) * np.sin(2 * np.pi * 0.23 * time_s)  # 1% at its peak
+    replayed = Signal.from_array(np.interp(time_s + wow_s, time_s, lead.samples), lead.rate_hz)
+    assert simulator_cycles([replayed]).period_s == pytest.approx(1, abs=0.01)
