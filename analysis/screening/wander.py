@@ -1,8 +1,8 @@
 """Whether a recording still holds the slow baseline wander that a high-pass filter removes.
 
-Unfiltered wander grows towards low frequencies. Behind a filter it falls instead, however restless
-the patient, so the spectrum's shape decides and its level only guards against too little to judge.
-A median filter leaves the beats' slow content, but holds the median stiller than the mean.
+Unfiltered wander grows towards low frequencies, and behind a filter it falls or is flat. The level
+counts too, since a tape's replay adds some drift after the filter. A median filter leaves the
+beats' slow content, but holds the median stiller than the mean.
 """
 
 import math
@@ -26,18 +26,18 @@ _SEGMENT_S, _HOP_S, _MIN_SEGMENTS = 200.0, 45.0, 3
 _PART_S, _MAX_PARTS = 610.0, 4  # of a long recording, so much is examined
 _MAX_MISSING = 0.1
 _LOG_BIAS_DB = 2.5  # the mean of a periodogram's logarithm lies this far below its level
-# In dB above 1 µV²/Hz, set on benchmarks/audit.py. Each is the least of `wander_figures_db` that
-# counts as kept, or the most that counts as removed.
-_KEPT_FROM_DB = np.array([40.0, -2.0, 4.0])
-_REMOVED_UP_TO_DB = np.array([28.0, -1.0, -2.0])
+# In dB above 1 µV²/Hz, set on benchmarks/audit.py. Wander was kept if either slow band is this
+# large, and lies this far above the fast one. Direct-record tapes, which pass no wander, reach 40.
+_KEPT_FROM_DB, _KEPT_RISE_DB = np.array([40.0, 42.0]), np.array([5.5, 9.0])
+_REMOVED_UP_TO_DB, _REMOVED_FALL_DB = 28.0, 1.0
 _MEDIAN_HELD_DB = 3.0
 _SILENT_DB = 10.0  # a simulator has no more than this, so there is nothing to remove
 
 
 def slow_content(leads: Sequence[Signal]) -> SlowContent:
     """It takes five minutes of signal. A correction brings wander back, so that hides it."""
-    figures = [wander_figures_db(lead) for lead in leads if not lead.correction]
-    known = np.array([each for each in figures if each is not None])
+    levels = [wander_levels_db(lead) for lead in leads if not lead.correction]
+    known = np.array([each for each in levels if each is not None])
     if not len(known):
         return "unknown"
     typical = _judged(np.median(known, axis=0))
@@ -53,30 +53,30 @@ def agreed(findings: Iterable[SlowContent]) -> SlowContent:
     return "removed" if removed and removed >= 4 * kept else "unknown"
 
 
-def wander_figures_db(lead: Signal) -> Floats | None:
-    """The slowest band's level, and how far it lies above the other three levels."""
+def wander_levels_db(lead: Signal) -> Floats | None:
+    """The three bands' levels, and then the slowest band's level in the trace's medians."""
     count = min(math.ceil(lead.duration_s / _PART_S), _MAX_PARTS) or 1
     length_s = min(lead.duration_s / count, _PART_S)
     starts_s = np.linspace(0, lead.duration_s, count, endpoint=False)
     parts = [_band_levels_db(lead.excerpt(start_s, start_s + length_s)) for start_s in starts_s]
     if len(levels_db := np.vstack(parts)) < _MIN_SEGMENTS:
         return None
-    slow, middle, fast, of_medians = np.median(levels_db, axis=0)
-    return (
-        np.append(slow, slow - np.array([middle, fast, of_medians])) if fast > _SILENT_DB else None
-    )
+    typical_db = np.median(levels_db, axis=0)
+    return np.asarray(typical_db) if typical_db[2] > _SILENT_DB else None
 
 
-def _judged(figures_db: Floats) -> SlowContent:
-    if figures_db[3] >= _MEDIAN_HELD_DB:
+def _judged(levels_db: Floats) -> SlowContent:
+    slow, middle, fast, of_medians = levels_db
+    if slow - of_medians >= _MEDIAN_HELD_DB:
         return "removed"
-    if (figures_db[:3] >= _KEPT_FROM_DB).all():
+    if (levels_db[:2] >= np.maximum(_KEPT_FROM_DB, fast + _KEPT_RISE_DB)).any():
         return "kept"
-    return "removed" if (figures_db[:3] <= _REMOVED_UP_TO_DB).all() else "unknown"
+    is_small = slow <= min(_REMOVED_UP_TO_DB, middle - _REMOVED_FALL_DB, fast)
+    return "removed" if is_small else "unknown"
 
 
 def _band_levels_db(lead: Signal) -> Floats:
-    """A row for each segment: the three bands, and then the slowest band of the trace's medians."""
+    """A row of `wander_levels_db` for each segment."""
     factor = max(round(lead.rate_hz / _RATE_HZ), 1)
     block_s = _BLOCK * factor / lead.rate_hz
     size, count = round(_SEGMENT_S / block_s), len(lead) // (_BLOCK * factor)

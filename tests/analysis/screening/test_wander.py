@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +36,28 @@ def test_wander_is_kept_as_recorded_and_removed_by_any_kind_of_filter(mv):
     assert judged(mv) == "kept"
     assert judged(high_passed(mv, 0.5, 1, RATE_HZ)) == "removed"
     assert judged(mv - wander_of(mv)) == "removed"
+
+
+def test_the_score_on_every_record_does_not_drop(data):
+    """A part of benchmarks/audit.py: the first ten minutes of 24 records."""
+    parts = [ten_minutes(path) for path in sorted((data / "mitdb").glob("*.hea"))]
+    walks = np.cumsum(np.random.default_rng(0).normal(0, 0.033, np.shape(parts)), axis=2)
+    plain = Counter(map(judged, parts))
+    filtered, drifting = (
+        Counter(judged(high_passed(mv, 0.5, 1, RATE_HZ)) for mv in version)
+        for version in (parts, parts + walks)
+    )
+    assert plain["kept"] >= 23 and filtered["removed"] >= 23
+    assert plain["removed"] == filtered["kept"] == drifting["kept"] == 0
+
+
+def test_large_wander_is_kept_though_it_peaks_above_the_slowest_band(data):
+    assert slow_content(read_recording(data / "edb/e0808_1h").excerpt(0, 600).leads()) == "kept"
+
+
+def test_the_drift_of_a_direct_record_tape_does_not_clear_it(data):
+    for name in ("sele0106", "sele0107", "sele0203", "sele0210"):
+        assert slow_content(read_recording(data / "qtdb" / name).leads()) == "unknown"
 
 
 def test_a_median_filter_removes_it_too(mv):
