@@ -12,7 +12,7 @@ import warnings
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache
-from itertools import permutations
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from scipy import signal as sp
 
 from benchmarks.false_st import WFDB_CUSTOMARY_MV_PER_UNIT
 from holterbench.analysis import find_beats
-from holterbench.analysis.screening.wander import slow_content, wander_figures_db
+from holterbench.analysis.screening.wander import slow_content, wander_levels_db
 from holterbench.analysis.st.sensitivity import Sensitivity
 from holterbench.chain import Chain, HighPass, load_model, simulate
 from holterbench.compensation import correct, correction_errors, quick_audit
@@ -35,6 +35,7 @@ from holterbench.signals.progress import no_progress
 from holterbench.validation.false_st.lead import mean_margins
 from holterbench.validation.false_st.lead_selection import normal_boundaries
 from holterbench.validation.false_st.probe import LEVELS, probe_st
+from tests.support.ectopic_ecg import partly_paced
 
 DATA = Path(os.environ.get("HOLTERBENCH_DATA", "."))
 OWN_POLE_HZ = 0.1
@@ -170,11 +171,13 @@ def wander():
         return mv - ndimage.median_filter(mv, int(0.6 * rate_hz) | 1)
 
     noise_mv = records("nstdb")["bw"].signals[0].samples
+    normal = np.random.default_rng(0).normal
     patients = {
         "As recorded": lambda mv, _: mv,
         "Quiet: a tenth of the wander": rescaled(0.1),
         "Restless: 5 times nstdb's wander added": lambda mv, _: mv + 5 * noise_mv[: len(mv)],
         "Restless: its own wander 10 times": rescaled(10),
+        "Drifting: a random walk added": lambda mv, _: mv + normal(0, 0.017, len(mv)).cumsum(),
     }
     trials = [(patient, name) for patient in patients for name in ("", "0.5 Hz")]
     trials += [("As recorded", name) for name in ("0.05 Hz", ZERO_PHASE, "a median filter")]
@@ -187,16 +190,40 @@ def wander():
             parts = tens(changed(made, median) if "median" in name else recorded(made, name))
             tally.update(slow_content(part.leads()) for part in parts)
             if patient == "As recorded" and name in ("", "0.5 Hz"):
-                each = [[wander_figures_db(lead) for lead in part.leads()] for part in parts]
-                figures[name][record.name] = np.median(each, axis=1)[:, :3]
+                each = [[wander_levels_db(lead) for lead in part.leads()] for part in parts]
+                slow, middle, fast, _ = np.median(each, axis=1).T
+                rises = [slow - fast, slow - middle] if name else [slow - fast]
+                figures[name][record.name] = np.column_stack([slow, *rises])
         row(patient, name or "None", *(tally[key] for key in ("kept", "removed", "unknown")))
-    # The three limits are set afresh without each patient, to pass 98% of the others' parts.
+    # The slowest band's limits are set afresh without each patient, to pass 98% of the rest.
     for name, sign, word in (("", 1, "kept"), ("0.5 Hz", -1, "removed")):
         passed = []
         for patient, own in figures[name].items():
             others = np.vstack([rows for key, rows in figures[name].items() if key != patient])
             passed += list((sign * own >= np.percentile(sign * others, 2, axis=0)).all(axis=1))
         print(f"With each patient held out, {sum(passed)} of {len(passed)} are {word}.")
+
+
+def other_wander():
+    """The first hour of recordings from other recorders, whose own filters are not known."""
+    qt = {n: r for n, r in records("qtdb").items() if n[3:] not in records("mitdb")}
+    groups = {
+        "QT, on a Medilog": [r for r in qt.values() if is_medilog(r)],
+        "QT, the rest": [r for r in qt.values() if not is_medilog(r)],
+        "European ST-T": records("edb").values(),
+        "Long-Term ST": records("ltstdb").values(),
+        "Long-Term AF": records("ltafdb").values(),
+    }
+    heading("Recordings", "Recorder", "Kept", "Removed", "Unknown")
+    for title, group in groups.items():
+        for name in ("", "0.5 Hz"):
+            parts = (part for r in group for part in tens(recorded(r.excerpt(0, 3600), name)))
+            tally = Counter(slow_content(part.leads()) for part in parts)
+            row(title, name or "None", *(tally[key] for key in ("kept", "removed", "unknown")))
+
+
+def is_medilog(record):
+    return "medilog" in " ".join(record.comments).lower()
 
 
 def ten_minutes():
@@ -208,6 +235,45 @@ def ten_minutes():
             tally = Counter(judged([each], MODELS.get(claim)).verdict for each in found)
             counts = (tally[key] for key in ("consistent", "undecided", "inconsistent"))
             row(name or "None", claim or "No distortion", *counts)
+
+
+def tally_row(title, cases):
+    """``cases`` pair a recording with the name of its recorder, whose model is claimed."""
+    tally = Counter()
+    for record, name in cases:
+        found = judged(evidence_of([record], True, no_progress), MODELS.get(name))
+        left = found.remaining
+        tally["trials"] += 1
+        tally["intervals"] += left.events >= 8
+        tally["hold"] += left.events >= 8 and left.low_hz <= OWN_POLE_HZ <= left.high_hz
+        tally["accused"] += found.verdict == "inconsistent"
+    row(title, *tally.values())
+
+
+def awkward():
+    """Ten minutes of loops, and of narrow beats among which some are paced."""
+
+    def looped(record, length_s):
+        def change(mv, rate_hz):
+            return np.tile(mv[round(600 * rate_hz) :][: round(length_s * rate_hz)], 600 // length_s)
+
+        return changed(record, change)
+
+    heading("Recording", "Trials", "With an interval", "It holds", "Right claim accused")
+    both, ectopic = ("", "0.5 Hz"), with_ectopic_beats(100)
+    for length_s in (6, 30, 100):
+        cases = ((looped(recorded(r, n), length_s), n) for r in ectopic for n in both)
+        tally_row(f"A loop of {length_s} s", cases)
+    pairs = list(product(("101", "115", "119"), ("102", "107")))
+    for title, share, run, late_s in (
+        ("15% paced, on time", 0.15, 1, 0),
+        ("15% paced, late", 0.15, 1, 0.14),
+        ("15% paced, early", 0.15, 1, -0.25),
+        ("40% paced, in runs", 0.4, 12, 0),
+        ("70% paced, in runs", 0.7, 12, 0),
+    ):
+        made = (partly_paced(DATA / "mitdb", *pair, share, run, late_s) for pair in pairs)
+        tally_row(title, ((recorded(record, name), name) for record in made for name in both))
 
 
 def fits():
@@ -248,14 +314,8 @@ def _fit_errors(record, name, instants):
 
 
 def databases():
-    qt = dict(
-        zip(
-            records("qtdb"),
-            evidence_of([*records("qtdb").values()], True, no_progress),
-            strict=True,
-        )
-    )
-    medilog = [n for n, r in records("qtdb").items() if "medilog" in " ".join(r.comments).lower()]
+    qt = {name: evidence_of([r], True, no_progress)[0] for name, r in records("qtdb").items()}
+    medilog = [n for n, r in records("qtdb").items() if is_medilog(r)]
     groups = {
         "MIT-BIH": [evidence(name, "") for name in records("mitdb")],
         "QT": list(qt.values()),
@@ -264,6 +324,7 @@ def databases():
     }
     for title, group in groups.items():
         print(f"{title}: {judged(group, None)}")
+        print(f"  Taken for loops: {sum(x.copies > 1 for each in group for x in each.leads)} leads")
         print(f"  Wander: {dict(Counter(each.slow_content for each in group))}")
         for model in (None, load_model("medilog-mk1-pb3" if "Medilog" in title else "monitor-0.5")):
             alone = Counter(judged([each], model).verdict for each in group)
@@ -283,8 +344,11 @@ def cost():
     )
 
 
+PARTS = wander, other_wander, ten_minutes, verdicts, awkward, fits, databases, cost
+
+
 def main():
-    parts = {part.__name__: part for part in (wander, ten_minutes, verdicts, fits, databases, cost)}
+    parts = {part.__name__: part for part in PARTS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     with warnings.catch_warnings(action="ignore"):

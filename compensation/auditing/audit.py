@@ -16,7 +16,7 @@ from holterbench.compensation.auditing.moments import lead_moments
 from holterbench.compensation.auditing.points import baseline_points
 from holterbench.compensation.auditing.profile import Evidence
 from holterbench.compensation.auditing.result import Audit, judged
-from holterbench.signals.cautions import gathered
+from holterbench.signals.cautions import caution, gathered
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import (
     Source,
@@ -106,15 +106,19 @@ def audit_beside(
 def evidence_of(
     recordings: Sequence[Recording], screen: bool, progress: Progress
 ) -> list[Evidence]:
-    found = []
+    found: dict[object, Evidence] = {}
     for done, recording in enumerate(recordings):
 
         def told(step: str, fraction: float, done: int = done) -> None:
             progress(step, (done + fraction) / len(recordings))
 
         leads = (screen_recording(recording).recording if screen else recording).leads()
-        found.append(evidence_in(recording.name, leads, find_beats(leads, progress=told)))
-    return found
+        own = evidence_in(recording.name, leads, find_beats(leads, progress=told))
+        # Only the same ECG gives the very same figures.
+        figures = tuple(lead.strength for lead in own.leads) or done
+        if (first := found.setdefault(figures, own)) is not own:
+            caution("given-twice", f"the ECG of {first.name} was given twice, and it counts once")
+    return list(found.values())
 
 
 def evidence_in(
@@ -124,7 +128,7 @@ def evidence_in(
     widths_s = (beats.j_point_s - beats.qrs_onset_s)[beats.normal]
     is_wide = bool(len(widths_s) and np.median(widths_s) > _PACED_QRS_S)
     points = None if is_wide else baseline_points(beats)
-    moments = (lead_moments(lead, beats, points) for lead in joined) if points else ()
+    moments = (lead_moments(lead, points) for lead in joined) if points else ()
     exposures = tuple(exposure(lead, beats) for lead in joined)
     telling = tuple(filter(None, moments))
     return Evidence(name, examined_s, telling, slow_content(leads), exposures, is_wide)

@@ -6,6 +6,7 @@ The evidence is too weak to choose a structure by, and a search on it now and th
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +19,13 @@ from holterbench.chain.stages.stage import Stage
 from holterbench.chain.uncertainty import bounded
 from holterbench.compensation.auditing import profile
 from holterbench.compensation.auditing.audit import evidence_of
-from holterbench.compensation.auditing.profile import CORNERS_HZ, SHAPES, Evidence, LeadTrial
-from holterbench.compensation.auditing.recorders import CONTOUR, first_order
+from holterbench.compensation.auditing.profile import Evidence, LeadTrial
+from holterbench.compensation.auditing.recorders import (
+    CONTOUR,
+    CORNERS_HZ,
+    HIGH_PASSES,
+    first_order,
+)
 from holterbench.compensation.auditing.result import Audit, judged
 from holterbench.compensation.auditing.wording import corner_text, fitted_description, lack_of_beats
 from holterbench.compensation.identification.posterior import principal_modes
@@ -39,7 +45,7 @@ _MIN_CORNER_HZ, _MIN_ZERO_PHASE_DEVIANCE = 0.2, 6.0
 _MAX_INTERVAL_RATIO = 4.0  # of the corner's interval, from end to end
 # Correcting too much is the worse fault, so a diagnostic recorder's corner is left in.
 _LEFT_IN_HZ = 0.05
-_B_OVER_A_SQUARED = np.array([0, 0.25, 0.5, 0.24])  # in the inverse of each of `SHAPES`
+_B_OVER_A_SQUARED = np.array([0, 0.25, 0.5, 0.24])  # in the inverse of each of `HIGH_PASSES`
 _TRIFLE = 0.02
 _ERROR_HZ = np.geomspace(0.01, 250.0, 80)
 _VALID_BAND_HZ = (0.1, 100.0)
@@ -118,9 +124,9 @@ def fit_ecg(
 
 def _fit_moments(records: list[Evidence], name: str, speed: float, source: str) -> EcgFit:
     evidence = judged(records, None)
-    trials = [trial for record in records for trial in profile.trials_of(record, None)]
-    _require_evidence(evidence, records, trials)
-    model, errors = _mean_recorder(trials, source or ", ".join(record.name for record in records))
+    _require_evidence(evidence)
+    source = source or ", ".join(record.name for record in records)
+    model, errors = _mean_recorder(evidence._trials, source)
     model = replace(
         model,
         name=name,
@@ -133,31 +139,23 @@ def _fit_moments(records: list[Evidence], name: str, speed: float, source: str) 
     return EcgFit(checked(model, check.cautions), evidence, check)
 
 
-def _require_one_recorder(evidence: Audit) -> None:
-    measured = [each for each in evidence.recordings if np.isfinite(each.corner_hz)]
-    if measured:
-        lowest = min(measured, key=lambda each: each.high_hz)
-        highest = max(measured, key=lambda each: each.low_hz)
-        if highest.low_hz - lowest.high_hz > profile.TOLERATED_HZ[1]:
-            raise InputError(
-                f"these recordings cannot come from one recorder: {lowest.source} shows an "
-                f"equivalent corner of {corner_text(lowest)}, and {highest.source} one of "
-                f"{corner_text(highest)}"
-            )
-
-
-def _require_evidence(
-    evidence: Audit, records: Sequence[Evidence], trials: Sequence[LeadTrial]
-) -> None:
+def _require_evidence(evidence: Audit) -> None:
     found = evidence.remaining
-    _require_one_recorder(evidence)
+    measured = [each for each in evidence.recordings if np.isfinite(each.corner_hz)]
+    for lower, higher in permutations(measured, 2):
+        if higher.low_hz - lower.high_hz > profile.TOLERATED_HZ[1]:
+            raise InputError(
+                f"these recordings cannot come from one recorder: {lower.source} shows an "
+                f"equivalent corner of {corner_text(lower)}, and {higher.source} one of "
+                f"{corner_text(higher)}"
+            )
     if found.verdict == "consistent":
         raise InputError(f"there is no phase lead to fit. {evidence.finding}")
     if np.isnan(found.corner_hz):
-        reason = lack_of_beats(records)
+        reason = lack_of_beats(evidence._records)
     elif found.low_hz < max(_MIN_CORNER_HZ, found.high_hz / _MAX_INTERVAL_RATIO):
         reason = f"its equivalent corner of {corner_text(found)} is too uncertain"
-    elif profile.zero_phase_deviance(trials) < _MIN_ZERO_PHASE_DEVIANCE:
+    elif profile.zero_phase_deviance(evidence._trials) < _MIN_ZERO_PHASE_DEVIANCE:
         reason = "a zero-phase baseline filter, which needs no correction, would fit as well"
     else:
         return
@@ -174,10 +172,8 @@ def _mean_recorder(trials: Sequence[LeadTrial], source: str) -> tuple[Chain, Com
     1 + a/s + b/s², over a head contour if it has one, so the mean's is too.
     """
     possible = CORNERS_HZ > _LEFT_IN_HZ
-    corner_hz, deviance = (
-        CORNERS_HZ[possible],
-        profile.pooled_deviance(trials)[: len(SHAPES), possible],
-    )
+    corner_hz = CORNERS_HZ[possible]
+    deviance = profile.pooled_deviance(trials)[: len(HIGH_PASSES), possible]
     odds = np.exp((deviance.min() - deviance) / 2)
     odds /= odds.sum()
     removed_hz = corner_hz - _LEFT_IN_HZ
@@ -188,9 +184,9 @@ def _mean_recorder(trials: Sequence[LeadTrial], source: str) -> tuple[Chain, Com
     bias_hz = profile.systematic_hz(a + _LEFT_IN_HZ) / Z_95
     share = np.sqrt(odds.sum(axis=0) @ (removed_hz - a) ** 2 + bias_hz**2) / a
     model = Chain(tuple(_fitted(stage, float(share), source) for stage in stages))
-    responses = np.array([shape(corner_hz[:, None], _ERROR_HZ) for shape in SHAPES])
+    responses = np.array([shape.at(corner_hz, _ERROR_HZ) for shape in HIGH_PASSES])
     apart = np.sqrt(odds)[..., None] * bounded(1 - model.response(_ERROR_HZ) / responses)
-    bias = 1 - first_order(np.array(bias_hz), _ERROR_HZ)
+    bias = 1 - first_order(bias_hz, _ERROR_HZ)
     return model, np.vstack([*apart, bias, UNMEASURED_LAG(_ERROR_HZ)])
 
 

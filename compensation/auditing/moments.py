@@ -1,209 +1,141 @@
 """What one lead says about its recorder, as a few moments that are zero for the true response.
 
-Behind the true inverse G = 1/H the baseline points v lie on the patient's wander. The recorder had
-filtered that wander, so it is filtered again: r = v + (H - 1) * b, where b joins the PQ levels.
-The noise in r is then the recording's own, whichever H is tried. The mean steps of r are weighted
-by generalised least squares towards the tails that seven typical recorders would leave. Testing
-every mean instead would let the many that hold only noise choose among the recorders.
+The steps from each baseline point to the next are averaged over events that are alike. Wander knows
+nothing of an event's timing, so it averages out: the groups are the instruments of an
+instrumental-variable estimator. The means are then projected, by generalised least squares, on the
+tails that the candidates would leave. Testing every mean instead would let the many that hold only
+noise choose among the recorders.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
 
-from holterbench.analysis.beats.finder import Beats
-from holterbench.compensation.auditing import physiology, recorders
-from holterbench.compensation.auditing.basis import (
-    GRID_HZ,
-    FilterableLead,
-    Interpolation,
-    basis_responses,
-    coefficients,
-    fft_grid,
-)
-from holterbench.compensation.auditing.points import BaselinePoints
-from holterbench.compensation.auditing.steps import cells_of, event_classes, mean_steps
-from holterbench.signals.arrays import Bools, Complexes, Floats, Ints
+from holterbench.compensation.auditing.baseline import LeadBaseline
+from holterbench.compensation.auditing.points import SETTLED, BaselinePoints
+from holterbench.compensation.auditing.recorders import CANDIDATES, SHAPES, gain_at
+from holterbench.signals.arrays import Bools, Complexes, Floats
 from holterbench.signals.signal import Signal
 
-_TYPICAL = (
-    (recorders.first_order, 0.15),
-    (recorders.first_order, 0.5),
-    (recorders.first_order, 1.2),
-    (recorders.butterworth, 0.7),
-    (recorders.two_poles, 2.0),
-    (recorders.direct_record, 0.55),
-    (recorders.zero_phase, 0.5),
-)
-_BASELINE_RATE_HZ = 5.0
-_CLEAR_OF_GAPS_S = (3.0, 1.0)  # before a step, and after it
-_QRS_HALF_S, _QRS_FLANK_S, _FLANK_HALF_S = 0.05, 0.09, 0.02
-_MIN_QRS_UV = 1e-3  # a lead that is off would agree with any claim
+# These were chosen on benchmarks/audit.py.
+MIN_GROUP = 4
+_NEIGHBOURS, _LOCAL_SHARE, _MAX_SDS = 15, 0.7, 8.0
+_MIN_DURATION_S, _MIN_NOISE_UV = 0.2, 2.0
 _MIN_STRENGTH = 1e-4  # of the strongest moment's
-_MIN_SHOWN = 4
-_T_WAVE_HZ, _FULLY_PASSED = 1.0, 0.75  # set so that intervals hold at high corners
+_T_WAVE_HZ, _FULLY_PASSED = 1.0, 0.75
 # In a mean of few events an artefact passes for a test pulse, and seems to explain its own tail.
-# Set by the false alarms on excerpts of 150 s from MIT-BIH.
 _HALF_TRUSTED_EVENTS = 8
 _TAILS_DOF = 12.0  # of the Student t: some patients are far from the usual physiology
-
-
-@dataclass(frozen=True, eq=False)
-class Bilinear:
-    """Weighted sums of r. Axes: the sum, the coefficients of H, and those of 1/H."""
-
-    terms: Floats
-
-    def at(self, response: Complexes) -> Floats:
-        """The sums along the last axis, for one response or for each of several."""
-        given = np.tensordot(coefficients(response), self.terms, (-1, 1))
-        inverse = coefficients(recorders.inverse(response))
-        return np.asarray(np.einsum("...mg,...g->...m", given, inverse))
-
-
-@dataclass(frozen=True, eq=False)
-class MeanTail:
-    """The baseline after the lead's most telling class of event, against the PQ before it."""
-
-    events: int
-    time_s: Floats
-    level_uv: Floats
-    sd_uv: Floats
-    residual: Bilinear
+_COMPARED_STEPS, _COMPARED_EVENTS = 24, 50
 
 
 @dataclass(frozen=True, eq=False)
 class LeadMoments:
-    """One lead's evidence, as independent ``moments`` of unit variance.
+    """One lead's evidence. ``weights`` turn residuals into independent moments of unit variance.
 
-    ``strength`` is the χ² that the typical recorders would give. ``steps_uv`` run from PQ to
-    PQ, and show how alike two leads are.
+    ``at_nodes`` holds those for each of `SHAPES`. ``strength`` is the χ² that the candidates would
+    give together. ``events`` counts each once, though a looped recording has ``copies`` of it.
     """
 
     name: str
     events: int
-    moments: Bilinear
+    copies: int
     strength: float
-    tail: MeanTail
-    steps_uv: Floats
+    baseline: LeadBaseline
+    weights: Floats
+    at_nodes: list[Floats]
 
-    def deviance(self, response: Complexes) -> Floats:
+    @cached_property
+    def of_candidates(self) -> Floats:
+        """The deviance of each of `CANDIDATES`."""
+        from scipy.interpolate import make_interp_spline
+
+        moments = [
+            make_interp_spline(shape.nodes_hz, own.T, min(len(own.T) - 1, 3))(shape.corners_hz)
+            for shape, own in zip(SHAPES, self.at_nodes, strict=True)
+        ]
+        return self._deviance(np.array(moments), CANDIDATES)
+
+    def between(self, ends: Complexes) -> Floats:
+        """The deviances of responses that are evenly spaced between two close ones."""
+        first, last = (self.weights @ self.baseline.residuals_uv(ends)).T
+        return self._deviance(np.linspace(first, last, 9), ends.mean(axis=0))
+
+    def _deviance(self, moments: Floats, responses: Complexes) -> Floats:
         """-2 ln likelihood, under a multivariate Student t, discounted if events are few.
 
         The moments' variance is that of the ECG as recorded. What a candidate would restore of the
         T wave and the noise must raise it, or every high corner would seem a misfit.
         """
-        gain = np.abs(response[..., np.searchsorted(GRID_HZ, _T_WAVE_HZ)])
-        passed = np.minimum(gain / _FULLY_PASSED, 1)
-        chi_square = (self.moments.at(response) ** 2).sum(axis=-1) * passed**2
-        dof = _TAILS_DOF + len(self.moments.terms)
+        passed = np.minimum(gain_at(responses, _T_WAVE_HZ) / _FULLY_PASSED, 1)
+        chi_square = (moments**2).sum(axis=-1) * passed**2
         trusted = self.events / (self.events + _HALF_TRUSTED_EVENTS)
+        dof = _TAILS_DOF + len(self.weights)
         return np.asarray(trusted * dof * np.log1p(chi_square / _TAILS_DOF))
 
 
-def lead_moments(signal: Signal, beats: Beats, points: BaselinePoints) -> LeadMoments | None:
-    """None if the lead is flat, or has no group of ventricular events clear of its gaps."""
-    lead, beat_s, time_s = FilterableLead(signal), beats.time_s, points.time_s
-    flanks_uv = sum(lead.mean(beat_s + side * _QRS_FLANK_S, _FLANK_HALF_S) for side in (-1, 1))
-    qrs_uv = lead.mean(beat_s, _QRS_HALF_S) - flanks_uv / 2
-    before_s, after_s = _CLEAR_OF_GAPS_S
-    usable = points.usable[1:] & (lead.missing(time_s[:-1] - before_s, time_s[1:] + after_s) == 0)
-    usable &= np.abs(qrs_uv[points.beat[1:] + 1]) > _MIN_QRS_UV
-    classes = event_classes(points, qrs_uv)
-    cells = cells_of(points, classes)
-    level_uv = lead.mean(time_s, points.half_width_s)
-    steps = mean_steps(points, cells, level_uv, usable)
-    if steps is None or not steps.events:
+def lead_moments(signal: Signal, points: BaselinePoints) -> LeadMoments | None:
+    """None if the lead is flat, or has no group of events clear of its gaps."""
+    lead = LeadBaseline(signal, points)
+    # The steps of a group end in one cell. Those that open an event may start anywhere.
+    opens, after_event = np.diff(points.event_s) > 0, lead.classes[1:] > 0
+    origin = np.where(opens | ~after_event, SETTLED, points.position[:-1])
+    _, first, group, count = np.unique(
+        [lead.usable[1:], lead.cells[1:], origin], True, True, True, axis=1
+    )
+    usable = lead.usable[1:] & (count[group] >= MIN_GROUP)
+    if not (opens & usable).any():
         return None
 
-    levels, t_wave = _levels(lead, points, beat_s)
-    levels -= physiology.mean_t_tail(points, beat_s)[:, None] * t_wave
-    departures_uv = physiology.departures_uv(
-        points,
-        beat_s,
-        classes=classes,
-        cells=cells,
-        t_wave_uv=t_wave[:, 0],
-        qrs_uv=float(np.median(np.abs(qrs_uv))),
-    )
-    own = steps.weights @ departures_uv
-    typical_uv = _typical_tails_uv(lead, points, level_uv)
-    signatures = steps.weights @ typical_uv
-    weights = np.linalg.solve(steps.covariance + own @ own.T, signatures)
-    strength, directions = np.linalg.eigh(signatures.T @ weights)
-    kept = strength > _MIN_STRENGTH * max(strength[-1], 1)
-    if not kept.any():
+    # Each step's size in µV and its length in ms, less those that are usual in its group.
+    steps = np.diff(np.column_stack([lead.level_uv, 1000 * points.time_s]), axis=0)
+    steps -= np.array([np.median(steps[group == n], axis=0) for n in range(len(count))])[group]
+    step_uv, copies = steps[:, 0], _copies(steps, opens & usable)
+    sd_uv = _local_noise_uv(step_uv, np.diff(points.time_s), usable)
+    precision = np.bincount(group, sd_uv**-2)
+    averaging = (np.arange(len(count))[:, None] == group) * sd_uv**-2 / precision[:, None]
+    scatter = ((step_uv - (averaging @ step_uv)[group]) / sd_uv)[usable]
+    variance = copies * (scatter @ scatter + 1) / max(usable.sum() - usable[first].sum(), 1)
+
+    telling = np.flatnonzero((usable & after_event)[first])
+    mean_steps = -np.diff(averaging[telling], prepend=0, append=0)
+    departures = mean_steps @ lead.departures_uv()
+    covariance = np.diag(variance / precision[telling]) + departures @ departures.T
+    means = [mean_steps @ lead.residuals_uv(s.at(np.array(s.nodes_hz))) for s in SHAPES]
+    tails = means[0][:, [SHAPES[0].nodes_hz.index(0)]] - np.hstack(means)
+    weighted = np.linalg.solve(covariance, tails)
+    strength, directions = np.linalg.eigh(tails.T @ weighted)
+    if not (kept := strength > _MIN_STRENGTH * max(strength[-1], 1)).any():
         return None
-    whitening = (steps.weights.T @ (weights @ directions[:, kept] / np.sqrt(strength[kept]))).T
-
-    shown, shown_s, scatter_uv, count = _shown_class(points, classes, usable, typical_uv, level_uv)
-    sums = _bilinear(np.vstack([whitening, shown]), levels, points)
-    sd_uv = np.hypot(scatter_uv, np.linalg.norm(shown @ departures_uv, axis=1))
-    count = min(count, steps.events)
-    tail = MeanTail(count, shown_s, shown @ level_uv, sd_uv, Bilinear(sums[len(whitening) :]))
-    steps_uv = np.diff(level_uv[points.is_pq])
-    limit_uv = np.percentile(np.abs(steps_uv), 98) + 1
-    steps_uv = np.clip(steps_uv, -limit_uv, limit_uv)
-    moments = Bilinear(sums[: len(whitening)])
-    return LeadMoments(signal.name, steps.events, moments, float(strength[-1]), tail, steps_uv)
+    whitening = (weighted @ directions[:, kept] / np.sqrt(strength[kept])).T
+    events = max(round((opens & usable).sum() / copies), 1)
+    at_nodes = [whitening @ each for each in means]
+    weights = whitening @ mean_steps
+    return LeadMoments(signal.name, events, copies, float(strength[-1]), lead, weights, at_nodes)
 
 
-def _levels(lead: FilterableLead, points: BaselinePoints, beat_s: Floats) -> tuple[Floats, Floats]:
-    """The level at each point, and the height of the T wave before it, behind any filter."""
-    t_wave_s = beat_s[points.beat] + physiology.T_WAVE_AFTER_S
-    halves_s = np.append(points.half_width_s, np.full(len(t_wave_s), physiology.T_WAVE_HALF_S))
-    levels, t_wave = np.split(lead.levels(np.append(points.time_s, t_wave_s), halves_s), 2)
-    baseline = Interpolation(t_wave_s, points.time_s[points.is_pq])
-    return levels, t_wave - baseline(levels[points.is_pq])
+def _local_noise_uv(step_uv: Floats, duration_s: Floats, usable: Bools) -> Floats:
+    """Each step's SD, from its duration and its neighbours' scatter."""
+    duration_s = np.maximum(duration_s, _MIN_DURATION_S)
+    slope = np.abs(step_uv) / duration_s
+    typical = 1.4826 * np.median(slope[usable]) + _MIN_NOISE_UV
+    power = np.minimum(np.where(usable, slope, typical), _MAX_SDS * typical) ** 2
+    local = (uniform_filter1d(power, _NEIGHBOURS) * _NEIGHBOURS - power) / (_NEIGHBOURS - 1)
+    return np.asarray(np.sqrt(_LOCAL_SHARE * local + (1 - _LOCAL_SHARE) * typical**2) * duration_s)
 
 
-def _typical_tails_uv(lead: FilterableLead, points: BaselinePoints, level_uv: Floats) -> Floats:
-    """What each typical recorder would add at the points, from the ECG without its wander."""
-    baseline_uv = np.interp(lead.slow_time_s, points.time_s[points.is_pq], level_uv[points.is_pq])
-    spectrum = fft.rfft(lead.slow_uv - baseline_uv, lead.size)
-    hz = np.maximum(lead.frequency_hz, 1e-6)
-    added = (
-        fft.irfft(spectrum * (shape(np.array(at), hz) - 1), lead.size) for shape, at in _TYPICAL
-    )
-    return np.column_stack(list(map(Interpolation(points.time_s, lead.slow_time_s), added)))
+def _copies(deviations: Floats, opens: Bools) -> int:
+    """How often an event recurs with the same wander and rhythm, as it does in a loop.
 
-
-def _bilinear(weights: Floats, levels: Floats, points: BaselinePoints) -> Floats:
-    """Σ weights·r for each row of weights, through the cross-spectrum of those and of b."""
-    even_s = np.arange(0, points.time_s[-1] + 1, 1 / _BASELINE_RATE_HZ)
-    size, frequency_hz = fft_grid(len(even_s), _BASELINE_RATE_HZ)
-    baseline = Interpolation(even_s, points.time_s[points.is_pq])(levels[points.is_pq])
-    spectra = fft.rfft(baseline.astype(np.float32), size, axis=0)
-    probes = fft.rfft(Interpolation(points.time_s, even_s).matrix.T @ weights.T, size, axis=0)
-    probes = (probes.conj().T * 2 / size).astype(np.complex64)
-    terms = [weights @ levels]
-    for response in basis_responses(frequency_hz):
-        band = np.flatnonzero(response)
-        terms.append(((probes[:, band] * response[band]) @ spectra[band]).real)
-    return np.stack(terms, axis=1)
-
-
-def _shown_class(
-    points: BaselinePoints, classes: Ints, usable: Bools, typical_uv: Floats, level_uv: Floats
-) -> tuple[Floats, Floats, Floats, int]:
-    """For the picture: each position's weights, time and standard error, and the events' count."""
-    before = np.maximum(np.searchsorted(points.event, points.event) - 1, 0)
-    spoiled = np.append(0, np.cumsum(~usable))
-    whole = (classes > 0) & (spoiled == spoiled[before])
-    tail_uv = typical_uv[:, 1] - typical_uv[before, 1]
-    first = whole & (points.position == 0)
-    size = np.abs(np.bincount(classes[first], tail_uv[first], 1))
-    whole &= classes == np.argmax(size / np.sqrt(np.bincount(classes[first], None, 1) + 10))
-    count = int((whole & first).sum())
-    rows, times_s, errors_uv = [], [], []
-    for position in np.unique(points.position[whole]):
-        members = np.flatnonzero(whole & (points.position == position))
-        if len(members) >= max(_MIN_SHOWN, count / 4):
-            ends = (np.bincount(at, None, len(classes)) for at in (members, before[members]))
-            rows.append(np.subtract(*ends) / len(members))
-            times_s.append(np.mean(points.time_s[members] - points.event_s[members]))
-            errors_uv.append(
-                np.std(level_uv[members] - level_uv[before[members]]) / len(members) ** 0.5
-            )
-    return np.reshape(rows, (-1, len(classes))), np.array(times_s), np.array(errors_uv), count
+    An odd power of the correlation counts the close matches, and lets those of breathing cancel.
+    """
+    padded = np.pad(deviations, ((_COMPARED_STEPS - 1, 0), (0, 0)))
+    before = sliding_window_view(padded, _COMPARED_STEPS, axis=0)[opens].reshape(opens.sum(), -1)
+    # The constant makes events alike if they do not deviate at all.
+    before = np.column_stack([before, np.full(len(before), _COMPARED_STEPS**0.5)])
+    before /= np.linalg.norm(before, axis=1, keepdims=True)
+    some = before[:: len(before) // _COMPARED_EVENTS + 1]
+    return max(round(np.percentile(((some @ before.T) ** 5).sum(axis=1), 80)), 1)

@@ -6,14 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from holterbench.compensation.auditing.profile import (
-    CORNERS_HZ,
-    DEVIANCE_95,
-    TOLERATED_HZ,
-    LeadTrial,
-    candidates,
-    pooled_deviance,
-)
+from holterbench.compensation.auditing import profile
+from holterbench.compensation.auditing.moments import MIN_GROUP
+from holterbench.compensation.auditing.recorders import CANDIDATES, CORNERS_HZ
 from holterbench.compensation.auditing.wording import corner_text
 from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.plotting.style import BLUE, GREEN, GREY, INK, RED, panels
@@ -25,13 +20,11 @@ HEIGHT_IN = 7.5
 _MAX_DEVIANCE = 30.0
 
 
-def plot_audit(
-    ax: Axes | Sequence[Axes] | None, audit: "Audit", trials: Sequence[LeadTrial], kept: int
-) -> list[Axes]:
+def plot_audit(ax: Axes | Sequence[Axes] | None, audit: "Audit") -> list[Axes]:
     claim = f"expected of {audit.model.name}" if audit.model else "expected with no distortion"
-    shown = sorted(trials, key=lambda trial: -trial.lead.strength)[:2]
-    deviance = pooled_deviance(trials, kept)
-    best = candidates()[0][np.unravel_index(deviance.argmin(), deviance.shape)]
+    shown = sorted(audit._trials, key=lambda trial: -trial.lead.strength)[:2]
+    deviance = profile.pooled_deviance(audit._trials, profile.kept_count(audit._records))
+    best = CANDIDATES[np.unravel_index(deviance.argmin(), deviance.shape)]
     with panels(ax, 3, HEIGHT_IN, sharex=False) as axes:
         for panel, trial in zip(axes, shown, strict=False):
             _tail(panel, trial, claim, best)
@@ -43,21 +36,35 @@ def plot_audit(
         return axes
 
 
-def _tail(axes: Axes, trial: LeadTrial, claim: str, best: Complexes) -> None:
-    tail = trial.lead.tail
+def _tail(axes: Axes, trial: profile.LeadTrial, claim: str, best: Complexes) -> None:
+    """The baseline after the lead's commonest class of event, against the PQ level before it."""
+    lead, points = trial.lead.baseline, trial.lead.baseline.points
+    before = np.maximum(np.searchsorted(points.event_s, points.event_s) - 1, 0)
+    spoiled = np.cumsum(~lead.usable)
+    shown = (lead.classes > 0) & (spoiled == spoiled[before])
+    shown &= lead.classes == np.bincount(lead.classes[shown], minlength=1).argmax()
+    groups = [shown & (points.position == each) for each in np.unique(points.position)]
+    count = min(max(group.sum() for group in groups), trial.lead.events)
+    groups = [group for group in groups if group.sum() >= max(MIN_GROUP, count / 4)]
+    expected_uv = lead.level_uv - lead.residuals_uv(np.array([trial.claimed, best])).T
+    rise_uv, claimed_uv, best_uv = (uv - uv[before] for uv in (lead.level_uv, *expected_uv))
+
+    def means(values: Floats) -> list[float]:
+        return [values[group].mean() for group in groups]
+
+    time_s = means(points.time_s - points.event_s)
+    departures_uv = lead.departures_uv()
+    departures_uv -= departures_uv[before]
+    own_uv = [np.linalg.norm(departures_uv[group].mean(axis=0)) for group in groups]
+    margin_uv = 1.96 * np.hypot(own_uv, [rise_uv[g].std() / g.sum() ** 0.5 for g in groups])
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.errorbar(
-        tail.time_s, tail.level_uv, 1.96 * tail.sd_uv, fmt="o", color=INK, label="recorded, 95%"
-    )
-    for response, style, colour, label in (
-        (trial.claimed, "s-", RED, claim),
-        (best, "d--", BLUE, "expected of the likeliest recorder"),
-    ):
-        expected_uv = tail.level_uv - tail.residual.at(response)
-        axes.plot(tail.time_s, expected_uv, style, color=colour, markersize=4, label=label)
+    axes.errorbar(time_s, means(rise_uv), margin_uv, fmt="o", color=INK, label="recorded, 95%")
+    axes.plot(time_s, means(claimed_uv), "s-", color=RED, markersize=4, label=claim)
+    likeliest = "expected of the likeliest recorder"
+    axes.plot(time_s, means(best_uv), "d--", color=BLUE, markersize=4, label=likeliest)
     axes.set(
-        title=f"{trial.label}: mean baseline after {tail.events} events of one kind",
-        xlabel="Time since the ectopic beat, or since the beat before a pause (s)",
+        title=f"{trial.source}, {trial.lead.name}: mean baseline after {count} events of one kind",
+        xlabel="Time since the ectopic beat (s)",
         ylabel="µV from the previous PQ level",
     )
     axes.legend()
@@ -65,7 +72,9 @@ def _tail(axes: Axes, trial: LeadTrial, claim: str, best: Complexes) -> None:
 
 def _likelihood(axes: Axes, audit: "Audit", deviance: Floats) -> None:
     left, claimed_hz = audit.remaining, audit.claimed_corner_hz
-    tolerated_hz, ends_hz = claimed_hz + np.array([TOLERATED_HZ, (left.low_hz, left.high_hz)])
+    tolerated_hz, ends_hz = claimed_hz + np.array(
+        [profile.TOLERATED_HZ, (left.low_hz, left.high_hz)]
+    )
     axes.axvspan(*tolerated_hz, color=GREEN, alpha=0.15, linewidth=0, label="as claimed")
     title = audit.verdict.capitalize()
     if np.isfinite(left.corner_hz):
@@ -73,7 +82,7 @@ def _likelihood(axes: Axes, audit: "Audit", deviance: Floats) -> None:
         title += f": {corner_text(left)}"
     if np.isfinite(left.high_hz):
         label = "95% interval" if np.isfinite(left.corner_hz) else "allowed by the slow wander"
-        axes.plot(ends_hz, [DEVIANCE_95] * 2, "|-", color=BLUE, label=label)
+        axes.plot(ends_hz, [profile.DEVIANCE_95] * 2, "|-", color=BLUE, label=label)
     axes.set(
         title=title,
         xlabel="Equivalent high-pass corner (Hz)",

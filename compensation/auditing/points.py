@@ -1,27 +1,25 @@
 """The instants at which the true ECG is near its baseline, and the events that disturb them.
 
-An event is a ventricular or atrial ectopic beat, a couplet, or a pause. The points are the PQ
-segment of every normal beat, and a few in the diastole that follows an event.
+An event is a premature ventricular beat or couplet. The points are the PQ segment of every normal
+beat, and a few in the diastole that follows an event.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from holterbench.analysis.beats.finder import Beats
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
 from holterbench.signals.arrays import Bools, Floats, Ints
 
-PAUSE, ATRIAL, VENTRICULAR = range(3)
 SETTLED = 3
 """The position of a PQ segment that no event is near."""
 
-# These were chosen on the development records of benchmarks/audit.py.
+# These were chosen on benchmarks/audit.py.
 _DIASTOLE_AFTER_S = np.array([0.45, 0.6, 0.8, 1.1])
-_DIASTOLE_HALF_S, _PQ_HALF_S = 0.04, 0.01
-_P_WAVE_BEFORE_ONSET_S = 0.24
-_PAUSE_RATIO = 1.5  # below this, sinus arrhythmia would tie pauses to breathing and its wander
-_PREMATURE = 0.85
+_CLEAR_OF_ONSET_S = 0.28  # so that a window in the diastole ends before the P wave
+_PAUSE_RATIO, _PREMATURE_RATIO = 1.5, 0.85
 _MAX_RUN = 2  # after a longer run the patient's own baseline shifts
 _MAX_INTERVAL_S = 4.0
 _RHYTHM_BEATS = 15
@@ -32,71 +30,59 @@ class BaselinePoints:
     """The points of a recording's baseline, in order of time.
 
     ``position`` counts PQ segments from 0 at the first after an event, up to `SETTLED`; points in
-    the diastole before that are negative. ``beat`` is the last beat before the point, and ``rr_s``
-    the usual RR interval there. ``event`` numbers the latest event, from 1; ``kind``, ``run``,
-    ``last_beat`` and its time ``event_s`` describe that event.
-    ``usable`` is false if the step from the point before holds
-    an unknown beat or a long run.
+    the diastole before that are negative. ``beat_s`` is the last beat before the point, and
+    ``rr_s`` the usual RR interval there. ``event_s`` is the last beat of the latest event.
+    ``usable`` is false where the point follows any other upset of the rhythm.
     """
 
     time_s: Floats
-    half_width_s: Floats
     position: Ints
-    beat: Ints
+    beat_s: Floats
     rr_s: Floats
-    event: Ints
-    kind: Ints
-    run: Ints
-    last_beat: Ints
     event_s: Floats
+    is_couplet: Bools
     usable: Bools
 
     @property
     def is_pq(self) -> Bools:
         return self.position >= 0
 
+    def baseline(self, levels: Floats, time_s: Floats) -> Floats:
+        """The line through those of the levels that are of PQ segments."""
+        return np.interp(time_s, self.time_s[self.is_pq], levels[self.is_pq])
+
 
 def baseline_points(beats: Beats) -> BaselinePoints | None:
     """None if there are too few normal beats to have a rhythm."""
-    from scipy.ndimage import median_filter
-
-    time_s, label = beats.time_s, beats.label
-    normal = np.flatnonzero(beats.normal)
+    time_s, normal = beats.time_s, np.flatnonzero(beats.normal)
     if len(normal) < _RHYTHM_BEATS:
         return None
-    usual_s = median_filter(np.diff(time_s), _RHYTHM_BEATS, mode="reflect")
-    # Each interval runs from one normal beat to the next.
+    # Each interval runs from one normal beat to the next, with a run of other beats between.
     first, end = normal[:-1], normal[1:]
-    run = end - first - 1
-    ventricular, unknown = (np.diff(np.cumsum(label == code)[normal]) > 0 for code in "VQ")
-    is_event = (run > 0) | (time_s[end] - time_s[first] > _PAUSE_RATIO * usual_s[first])
-    usable = ~unknown & (time_s[end] - time_s[first] < _MAX_INTERVAL_S)
-    # A "V" that comes on time is as often an artefact, which would bring its own wander with it.
+    run, length_s = end - first - 1, time_s[end] - time_s[first]
+    usual_s = median_filter(np.diff(time_s), _RHYTHM_BEATS, mode="reflect")[first]
+    ventricular, unknown = (np.diff(np.cumsum(beats.label == code)[normal]) > 0 for code in "VQ")
+    # A "V" that comes on time or late is often paced, or an artefact with its own wander.
     coupling_s, return_s = time_s[first + 1] - time_s[first], time_s[end] - time_s[end - 1]
-    is_sound = (run == 0) | (coupling_s < _PREMATURE * np.maximum(return_s, usual_s[first]))
-    index = np.arange(len(end))
-    latest = np.maximum.accumulate(np.where(is_event, index, 0))
-    event = np.cumsum(is_event)
-    position = np.where(event > 0, np.minimum(index - latest, SETTLED), SETTLED)
-    usable &= (is_sound & (run <= _MAX_RUN))[latest] | (position == SETTLED)
+    is_early = coupling_s < _PREMATURE_RATIO * np.maximum(return_s * (run == 1), usual_s)
+    is_event = ventricular & ~unknown & is_early & (run <= _MAX_RUN) & (length_s < _MAX_INTERVAL_S)
+    # After an atrial beat or a pause, another P wave leaves another PQ level.
+    is_upset, index = (run > 0) | (length_s > _PAUSE_RATIO * usual_s), np.arange(len(end))
+    latest = np.maximum.accumulate(np.where(is_upset, index, -SETTLED))
+    position, latest = np.minimum(index - latest, SETTLED), np.maximum(latest, 0)
 
-    onset_s = beats.qrs_onset_s[end]
-    diastole_s = time_s[end - 1, None] + _DIASTOLE_AFTER_S
-    is_clear = diastole_s + _DIASTOLE_HALF_S < onset_s[:, None] - _P_WAVE_BEFORE_ONSET_S
-    present = np.column_stack([is_clear & (is_event & usable)[:, None], np.ones(len(end), bool)])
+    onset_s, beat_s = beats.qrs_onset_s[end], time_s[end - 1]
+    diastole_s = beat_s[:, None] + _DIASTOLE_AFTER_S
+    is_clear = is_event[:, None] & (diastole_s < onset_s[:, None] - _CLEAR_OF_ONSET_S)
+    present = np.column_stack([is_clear, np.ones(len(end), bool)])
     interval, slot = np.nonzero(present)
     slot -= len(_DIASTOLE_AFTER_S)
-    kind = np.select([ventricular, run > 0], [VENTRICULAR, ATRIAL], PAUSE)
     return BaselinePoints(
         time_s=np.column_stack([diastole_s, onset_s - PQ_BEFORE_ONSET_S])[present],
-        half_width_s=np.where(slot < 0, _DIASTOLE_HALF_S, _PQ_HALF_S),
         position=np.where(slot < 0, slot, position[interval]),
-        beat=end[interval] - 1,
-        rr_s=usual_s[end - 1][interval],
-        event=event[interval],
-        kind=kind[latest][interval],
-        run=run[latest][interval],
-        last_beat=end[latest][interval] - 1,
-        event_s=time_s[end[latest][interval] - 1],
-        usable=usable[interval],
+        beat_s=beat_s[interval],
+        rr_s=usual_s[interval],
+        event_s=beat_s[latest][interval],
+        is_couplet=(run[latest] > 1)[interval],
+        usable=(is_event[latest] | (position == SETTLED))[interval],
     )

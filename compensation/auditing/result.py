@@ -11,14 +11,8 @@ from holterbench.analysis.screening.wander import SlowContent, agreed
 from holterbench.analysis.st.exposure import exposure_notes
 from holterbench.chain.chain import Chain
 from holterbench.compensation.auditing import profile, wording
-from holterbench.compensation.auditing.profile import (
-    CORNERS_HZ,
-    MIN_EVENTS,
-    TOLERATED_HZ,
-    Evidence,
-    LeadTrial,
-)
-from holterbench.compensation.auditing.recorders import low_end
+from holterbench.compensation.auditing.profile import MIN_EVENTS, TOLERATED_HZ, Evidence, LeadTrial
+from holterbench.compensation.auditing.recorders import low_end, removes_wander
 from holterbench.signals.cautions import Caution, caution_keys
 
 if TYPE_CHECKING:
@@ -27,9 +21,9 @@ if TYPE_CHECKING:
 AuditVerdict = Literal["consistent", "inconsistent", "undecided"]
 
 _OUTLIER_DEVIANCE = 10.8  # p = 0.001, since every lead and recording has its chance to stand out
-# Real recorders have shapes of their own, so only a gross misfit counts. This is a judgement, and
-# is allowed for each recording that is pooled.
-_WRONG_SHAPE_DEVIANCE = 20.0
+# Real recorders have shapes of their own, so only a gross misfit counts. This was set on
+# benchmarks/audit.py, and is allowed for each recording that is pooled.
+_WRONG_SHAPE_DEVIANCE = 14.0
 _HIGHEST_SEEN_HZ = 2.5  # above this, every tail has gone by the next beat
 
 
@@ -116,7 +110,7 @@ class Audit:
     @property
     def finding(self) -> str:
         """The verdict and its reasons, in a few sentences."""
-        return " ".join(wording.finding(self, self._records, self._trials))
+        return " ".join(wording.finding(self))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -163,7 +157,7 @@ class Audit:
         """Draw two leads' baselines after ectopic beats, and the likelihood of the corner."""
         from holterbench.compensation.auditing.plot import plot_audit
 
-        return plot_audit(ax, self, self._trials, _kept(self._records))
+        return plot_audit(ax, self)
 
     def __str__(self) -> str:
         return f"{self.verdict.upper()}: {self.finding}"
@@ -173,72 +167,47 @@ class Audit:
 
 
 def judged(records: Sequence[Evidence], model: Chain | None) -> Audit:
-    trials = [profile.trials_of(record, model) for record in records]
-    every = [trial for own in trials for trial in own]
-    by_name: dict[str, list[LeadTrial]] = {}
-    for trial in every:
-        by_name.setdefault(trial.lead.name, []).append(replace(trial, weight=1.0))
+    trials = [trial for record in records for trial in profile.trials_of(record, model)]
     claims = [low_end(lead) for lead in (model.leads.values() or [model] if model else [Chain()])]
-    usual_hz, kept = float(np.mean([claimed_hz for claimed_hz, _ in claims])), _kept(records)
 
-    def corners(deviance: float) -> list[RemainingCorner]:
-        """Each recording's, and then each lead's."""
-        return [
-            _corner(record.name, record.events, own, _kept([record]), usual_hz, deviance)
-            for record, own in zip(records, trials, strict=True)
-        ] + [
-            _corner(f"lead {name}", sum(t.lead.events for t in own), own, kept, usual_hz, deviance)
-            for name, own in by_name.items()
-        ]
+    def corner(
+        source: str,
+        among: Sequence[Evidence],
+        lead: str | None = None,
+        limit: float = profile.DEVIANCE_95,
+    ) -> RemainingCorner:
+        """Of some recordings, or of one lead in them, which then has its full weight."""
+        moments = [each for record in among for each in record.leads if lead in (None, each.name)]
+        own = [t if lead is None else replace(t, weight=1) for t in trials if t.lead in moments]
+        events = sum(each.events for each in (among if lead is None else moments))
+        claimed_hz = round(
+            float(np.mean([t.claimed_hz for t in own] or [hz for hz, _ in claims])), 3
+        )
+        found_hz = profile.interval_hz(own, events, profile.kept_count(among), limit)
+        best, low, high = (round(round(hz, 2) - claimed_hz, 3) for hz in found_hz)
+        return RemainingCorner(source, events, best, low, high, claimed_hz)
 
-    parts, strict = corners(profile.DEVIANCE_95), corners(_OUTLIER_DEVIANCE)
-    source = records[0].name if len(records) == 1 else f"{len(records)} recordings"
-    events = sum(record.events for record in records)
-    remaining = _corner(source, events, every, kept, usual_hz, profile.DEVIANCE_95)
+    parts: list[tuple[str, Sequence[Evidence], str | None]] = [(r.name, [r], None) for r in records]
+    parts += [(f"lead {n}", records, n) for n in dict.fromkeys(t.lead.name for t in trials)]
+    whole = corner(records[0].name if len(records) == 1 else f"{len(records)} recordings", records)
     max_deviance = _WRONG_SHAPE_DEVIANCE * sum(bool(record.leads) for record in records)
-    misfits = events >= MIN_EVENTS and profile.claim_deviance(every) > max_deviance
+    misfits = whole.events >= MIN_EVENTS and profile.claim_deviance(trials) > max_deviance
     # A zero-phase filter has no corner to contradict, but it does remove the wander.
-    is_wander_trusted = kept and wording.wander_stands(remaining)
-    removes = all(profile.removes_wander(claimed) for _, claimed in claims)
+    is_wander_trusted = profile.kept_count(records) and wording.wander_stands(whole)
+    removes = all(removes_wander(claimed, profile.KEEPS_WANDER_UP_TO_HZ) for _, claimed in claims)
     return Audit(
         model=model,
-        claimed_corner_hz=remaining.claimed_hz,
-        remaining=remaining,
-        recordings=tuple(parts[: len(records)]),
-        leads=tuple(parts[len(records) :]),
+        claimed_corner_hz=whole.claimed_hz,
+        remaining=whole,
+        recordings=tuple(corner(*part) for part in parts[: len(records)]),
+        leads=tuple(corner(*part) for part in parts[len(records) :]),
         outliers=tuple(
-            p for p, s in zip(parts, strict, strict=True) if s.verdict == "inconsistent"
+            corner(*part)
+            for part in parts
+            if corner(*part, _OUTLIER_DEVIANCE).verdict == "inconsistent"
         ),
         wrong_shape=bool(misfits or (is_wander_trusted and removes)),
         examined_s=sum(record.examined_s for record in records),
-        _trials=tuple(every),
+        _trials=tuple(trials),
         _records=tuple(records),
     )
-
-
-def _kept(records: Sequence[Evidence]) -> int:
-    """How many recordings kept their wander, unless others say otherwise."""
-    findings = [record.slow_content for record in records]
-    return findings.count("kept") if agreed(findings) == "kept" else 0
-
-
-def _corner(
-    source: str,
-    events: int,
-    trials: Sequence[LeadTrial],
-    kept: int,
-    usual_claim_hz: float,
-    deviance: float,
-) -> RemainingCorner:
-    claimed_hz = round(float(np.mean([t.claimed_hz for t in trials] or usual_claim_hz)), 3)
-    found_hz = [np.nan, 0.0, profile.KEEPS_WANDER_UP_TO_HZ] if kept else [np.nan] * 3
-    if events >= MIN_EVENTS:
-        curve = profile.pooled_deviance(trials, kept).min(axis=0)
-        best_hz = CORNERS_HZ[curve.argmin()]
-        ends_hz = CORNERS_HZ[curve <= curve.min() + deviance][[0, -1]]
-        # Above 1 Hz the estimate errs low, by a growing share.
-        bias_hz = profile.systematic_hz(best_hz) * np.array([1, max(best_hz, 1)])
-        below_hz, above_hz = np.hypot(ends_hz - best_hz, bias_hz)
-        found_hz = [best_hz, best_hz - below_hz, best_hz + above_hz]
-    left_hz = (round(round(float(hz), 2) - claimed_hz, 3) for hz in found_hz)
-    return RemainingCorner(source, events, *left_hz, claimed_hz)  # type: ignore[call-arg]

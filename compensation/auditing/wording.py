@@ -11,7 +11,6 @@ from holterbench.compensation.auditing.profile import (
     KEEPS_WANDER_UP_TO_HZ,
     MIN_EVENTS,
     Evidence,
-    LeadTrial,
     zero_phase_deviance,
 )
 from holterbench.signals.plurals import counted, joined
@@ -59,31 +58,22 @@ def lack_of_beats(records: Sequence[Evidence]) -> str:
     return f"{has} {ectopic_beats(events, 'usable ')}, and {MIN_EVENTS} are needed"
 
 
-def finding(
-    audit: "Audit", records: Sequence[Evidence], trials: Sequence[LeadTrial]
-) -> Iterator[str]:
-    model, shown = audit.model, audit.remaining
-    name = model and f"model {model.name}"
+def finding(audit: "Audit") -> Iterator[str]:
+    model, shown, records, trials = audit.model, audit.remaining, audit._records, audit._trials
     passed = any(each.verdict == "consistent" for each in (*audit.recordings, *audit.leads))
     if audit.outliers and (passed or shown.verdict != "inconsistent"):
         shown = audit.outliers[0]
     has_corner, is_kept = np.isfinite(shown.corner_hz), audit.slow_content == "kept"
-    if audit.verdict == "undecided" and not has_corner:
-        subject = "The model" if model else "The recorder's phase"
-        yield f"{subject} was not checked: {lack_of_beats(records)}."
-    elif audit.verdict == "undecided":
-        question = f"{name} is right" if model else "the recorder has distorted it"
-        yield f"The ECG cannot tell whether {question}."
-    elif audit.verdict == "consistent":
-        yield f"The ECG {f'is consistent with {name}' if model else 'shows no sign of distortion'}."
-    else:
-        yield f"The ECG contradicts {name}." if model else "The ECG is distorted."
+    yield _headline(audit, has_corner)
     if has_corner:
         claim = f", and the model has {shown.claimed_hz:z.2f} Hz" if model else ""
         yield (
             f"The {ectopic_beats(shown.events)} in {shown.source} show an equivalent high-pass "
             f"corner of {corner_text(shown)}{claim}."
         )
+    for record in records:
+        if (copies := max((lead.copies for lead in record.leads), default=1)) > 1:
+            yield f"{record.name} is a loop, so its {copies} or so repeats count as one."
     if is_kept and wander_stands(shown):
         yield (
             "Slow baseline wander was kept, which rules out a high-pass above about "
@@ -101,6 +91,21 @@ def finding(
         yield _effect(shown, model, is_zero_phase and not is_kept)
     elif was_fitted_to(model, records):
         yield "The model was fitted to these beats, so check it on other patients' recordings."
+    elif audit.verdict == "consistent" and model and has_corner:
+        yield "The model of another recorder with a corner in that interval could pass too."
+
+
+def _headline(audit: "Audit", has_corner: bool) -> str:
+    name = audit.model and f"model {audit.model.name}"
+    if audit.verdict == "inconsistent":
+        return f"The ECG contradicts {name}." if name else "The ECG is distorted."
+    if audit.verdict == "consistent":
+        return f"The ECG {f'is consistent with {name}' if name else 'shows no sign of distortion'}."
+    if has_corner:
+        question = f"{name} is right" if name else "the recorder has distorted it"
+        return f"The ECG cannot tell whether {question}."
+    subject = "The model" if name else "The recorder's phase"
+    return f"{subject} was not checked: {lack_of_beats(audit._records)}."
 
 
 def _effect(corner: "RemainingCorner", model: Chain | None, is_zero_phase: bool) -> str:

@@ -1,6 +1,7 @@
 """A drawn ECG with ventricular ectopic beats, wander and noise, and recorders built with SciPy."""
 
 import numpy as np
+import wfdb
 from scipy import signal as sp
 
 from holterbench.signals import Recording, Signal
@@ -37,6 +38,29 @@ def ectopic_ecg(duration_s=300.0, every=8, seed=0, wander_mv=0.06):
 def high_passed(mv, corner_hz, order=1, rate_hz=RATE_HZ):
     sections = sp.butter(order, corner_hz, "high", fs=rate_hz, output="sos")
     return sp.sosfilt(sections, mv - mv.mean(axis=-1, keepdims=True))
+
+
+def partly_paced(folder, name, paced_name, share, run, late_s):
+    """Ten minutes of an MIT-BIH record, with runs of its normal beats replaced by paced ones."""
+
+    def read(record, code):
+        path, length = str(folder / record), 600 * 360
+        marks = wfdb.rdann(path, "atr", sampfrom=360, sampto=length - 360)
+        mv = wfdb.rdrecord(path, sampto=length).p_signal.T
+        return mv, marks.sample[np.array(marks.symbol) == code]
+
+    mv, paced = read(paced_name, "/")
+    beat = np.median([mv[:, at - 60 : at + 230] for at in paced], axis=0)
+    beat = (beat - beat[:, :10].mean(axis=1, keepdims=True)) * sp.windows.tukey(290, 0.1)
+    mv, normal = read(name, "N")
+    is_paced = np.repeat(np.random.default_rng(0).random(len(normal)) < share, run)
+    replaced = normal[is_paced[: len(normal)]]
+    for at in replaced:
+        ends = mv[:, at - 85 : at - 80].mean(axis=1), mv[:, at + 170 : at + 175].mean(axis=1)
+        mv[:, at - 80 : at + 170] = np.linspace(*ends, 250, axis=1)
+    for at in replaced + round(360 * late_s):
+        mv[:, at - 60 : at + 230] += beat
+    return Recording([Signal.from_array(row, 360, name=f"L{n}") for n, row in enumerate(mv)])
 
 
 def recording_of(mv, name="drawn"):

@@ -7,10 +7,10 @@ from holterbench.analysis import find_beats
 from holterbench.chain import Chain, Delay, HighPass, Invert, LowPass, load_model
 from holterbench.compensation import audit, fit_ecg, quick_audit
 from holterbench.compensation.auditing.recorders import low_end
-from holterbench.signals import InputError, Recording, Signal, read_recording
+from holterbench.signals import InputError, Signal, read_recording
 from holterbench.signals.cautions import withheld
-from tests.support.cautions import codes
-from tests.support.ectopic_ecg import RATE_HZ, ectopic_ecg, high_passed, recording_of
+from tests.support.cautions import cautioned, codes
+from tests.support.ectopic_ecg import RATE_HZ, ectopic_ecg, high_passed, partly_paced, recording_of
 
 
 @pytest.fixture(scope="module")
@@ -212,9 +212,27 @@ def test_atrial_beats_alone_decide_nothing(data):
     assert (found.verdict, found.remaining.events) == ("undecided", 0)
 
 
-@pytest.mark.parametrize("name", ["106", "119"])
-def test_the_interval_holds_a_front_end_near_2_hz(data, name):
-    assert holds(audit(behind(read_recording(data / "mitdb" / name), 1, 1)).remaining, 2.05)
+@pytest.mark.parametrize(("name", "late_s"), [("101", 0.14), ("119", 0)])
+def test_paced_beats_among_narrow_ones_are_not_taken_for_test_pulses(data, name, late_s):
+    recorded = behind(partly_paced(data / "mitdb", name, "102", 0.15, 1, late_s), 0.5)
+    found = audit(recorded, "monitor-0.5", screen=False)
+    assert found.verdict != "inconsistent"
+    assert holds(found.remaining, 0.1) if name == "119" else found.remaining.events == 0
+
+
+@pytest.mark.parametrize(("length_s", "noise_mv"), [(6, 0), (20, 0.01)])
+def test_the_repeats_of_a_loop_count_once(mv, length_s, noise_mv):
+    looped = np.tile(mv[:, : round(length_s * RATE_HZ)], 120 // length_s)
+    found = audit(recording_of(looped + np.random.default_rng(0).normal(0, noise_mv, looped.shape)))
+    assert found.verdict == "undecided" and "is a loop" in found.finding
+    assert 0 < found.remaining.events <= length_s / 4
+
+
+def test_a_recording_that_is_given_twice_counts_once():
+    part = high_passed(ectopic_ecg(50, every=9), 0.5)
+    with cautioned("given-twice"):
+        found = audit([recording_of(part, name) for name in ("day", "copy", "another copy")])
+    assert found.finding == audit(recording_of(part, "day")).finding
 
 
 def test_a_short_real_recording_does_not_accuse_a_plausible_model(data):
@@ -241,10 +259,19 @@ def test_equivalent_corners_add():
     assert low_end(chain)[0] == pytest.approx(0.2 + 0.5 / 0.5 + 0.1, abs=0.01)
 
 
-def test_a_real_record_reads_its_own_pole_and_an_added_one(data):
-    record = read_recording(data / "mitdb" / "116").excerpt(0, 900)
-    plain = audit(record)
-    assert plain.verdict == "consistent" and holds(plain.remaining, 0.1)
-    leads = [Signal.from_array(high_passed(s.samples, 0.5, 1, 360), 360) for s in record.leads()]
-    filtered = audit(Recording(leads))
-    assert filtered.verdict == "inconsistent" and holds(filtered.remaining, 0.6)
+def test_the_score_on_real_records_does_not_drop(data):
+    """A part of benchmarks/audit.py. MIT-BIH's own pole adds 0.1 Hz to every recorder."""
+    widths, errors = [], []
+    for name in ("106", "116", "119", "201", "208"):
+        record = read_recording(data / "mitdb" / name).excerpt(600, 1200)
+        beats = find_beats(record.leads())
+        plain, monitor, steep = (
+            quick_audit(behind(record, *poles_hz).leads(), None, beats)
+            for poles_hz in ((), (0.5,), (1, 1))
+        )
+        assert (plain.verdict, monitor.verdict) == ("consistent", "inconsistent")
+        assert holds(plain.remaining, 0.1) and holds(monitor.remaining, 0.6)
+        assert holds(steep.remaining, 2.05)
+        widths.append(monitor.remaining.high_hz - monitor.remaining.low_hz)
+        errors.append(abs(monitor.remaining.corner_hz - 0.6))
+    assert 0.45 < np.mean(widths) < 0.62 and np.mean(errors) < 0.07
