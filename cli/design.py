@@ -65,7 +65,7 @@ def command(
 
     Example: holterbench design medilog-mk1-pb2 --order 2 -o network
     """
-    from holterbench.report.compensator.report import CIRCUIT_FILES, FILES, design_text
+    from holterbench.report.compensator import CIRCUIT_FILES, FILES, design_text
     from holterbench.signals.formats.response_csv import names_response
 
     if more_ecgs and not ecg:

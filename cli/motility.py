@@ -6,13 +6,7 @@ import typer
 from holterbench import analysis, chain, report, signals
 from holterbench.cli.console import show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import (
-    Force,
-    Json,
-    OptionalFolder,
-    RecordingArgument,
-    open_recording,
-)
+from holterbench.cli.options import Force, Json, OptionalFolder, RecordingArgument, open_recording
 from holterbench.cli.read_options import read_options
 from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.options import ReadOptions

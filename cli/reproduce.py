@@ -7,13 +7,7 @@ import typer
 from holterbench import validation
 from holterbench.cli.console import progress_display, show
 from holterbench.cli.option_groups import option_groups
-from holterbench.cli.options import (
-    Force,
-    Gain,
-    Json,
-    OptionalFolder,
-    open_recordings,
-)
+from holterbench.cli.options import Force, Gain, Json, OptionalFolder, open_recordings
 from holterbench.cli.read_options import read_options
 from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.output import output_folder

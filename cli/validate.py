@@ -56,7 +56,7 @@ def command(
     Example: holterbench validate ecg.hea --model mine.toml --recorder second-sweep.toml -o proof
     """
     from holterbench.chain.model_file import load_model
-    from holterbench.report.false_st.report import FILES, false_st_text, save_false_st
+    from holterbench.report.false_st import FILES, false_st_text, save_false_st
     from holterbench.signals.formats.sources import as_recording
     from holterbench.signals.output import output_folder
     from holterbench.validation.false_st.study import validate

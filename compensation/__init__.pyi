@@ -14,7 +14,7 @@ from .correction.filters import Correction as Correction
 from .correction.filters import correct as correct
 from .correction.filters import design_correction as design_correction
 from .correction.limits import InverseLimits as InverseLimits
-from .correction.uncertainty import correction_errors as correction_errors
+from .correction.methods import correction_errors as correction_errors
 from .fitting.response import FitResult as FitResult
 from .fitting.response import PerLeadFit as PerLeadFit
 from .fitting.response import fit as fit

@@ -1,8 +1,8 @@
 from .characterisation.demo import save_demo as save_demo
 from .characterisation.files import save_characterisation as save_characterisation
-from .compensator.report import save_design as save_design
+from .compensator import save_design as save_design
 from .conformance import save_conformance as save_conformance
-from .false_st.report import save_false_st as save_false_st
+from .false_st import save_false_st as save_false_st
 from .motility.files import save_motility as save_motility
 from .papers import save_reproduction as save_reproduction
 from .ph.report import save_ph as save_ph

@@ -13,8 +13,7 @@ from holterbench.compensation.correction.lineage import (
     correction_comment,
     marked_corrected,
 )
-from holterbench.compensation.correction.methods import method_response
-from holterbench.compensation.correction.uncertainty import correction_errors
+from holterbench.compensation.correction.methods import correction_errors, method_response
 from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import runs
 from holterbench.signals.cautions import gathered, inherit, pass_on

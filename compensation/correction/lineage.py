@@ -10,8 +10,12 @@ from holterbench.chain.chain import Chain
 from holterbench.chain.stages.digital import DigitalStage
 from holterbench.chain.stages.rational import HighPass
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, InverseLimits, Method
-from holterbench.compensation.correction.methods import method_response
-from holterbench.compensation.correction.uncertainty import both, correction_errors, st_step_per_s
+from holterbench.compensation.correction.methods import (
+    both,
+    correction_errors,
+    method_response,
+    st_step_per_s,
+)
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
 from holterbench.signals.lineage import AppliedCorrection, ResponseErrors, StatedFilters

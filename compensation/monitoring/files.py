@@ -16,8 +16,7 @@ from holterbench.analysis.st.live import LiveReading
 from holterbench.chain.chain import Chain
 from holterbench.compensation.correction.lineage import correction_comment, marked_corrected
 from holterbench.compensation.correction.live import LOOKAHEAD_S
-from holterbench.compensation.correction.methods import method_response
-from holterbench.compensation.correction.uncertainty import both, correction_errors
+from holterbench.compensation.correction.methods import both, correction_errors, method_response
 from holterbench.instruments.streaming.source import SourceLayout, empty_leads
 from holterbench.instruments.streaming.spool import GrowingRecord
 from holterbench.signals.arrays import Complexes, Floats

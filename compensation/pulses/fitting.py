@@ -89,7 +89,7 @@ class PulseFit(Fit):
             f"The pulses are {1000 * train.width_s:.0f} ms wide and {train.period_s:.3f} s apart, "
             f"from {train.start_s:.1f} to {train.end_s:.1f} s. They give a scale of "
             f"{self.mv_per_unit:.4g} mV per unit, and the noise is {self.noise_uv:.0f} µV.",
-            "Corrected pulses that took no part in the fit are flat to within "
+            "Apart from noise, pulses that were left out of a trial fit differ from its model by "
             f"{self.held_out_uv:.0f} µV rms.",
             f"At 1 Hz the gain is uncertain by {self.gain_sd_pct:.1f}% and the phase by "
             f"{self.phase_sd_deg:.2f}°. The QRS lags by {1000 * self.lag_s:.1f} ± "

@@ -16,8 +16,13 @@ from holterbench.chain.leads import lead_key
 from holterbench.compensation.identification.model import build_model
 from holterbench.compensation.identification.posterior import Posterior
 from holterbench.compensation.identification.result import Fit, checked, finished, held_for_model
-from holterbench.compensation.simulator.baseline import flat_baseline, tp_segment_s, window
-from holterbench.compensation.simulator.cycles import Cycles, simulator_cycles
+from holterbench.compensation.simulator.cycles import (
+    Cycles,
+    flat_baseline,
+    simulator_cycles,
+    tp_segment_s,
+    window,
+)
 from holterbench.compensation.simulator.leads import borrows, fit_together, own_chi_square
 from holterbench.compensation.tape.pulse_capture import recorder_outputs
 from holterbench.compensation.waveforms.equations import Equations, pooled
@@ -97,7 +102,7 @@ class SimulatorFit(Fit):
         ]
         rows: dict[tuple[str, float], list[str]] = {}
         for beat in self.beats:
-            levels = f"{beat.lead} {beat.recorded_st_uv:+.0f} -> {beat.corrected_st_uv:+.0f}"
+            levels = f"{beat.lead} {beat.recorded_st_uv:+z.0f} -> {beat.corrected_st_uv:+z.0f}"
             rows.setdefault((beat.recording, beat.heart_rate_bpm), []).append(levels)
         return lines + [f"  {bpm:3.0f} bpm: {', '.join(row)}" for (_, bpm), row in rows.items()]
 

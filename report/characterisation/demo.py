@@ -10,8 +10,7 @@ from holterbench.instruments.programmes.files import save_plan
 from holterbench.report.characterisation import files
 from holterbench.report.characterisation.files import characterisation_page
 from holterbench.report.characterisation.text import characterisation_text
-from holterbench.report.false_st.ecg_figures import ecg_pictures
-from holterbench.report.false_st.report import save_false_st
+from holterbench.report.false_st import ecg_pictures, save_false_st
 from holterbench.report.page import Section, number, save_page
 from holterbench.signals.cautions import caution_keys
 from holterbench.signals.formats import write_recording, write_response

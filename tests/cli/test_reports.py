@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from holterbench.chain import load_model
-from holterbench.report.false_st.ecg_figures import ecg_paper
+from holterbench.report.false_st import ecg_paper
 from holterbench.signals import Recording, synthetic_ecg, write_recording
 from holterbench.validation import demo_recorder
 from tests.support.pictures import words_only

@@ -29,8 +29,8 @@ from holterbench.signals.cautions import withheld
 from holterbench.signals.plurals import joined
 from holterbench.validation.characterisation.amplitude import range_error
 from holterbench.validation.characterisation.clauses import TITLES
-from holterbench.validation.characterisation.hum import mains_hum
 from holterbench.validation.characterisation.leads import RecordedLead
+from holterbench.validation.characterisation.noise import mains_hum
 from holterbench.validation.characterisation.results import Limit, RecorderTest
 from holterbench.validation.conformance.check import check_conformance
 from holterbench.validation.conformance.computed import fit_evidence, model_evidence

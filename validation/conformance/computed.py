@@ -1,8 +1,9 @@
 """The evidence that a model or a measured response gives, with its Monte Carlo draws.
 
 A measured response is its fit plus each residual r shrunk by the non-negative garrote,
-r·max(0, 1 - (2.5σ/r)²). Intervals are Student's t times the rms change over 20 Monte Carlo draws;
-an offset's includes its change if read at the settled level.
+r·max(0, 1 - (2.5σ/r)²). Intervals are Student's t times the rms change over 20 draws, which are
+random for a response and balanced for a model. An offset's interval also includes its change if it
+is read at the settled level.
 """
 
 import re

@@ -18,7 +18,7 @@ from holterbench.chain.simulation import simulate_signal
 from holterbench.compensation.correction.filters import Correction, design_correction
 from holterbench.compensation.correction.limits import DEFAULT_LIMITS, METHODS, InverseLimits
 from holterbench.compensation.correction.lineage import correction_cautions
-from holterbench.compensation.correction.uncertainty import correction_errors
+from holterbench.compensation.correction.methods import correction_errors
 from holterbench.signals.cautions import inherit, keeps_cautions, pass_on
 from holterbench.signals.formats.sources import Source, Sources, as_recording
 from holterbench.signals.progress import Progress, no_progress

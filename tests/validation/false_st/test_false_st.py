@@ -129,7 +129,7 @@ def test_each_lead_passes_through_its_own_model(ecg):
 @pytest.fixture
 def exact(monkeypatch):
     """A model with no uncertainty, so that an interval holds only what the method leaves."""
-    name = "holterbench.compensation.correction.uncertainty.model_errors"
+    name = "holterbench.compensation.correction.methods.model_errors"
     monkeypatch.setattr(name, lambda model, hz: np.zeros((1, len(hz))))
     return Chain([HighPass(0.7)])
 
