@@ -140,6 +140,8 @@ def test_nothing_known_is_lost(
     cli, tmp_path_factory, monkeypatch, before, correction, after, analysing, fitting
 ):
     work_in_process(monkeypatch)
+    # Nothing here reads the report, and drawing it would take a third of the time.
+    monkeypatch.setattr("holterbench.report.st.files.st_report", lambda *_, **__: "")
     warnings.simplefilter("ignore", hb.HolterbenchWarning)
     route = Route(cli, tmp_path_factory.mktemp("route"))
     for step in before:

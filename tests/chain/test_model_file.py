@@ -85,8 +85,9 @@ def test_a_saved_model_reads_back_exactly(tmp_path, sample):
     assert again.record[0].provenance.items() >= chain.record[0].provenance.items()
 
 
-@given(st.text(st.characters(codec="utf-8")))
-def test_any_name_stays_text(tmp_path_factory, name):
+@given(st.lists(st.integers(0, 0xFF) | st.integers(0, 0xD7FF) | st.integers(0xE000, 0x10FFFF)))
+def test_any_name_stays_text(tmp_path_factory, code_points):
+    name = "".join(map(chr, code_points))  # st.text would spend 2 s on its table of Unicode
     path = tmp_path_factory.mktemp("model") / "m.toml"
     save_model(Chain([HighPass(1)], name=name), path)
     assert load_model(path).name == name

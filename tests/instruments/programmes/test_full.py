@@ -92,7 +92,7 @@ def test_the_pieces_of_a_sound_file_share_one_full_scale(cli, tmp_path):
     assert [Path(each).name for each in found["files"]] == [f"S-{n}.wav" for n in range(1, 7)]
     for path in found["files"][::3]:
         played_mv = found["full_scale_mv"] * soundfile.read(path)[0]
-        assert played_mv == pytest.approx(read_recording(path).signals[0].samples)
+        np.testing.assert_allclose(played_mv, read_recording(path).signals[0].samples, 1e-6, 1e-12)
         assert 0.9 < played_mv.max() < 1.1
 
 
