@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,38 +55,44 @@ def fit_harmonics(
     )
     count = len(samples) // block
     means = samples[: count * block].reshape(count, block).mean(axis=1)
-    time_s = (np.arange(count) * block + (block - 1) / 2) / rate_hz
     droop = np.sinc(tone_hz * block / rate_hz) / np.sinc(tone_hz / rate_hz)
-
-    others = [
-        n
-        for n in _FITTED_HARMONICS
-        if n not in orders and n * fundamental_hz * block < 0.45 * rate_hz
-    ]
-    angle = np.outer(time_s, 2 * np.pi * fundamental_hz * np.array([*orders, *others]))
-    design = np.column_stack(
-        [np.cos(angle), np.sin(angle), np.vander(np.linspace(-1, 1, count), 3)]
-    )
-    basis, upper = np.linalg.qr(design)
-    inverse = np.linalg.inv(upper)
+    in_band = (n for n in _FITTED_HARMONICS if n * fundamental_hz * block < 0.45 * rate_hz)
+    fitted = (*orders, *(n for n in in_band if n not in orders))
+    basis, inverse, freedom = _design(count, block, rate_hz, fundamental_hz, fitted)
     projection = basis.T @ means
     weights, unit_variance = inverse @ projection, (inverse**2).sum(axis=1)
     cosine = np.arange(len(orders))
-    sine = cosine + angle.shape[1]
-    variance = _noise_variance(means - basis @ projection, basis, tone_hz * count * block / rate_hz)
+    sine = cosine + len(fitted)
+    variance = _noise_variance(
+        means - basis @ projection, freedom, tone_hz * count * block / rate_hz
+    )
     return Tones(
         (weights[cosine] - 1j * weights[sine]) / droop,
         np.sqrt(variance * (unit_variance[cosine] + unit_variance[sine]) / 2) / droop,
     )
 
 
-def _noise_variance(residual: Floats, basis: Floats, tone_bins: Floats) -> Floats:
+@lru_cache(maxsize=1)  # a record's two channels, and then its two halves, are fitted in turn
+def _design(
+    count: int, block: int, rate_hz: float, fundamental_hz: float, orders: tuple[int, ...]
+) -> tuple[Floats, Floats, Floats]:
+    """Q and the inverse of R for cosines, sines and a parabola; and each bin's degrees of freedom.
+
+    The fit takes part of the noise out of the bins near its tones, which leaves them fewer.
+    """
+    time_s = (np.arange(count) * block + (block - 1) / 2) / rate_hz
+    angle = np.outer(time_s, 2 * np.pi * fundamental_hz * np.array(orders))
+    drift = np.vander(np.linspace(-1, 1, count), 3)
+    basis, upper = np.linalg.qr(np.column_stack([np.cos(angle), np.sin(angle), drift]))
+    freedom = count - (np.abs(np.fft.rfft(basis, axis=0)) ** 2).sum(axis=1)
+    return basis, np.linalg.inv(upper), freedom
+
+
+def _noise_variance(residual: Floats, freedom: Floats, tone_bins: Floats) -> Floats:
     """The variance of white noise as dense as the residual is round each of ``tone_bins``."""
     power = np.abs(np.fft.rfft(residual)) ** 2
-    # The fit has taken part of the noise out of the bins that matter most.
-    degrees_of_freedom = len(residual) - (np.abs(np.fft.rfft(basis, axis=0)) ** 2).sum(axis=1)
     nearest = np.argsort(np.abs(np.arange(len(power)) - tone_bins[:, None]))[:, :_NOISE_BINS]
-    return np.asarray(power[nearest].sum(axis=1) / degrees_of_freedom[nearest].sum(axis=1))
+    return np.asarray(power[nearest].sum(axis=1) / freedom[nearest].sum(axis=1))
 
 
 def refine_frequency(samples: Floats, rate_hz: float, nominal_hz: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from holterbench.chain.chain import Chain
 from holterbench.chain.stages.imperfections import Imperfection, Noise
-from holterbench.signals.arrays import Floats
+from holterbench.signals.arrays import Complexes, Floats
 from holterbench.signals.response import REFERENCE_HZ
 from holterbench.signals.signal import Signal
 from holterbench.signals.synthetic.noise import white_noise
@@ -73,11 +73,14 @@ class LiveRecorder:
             for i, (rms_uv, hz) in enumerate([(noise.rms_uv, noise.band_hz)] if noise else own)
         ]
         self._latest: tuple[Periodic, Periodic, Floats] | None = None
+
+    @cached_property
+    def _kernel_spectrum(self) -> Complexes:
+        """Only the past differs from the steady state, so only positive lags are kept."""
         frequency_hz = np.fft.rfftfreq(4 * _MEMORY_SAMPLES, 1 / _TRANSIENT_RATE_HZ)
         taper = np.interp(frequency_hz, [_TRANSIENT_BAND_HZ, _TRANSIENT_RATE_HZ / 2], [1, 0])
-        kernel = np.fft.irfft(chain.response(frequency_hz) * taper)
-        # Only the past differs from the steady state, so only positive lags matter.
-        self._kernel_spectrum = np.fft.rfft(kernel[:_MEMORY_SAMPLES], 2 * _MEMORY_SAMPLES)
+        kernel = np.fft.irfft(self._chain.response(frequency_hz) * taper)
+        return np.fft.rfft(kernel[:_MEMORY_SAMPLES], 2 * _MEMORY_SAMPLES)
 
     def output_mv(self, inputs: list[Periodic], time_s: Floats) -> Floats:
         """The output at rising times, when each of ``inputs`` plays until the next starts."""

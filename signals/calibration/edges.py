@@ -1,7 +1,9 @@
 """Sharp edges in a lead, and the regular, flat-topped train that calibration pulses make."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, pairwise, takewhile
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -69,15 +71,19 @@ def find_edges(samples: Floats, rate_hz: float) -> Edges:
 def edge_trains(samples: Floats, rate_hz: float, edges: Edges) -> list[list[Edge]]:
     """Every train: a few regular, flat-topped pulses, and all that carry on from them."""
     trains: list[list[Edge]] = []
-    for first, time_s in enumerate(edges.time_s):
+    # Every edge of an ECG is tried as a seed, and on so few values lists are quicker than arrays.
+    times_s, sizes = edges.time_s.tolist(), edges.size.tolist()
+    least, most = _SEED_SIZES
+    for first, time_s in enumerate(times_s):
         if trains and time_s <= trains[-1][-1].time_s:
             continue
-        stop = np.searchsorted(edges.time_s, time_s + 4 * _PERIOD_S[1])
-        ratio = np.abs(edges.size[first:stop] / edges.size[first])
-        alike = (ratio > _SEED_SIZES[0]) & (ratio < _SEED_SIZES[1])
-        seed = first + np.flatnonzero(alike)[:_SEED_EDGES]
+        near = range(first, bisect_left(times_s, time_s + 4 * _PERIOD_S[1]))
+        alike = (n for n in near if least < abs(sizes[n] / sizes[first]) < most)
+        seed = list(islice(alike, _SEED_EDGES))
+        if not _regular([times_s[n] for n in seed], [sizes[n] for n in seed]):
+            continue
         seed_s, size = edges.time_s[seed], edges.size[seed]
-        if _regular(seed_s, size) and _rectangular(samples, rate_hz, edges.slope, seed_s, size):
+        if _rectangular(samples, rate_hz, edges.slope, seed_s, size):
             followed = (_followed(edges, seed_s[::way], size[::way]) for way in (-1, 1))
             earlier, later = (_trimmed(each, samples, rate_hz, edges.slope) for each in followed)
             train = earlier[: _SEED_EDGES - 1 : -1] + later
@@ -99,17 +105,18 @@ def step_spectrum(edge_s: Floats, step: Floats, size: int, rate_hz: float) -> Co
     return np.asarray(impulses / (1j * omega))
 
 
-def _regular(edge_s: Floats, size: Floats) -> bool:
-    if len(size) < _SEED_EDGES or (size[1:] * size[:-1] > 0).any():
+def _regular(edge_s: list[float], size: list[float]) -> bool:
+    """Whether edges rise and fall by turns, by about as much each time, and keep steady time."""
+    if len(size) < _SEED_EDGES or any(a * b > 0 for a, b in pairwise(size)):
         return False
-    spans_s = np.diff(edge_s)
-    return bool(
-        np.abs(size).max() < _MAX_SIZE_RATIO * np.abs(size).min()
-        and abs(size.mean()) < _MAX_IMBALANCE * np.abs(size).mean()
-        and _PERIOD_S[0] < np.mean(edge_s[2:] - edge_s[:-2]) < _PERIOD_S[1]
+    heights, spans_s = list(map(abs, size)), [b - a for a, b in pairwise(edge_s)]
+    return (
+        max(heights) < _MAX_SIZE_RATIO * min(heights)
+        and abs(fmean(size)) < _MAX_IMBALANCE * fmean(heights)
+        and _PERIOD_S[0] < fmean([a + b for a, b in pairwise(spans_s)]) < _PERIOD_S[1]
         and all(
-            part.mean() > _NARROWEST_S
-            and np.ptp(part) < _SEED_JITTER_S + _SEED_JITTER * part.mean()
+            fmean(part) > _NARROWEST_S
+            and max(part) - min(part) < _SEED_JITTER_S + _SEED_JITTER * fmean(part)
             for part in (spans_s[::2], spans_s[1::2])
         )
     )
