@@ -129,6 +129,6 @@ def _text(results: "Sequence[ProgrammeMeasurement]", output: Path, others: list[
             f" {polarity}, and has {result.distortion_pct:.1f}% distortion."
         )
     if others:
-        lines.append(f"The programme is not in {joined(others)}.")
+        lines.append(f"The programme was not found in {joined(others)}.")
     cautions = (each for result in results for each in result.cautions)
     return "\n".join([*lines, *check_lines(cautions)])

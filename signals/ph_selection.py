@@ -8,7 +8,7 @@ from holterbench.signals.units import UNCALIBRATED, names_ph
 
 
 def is_ph(signal: Signal) -> bool:
-    """In pH, named so, or without a unit and named like "distal pH" or "pH2"."""
+    """Whether its unit or name is pH, or it has no unit and a name like "distal pH" or "pH2"."""
     if signal.unit == "pH" or signal.name.strip().lower() == "ph":
         return True
     return signal.unit == UNCALIBRATED and names_ph(signal.name)

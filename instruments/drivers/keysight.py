@@ -120,7 +120,7 @@ class KeysightInfiniiVision(SingleShotScope):
     identifies = r"(Keysight|Agilent) Technologies,\s*(DSO|MSO|EDU)[- ]?X ?[1-4]\d{3}[A-Z]"
     vertical = Vertical(1e-3, ((0.2, 2.0), (5.0, 50.0)))
     horizontal = Horizontal(10, 50.0)
-    trigger_level_div = 0.0  # the arm event is latched, so an edge may come before the force
+    trigger_level_div = 0.0  # it remembers being armed, so a real edge may trigger it too
     _trigger_level = ":TRIG:EDGE:LEV"
 
     def __init__(self, link: VisaLink, identity: str) -> None:

@@ -118,6 +118,11 @@ def save_plan(programme: Programme, path: PathLike, *, force: bool = False) -> N
 
 def load_plan(path: PathLike) -> Programme:
     """The programme, sample for sample, of a ``.plan.json`` that `write_stimulus` wrote."""
+    if Path(path).suffix.lower() in (".csv", ".tsv", ".wav", ".flac", ".edf", ".bdf", ".hea"):
+        raise InputError(
+            f"{path}: this is a recording, and a plan is needed here. `stimulus` writes the plan "
+            "beside its samples, with a name that ends in .plan.json"
+        )
     with os_errors(Path(path)):
         check_size(Path(path), _MAX_BYTES)
         content = read_bytes(Path(path), 0, _MAX_BYTES)

@@ -25,7 +25,7 @@ _LEAST_RATE_HZ = 4 * _TOP_HZ
 _HEADROOM = 1.3
 _LARGE_MV = 4.0
 _SILENCE_MV = 0.2
-_PAUSE_SAMPLES = 500  # records that abutted would pass for one file, with samples lost at a joint
+_PAUSE_SAMPLES = 500  # between records, or their joints would be taken for lost samples
 
 
 def record_programme(

@@ -53,7 +53,7 @@ _WIRING_SHARES = ((_AUGMENTED, 1 / 2), (_CHEST, 1 / 3), (_CHEST, 2 / 3))
 
 # These are judgements.
 _MAX_CLOCK_ERROR = 0.005  # beyond any crystal or resonator, so the stated rate is wrong
-_MIN_TAPE_SPEED, _MIN_WOW = 10.0, 0.001  # a Holter deck is faster, or less steady
+_MIN_TAPE_SPEED, _MIN_WOW = 10.0, 0.001  # a slower and steadier capture is no tape
 _SAME_SHARE = 0.05
 
 

@@ -170,7 +170,7 @@ def _cycles(
 def _silence(
     segment: ProgrammeSegment, waveform: ProgrammeWaveform, quiet: Signal
 ) -> RecordedWaveform:
-    """A recorder with next to no noise holds its values, and that is not filler."""
+    """The silence without any filler, unless the recorder is so quiet that its values repeat."""
     samples = without_filler(quiet).samples
     if 2 * np.isfinite(samples).sum() < len(samples):
         samples = quiet.samples

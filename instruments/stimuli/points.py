@@ -86,7 +86,7 @@ def phase_intercept_rad(frequency_hz: Floats, ratios: Complexes) -> float:
 
 
 def noise_cautions(response: FrequencyResponse) -> Iterator[Caution]:
-    """Tones that the recorder all but removes are noisy by nature, and do not count."""
+    """A caution if points are noisy, other than those that the recorder all but removes."""
     hz = response.frequency_hz
     noisy = (np.asarray(response.phase_sd_deg) > _MAX_PHASE_SD_DEG) & (response.gain > _MIN_GAIN)
     noisy_hz = hz[noisy & (hz >= TARGET_BAND_HZ[0]) & (hz <= TARGET_BAND_HZ[1])]

@@ -142,9 +142,9 @@ def chance_change(first: SweepPoint, second: SweepPoint) -> float:
 
 
 def depends_on_level(full: SweepPoint, gentle: SweepPoint) -> bool | None:
-    """An overdriven recorder gains more, or distorts less, at a lower level. A median does neither.
+    """Whether a lower level raises the gain or lessens the distortion. None if noise hides it.
 
-    None if noise hides the answer.
+    That is so of an overdriven recorder, and not of a median filter.
     """
     loud, soft = full.distortion, gentle.distortion
     if max(soft.total, soft.floor) < loud.total / 2:

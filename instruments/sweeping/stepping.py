@@ -111,7 +111,7 @@ class _Step:
         return np.where(change > allowed, change, 0.0), ringing
 
     def _duration_for_noise_s(self, point: SweepPoint) -> float:
-        """Uncertainty falls as the root of the record's length."""
+        """The length of record that would bring the noise down to what is wanted."""
         unit_s = point.trace.duration_s * float(point.ratio.relative_sd.max()) ** 2
         duration_s = min(unit_s / _WANTED_RELATIVE_SD**2, _LONGEST_S)
         if 0.95 * TARGET_BAND_HZ[0] <= self.frequency_hz <= TARGET_BAND_HZ[1]:

@@ -50,7 +50,8 @@ class VirtualInfiniiVision(VirtualScope):
         "points": 1000,
         "unsigned": True,
     }
-    no_error, no_record = '+0,"No error"', '+109,"No Data For Operation"'
+    no_error = '+0,"No error"'
+    no_record = '+109,"No Data For Operation"'
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -172,7 +173,7 @@ class VirtualInfiniiVision(VirtualScope):
         return int(armed)
 
     def _halt(self, command: Command) -> None:
-        """A running scope keeps what it was showing. That takes bench time only if it is read."""
+        """Stop, and keep what was on the screen. That record is made only if a client reads it."""
         self._owes_record = self._running and self._shot is None
         self._stop()
 

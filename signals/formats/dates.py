@@ -156,7 +156,7 @@ def _possible_orders(texts: Sequence[str], reading: Reading, stated: str) -> lis
 
 
 def _usual_orders(text: str) -> str:
-    """Points are written only with the day first, and a short year leads only with hyphens."""
+    """A date with points has its day first. A short year comes first only with hyphens."""
     return "dmy" if "." in text else "dmy mdy ymd" if "-" in text else "dmy mdy"
 
 

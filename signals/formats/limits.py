@@ -21,23 +21,23 @@ MAX_GAP_SAMPLES = 10**8
 MAX_GAP_RATIO = 1000
 """Gaps may total `MAX_GAP_SAMPLES`, and this many more for each sample that is stored."""
 MAX_FRAME_SAMPLES = 1 << 24
-"""In one frame of WFDB or Biopac, or one EDF data record, which is the least that can be read."""
+"""This limits a WFDB or Biopac frame, or an EDF data record, since each must be read whole."""
 MAX_SEGMENTS = 100_000
 
 MAX_HELD_BYTES = 4096 * MB
-"""Of the formats that are held in memory, on disk and unpacked: DICOM, MATLAB and Biopac."""
+"""DICOM, MATLAB and Biopac files are held in memory. This limits them, packed and unpacked."""
 MAX_UNPACKED_BYTES = 64 * MB
 MAX_UNPACKED_RATIO = 100
 """Such a file may unpack to `MAX_UNPACKED_BYTES`, and this many more for each of its own."""
 MAX_BIOPAC_HEADERS = 5000
-"""And one more for each 100 bytes of the file."""
+"""A Biopac file may have this many header fields, and one more for each 100 bytes of its size."""
 MAX_XML_BYTES = 128 * MB
 MAX_XML_ELEMENTS = 500_000
 MAX_PHILIPS_RATIO = 10
 MAX_SCP_BYTES = 4 * MB
 
 MAX_TEXT_BYTES = 64 * MB
-"""Of any other file that is read whole. A table of samples is not."""
+"""This limits any other file that is read whole. A table of samples is read in pieces."""
 MAX_RESPONSE_BYTES = 16 * MB
 MAX_HEADER_BYTES = 16 * MB
 MAX_JSON_BYTES = 16 * MB
@@ -45,7 +45,7 @@ MAX_TOML_BYTES = 1 * MB
 MAX_DIARY_BYTES = 1 * MB
 MAX_LINE_CHARACTERS = 1 << 20
 MAX_NESTING = 32
-"""Of TOML, JSON and MATLAB."""
+"""This limits TOML, JSON and MATLAB files."""
 MAX_XML_NESTING = 100
 
 

@@ -51,6 +51,7 @@ class Spool:
         return Signal(self.read, self.length, 1.0)
 
     def standing_for(self, signal: Signal) -> Signal:
+        """The signal with these samples in place of its own."""
         return replace(signal, reader=self.read)
 
 

@@ -38,7 +38,7 @@ def test_two_leads_from_export_to_conformance(cli, tmp_path, plan):
         Recording([*leads, Signal.from_array(np.zeros(256), 128, "mmHg", "cuff")]), export
     )
     steps = [cli("measure", export, "--plan", plan, "-o", table), cli("fit", table, "-o", model)]
-    assert "The programme is not in cuff." in steps[0].out
+    assert "The programme was not found in cuff." in steps[0].out
     assert "clock error is −120 ppm" in steps[0].out
     assert [(step.status, step.codes) for step in steps] == [(0, [])] * 2
     assert not re.search("wow|tape|contour|replay", steps[0].out + steps[1].out, re.I)

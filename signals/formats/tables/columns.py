@@ -59,7 +59,7 @@ UNUSED = TableColumn("", role=Role.UNUSED)
 
 
 def words_of(label: str) -> set[str]:
-    """``timeStamp`` is two words, and ``mSec`` is one."""
+    """A heading's words in lower case. ``timeStamp`` is two words, and ``mSec`` is one."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label).casefold()
     text = re.sub(r"(?<![a-z])([munμ]|milli|micro|nano)[ _-](?=sec)", r"\1", text)
     return set(re.findall(r"[^\W_]+", text))

@@ -79,7 +79,7 @@ class RowParser:
             )
 
     def _without_cut_row(self, piece: str) -> str:
-        """A log that was stopped in the middle of a line ends with a row that lacks cells."""
+        """Leave out a last row that lacks cells, as when a log was stopped in mid-line."""
         whole, _, last = piece.rpartition("\n")
         before, delimiter = whole.rpartition("\n")[2], self._dialect.delimiter
         is_short = last.count(delimiter) < before.strip(delimiter).count(delimiter)

@@ -65,3 +65,8 @@ def test_a_damaged_plan_is_named(tmp_path, key, value, message):
     (tmp_path / "p.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=f"p.json: .*{message}"):
         load_plan(tmp_path / "p.json")
+
+
+def test_the_samples_are_not_taken_for_their_plan():
+    with pytest.raises(InputError, match=r"a plan is needed.*\.plan\.json"):
+        load_plan("S.csv")
