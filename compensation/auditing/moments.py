@@ -29,7 +29,7 @@ _T_WAVE_HZ, _FULLY_PASSED = 1.0, 0.75
 # In a mean of few events an artefact passes for a test pulse, and seems to explain its own tail.
 _HALF_TRUSTED_EVENTS = 8
 _TAILS_DOF = 12.0  # of the Student t: some patients are far from the usual physiology
-_COMPARED_STEPS, _COMPARED_EVENTS = 24, 50
+_COMPARED_STEPS, _COMPARED_EVENTS, _SAME_CORRELATION = 36, 50, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +90,8 @@ def lead_moments(signal: Signal, points: BaselinePoints) -> LeadMoments | None:
     if not (opens & usable).any():
         return None
 
-    # Each step's size in µV and its length in ms, less those that are usual in its group.
-    steps = np.diff(np.column_stack([lead.level_uv, 1000 * points.time_s]), axis=0)
+    # Each step's size in µV and its length in 10 ms, less those that are usual in its group.
+    steps = np.diff(np.column_stack([lead.level_uv, 100 * points.time_s]), axis=0)
     steps -= np.array([np.median(steps[group == n], axis=0) for n in range(len(count))])[group]
     step_uv, copies = steps[:, 0], _copies(steps, opens & usable)
     sd_uv = _local_noise_uv(step_uv, np.diff(points.time_s), usable)
@@ -130,12 +130,13 @@ def _local_noise_uv(step_uv: Floats, duration_s: Floats, usable: Bools) -> Float
 def _copies(deviations: Floats, opens: Bools) -> int:
     """How often an event recurs with the same wander and rhythm, as it does in a loop.
 
-    An odd power of the correlation counts the close matches, and lets those of breathing cancel.
+    Steady breathing gives matches too, but as many of the opposite sign, which cancel them.
     """
     padded = np.pad(deviations, ((_COMPARED_STEPS - 1, 0), (0, 0)))
     before = sliding_window_view(padded, _COMPARED_STEPS, axis=0)[opens].reshape(opens.sum(), -1)
     # The constant makes events alike if they do not deviate at all.
     before = np.column_stack([before, np.full(len(before), _COMPARED_STEPS**0.5)])
     before /= np.linalg.norm(before, axis=1, keepdims=True)
-    some = before[:: len(before) // _COMPARED_EVENTS + 1]
-    return max(round(np.percentile(((some @ before.T) ** 5).sum(axis=1), 80)), 1)
+    correlation = before[:: len(before) // _COMPARED_EVENTS + 1] @ before.T
+    matches = np.sign(correlation).sum(axis=1, where=np.abs(correlation) > _SAME_CORRELATION)
+    return max(round(np.percentile(matches, 70)), 1)

@@ -9,7 +9,7 @@ from tests.support.ectopic_ecg import ectopic_ecg, high_passed, recording_of
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("audit")
-    mv = high_passed(ectopic_ecg(240, every=4), 0.5)
+    mv = high_passed(ectopic_ecg(240, every=6, seed=1), 0.5)
     write_recording(recording_of(mv), folder / "monitor.edf")
     write_recording(recording_of(mv[:, :4000]), folder / "strip.edf")
     return folder

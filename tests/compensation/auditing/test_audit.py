@@ -271,7 +271,7 @@ def test_the_score_on_real_records_does_not_drop(data):
         )
         assert (plain.verdict, monitor.verdict) == ("consistent", "inconsistent")
         assert holds(plain.remaining, 0.1) and holds(monitor.remaining, 0.6)
-        assert holds(steep.remaining, 2.05)
+        assert holds(steep.remaining, 2.05) and "loop" not in plain.finding + monitor.finding
         widths.append(monitor.remaining.high_hz - monitor.remaining.low_hz)
         errors.append(abs(monitor.remaining.corner_hz - 0.6))
     assert 0.45 < np.mean(widths) < 0.62 and np.mean(errors) < 0.07
