@@ -212,12 +212,12 @@ def test_atrial_beats_alone_decide_nothing(data):
     assert (found.verdict, found.remaining.events) == ("undecided", 0)
 
 
-@pytest.mark.parametrize(("name", "late_s"), [("101", 0.14), ("119", 0)])
-def test_paced_beats_among_narrow_ones_are_not_taken_for_test_pulses(data, name, late_s):
+@pytest.mark.parametrize(("name", "late_s", "most"), [("101", 0.14, 0), ("119", 0, 120)])
+def test_paced_beats_among_narrow_ones_are_not_taken_for_test_pulses(data, name, late_s, most):
+    # Of the 140 ectopic beats in 119, about 15% come after a paced beat, and must not count.
     recorded = behind(partly_paced(data / "mitdb", name, "102", 0.15, 1, late_s), 0.5)
     found = audit(recorded, "monitor-0.5", screen=False)
-    assert found.verdict != "inconsistent"
-    assert holds(found.remaining, 0.1) if name == "119" else found.remaining.events == 0
+    assert found.verdict != "inconsistent" and 0.8 * most <= found.remaining.events <= most
 
 
 @pytest.mark.parametrize(("length_s", "noise_mv"), [(6, 0), (20, 0.01)])
