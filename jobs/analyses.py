@@ -7,7 +7,6 @@ from holterbench.analysis.st.analysis import GivenErrors, StAnalysis
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.chain.model_file import Model
 from holterbench.compensation.audited_st import with_audit
-from holterbench.compensation.corrected import CorrectedRecording
 from holterbench.compensation.intake import load_corrected
 from holterbench.signals.cautions import gathered
 from holterbench.signals.formats.sources import Source
@@ -45,21 +44,10 @@ def analyse_st(
         loaded = load_corrected(
             recording, model, rate_hz=rate_hz, apply_gain=apply_gain, progress=progress
         )
-        return audited_st(loaded, method, rule, progress, response_errors)[0]
-
-
-def audited_st(
-    loaded: CorrectedRecording,
-    method: str,
-    rule: EpisodeRule,
-    progress: Progress,
-    response_errors: GivenErrors = None,
-) -> tuple[StAnalysis, CorrectedRecording]:
-    """The analysis, and the recording with its audit, which the analysis's beats have guided."""
-    analysis = core.analyse_st(
-        loaded, method=method, rule=rule, response_errors=response_errors, progress=progress
-    )
-    return with_audit(analysis, loaded)
+        analysis = core.analyse_st(
+            loaded, method=method, rule=rule, response_errors=response_errors, progress=progress
+        )
+        return with_audit(analysis, loaded)[0]
 
 
 def find_beats(

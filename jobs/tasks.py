@@ -139,16 +139,20 @@ class StTask(Task):
         force: bool = False,
         progress: Progress = no_progress,
     ) -> TaskResult:
-        from holterbench.jobs.analyses import audited_st
-        from holterbench.report.st.files import FILES, write_st
+        from holterbench.analysis.st.analysis import analyse_st
+        from holterbench.compensation.audited_st import with_audit
+        from holterbench.report.st.files import FILES, write_findings, writing_tables
         from holterbench.report.st.text import st_text
 
         with gathered() as cautions:
             loaded = load_corrected(recording, self.chain, options=self.options, progress=progress)
             with output_folder(output, FILES, force=force, inputs=loaded.recording.files) as folder:
-                analysis, loaded = audited_st(loaded, self.method, self.rule, progress)
-                analysis = replace(analysis, cautions=self._worded((*cautions, *analysis.cautions)))
-                summary = write_st(analysis, loaded, folder)
+                analysis = analyse_st(loaded, method=self.method, rule=self.rule, progress=progress)
+                with writing_tables(analysis, loaded.recording, folder):
+                    analysis, loaded = with_audit(analysis, loaded)
+                    worded = self._worded((*cautions, *analysis.cautions))
+                    analysis = replace(analysis, cautions=worded)
+                    summary = write_findings(analysis, loaded, folder)
         text = "\n".join([st_text(analysis), *check_lines(analysis.cautions, loaded.notes)])
         return _with_report(summary, st_headline(summary), text, output)
 

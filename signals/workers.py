@@ -21,9 +21,9 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 # These are judgements.
-_ITEMS_A_PROCESS = 24  # fewer do not repay its start
+_ITEMS_A_PROCESS = 8  # fewer do not repay its start
 _MAX_PROCESSES = 8  # one process reads for all, and can keep no more busy
-_QUEUED_A_HELPER = 3
+_QUEUED_A_HELPER = 2
 
 _workers = ContextVar("workers", default=1)
 _hiding = threading.Lock()

@@ -3,7 +3,9 @@
 Beats are clustered by template correlation, and labelled by cluster, RR interval and SNR.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,8 @@ _SHIFT = samples_in(0.04)
 
 # Judgements, made on the MIT-BIH Arrhythmia, QT and Noise Stress Test databases, and scored by
 # benchmarks/beats.py.
+_STRETCH = samples_in(300.0)  # over longer, one dominant shape serves less well
+_CONTEXT_BEATS = 12
 _MAX_CLUSTERS = 8
 _SEED_BEATS = 96
 _SEED_CORRELATION = 0.8  # to the seed beat, for a share in the template
@@ -77,11 +81,23 @@ def classify_beats(window: EcgWindow, qrs: Ints) -> ClassifiedBeats:
         return ClassifiedBeats(none, none.astype("U1"), qrs, np.empty((0, len(window.mv))))
     shapes = around(window.shape_mv, qrs, _HALF + _SHIFT, _HALF + _SHIFT)
     weight, snr = _quality(window, qrs, shapes)
-    clusters = _clusters(shapes, weight)
-    position = qrs + clusters.shift
-    label = _labels(position, clusters, snr)
+    position, label, cluster = qrs.astype(float), np.full(len(qrs), "Q"), np.empty_like(qrs)
+    for number, (near, own) in enumerate(_stretches(qrs)):
+        clusters = _clusters(shapes[near], weight[near])
+        label[near][own] = _labels(qrs[near] + clusters.shift, clusters, snr[near])[own]
+        position[near][own] += clusters.shift[own]
+        numbers = clusters.number + number * _MAX_CLUSTERS * (clusters.number != NO_CLUSTER)
+        cluster[near][own] = numbers[own]
     label[(label != "V") & ~_are_bursts(window, qrs)] = "Q"
-    return ClassifiedBeats(position, label, clusters.number, weight)
+    return ClassifiedBeats(position, label, cluster, weight)
+
+
+def _stretches(qrs: Ints) -> Iterator[tuple[slice, slice]]:
+    """Some five minutes of beats with a few more at either end, and which of those are its own."""
+    count = max(round((qrs[-1] - qrs[0]) / _STRETCH), 1)
+    for start, stop in pairwise(np.searchsorted(qrs, np.linspace(qrs[0], qrs[-1] + 1, count + 1))):
+        first = max(start - _CONTEXT_BEATS, 0)
+        yield slice(first, stop + _CONTEXT_BEATS), slice(start - first, stop - first)
 
 
 def _are_bursts(window: EcgWindow, qrs: Ints) -> Bools:

@@ -10,6 +10,7 @@ shifts.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -91,12 +92,10 @@ def average_beats(window: EcgWindow, beats: ClassifiedBeats) -> tuple[Ints, Floa
     wide = around(window.mv, whole.ravel().astype(np.int64), HALF, HALF + 1)
     weight = beats.lead_weight[order, :, None]
     # Each beat is shifted by its fraction of a sample, and weighted, as the group is summed.
-    member = group[order] == np.arange(count)[:, None]
-    earlier, later = (
-        (member * (weight * share)[:, :, 0].T[:, None]) @ wide.transpose(1, 0, 2)
-        for share in (1 - part, part)
-    )
-    total = (earlier[:, :, :-1] + later[:, :, 1:]).transpose(1, 0, 2)
+    shares = np.concatenate([weight * (1 - part), weight * part], axis=2).transpose(1, 2, 0)
+    by_lead = wide.transpose(1, 0, 2)
+    sums = np.array([shares[..., a:b] @ by_lead[:, a:b] for a, b in pairwise([*starts, len(wide)])])
+    total = sums[:, :, 0, :-1] + sums[:, :, 1, 1:]
     total_weight = np.add.reduceat(weight, starts) + 1e-12
     averages = total / np.sqrt(total_weight)
     # All leads now hold equal noise, so one that shows little else is better left out.

@@ -32,7 +32,7 @@ from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 from holterbench.signals.workers import ordered_map
 
-BLOCK_S = 300.0
+BLOCK_S = 900.0  # shorter blocks spend a fifth more time on starting NumPy's operations
 _MARGIN_S = 10.0
 _SAME_BEAT_S = 0.1
 
@@ -125,7 +125,7 @@ class Block(NamedTuple):
 
 
 class Blocks:
-    """Some leads, read a few minutes at a time. One that lags behind another is left empty."""
+    """Some leads, read a block at a time. One that lags behind another is left empty."""
 
     def __init__(self, leads: Sequence[Signal], progress: Progress = no_progress) -> None:
         if not leads:
@@ -150,7 +150,7 @@ class Blocks:
 def find_beats(
     leads: Source, *, rate_hz: float | None = None, progress: Progress = no_progress
 ) -> Beats:
-    """Find, label and delineate the beats in all leads together, a few minutes at a time.
+    """Find, label and delineate the beats in all leads together, a block at a time.
 
     ``leads`` is a path, a recording, a corrected recording, signals, or an array in mV with its
     ``rate_hz``. They may have either polarity, and any rates from 60 Hz. Every sample is believed:

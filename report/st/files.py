@@ -3,6 +3,7 @@
 import heapq
 import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -52,12 +53,13 @@ def save_st(analysis: StAnalysis, taken: Source, folder: PathLike) -> dict[str, 
         screening = source if isinstance(source, Screening) else None
         taken = CorrectedRecording(recording, recording, screening=screening)
     cautions = as_cautions((*taken.cautions, *analysis.cautions))
-    return write_st(replace(analysis, cautions=cautions), taken, folder)
-
-
-def write_st(analysis: StAnalysis, taken: CorrectedRecording, folder: PathLike) -> dict[str, Any]:
-    """As `save_st`, but the files state the analysis's cautions and no others."""
     folder = made_folder(folder)
+    with writing_tables(analysis, taken.recording, folder):
+        return write_findings(replace(analysis, cautions=cautions), taken, folder)
+
+
+def write_findings(analysis: StAnalysis, taken: CorrectedRecording, folder: Path) -> dict[str, Any]:
+    """Write the summary and the report, which state the analysis's cautions and no others."""
     summary = {
         "record": taken.recording.name,
         **analysis.summary(),
@@ -65,11 +67,17 @@ def write_st(analysis: StAnalysis, taken: CorrectedRecording, folder: PathLike) 
         **taken.checks(),
         **caution_keys(analysis.cautions),
     }
-    tables = partial(save_st_tables, analysis, taken.recording, folder)
-    with meanwhile(tables, is_long=len(analysis.beats) > _MANY_BEATS):
-        (folder / "summary.json").write_text(json_text(summary) + "\n", "utf-8")
-        (folder / "report.html").write_text(st_report(analysis, taken), "utf-8")
+    (folder / "summary.json").write_text(json_text(summary) + "\n", "utf-8")
+    (folder / "report.html").write_text(st_report(analysis, taken), "utf-8")
     return summary
+
+
+def writing_tables(
+    analysis: StAnalysis, recording: Recording, folder: Path
+) -> AbstractContextManager[None]:
+    """A context during which the tables are written, on another core if they are long."""
+    tables = partial(save_st_tables, analysis, recording, folder)
+    return meanwhile(tables, is_long=len(analysis.beats) > _MANY_BEATS)
 
 
 def save_st_tables(analysis: StAnalysis, recording: Recording, folder: Path) -> None:

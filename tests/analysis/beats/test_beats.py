@@ -80,7 +80,7 @@ def test_a_long_recording_is_read_in_blocks_with_progress():
 
     lead = Signal(read, mv.shape[1], RATE_HZ)
     assert_true_to(ecg, find_beats([lead], progress=lambda _, done: fractions.append(done)))
-    assert max(sizes) < 400 * RATE_HZ
+    assert max(sizes) < 950 * RATE_HZ
     assert fractions == sorted(fractions) and fractions[-1] == 1
 
 
