@@ -18,7 +18,10 @@ from holterbench.signals.arrays import Bools, Floats, runs
 _AT_REST_UV = 10.0
 _END_POINTS = MINUTE // 3  # these give the level at an end of the recording
 _END_SHARE = 0.02  # of the recording: a few seconds must not decide what was rest for hours
-_BRIEF = 0.1  # of the recording
+_EPISODE_POINTS = MINUTE // 2 + 1  # the shortest episode of the usual rules
+_BRIEF, _MOST = 0.1, 2 / 3  # of the recording
+_PEAK_PERCENTILE = 80  # a peak that is more than a spike
+_BACK_TO = 0.6  # of its peak: an excursion that has come back so far is an episode
 _STRIDE = 3  # neighbouring points of a trend share most of their beats
 _PASSES = (2, 0.75), (1, 1.0)
 """Multiples of the tuning's span and excursion. The long median leans towards a long episode, which
@@ -86,7 +89,9 @@ def _to_both_ends_uv(level_uv: Floats, usual_uv: Floats, threshold_uv: float, mo
     if first_uv * last_uv <= 0 or len(off_uv) - head - tail > most:
         return 0.0
     # The median of a change that comes and goes slowly lies on its flanks.
-    middle_uv = float(np.percentile(off_uv, 20 if ends_uv > 0 else 80))
+    middle_uv = float(
+        np.percentile(off_uv, 100 - _PEAK_PERCENTILE if ends_uv > 0 else _PEAK_PERCENTILE)
+    )
     if abs(ends_uv) < threshold_uv / 2 or abs(ends_uv - middle_uv) < threshold_uv:
         return 0.0
     outwards_uv = _outwards_uv(usual_uv[0] + middle_uv, ends_uv - middle_uv)
@@ -96,19 +101,26 @@ def _to_both_ends_uv(level_uv: Floats, usual_uv: Floats, threshold_uv: float, mo
 def _with_ends_followed(level_uv: Floats, rest_uv: Floats, threshold_uv: float) -> Floats:
     """An end that lies away from rest may be an episode cut short, or the true rest.
 
-    It is left to be an episode only if it is well further from zero, for over a minute but for
+    It is left to be an episode only if it is well further from zero, for long enough but for
     little of the recording, or if it is most of the way back from a larger excursion.
     """
     off_uv, reference_uv = level_uv - rest_uv, rest_uv.copy()
     openings = [_opening(off_uv[way]) for way in _FROM_EACH_END]
     brief = all(count <= _BRIEF * len(off_uv) for uv, count in openings if abs(uv) >= threshold_uv)
     for way, (size_uv, count) in zip(_FROM_EACH_END, openings, strict=True):
+        if abs(size_uv) < threshold_uv / 3:
+            continue
         away_uv = np.sign(size_uv) * off_uv[way][:count]
-        outwards = _outwards_uv(rest_uv[way][0], size_uv) >= threshold_uv
-        episode = brief and outwards and np.sum(away_uv >= threshold_uv) > MINUTE
-        peak_uv = np.percentile(away_uv, 80) if 0 < count < len(off_uv) / 2 else 0.0
-        returning = peak_uv >= threshold_uv and abs(size_uv) < min(0.7 * threshold_uv, peak_uv / 2)
-        if abs(size_uv) >= threshold_uv / 3 and not (episode or returning):
+        peak_uv = np.percentile(away_uv, _PEAK_PERCENTILE)
+        if abs(size_uv) < threshold_uv <= peak_uv:
+            episode = abs(size_uv) < _BACK_TO * peak_uv and count < _MOST * len(off_uv)
+            if peak_uv - abs(size_uv) < threshold_uv:
+                # Followed only in part, it would be too small for both a shift and an episode.
+                size_uv = np.sign(size_uv) * peak_uv
+        else:
+            outwards = _outwards_uv(rest_uv[way][0], size_uv) >= threshold_uv
+            episode = brief and outwards and np.sum(away_uv >= threshold_uv) > _EPISODE_POINTS
+        if not episode:
             followed_uv = np.clip(off_uv[way][:count], min(size_uv, 0), max(size_uv, 0))
             reference_uv[way][:count] = rest_uv[way][:count] + followed_uv
     return reference_uv

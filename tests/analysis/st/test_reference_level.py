@@ -69,6 +69,14 @@ def test_an_episode_that_has_not_quite_ended_is_not_followed():
     assert episode.peak_uv == pytest.approx(-160, abs=15)
 
 
+@pytest.mark.parametrize("end_uv", range(-40, -141, -10))
+def test_a_change_is_listed_however_far_back_it_has_come_by_the_end(end_uv):
+    trend = trend_of(lambda t: np.interp(t, [670, 700, 830, 880], [0, -90, -170, end_uv]), 900)
+    sizes_uv = [e.peak_uv for e in find_episodes(trend)]
+    sizes_uv += [shift.size_uv for shift in find_shifts(trend, 100)]
+    assert sizes_uv and max(sizes_uv) < -100
+
+
 def test_two_steps_the_same_way_are_two_shifts():
     steps = [trapezoid(start_h * HOUR_S, 9e9, 150, 4) for start_h in (2.5, 5)]
     shifts = find_shifts(trend_of(lambda t: steps[0](t) + steps[1](t), 8 * HOUR_S), 100)
