@@ -11,6 +11,11 @@ from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
+_STANDARD_NAMES = {
+    n.lower(): n
+    for n in ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+}
+
 
 def is_signals(source: Source) -> bool:
     """Whether the caller chose the channels, so that none may be added or left out."""
@@ -50,5 +55,12 @@ def pass_on_checks(channels: Iterable[Signal]) -> None:
         pass_on(each for each in channel.all_cautions() if each not in channel.cautions)
 
 
+def usual_spelling(lead: str) -> str:
+    """Such as "aVR" for "avr", and on one line."""
+    name = " ".join("".join(c if c.isprintable() else " " for c in lead).split())
+    return _STANDARD_NAMES.get(name.lower(), name)
+
+
 def lead_label(number: int, name: str) -> str:
+    name = usual_spelling(name)
     return f"lead {number}" if name in ("", f"lead {number}") else f"lead {number} ({name})"

@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from holterbench.analysis.screening.plausibility import (
-    pulse_cautions,
-    shape_cautions,
-    size_cautions,
-)
+from holterbench.analysis.screening.plausibility import plausibility_cautions
 from holterbench.analysis.screening.screening import Screening, screen_recording
 from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.chain.chain import Chain
@@ -29,6 +25,7 @@ from holterbench.signals.formats.options import ReadOptions
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.recording import Recording, with_gain
+from holterbench.signals.signal import Signal
 
 if TYPE_CHECKING:
     from holterbench.chain.tape.layout import TapeLayout
@@ -276,11 +273,10 @@ def _slips(loaded: CorrectedRecording, options: IntakeOptions) -> Iterator[Cauti
         )
     if chain is None and screening:
         yield from high_pass_cautions(loaded.recording.lead_channels)
-    if screening is None or not screening.clear_s:
-        return
-    yield from size_cautions(screening.qrs_mv)
     turned = -1.0 if options.invert and loaded.restoration is None else 1.0
-    for lead in screening.unscreened.leads():
-        polarity = model_polarity(chain.for_lead(lead.name)) if chain else 1.0
-        yield from pulse_cautions(lead, turned * polarity)
-    yield from shape_cautions(loaded.recording.leads(), screening.clear_s)
+
+    def polarity(lead: Signal) -> float:
+        return turned * (model_polarity(chain.for_lead(lead.name)) if chain else 1.0)
+
+    if screening:
+        yield from plausibility_cautions(screening, loaded.recording, polarity)

@@ -5,7 +5,7 @@ caution, never for changing a recording: some hearts and some leads do look that
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,11 @@ import numpy as np
 from holterbench.analysis.beats.finder import beats_in_window
 from holterbench.analysis.beats.late_leads import late_in
 from holterbench.analysis.beats.window import RATE_HZ, EcgWindow, around, samples_in, zero_phase
+from holterbench.analysis.screening.screening import Screening
 from holterbench.analysis.screening.spoiled import pulse_trains
 from holterbench.signals.arrays import Floats
 from holterbench.signals.cautions import Caution
+from holterbench.signals.recording import Recording
 from holterbench.signals.signal import Signal
 
 _EXCERPT_S = 30.0
@@ -45,6 +47,17 @@ class _TypicalBeat:
     mv: Floats
     rr_s: float
     qrs_s: float
+
+
+def plausibility_cautions(
+    screening: Screening, corrected: Recording, polarity: Callable[[Signal], float] = lambda _: 1.0
+) -> Iterator[Caution]:
+    """Every check. ``polarity`` is -1 for a lead whose calibration pulses should point down."""
+    if screening.clear_s:
+        yield from size_cautions(screening.qrs_mv)
+        for lead in screening.unscreened.leads():
+            yield from pulse_cautions(lead, polarity(lead))
+        yield from shape_cautions(corrected.leads(), screening.clear_s)
 
 
 def size_cautions(qrs_mv: Sequence[float]) -> Iterator[Caution]:

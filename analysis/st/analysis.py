@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from holterbench.analysis.beats.finder import Beats, with_cautions
 from holterbench.analysis.columns import ColumnList, spilled
 from holterbench.analysis.inputs import as_leads, is_signals, lead_label, pass_on_checks
-from holterbench.analysis.screening.plausibility import shape_cautions, size_cautions
+from holterbench.analysis.screening.plausibility import plausibility_cautions
 from holterbench.analysis.screening.screening import is_screened, screen_recording
 from holterbench.analysis.screening.stated_filters import high_pass_cautions
 from holterbench.analysis.st.beat_levels import tip_cautions
@@ -23,9 +23,9 @@ from holterbench.analysis.st.episodes import (
     find_episodes,
     st_trends,
 )
-from holterbench.analysis.st.level_shifts import ShiftGatherer
 from holterbench.analysis.st.measures import Column, LeadSt, Measures
 from holterbench.analysis.st.polynomial_method import measure_polynomial
+from holterbench.analysis.st.response_effects import EffectGatherer
 from holterbench.analysis.st.sample_beats import sample_beat, typical_beat
 from holterbench.analysis.st.shifts import StShift, anchor, levels_between_uv
 from holterbench.analysis.st.summary import LeadHistory, st_summary
@@ -213,14 +213,14 @@ def analyse_st(
     with gathered() as cautions:
         source = screened(leads, rate_hz)
         signals = as_leads(source, rate_hz)
-        errors, shifts = _prepared(signals, rule, response_errors)
+        errors, gatherer = _prepared(signals, rule, response_errors)
         if method == "default":
-            beats, measures = measure_with_copies(signals, (), progress, shifts)
+            beats, measures = measure_with_copies(signals, (), progress, gatherer)
         else:
             beats, measures = METHODS[method](signals, progress)
-            if shifts:
-                shifts.add_whole(signals, beats, measures)
-        analysis = _from_measures(signals, beats, measures, method, rule, errors, shifts)
+            if gatherer:
+                gatherer.add_whole(signals, beats, measures)
+        analysis = _from_measures(signals, beats, measures, method, rule, errors, gatherer)
         analysis = _with_all_cautions(analysis, signals, cautions)
     return replace(analysis, notes=tuple(getattr(source, "notes", ())))
 
@@ -239,9 +239,9 @@ def analyse_st_twice(
     """
     count = len(leads)
     with gathered() as cautions:
-        errors, shifts = _prepared(as_leads(leads), rule, response_errors)
-        beats, measures = measure_with_copies(leads, copies, progress, shifts)
-        first = _from_measures(leads, beats, measures[:count], "default", rule, errors, shifts)
+        errors, gatherer = _prepared(as_leads(leads), rule, response_errors)
+        beats, measures = measure_with_copies(leads, copies, progress, gatherer)
+        first = _from_measures(leads, beats, measures[:count], "default", rule, errors, gatherer)
         first = _with_all_cautions(first, leads, cautions)
     with withheld() as cautions:
         second = _from_measures(copies, beats, measures[count:], "default", rule, [None] * count)
@@ -256,9 +256,7 @@ def screened(source: Source, rate_hz: float | None = None) -> Source:
     if any(map(is_screened, recording.lead_channels)):
         return recording
     screening = screen_recording(recording)
-    if screening.clear_s:
-        pass_on(size_cautions(screening.qrs_mv))
-        pass_on(shape_cautions(screening.recording.leads(), screening.clear_s))
+    pass_on(plausibility_cautions(screening, screening.recording))
     return screening
 
 
@@ -274,7 +272,7 @@ def analysed_leads(analysis: StAnalysis, source: Source) -> Sequence[Signal]:
 
 def _prepared(
     leads: Sequence[Signal], rule: EpisodeRule, given: GivenErrors
-) -> tuple[list[ResponseErrors | None], ShiftGatherer | None]:
+) -> tuple[list[ResponseErrors | None], EffectGatherer | None]:
     """Each lead's errors, and what gathers their effect. Bad input is refused before any work."""
     if not leads:
         raise InputError("ST analysis needs at least one ECG lead")
@@ -291,7 +289,7 @@ def _prepared(
         )
     own = [lead.correction.errors if lead.correction else None for lead in leads]
     errors = [chosen or default for chosen, default in zip(each, own, strict=True)]
-    return errors, ShiftGatherer(leads, errors) if any(errors) else None
+    return errors, EffectGatherer(leads, errors) if any(errors) else None
 
 
 def _from_measures(
@@ -301,14 +299,14 @@ def _from_measures(
     method: str,
     rule: EpisodeRule,
     errors: Sequence[ResponseErrors | None],
-    gatherer: ShiftGatherer | None = None,
+    gatherer: EffectGatherer | None = None,
 ) -> StAnalysis:
     duration_s = max(lead.duration_s for lead in leads)
     rate_bpm = heart_rate_trend_bpm(beats, trend_times_s(duration_s))
-    trends, steps = st_trends(beats, measures, duration_s, rule)
-    shifts = gatherer.finished() if gatherer else (None,) * len(leads)
+    trends, shifts = st_trends(beats, measures, duration_s, rule)
+    effects = gatherer.finished() if gatherer else (None,) * len(leads)
     episodes, margins, resting_margins = [], [], []
-    for lead, (st, trend, own) in enumerate(zip(measures, trends, shifts, strict=True)):
+    for lead, (st, trend, own) in enumerate(zip(measures, trends, effects, strict=True)):
         found = find_episodes(trend, rule, lead)
         episodes += with_intervals(found, beats.time_s, st.level_uv, trend, own, rule.threshold_uv)
         margins.append(spilled(level_margin_uv(beats.time_s, st.level_uv, own)))
@@ -327,7 +325,7 @@ def _from_measures(
         level_margin_uv=ColumnList(margins),
         with_response_errors=all(errors),
         resting_margin_uv=tuple(resting_margins),
-        shifts=steps,
+        shifts=shifts,
         _histories=tuple(map(LeadHistory.of, leads, errors)),
     )
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.analysis.beats.finder import Beats
+from holterbench.analysis.inputs import usual_spelling
 from holterbench.analysis.st.beat_levels import share_of_j60
 from holterbench.analysis.st.measures import PQ_BEFORE_ONSET_S
-from holterbench.analysis.st.verdict import signed, usual_spelling
+from holterbench.analysis.st.verdict import signed
 from holterbench.signals.arrays import Floats, bridged
 from holterbench.signals.plurals import joined
 from holterbench.signals.signal import Signal

@@ -15,8 +15,8 @@ import numpy as np
 
 from holterbench.analysis.columns import pieces
 from holterbench.analysis.st.episodes import StEpisode
-from holterbench.analysis.st.level_shifts import LevelShifts
 from holterbench.analysis.st.measures import Column, LeadSt
+from holterbench.analysis.st.response_effects import ResponseEffects
 from holterbench.analysis.st.trend import STEP_S, StTrend, in_span, level_trend_and_error_uv
 from holterbench.signals.arrays import Floats, Ints
 
@@ -57,15 +57,15 @@ class AssessedEpisode(StEpisode):
     heart_rate_course: str = ""
 
 
-def level_margin_uv(beat_s: Floats, level_uv: Column, shifts: LevelShifts | None) -> Column:
+def level_margin_uv(beat_s: Floats, level_uv: Column, effects: ResponseEffects | None) -> Column:
     """Half the width of each beat's interval; NaN where there is no level, or only one.
 
     Noise shows in the steps from beat to beat, which a true change of level hardly adds to.
     """
     variance = _noise_variance(level_uv)
-    if shifts is not None and len(shifts.time_s):
+    if effects is not None and len(effects.time_s):
         for rows in pieces(len(beat_s)):
-            variance[rows] += np.interp(beat_s[rows], shifts.time_s, shifts.variance_uv2)
+            variance[rows] += np.interp(beat_s[rows], effects.time_s, effects.variance_uv2)
     return np.asarray(Z_95 * np.sqrt(variance, out=variance))
 
 
@@ -73,7 +73,7 @@ def resting_margin_uv(
     beat_s: Floats,
     st: LeadSt,
     trend: StTrend,
-    shifts: LevelShifts | None,
+    effects: ResponseEffects | None,
     span_s: tuple[float, float] | None,
 ) -> float:
     """Half the width of the resting level's interval. In a strip, few beats and drift decide it."""
@@ -91,8 +91,8 @@ def resting_margin_uv(
     # The baseline is extrapolated at either end, where a correction has not settled.
     drift_uv_per_s = np.diff(st.baseline_uv[rows]) / np.diff(beat_s[rows])
     variance += np.mean(drift_uv_per_s**2) * (2 * _PQ_TO_ST_S / count) ** 2
-    if shifts is not None and len(shifts.time_s):
-        variance += np.median(shifts.variance_uv2)
+    if effects is not None and len(effects.time_s):
+        variance += np.median(effects.variance_uv2)
     return Z_95 * math.sqrt(variance)
 
 
@@ -119,12 +119,12 @@ def with_intervals(
     beat_s: Floats,
     level_uv: Column,
     trend: StTrend,
-    shifts: LevelShifts | None,
+    effects: ResponseEffects | None,
     threshold_uv: float,
 ) -> list[AssessedEpisode]:
     """One lead's episodes, each with the interval of its peak."""
     deviation_uv = trend.deviation_uv
-    resting = np.empty(0, np.int64) if shifts is None else _at_rest(shifts, deviation_uv)
+    resting = np.empty(0, np.int64) if effects is None else _at_rest(effects, deviation_uv)
     found = []
     for episode in episodes:
         near = slice(*np.searchsorted(beat_s, episode.peak_s + _TREND_REACH_S * np.array([-1, 1])))
@@ -132,7 +132,7 @@ def with_intervals(
         noise_uv = float(level_trend_and_error_uv(beat_s[near], level_uv[near], at_s)[1][0])
         other_uv = math.hypot(
             _REST_ERROR * noise_uv,
-            0 if shifts is None else _change_sd_uv(episode, shifts, resting),
+            0 if effects is None else _change_sd_uv(episode, effects, resting),
         )
         # The largest of many noisy points overstates a plateau, so the interval reaches inwards.
         sign, size_uv = math.copysign(1, episode.peak_uv), abs(episode.peak_uv)
@@ -177,21 +177,21 @@ def _point(time_s: float) -> int:
     return round(time_s / STEP_S)
 
 
-def _at_rest(shifts: LevelShifts, deviation_uv: Column) -> Ints:
-    level_uv = np.take(deviation_uv, np.rint(shifts.time_s / STEP_S).astype(np.int64), mode="clip")
+def _at_rest(effects: ResponseEffects, deviation_uv: Column) -> Ints:
+    level_uv = np.take(deviation_uv, np.rint(effects.time_s / STEP_S).astype(np.int64), mode="clip")
     return np.flatnonzero(np.abs(level_uv) < _AT_REST_UV)
 
 
-def _change_sd_uv(episode: StEpisode, shifts: LevelShifts, resting: Ints) -> float:
+def _change_sd_uv(episode: StEpisode, effects: ResponseEffects, resting: Ints) -> float:
     """The same error is in the peak and in rest, so only the change in its effect counts."""
-    if not len(shifts.time_s):
+    if not len(effects.time_s):
         return 0.0
-    time_s = shifts.time_s
+    time_s = effects.time_s
     before = resting[: np.searchsorted(resting, np.searchsorted(time_s, episode.start_s))]
     after = resting[np.searchsorted(resting, np.searchsorted(time_s, episode.end_s, "right")) :]
     near = np.r_[before[-_REST_STRETCHES:], after[:_REST_STRETCHES]]
     away_s = np.maximum(episode.start_s - time_s[near], time_s[near] - episode.end_s)
     nearest = near[np.argsort(away_s)[:_REST_STRETCHES]]
-    at_rest_uv = shifts.shift_uv(nearest).mean(axis=0) if len(nearest) else 0
-    at_peak_uv = shifts.shift_uv(np.abs(time_s - episode.peak_s).argmin(0, keepdims=True))[0]
+    at_rest_uv = effects.effect_uv(nearest).mean(axis=0) if len(nearest) else 0
+    at_peak_uv = effects.effect_uv(np.abs(time_s - episode.peak_s).argmin(0, keepdims=True))[0]
     return float(np.linalg.norm(at_peak_uv - at_rest_uv))

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from holterbench.analysis.inputs import usual_spelling
 from holterbench.analysis.st.shifts import StShift, anchor, levels_between_uv
 from holterbench.analysis.st.uncertainty import AssessedEpisode
-from holterbench.signals.plurals import counted
+from holterbench.signals.plurals import joined
 
 if TYPE_CHECKING:
     from holterbench.analysis.st.analysis import StAnalysis
@@ -17,10 +18,6 @@ _MOST_NAMED = 4  # more leads than this are counted
 _MOSTLY, _HARDLY = 0.8, 0.5  # shares of the recording that could be measured
 _THROUGHOUT = 0.95
 _GRADUAL_S = 120.0
-_STANDARD_NAMES = {
-    n.lower(): n
-    for n in ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
-}
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,13 @@ def st_verdict(analysis: "StAnalysis") -> str:
             clauses.append("no episode or shift was found")
         clauses += _limits(analysis)
     if analysis.cautions:
-        clauses.append(f"this comes with {counted(len(analysis.cautions), 'caution')}")
+        clauses.append(read_first(analysis.cautions))
     return "; ".join(clauses) + "."
+
+
+def read_first(cautions: Sequence[str]) -> str:
+    """The clause that ends a verdict with cautions."""
+    return f"read the {f'{len(cautions)} cautions' if cautions[1:] else 'caution'} before you act"
 
 
 def resting_state(analysis: "StAnalysis", lead: int) -> str:
@@ -92,12 +94,6 @@ def lead_name(analysis: "StAnalysis", lead: int) -> str:
     return f"{name} (lead {lead})" if analysis.lead_names.count(own) > 1 else name
 
 
-def usual_spelling(lead: str) -> str:
-    """Such as "aVR" for "avr", and on one line."""
-    name = " ".join("".join(c if c.isprintable() else " " for c in lead).split())
-    return _STANDARD_NAMES.get(name.lower(), name)
-
-
 def signed(uv: float) -> str:
     return f"{uv:+z.0f}".replace("-", "−")
 
@@ -109,8 +105,9 @@ def _episodes(analysis: "StAnalysis") -> Iterator[str]:
         own = [episode for episode in ranked if episode.sign == sign]
         largest, asides = own[0], []
         if own[1:]:
-            leads = _leads(analysis, sorted({episode.lead for episode in own}))
-            asides.append(f"the largest of {len(own):,} such episodes, in {leads}")
+            leads = sorted({episode.lead for episode in own})
+            where = f", in {_leads(analysis, leads)}" if leads[1:] else ""
+            asides.append(f"the largest of {len(own):,} such episodes{where}")
         if largest.doubtful:
             low_uv, high_uv = sorted(map(abs, (largest.peak_low_uv, largest.peak_high_uv)))
             low_uv *= 1 if largest.peak_low_uv * largest.peak_high_uv > 0 else 0
@@ -198,7 +195,7 @@ def _displaced(analysis: "StAnalysis", word: str) -> Iterator[str]:
     if not leads:
         return
     when = "throughout" if all(always[n] for n in leads) else "at rest"
-    sizes = f"by {_joined([f'{abs(rest_uv[n]):.0f}' for n in leads])} µV"
+    sizes = f"by {joined([f'{abs(rest_uv[n]):.0f}' for n in leads])} µV"
     if len(leads) > _MOST_NAMED:
         most = max(leads, key=lambda n: abs(rest_uv[n]))
         sizes = f"{lead_name(analysis, most)} the most, by {abs(rest_uv[most]):.0f} µV"
@@ -260,11 +257,7 @@ def _word(uv: float) -> str:
 def _leads(analysis: "StAnalysis", leads: Sequence[int]) -> str:
     if len(leads) > _MOST_NAMED:
         return f"{len(leads)} leads"
-    return _joined([lead_name(analysis, lead) for lead in leads])
-
-
-def _joined(words: Sequence[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else words[0]
+    return joined([lead_name(analysis, lead) for lead in leads])
 
 
 def _in_brackets(asides: Sequence[str]) -> str:

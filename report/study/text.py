@@ -3,7 +3,7 @@
 import math
 
 from holterbench.analysis.association import Association
-from holterbench.analysis.st.verdict import duration_text
+from holterbench.analysis.st.verdict import duration_text, read_first
 from holterbench.report.checks import check_lines
 from holterbench.report.page import number
 from holterbench.report.ph.text import ph_headline
@@ -47,8 +47,7 @@ def study_headline(study: Study) -> str:
         found = "The study cannot tell whether its events are associated"
     else:
         found = _NOTHING_TO_RELATE
-    cautions = f"; this comes with {counted(len(study.cautions), 'caution')}"
-    return f"{found}{cautions if study.cautions else ''}."
+    return f"{found}; {read_first(study.cautions)}." if study.cautions else f"{found}."
 
 
 def findings(study: Study) -> list[str]:

@@ -7,14 +7,14 @@ import pytest
 from holterbench.analysis import Beats, analyse_st, columns
 from holterbench.analysis.beats.finder import Seams
 from holterbench.analysis.columns import GrowingColumns, StoredColumn
-from holterbench.analysis.st import level_shifts
+from holterbench.analysis.st import response_effects
 from holterbench.report.st.files import save_st_tables
 from holterbench.signals import InputError, Recording, Signal, synthetic_ecg
 
 
 def shrink(monkeypatch):
     monkeypatch.setattr(columns, "_BEATS_IN_MEMORY", 20)
-    monkeypatch.setattr(level_shifts, "_STRETCHES_IN_MEMORY", 3)
+    monkeypatch.setattr(response_effects, "_STRETCHES_IN_MEMORY", 3)
     monkeypatch.setattr(columns, "_ROWS_A_PIECE", 17)
 
 

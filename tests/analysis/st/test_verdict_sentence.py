@@ -127,7 +127,7 @@ def test_what_limits_the_finding_is_said(resting):
     assert resting({"V1": 0, "V2": np.nan}).verdict.endswith("; V2 could not be measured.")
     assert "too short to show an episode" in resting({"V1": 0}, duration_s=10).verdict
     clipped = resting({"V1": -123}, cautions=(Caution("clipped-tips", "cut", "V1"),))
-    assert clipped.verdict.endswith("clipped in V1; this comes with 1 caution.")
+    assert clipped.verdict.endswith("clipped in V1; read the caution before you act.")
 
 
 @pytest.mark.parametrize(
