@@ -55,7 +55,7 @@ def exposure_notes(exposures: Sequence[Exposure], level: str) -> Iterator[str]:
             groups.setdefault((each.corner_hz, each.stated), []).append(share)
     for (corner_hz, stated), shares in groups.items():
         which = f"{'The stated' if stated else 'A'} {corner_hz:.3g} Hz high-pass"
-        yield f"{which}, with one pole, would account for this much of {level}: {joined(shares)}"
+        yield f"{which}, with one pole, would have moved {level} by {joined(shares)}"
 
 
 def _areas_uv_s(lead: Signal, normal: Beats) -> Floats:

@@ -115,7 +115,7 @@ def lead_table(analysis: StAnalysis) -> Table:
         rows.append(
             [
                 lead_name(analysis, lead["lead"]),
-                lead["resting_state"] or "not measured",
+                unbroken(lead["resting_state"] or "not measured"),
                 number(rest_uv, signed=True),
                 unbroken(interval_text(rest_uv - margin_uv, rest_uv + margin_uv))
                 if known
