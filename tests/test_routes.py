@@ -7,7 +7,7 @@ from functools import cache
 from itertools import count
 
 import pytest
-from hypothesis import HealthCheck, Phase, example, given, settings
+from hypothesis import HealthCheck, Phase, example, given, seed, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -125,6 +125,7 @@ class Route:
         return hb.load_model(file)
 
 
+@seed(6)  # or any edit to the test would draw other routes; these take every model and format
 @settings(
     max_examples=12,
     phases=[Phase.explicit, Phase.generate],

@@ -86,6 +86,8 @@ def _tokens(label: str) -> list[str]:
 
 def parse_heading(label: str) -> Heading | None:
     """None for a column that is no part of a response."""
+    if not label.strip("+-.,:0123456789eE"):  # most cells are numbers, and this is far quicker
+        return None
     tokens = _tokens(label)
     words = {token.lower() for token in tokens}
     sides = [side for token in tokens for side, signs in _SIDES.items() if token.lower() in signs]
