@@ -120,8 +120,8 @@ def load_plan(path: PathLike) -> Programme:
     """The programme, sample for sample, of a ``.plan.json`` that `write_stimulus` wrote."""
     if Path(path).suffix.lower() in (".csv", ".tsv", ".wav", ".flac", ".edf", ".bdf", ".hea"):
         raise InputError(
-            f"{path}: this is a recording, and a plan is needed here. `stimulus` writes the plan "
-            "beside its samples, with a name that ends in .plan.json"
+            f"{path}: this is a recording, not a plan. `stimulus` writes the plan beside its "
+            "samples, with a name that ends in .plan.json"
         )
     with os_errors(Path(path)):
         check_size(Path(path), _MAX_BYTES)

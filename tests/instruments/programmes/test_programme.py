@@ -68,5 +68,5 @@ def test_a_damaged_plan_is_named(tmp_path, key, value, message):
 
 
 def test_the_samples_are_not_taken_for_their_plan():
-    with pytest.raises(InputError, match=r"a plan is needed.*\.plan\.json"):
+    with pytest.raises(InputError, match=r"not a plan.*\.plan\.json"):
         load_plan("S.csv")
