@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -229,7 +230,7 @@ class Chain:
             return replace(chain, record=(*self.record, *stages))
         return replace(chain, replay=(*self.replay, *stages))
 
-    @property
+    @cached_property
     def reference_gain(self) -> float:
         """The stages' joint gain at 10 Hz, which every response is divided by."""
         reference = np.array([REFERENCE_HZ])

@@ -3,13 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from holterbench.signals.cautions import caution
 from holterbench.signals.errors import InputError, require_positive
-from holterbench.signals.recording import Recording
-from holterbench.signals.signal import Signal
 from holterbench.signals.units import canonical_unit
+
+if TYPE_CHECKING:
+    from holterbench.signals.recording import Recording
+    from holterbench.signals.signal import Signal
 
 _CHOICES = {
     "time_unit": ("s", "ms", "us", "ns", "min", "h", "days", "samples", "excel", "matlab"),
@@ -117,8 +119,10 @@ class Reading:
             if getattr(self.options, name):
                 caution("unused-option", f"{self.path.name}: `{name}=` has no effect on this file")
 
-    def recording(self, signals: Iterable[Signal], *start: Any, **facts: Any) -> Recording:
+    def recording(self, signals: Iterable["Signal"], *start: Any, **facts: Any) -> "Recording":
         """A recording that is named after this file, with its start's time and date if known."""
+        from holterbench.signals.recording import Recording  # --help must not load NumPy
+
         facts.setdefault("files", (self.path,))
         return Recording(tuple(signals), self.path.stem, *start, **facts)
 

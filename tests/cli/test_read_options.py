@@ -1,6 +1,8 @@
 """Every command that reads a recording or a response can be told how."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -83,3 +85,8 @@ def test_info_shows_an_assumed_unit_once(cli, tmp_path):
     shown = cli("info", tmp_path / "a.csv")
     assert (shown.out + shown.err).count("states no unit") == 1
     assert "states no unit" in cli("info", tmp_path / "a.csv", "--json").json["assumptions"][0]
+
+
+def test_the_options_load_without_numpy():
+    script = "import sys, holterbench.cli.read_options; sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
