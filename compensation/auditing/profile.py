@@ -96,7 +96,9 @@ def interval_hz(trials: Sequence[LeadTrial], events: int, kept: int, limit: floa
     curve = pooled_deviance(trials, kept).min(axis=0)
     best_hz = float(CORNERS_HZ[curve.argmin()])
     ends_hz = CORNERS_HZ[curve <= curve.min() + limit][[0, -1]]
-    below_hz, above_hz = np.hypot(ends_hz - best_hz, systematic_hz(best_hz)).tolist()
+    # Above 1 Hz the estimate errs low, by a growing share.
+    bias_hz = systematic_hz(best_hz) * np.array([1, max(best_hz, 1)])
+    below_hz, above_hz = np.hypot(ends_hz - best_hz, bias_hz).tolist()
     return [best_hz, best_hz - below_hz, best_hz + above_hz]
 
 
