@@ -14,10 +14,10 @@ from .motility.contractions import Contraction as Contraction
 from .motility.selection import pressure_channels as pressure_channels
 from .motility.waves import PressureWave as PressureWave
 from .reflux.analysis import RefluxAnalysis as RefluxAnalysis
-from .reflux.analysis import RefluxEpisode as RefluxEpisode
 from .reflux.analysis import analyse_reflux as analyse_reflux
 from .reflux.scan import Exposure as Exposure
 from .reflux.scan import PhTrend as PhTrend
+from .reflux.scan import RefluxEpisode as RefluxEpisode
 from .reflux.score import Norm as Norm
 from .reflux.score import Norms as Norms
 from .reflux.score import RefluxParameter as RefluxParameter

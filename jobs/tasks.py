@@ -180,7 +180,7 @@ class StudyTask(Task):
         force: bool = False,
         progress: Progress = no_progress,
     ) -> TaskResult:
-        from holterbench.report.study.files import FILES, save_study
+        from holterbench.report.study.report import FILES, save_study
         from holterbench.report.study.text import study_text
         from holterbench.validation.study.analysis import analyse_study
         from holterbench.validation.study.inputs import open_study

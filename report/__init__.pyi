@@ -7,4 +7,4 @@ from .motility.files import save_motility as save_motility
 from .papers import save_reproduction as save_reproduction
 from .ph.report import save_ph as save_ph
 from .st.files import save_st as save_st
-from .study.files import save_study as save_study
+from .study.report import save_study as save_study

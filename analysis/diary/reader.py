@@ -148,31 +148,25 @@ def read_diary(path: PathLike, recording: Source, *, date_order: str | None = No
     return diary
 
 
-def diary_from_marks(recording: Recording) -> Diary | None:
-    """The recording's event marks as symptoms, or None if it has none."""
-    marks = [DiaryEntry(e.time_s, "pain", e.text) for e in recording.events if e.text == EVENT_MARK]
-    if not marks:
-        return None
-    return Diary(tuple(marks), recording.duration_s, recording.start_time, written=False)
-
-
 def diary_for(
     recording: Recording, path: PathLike | None, date_order: str | None = None
 ) -> Diary | None:
-    """The written diary, with event marks for its symptoms if it notes none; or marks alone."""
-    marks = diary_from_marks(recording)
+    """The written diary, if any. Where none notes pain, the recording's event marks are pain."""
+    marks = tuple(
+        DiaryEntry(e.time_s, "pain", e.text) for e in recording.events if e.text == EVENT_MARK
+    )
     if path is None:
-        return marks
+        return Diary(marks, recording.duration_s, recording.start_time, False) if marks else None
     diary = read_diary(path, recording, date_order=date_order)
-    if marks is None or diary.pain_s:
+    if not marks or diary.pain_s:
         return diary
     taken = Caution(
         "marks-as-symptoms",
         f"{Path(path).name}: the diary notes no pain, so symptoms are taken from the recording's "
-        f"{counted(len(marks.entries), 'event mark')}",
+        f"{counted(len(marks), 'event mark')}",
     )
     pass_on([taken])
-    return replace(diary, entries=diary.entries + marks.entries, cautions=(*diary.cautions, taken))
+    return replace(diary, entries=diary.entries + marks, cautions=(*diary.cautions, taken))
 
 
 def _check_lines(

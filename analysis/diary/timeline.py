@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from holterbench.analysis.diary.lines import Line
@@ -34,6 +34,7 @@ class _Frame:
         return -MINUTE_S < time_s <= self.duration_s + MINUTE_S
 
     def first_s(self, clock_s: float) -> float:
+        """When the clock first shows that time, from a minute before the start."""
         return (clock_s - self.origin_s + MINUTE_S - 1) % DAY_S - MINUTE_S + 1
 
     def occurrences_s(self, clock_s: float) -> list[float]:
@@ -59,12 +60,7 @@ def place_lines(
                 "it. Check that its time is right",
             )
             break
-    return times_s, _time_of_day(frame.origin_s)
-
-
-def _time_of_day(clock_s: float) -> time:
-    minutes, second = divmod(int(clock_s) % DAY_S, 60)
-    return time(minutes // 60, minutes % 60, second)
+    return times_s, (datetime.min + timedelta(seconds=int(frame.origin_s))).time()
 
 
 def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
@@ -107,7 +103,7 @@ def _frame(lines: Sequence[Line], recording: Recording, path: Path) -> _Frame:
 
 
 def _dated(lines: Sequence[Line], frame: _Frame) -> list[float]:
-    """Of day-first and month-first, the reading that puts more lines inside the recording."""
+    """Read the dates day first or month first, whichever puts more lines in the recording."""
     dated = [line for line in lines if line.stamp.dates]
     orders = [order for order in (0, 1) if all(line.stamp.dates[order] for line in dated)]
     if not orders:

@@ -55,13 +55,13 @@ class MotilityAnalysis:
 
     @property
     def abnormal_pct(self) -> dict[str, float]:
-        """The paper's table I."""
+        """Each abnormal class as a percentage of all contractions: the paper's table I."""
         counts = self.counts
         return {name: 100 * counts[name] / (counts["total"] or math.nan) for name in ABNORMAL}
 
     @property
     def means(self) -> dict[str, float]:
-        """The paper's table II, over the contractions that are not cut short."""
+        """Mean sizes and delay of the contractions that no gap cuts: the paper's table II."""
         return _means(self.contractions)
 
     def under_cough(self, contraction: Contraction) -> bool:
@@ -147,19 +147,19 @@ def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAn
     names = tuple(channel.name or f"channel {n}" for n, channel in enumerate(channels))
     _check(channels, names)
     duration_s = max(channel.duration_s for channel in channels)
-    survey = find_waves(channels)
+    waves, coughs_s, stored = find_waves(channels)
     pass_on_checks(channels)
-    if not any(survey.stored_fraction):
+    if not any(stored):
         caution(
             "no-samples",
             f"no sample is stored in {joined(names)}, so no contraction can be found. Check "
             "the file's channels",
         )
-    every = join_waves(survey.waves)
+    every = join_waves(waves)
     whole = tuple(c for c in every if c.kind != "partial")
     partial = tuple(c for c in every if c.kind == "partial")
     if len(partial) > len(whole):
-        seen = joined(f"{len(own)} on {n}" for n, own in zip(names, survey.waves, strict=True))
+        seen = joined(f"{len(own)} on {n}" for n, own in zip(names, waves, strict=True))
         caution(
             "partial-contractions",
             f"{len(partial)} of {len(every)} contractions miss the first or the last channel, so "
@@ -173,7 +173,7 @@ def _analysed(channels: Sequence[Signal], events: Sequence[Event]) -> MotilityAn
         )
     marks = decode_buttons(events, duration_s)
     return MotilityAnalysis(
-        names, duration_s, whole, partial, survey.cough_times_s, marks, survey.stored_fraction
+        names, duration_s, whole, partial, tuple(coughs_s), marks, tuple(stored)
     )
 
 

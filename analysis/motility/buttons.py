@@ -8,7 +8,7 @@ import numpy as np
 
 from holterbench.signals.cautions import caution
 from holterbench.signals.recording import Event, Recording
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import Signal, numbered_blocks
 
 CODES = ("swallow", "meal", "sleep", "symptom")
 
@@ -39,15 +39,15 @@ def button_events(recording: Recording) -> tuple[Event, ...]:
 def _presses(signal: Signal) -> list[Event]:
     """A pulse whose height is 2, 3 or 4 is that code; any other is one press."""
     top = max((float(np.nan_to_num(block).max()) for block in signal.blocks()), default=0.0)
-    events, last, start = [], 0.0, 0
-    for block in signal.blocks():
+    events, last = [], 0.0
+    for start, block in numbered_blocks(signal):
         values = np.r_[last, np.nan_to_num(block)]
         down = values > (0.5 if top <= len(CODES) else top / 2)
         for at in np.flatnonzero(down[1:] & ~down[:-1]):
             height = values[at + 1]
             text = f"{height:g}" if top <= len(CODES) and height in (2, 3, 4) else "button"
             events.append(Event(float(start + at) / signal.rate_hz, text))
-        last, start = values[-1], start + len(block)
+        last = values[-1]
     return events
 
 

@@ -10,6 +10,8 @@ from holterbench.signals.arrays import Floats, Ints, runs
 # Tuned on generated traces (benchmarks/motility.py); no real manometry was to hand.
 _SCALE_S, _FEET_WITHIN_S, _TAIL_S = 0.3, 0.6, 0.2
 _LEAST_SHARPNESS_MMHG = 7.0
+_LEAST_ON_ANY_CHANNEL, _LEAST_FOOT, _LEAST_MEAN_FOOT = 0.45, 0.12, 0.35  # of the mean sharpness
+_GAINS = 0.5, 3.0  # of a cough on one channel, over the lowest
 _ACTIVE_MMHG = 10.0
 _TAIL_SHARE = 0.3
 _LONGEST_S, _TOGETHER_S, _MIN_CORRELATION = 1.6, 0.25, 0.65
@@ -26,13 +28,13 @@ def without_coughs(mmhg: Floats, rate_hz: float) -> tuple[Floats, Ints]:
     if live.sum() < 2:
         return mmhg, np.zeros(0, np.int64)
     filled = np.nan_to_num(mmhg[live])
-    lone, spans = _lone(filled, rate_hz)
+    lone, spans = _coughs_at_rest(filled, rate_hz)
     tail = round(_TAIL_S * rate_hz)
     for start, stop in spans:
         part = filled[:, max(start - tail - 1, 0) : stop + tail + 1]
         ends = np.minimum(part[:, [0, -1]], _ACTIVE_MMHG).T
         part[:] = np.linspace(ends[0], ends[1], part.shape[1], axis=1)
-    peaks, spans = _sharp(filled, rate_hz)
+    peaks, spans = _coughs_among_waves(filled, rate_hz)
     for start, stop in spans:
         part = filled[:, start - 2 : stop + 2]
         common = part.min(axis=0)
@@ -41,14 +43,14 @@ def without_coughs(mmhg: Floats, rate_hz: float) -> tuple[Floats, Ints]:
         cough = np.pad(np.maximum(common[2:-2] - beneath, 0), 2)
         bends = np.diff(cough, 2)
         gains = np.diff(part, 2) @ bends / max(float(bends @ bends), 1e-9)
-        part -= np.clip(gains, 0.5, 3)[:, None] * cough
+        part -= np.clip(gains, *_GAINS)[:, None] * cough
     cleaned = mmhg.copy()
     cleaned[live] = np.where(np.isnan(mmhg[live]), np.nan, filled)
     return cleaned, np.sort(np.r_[peaks, lone])
 
 
-def _lone(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
-    """Rises from rest that are brief and alike on all channels, or bouts of them."""
+def _coughs_at_rest(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
+    """The peaks and spans of brief rises from rest that are alike on all channels."""
     highest, lowest = mmhg.max(axis=0), mmhg.min(axis=0)
     tops = ndimage.maximum_filter1d(highest, round(_LONGEST_S * rate_hz) | 1)
     peaks: list[int] = []
@@ -73,8 +75,8 @@ def _lone(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
     return np.array(peaks, np.int64), np.array(spans, np.int64)
 
 
-def _sharp(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
-    """Among other waves, a cough bends down sharply on every channel, and up on both sides."""
+def _coughs_among_waves(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
+    """The same for spikes that bend down sharply on every channel, and up on both sides."""
     step, reach, tail = (round(s * rate_hz) for s in (_SCALE_S, _FEET_WITHIN_S, _TAIL_S))
     sharpness = np.zeros_like(mmhg)
     sharpness[:, step:-step] = (
@@ -88,8 +90,8 @@ def _sharp(mmhg: Floats, rate_hz: float) -> tuple[Ints, Ints]:
     away = np.arange(1, reach + 1)
     sides = np.stack([mean[peaks[:, None] - away], mean[peaks[:, None] + away]])
     feet = -sides.min(axis=2) / mean[peaks]
-    is_alike = sharpness[:, peaks].min(axis=0) > 0.45 * mean[peaks]
-    is_cough = is_alike & (feet.min(axis=0) > 0.12) & (feet.mean(axis=0) > 0.35)
+    is_alike = sharpness[:, peaks].min(axis=0) > _LEAST_ON_ANY_CHANNEL * mean[peaks]
+    is_cough = is_alike & (feet.min(axis=0) > _LEAST_FOOT) & (feet.mean(axis=0) > _LEAST_MEAN_FOOT)
     before, after = sides.argmin(axis=2)[:, is_cough] + 1 + tail
     covered = np.zeros(len(mean), bool)
     for first, last in zip(peaks[is_cough] - before, peaks[is_cough] + after, strict=True):

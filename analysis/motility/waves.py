@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from holterbench.analysis.motility.baseline import above_baseline
 from holterbench.analysis.motility.coughs import without_coughs
-from holterbench.signals.arrays import Bools, Floats, runs
+from holterbench.signals.arrays import Bools, Floats, bridged, runs
 from holterbench.signals.signal import Signal
 
 THRESHOLD_MMHG = 10.0
@@ -25,7 +25,7 @@ _BRIDGED_S = 0.5
 _SHORTEST_S, _LEAST_PEAK_MMHG = 0.5, 12.0
 _SAME_WAVE_S, _WHOLE_WAVE_S = 1.0, 4.0
 _FLICKER_S = 0.3
-_SMOOTHING_HALF_WIDTHS = (2, 4, 7, 12)
+_SMOOTHING_HALF_WIDTHS, _MOST_CHANGE_OVER_NOISE = (2, 4, 7, 12), 4.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,17 +41,13 @@ class PressureWave:
     cut: bool = False
 
 
-@dataclass(frozen=True)
-class WaveSurvey:
-    """Each channel's waves and the share of it that is stored, and the coughs."""
+def find_waves(
+    channels: Sequence[Signal],
+) -> tuple[list[list[PressureWave]], list[float], list[float]]:
+    """Each channel's waves, the times of coughs, and the share of each channel that is stored.
 
-    waves: tuple[tuple[PressureWave, ...], ...]
-    cough_times_s: tuple[float, ...]
-    stored_fraction: tuple[float, ...]
-
-
-def find_waves(channels: Sequence[Signal]) -> WaveSurvey:
-    """The channels are in mmHg and share a rate."""
+    The channels are in mmHg and share a rate.
+    """
     source_hz, length = channels[0].rate_hz, max(map(len, channels))
     factor = max(int(source_hz / _WORKING_HZ), 1)
     doublings = max(math.ceil(math.log2(_WORKING_HZ / source_hz)), 0)
@@ -76,7 +72,7 @@ def find_waves(channels: Sequence[Signal]) -> WaveSurvey:
             free_s = found[-1].onset_s + found[-1].duration_s if found else -1.0
             measured = _measure(_denoised(mmhg, quiet), rate_hz, origin_s)
             found += [w for w in measured if max(from_s - 5, free_s) < w.onset_s < to_s]
-    return WaveSurvey(tuple(map(tuple, waves)), tuple(coughs_s), tuple((stored / length).tolist()))
+    return waves, coughs_s, (stored / length).tolist()
 
 
 def _unstored_as_nan(mmhg: Floats, rate_hz: float) -> Floats:
@@ -102,15 +98,14 @@ def _unstored_as_nan(mmhg: Floats, rate_hz: float) -> Floats:
 
 def _regridded(mmhg: Floats, rate_hz: float, factor: int, doublings: int) -> Floats:
     """At 10 to 20 samples a second, with brief dropouts bridged."""
-    missing = ~np.isfinite(mmhg)
-    if missing.any() and not missing.all():
-        lengths = np.diff(runs(missing))[:, 0]
-        brief = np.flatnonzero(missing)[np.repeat(lengths <= _BRIDGED_S * rate_hz, lengths)]
-        mmhg = mmhg.copy()
-        mmhg[brief] = np.interp(brief, np.flatnonzero(~missing), mmhg[~missing])
+    known = np.isfinite(mmhg)
+    if known.any() and not known.all():
+        lengths = np.diff(runs(~known))[:, 0]
+        mmhg = bridged(mmhg, known)
+        mmhg[np.flatnonzero(~known)[np.repeat(lengths > _BRIDGED_S * rate_hz, lengths)]] = np.nan
     if factor > 1:
         mmhg = mmhg[: len(mmhg) // factor * factor].reshape(-1, factor) @ np.ones(factor) / factor
-    for _ in range(doublings):
+    for _ in range(doublings):  # cubic interpolation, or linear beside a gap
         padded = np.pad(mmhg, 1, constant_values=np.nan)
         line = (mmhg[:-1] + mmhg[1:]) / 2
         fine = np.empty(2 * len(mmhg) - 1)
@@ -130,7 +125,7 @@ def _denoised(mmhg: Floats, quiet: Bools) -> Floats:
         at_rest = change[quiet & np.isfinite(change)][::7]
         if not len(at_rest):
             break
-        agrees &= change <= 4.5 * np.median(at_rest)
+        agrees &= change <= _MOST_CHANGE_OVER_NOISE * np.median(at_rest)
         best, previous = np.where(agrees, smooth, best), smooth
     return best
 

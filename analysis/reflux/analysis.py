@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from holterbench.analysis.diary.reader import UNENDED_S, Diary, Period, diary_for
 from holterbench.analysis.inputs import as_recording_in, is_signals, pass_on_checks
-from holterbench.analysis.reflux.scan import PH_SCALE, Dip, Exposure, PhTrend, Scan, scan_ph
+from holterbench.analysis.reflux.scan import (
+    PH_SCALE,
+    Exposure,
+    PhTrend,
+    RefluxEpisode,
+    Scan,
+    scan_ph,
+)
 from holterbench.analysis.reflux.score import (
     LyonClass,
     Norms,
     RefluxParameter,
-    composite_score,
     judge,
     load_norms,
     lyon_class,
@@ -32,34 +38,10 @@ from holterbench.signals.progress import Progress, no_progress
 from holterbench.signals.signal import Signal
 from holterbench.signals.units import UNCALIBRATED
 
-POST_PRANDIAL_S = 3600.0
-LONG_EPISODE_S = 300.0
-
 SHORT_STUDY_S = 16 * 3600
+
+_POST_PRANDIAL_S, _LONG_EPISODE_S = 3600.0, 300.0
 _MUCH_MISSING, _SPIKE_S = 0.1, 1.0  # judgements
-
-
-@dataclass(frozen=True)
-class RefluxEpisode:
-    """One episode of reflux, timed in seconds from the recording's start.
-
-    ``posture`` is that at its start, and ``post_prandial`` says that it began at a meal or within
-    an hour after; both are None without a written diary. A cut boundary is hidden by a gap or by an
-    end of the recording.
-    """
-
-    start_s: float
-    end_s: float
-    nadir_ph: float
-    posture: Literal["upright", "supine"] | None
-    post_prandial: bool | None
-    cut_start: bool = False
-    cut_end: bool = False
-
-    @property
-    def duration_s(self) -> float:
-        """Its length in seconds."""
-        return self.end_s - self.start_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +81,7 @@ class RefluxAnalysis:
     @property
     def composite_score(self) -> float:
         """The DeMeester score; NaN unless all six parameters are known."""
-        return composite_score(self.parameters)
+        return sum((each.judged - each.norm.mean) / each.norm.sd + 1 for each in self.parameters)
 
     @property
     def lyon_class(self) -> LyonClass:
@@ -193,9 +175,8 @@ def analyse_reflux(
     if not len(ph):
         raise InputError(f"channel {ph.name!r} holds no sample")
     norms = norms if isinstance(norms, Norms) else load_norms(norms)
-    lying, meals = (written.supine, written.meals) if written else (None, None)
-    excluded = meals if meals and exclude_meals else ()
-    scan = scan_ph(ph, lying or (), excluded, progress)
+    excluded = written.meals if written and exclude_meals else ()
+    scan = scan_ph(ph, written.supine if written else (), excluded, progress)
     if not scan.total.valid_s:
         raise InputError(
             f"channel {ph.name!r} has no reading between pH {PH_SCALE[0]:g} and {PH_SCALE[1]:g}"
@@ -207,19 +188,19 @@ def analyse_reflux(
             "not pH. If it is a tape capture, restore it with its `model=`, `tracks=` and "
             "`buffers=`"
         )
-    resumptions_s = {0.0, *(gap.end_s for gap in scan.gaps)}
-    episodes = tuple(_episode(dip, ph.rate_hz, resumptions_s, lying, meals) for dip in scan.dips)
+    episodes = tuple(_in_diary(each, written) if written else each for each in scan.episodes)
     durations_s = [round(episode.duration_s, 4) for episode in episodes]
     values = {
         "acid_pct_supine": scan.supine.acid_pct,
         "acid_pct_upright": scan.upright.acid_pct if written else math.nan,
         "acid_pct_total": scan.total.acid_pct,
         "episodes": len(episodes),
-        "episodes_over_5_min": sum(each_s > LONG_EPISODE_S for each_s in durations_s),
+        "episodes_over_5_min": sum(each_s > _LONG_EPISODE_S for each_s in durations_s),
         "longest_min": max(durations_s, default=0.0) / 60,
     }
-    reflux = [Period(episode.start_s, episode.end_s) for episode in episodes]
-    symptoms = associate_symptoms(diary.pain_s, reflux, scan.gaps, ph.duration_s) if diary else None
+    symptoms = (
+        associate_symptoms(diary.pain_s, episodes, scan.gaps, ph.duration_s) if diary else None
+    )
     pass_on_checks([ph])
     return RefluxAnalysis(
         duration_s=ph.duration_s,
@@ -238,26 +219,15 @@ def analyse_reflux(
     )
 
 
-def _episode(
-    dip: Dip,
-    rate_hz: float,
-    resumptions_s: set[float],
-    lying: tuple[Period, ...] | None,
-    meals: tuple[Period, ...] | None,
-) -> RefluxEpisode:
-    start_s = dip.start / rate_hz
-    posture: Literal["upright", "supine"] | None = None
-    if lying is not None:
-        posture = "supine" if any(period.holds(start_s) for period in lying) else "upright"
-    fed = None if meals is None else any(_follows(meal, start_s) for meal in meals)
-    return RefluxEpisode(
-        start_s, dip.stop / rate_hz, dip.nadir_ph, posture, fed, start_s in resumptions_s, dip.cut
-    )
+def post_prandial_s(meal: Period) -> tuple[float, float]:
+    """From a meal's start until an hour after the last of it that is noted."""
+    return meal.start_s, (meal.end_s if meal.end_noted else meal.start_s) + _POST_PRANDIAL_S
 
 
-def _follows(meal: Period, time_s: float) -> bool:
-    last_noted_s = meal.end_s if meal.end_noted else meal.start_s
-    return meal.start_s <= time_s <= last_noted_s + POST_PRANDIAL_S
+def _in_diary(episode: RefluxEpisode, diary: Diary) -> RefluxEpisode:
+    is_lying = any(period.holds(episode.start_s) for period in diary.supine)
+    is_fed = any(a <= episode.start_s <= b for a, b in map(post_prandial_s, diary.meals))
+    return replace(episode, posture="supine" if is_lying else "upright", post_prandial=is_fed)
 
 
 def _cautions(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -47,20 +48,33 @@ class Exposure:
 
 
 @dataclass(frozen=True)
-class Dip:
-    """An episode in samples. ``cut`` if a gap or the recording's end hid its end."""
+class RefluxEpisode:
+    """One episode of reflux, timed in seconds from the recording's start.
 
-    start: int
-    stop: int
+    ``posture`` is that at its start, and ``post_prandial`` says that it began at a meal or within
+    an hour after; both are None without a written diary. A cut boundary is hidden by a gap or by an
+    end of the recording.
+    """
+
+    start_s: float
+    end_s: float
     nadir_ph: float
-    cut: bool
+    posture: Literal["upright", "supine"] | None
+    post_prandial: bool | None
+    cut_start: bool = False
+    cut_end: bool = False
+
+    @property
+    def duration_s(self) -> float:
+        """Its length in seconds."""
+        return self.end_s - self.start_s
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """All that one pass over a pH signal finds."""
+    """All that one pass over a pH signal finds. The episodes know nothing of the diary yet."""
 
-    dips: tuple[Dip, ...]
+    episodes: tuple[RefluxEpisode, ...]
     gaps: tuple[Period, ...]
     total: Exposure
     upright: Exposure
@@ -75,7 +89,7 @@ def scan_ph(
     """``excluded`` periods are treated as gaps, though the trend still shows them."""
     step = math.ceil(len(ph) / _TREND_POINTS)
     size = step * math.ceil(BLOCK_SAMPLES / step)
-    finder = _DipFinder(_samples(CLEARED_S, ph.rate_hz))
+    finder = _EpisodeFinder(ph.rate_hz)
     counts, out_of_range = np.zeros((2, 2), dtype=np.int64), 0
     extremes = []
     for number, block in enumerate(ph.blocks(size)):
@@ -97,8 +111,8 @@ def scan_ph(
         Exposure(*(row / ph.rate_hz).tolist()) for row in (counts.sum(axis=0), *counts)
     )
     return Scan(
-        tuple(finder.dips),
-        tuple(Period(start / ph.rate_hz, stop / ph.rate_hz) for start, stop in finder.gaps),
+        tuple(finder.episodes),
+        tuple(finder.gaps),
         total,
         upright,
         lying_down,
@@ -120,17 +134,17 @@ def _within(periods: Sequence[Period], offset: int, count: int, rate_hz: float) 
     return mask
 
 
-class _DipFinder:
+class _EpisodeFinder:
     """Follows runs of low, high and missing samples from block to block.
 
     A gap as long as the clearing time could hide an episode's end, so it cuts the episode.
     A shorter one neither ends it nor counts towards the clearing time.
     """
 
-    def __init__(self, clearing_samples: int) -> None:
-        self.dips: list[Dip] = []
-        self.gaps: list[tuple[int, int]] = []
-        self._clearing = max(clearing_samples, 1)
+    def __init__(self, rate_hz: float) -> None:
+        self.episodes: list[RefluxEpisode] = []
+        self.gaps: list[Period] = []
+        self._rate_hz, self._clearing = rate_hz, max(_samples(CLEARED_S, rate_hz), 1)
         self._start: int | None = None
         self._rise: int | None = None
         self._gap: int | None = None
@@ -175,12 +189,13 @@ class _DipFinder:
 
     def _leave_gap(self, stop: int) -> None:
         if self._gap is not None and stop - self._gap >= self._clearing:
-            self.gaps.append((self._gap, stop))
             self._close(self._gap, cut=True)
+            self.gaps.append(Period(self._gap / self._rate_hz, stop / self._rate_hz))
         self._gap = None
 
     def _close(self, stop: int, cut: bool) -> None:
         if self._start is not None:
-            stop = stop if self._rise is None else self._rise
-            self.dips.append(Dip(self._start, stop, self._nadir, cut))
+            start_s, end_s = self._start / self._rate_hz, (self._rise or stop) / self._rate_hz
+            resumes = start_s == (self.gaps[-1].end_s if self.gaps else 0)
+            self.episodes += [RefluxEpisode(start_s, end_s, self._nadir, None, None, resumes, cut)]
         self._start, self._rise, self._high, self._nadir = None, None, 0, math.inf

@@ -1,7 +1,7 @@
 """Johnson and DeMeester's six parameters against their limits, the composite, and Lyon's class."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -113,11 +113,6 @@ def judge(values: Mapping[str, float], valid_s: float, norms: Norms) -> tuple[Re
         )
         for norm in norms.parameters
     )
-
-
-def composite_score(parameters: Sequence[RefluxParameter]) -> float:
-    """NaN unless all six are known."""
-    return sum((each.judged - each.norm.mean) / each.norm.sd + 1 for each in parameters)
 
 
 def lyon_class(acid_pct: float) -> LyonClass:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterbench.analysis.diary.reader import Period
+from holterbench.analysis.reflux.scan import RefluxEpisode
 from holterbench.signals.arrays import Bools, Floats
 
 WINDOW_S = 120.0
@@ -53,9 +54,12 @@ class SymptomAssociation:
 
 
 def associate_symptoms(
-    symptoms_s: Sequence[float], reflux: Sequence[Period], gaps: Sequence[Period], duration_s: float
+    symptoms_s: Sequence[float],
+    reflux: Sequence[RefluxEpisode],
+    gaps: Sequence[Period],
+    duration_s: float,
 ) -> SymptomAssociation:
-    """A window has reflux if an episode is under way in it. Periods are in order and apart."""
+    """A window has reflux if an episode is under way in it. Episodes and gaps are in order."""
     distinct_s: list[float] = []
     for time_s in sorted(symptoms_s):
         # One pain, with the button pressed five times, is not five pieces of evidence.
@@ -76,7 +80,7 @@ def associate_symptoms(
     )
 
 
-def _touched(ends_s: Floats, periods: Sequence[Period]) -> Bools:
+def _touched(ends_s: Floats, periods: Sequence[Period | RefluxEpisode]) -> Bools:
     """Which windows, each given by its end, share time with a period."""
     begun = np.searchsorted([period.start_s for period in periods], ends_s, "left")
     over = np.searchsorted([period.end_s for period in periods], ends_s - WINDOW_S, "right")

@@ -196,7 +196,7 @@ def _report_tables() -> set[str]:
     from holterbench.report.motility import files as motility_files
     from holterbench.report.ph import report as ph_files
     from holterbench.report.st import files as st_files
-    from holterbench.report.study import files as study_files
+    from holterbench.report.study import report as study_files
 
     return {*motility_files.FILES, *ph_files.FILES, *st_files.FILES, *study_files.FILES}
 

@@ -25,36 +25,30 @@ from holterbench.signals.plotting.traces import plot_signal
 from holterbench.signals.plotting.trends import shade
 from holterbench.signals.signal import Signal
 
-KIND_COLOURS = {"propagated": BLUE, "simultaneous": AMBER, "retrograde": PURPLE}
-
+_COLOURS = {"propagated": BLUE, "simultaneous": AMBER, "retrograde": PURPLE}
 _MOST_DRAWN_AS_VECTORS = 500
 _AROUND_S = 6.0
 _A_ROW = 3
 
 
-def draw_contractions(axes: Axes, analysis: MotilityAnalysis) -> None:
-    """A labelled dot for each contraction: its greatest amplitude in mmHg against seconds."""
+def contractions_picture(analysis: MotilityAnalysis, start: time | None) -> Picture:
+    caption = "Each contraction's greatest amplitude. Above the dashed line it is hypertensive."
     every = analysis.contractions
     groups = [
         (kind, [c for c in every if c.kind == kind], {"color": colour, "markersize": 3})
-        for kind, colour in KIND_COLOURS.items()
+        for kind, colour in _COLOURS.items()
     ]
     ring = {"color": RED, "markersize": 7, "fillstyle": "none", "markeredgewidth": 0.7}
     groups.append(("prolonged", [c for c in every if c.prolonged], ring))
-    for label, own, style in groups:
-        if own:
-            points = [c.time_s for c in own], [np.nanmax(c.amplitude_mmhg) for c in own]
-            (dots,) = axes.plot(*points, "o", label=label)
-            dots.set(rasterized=len(own) > _MOST_DRAWN_AS_VECTORS, **style)
-    axes.axhline(HYPERTENSIVE_MMHG, color=GREY, linewidth=0.7, linestyle="--")
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1.15 * HYPERTENSIVE_MMHG))
-
-
-def contractions_picture(analysis: MotilityAnalysis, start: time | None) -> Picture:
-    caption = "Each contraction's greatest amplitude. Above the dashed line it is hypertensive."
     with new_figure(3.0) as figure:
         axes = figure.subplots()
-        draw_contractions(axes, analysis)
+        for label, own, style in groups:
+            if own:
+                points = [c.time_s for c in own], [np.nanmax(c.amplitude_mmhg) for c in own]
+                (dots,) = axes.plot(*points, "o", label=label)
+                dots.set(rasterized=len(own) > _MOST_DRAWN_AS_VECTORS, **style)
+        axes.axhline(HYPERTENSIVE_MMHG, color=GREY, linewidth=0.7, linestyle="--")
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.15 * HYPERTENSIVE_MMHG))
         for code, colour in (("meal", GREEN), ("sleep", GREY), ("symptom", RED)):
             if spans := [(m.start_s, m.end_s) for m in analysis.marks if m.code == code]:
                 shade(axes, spans, colour)
@@ -102,5 +96,5 @@ def _draw_wave(axes: Axes, signal: Signal, contraction: Contraction, channel: in
     plot_signal(axes, part, from_s - zero_s, color=INK, linewidth=0.9)
     if wave := contraction.waves[channel]:
         onset_s = wave.onset_s - zero_s
-        colour = KIND_COLOURS[contraction.kind]
+        colour = _COLOURS[contraction.kind]
         axes.axvspan(onset_s, onset_s + wave.duration_s, color=colour, alpha=0.2, linewidth=0)

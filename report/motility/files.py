@@ -7,7 +7,6 @@ from holterbench.analysis.motility.analysis import MotilityAnalysis
 from holterbench.chain.pressure_monitor import Acquisition
 from holterbench.report.checks import check_lines
 from holterbench.report.clock import elapsed
-from holterbench.report.folders import made_folder
 from holterbench.report.page import Section, Table, Verdict, number, render_page, save_page
 from holterbench.signals.formats.csv_table import write_table
 from holterbench.signals.output import PathLike
@@ -22,35 +21,6 @@ _MEANS = (
     "Distal duration (s)",
     "Delay (s)",
 )
-
-
-def pfister_tables(analyses: Mapping[str, MotilityAnalysis]) -> tuple[Table, Table]:
-    """The keys name the subjects."""
-    shares = [_row(name, analysis.abnormal_pct) for name, analysis in analyses.items()]
-    means = [_row(name, analysis.means) for name, analysis in analyses.items()]
-    classes = ("Simultaneous", "Retrograde", "Hypertensive", "Prolonged")
-    return (
-        Table(
-            "Table I. Abnormal contractions, as a percentage of all", ("Subject", *classes), shares
-        ),
-        Table("Table II. Means of the contractions", ("Subject", *_MEANS), means),
-    )
-
-
-def button_table(analysis: MotilityAnalysis) -> Table | None:
-    """The contractions that belong to each button code. None if no code was used."""
-    rows = [
-        [code, str(own["marks"]), *map(str, own["counts"].values())]
-        for code, own in analysis.by_code().items()
-    ]
-    header = ("Marked as", "Marks", *(name.capitalize() for name in analysis.counts))
-    return Table("Contractions during the patient's button marks", header, rows) if rows else None
-
-
-def _row(name: str, values: Mapping[str, float]) -> list[str]:
-    return [name, *(number(value, 1) for value in values.values())]
-
-
 FILES = ("report.html", "contractions.csv", "table1.csv", "table2.csv", "summary.json")
 
 _RULES = (
@@ -60,6 +30,29 @@ _RULES = (
     "of these is also hypertensive if a channel exceeds 180 mmHg, and prolonged if a channel lasts "
     "10 s or more (Pfister et al., 1989). This is an engineering analysis, not a diagnosis."
 )
+
+
+def motility_tables(analysis: MotilityAnalysis, subject: str) -> list[Table]:
+    """The paper's two tables and, if the button was used, the contractions of each code."""
+
+    def paper_table(caption: str, header: Sequence[str], values: Mapping[str, float]) -> Table:
+        row = [subject, *(number(value, 1) for value in values.values())]
+        return Table(caption, ("Subject", *header), [row])
+
+    classes = [name.capitalize() for name in analysis.abnormal_pct]
+    caption = "Table I. Abnormal contractions, as a percentage of all"
+    tables = [
+        paper_table(caption, classes, analysis.abnormal_pct),
+        paper_table("Table II. Means of the contractions", _MEANS, analysis.means),
+    ]
+    rows = [
+        [code, str(own["marks"]), *map(str, own["counts"].values())]
+        for code, own in analysis.by_code().items()
+    ]
+    if rows:
+        header = ("Marked as", "Marks", *(name.capitalize() for name in analysis.counts))
+        tables.append(Table("Contractions during the patient's button marks", header, rows))
+    return tables
 
 
 def save_motility(
@@ -76,7 +69,7 @@ def save_motility(
     """
     page = _report(analysis, recording, channels, acquisition)
     summary = motility_summary(analysis, recording, acquisition)
-    folder = save_page(made_folder(folder), page, summary)
+    folder = save_page(folder, page, summary)
     write_table(folder / "contractions.csv", analysis.table())
     shares = {f"{name}_pct": share for name, share in analysis.abnormal_pct.items()}
     for file, values in (("table1.csv", shares), ("table2.csv", analysis.means)):
@@ -150,10 +143,9 @@ def _report(
     figures = [(str(count), name) for name, count in analysis.counts.items() if name != "total"]
     verdict = Verdict("neutral", _headline(analysis), figures, _notes(analysis, acquisition))
     start = recording.start_time
-    tables = (*pfister_tables({recording.name: analysis}), button_table(analysis))
     pictures = contractions_picture(analysis, start), examples_picture(analysis, channels, start)
     sections = [
-        Section("Counts and means", [table for table in tables if table]),
+        Section("Counts and means", motility_tables(analysis, recording.name)),
         Section("Contractions", [picture for picture in pictures if picture]),
         Section("How contractions are classed", [_RULES]),
     ]

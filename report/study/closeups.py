@@ -33,8 +33,8 @@ from holterbench.validation.study.st import merged_spans_s
 MOST_CLOSEUPS = 120
 
 _FALSE_ST = "made by the recorder"
-_TURNS = {PAIN: 1, ST: 1, _FALSE_ST: 2, REFLUX: 2, CONTRACTION: 20}
-"""When there are too many, a kind gets a close-up once in so many turns."""
+_RANK_FACTORS = {PAIN: 1, ST: 1, _FALSE_ST: 2, REFLUX: 2, CONTRACTION: 20}
+"""When not all fit, an event's rank in its kind is multiplied by this, and the lowest are shown."""
 _CONTRACTION_MARGIN_S = 12.0
 _COLUMNS, _ROWS = 3, 4
 _STRETCHES = 110
@@ -96,7 +96,7 @@ def _ranked(study: Study) -> Iterator[tuple[int, _Closeup]]:
         for rank, (_, _, count, start_s, end_s) in enumerate(sorted(keys)):
             name = f"{NAMES[kind]} {count}" if kind in NAMES else f"ST {kind}"
             title = f"{clock(start_s, study.inputs.start_time)}  {name}"
-            yield rank * _TURNS[kind], _Closeup(kind, title, start_s, end_s)
+            yield rank * _RANK_FACTORS[kind], _Closeup(kind, title, start_s, end_s)
 
 
 def _sheet(study: Study, closeups: list[_Closeup]) -> Picture:

@@ -13,7 +13,8 @@ from holterbench.analysis.st.sample_beats import typical_beat
 from holterbench.report.clock import clock, time_axis
 from holterbench.report.figure import picture
 from holterbench.report.page import Picture
-from holterbench.report.ph.figures import draw_diary, draw_ph_trend
+from holterbench.report.ph.report import draw_diary, draw_ph_trend
+from holterbench.report.study.text import NAMES, capitalised
 from holterbench.signals.arrays import runs
 from holterbench.signals.plotting.style import AMBER, BLUE, GREY, INK, PURPLE, RED, new_figure
 from holterbench.signals.plotting.trends import plot_trend, shade
@@ -23,7 +24,6 @@ from holterbench.validation.study.st import ComparedEpisode
 
 COLOURS = {PAIN: PURPLE, ST: BLUE, REFLUX: RED, CONTRACTION: INK}
 
-_LANES = {PAIN: "Pain", ST: "ST episode", REFLUX: "Reflux", CONTRACTION: "Abnormal contraction"}
 _SHORTEST_SHOWN_GAP = 1 / 1500
 _MOST_BEATS, _BEATS_A_ROW = 12, 4
 _BEFORE_S, _AFTER_S = 0.2, 0.4
@@ -68,7 +68,7 @@ def _draw_events(axes: Axes, study: Study) -> None:
         bars = list(zip(series.start_s, series.end_s - series.start_s, strict=True))
         style = {"linewidth": 0.25 if len(bars) > 100 else 0.8, "rasterized": len(bars) > 2000}
         axes.broken_barh(bars, (lane - 0.3, 0.6), color=COLOURS[series.kind], **style)  # type: ignore[arg-type]
-    axes.set_yticks(range(len(study.series)), [_LANES[series.kind] for series in study.series])
+    axes.set_yticks(range(len(study.series)), [capitalised(NAMES[s.kind]) for s in study.series])
     axes.set_ylim(len(study.series) - 0.4, -0.6)
     axes.grid(False, axis="y")
 

@@ -1,11 +1,15 @@
 """The report of a whole study."""
 
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
 from holterbench.analysis.association import ALPHA
 from holterbench.analysis.st.analysis import StAnalysis
 from holterbench.analysis.st.verdict import duration_text, lead_name
 from holterbench.report.clock import clock
-from holterbench.report.motility.files import button_table, pfister_tables
-from holterbench.report.page import Picture, Section, Table, number, render_page
+from holterbench.report.motility.files import motility_tables
+from holterbench.report.page import Picture, Section, Table, number, render_page, save_page
 from holterbench.report.ph.report import diary_table, ph_tables
 from holterbench.report.st.report import (
     MOST_ROWS,
@@ -32,20 +36,58 @@ from holterbench.report.study.text import (
     pair_name,
     study_headline,
 )
+from holterbench.signals.formats.csv_table import Column, write_table
+from holterbench.signals.output import PathLike
 from holterbench.validation.study.analysis import Study
+from holterbench.validation.study.st import ComparedEpisode
+
+_COLUMNS = {
+    "associations": (
+        "kind partner_kind events partner_events shared_s linked expected_linked event_first "
+        "partner_first order_unclear p_value adjusted_p smallest_p finding"
+    ),
+    "events": "kind number start_s end_s",
+    "links": "kind number start_s partner_kind partner_number partner_start_s lag_s first",
+    "st_comparison": " ".join(field.name for field in fields(ComparedEpisode)),
+}
+_DETAILS = {"st_episodes": "lead", "reflux_episodes": "start_s", "contractions": "time_s"}
+
+FILES = ("report.html", "summary.json", *(f"{name}.csv" for name in (*_COLUMNS, *_DETAILS)))
+
+
+def save_study(study: Study, folder: PathLike) -> dict[str, Any]:
+    """Write ``report.html``, ``summary.json`` and a table for each kind of finding.
+
+    The table of a part that was left out has no rows, so none survives from an earlier run. The
+    summary is also returned.
+    """
+    summary = study.summary()
+    folder = save_page(folder, study_report(study), summary)
+    for name, keys in _COLUMNS.items():
+        rows = summary[name] or []
+        write_table(folder / f"{name}.csv", {key: [r[key] for r in rows] for key in keys.split()})
+    details: tuple[Mapping[str, Column] | None, ...] = (
+        study.st.episodes_table() if study.st else None,
+        study.reflux.episodes_table() if study.reflux else None,
+        study.motility.table() if study.motility else None,
+    )
+    for (name, first_column), table in zip(_DETAILS.items(), details, strict=True):
+        write_table(folder / f"{name}.csv", table or {first_column: []})
+    return summary
+
 
 Blocks = list[str | Picture | Table]
 
 
 def study_report(study: Study) -> str:
-    inputs = study.inputs
+    inputs, motility = study.inputs, study.motility
     diary = inputs.diary if inputs.diary and inputs.diary.written else None
     sections = [
         Section("The whole study", [timeline_picture(study)]),
         Section("Associations", _association_blocks(study)),
         Section("ST", _st_blocks(study)),
         Section("Reflux", ph_tables(study.reflux, inputs.start_time) if study.reflux else []),
-        Section("Contractions", _motility_blocks(study)),
+        Section("Contractions", motility_tables(motility, inputs.name) if motility else []),
         Section("Diary", [diary_table(diary)] if diary else []),
         Section("Close-ups", closeup_blocks(study)),
     ]
@@ -173,18 +215,6 @@ def _comparison_table(study: Study, st: StAnalysis) -> Table:
         "The interval is the corrected peak's. Where it reaches under the threshold, the analysis "
         "cannot tell whether there was an episode."
     )
-    header = ["Lead", "Finding", "Start", "Duration"]
-    header += [
-        "Uncorrected (µV)",
-        "Corrected (µV)",
-        "95% interval (µV)",
-        "Meets the rule once corrected",
-    ]
+    header = ["Lead", "Finding", "Start", "Duration", "Uncorrected (µV)", "Corrected (µV)"]
+    header += ["95% interval (µV)", "Meets the rule once corrected"]
     return Table(caption + cut_note(len(study.compared), "st_comparison.csv"), header, rows, 2)
-
-
-def _motility_blocks(study: Study) -> Blocks:
-    if study.motility is None:
-        return []
-    tables = (*pfister_tables({study.inputs.name: study.motility}), button_table(study.motility))
-    return [table for table in tables if table]

@@ -31,6 +31,11 @@ def p_text(p: float) -> str:
     return f"<{_SMALLEST_SHOWN_P:g}" if p < _SMALLEST_SHOWN_P else f"{p:.4f}"
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves "ST" as it is."""
+    return text[0].upper() + text[1:]
+
+
 def pair_name(pair: Association) -> str:
     return f"{NAMES[pair.kind]} with {NAMES[pair.partner_kind]}"
 
@@ -97,7 +102,6 @@ def study_text(study: Study) -> str:
             f"{pair.expected_links:.1f} (p {p_text(pair.p_value)}, or {p_text(pair.adjusted_p)} "
             "adjusted for the number of pairs)."
         )
-        name = pair_name(pair)
-        lines.append(f"  {name[0].upper()}{name[1:]}: {pair.finding}.{counts * pair.tested}")
+        lines.append(f"  {capitalised(pair_name(pair))}: {pair.finding}.{counts * pair.tested}")
     checks = check_lines(study.cautions, study.inputs.main.notes)
     return "\n".join([*lines, *left_out_lines(study), *study.inputs.notes, *checks])

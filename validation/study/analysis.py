@@ -11,13 +11,7 @@ from holterbench.analysis.reflux.analysis import RefluxAnalysis, analyse_reflux
 from holterbench.analysis.st.analysis import StAnalysis, analyse_st, analyse_st_twice
 from holterbench.analysis.st.episodes import EUROPEAN_RULE, EpisodeRule
 from holterbench.compensation.audited_st import with_audit
-from holterbench.signals.cautions import (
-    Caution,
-    caution,
-    caution_keys,
-    inherit,
-    keeps_cautions,
-)
+from holterbench.signals.cautions import Caution, caution, caution_keys, inherit, keeps_cautions
 from holterbench.signals.errors import InputError, require_positive
 from holterbench.signals.progress import Progress, no_progress
 from holterbench.validation.study.events import (

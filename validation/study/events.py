@@ -8,11 +8,11 @@ import numpy as np
 from holterbench.analysis.association import EventSeries, seconds_within
 from holterbench.analysis.diary.reader import Diary
 from holterbench.analysis.motility.analysis import MotilityAnalysis
-from holterbench.analysis.reflux.analysis import POST_PRANDIAL_S, RefluxAnalysis
+from holterbench.analysis.reflux.analysis import RefluxAnalysis, post_prandial_s
 from holterbench.analysis.st.analysis import StAnalysis
 from holterbench.analysis.st.trend import STEP_S
 from holterbench.signals.arrays import Bools, Ints
-from holterbench.signals.signal import Signal
+from holterbench.signals.signal import Signal, numbered_blocks
 from holterbench.validation.study.st import merged_spans_s
 
 PAIN, ST, REFLUX, CONTRACTION = "pain", "st", "reflux", "contraction"
@@ -43,7 +43,7 @@ def pain_events(
 
 def st_events(st: StAnalysis, seconds: int) -> EventSeries:
     measured = np.any([np.isfinite(trend.level_uv) for trend in st.trends], axis=0)
-    watched = _fitted(np.repeat(measured, round(STEP_S)), seconds)
+    watched = np.pad(np.repeat(measured, round(STEP_S)), (0, seconds))[:seconds]
     return _series(ST, merged_spans_s(st.episodes), watched, _ST_RESOLUTION_S)
 
 
@@ -56,16 +56,14 @@ def reflux_events(reflux: RefluxAnalysis, seconds: int) -> EventSeries:
 def contraction_events(
     motility: MotilityAnalysis, channels: Sequence[Signal], seconds: int
 ) -> EventSeries:
-    """The abnormal ones, but for those whose class a gap leaves uncertain."""
+    """The abnormal contractions, except those whose class a gap leaves uncertain."""
     if max(motility.stored_fraction) >= _COMPRESSED_FRACTION:
         watched = _present(channels[0], seconds) & _present(channels[-1], seconds)
     else:
         # This monitor stores only activity, so a gap between two contractions was watched.
         seen = (*motility.contractions, *motility.partial)
-        spans_s = (
-            [(math.floor(min(c.time_s for c in seen)), max(c.end_s for c in seen))] if seen else []
-        )
-        watched = seconds_within(spans_s, seconds)
+        from_s = math.floor(min((c.time_s for c in seen), default=0))
+        watched = seconds_within([(from_s, max((c.end_s for c in seen), default=0))], seconds)
     abnormal = [(c.time_s, c.end_s) for c in motility.contractions if c.abnormal and not c.cut]
     return _series(CONTRACTION, sorted(abnormal), watched)
 
@@ -74,10 +72,7 @@ def daily_states(diary: Diary | None, seconds: int) -> Ints | None:
     """For each second 0, 1 at and after a meal, or 2 lying down. None unless both are noted."""
     if diary is None or not (diary.meals and diary.supine):
         return None
-    fed_s = [
-        (meal.start_s, (meal.end_s if meal.end_noted else meal.start_s) + POST_PRANDIAL_S)
-        for meal in diary.meals
-    ]
+    fed_s = [post_prandial_s(meal) for meal in diary.meals]
     lying = seconds_within([(period.start_s, period.end_s) for period in diary.supine], seconds)
     return np.where(lying, 2, seconds_within(fed_s, seconds).astype(np.int64))
 
@@ -99,12 +94,7 @@ def _series(
 
 
 def _present(channel: Signal, seconds: int) -> Bools:
-    present, first = np.zeros(seconds, bool), 0
-    for block in channel.blocks():
+    present = np.zeros(seconds, bool)
+    for first, block in numbered_blocks(channel):
         present[((first + np.flatnonzero(np.isfinite(block))) / channel.rate_hz).astype(int)] = True
-        first += len(block)
     return present
-
-
-def _fitted(watched: Bools, seconds: int) -> Bools:
-    return np.pad(watched[:seconds], (0, max(seconds - len(watched), 0)))

@@ -1,6 +1,5 @@
 """The files of one study, opened and put on one time axis."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from functools import partial
@@ -18,11 +17,7 @@ from holterbench.compensation.correction.methods import model_polarity
 from holterbench.compensation.intake import IntakeOptions, load_corrected
 from holterbench.signals.arguments import also_named
 from holterbench.signals.arrays import Floats
-from holterbench.signals.cautions import (
-    Caution,
-    caution,
-    keeps_cautions,
-)
+from holterbench.signals.cautions import Caution, caution, keeps_cautions
 from holterbench.signals.errors import InputError
 from holterbench.signals.formats.sources import Source, as_recording
 from holterbench.signals.output import PathLike
@@ -128,9 +123,7 @@ def open_study(
     return StudyInputs(
         taken=loaded,
         leads=leads,
-        uncorrected=_upright(loaded.uncorrected.leads(), loaded.chain)
-        if leads and loaded.chain
-        else (),
+        uncorrected=_upright(loaded) if leads else (),
         ph=acid,
         pressure=channels,
         buttons=tuple(event for event in buttons if event.text != EVENT_MARK),
@@ -155,10 +148,14 @@ def _load_main(
     return load_corrected(path, options=options)
 
 
-def _upright(leads: Sequence[Signal], chain: Chain) -> tuple[Signal, ...]:
-    """A recorder's inversion is no distortion of ST, so the comparison leaves it out."""
-    inverted = (model_polarity(chain.for_lead(lead.name)) < 0 for lead in leads)
-    return tuple(s.map(np.negative) if turn else s for s, turn in zip(leads, inverted, strict=True))
+def _upright(loaded: CorrectedRecording) -> tuple[Signal, ...]:
+    """The leads before correction, if there is a model. Inversion is no distortion of ST."""
+    if loaded.chain is None:
+        return ()
+    return tuple(
+        lead.map(np.negative) if model_polarity(loaded.chain.for_lead(lead.name)) < 0 else lead
+        for lead in loaded.uncorrected.leads()
+    )
 
 
 def _may_be_ecg(signal: Signal) -> bool:
@@ -180,10 +177,11 @@ def _aligned_with(other: Recording, main: Recording, notes: list[str]) -> Record
         raise InputError(f"by their clocks {other.name} begins {side}, so they share no time")
     cut = ", and that part is left out" if offset_s < 0 else ""
     notes.append(f"By their clocks {other.name} begins {side}{cut}.")
+    moved = (replace(event, time_s=event.time_s + offset_s) for event in other.events)
     return replace(
         other,
         signals=tuple(_delayed(signal, offset_s) for signal in other.signals),
-        events=_delayed_events(other.events, offset_s),
+        events=tuple(event for event in moved if event.time_s >= 0),
     )
 
 
@@ -193,10 +191,8 @@ def _offset_s(other: Recording, main: Recording) -> float | None:
     if other.start_date and main.start_date:
         began = datetime.combine(other.start_date, other.start_time)
         return (began - datetime.combine(main.start_date, main.start_time)).total_seconds()
-    apart = datetime.combine(date.min, other.start_time) - datetime.combine(
-        date.min, main.start_time
-    )
-    return (apart.total_seconds() + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    began, main_began = (datetime.combine(date.min, t) for t in (other.start_time, main.start_time))
+    return ((began - main_began).total_seconds() + _DAY_S / 2) % _DAY_S - _DAY_S / 2
 
 
 def _delayed(signal: Signal, offset_s: float) -> Signal:
@@ -207,7 +203,3 @@ def _delayed(signal: Signal, offset_s: float) -> Signal:
 
 def _read_delayed(signal: Signal, count: int, start: int, stop: int) -> Floats:
     return signal.read(start - count, stop - count)
-
-
-def _delayed_events(events: Sequence[Event], offset_s: float) -> tuple[Event, ...]:
-    return tuple(replace(e, time_s=e.time_s + offset_s) for e in events if e.time_s >= -offset_s)

@@ -104,9 +104,9 @@ def synthetic_study(
     """
     if not _HOURS[0] <= hours <= _HOURS[1]:
         raise InputError(f"a study lasts {_HOURS[0]:g} to {_HOURS[1]:g} hours, not {hours:g}")
-    truth = _happenings(3600 * hours, linked, np.random.default_rng([seed, 2]))
+    truth = drawn_truth(3600 * hours, linked, seed)
     recording = Recording(
-        (*_leads(truth, seed), _ph(truth, seed), *_pressure(truth, seed)),
+        (*_leads(truth, seed), drawn_ph(truth, seed), *_pressure(truth, seed)),
         name="example",
         start_time=_BEGAN.time(),
         start_date=_BEGAN.date(),
@@ -124,7 +124,8 @@ def save_synthetic_study(study: SyntheticStudy, folder: PathLike, *, force: bool
         (scratch / FILES[2]).write_text(json_text(asdict(study.truth)) + "\n", "utf-8")
 
 
-def _happenings(duration_s: float, linked: bool, random: np.random.Generator) -> StudyTruth:
+def drawn_truth(duration_s: float, linked: bool, seed: int) -> StudyTruth:
+    random = np.random.default_rng([seed, 2])
     days_s = 86_400.0 * np.arange(duration_s // 86_400 + 1)
     meals_s = [float(day_s + 3600 * hour) for day_s in days_s for hour in _MEALS_H]
     nights_s = np.minimum(days_s[:, None] + 3600 * np.array(_NIGHT_H), duration_s).tolist()
@@ -202,7 +203,7 @@ def _pressure(truth: StudyTruth, seed: int) -> tuple[Signal, ...]:
     return made.recording.signals
 
 
-def _ph(truth: StudyTruth, seed: int) -> Signal:
+def drawn_ph(truth: StudyTruth, seed: int) -> Signal:
     """Each episode falls through pH 4 at its start, recovers slowly, and passes 5 at its end."""
     random = np.random.default_rng([seed, 3])
     corners = [(-60.0, 6.5)]
