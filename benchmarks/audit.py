@@ -294,6 +294,8 @@ def fits():
             f"{(after <= margin).mean():.0%} | {np.median(margin):.0f} |",
             flush=True,
         )
+    fitted = sum(any(_fit_errors(r, ZERO_PHASE, instants[r.name])) for r in chosen)
+    print(f"\nBehind a zero-phase filter, which should be refused, {fitted} are fitted.")
 
 
 def _fit_errors(record, name, instants):

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Judgements, checked on benchmarks/audit.py.
-_MIN_CORNER_HZ, _MIN_ZERO_PHASE_DEVIANCE = 0.2, 6.0
+_MIN_CORNER_HZ, _MIN_ZERO_PHASE_DEVIANCE = 0.2, 5.0
 _MAX_INTERVAL_RATIO = 4.0  # of the corner's interval, from end to end
 # Correcting too much is the worse fault, so a diagnostic recorder's corner is left in.
 _LEFT_IN_HZ = 0.05
