@@ -51,6 +51,10 @@ class Page:
     def find(self, selector):
         return self.browser.find_element(By.CSS_SELECTOR, selector)
 
+    def text(self, selector):
+        """What is visible. Selenium's own ``text`` takes seconds to walk a large figure."""
+        return self.browser.execute_script("return arguments[0].innerText", self.find(selector))
+
     def press(self, *keys):
         for key in keys:
             webdriver.ActionChains(self.browser).send_keys(key).perform()

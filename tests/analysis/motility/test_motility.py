@@ -71,6 +71,8 @@ def test_another_generators_contractions_are_found_and_classed(rate_hz, options)
     assert result.false <= 0.01 * len(truth)
     assert np.median(result.amplitude) < 0.01
     assert np.median(result.time_s) < 0.05
+    # The score of benchmarks/motility.py, which set the constants of baseline, coughs and waves.
+    assert np.mean(result.amplitude <= 0.03) >= 0.88 and np.mean(result.time_s <= 0.2) >= 0.945
 
 
 @pytest.mark.parametrize("filling", [np.nan, 0.0])

@@ -58,17 +58,17 @@ def opens_on_standard_paper(page):
         np.ptp(page.figure("layout.yaxis.range")), abs=0.3
     )
     assert len(page.traces("recorded")) == len(page.traces("corrected")) == 2
-    assert "23:55:00" in page.find("#signals").text
+    assert "23:55:00" in page.text("#signals")
 
 
 def shows_text_from_files_as_text(page):
-    assert "<b>V5</b>" in page.find("#signals").text
-    assert "<img src=x onerror=alert(1)>" in page.find("#signals").text
+    assert "<b>V5</b>" in page.text("#signals")
+    assert "<img src=x onerror=alert(1)>" in page.text("#signals")
     assert "<a href=x>pain</a>" in page.find("#marks").get_attribute("textContent")
     assert "<b>V5</b>" in page.find("#leads").text
     assert "<b>V5</b>" in page.find("#verdict").text
     assert page.browser.execute_script("return document.querySelectorAll('img, a').length") == 0
-    assert "Reflux" in page.find("#trends").text
+    assert "Reflux" in page.text("#trends")
     assert "meant for 24 h" in page.find("#cautions").text
 
 
@@ -152,7 +152,7 @@ def hides_a_lead(page):
     assert page.find("#beat h2").text.startswith("V2: the mean of")
     page.find("[aria-label='Show V2']").click()
     page.settle()
-    assert "V2" not in page.find("#signals").text + page.find("#trends").text
+    assert "V2" not in page.text("#signals") + page.text("#trends")
 
 
 def fits_twelve_leads_on_a_laptop(browser):
@@ -167,8 +167,8 @@ def fits_twelve_leads_on_a_laptop(browser):
     with Viewer(Recording(tuple(replace(lead, name=f"L{n}") for n in range(12)))) as served:
         served.analyse()
         page = Page(browser, served.url)
-        assert all(f"L{n}" in page.find("#signals").text for n in range(12))
-        assert "25 mm/s" in page.find("#signals").text
+        assert all(f"L{n}" in page.text("#signals") for n in range(12))
+        assert "25 mm/s" in page.text("#signals")
         assert browser.execute_script("return document.documentElement.scrollHeight") <= 780
 
 
@@ -177,5 +177,5 @@ def opens_its_link_at_the_same_view(page):
     page.press("l")
     again = Page(page.browser, page.browser.current_url)
     assert again.range_s == pytest.approx(before, abs=0.002)
-    assert "20 mm/mV" in again.find("#signals").text
-    assert "V2" not in again.find("#signals").text
+    assert "20 mm/mV" in again.text("#signals")
+    assert "V2" not in again.text("#signals")
