@@ -28,6 +28,7 @@ _MIN_STRENGTH = 1e-4  # of the strongest moment's
 _T_WAVE_HZ, _FULLY_PASSED = 1.0, 0.75
 # In a mean of few events an artefact passes for a test pulse, and seems to explain its own tail.
 _HALF_TRUSTED_EVENTS = 8
+_IRREGULAR_TRUST = 0.3  # in atrial fibrillation there is no quiet PQ segment
 _TAILS_DOF = 12.0  # of the Student t: some patients are far from the usual physiology
 _COMPARED_STEPS, _COMPARED_EVENTS, _SAME_CORRELATION = 36, 50, 0.8
 
@@ -65,7 +66,7 @@ class LeadMoments:
         return self._deviance(np.linspace(first, last, 9), ends.mean(axis=0))
 
     def _deviance(self, moments: Floats, responses: Complexes) -> Floats:
-        """-2 ln likelihood, under a multivariate Student t, discounted if events are few.
+        """-2 ln likelihood, under a multivariate Student t, discounted for weak evidence.
 
         The moments' variance is that of the ECG as recorded. What a candidate would restore of the
         T wave and the noise must raise it, or every high corner would seem a misfit.
@@ -73,6 +74,7 @@ class LeadMoments:
         passed = np.minimum(gain_at(responses, _T_WAVE_HZ) / _FULLY_PASSED, 1)
         chi_square = (moments**2).sum(axis=-1) * passed**2
         trusted = self.events / (self.events + _HALF_TRUSTED_EVENTS)
+        trusted *= _IRREGULAR_TRUST if self.baseline.points.is_irregular else 1
         dof = _TAILS_DOF + len(self.weights)
         return np.asarray(trusted * dof * np.log1p(chi_square / _TAILS_DOF))
 

@@ -22,7 +22,7 @@ _CLEAR_OF_ONSET_S = 0.28  # so that a window in the diastole ends before the P w
 _PAUSE_RATIO, _PREMATURE_RATIO = 1.5, 0.85
 _MAX_RUN = 2  # after a longer run the patient's own baseline shifts
 _MAX_INTERVAL_S = 4.0
-_RHYTHM_BEATS = 15
+_RHYTHM_BEATS, _IRREGULAR_CHANGE = 15, 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,14 @@ class BaselinePoints:
     @property
     def is_pq(self) -> Bools:
         return self.position >= 0
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether normal beats follow one another as unevenly as in atrial fibrillation."""
+        rr_s = np.diff(self.time_s[self.is_pq])
+        rr_s[self.position[self.is_pq][1:] == 0] = np.nan
+        change = np.abs(np.diff(rr_s)) / rr_s[1:]
+        return bool((change > _IRREGULAR_CHANGE).sum() > (change <= _IRREGULAR_CHANGE).sum())
 
     def baseline(self, levels: Floats, time_s: Floats) -> Floats:
         """The line through those of the levels that are of PQ segments."""

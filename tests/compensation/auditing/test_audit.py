@@ -207,6 +207,11 @@ def test_a_paced_record_is_neither_accused_nor_fitted(data):
         fit_ecg(recorded)
 
 
+def test_atrial_fibrillation_does_not_accuse_the_right_model(data):
+    found = audit(behind(read_recording(data / "mitdb/203"), 0.05), "diagnostic", screen=False)
+    assert found.verdict != "inconsistent" and holds(found.remaining, 0.1)
+
+
 def test_atrial_beats_alone_decide_nothing(data):
     found = audit(behind(read_recording(data / "mitdb/220").excerpt(600, 1200), 0.5), "monitor-0.5")
     assert (found.verdict, found.remaining.events) == ("undecided", 0)
