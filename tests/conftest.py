@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from holterbench.cli.main import main
 from holterbench.jobs.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)  # before any test imports numpy, and for xdist's workers
+gc.set_threshold(50_000)  # searching so many modules for garbage took a tenth of the time
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -1,5 +1,6 @@
 """Three channels of oesophageal pressure with known contractions, computed as they are read."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +17,9 @@ CHANNELS = ("proximal", "middle", "distal")
 
 _THRESHOLD_MMHG = 10.0
 _DELAYS_S = {"propagated": (1.3, 5.0), "simultaneous": (-0.7, 0.7), "retrograde": (-4.0, -1.3)}
-_SHARES = (0.75, 0.15, 0.1)  # of those kinds; assumed
+_SHARES = (0.75, 0.9)  # of the first of those kinds, and of the first two; assumed
+_LEAST, _RANGE = np.array([(30, 60), (30, 90), (40, 120), *[(2, 3)] * 3], float).T
+"""Of each channel's amplitude in mmHg, and then of each one's duration in s."""
 
 
 @dataclass(frozen=True)
@@ -119,9 +122,10 @@ def synthetic_pressure(
 
 
 def _plant(rng: np.random.Generator, time_s: float, kind: str | None) -> PlantedContraction:
-    amplitudes, durations = rng.uniform([30, 30, 40], [90, 120, 160]), rng.uniform(2, 5, 3)
+    draws = _LEAST + _RANGE * rng.random(len(_LEAST))
+    amplitudes, durations = draws[:3], draws[3:]
     if kind is None:
-        kind = str(rng.choice(list(_DELAYS_S), p=_SHARES))
+        kind = list(_DELAYS_S)[bisect(_SHARES, rng.random())]
         if rng.random() < 0.06:
             amplitudes[-1] = rng.uniform(190, 245)
         if rng.random() < 0.05:

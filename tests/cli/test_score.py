@@ -120,6 +120,7 @@ def test_microvolts_are_compared_at_each_extremum_as_epicmp_would(cli, database,
     assert (bare["unmeasured"], bare["mean_error_uv"]) == (5, None)
 
 
+@pytest.mark.filterwarnings("ignore:sele0129. ST shifts")  # V3 drifts by 100 µV
 def test_a_european_records_extrema_are_measured_in_their_own_leads(data):
     extrema = score_records(data / "qtdb" / "sele0129").gross.st_deviation.extrema
     assert [(each.lead, each.reference_uv) for each in extrema] == [(0, 500), (1, -200)]
