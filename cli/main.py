@@ -33,7 +33,7 @@ _LONG_RUNNING = ("sweep", "monitor", "batch")
 def main(arguments: Sequence[str] | None = None, log: CautionLog | None = None) -> int:
     """Run one command and return its exit status. Its cautions are left in ``log``."""
     if arguments is None:
-        _collect_seldom()
+        tune_memory()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     for name, limit in ONE_THREAD.items():
         os.environ.setdefault(name, limit)
@@ -51,10 +51,14 @@ def main(arguments: Sequence[str] | None = None, log: CautionLog | None = None) 
     return 0
 
 
-def _collect_seldom() -> None:
-    """Searching the modules for garbage, as they load and at exit, slows a short run."""
+def tune_memory() -> None:
+    """Spend less of this process's time on collecting garbage and on fetching fresh pages."""
+    # Searching the modules for garbage, as they load and at exit, slows a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # glibc hands large arrays back to the system, to be zeroed again when the next are made. It
+    # keeps them once it has seen a larger block freed, up to 32 MB. This one is never touched.
+    bytes(31 << 20)
 
 
 def _cores() -> int | None:

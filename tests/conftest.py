@@ -1,4 +1,3 @@
-import gc
 import json
 import os
 from dataclasses import dataclass
@@ -8,11 +7,11 @@ import pytest
 from hypothesis import settings
 
 from holterbench.cli.console import CautionLog
-from holterbench.cli.main import main
+from holterbench.cli.main import main, tune_memory
 from holterbench.jobs.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)  # before any test imports numpy, and for xdist's workers
-gc.set_threshold(50_000)  # searching so many modules for garbage took a tenth of the time
+tune_memory()  # as a command does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

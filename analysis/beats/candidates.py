@@ -51,7 +51,7 @@ def find_candidates(window: EcgWindow) -> Candidates:
     each = envelope[:, frame].T / scale
     gain = (1 / scale[:, :, None]).astype(np.float32)
     wide = around(window.shape_mv, sample, _REACH, _REACH)[:, :, ::2] * gain
-    raw = around((window.mv - window.mv[:, :1]).astype(np.float32), sample, _REACH, _REACH) * gain
+    raw = around(window.swing_mv, sample, _REACH, _REACH) * gain
 
     def pooled(values: Floats) -> Floats:
         return np.asarray((values * weight).sum(axis=1))

@@ -60,16 +60,21 @@ class EcgWindow:
         return part
 
     @cached_property
+    def swing_mv(self) -> Floats:
+        """Each lead less its first sample, in single precision."""
+        return _swing(self.mv)
+
+    @cached_property
     def shape_mv(self) -> Floats:
         """The leads without wander, hum or muscle noise, for comparing beats; not for ST."""
-        return _about_first(self.mv, RATE_HZ, 3.0, 30.0)
+        return _filtered(self.swing_mv, RATE_HZ, 3.0, 30.0)
 
     @cached_property
     def envelope(self) -> Floats:
         """Each lead's RMS from 6 to 25 Hz, where the QRS lies, in mV for each `FRAME`."""
         from scipy.ndimage import convolve1d
 
-        band = _about_first(self.mv, RATE_HZ, 6.0, 25.0)
+        band = _filtered(self.swing_mv, RATE_HZ, 6.0, 25.0)
         frames = band[:, : len(self) // FRAME * FRAME].reshape(len(band), -1, FRAME)
         power = np.einsum("lfs,lfs->lf", frames, frames) / FRAME
         return np.asarray(np.sqrt(convolve1d(power, np.hanning(9) / 4, output=np.float64)))
@@ -102,20 +107,23 @@ def zero_phase(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> F
     It equals ``sosfiltfilt`` with mirrored ends. That is no faster, and importing scipy.signal for
     it would make `st` on a short strip take half as long again.
     """
-    filtered = _about_first(rows, rate_hz, low_hz, high_hz)
+    filtered = _filtered(_swing(rows), rate_hz, low_hz, high_hz)
     return np.asarray(filtered.astype(np.float64) if low_hz else filtered + rows[..., :1])
 
 
-def _about_first(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    """`zero_phase` of each row less its first sample. Single precision is then ample."""
+def _swing(rows: Floats) -> Floats:
+    """Each row less its first sample. Single precision is then ample."""
+    return np.asarray(np.subtract(rows, rows[..., :1], out=np.empty(rows.shape, np.float32)))
+
+
+def _filtered(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
     length, others = rows.shape[-1], rows.shape[:-1]
     if not length:
         return rows
     reach = round(_RINGING_CYCLES * rate_hz / (low_hz or high_hz / 8))
     size = 1 << (4 * reach + min(length, 4 * reach)).bit_length()
     step = size - 2 * reach
-    centred = np.subtract(rows, rows[..., :1], out=np.empty(rows.shape, np.float32))
-    padded = np.pad(centred, [*[(0, 0)] * len(others), (reach, reach + -length % step)], "reflect")
+    padded = np.pad(rows, [*[(0, 0)] * len(others), (reach, reach + -length % step)], "reflect")
     gain = _gain(size, low_hz / rate_hz, high_hz / rate_hz).astype(np.float32)
     pieces = overlap_save(padded, gain, size, slice(reach, size - reach))
     return np.asarray(pieces.reshape(*others, -1)[..., :length])
@@ -148,7 +156,7 @@ def _on_grid(lead: Signal, start: int, stop: int) -> tuple[Floats, Bools]:
         mv = _without_spikes(mv, lead.rate_hz)
     elif step >= 0.8:
         mv = _without_lone_spikes(mv)
-    swing = _about_first(mv, lead.rate_hz, 0.0, 0.4 * RATE_HZ) if step > 1 else mv - mv[0]
+    swing = _filtered(_swing(mv), lead.rate_hz, 0.0, 0.4 * RATE_HZ) if step > 1 else mv - mv[0]
     position = np.arange(start, stop) * step - first
     index = position.astype(np.int64)
     before = index - 1
