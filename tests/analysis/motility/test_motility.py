@@ -91,6 +91,15 @@ def test_true_zeros_are_rest_and_not_filling():
     assert found.contractions[0].amplitude_mmhg == pytest.approx([60] * 3, rel=0.01)
 
 
+def test_a_faint_cough_on_a_contraction_is_taken_out_too():
+    found, alone = analysed(swallow(3) + bell(61.3, 25, 0.15)), analysed(swallow(3))
+    assert found.cough_times_s == pytest.approx([61.3], abs=0.1)
+    for wave, true in zip(found.contractions[0].waves, alone.contractions[0].waves, strict=True):
+        assert wave.amplitude_mmhg == pytest.approx(
+            true.amplitude_mmhg, abs=5
+        )  # a fifth of the cough
+
+
 def test_coughs_are_not_contractions_and_leave_one_beneath_them_whole():
     coughs = sum(bell(at_s, 150, 0.15) for at_s in (20, 21, 21.8, 61.3)) + 90 * (abs(T - 95) < 0.5)
     found = analysed(swallow(3) + coughs * np.array([[1], [0.9], [1.1]]))
