@@ -19,7 +19,6 @@ from holterbench.signals.signal import Signal
 
 PULSE_MV = 1.0
 SEARCHED_S = 600.0
-
 _AGREEMENT = 0.05  # a judgement: a smaller error of scale moves no ST level by much
 
 
