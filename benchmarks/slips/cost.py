@@ -11,11 +11,13 @@ from holterbench.signals import write_recording
 
 REPEATS = 3
 UNCHECKED = """
-import sys
-from holterbench.cli.main import main
+import os, sys
+from holterbench.cli.main import ONE_THREAD, main
+os.environ.update(ONE_THREAD)  # as the command does, before NumPy is imported
 from holterbench.compensation import CorrectedRecording
 CorrectedRecording.audited = lambda self, beats=None: self
-sys.exit(main([*sys.argv[1:], "--no-screen"]))
+sys.argv.append("--no-screen")
+sys.exit(main())
 """
 
 with tempfile.TemporaryDirectory() as scratch:
